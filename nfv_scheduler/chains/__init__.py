@@ -1,0 +1,1 @@
+"""Placement of service chains over a network of sites."""

@@ -1,0 +1,58 @@
+"""The checker: recomputes a placement's metrics and violations. It shares no code with a solver."""
+
+from __future__ import annotations
+
+from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
+from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_shape
+from nfv_scheduler.chains.checker.traffic import Traffic
+from nfv_scheduler.model.chain_placement import (
+    ChainMetrics,
+    ChainPlacement,
+    ChainVerdict,
+    Route,
+)
+from nfv_scheduler.model.chain_problem import ChainProblem
+
+
+def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
+    """Judge any placement, however wrong. A chain listed as rejected breaks no rule."""
+    instances, violations = check_instances(problem, placement.instances)
+    violations += check_coverage(problem, placement)
+
+    # A malformed route has no delay or load to speak of, so later rules see only sound ones.
+    routes: dict[str, Route] = {}
+    for chain in problem.chains:
+        if chain.id in placement.chains:
+            faults = check_shape(problem, chain, placement.chains[chain.id], instances)
+            violations += faults
+            if not faults:
+                routes[chain.id] = placement.chains[chain.id]
+
+    traffic = Traffic(problem)
+    delays = {}
+    for chain_id, route in routes.items():
+        chain = problem.chain_by_id[chain_id]
+        delays[chain_id], late = check_delay(problem, chain, route.legs)
+        violations += late
+        traffic.add_route(chain, route, instances)
+    violations += check_sharing(problem, routes, instances)
+
+    if any(
+        route.backups or problem.chain_by_id[chain_id].min_availability
+        for chain_id, route in routes.items()
+    ):
+        from nfv_scheduler.chains.protection.rules import check_protection
+
+        violations += check_protection(problem, routes, instances, traffic)
+    violations += traffic.overloads()
+
+    metrics = ChainMetrics(
+        delay_us=sum(delays.values()),
+        hops=sum(len(leg) - 1 for route in routes.values() for leg in route.legs),
+        instances=len(instances),
+        cpu=sum(problem.functions[each.function].cpu for each in instances.values()),
+        standbys=sum(each.standby for each in instances.values()),
+        link_kbps=sum(traffic.link_kbps),
+        nic_kbps=sum(traffic.nic_kbps.values()),
+    )
+    return ChainVerdict(metrics, tuple(violations), delays, tuple(traffic.link_kbps))

@@ -1,0 +1,125 @@
+"""The network that service chains run over: nodes, links, sites and their servers."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+# Stands for "no limit" among capacities. Thousands of them still add up within 64 bits.
+UNLIMITED = 10**15
+
+# From the users inwards.
+TIERS = ("edge", "core", "central")
+
+
+def cores(resources: Mapping[str, int]) -> int:
+    """Shared and dedicated CPUs together."""
+    return resources.get("VCPU", 0) + resources.get("PCPU", 0)
+
+
+def mbps_text(kbps: int) -> str:
+    """A bandwidth in the unit that chain files use."""
+    return f"{kbps / 1000:.12g} Mbit/s"
+
+
+def check_availability(value: float | None, what: str = "availability") -> None:
+    if value is not None and not 0 < value <= 1:
+        raise ValueError(f"{what} must be above 0 and at most 1, not {value:g}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Link:
+    """An undirected link. Both directions share its capacity."""
+
+    a: str
+    b: str
+    kbps: int
+    delay_us: int
+
+    def __post_init__(self) -> None:
+        if self.a == self.b:
+            raise ValueError(f"a link joins {self.a} to itself")
+        if self.kbps < 0 or self.delay_us < 0:
+            raise ValueError(f"link {self.name} has a negative capacity or delay")
+
+    @property
+    def name(self) -> str:
+        return f"{self.a}-{self.b}"
+
+
+@dataclasses.dataclass(frozen=True)
+class Network:
+    """Nodes are sites or plain routers. At most one link joins two nodes."""
+
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...] = ()
+
+    def __post_init__(self) -> None:
+        known = set(self.nodes)
+        if len(known) != len(self.nodes):
+            raise ValueError("two nodes have the same name")
+        if any(link.a not in known or link.b not in known for link in self.links):
+            raise ValueError("a link ends at a node that is not in the network")
+        if len(self._link_index) != 2 * len(self.links):
+            raise ValueError("two links join the same pair of nodes")
+
+    @functools.cached_property
+    def _link_index(self) -> dict[tuple[str, str], int]:
+        forwards = {(link.a, link.b): index for index, link in enumerate(self.links)}
+        return forwards | {(b, a): index for (a, b), index in forwards.items()}
+
+    def link_between(self, a: str, b: str) -> int | None:
+        """The position in ``links`` of the link that joins two nodes."""
+        return self._link_index.get((a, b))
+
+
+@dataclasses.dataclass(frozen=True)
+class Server:
+    """A machine of a site, joined to the site's switch by a spoke of ``nic_kbps``.
+
+    ``resources`` is what is free, by Placement resource class; a class left out is 0. A server
+    with ``is_host`` set is the inventory's host of that name. Its ``resources`` are then only an
+    upper bound: the scheduling rules decide what fits.
+    """
+
+    name: str
+    resources: Mapping[str, int]
+    nic_kbps: int = UNLIMITED
+    availability: float = 1.0
+    mttr_h: float = 1.0
+    rack: str | None = None
+    is_host: bool = False
+
+    def __post_init__(self) -> None:
+        check_availability(self.availability)
+        if self.mttr_h <= 0:
+            raise ValueError(f"the repair time of {self.name} must be above 0")
+
+
+@dataclasses.dataclass(frozen=True)
+class Rack:
+    """How often a rack fails as a whole, taking its servers down."""
+
+    availability: float = 1.0
+    mttr_h: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_availability(self.availability)
+        if self.mttr_h <= 0:
+            raise ValueError("a rack's repair time must be above 0")
+
+
+@dataclasses.dataclass(frozen=True)
+class Site:
+    """The servers at the node of the same name. Traffic inside a site has no delay."""
+
+    name: str
+    servers: tuple[Server, ...]
+    tier: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.tier is not None and self.tier not in TIERS:
+            raise ValueError(f"tier must be one of {', '.join(TIERS)}, not {self.tier!r}")
+        if len({server.name for server in self.servers}) != len(self.servers):
+            raise ValueError(f"two servers of site {self.name} have the same name")

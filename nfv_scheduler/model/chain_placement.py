@@ -1,0 +1,98 @@
+"""Where chains run, and what the checker says about it."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+# The nodes that a leg walks over, both ends included. A leg inside a site is that one node.
+Leg = tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Instance:
+    """One running copy of a function. A standby carries traffic only after a failure."""
+
+    id: str
+    function: str
+    site: str
+    server: str
+    standby: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Backup:
+    """A standby for the function at ``position``, with the detour that replaces its legs.
+
+    The detour has a leg in and a leg out; the last function of a chain with no sink has only
+    the leg in.
+    """
+
+    position: int
+    instance: str
+    legs: tuple[Leg, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Route:
+    """One chain's instances, by id, and its legs. Leg ``i`` ends at function ``i``."""
+
+    instances: tuple[str, ...]
+    legs: tuple[Leg, ...]
+    backups: tuple[Backup, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class ChainPlacement:
+    """Instances in boot order, a route for each placed chain, and a reason for each other one.
+
+    ``at`` makes it a snapshot of a trace: it then covers only the chains alive at that time.
+    """
+
+    instances: tuple[Instance, ...]
+    chains: Mapping[str, Route]
+    rejected: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    at: float | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class ChainMetrics:
+    """Totals of a placement.
+
+    ``delay_us`` and ``hops`` cover primary routes; ``instances`` and ``cpu`` include standbys.
+    ``link_kbps`` sums the load and reservations of the links; ``nic_kbps`` those of the spokes.
+    """
+
+    delay_us: int
+    hops: int
+    instances: int
+    cpu: int
+    standbys: int = 0
+    link_kbps: int = 0
+    nic_kbps: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class ChainViolation:
+    """A broken rule: its stable code, what breaks it, and how."""
+
+    rule: str
+    subject: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.subject}: {self.detail}"
+
+
+@dataclasses.dataclass(frozen=True)
+class ChainVerdict:
+    """What the checker found. ``link_kbps`` follows the order of the network's links."""
+
+    metrics: ChainMetrics
+    violations: tuple[ChainViolation, ...]
+    chain_delay_us: Mapping[str, int]
+    link_kbps: tuple[int, ...]
+
+    @property
+    def valid(self) -> bool:
+        return not self.violations
