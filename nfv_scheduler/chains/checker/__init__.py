@@ -38,8 +38,7 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
     violations += check_sharing(problem, routes, instances)
 
     if any(
-        route.backups or problem.chain_by_id[chain_id].min_availability
-        for chain_id, route in routes.items()
+        route.backups or problem.chain_by_id[chain_id].min_availability for chain_id, route in routes.items()
     ):
         from nfv_scheduler.chains.protection.rules import check_protection
 

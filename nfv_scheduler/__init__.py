@@ -1,0 +1,28 @@
+"""NUMA-aware, resilient placement for NFV clouds on OpenStack.
+
+The public API is what ``__all__`` lists. Everything else is internal.
+"""
+
+import importlib
+from typing import Any
+
+# Loaded on first use: nova-api imports this package for its validators and must not pay for numpy.
+_EXPORTS = {
+    "InputError": "errors",
+    "compare": "api.replay",
+    "replay_trace": "api.replay",
+    "Replay": "model.replay",
+    "Check": "scheduling.rules",
+    "Filter": "scheduling.rules",
+    "Weigher": "scheduling.rules",
+    "Fleet": "scheduling.fleet",
+    "Request": "model.request",
+}
+
+__all__ = sorted(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)

@@ -1,0 +1,100 @@
+"""Independent jobs over local cores or a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.model.budget import Progress
+
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _InlineExecutor(concurrent.futures.Executor):
+    """Runs each job at once, in this process."""
+
+    def submit(
+        self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any
+    ) -> concurrent.futures.Future[Result]:
+        future: concurrent.futures.Future[Result] = concurrent.futures.Future()
+        future.set_result(fn(*args, **kwargs))
+        return future
+
+
+@contextlib.contextmanager
+def open_executor(
+    jobs: int | None = None, cluster: str | None = None
+) -> Iterator[concurrent.futures.Executor]:
+    """An executor on the Dask scheduler at ``cluster``, or else on ``jobs`` local cores (default: all)."""
+    if jobs is not None and jobs < 1:
+        raise InputError(f"the number of jobs is {jobs}", fix="give 1 or more")
+    if cluster:
+        with _connect(cluster) as client:
+            yield client.get_executor(pure=False)
+    elif (jobs or core_count()) == 1:
+        yield _InlineExecutor()
+    else:
+        with _process_pool(jobs or core_count()) as pool:
+            yield pool
+
+
+def run_jobs(
+    function: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> list[Result]:
+    """``function(*each)`` for each tuple of arguments, in their order. All of it must pickle."""
+    if jobs is None or jobs > len(arguments):
+        jobs = max(1, min(jobs or core_count(), len(arguments)))
+    with open_executor(jobs, cluster) as executor:
+        futures = (executor.submit(function, *each) for each in arguments)
+        results = []
+        for future in futures if isinstance(executor, _InlineExecutor) else list(futures):
+            results.append(future.result())
+            if progress:
+                progress(len(results) / len(arguments), f"{len(results)} of {len(arguments)} runs")
+        return results
+
+
+@contextlib.contextmanager
+def _process_pool(workers: int) -> Iterator[concurrent.futures.Executor]:
+    # Forking spares a caller's script the `if __name__ == "__main__"` guard.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    others = set(multiprocessing.active_children())
+    pool = concurrent.futures.ProcessPoolExecutor(
+        workers, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a cluster needs Dask, which is not installed", fix="run: pip install 'dask[distributed]'"
+        ) from None
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers ({error})", address, "give the address that `dask scheduler` prints"
+        ) from None

@@ -1,0 +1,1 @@
+"""The nfv-scheduler command."""

@@ -1,0 +1,1 @@
+"""Place service chains across sites."""

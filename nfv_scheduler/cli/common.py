@@ -1,0 +1,144 @@
+"""Flags and output that all commands share."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from nfv_scheduler.errors import InputError
+
+if TYPE_CHECKING:
+    from nfv_scheduler.model.budget import Progress
+    from nfv_scheduler.report.view import View
+
+DONE, ANSWER_IS_NO = 0, 1
+
+
+def whole_number(minimum: int, maximum: int = 2**31 - 1) -> Callable[[str], int]:
+    """An argparse type."""
+
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 20 and minimum <= int(text) <= maximum):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {minimum} to {maximum:,}")
+        return int(text)
+
+    return parse
+
+
+def positive_number(text: str) -> float:
+    """An argparse type."""
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def add_inventory(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inventory", metavar="INVENTORY", help="hosts and their servers: YAML, JSON, CSV or xlsx"
+    )
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-f",
+        "--format",
+        choices=("table", "json", "csv"),
+        help="form of the result (default: by the ending of --output, or else table)",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="write the result here, not to standard output"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=whole_number(0), default=0, metavar="N", help="for random choices (default: 0)"
+    )
+
+
+def add_time_limit(parser: argparse.ArgumentParser, default: float) -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=positive_number,
+        default=default,
+        metavar="SECONDS",
+        help="stop the search after this long; Ctrl-C stops it sooner (default: %(default)g)",
+    )
+
+
+def add_cell_strategy(parser: argparse.ArgumentParser, default: str | None = "spread") -> None:
+    parser.add_argument(
+        "--cell-strategy",
+        choices=("spread", "pack"),
+        default=default,
+        help="how compute nodes choose among their NUMA cells (Nova's default: spread)",
+    )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs", type=whole_number(1, 1024), metavar="N", help="local processes (default: every core)"
+    )
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="run on the Dask scheduler at this address instead"
+    )
+
+
+def emit(args: argparse.Namespace, document: Callable[[], Any], view: Callable[[], View]) -> None:
+    """Print or save the result. Only the form that was asked for is built."""
+    from nfv_scheduler.formats import output
+    from nfv_scheduler.report import view as views
+
+    form = args.format or os.path.splitext(args.output or "")[1][1:].lower()
+    if form == "json":
+        text = output.json_text(document())
+    elif form == "csv":
+        text = views.csv_text(view())
+    else:
+        text = views.terminal_text(view())
+    deliver(text, args.output)
+
+
+def deliver(text: str, path: str | None) -> None:
+    """Text to a file, or to standard output if there is none."""
+    from nfv_scheduler.formats import output
+
+    if path and path != "-":
+        output.write_text(path, text)
+        return
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        # What is still buffered would fail again, with a second message, as Python exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise InputError(
+            f"cannot write: {error.strerror}", "standard output", "check the free space"
+        ) from None
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Progress | None]:
+    """A bar on standard error for work that takes over a second, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:24}| {elapsed} {desc}"
+    with tqdm.tqdm(total=1.0, delay=1, leave=False, miniters=0, bar_format=layout) as bar:
+
+        def show(done: float, state: str) -> None:
+            bar.set_description_str(state, refresh=False)
+            bar.update(min(done, 1.0) - bar.n)
+
+        yield show

@@ -1,0 +1,102 @@
+"""Find the commands, run one, and turn failures into one line and an exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from nfv_scheduler.cli import commands
+from nfv_scheduler.errors import InputError
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:  # type: ignore[override]
+        from importlib import metadata
+
+        print(parser.prog, metadata.version("nfv-scheduler"))
+        parser.exit()
+
+
+class _Diagnostics(logging.Handler):
+    """Each distinct message once, on one line of standard error."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._seen:
+            self._seen.add(message)
+            _say(record.levelname.lower(), message)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nfv-scheduler",
+        description="NUMA-aware, resilient placement for NFV clouds on OpenStack.",
+        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input. Start with: nfv-scheduler demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    _add_commands(parser, commands)
+    return parser
+
+
+def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
+    """A command is a module with a docstring, ``EXAMPLE``, ``add_arguments`` and ``run``."""
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(package.__path__):
+        if found.name.startswith("_"):
+            continue
+        module = importlib.import_module(f"{package.__name__}.{found.name}")
+        description = module.__doc__ or ""
+        command = subparsers.add_parser(
+            found.name.rstrip("_").replace("_", "-"),
+            help=description.split("\n")[0],
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        if found.ispkg:
+            _add_commands(command, module)
+        else:
+            command.epilog = "example:\n" + "\n".join(f"  {line}" for line in module.EXAMPLE.splitlines())
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    logger, diagnostics = logging.getLogger("nfv_scheduler"), _Diagnostics()
+    logger.addHandler(diagnostics)
+    try:
+        args = build_parser().parse_args(argv)
+        return args.run(args)
+    except InputError as error:
+        _say("error", str(error))
+        return BAD_INPUT
+    except MemoryError:
+        _say("error", "out of memory; split the input, or allow the process more")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    finally:
+        logger.removeHandler(diagnostics)
+
+
+def _say(level: str, message: str) -> None:
+    from nfv_scheduler.report.view import printable
+
+    print(f"{level}: {printable(message)}", file=sys.stderr)

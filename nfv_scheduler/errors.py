@@ -1,0 +1,28 @@
+"""The error that bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Input that cannot be used: where it is, what is wrong and what to do."""
+
+    def __init__(self, problem: str, where: str = "", fix: str = "") -> None:
+        super().__init__(problem, where, fix)
+        self.problem, self.where, self.fix = problem, where, fix
+
+    def __str__(self) -> str:
+        place = f"{self.where}: " if self.where else ""
+        advice = f"; {self.fix}" if self.fix else ""
+        return f"{place}{self.problem}{advice}"
+
+
+def suggest(word: str, known: Iterable[str], shown: int = 20) -> str:
+    """The fix for an unknown name: its likely spelling, or else the choices."""
+    names = list(known)
+    close = difflib.get_close_matches(word[:200], names[:5000], n=1, cutoff=0.7)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    if not names:
+        return "none is defined"
+    return f"use one of {', '.join(names[:shown])}{', ...' if len(names) > shown else ''}"

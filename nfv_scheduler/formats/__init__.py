@@ -1,0 +1,1 @@
+"""Files and live clouds in; files out."""

@@ -1,0 +1,25 @@
+"""Limits on input, all far above real use. docs/formats.rst lists them."""
+
+from nfv_scheduler.errors import InputError
+
+FILE_BYTES = 256 * 2**20
+NESTING = 64
+YAML_NODES = 10_000_000
+YAML_ALIAS_NODES = 2_000_000
+SHEET_BYTES = 512 * 2**20
+SHEET_CELLS = 20_000_000
+TABLE_COLUMNS = 1_000
+HOSTS = 100_000
+CELLS_PER_HOST = 64
+CPUS = 65_536
+MEMORY_MIB = 2**30
+REPLICAS = 1_000_000
+EVENTS = 2_000_000
+WHOLE_NUMBER = 10**15
+
+
+def enforce(count: int, limit: int, what: str, where: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"more than {limit:,} {what}, which is the limit", where, "check it, or split the input"
+        )

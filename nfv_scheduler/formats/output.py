@@ -1,0 +1,80 @@
+"""Results as text, and text into files without ever leaving half of one."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import yaml
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.text import PathLike
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_text(path: PathLike, text: str, executable: bool = False) -> None:
+    """Replace the file in one step. On any failure the old one stays as it was."""
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            # A pipe or a device cannot be replaced.
+            with open(path, "w", encoding="utf-8", newline="") as stream:
+                stream.write(text)
+        else:
+            _replace(os.path.realpath(path), text, 0o777 if executable else 0o666)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"cannot write it: {error.strerror}", str(path), "check the folder and its free space"
+        ) from None
+
+
+def _replace(target: str, text: str, mode: int) -> None:
+    draft = os.path.join(os.path.dirname(target), f".nfv-scheduler-{secrets.token_hex(6)}")
+    try:
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        with open(descriptor, "w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(target):
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(draft)
+
+
+def json_text(document: Any) -> str:
+    return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def yaml_text(document: Any) -> str:
+    return yaml.dump(
+        document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which a spreadsheet takes no text for a formula."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (columns, *rows):
+        writer.writerow(
+            [
+                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+                for cell in row
+            ]
+        )
+    return buffer.getvalue()

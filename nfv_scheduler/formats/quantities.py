@@ -1,0 +1,62 @@
+"""Numbers and sizes as people type them. Each function raises ValueError with the cause."""
+
+import re
+from fractions import Fraction
+
+#: MiB in one of each unit. As in Nova, GB means GiB.
+MEMORY_UNITS = {
+    f"{prefix}{suffix}": Fraction(1024) ** power
+    for power, prefix in enumerate("kmgt", start=-1)
+    for suffix in ("", "b", "i", "ib", "o")
+}
+
+_SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+_WITH_UNIT = re.compile(r"(.*?[\d.])\s*([a-zA-Z]+)")
+
+
+def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) -> Fraction:
+    """An exact number.
+
+    ``decimal_comma`` says that the file may come from a place that writes 1.024 for 1024, and
+    ``whole`` that a fraction makes no sense here. Together they settle what one mark means.
+    """
+    if len(text) > 60:
+        raise ValueError("is not a number")
+    digits = _SPACING.sub("", text.strip().lstrip("'").replace("−", "-"))
+    if "," in digits and "." in digits:
+        group, point = (",", ".") if digits.rfind(",") < digits.rfind(".") else (".", ",")
+        head, _, tail = digits.rpartition(point)
+        if _GROUPED[group].fullmatch(head):
+            digits = f"{head.replace(group, '')}.{tail}"
+    elif mark := next((mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)), None):
+        digits = digits.replace(mark, "" if _marks_thousands(digits, mark, decimal_comma, whole) else ".")
+    else:
+        digits = digits.replace(",", ".")
+    if not _PLAIN.fullmatch(digits):
+        raise ValueError("is not a number")
+    return Fraction(digits)
+
+
+def _marks_thousands(digits: str, mark: str, decimal_comma: bool, whole: bool) -> bool:
+    if digits.count(mark) > 1:
+        return True
+    if not decimal_comma:
+        return mark == ","
+    if whole and not digits.endswith("000"):
+        return True
+    raise ValueError(f"is ambiguous: {mark!r} may mark thousands or decimals")
+
+
+def parse_memory_mib(text: str, unit: str | None, decimal_comma: bool = False) -> Fraction:
+    """A size such as ``16GiB``. ``unit`` is that of a bare number, or None if one must be written."""
+    if match := _WITH_UNIT.fullmatch(text.strip()[:80]):
+        text, unit = match.groups()
+        if unit.lower() not in MEMORY_UNITS:
+            raise ValueError(f"has the unknown unit {unit!r}")
+    scale = MEMORY_UNITS[(unit or "mib").lower()]
+    number = parse_number(text, decimal_comma, whole=scale <= 1)
+    if unit is None and number:
+        raise ValueError("has no unit")
+    return number * scale

@@ -1,0 +1,75 @@
+"""A file's bytes and text, in whatever encoding it was saved."""
+
+import codecs
+import logging
+import os
+import re
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import limits
+
+LOG = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            limits.enforce(os.fstat(file.fileno()).st_size, limits.FILE_BYTES, "bytes", str(path))
+            # A pipe states no size, so count what arrives as well.
+            data = bytearray()
+            while chunk := file.read(2**22):
+                data += chunk
+                limits.enforce(len(data), limits.FILE_BYTES, "bytes", str(path))
+    except IsADirectoryError:
+        raise InputError("this is a folder", str(path), "name a file") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read it: {cause}", str(path), "check the path") from None
+    return bytes(data)
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path), str(path))
+
+
+def decode(data: bytes, where: str) -> str:
+    """Text with Unix line ends."""
+    try:
+        text = data.decode(_encoding(data, where))
+    except UnicodeDecodeError:
+        raise InputError("the text is in no encoding that we know", where, "save it as UTF-8") from None
+    if _CONTROL.search(text):
+        raise InputError("this is not a text file", where, "unpack it, or save it as UTF-8 text")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes, where: str) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:64]
+    for zeros, letters, encoding in (
+        (start[1::2], start[::2], "utf-16-le"),
+        (start[::2], start[1::2], "utf-16-be"),
+    ):
+        if zeros and zeros.count(0) > len(zeros) // 2 and 0 not in letters:
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        if b"\0" not in data:
+            LOG.warning("%s: not UTF-8, so read as Windows-1252", where)
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,1 @@
+"""Frozen inputs and results. No I/O and no numpy."""

@@ -1,0 +1,51 @@
+"""What a search may spend, and how it reports progress."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+#: Called with the share of the work that is done, from 0 to 1, and a few words on its state.
+Progress = Callable[[float, str], None]
+
+
+class Budget:
+    """A time limit and a seed. A search polls ``expired`` and then returns the best it has."""
+
+    def __init__(self, seconds: float = math.inf, seed: int = 0, progress: Progress | None = None) -> None:
+        self.seconds, self.seed = seconds, seed
+        self._progress = progress
+        self._started = time.monotonic()
+        self._stopped = False
+        self._whole = self
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def interrupted(self) -> bool:
+        return self._whole._stopped
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.seconds - self.elapsed)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def stop(self) -> None:
+        self._whole._stopped = True
+
+    def share(self, fraction: float) -> Budget:
+        """A budget for one stage, with this fraction of the time that is left."""
+        stage = Budget(self.remaining * fraction, self.seed)
+        stage._whole = self._whole
+        return stage
+
+    def report(self, state: str) -> None:
+        whole = self._whole
+        if whole._progress:
+            whole._progress(min(1.0, whole.elapsed / max(whole.seconds, 1e-9)), state)

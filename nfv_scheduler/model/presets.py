@@ -1,0 +1,73 @@
+"""The named policies, each as the nova.conf settings that give it."""
+
+from nfv_scheduler.model.policy import Policy
+
+STOCK_FILTERS = "nova.scheduler.filters.all_filters"
+STOCK_WEIGHERS = "nova.scheduler.weights.all_weighers"
+OUR_FILTERS = "nfv_scheduler.nova.filters.all_filters"
+OUR_WEIGHERS = "nfv_scheduler.nova.weighers.all_weighers"
+
+#: Nova's own default for [filter_scheduler] enabled_filters.
+DEFAULT_FILTERS = (
+    "ComputeFilter",
+    "ComputeCapabilitiesFilter",
+    "ImagePropertiesFilter",
+    "ServerGroupAntiAffinityFilter",
+    "ServerGroupAffinityFilter",
+)
+
+# Nova refuses groups with a soft policy unless their weighers are listed by these very paths.
+_KEPT_WEIGHERS = (
+    "nova.scheduler.weights.affinity.ServerGroupSoftAffinityWeigher",
+    "nova.scheduler.weights.affinity.ServerGroupSoftAntiAffinityWeigher",
+    "nova.scheduler.weights.compute.BuildFailureWeigher",
+    "nova.scheduler.weights.cross_cell.CrossCellWeigher",
+    "nova.scheduler.weights.pci.PCIWeigher",
+)
+
+
+def _enabled(*filters: str) -> tuple[str, str, str]:
+    return (
+        "filter_scheduler",
+        "enabled_filters",
+        ",".join((*DEFAULT_FILTERS, "AggregateInstanceExtraSpecsFilter", *filters)),
+    )
+
+
+def _stock(name: str, **multipliers: float) -> Policy:
+    weights = [
+        ("filter_scheduler", f"{key}_weight_multiplier", str(value)) for key, value in multipliers.items()
+    ]
+    return Policy(name, (_enabled("NUMATopologyFilter"), *weights))
+
+
+def _ours(name: str, weigher: str) -> Policy:
+    return Policy(
+        name,
+        (
+            ("scheduler", "max_placement_results", "100000"),
+            ("filter_scheduler", "available_filters", STOCK_FILTERS),
+            ("filter_scheduler", "available_filters", OUR_FILTERS),
+            _enabled("NfvNUMAFilter", "NfvResiliencyFilter"),
+            ("filter_scheduler", "weight_classes", ",".join((OUR_WEIGHERS, *_KEPT_WEIGHERS))),
+            # A tenant's soft policy outranks our packing, which has a multiplier of 1.
+            ("filter_scheduler", "soft_affinity_weight_multiplier", "100.0"),
+            ("filter_scheduler", "soft_anti_affinity_weight_multiplier", "100.0"),
+            ("nfv_scheduler", "weighers", f"{weigher}:1.0"),
+        ),
+    )
+
+
+PRESETS = {
+    policy.name: policy
+    for policy in (
+        _stock("nova-default"),
+        _stock("nova-pack", ram=-1.0, cpu=-1.0, disk=-1.0, io_ops=0.0),
+        _ours("least-load", "NfvLeastLoadWeigher"),
+        _ours("top-gamma", "NfvTopGammaWeigher"),
+        _ours("coloured", "NfvColouredWeigher"),
+        _ours("nfv", "NfvFlavorMixWeigher"),
+        _ours("nfv-consolidate", "NfvConsolidateWeigher"),
+    )
+}
+PRESET_NAMES = tuple(PRESETS)

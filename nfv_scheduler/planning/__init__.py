@@ -1,0 +1,1 @@
+"""A whole workload at once: bounds, heuristics and solvers."""

@@ -1,0 +1,1 @@
+"""A trace through a policy."""

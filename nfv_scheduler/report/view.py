@@ -1,0 +1,67 @@
+"""What a command shows: the answer in a sentence, then tables, then notes."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats import output
+
+
+@dataclasses.dataclass(frozen=True)
+class Table:
+    """Cells stay numbers, so that CSV can be computed with. None is an empty cell."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    title: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class View:
+    """``records`` is the table for CSV, where that is not the first of ``tables``."""
+
+    headline: str
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    records: Table | None = None
+
+
+def printable(text: str) -> str:
+    """Text in which a name can neither start a line nor steer the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+
+
+def cell_text(cell: Any) -> str:
+    if cell is None:
+        return "-"
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return f"{cell:,}" if isinstance(cell, int | float) else printable(str(cell))
+
+
+def terminal_text(view: View) -> str:
+    parts = [printable(view.headline), *(_table_text(table) for table in view.tables if table.rows)]
+    if view.notes:
+        parts.append("\n".join(map(printable, view.notes)))
+    return "\n\n".join(parts) + "\n"
+
+
+def csv_text(view: View) -> str:
+    table = view.records or (view.tables[0] if view.tables else Table(["answer"], [[view.headline]]))
+    return output.csv_text(table.columns, table.rows)
+
+
+def _table_text(table: Table) -> str:
+    import prettytable
+
+    # The library wants distinct headings, which users' names need not be.
+    headings = [printable(column) for column in table.columns]
+    headings = [heading + " " * headings[:index].count(heading) for index, heading in enumerate(headings)]
+    drawn = prettytable.PrettyTable(headings)
+    for index, heading in enumerate(headings):
+        is_text = any(isinstance(row[index], str | bool) for row in table.rows)
+        drawn.align[heading] = "l" if is_text else "r"
+    drawn.add_rows([[cell_text(cell) for cell in row] for row in table.rows])
+    return f"{printable(table.title)}\n{drawn}" if table.title else str(drawn)

@@ -1,0 +1,1 @@
+"""One request at a time: fleet arrays, filters, weighers and the pipeline."""

@@ -1,0 +1,1 @@
+"""Models of placement and of Nova's stock filters and weighers."""

@@ -1,0 +1,55 @@
+import json
+import pathlib
+import types
+
+import hypothesis
+import pytest
+
+from nfv_scheduler.cli.main import main
+
+SHARED = pathlib.Path(__file__).resolve().parents[2] / "shared"
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data and independent checkers that may sit beside the checkout."""
+    if not (SHARED / "tools").is_dir():
+        pytest.skip("needs the public data and checkers in ../shared")
+    return SHARED
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process: cli("plan", path).status, .out, .err and .json()."""
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as exit_:
+            status = exit_.code
+        out, err = capsys.readouterr()
+        return types.SimpleNamespace(status=status, out=out, err=err, json=lambda: json.loads(out))
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes under a name, and return the path."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
