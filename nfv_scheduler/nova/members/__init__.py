@@ -1,0 +1,10 @@
+"""Counting a server group's members inside Nova, and reserving a place for one more.
+
+A filter calls ``count`` once per pass, judges hosts by the census, then calls ``guard`` with those that pass.
+docs/races.rst explains why that is safe.
+"""
+
+from nfv_scheduler.nova.members.census import Census, CountError
+from nfv_scheduler.nova.members.members import CloudMembers, Members
+
+__all__ = ["Census", "CloudMembers", "CountError", "Members"]
