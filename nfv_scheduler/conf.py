@@ -1,0 +1,93 @@
+"""The options of the [nfv_scheduler] section of nova.conf."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+from oslo_config import cfg, types
+
+GROUP = cfg.OptGroup("nfv_scheduler", title="NFV scheduler options")
+
+
+class _Finite(types.Float):
+    def __call__(self, value: Any) -> float:
+        number = super().__call__(value)
+        if number is None or not math.isfinite(number):
+            raise ValueError("Should be a finite number")
+        return float(number)
+
+
+OPTS = [
+    cfg.Opt(
+        "weighers",
+        type=types.Dict(_Finite()),
+        default={"NfvFlavorMixWeigher": 1.0},
+        help="The weighers to run, each as name:multiplier. A name is an entry point in nfv_scheduler.weighers.",
+    ),
+    cfg.BoolOpt(
+        "strict_small_pages",
+        default=False,
+        help="Check an unpinned NUMA guest with no page size against the free small pages of a cell. Stock Nova"
+        " checks it against all of them, and so counts huge pages as ordinary memory.",
+    ),
+    cfg.StrOpt(
+        "rack_metadata_key",
+        default="rack",
+        regex=r"^\S+$",
+        help="The aggregate metadata key whose value names a host's rack.",
+    ),
+    cfg.StrOpt(
+        "sorting_rule",
+        default="cpu-ram-res",
+        choices=("cpu-ram-res", "cpu-res-ram", "ram-cpu-res", "ram-res-cpu", "res-cpu-ram", "res-ram-cpu"),
+        help="The order in which the least-load, top-gamma and coloured weighers compare resources.",
+    ),
+    cfg.Opt(
+        "gamma",
+        type=_Finite(min=0, max=1),
+        default=0.25,
+        help="The share of least loaded hosts among which the top-gamma weigher picks at random.",
+    ),
+    cfg.IntOpt("seed", default=0, min=0, help="With the instance's UUID, seeds every random choice."),
+    cfg.StrOpt(
+        "aggregator",
+        default="mean",
+        choices=("mean", "max", "dimension-mean", "dimension-max"),
+        help="How the coloured weigher turns the sizes of a large and a small guest into the weight of the pair.",
+    ),
+    cfg.Opt(
+        "demand_profile",
+        type=types.Dict(types.Integer(min=0, max=10**9)),
+        default={},
+        help="The demand to keep room for, each as flavor:count, such as mme:30,upf:10. If empty, the flavors of"
+        " the running servers stand for it.",
+    ),
+]
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The section's values, which every rule receives. ``load_options`` fills it."""
+
+    weighers: dict[str, float]
+    strict_small_pages: bool
+    rack_metadata_key: str
+    sorting_rule: str
+    gamma: float
+    seed: int
+    aggregator: str
+    demand_profile: dict[str, int]
+
+
+def list_opts() -> list[tuple[cfg.OptGroup, list[cfg.Opt]]]:
+    """The entry point of oslo-config-generator."""
+    return [(GROUP, OPTS)]
+
+
+def load_options(conf: cfg.ConfigOpts | None = None) -> Options:
+    """Read every option now, so that a bad value stops the start-up. With no ``conf``, the defaults."""
+    conf = cfg.ConfigOpts() if conf is None else conf
+    conf.register_opts(OPTS, GROUP)
+    return Options(**{field.name: conf[GROUP.name][field.name] for field in dataclasses.fields(Options)})

@@ -1,0 +1,109 @@
+"""A Nova flavor, and what its extra specs mean for placement."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import re
+from collections.abc import Mapping
+
+from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.group import Limits, limits_from_specs
+from nfv_scheduler.model.host import HYPERTHREADING, Resources
+from nfv_scheduler.model.units import memory_text
+
+AGGREGATE_PREFIX = "aggregate_instance_extra_specs:"
+
+_MODELLED_RESOURCES = re.compile(r"resources:(VCPU|PCPU|MEMORY_MB|DISK_GB)")
+# Keys that make Nova refuse hosts for something that the model lacks.
+_UNMODELLED = re.compile(
+    r"(resources|trait)[^:]+:.*|resources:.*|pci_passthrough:.*|accel:.*|capabilities:.*"
+    r"|hw:(pci_numa_affinity_policy|pmem|tpm_.*|mem_encryption.*|ephemeral_encryption.*|maxphysaddr_.*"
+    r"|viommu_model|virtio_packed_ring|sound_model|usb_model|redirected_usb_ports)"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Flavor:
+    """Raises ValueError for extra specs that Nova would refuse."""
+
+    name: str
+    vcpus: int
+    ram_mib: int
+    disk_gib: int = 0
+    ephemeral_gib: int = 0
+    swap_mib: int = 0
+    extra_specs: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        try:
+            if self.vcpus < 1 or self.ram_mib < 1:
+                raise ValueError("it has no CPU or no memory; give it both")
+            _ = self.guest, self.resources, self.limits, self.traits
+        except ValueError as error:
+            raise ValueError(f"flavor {self.name}: {error}") from None
+
+    @functools.cached_property
+    def guest(self) -> guests.Guest:
+        return guests.guest_from_specs(self.vcpus, self.ram_mib, self.extra_specs)
+
+    @functools.cached_property
+    def resources(self) -> Resources:
+        """What placement books for one server."""
+        cells = self.guest.cells
+        shared = sum(cell.shared_vcpus for cell in cells) if cells else self.vcpus
+        disk_gib = self.disk_gib + self.ephemeral_gib + -(-self.swap_mib // 1024)
+        return Resources(
+            vcpus=0 if not shared else guests.spec_count(self.extra_specs, "resources:VCPU", shared),
+            pcpus=sum(cell.dedicated_cpus for cell in cells),
+            memory_mib=guests.spec_count(self.extra_specs, "resources:MEMORY_MB", self.ram_mib),
+            disk_gib=guests.spec_count(self.extra_specs, "resources:DISK_GB", disk_gib),
+        )
+
+    @functools.cached_property
+    def limits(self) -> Limits:
+        return limits_from_specs(self.extra_specs)
+
+    @functools.cached_property
+    def traits(self) -> tuple[tuple[str, bool], ...]:
+        """Each trait that matters, and whether a host must have it or lack it."""
+        wanted = {}
+        for key, value in self.extra_specs.items():
+            if key.startswith("trait:"):
+                if value not in ("required", "forbidden"):
+                    raise ValueError(f"{key} cannot be {value[:40]!r}; use required or forbidden")
+                wanted[key.removeprefix("trait:")] = value == "required"
+        if self.guest.thread_policy != guests.PREFER:
+            wanted[HYPERTHREADING] = self.guest.thread_policy == guests.REQUIRE
+        return tuple(sorted(wanted.items()))
+
+    @functools.cached_property
+    def aggregate_specs(self) -> tuple[tuple[str, str], ...]:
+        """Metadata that a host's aggregates must match. Nova checks keys without a prefix too."""
+        return tuple(
+            (key.removeprefix(AGGREGATE_PREFIX), value)
+            for key, value in sorted(self.extra_specs.items())
+            if key.startswith(AGGREGATE_PREFIX) or ":" not in key
+        )
+
+    @functools.cached_property
+    def unmodelled(self) -> tuple[str, ...]:
+        """Extra specs that narrow Nova's choice of hosts but not ours, so that our answers are upper bounds."""
+        keys = sorted(self.extra_specs)
+        return tuple(
+            key for key in keys if _UNMODELLED.fullmatch(key) and not _MODELLED_RESOURCES.fullmatch(key)
+        )
+
+
+@functools.lru_cache(maxsize=65536)
+def pinned_flavor(cpus: int, ram_mib: int, cells: int = 1) -> Flavor:
+    """The guest of the short file forms: pinned, on small pages, with no disk."""
+    specs = {"hw:cpu_policy": guests.DEDICATED, "hw:mem_page_size": guests.SMALL}
+    size = (
+        memory_text(ram_mib).replace(" ", "") if ram_mib % 1024 == 0 and ram_mib < 2**20 else f"{ram_mib}MiB"
+    )
+    name = f"pinned-{cpus}cpu-{size}"
+    if cells != 1:
+        specs["hw:numa_nodes"] = str(cells)
+        name += f"-{cells}cells"
+    return Flavor(name, cpus, ram_mib, extra_specs=specs)

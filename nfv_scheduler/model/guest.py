@@ -1,0 +1,178 @@
+"""What a flavor asks of a host's NUMA cells, read from its extra specs as Nova reads them."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Mapping
+
+from nfv_scheduler.model.host import HYPERTHREADING
+
+SHARED, DEDICATED, MIXED = "shared", "dedicated", "mixed"
+PREFER, ISOLATE, REQUIRE = "prefer", "isolate", "require"
+SMALL, LARGE, ANY = "small", "large", "any"
+
+MAX_GUEST_CELLS = 64
+#: Fitting unequal guest cells tries every subset of their kinds.
+MAX_KINDS_OF_CELL = 10
+
+_PAGE_SIZE = re.compile(r"(\d{1,12})(?:([KMGT])i?B)?")
+_CPU_RANGE = re.compile(r"(\^?)\s*(\d{1,5})(?:\s*-\s*(\d{1,5}))?")
+
+
+@dataclasses.dataclass(frozen=True)
+class GuestCell:
+    """One NUMA cell of a guest. ``dedicated_cpus`` includes ``emulator_cpus``."""
+
+    memory_mib: int
+    dedicated_cpus: int = 0
+    shared_vcpus: int = 0
+    emulator_cpus: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Guest:
+    """With no cells, a guest floats over its host and only placement's totals limit it.
+
+    ``page_size`` is in KiB, or one of SMALL, LARGE and ANY.
+    """
+
+    cells: tuple[GuestCell, ...] = ()
+    cpu_policy: str = SHARED
+    thread_policy: str = PREFER
+    page_size: int | str | None = None
+
+    @property
+    def is_pinned(self) -> bool:
+        return self.cpu_policy != SHARED
+
+
+def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Guest:
+    cpu_policy = _cpu_policy(specs)
+    thread_policy = _thread_policy(specs, cpu_policy)
+    emulator = _keyword(specs, "hw:emulator_threads_policy", ("share", ISOLATE)) == ISOLATE
+    if emulator and cpu_policy == SHARED:
+        raise ValueError("hw:emulator_threads_policy=isolate needs pinned CPUs; add hw:cpu_policy=dedicated")
+    if spec_count(specs, "resources:PCPU") not in (0, vcpus + emulator):
+        raise ValueError(f"resources:PCPU does not match the flavor's CPUs; set it to {vcpus + emulator}")
+    page_size = _page_size(specs)
+    dedicated = _dedicated_vcpus(vcpus, cpu_policy, specs)
+    if not ("hw:numa_nodes" in specs or page_size or dedicated):
+        return Guest()
+    cells = tuple(
+        GuestCell(memory, len(cpus & dedicated) + extra, len(cpus - dedicated), extra)
+        for index, (cpus, memory) in enumerate(_split(vcpus, ram_mib, specs))
+        for extra in [int(emulator and index == 0)]
+    )
+    if len(set(cells)) > MAX_KINDS_OF_CELL:
+        raise ValueError(f"its NUMA cells come in more than {MAX_KINDS_OF_CELL} sizes, which is the limit")
+    return Guest(cells, cpu_policy, thread_policy, page_size)
+
+
+def spec_count(specs: Mapping[str, str], key: str, default: int = 0) -> int:
+    if key not in specs:
+        return default
+    if not re.fullmatch(r"[0-9]{1,12}", specs[key].strip()):
+        raise ValueError(f"{key} cannot be {specs[key][:40]!r}; give a whole number")
+    return int(specs[key])
+
+
+def parse_cpu_set(text: str) -> set[int]:
+    """Nova's notation, such as ``0-7,^3``."""
+    included: set[int] = set()
+    excluded: set[int] = set()
+    for part in filter(None, map(str.strip, text.split(","))):
+        match = _CPU_RANGE.fullmatch(part)
+        if not match or int(match[3] or match[2]) < int(match[2]):
+            raise ValueError(f"{text[:40]!r} is not a set of CPUs; write it like 0-3,8")
+        (excluded if match[1] else included).update(range(int(match[2]), int(match[3] or match[2]) + 1))
+    return included - excluded
+
+
+def parse_page_kib(text: str) -> int:
+    """A page size as Nova takes it: KiB, or with a unit such as ``2MB``."""
+    match = _PAGE_SIZE.fullmatch(text.strip())
+    if not match or not int(match[1]):
+        raise ValueError(f"{text[:40]!r} is not a page size; write small, large, any, 2MB or 1GB")
+    return int(match[1]) * 1024 ** "KMGT".index(match[2] or "K")
+
+
+def _keyword(specs: Mapping[str, str], key: str, choices: tuple[str, ...]) -> str | None:
+    value = specs.get(key) or None
+    if value is not None and value not in choices:
+        raise ValueError(f"{key} cannot be {value[:40]!r}; use one of {', '.join(choices)}")
+    return value
+
+
+def _cpu_policy(specs: Mapping[str, str]) -> str:
+    stated = _keyword(specs, "hw:cpu_policy", (SHARED, DEDICATED, MIXED))
+    pcpus, vcpus = spec_count(specs, "resources:PCPU"), spec_count(specs, "resources:VCPU")
+    if (stated and (pcpus or vcpus)) or (pcpus and vcpus):
+        raise ValueError("Nova takes only one of hw:cpu_policy, resources:PCPU and resources:VCPU; keep one")
+    return stated or (DEDICATED if pcpus else SHARED)
+
+
+def _thread_policy(specs: Mapping[str, str], cpu_policy: str) -> str:
+    stated = _keyword(specs, "hw:cpu_thread_policy", (PREFER, ISOLATE, REQUIRE))
+    trait = specs.get(f"trait:{HYPERTHREADING}")
+    if stated and trait:
+        raise ValueError(f"Nova takes only one of hw:cpu_thread_policy and trait:{HYPERTHREADING}; keep one")
+    if stated and cpu_policy == SHARED:
+        raise ValueError("hw:cpu_thread_policy needs pinned CPUs; add hw:cpu_policy=dedicated")
+    if cpu_policy == SHARED:
+        return PREFER
+    return stated or {"required": REQUIRE, "forbidden": ISOLATE}.get(trait or "", PREFER)
+
+
+def _page_size(specs: Mapping[str, str]) -> int | str | None:
+    text = specs.get("hw:mem_page_size")
+    if not text or text in (SMALL, LARGE, ANY):
+        return text or None
+    return parse_page_kib(text)
+
+
+def _masked(vcpus: int, mask: str) -> set[int]:
+    return parse_cpu_set(f"0-{vcpus - 1},{mask}" if mask.strip().startswith("^") else mask)
+
+
+def _dedicated_vcpus(vcpus: int, cpu_policy: str, specs: Mapping[str, str]) -> set[int]:
+    everything = set(range(vcpus))
+    mask = specs.get("hw:cpu_dedicated_mask")
+    if cpu_policy != MIXED:
+        if mask:
+            raise ValueError("hw:cpu_dedicated_mask needs hw:cpu_policy=mixed; set that or drop the mask")
+        return everything if cpu_policy == DEDICATED else set()
+    if not mask and specs.get("hw:cpu_realtime", "").lower() in ("1", "t", "true", "on", "y", "yes"):
+        mask = specs.get("hw:cpu_realtime_mask")
+    dedicated = _masked(vcpus, mask or "")
+    if not dedicated or not dedicated < everything:
+        raise ValueError(
+            f"hw:cpu_policy=mixed needs a hw:cpu_dedicated_mask with some, not all, of 0-{vcpus - 1}"
+        )
+    return dedicated
+
+
+def _split(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> list[tuple[set[int], int]]:
+    """The vCPUs and memory of each guest cell."""
+    count = spec_count(specs, "hw:numa_nodes", 1)
+    if not 1 <= count <= MAX_GUEST_CELLS:
+        raise ValueError(f"a guest cannot have {count} NUMA cells; give 1 to {MAX_GUEST_CELLS}")
+    keys = [(f"hw:numa_cpus.{index}", f"hw:numa_mem.{index}") for index in range(count)]
+    stated = [key in specs for pair in keys for key in pair]
+    if not any(stated):
+        if vcpus % count or ram_mib % count:
+            raise ValueError(
+                f"{vcpus} CPUs and {ram_mib} MiB do not split evenly over {count} cells; make both divide"
+            )
+        each = vcpus // count
+        return [(set(range(index * each, (index + 1) * each)), ram_mib // count) for index in range(count)]
+    if not all(stated):
+        raise ValueError(
+            f"some of hw:numa_cpus.N and hw:numa_mem.N are missing; give both for all {count} cells"
+        )
+    cells = [(parse_cpu_set(specs[cpus]), spec_count(specs, memory)) for cpus, memory in keys]
+    if sorted(cpu for cpus, _ in cells for cpu in cpus) != list(range(vcpus)):
+        raise ValueError(f"hw:numa_cpus.N must name each of the vCPUs 0-{vcpus - 1} once")
+    if sum(memory for _, memory in cells) != ram_mib or not all(memory for _, memory in cells):
+        raise ValueError(f"hw:numa_mem.N must be above 0 and add up to {ram_mib} MiB")
+    return cells

@@ -1,0 +1,151 @@
+"""Hosts and their NUMA cells."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+
+from nfv_scheduler.model.units import memory_text, page_text
+
+RACK, ZONE = "rack", "availability_zone"
+SMALL_PAGE_KIB = 4
+HYPERTHREADING = "HW_CPU_HYPERTHREADING"
+
+
+@dataclasses.dataclass(frozen=True)
+class PagePool:
+    """A cell's memory of one page size. ``used_mib`` is what no listed server accounts for."""
+
+    size_kib: int
+    total_mib: int
+    reserved_mib: int = 0
+    used_mib: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """A NUMA cell. CPUs are hardware threads; ``used_`` amounts are what no listed server accounts for.
+
+    ``pages`` runs from the smallest size up; by default all memory is in 4 KiB pages. ``cores`` gives
+    the dedicated threads of each core in Nova's order; by default they fill whole cores.
+    """
+
+    id: int
+    memory_mib: int
+    dedicated_cpus: int = 0
+    shared_cpus: int = 0
+    threads_per_core: int = 1
+    pages: tuple[PagePool, ...] = ()
+    cores: tuple[int, ...] = ()
+    used_dedicated_cpus: int = 0
+    used_shared_vcpus: int = 0
+
+    def __post_init__(self) -> None:
+        pages = self.pages or (PagePool(SMALL_PAGE_KIB, self.memory_mib),)
+        object.__setattr__(self, "pages", tuple(sorted(pages, key=lambda pool: pool.size_kib)))
+        for pool, larger in zip(self.pages, self.pages[1:]):
+            if pool.size_kib == larger.size_kib:
+                raise ValueError(f"cell {self.id} lists {page_text(pool.size_kib)} pages twice; keep one")
+        if any(pool.total_mib < 0 for pool in self.pages):
+            raise ValueError(
+                f"cell {self.id} has more huge pages than its {memory_text(self.memory_mib)}; check both"
+            )
+        if self.cores and (sum(self.cores) != self.dedicated_cpus or max(self.cores) > self.threads_per_core):
+            raise ValueError(
+                f"the cores of cell {self.id} do not match {self.dedicated_cpus} dedicated CPUs"
+                f" at {self.threads_per_core} a core; correct them or leave them out"
+            )
+
+    @property
+    def threads_by_core(self) -> tuple[int, ...]:
+        whole, rest = divmod(self.dedicated_cpus, self.threads_per_core)
+        return self.cores or (self.threads_per_core,) * whole + (rest,) * (rest > 0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Aggregate:
+    name: str
+    metadata: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class Resources:
+    """Amounts in placement's four resource classes."""
+
+    vcpus: int = 0
+    pcpus: int = 0
+    memory_mib: int = 0
+    disk_gib: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Host:
+    """A compute node.
+
+    ``memory_mib`` is placement's total, by default that of the cells. With ``disk_gib`` None, disk is
+    no limit. ``used`` is what placement has booked beyond the listed servers and the cells' own ``used_``.
+    The ratios' defaults are Nova's.
+    """
+
+    name: str
+    cells: tuple[Cell, ...]
+    rack: str | None = None
+    zone: str | None = None
+    aggregates: tuple[Aggregate, ...] = ()
+    traits: frozenset[str] = frozenset()
+    enabled: bool = True
+    up: bool = True
+    memory_mib: int = 0
+    disk_gib: int | None = None
+    cpu_ratio: float = 4.0
+    ram_ratio: float = 1.0
+    disk_ratio: float = 1.0
+    reserved: Resources = Resources()
+    used: Resources = Resources()
+    hypervisor_hostname: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.cells:
+            raise ValueError(f"host {self.name} has no NUMA cell; give it one")
+        if len({cell.id for cell in self.cells}) < len(self.cells):
+            raise ValueError(f"host {self.name} has two cells of one id; number them apart")
+        if not self.memory_mib:
+            object.__setattr__(self, "memory_mib", sum(cell.memory_mib for cell in self.cells))
+        if any(cell.threads_per_core > 1 for cell in self.cells):
+            object.__setattr__(self, "traits", self.traits | {HYPERTHREADING})
+
+    @property
+    def dedicated_cpus(self) -> int:
+        return sum(cell.dedicated_cpus for cell in self.cells)
+
+    @property
+    def shared_cpus(self) -> int:
+        return sum(cell.shared_cpus for cell in self.cells)
+
+    @functools.cached_property
+    def metadata(self) -> dict[str, frozenset[str]]:
+        """The values of each key over all aggregates. A rack and a zone count as aggregates, as in Nova."""
+        own = {key: value for key, value in ((RACK, self.rack), (ZONE, self.zone)) if value}
+        return merge_metadata([own, *(aggregate.metadata for aggregate in self.aggregates)])
+
+    def domain(self, key: str) -> str | None:
+        """The host's failure domain of this kind. None if it is in none, or in several."""
+        if own := {RACK: self.rack, ZONE: self.zone}.get(key):
+            return own
+        values = self.metadata.get(key, ())
+        return next(iter(values)) if len(values) == 1 else None
+
+
+def merge_metadata(each_aggregate: list[Mapping[str, str]]) -> dict[str, frozenset[str]]:
+    """Like Nova, read a value with commas as several."""
+    merged: dict[str, frozenset[str]] = {}
+    for metadata in each_aggregate:
+        for key, value in metadata.items():
+            merged[key] = merged.get(key, frozenset()) | {part.strip() for part in value.split(",")}
+    return merged
+
+
+def domain_word(key: str) -> str:
+    """What messages call a failure domain of this kind."""
+    return "zone" if key == ZONE else key

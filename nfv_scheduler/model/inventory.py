@@ -1,0 +1,63 @@
+"""Hosts, and the servers already on them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.host import Host
+from nfv_scheduler.model.request import Request
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class CellClaim:
+    """Where one guest cell sits. What is left out follows from the compute node's rules.
+
+    ``cell`` is the host cell's id. ``cores`` has the position, in ``Cell.threads_by_core``, of the core
+    of each pinned thread.
+    """
+
+    cell: int
+    page_size_kib: int | None = None
+    cores: tuple[int, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Server:
+    """A server on a host. Names may repeat; ``id`` is Nova's UUID.
+
+    ``cells`` follows the order of the guest's cells; without it, the compute node's choice is assumed.
+    ``zone`` is the availability zone that it was asked into, and so cannot leave.
+    """
+
+    name: str
+    host: str
+    flavor: Flavor
+    group: Group | None = None
+    cells: tuple[CellClaim, ...] = ()
+    zone: str | None = None
+    id: str | None = None
+    status: str = "ACTIVE"
+    project: str | None = None
+    boots_from_volume: bool = False
+
+    @property
+    def request(self) -> Request:
+        """What a move asks of the scheduler."""
+        flavor = self.flavor
+        if self.boots_from_volume:
+            flavor = dataclasses.replace(flavor, disk_gib=0)
+        return Request(self.name, flavor, self.group, self.zone)
+
+
+@dataclasses.dataclass(frozen=True)
+class Inventory:
+    """``assumptions`` says what was guessed in making it; if there are any, answers are estimates."""
+
+    hosts: tuple[Host, ...]
+    flavors: Mapping[str, Flavor] = dataclasses.field(default_factory=dict, hash=False)
+    groups: Mapping[str, Group] = dataclasses.field(default_factory=dict, hash=False)
+    servers: tuple[Server, ...] = ()
+    assumptions: tuple[str, ...] = ()

@@ -1,0 +1,52 @@
+"""Why a host refuses a request."""
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Reason:
+    """``code`` is stable, such as ``cell.dedicated_cpus``; ``text`` may improve."""
+
+    code: str
+    text: str
+    needed: int | None = None
+    available: int | None = None
+
+    @property
+    def shortfall(self) -> float:
+        """The share of the needed amount that is missing. It is 1 for what is no amount."""
+        if not self.needed or self.available is None:
+            return 1.0
+        return 1 - max(0, self.available) / self.needed
+
+
+#: A few words for each of our codes, for summaries over many hosts.
+_CAUSES = {
+    "host.disabled": "host disabled",
+    "host.down": "host down",
+    "host.zone": "another availability zone",
+    "host.trait": "wrong traits",
+    "host.aggregate": "aggregate metadata does not match",
+    "host.servers": "too many servers on the host",
+    "host.vcpus": "too few shared vCPUs on the host",
+    "host.pcpus": "too few dedicated CPUs on the host",
+    "host.memory": "too little memory on the host",
+    "host.disk": "too little disk on the host",
+    "cell.count": "too few NUMA cells",
+    "cell.dedicated_cpus": "too few dedicated CPUs in a NUMA cell",
+    "cell.thread_policy": "thread policy cannot be met",
+    "cell.shared_set": "too few shared CPUs in a NUMA cell",
+    "cell.shared_vcpus": "too few shared vCPUs in a NUMA cell",
+    "cell.memory": "too little memory in a NUMA cell",
+    "cell.pages": "too few pages of the right size in a NUMA cell",
+    "cell.combined": "CPUs and memory free, but in different NUMA cells",
+    "group.missing": "a limit with no server group to count",
+    "group.affinity": "not the affinity group's host",
+    "group.max_per_host": "group's limit per host reached",
+    "group.max_per_domain": "group's limit per failure domain reached",
+    "group.no_domain": "host in no failure domain",
+}
+
+
+def cause_text(code: str) -> str:
+    return _CAUSES.get(code, code)

@@ -1,0 +1,59 @@
+"""Components to place, and traces of creates and deletes."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group, Redundancy
+from nfv_scheduler.model.request import Request
+
+
+@dataclasses.dataclass(frozen=True)
+class Component:
+    """Identical servers. Components that share a group share its limits; most have their own."""
+
+    name: str
+    flavor: Flavor
+    replicas: int
+    group: Group
+    redundancy: Redundancy | None = None
+    zone: str | None = None
+
+    def request(self, replica: int) -> Request:
+        return Request(f"{self.name}-{replica}", self.flavor, self.group, self.zone)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Event:
+    """A create, or without a request a delete."""
+
+    time: float
+    name: str
+    request: Request | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Trace:
+    """Events in time order."""
+
+    events: tuple[Event, ...]
+
+    @property
+    def requests(self) -> Iterator[Request]:
+        return (event.request for event in self.events if event.request)
+
+
+@dataclasses.dataclass(frozen=True)
+class Workload:
+    components: tuple[Component, ...]
+
+    @property
+    def replicas(self) -> int:
+        return sum(component.replicas for component in self.components)
+
+    def as_trace(self) -> Trace:
+        """Its replicas, created in file order."""
+        requests = (each.request(replica) for each in self.components for replica in range(each.replicas))
+        return Trace(tuple(Event(time, request.name, request) for time, request in enumerate(requests)))

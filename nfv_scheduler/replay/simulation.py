@@ -1,0 +1,158 @@
+"""Run a trace's events against a cloud."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from typing import Protocol
+
+from nfv_scheduler.model.budget import Progress
+from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.replay import Decision, Replay
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.workload import Trace
+from nfv_scheduler.replay.waste import measure_waste
+from nfv_scheduler.scheduling import settings
+from nfv_scheduler.scheduling.assembly import build_pipeline
+from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
+
+_EVENTS_PER_REPORT = 16
+
+
+class Engine(Protocol):
+    """Decides, and keeps ``cloud``'s books in step with its own."""
+
+    skipped: tuple[str, ...]
+
+    def __init__(self, cloud: Cloud, policy: Policy) -> None: ...
+
+    def create(self, request: Request) -> Booking | str:
+        """The booking, already made on the cloud, or the code of the cause of the rejection."""
+
+    def delete(self, booking: Booking) -> None:
+        """Release one of its own bookings, or one of ``cloud.initial``."""
+
+    def close(self) -> None: ...
+
+
+class BuiltinEngine:
+    def __init__(self, cloud: Cloud, policy: Policy) -> None:
+        self._cloud, self._pipeline = cloud, build_pipeline(policy)
+        self.skipped = self._pipeline.skipped
+
+    def create(self, request: Request) -> Booking | str:
+        host = self._pipeline.select(self._cloud, request)
+        if host is None:
+            return self._pipeline.cause(self._cloud, request) or "filter"
+        return self._cloud.book(request, host)
+
+    def delete(self, booking: Booking) -> None:
+        self._cloud.release(booking)
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+
+def simulate(
+    inventory: Inventory,
+    trace: Trace,
+    policy: Policy,
+    engine: str = "builtin",
+    progress: Progress | None = None,
+) -> Replay:
+    flavors = {request.flavor: None for request in trace.requests}
+    profile = settings.demand_profile_of(
+        policy, {**{each.name: each for each in flavors}, **inventory.flavors}
+    )
+    cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
+    decider = _engine_class(engine)(cloud, policy)
+    run = _Run(cloud, inventory, decider, ResiliencyFilter(settings.options_of(policy)))
+    started = time.perf_counter()
+    try:
+        for index, event in enumerate(trace.events):
+            if event.request:
+                run.create(event.request)
+            else:
+                run.delete(event.name)
+            if progress and index % _EVENTS_PER_REPORT == 0:
+                progress(
+                    index / len(trace.events), f"{policy.name}: event {index:,} of {len(trace.events):,}"
+                )
+    finally:
+        decider.close()
+    return Replay(
+        policy=policy.name,
+        engine=engine,
+        cell_strategy=cloud.cell_strategy,
+        decisions=tuple(run.decisions),
+        peak_hosts=run.peak_hosts,
+        limit_breaks=run.limit_breaks,
+        seconds=time.perf_counter() - started,
+        waste=measure_waste(cloud, list(flavors)),
+        skipped=decider.skipped,
+        final=dataclasses.replace(inventory, servers=run.servers()),
+    )
+
+
+def _engine_class(name: str) -> type[Engine]:
+    if name == "builtin":
+        return BuiltinEngine
+    from nfv_scheduler.nova.engine import NovaEngine
+
+    return NovaEngine
+
+
+class _Run:
+    """The servers that are alive, and the figures so far."""
+
+    def __init__(self, cloud: Cloud, inventory: Inventory, engine: Engine, limits: ResiliencyFilter) -> None:
+        self._cloud, self._engine, self._limits = cloud, engine, limits
+        self._initial = dict(enumerate(zip(inventory.servers, cloud.initial)))
+        self._initial_names = {
+            name: index for index, server in enumerate(inventory.servers) for name in (server.name, server.id)
+        }
+        self._created: dict[str, Booking | None] = {}
+        self.decisions: list[Decision] = []
+        self.peak_hosts = self._hosts_used = int((cloud.servers > 0).sum())
+        self.limit_breaks = 0
+
+    def create(self, request: Request) -> None:
+        # Asked before the booking, and of every policy: stock Nova breaks a rack limit without a word.
+        allowed = self._limits.passes(self._cloud, request) if request.limits else None
+        booking = self._engine.create(request)
+        if isinstance(booking, str):
+            self._created[request.name] = None
+            self.decisions.append(Decision(request.name, None, reason=booking))
+            return
+        self._created[request.name] = booking
+        self.decisions.append(Decision(request.name, self._cloud.names[booking.host], booking.cells))
+        self.limit_breaks += allowed is not None and not allowed[booking.host]
+        self._hosts_used += int(self._cloud.servers[booking.host]) == 1
+        self.peak_hosts = max(self.peak_hosts, self._hosts_used)
+
+    def delete(self, name: str) -> None:
+        if name in self._created:
+            booking = self._created.pop(name)
+        else:
+            _, booking = self._initial.pop(self._initial_names.get(name, -1), (None, None))
+        if booking:
+            self._engine.delete(booking)
+            self._hosts_used -= int(self._cloud.servers[booking.host]) == 0
+
+    def servers(self) -> tuple[Server, ...]:
+        names = self._cloud.names
+        created = (
+            Server(
+                name,
+                names[each.host],
+                each.request.flavor,
+                each.request.group,
+                each.claims,
+                each.request.zone,
+            )
+            for name, each in self._created.items()
+            if each
+        )
+        return (*(server for server, _ in self._initial.values()), *created)

@@ -1,0 +1,109 @@
+"""Build the pipeline that a policy describes."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from oslo_config import types
+
+from nfv_scheduler import conf
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.model import presets
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling import plugins
+from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.rules import Filter
+from nfv_scheduler.scheduling.settings import options_of, setting
+from nfv_scheduler.scheduling.stock import filters as stock_filters
+from nfv_scheduler.scheduling.stock import weighers as stock_weighers
+from nfv_scheduler.scheduling.stock.placement import Placement
+from nfv_scheduler.scheduling.stock.weighers import Weighing
+
+_SECTION = "filter_scheduler"
+_RANDOM_CHOICES: dict[str, tuple[Any, object]] = {
+    "host_subset_size": (types.Integer(min=1), 1),
+    "shuffle_best_same_weighed_hosts": (types.Boolean(), False),
+}
+
+
+def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
+    """By default our recommended policy, whose filters are every hard rule of the model."""
+    options = options_of(policy)
+    filters, skipped_filters = _filters(policy, options)
+    weighings, skipped_weighers = _weighings(policy, options)
+    random_choices = [
+        option
+        for option, (parse, neutral) in _RANDOM_CHOICES.items()
+        if setting(policy, _SECTION, option, parse, neutral) != neutral
+    ]
+    return Pipeline(filters, weighings, (*skipped_filters, *skipped_weighers, *random_choices))
+
+
+def enabled_filters(policy: Policy) -> list[str]:
+    return [
+        name
+        for name in setting(policy, _SECTION, "enabled_filters", types.List(), presets.DEFAULT_FILTERS)
+        if name
+    ]
+
+
+def weight_classes(policy: Policy) -> list[str]:
+    return [
+        path
+        for path in setting(policy, _SECTION, "weight_classes", types.List(), [presets.STOCK_WEIGHERS])
+        if path
+    ]
+
+
+def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[str]]:
+    filters: list[Filter] = [Placement(options)]
+    skipped, ours = [], plugins.names(plugins.FILTERS)
+    where = policy.where(_SECTION, "enabled_filters")
+    for name in enabled_filters(policy):
+        if name in ours:
+            if presets.OUR_FILTERS not in policy.values(_SECTION, "available_filters"):
+                fix = f"add the line: available_filters = {presets.OUR_FILTERS}"
+                raise InputError(f"Nova would not find {name}", where, fix)
+            filters.append(plugins.load(plugins.FILTERS, name)(options))
+        elif name in stock_filters.MODELLED:
+            filters.append(stock_filters.MODELLED[name](options))
+        elif name in ("NumInstancesFilter", "AggregateNumInstancesFilter"):
+            limit = setting(policy, _SECTION, "max_instances_per_host", types.Integer(min=1), 50)
+            filters.append(stock_filters.NumInstancesFilter(options, limit, name.startswith("Aggregate")))
+        elif name.lower().startswith("nfv"):
+            raise InputError(f"no filter is named {name!r}", where, suggest(name, ours))
+        elif name not in stock_filters.NEUTRAL:
+            skipped.append(name)
+    if not any(isinstance(rule, stock_filters.NUMAFilter) for rule in filters):
+        # The compute node would refuse what does not fit, and the build would move to an alternate.
+        filters.append(stock_filters.NUMATopologyFilter(options))
+    return filters, skipped
+
+
+def _weighings(policy: Policy, options: conf.Options) -> tuple[list[Weighing], list[str]]:
+    weighings, skipped = [], []
+    for path in weight_classes(policy):
+        name = path.rpartition(".")[2]
+        if path == presets.OUR_WEIGHERS:
+            weighings += [_ours(policy, options, *each) for each in options.weighers.items()]
+        elif path == presets.STOCK_WEIGHERS:
+            weighings += [_stock(policy, each) for each in stock_weighers.MODELLED.values()]
+        elif path.startswith("nova.") and name in stock_weighers.MODELLED:
+            weighings.append(_stock(policy, stock_weighers.MODELLED[name]))
+        elif not (path.startswith("nova.") and name in stock_weighers.NEUTRAL):
+            skipped.append(path)
+    return weighings, skipped
+
+
+def _stock(policy: Policy, weighing: Weighing) -> Weighing:
+    multiplier = setting(policy, _SECTION, str(weighing.option), types.Float(), weighing.multiplier)
+    return dataclasses.replace(weighing, multiplier=multiplier)
+
+
+def _ours(policy: Policy, options: conf.Options, name: str, multiplier: float) -> Weighing:
+    try:
+        weigher = plugins.load(plugins.WEIGHERS, name)
+    except InputError as error:
+        raise InputError(error.problem, policy.where(conf.GROUP.name, "weighers"), error.fix) from None
+    return Weighing(weigher(options).weigh, multiplier)

@@ -1,0 +1,184 @@
+"""An inventory as a fleet on which servers come and go."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.inventory import CellClaim, Inventory
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling import cell_choice
+from nfv_scheduler.scheduling.fleet import SPREAD, Fleet, Ints, Objects, object_array
+from nfv_scheduler.scheduling.host_arrays import HostArrays, free_threads
+from nfv_scheduler.scheduling.memo import HostMemo
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Booking:
+    """A server on the host at this position, with a complete claim for each of its guest cells."""
+
+    request: Request
+    host: int
+    claims: tuple[CellClaim, ...]
+
+    @property
+    def cells(self) -> tuple[int, ...]:
+        return tuple(claim.cell for claim in self.claims)
+
+
+class Cloud(HostArrays):
+    """Keeps the books as compute nodes and placement do. It checks no rule: that is a pipeline's job.
+
+    ``initial`` has the booking of each of the inventory's servers. To take a host out of service, clear
+    its place in ``enabled`` or ``up``.
+    """
+
+    def __init__(
+        self, inventory: Inventory, cell_strategy: str = SPREAD, profile: Mapping[Flavor, int] | None = None
+    ) -> None:
+        super().__init__(inventory.hosts, cell_strategy)
+        self.position = {host.name: position for position, host in enumerate(self.hosts)}
+        self._profile = profile
+        self._running: collections.Counter[Flavor] = collections.Counter()
+        self._members: dict[str, collections.Counter[int]] = collections.defaultdict(collections.Counter)
+        self._threads: dict[tuple[int, int], list[int]] = {}
+        self._domains: dict[str, tuple[Objects, Ints]] = {}
+        self._memo = HostMemo(self.size)
+        # Servers that state their cells come first, so that the others fill in around them.
+        servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
+        booked = {
+            index: self.book(each.request, self.position[each.host], each.cells) for index, each in servers
+        }
+        self.initial = [booked[index] for index in range(len(booked))]
+
+    def cells_for(self, flavor: Flavor, host: int) -> tuple[int, ...] | None:
+        """The ids of the cells that the compute node would take, or None if the guest fits in none."""
+        if not flavor.guest.cells:
+            return ()
+        positions = cell_choice.chosen_cells(self.subset(slice(host, host + 1)), flavor.guest)
+        return None if positions is None else tuple(self.hosts[host].cells[each].id for each in positions)
+
+    def book(self, request: Request, host: int, claims: Sequence[CellClaim] = ()) -> Booking:
+        """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits."""
+        booking = Booking(request, host, self._complete(request.flavor.guest, host, claims))
+        self.restore(booking)
+        return booking
+
+    def release(self, booking: Booking) -> None:
+        self._apply(booking, -1)
+
+    def restore(self, booking: Booking) -> None:
+        """Undo ``release``."""
+        self._apply(booking, 1)
+
+    def members(self, group: Group) -> Ints:
+        counts = np.zeros(self.size, dtype=np.int64)
+        if by_host := self._members.get(group.name):
+            counts[list(by_host)] = list(by_host.values())
+        return counts
+
+    def has_members(self, group: Group) -> bool:
+        return bool(self._members.get(group.name))
+
+    def domains(self, key: str) -> Objects:
+        return self._numbered_domains(key)[0]
+
+    def members_in_domain(self, group: Group, key: str) -> Ints:
+        numbers = self._numbered_domains(key)[1]
+        counts = np.bincount(numbers, self.members(group), minlength=1).astype(np.int64)
+        counts[0] = -1
+        return counts[numbers]
+
+    def demand(self) -> Mapping[Flavor, int]:
+        return self._profile or self._running
+
+    def per_host(
+        self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
+    ) -> NDArray[Any]:
+        return self._memo.get(self, key, compute, fixed)
+
+    def _numbered_domains(self, key: str) -> tuple[Objects, Ints]:
+        """Each host's domain, and a number for it that is 0 for none."""
+        if key not in self._domains:
+            names = [host.domain(key) for host in self.hosts]
+            numbers = {name: number for number, name in enumerate(dict.fromkeys([None, *names]))}
+            self._domains[key] = (
+                object_array(names),
+                np.array([numbers[name] for name in names], dtype=np.int64),
+            )
+        return self._domains[key]
+
+    def _complete(self, guest: Guest, host: int, claims: Sequence[CellClaim]) -> tuple[CellClaim, ...]:
+        if not guest.cells:
+            return ()
+        cells, view = self.hosts[host].cells, self.subset(slice(host, host + 1))
+        if not claims:
+            positions = cell_choice.chosen_cells(view, guest)
+            positions = positions or cell_choice.preferred_order(view, guest) * len(guest.cells)
+            claims = [CellClaim(cells[position].id) for position in positions[: len(guest.cells)]]
+        complete = []
+        for cell, claim in zip(guest.cells, claims):
+            position = self._cell_position(host, claim.cell)
+            page_size = claim.page_size_kib or cell_choice.chosen_page_size(view, guest, cell, position)
+            cores = claim.cores
+            if cell.dedicated_cpus and not cores and cells[position].threads_per_core > 1:
+                cores = cell_choice.chosen_cores(self._free_threads(host, position), cell)
+            complete.append(CellClaim(claim.cell, page_size, cores))
+        return tuple(complete)
+
+    def _cell_position(self, host: int, cell_id: int) -> int:
+        return [cell.id for cell in self.hosts[host].cells].index(cell_id)
+
+    def _free_threads(self, host: int, position: int) -> list[int]:
+        if (host, position) not in self._threads:
+            self._threads[host, position] = free_threads(self.hosts[host].cells[position])
+        return self._threads[host, position]
+
+    def _apply(self, booking: Booking, sign: int) -> None:
+        host, flavor, group = booking.host, booking.request.flavor, booking.request.group
+        booked = flavor.resources
+        for row, amount in enumerate((booked.vcpus, booked.pcpus, booked.memory_mib, booked.disk_gib)):
+            if amount:
+                self.room[row, host] -= sign * amount
+        self.servers[host] += sign
+        self.vcpus_used[host] += sign * flavor.vcpus
+        self.ram_free_mib[host] -= sign * flavor.ram_mib
+        if self.hosts[host].disk_gib is not None:
+            self.disk_free_mib[host] -= sign * 1024 * (flavor.disk_gib + flavor.ephemeral_gib)
+        for cell, claim in zip(flavor.guest.cells, booking.claims):
+            self._apply_cell(host, cell, claim, sign)
+        _count(self._running, flavor, sign)
+        if group:
+            _count(self._members[group.name], host, sign)
+        self._memo.touch(host)
+
+    def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:
+        position = self._cell_position(host, claim.cell)
+        at = (position, host)
+        self.dedicated_free[at] -= sign * cell.dedicated_cpus
+        self.shared_used[at] += sign * cell.shared_vcpus
+        self.memory_used_mib[at] += sign * cell.memory_mib
+        if claim.page_size_kib in self.huge_page_sizes and claim.page_size_kib != self.small_page_kib[at]:
+            self.huge_free_mib[self.huge_page_sizes.index(claim.page_size_kib)][at] -= sign * cell.memory_mib
+        else:
+            self.small_free_mib[at] -= sign * cell.memory_mib
+        if claim.cores:
+            free = self._free_threads(host, position)
+            for core in claim.cores:
+                free[core] -= sign
+            self.paired_free[at] = cell_choice.paired_threads(free)
+
+
+def _count(counter: collections.Counter[Any], key: Hashable, change: int) -> None:
+    if count := counter.get(key, 0) + change:
+        counter[key] = count
+    else:
+        del counter[key]

@@ -1,0 +1,99 @@
+"""NUMA cell capacity: the verdicts of Nova's NUMATopologyFilter, with reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.units import counted, memory_text, page_text
+from nfv_scheduler.scheduling import cell_fit
+from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.rules import Check, Filter
+
+
+class NUMAFilter(Filter):
+    @property
+    def strict_small_pages(self) -> bool:
+        return self.options.strict_small_pages
+
+    def passes(self, fleet: Fleet, request: Request) -> Bools:
+        guest = request.flavor.guest
+        if not guest.cells:
+            return np.ones(fleet.size, dtype=bool)
+        return cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
+
+    def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
+        """Each resource that is short on its own; where none is, that they are not free together."""
+        guest = request.flavor.guest
+        if not guest.cells:
+            return
+        count = len(guest.cells)
+        enough_cells = fleet.cell_count >= count
+        yield Check(
+            "cell.count",
+            enough_cells,
+            lambda host: f"NUMA cells: need {count}, the host has {fleet.cell_count[host]}",
+            count,
+            fleet.cell_count,
+        )
+        explained = ~enough_cells
+        for cell in dict.fromkeys(guest.cells):
+            for need in cell_fit.needs(fleet, guest, cell, self.strict_small_pages):
+                check = _enough_in_cells(fleet, guest, need, guest.cells.count(cell))
+                check.passes |= ~enough_cells
+                explained |= ~check.passes
+                yield check
+
+        def describe(host: int) -> str:
+            one = fleet.subset(slice(host, host + 1))
+            usable = [cell_fit.cell_fits(one, guest, cell, self.strict_small_pages) for cell in guest.cells]
+            qualifying = int(np.all(usable, axis=0).sum())
+            return f"NUMA cells with both the CPUs and the memory: need {count}, the host has {qualifying}"
+
+        yield Check("cell.combined", self.passes(fleet, request) | explained, describe)
+
+
+def _enough_in_cells(fleet: Fleet, guest: Guest, need: cell_fit.Need, cells: int) -> Check:
+    """That ``cells`` cells each have the amount, which is to say that the least of the best ones has."""
+    if cells == 1:
+        available = need.available.max(axis=0)
+    else:
+        available = np.sort(need.available, axis=0)[-min(cells, len(need.available))]
+    text = memory_text if need.code in ("cell.memory", "cell.pages") else str
+
+    def describe(host: int) -> str:
+        amounts = np.maximum(need.available[: fleet.cell_count[host], host], 0).tolist()
+        what, wanted = _resource(need.code, guest), text(need.amount)
+        if need.code == "cell.thread_policy" and guest.thread_policy == guests.ISOLATE and not any(amounts):
+            return "thread policy isolate: needs dedicated CPUs on cores with one thread"
+        if cells > 1:
+            qualifying = sum(amount >= need.amount for amount in amounts)
+            return f"{what}: need {counted(cells, 'cell')} with {wanted} each, {qualifying} qualify"
+        in_all = f", {text(sum(amounts))} in all" if sum(amounts) > max(amounts) else ""
+        return f"{what}: need {wanted}, free {text(max(amounts))} in the best cell{in_all}"
+
+    return Check(need.code, available >= need.amount, describe, need.amount, available)
+
+
+def _resource(code: str, guest: Guest) -> str:
+    if code == "cell.pages":
+        size = guest.page_size or guests.SMALL
+        return (
+            f"{page_text(size)} pages"
+            if isinstance(size, int)
+            else f"{size} pages".replace("any pages", "pages")
+        )
+    if code == "cell.thread_policy":
+        return (
+            "CPUs on whole cores" if guest.thread_policy == guests.REQUIRE else "CPUs on single-thread cores"
+        )
+    return {
+        "cell.dedicated_cpus": "dedicated CPUs",
+        "cell.shared_set": "CPUs in the shared set",
+        "cell.shared_vcpus": "shared vCPUs",
+        "cell.memory": "memory",
+    }[code]

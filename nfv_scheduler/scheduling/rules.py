@@ -1,0 +1,75 @@
+"""The interface that filters and weighers are written against, ours and a third party's."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from nfv_scheduler.conf import Options
+from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
+
+
+@dataclasses.dataclass(slots=True)
+class Check:
+    """One condition, answered for all hosts at once. Scripts may rely on ``code``, not on the wording.
+
+    ``describe`` says for one host's position why it fails. If the condition is an amount, ``needed``
+    and ``available`` give it.
+    """
+
+    code: str
+    passes: Bools
+    describe: Callable[[int], str]
+    needed: int | None = None
+    available: Ints | None = None
+
+    @classmethod
+    def at_least(
+        cls, code: str, what: str, needed: int, available: Ints, text: Callable[[int], str] = str
+    ) -> Check:
+        """Hosts must have this much of something. ``text`` puts an amount into words."""
+
+        def describe(host: int) -> str:
+            return f"{what}: need {text(needed)}, free {text(max(0, int(available[host])))}"
+
+        return cls(code, available >= needed, describe, needed, available)
+
+    def reason(self, host: int) -> Reason:
+        available = None if self.available is None else int(self.available[host])
+        return Reason(self.code, self.describe(host), self.needed, available)
+
+
+class Filter:
+    """A hard rule. One object serves concurrent requests, so it keeps nothing between them."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+
+    def checks(self, fleet: Fleet, request: Request) -> Iterable[Check]:
+        """The conditions that a host must meet."""
+        raise NotImplementedError
+
+    def passes(self, fleet: Fleet, request: Request) -> Bools:
+        """The hosts that meet them all. Override it only to give the same answer faster."""
+        passing = np.ones(fleet.size, dtype=bool)
+        for check in self.checks(fleet, request):
+            passing &= check.passes
+        return passing
+
+
+class Weigher:
+    """A preference. One object serves concurrent requests, so it keeps nothing between them."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+
+    def weigh(self, fleet: Fleet, request: Request) -> Floats:
+        """A weight for each host, all of which have passed the filters. The highest wins.
+
+        As in Nova, weights are scaled to run from 0 to 1 and then multiplied by the weigher's multiplier.
+        """
+        raise NotImplementedError

@@ -1,0 +1,20 @@
+"""Aggregate metadata that overrides one of Nova's options on some hosts."""
+
+import numpy as np
+
+from nfv_scheduler.scheduling.fleet import Fleet, Floats
+
+
+def lowest_in_aggregates(fleet: Fleet, key: str, default: float) -> Floats:
+    """As in Nova, the lowest value counts, and one that is no number leaves the default."""
+
+    def lowest(values: frozenset[str]) -> float:
+        try:
+            return min(map(float, values), default=default)
+        except ValueError:
+            return default
+
+    def compute(hosts: Fleet) -> Floats:
+        return np.array([lowest(metadata.get(key, frozenset())) for metadata in hosts.metadata], dtype=float)
+
+    return fleet.per_host(("override", key, default), compute, fixed=True)

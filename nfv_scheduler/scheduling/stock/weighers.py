@@ -1,0 +1,91 @@
+"""Nova's stock weighers, as far as an inventory can tell their answers."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfv_scheduler.model.group import SOFT_AFFINITY, SOFT_ANTI_AFFINITY
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling.fleet import Fleet, Ints
+from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
+
+#: Returns None where it has no preference for this request.
+Weigh = Callable[[Fleet, Request], NDArray[Any] | None]
+
+
+@dataclasses.dataclass(frozen=True)
+class Weighing:
+    """A weigher with its multiplier.
+
+    With ``from_zero``, weights are scaled from 0 and not from the lowest. ``option`` names the
+    multiplier in nova.conf, and in aggregate metadata, which may override it.
+    """
+
+    weigh: Weigh
+    multiplier: float
+    option: str | None = None
+    from_zero: bool = False
+
+    def scores(self, fleet: Fleet, request: Request) -> NDArray[Any] | None:
+        """What Nova's weight handler adds to each host, or None if that is the same for all."""
+        weights = self.weigh(fleet, request)
+        if weights is None:
+            return None
+        if self.from_zero:
+            weights = np.maximum(weights, 0)
+        lowest, highest = 0 if self.from_zero else weights.min(), weights.max()
+        if lowest == highest:
+            return None
+        scaled = (weights - lowest) / (highest - lowest)
+        return scaled * (
+            lowest_in_aggregates(fleet, self.option, self.multiplier) if self.option else self.multiplier
+        )
+
+
+def _soft(policy: str, sign: int) -> Weigh:
+    def weigh(fleet: Fleet, request: Request) -> Ints | None:
+        return (
+            sign * fleet.members(request.group) if request.group and request.group.policy == policy else None
+        )
+
+    return weigh
+
+
+#: With Nova's default multipliers.
+MODELLED = {
+    "RAMWeigher": Weighing(lambda fleet, _: fleet.ram_free_mib, 1.0, "ram_weight_multiplier", from_zero=True),
+    "CPUWeigher": Weighing(
+        lambda fleet, _: fleet.vcpus_total * fleet.cpu_ratio - fleet.vcpus_used,
+        1.0,
+        "cpu_weight_multiplier",
+        from_zero=True,
+    ),
+    "DiskWeigher": Weighing(
+        lambda fleet, _: fleet.disk_free_mib, 1.0, "disk_weight_multiplier", from_zero=True
+    ),
+    "NumInstancesWeigher": Weighing(lambda fleet, _: fleet.servers, 0.0, "num_instances_weight_multiplier"),
+    "ServerGroupSoftAffinityWeigher": Weighing(
+        _soft(SOFT_AFFINITY, 1), 1.0, "soft_affinity_weight_multiplier"
+    ),
+    "ServerGroupSoftAntiAffinityWeigher": Weighing(
+        _soft(SOFT_ANTI_AFFINITY, -1), 1.0, "soft_anti_affinity_weight_multiplier"
+    ),
+}
+
+#: These score all hosts alike in a replay, where each build ends well before the next request.
+NEUTRAL = frozenset(
+    {
+        "BuildFailureWeigher",
+        "CrossCellWeigher",
+        "HypervisorVersionWeigher",
+        "ImagePropertiesWeigher",
+        "IoOpsWeigher",
+        "MetricsWeigher",
+        "PCIWeigher",
+    }
+)

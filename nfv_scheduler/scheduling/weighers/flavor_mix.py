@@ -1,0 +1,5 @@
+from nfv_scheduler.scheduling.weighers.coloured import ColouredWeigher
+
+
+class FlavorMixWeigher(ColouredWeigher):
+    pass
