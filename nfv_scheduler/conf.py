@@ -38,6 +38,12 @@ OPTS = [
         regex=r"^\S+$",
         help="The aggregate metadata key whose value names a host's rack.",
     ),
+    cfg.BoolOpt(
+        "reservations",
+        default=True,
+        help="Reserve each group member's host in placement. Without this the resiliency filter only counts, so"
+        " simultaneous requests and retries on alternate hosts can break a limit.",
+    ),
     cfg.StrOpt(
         "sorting_rule",
         default="cpu-ram-res",
@@ -74,6 +80,7 @@ class Options:
     weighers: dict[str, float]
     strict_small_pages: bool
     rack_metadata_key: str
+    reservations: bool
     sorting_rule: str
     gamma: float
     seed: int
