@@ -1,0 +1,1 @@
+"""Chains that meet availability targets with shared backups."""
