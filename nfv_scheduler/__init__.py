@@ -17,6 +17,8 @@ _EXPORTS = {
     "Weigher": "scheduling.rules",
     "Fleet": "scheduling.fleet",
     "Request": "model.request",
+    "verify_chains": "api.chains",
+    "ChainVerdict": "model.chain_placement",
 }
 
 __all__ = sorted(_EXPORTS)

@@ -13,9 +13,11 @@ from collections.abc import Mapping
 import numpy as np
 import numpy.typing as npt
 
+from nfv_scheduler.chains.hosts import Hosts
 from nfv_scheduler.model.chain_network import UNLIMITED
 from nfv_scheduler.model.chain_placement import Instance
 from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.scheduling import cloud
 
 Mask = npt.NDArray[np.bool_]
 Amounts = npt.NDArray[np.int64]
@@ -27,10 +29,11 @@ class Booking:
 
     function: str
     server: int
+    on_host: cloud.Booking | None = None
 
 
 class Room:
-    """What is free on each server, under resources, licences and resiliency caps.
+    """What is free on each server, under resources, licences, resiliency caps and hosts' NUMA rules.
 
     ``free`` has a row for each server and a column for each of ``resource_classes``. Where
     ``is_plain`` holds, those and the licences are the only rules, and a solver may model them
@@ -67,7 +70,9 @@ class Room:
         self._on_server = {name: np.zeros(len(self.servers), dtype=np.int64) for name in capped}
         self._in_rack = {name: np.zeros(len(racks), dtype=np.int64) for name in capped}
         self.instance_count: collections.Counter[str] = collections.Counter()
-        self.is_plain = not capped
+        self.has_hosts = any(server.is_host for server in self.servers)
+        self._hosts = Hosts(problem, problem.inventory) if problem.inventory and self.has_hosts else None
+        self.is_plain = not capped and not self.has_hosts
 
     def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]
@@ -87,7 +92,12 @@ class Room:
             fits = fits & (self._on_server[function] < limits.max_per_host)
         if limits.max_per_rack:
             fits = fits & (self._in_rack[function] < limits.max_per_rack)[self.rack_of]
-        return fits
+        return fits & self._hosts.passes(function) if self._hosts else fits
+
+    def rack_room(self, function: str) -> Amounts | None:
+        """How many more instances each rack of ``rack_of`` may take, if that is capped."""
+        cap = self.problem.functions[function].max_per_rack
+        return cap - self._in_rack[function] if cap else None
 
     def licences_left(self, function: str) -> int:
         licences = self.problem.functions[function].max_instances
@@ -110,6 +120,8 @@ class Room:
         limits = self.problem.functions[function]
         if not self.licences_left(function):
             return f"all {limits.max_instances} licences of {function} are in use"
+        if self._hosts and server in self._hosts and (refusal := self._hosts.why_not(function, server)):
+            return refusal
         amounts = zip(self.resource_classes, self.need(function), self.free[server], strict=True)
         for name, need, free in amounts:
             if need > free:
@@ -127,10 +139,13 @@ class Room:
             name = self.servers[server].name
             raise ValueError(f"{function} does not fit {name}: {self.why_not(function, server)}")
         self._count(function, server, 1)
-        return Booking(function, int(server))
+        on_host = self._hosts.book(function, server) if self._hosts and server in self._hosts else None
+        return Booking(function, int(server), on_host)
 
     def release(self, booking: Booking) -> None:
         self._count(booking.function, booking.server, -1)
+        if self._hosts and booking.on_host:
+            self._hosts.release(booking.function, booking.server, booking.on_host)
 
     def _count(self, function: str, server: int, change: int) -> None:
         self.instance_count[function] += change

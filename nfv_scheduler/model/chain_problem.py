@@ -8,6 +8,19 @@ import math
 from collections.abc import Mapping
 
 from nfv_scheduler.model.chain_network import Network, Rack, Server, Site, check_availability, cores
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.host import RACK, Resources
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.request import Request
+
+# The resource classes that hosts have, with their fields in ``Resources``.
+HOST_RESOURCES = {"VCPU": "vcpus", "PCPU": "pcpus", "MEMORY_MB": "memory_mib", "DISK_GB": "disk_gib"}
+
+
+def by_resource_class(resources: Resources) -> dict[str, int]:
+    amounts = {name: getattr(resources, field) for name, field in HOST_RESOURCES.items()}
+    return {name: amount for name, amount in amounts.items() if amount}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,7 +28,8 @@ class Function:
     """A kind of network function, and what one instance of it takes.
 
     With ``throughput_kbps``, chains share an instance up to that traffic; without, each use has
-    its own. The three caps count every instance of the function, standbys included.
+    its own. The three caps count every instance of the function, standbys included. With a ``flavor``,
+    ``resources`` is what that flavor books.
     """
 
     name: str
@@ -25,6 +39,7 @@ class Function:
     max_instances: int | None = None
     max_per_host: int | None = None
     max_per_rack: int | None = None
+    flavor: Flavor | None = None
 
     def __post_init__(self) -> None:
         if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
@@ -39,6 +54,26 @@ class Function:
     @property
     def is_shared(self) -> bool:
         return self.throughput_kbps is not None
+
+    @functools.cached_property
+    def request(self) -> Request:
+        """What one instance asks of Nova. Raises ValueError if no flavor can express it."""
+        flavor = self.flavor or self._flavor_from_resources()
+        per_rack = ((RACK, self.max_per_rack),) if self.max_per_rack else ()
+        limits = Limits(self.max_per_host, per_rack).tightened(flavor.limits)
+        return Request(self.name, flavor, Group(f"chain-{self.name}", limits=limits) if limits else None)
+
+    def _flavor_from_resources(self) -> Flavor:
+        needs = {name: amount for name, amount in self.resources.items() if amount}
+        if not self.cpu or "MEMORY_MB" not in needs or {"VCPU", "PCPU"} <= needs.keys():
+            raise ValueError(
+                f"Nova cannot run function {self.name}; give it a flavor, or MEMORY_MB and either VCPU or PCPU"
+            )
+        specs = {f"resources:{name}": str(needs[name]) for name in needs if name not in HOST_RESOURCES}
+        if "PCPU" in needs:
+            specs |= {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small"}
+        disk_gib = needs.get("DISK_GB", 0)
+        return Flavor(f"chain-{self.name}", self.cpu, needs["MEMORY_MB"], disk_gib, extra_specs=specs)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,6 +132,7 @@ class ChainProblem:
     """A network, its sites by node, functions by name, and the chains to place.
 
     Rack names hold across sites. A rack that ``racks`` leaves out never fails as a whole.
+    ``inventory`` describes the servers that are hosts.
     """
 
     network: Network
@@ -104,6 +140,8 @@ class ChainProblem:
     functions: Mapping[str, Function]
     chains: tuple[Chain, ...] = ()
     racks: Mapping[str, Rack] = dataclasses.field(default_factory=dict)
+    inventory: Inventory | None = None
+    cell_strategy: str = "spread"
 
     def __post_init__(self) -> None:
         nodes = set(self.network.nodes)
@@ -125,11 +163,7 @@ class ChainProblem:
     @functools.cached_property
     def servers(self) -> dict[tuple[str, str], Server]:
         """Every server by site and name, site after site."""
-        return {
-            (site.name, server.name): server
-            for site in self.sites.values()
-            for server in site.servers
-        }
+        return {(site.name, server.name): server for site in self.sites.values() for server in site.servers}
 
     def processing_us(self, chain: Chain) -> int:
         return sum(self.functions[name].delay_us for name in chain.functions)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from nfv_scheduler.chains.checker.hosts import check_hosts
 from nfv_scheduler.model.chain_network import mbps_text
 from nfv_scheduler.model.chain_placement import ChainViolation, Instance, Route
 from nfv_scheduler.model.chain_problem import ChainProblem
@@ -29,12 +30,12 @@ def check_instances(
         violations.append(ChainViolation("instance", f"instance {instance.id}", fault))
     violations += _check_resources(problem, known.values())
     violations += _check_caps(problem, known.values())
+    if problem.inventory:
+        violations += check_hosts(problem, problem.inventory, known.values())
     return known, violations
 
 
-def _check_resources(
-    problem: ChainProblem, instances: Collection[Instance]
-) -> Iterator[ChainViolation]:
+def _check_resources(problem: ChainProblem, instances: Collection[Instance]) -> Iterator[ChainViolation]:
     used: collections.Counter[tuple[str, str, str]] = collections.Counter()
     for instance in instances:
         for resource, amount in problem.functions[instance.function].resources.items():
@@ -74,9 +75,7 @@ def check_sharing(
         subject = f"instance {instance_id}"
         if function.throughput_kbps is None:
             if len(loads) > 1:
-                detail = (
-                    f"is used {len(loads)} times, but {function.name} has no throughput to share"
-                )
+                detail = f"is used {len(loads)} times, but {function.name} has no throughput to share"
                 yield ChainViolation("sharing", subject, detail)
         elif sum(loads) > function.throughput_kbps:
             limit = mbps_text(function.throughput_kbps)

@@ -107,9 +107,7 @@ def links_of(network: Network, leg: Leg) -> list[int]:
     return [link for link in links if link is not None]
 
 
-def check_delay(
-    problem: ChainProblem, chain: Chain, legs: Sequence[Leg]
-) -> tuple[int, list[ChainViolation]]:
+def check_delay(problem: ChainProblem, chain: Chain, legs: Sequence[Leg]) -> tuple[int, list[ChainViolation]]:
     """The delay of a chain over these legs, processing included, and the limits it exceeds."""
     network, subject = problem.network, f"chain {chain.id}"
     total = sum(problem.functions[name].delay_us for name in chain.functions)

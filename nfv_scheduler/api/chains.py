@@ -1,0 +1,56 @@
+"""What the chain commands share: reading a chain file, and checking placements."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import math
+from collections.abc import Iterator
+
+from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.formats.chain_placement_reader import StatedPlacement, read_chain_placements
+from nfv_scheduler.formats.chain_placement_writer import metrics_document
+from nfv_scheduler.formats.chain_reader import read_chain_problem
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.model.chain_placement import ChainPlacement, ChainVerdict, ChainViolation
+from nfv_scheduler.model.chain_problem import ChainProblem
+
+LOG = logging.getLogger(__name__)
+
+
+def load_problem(
+    file: PathLike, inventory: PathLike | None = None, trace: PathLike | None = None
+) -> ChainProblem:
+    problem = read_chain_problem(file, inventory, trace)
+    if problem.inventory and problem.inventory.assumptions:
+        LOG.warning("the inventory rests on assumptions, so the room on its hosts is an estimate")
+    return problem
+
+
+def verified(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
+    """The verdict on a solver's placement. One that breaks a rule is a bug, and is never shown."""
+    verdict = check_placement(problem, placement)
+    if not verdict.valid:
+        raise AssertionError(f"a solver's placement breaks a rule; please report it: {verdict.violations[0]}")
+    return verdict
+
+
+def verify_chains(
+    file: PathLike, placement: PathLike, *, inventory: PathLike | None = None, trace: PathLike | None = None
+) -> list[ChainVerdict]:
+    """Recompute the metrics and violations of a placement, or of each point of a front."""
+    problem = load_problem(file, inventory, trace)
+    return [_verdict(problem, stated) for stated in read_chain_placements(placement)]
+
+
+def _verdict(problem: ChainProblem, stated: StatedPlacement) -> ChainVerdict:
+    verdict = check_placement(problem, stated.placement)
+    return dataclasses.replace(verdict, violations=(*verdict.violations, *_misstated(stated, verdict)))
+
+
+def _misstated(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[ChainViolation]:
+    actual = metrics_document(verdict.metrics)
+    for key, claimed in stated.metrics.items():
+        if not math.isclose(claimed, actual[key], rel_tol=1e-12):
+            detail = f"is stated as {claimed:.12g}, but is {actual[key]:.12g}"
+            yield ChainViolation("metrics", f"metric {key}", detail)

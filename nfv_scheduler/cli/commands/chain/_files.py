@@ -1,0 +1,24 @@
+"""The arguments that name a chain command's input."""
+
+import argparse
+
+
+def add_inventory(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--inventory", metavar="FILE", help="hosts and flavors, in place of the chain file's `inventory`"
+    )
+
+
+def add_trace(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--trace", metavar="FILE", help="chains (CSV, xlsx, YAML or JSON), in place of the chain file's"
+    )
+
+
+def add_placed_chains(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the chain file: network, sites, functions and chains")
+    parser.add_argument(
+        "placement", metavar="PLACEMENT", help="the JSON that a chain command printed, or YAML"
+    )
+    add_inventory(parser)
+    add_trace(parser)

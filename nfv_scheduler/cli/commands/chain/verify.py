@@ -1,0 +1,23 @@
+"""Check a chain placement, or each point of a front, and recompute its metrics."""
+
+import argparse
+
+from nfv_scheduler.cli import common
+from nfv_scheduler.cli.commands.chain import _files
+
+EXAMPLE = "nfv-scheduler chain verify chains.yaml placement.json"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _files.add_placed_chains(parser)
+    common.add_output(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nfv_scheduler.api.chains import verify_chains
+    from nfv_scheduler.formats.chain_placement_writer import verdicts_document
+    from nfv_scheduler.report.chains import verdicts_view
+
+    verdicts = verify_chains(args.file, args.placement, inventory=args.inventory, trace=args.trace)
+    common.emit(args, lambda: verdicts_document(verdicts), lambda: verdicts_view(verdicts))
+    return common.DONE if all(verdict.valid for verdict in verdicts) else common.ANSWER_IS_NO

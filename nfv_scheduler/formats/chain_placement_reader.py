@@ -1,0 +1,75 @@
+"""Chain placements, as any chain command prints them or a user writes them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.value import fold
+from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.model.chain_placement import Backup, ChainPlacement, Instance, Leg, Route
+
+
+class StatedPlacement(NamedTuple):
+    """A placement, and the metrics that its file claims for it."""
+
+    placement: ChainPlacement
+    metrics: Mapping[str, float]
+
+
+def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
+    """One placement, or each point of a front."""
+    root = read_yaml(path)
+    entries = _entries(root)
+    check_version(entries)
+    if "front" in entries:
+        if not entries["front"].items():
+            raise entries["front"].error("the front is empty", "run the search again with looser limits")
+        return [_placement(point) for point in entries["front"].items()]
+    return [_placement(entries.get("placement", root))]
+
+
+def _entries(node: Node) -> dict[str, Node]:
+    """Each command adds findings of its own to a placement, so other keys are no error."""
+    return {fold(key): value for key, value in node.entries().items() if not value.is_null}
+
+
+def _placement(node: Node) -> StatedPlacement:
+    entries = _entries(node)
+    if "network" in entries or not {"instances", "chains"} & entries.keys():
+        raise node.error("this is not one placement", "save one with a chain command's `--format json`")
+    nothing = Node(None, node.path, node.line, "")
+    placement = ChainPlacement(
+        tuple(_instance(item) for item in entries.get("instances", nothing).items()),
+        {name: _route(route) for name, route in entries.get("chains", nothing).entries().items()},
+        {name: reason.text() for name, reason in entries.get("rejected", nothing).entries().items()},
+        entries["at"].number() if "at" in entries else None,
+    )
+    stated = _entries(entries.get("metrics", nothing))
+    keys = ("delay_us", "hops", "instances", "cpu", "standbys", "link_mbps", "nic_mbps")
+    return StatedPlacement(placement, {key: stated[key].number() for key in keys if key in stated})
+
+
+def _instance(node: Node) -> Instance:
+    fields = node.fields(("id", "function", "site", "server"), ("standby",))
+    instance_id, function, site, server = (fields[key].text() for key in ("id", "function", "site", "server"))
+    return Instance(instance_id, function, site, server, "standby" in fields and fields["standby"].boolean())
+
+
+def _route(node: Node) -> Route:
+    fields = node.fields(("legs",), ("instances", "backups"))
+    instances = fields["instances"].items() if "instances" in fields else []
+    backups = fields["backups"].items() if "backups" in fields else []
+    return Route(
+        tuple(each.text() for each in instances), _legs(fields["legs"]), tuple(map(_backup, backups))
+    )
+
+
+def _backup(node: Node) -> Backup:
+    fields = node.fields(("position", "instance", "legs"))
+    return Backup(fields["position"].integer(), fields["instance"].text(), _legs(fields["legs"]))
+
+
+def _legs(node: Node) -> tuple[Leg, ...]:
+    return tuple(tuple(stop.text() for stop in leg.items()) for leg in node.items())

@@ -1,0 +1,85 @@
+"""Chain placements, and the checker's verdict, as JSON documents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.chain_placement import (
+    ChainMetrics,
+    ChainPlacement,
+    ChainVerdict,
+    Instance,
+    Leg,
+    Route,
+)
+
+
+def placement_document(placement: ChainPlacement, metrics: ChainMetrics | None = None) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "version": FORMAT_VERSION,
+        "instances": [instance_document(instance) for instance in placement.instances],
+        "chains": {chain_id: _route_document(route) for chain_id, route in placement.chains.items()},
+        "rejected": dict(placement.rejected),
+    }
+    if placement.at is not None:
+        document["at"] = placement.at
+    if metrics is not None:
+        document["metrics"] = metrics_document(metrics)
+    return document
+
+
+def instance_document(instance: Instance) -> dict[str, Any]:
+    document = {
+        "id": instance.id,
+        "function": instance.function,
+        "site": instance.site,
+        "server": instance.server,
+    }
+    return {**document, "standby": True} if instance.standby else document
+
+
+def legs_document(legs: Sequence[Leg]) -> list[list[str]]:
+    return [list(leg) for leg in legs]
+
+
+def _route_document(route: Route) -> dict[str, Any]:
+    document: dict[str, Any] = {"instances": list(route.instances), "legs": legs_document(route.legs)}
+    if route.backups:
+        document["backups"] = [
+            {"position": backup.position, "instance": backup.instance, "legs": legs_document(backup.legs)}
+            for backup in route.backups
+        ]
+    return document
+
+
+def metrics_document(metrics: ChainMetrics) -> dict[str, Any]:
+    return {
+        "delay_us": metrics.delay_us,
+        "hops": metrics.hops,
+        "instances": metrics.instances,
+        "cpu": metrics.cpu,
+        "standbys": metrics.standbys,
+        "link_mbps": metrics.link_kbps / 1000,
+        "nic_mbps": metrics.nic_kbps / 1000,
+    }
+
+
+def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
+    """One placement's verdict stands at the top; those of a front are listed."""
+    documents = [
+        {
+            "valid": verdict.valid,
+            "violations": [
+                {"rule": each.rule, "subject": each.subject, "detail": each.detail}
+                for each in verdict.violations
+            ],
+            "metrics": metrics_document(verdict.metrics),
+            "chain_delay_us": dict(verdict.chain_delay_us),
+        }
+        for verdict in verdicts
+    ]
+    if len(documents) == 1:
+        return {"version": FORMAT_VERSION, **documents[0]}
+    return {"version": FORMAT_VERSION, "valid": all(each.valid for each in verdicts), "front": documents}

@@ -1,0 +1,110 @@
+"""A chain file: a network, its sites, functions and chains."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import chain_values as values
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.chain_network_reader import beside, read_network
+from nfv_scheduler.formats.chain_site_reader import SiteReader, read_racks
+from nfv_scheduler.formats.chain_trace_reader import ChainListReader
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.model.chain_network import Site
+from nfv_scheduler.model.chain_problem import ChainProblem, Function, by_resource_class
+from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.inventory import Inventory
+
+LOG = logging.getLogger(__name__)
+
+_CAPS = ("max_instances", "max_per_host", "max_per_rack")
+
+
+def read_chain_problem(
+    path: PathLike, inventory: PathLike | None = None, trace: PathLike | None = None
+) -> ChainProblem:
+    """``inventory`` and ``trace`` replace the file's own ``inventory`` and ``chains``."""
+    if str(path).lower().endswith((".graphml", ".gml")):
+        raise InputError("a graph has no sites or chains", str(path), "name it as `network` in a chain file")
+    fields = read_yaml(path).fields(
+        ("network", "sites", "functions"), ("version", "inventory", "cell_strategy", "racks", "chains")
+    )
+    check_version(fields)
+    hosts = _inventory(inventory or (beside(fields["inventory"]) if "inventory" in fields else None))
+    network = read_network(fields["network"])
+    sites = SiteReader(network.nodes, hosts).read(fields["sites"])
+    functions = _functions(fields["functions"], sites, hosts)
+
+    reader, listed = ChainListReader(network.nodes, functions), fields.get("chains")
+    if trace:
+        chains = reader.read_file(trace)
+    elif listed and not (listed.is_list or listed.is_mapping):
+        chains = reader.read_file(beside(listed))
+    else:
+        chains = reader.read_list(listed) if listed else ()
+    if not chains:
+        raise InputError("there are no chains", str(trace or path), "list at least one")
+    racks = read_racks(fields["racks"], sites) if "racks" in fields else {}
+    strategy = fields["cell_strategy"].choice(("spread", "pack")) if "cell_strategy" in fields else "spread"
+    return ChainProblem(network, sites, functions, chains, racks, hosts, strategy)
+
+
+def _inventory(path: PathLike | None) -> Inventory | None:
+    if path is None:
+        return None
+    from nfv_scheduler.formats.inventory_reader import read_inventory
+
+    return read_inventory(path)
+
+
+def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | None) -> dict[str, Function]:
+    limits.enforce(len(node.entries()), limits.FUNCTIONS, "functions", node.where)
+    servers = [server for site in sites.values() for server in site.servers]
+    offered = sorted({name for server in servers for name in server.resources})
+    on_hosts = any(server.is_host for server in servers)
+    functions = {}
+    for name, entry in node.entries().items():
+        with entry.blamed():
+            functions[name] = function = _function(name, entry, inventory)
+            if on_hosts and (unmodelled := function.request.flavor.unmodelled):
+                LOG.warning("%s: Nova also checks %s, which we do not", entry.where, ", ".join(unmodelled))
+        for resource, amount in function.resources.items():
+            if amount and resource not in offered:
+                fix = suggest(resource, offered)
+                LOG.warning("%s: %s needs %s, which no server has; %s", entry.where, name, resource, fix)
+    classes = {resource for function in functions.values() for resource in function.resources}
+    limits.enforce(len(classes), limits.RESOURCE_CLASSES, "resource classes", node.where)
+    return functions
+
+
+def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
+    fields = node.fields(optional=("resources", "flavor", "delay_us", "throughput_mbps", *_CAPS))
+    if ("resources" in fields) == ("flavor" in fields):
+        raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
+    caps = {key: fields[key].integer(int(key != "max_instances")) for key in _CAPS if key in fields}
+    per_rack = ((RACK, caps["max_per_rack"]),) if "max_per_rack" in caps else ()
+    spread = Limits(caps.get("max_per_host"), per_rack)
+    flavor = None
+    if "flavor" in fields:
+        if inventory is None:
+            raise fields["flavor"].error(
+                "flavors come from an inventory", "add `inventory: FILE` or --inventory"
+            )
+        flavor = inventory.flavors[values.known_name(fields["flavor"], inventory.flavors, "flavor")]
+        spread = spread.tightened(flavor.limits)
+    return Function(
+        name,
+        by_resource_class(flavor.resources) if flavor else values.resources(fields["resources"]),
+        delay_us=values.delay_us(fields["delay_us"]) if "delay_us" in fields else 0,
+        throughput_kbps=values.capacity_kbps(fields["throughput_mbps"])
+        if "throughput_mbps" in fields
+        else None,
+        max_instances=caps.get("max_instances"),
+        max_per_host=spread.per_host,
+        max_per_rack=dict(spread.per_domain).get(RACK),
+        flavor=flavor,
+    )

@@ -1,0 +1,136 @@
+"""The ``sites`` and ``racks`` of a chain file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from nfv_scheduler.formats import chain_values as values
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.model.chain_network import TIERS, Rack, Server, Site
+from nfv_scheduler.model.host import RACK, ZONE, Host
+from nfv_scheduler.model.inventory import Inventory
+
+# Each key, with the field of a server that it fills and how it is read.
+_PROPERTIES: dict[str, tuple[str, Callable[[Node], Any]]] = {
+    "resources": ("resources", values.resources),
+    "nic_mbps": ("nic_kbps", values.capacity_kbps),
+    "availability": ("availability", values.availability),
+    "mttr_h": ("mttr_h", values.positive),
+    "rack": ("rack", Node.text),
+}
+_FAILURE_KEYS = ("availability", "mttr_h")
+
+
+def _properties(fields: Mapping[str, Node]) -> dict[str, Any]:
+    return {field: read(fields[key]) for key, (field, read) in _PROPERTIES.items() if key in fields}
+
+
+def read_racks(node: Node, sites: Mapping[str, Site]) -> dict[str, Rack]:
+    used = {server.rack for site in sites.values() for server in site.servers if server.rack}
+    racks = {}
+    for name, entry in node.entries().items():
+        values.known_name(entry, sorted(used), "server in the rack", name)
+        racks[name] = Rack(**_properties(entry.fields(optional=_FAILURE_KEYS)))
+    return racks
+
+
+class SiteReader:
+    """Reads one file's sites, and remembers which hosts they took."""
+
+    def __init__(self, nodes: Collection[str], inventory: Inventory | None) -> None:
+        self._nodes, self._inventory = nodes, inventory
+        self._site_of_host: dict[str, str] = {}
+        self._server_count = 0
+        self._free: Mapping[str, Mapping[str, int]] = {}
+
+    def read(self, node: Node) -> dict[str, Site]:
+        return {name: self._site(name, entry) for name, entry in node.entries().items()}
+
+    def _site(self, name: str, node: Node) -> Site:
+        values.known_name(node, self._nodes, "node", name)
+        fields = node.fields(optional=("tier", "servers", "nova", "server_defaults"))
+        defaults = (
+            fields["server_defaults"].fields(optional=_PROPERTIES) if "server_defaults" in fields else {}
+        )
+        if ("servers" in fields) == ("nova" in fields):
+            raise node.error(f"site {name} needs either `servers` or `nova`", "give one of them")
+        tier = fields.get("tier")
+        if "nova" in fields:
+            hosts = self._hosts(name, fields["nova"])
+            servers = [self._host_server(host, defaults, node) for host in hosts]
+            tiers = {host.domain("tier") for host in hosts}
+            if tier is None and len(tiers) == 1 and (shared := tiers.pop()) in TIERS:
+                tier = Node(shared, node.path, node.line, "tier")
+        else:
+            servers = [
+                each for item in fields["servers"].items() for each in self._listed(name, item, defaults)
+            ]
+        with node.blamed():
+            return Site(name, tuple(servers), tier.choice(TIERS) if tier else None)
+
+    def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[Server]:
+        """``count`` makes that many servers, numbered from 0."""
+        fields = {**defaults, **item.fields(optional=("name", "count", *_PROPERTIES))}
+        if "resources" not in fields:
+            raise item.error(
+                f"a server of {site} has no resources", "add `resources: {VCPU: N, MEMORY_MB: N}`"
+            )
+        name = fields["name"].text() if "name" in fields else site
+        count = fields["count"].integer() if "count" in fields else 1
+        self._server_count += count
+        limits.enforce(self._server_count, limits.HOSTS, "servers", item.where)
+        properties = _properties(fields)
+        names = [f"{name}-{number}" for number in range(count)] if "count" in fields else [name]
+        return [Server(each, **properties) for each in names]
+
+    def _hosts(self, site: str, node: Node) -> list[Host]:
+        """With both a zone and an aggregate, the hosts that are in both."""
+        fields = node.fields(optional=(ZONE, "aggregate"), aliases={"zone": ZONE, "az": ZONE})
+        if not fields:
+            raise node.error(f"site {site} selects no hosts", "give an availability_zone or an aggregate")
+        if self._inventory is None:
+            raise node.error(
+                f"site {site} takes its hosts from an inventory", "add `inventory: FILE` or --inventory"
+            )
+        hosts = everyone = self._inventory.hosts
+        for key, wanted in fields.items():
+            known = dict.fromkeys(name for host in everyone for name in _memberships(host, key))
+            name = values.known_name(wanted, known, key.replace("_", " "))
+            hosts = tuple(host for host in hosts if name in _memberships(host, key))
+        if not hosts:
+            raise node.error("no host is in both that zone and that aggregate", "drop one of them")
+        for host in hosts:
+            other = self._site_of_host.setdefault(host.name, site)
+            if other != site:
+                raise node.error(f"host {host.name} is in both {other} and {site}", "make the sites disjoint")
+        return list(hosts)
+
+    def _host_server(self, host: Host, defaults: Mapping[str, Node], site: Node) -> Server:
+        """Aggregate metadata comes before the site's defaults."""
+        from nfv_scheduler.chains.hosts import free_resources
+
+        for key in ("resources", "rack"):
+            if key in defaults:
+                raise defaults[key].error(f"the inventory gives a host's {key}", "remove this")
+        fields = dict(defaults)
+        for key in _FAILURE_KEYS:
+            stated = sorted(host.metadata.get(key, ()))
+            if len(stated) > 1:
+                raise site.error(
+                    f"host {host.name} has the {key} {' and '.join(stated)}", "keep one in its aggregates"
+                )
+            if stated:
+                fields[key] = Node(stated[0], f"aggregate metadata of host {host.name}", 0, key)
+        if not self._free and self._inventory:
+            self._free = free_resources(self._inventory)
+        return Server(
+            host.name, self._free[host.name], rack=host.domain(RACK), is_host=True, **_properties(fields)
+        )
+
+
+def _memberships(host: Host, key: str) -> list[str]:
+    if key == ZONE:
+        return [zone] if (zone := host.domain(ZONE)) else []
+    return [aggregate.name for aggregate in host.aggregates]

@@ -1,0 +1,112 @@
+"""Chains, from the list in a chain file or from a table with one to a row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import chain_values as values
+from nfv_scheduler.formats import limits, text
+from nfv_scheduler.formats.table_reader import Column, Row, read_table
+from nfv_scheduler.formats.value import Value
+from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.model.chain_problem import Chain
+
+_COLUMNS = (
+    Column("id", ("name", "chain", "slice")),
+    Column("source", required=True),
+    Column("sink", ("destination",)),
+    Column("functions", required=True),
+    Column("mbps", ("bandwidth_mbps",), required=True),
+    Column("max_delay_us"),
+    Column("leg_max_delay_us"),
+    Column("min_availability"),
+    Column("arrival"),
+    Column("lifetime"),
+    Column("class"),
+)
+_ALIASES = {alias: column.name for column in _COLUMNS for alias in column.aliases}
+_BETWEEN_NAMES = re.compile(r"\s*(?:->|[>→,;|])\s*")
+# A comma may mark thousands or decimals, so alone it cannot part numbers.
+_BETWEEN_NUMBERS = re.compile(r",\s+|[\s;|]+")
+
+Fields = Mapping[str, Value] | Row
+
+
+class ChainListReader:
+    def __init__(self, nodes: Collection[str], functions: Collection[str]) -> None:
+        self._nodes, self._functions = dict.fromkeys(nodes), functions
+
+    def read_file(self, path: text.PathLike) -> tuple[Chain, ...]:
+        """A table; or YAML or JSON that is a list of chains, or has one under ``chains``."""
+        if not str(path).lower().endswith((".yaml", ".yml", ".json")):
+            return self._read((row.where, row) for row in read_table(path, _COLUMNS))
+        node = read_yaml(path)
+        if node.is_mapping:
+            fields = node.fields(["chains"], ["version"])
+            check_version(fields)
+            node = fields["chains"]
+        return self.read_list(node)
+
+    def read_list(self, node: Node) -> tuple[Chain, ...]:
+        names = [column.name for column in _COLUMNS]
+        return self._read(
+            (item.where, item.fields(("source", "mbps"), names, _ALIASES)) for item in node.items()
+        )
+
+    def _read(self, entries: Iterable[tuple[str, Fields]]) -> tuple[Chain, ...]:
+        chains: dict[str, Chain] = {}
+        for where, fields in entries:
+            limits.enforce(len(chains) + 1, limits.CHAINS, "chains", where)
+            chain_id = fields["id"].text() if "id" in fields else str(len(chains))
+            if chain_id in chains:
+                raise InputError(f"a second chain has the id {chain_id!r}", where, "give each its own")
+            try:
+                chains[chain_id] = self._chain(chain_id, fields)
+            except ValueError as error:
+                raise InputError(str(error), where) from None
+        return tuple(chains.values())
+
+    def _chain(self, chain_id: str, fields: Fields) -> Chain:
+        sink, target, lifetime = fields.get("sink"), fields.get("min_availability"), fields.get("lifetime")
+        return Chain(
+            id=chain_id,
+            source=values.known_name(fields["source"], self._nodes, "node"),
+            functions=self._function_names(fields.get("functions")),
+            kbps=values.kbps(fields["mbps"]),
+            sink=values.known_name(sink, self._nodes, "node") if sink else None,
+            max_delay_us=values.limit_us(fields.get("max_delay_us")),
+            leg_max_delay_us=tuple(map(values.limit_us, _leg_limits(fields.get("leg_max_delay_us")))),
+            min_availability=values.availability(target) if target else None,
+            arrival=fields["arrival"].number(maximum=limits.WHOLE_NUMBER) if "arrival" in fields else 0.0,
+            lifetime=None if not lifetime or values.is_no_limit(lifetime) else values.positive(lifetime),
+            slice_class=fields["class"].text() if "class" in fields else None,
+        )
+
+    def _function_names(self, value: Value | None) -> tuple[str, ...]:
+        if value is None:
+            return ()
+        if isinstance(value, Node) and value.is_list:
+            named = [(item, item.text()) for item in value.items()]
+            names = [values.known_name(item, self._functions, "function", name) for item, name in named]
+        else:
+            names = [
+                values.known_name(value, self._functions, "function", name) for name in self._split(value)
+            ]
+        limits.enforce(len(names), limits.CHAIN_LENGTH, "functions in a chain", value.where)
+        return tuple(names)
+
+    def _split(self, value: Value) -> Iterator[str]:
+        """Several names in one cell. A name that is defined may itself hold spaces."""
+        whole = value.text()
+        for part in [whole] if whole in self._functions else _BETWEEN_NAMES.split(whole):
+            yield from [part] if part in self._functions else part.split()
+
+
+def _leg_limits(value: Value | None) -> list[Node]:
+    if value is None:
+        return []
+    if isinstance(value, Node) and value.is_list:
+        return value.items()
+    return [Node(part, value.where, 0, value.label) for part in _BETWEEN_NUMBERS.split(value.text())]

@@ -1,0 +1,81 @@
+"""Bandwidths, delays and resources as chain files state them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from nfv_scheduler.errors import suggest
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.value import Value, fold
+from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.model.chain_network import UNLIMITED
+
+_NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "~"}
+_CLASS_ALIASES = {
+    **dict.fromkeys(("CPU", "CPUS", "VCPUS", "CORES"), "VCPU"),
+    **dict.fromkeys(("RAM_MB", "RAM_MIB", "MEMORY_MIB", "RAM_GB", "MEMORY_GB", "RAM", "MEMORY"), "MEMORY_MB"),
+    **dict.fromkeys(("DISK", "DISK_GIB"), "DISK_GB"),
+    "PCPUS": "PCPU",
+}
+
+
+def is_no_limit(value: Value) -> bool:
+    return (isinstance(value, Node) and value.is_null) or value.text().lower() in _NO_LIMIT
+
+
+def kbps(mbps: Value) -> int:
+    return round(mbps.number(maximum=UNLIMITED // 1000) * 1000)
+
+
+def capacity_kbps(mbps: Value) -> int:
+    return UNLIMITED if is_no_limit(mbps) else kbps(mbps)
+
+
+def delay_us(value: Value) -> int:
+    return round(value.number(maximum=limits.DELAY_US))
+
+
+def limit_us(value: Value | None) -> int | None:
+    return None if value is None or is_no_limit(value) else delay_us(value)
+
+
+def availability(value: Value) -> float:
+    """A share such as 0.999, or a percentage written with its sign."""
+    text = value.text()
+    if text.endswith("%"):
+        share = float(Node(text[:-1], value.where, 0, value.label).exact() / 100)
+    else:
+        # "0,999" can only be a decimal here.
+        share = float(Node(text.replace(",", "."), value.where, 0, value.label).exact())
+    if not 0 < share <= 1:
+        raise value.invalid("is not above 0 and at most 1", "write it like 0.999 or 99.9%")
+    return share
+
+
+def positive(value: Value) -> float:
+    number = value.number()
+    if not number:
+        raise value.invalid("is zero", "give a number above 0")
+    return number
+
+
+def resources(node: Node) -> dict[str, int]:
+    """Amounts by Placement resource class."""
+    amounts: dict[str, int] = {}
+    for key, amount in node.entries().items():
+        name = _CLASS_ALIASES.get(fold(key).upper(), fold(key).upper())
+        if name in amounts:
+            raise amount.error(f"{key!r} states {name} a second time", "keep one")
+        if name == "MEMORY_MB":
+            amounts[name] = amount.memory_mib()
+        else:
+            amounts[name] = amount.disk_gib() if name == "DISK_GB" else amount.integer()
+    return amounts
+
+
+def known_name(value: Value, known: Collection[str], what: str, name: str | None = None) -> str:
+    """The name in a value (or one of several in it), which must be among those defined."""
+    name = value.text() if name is None else name
+    if name not in known:
+        raise value.error(f"there is no {what} {name[:60]!r}", suggest(name, known))
+    return name

@@ -1,0 +1,211 @@
+"""Networks from GraphML and GML files. What a file leaves out is asked for, or derived with a warning."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import logging
+import math
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+from xml.etree import ElementTree
+
+import networkx
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits, text
+from nfv_scheduler.formats.value import fold
+from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, mbps_text
+from nfv_scheduler.model.units import counted
+
+LOG = logging.getLogger(__name__)
+
+_KBPS_PER = {"mbps": 1e3, "gbps": 1e6, "kbps": 1.0, "bps": 1e-3}
+_US_PER = {"delay_us": 1.0, "delay_ms": 1e3}
+#: An edge attribute is understood if it has one of these names, or is declared to mean one.
+UNITS = (*_KBPS_PER, *_US_PER, "km")
+# The Internet Topology Zoo's name for bits per second.
+_KNOWN_ATTRIBUTES = {"bps": "LinkSpeedRaw"}
+_EARTH_RADIUS_KM = 6371.0
+_GML_START = re.compile(r"^[^#\n]*?\bgraph\s*\[", re.MULTILINE)
+
+Attributes = Mapping[str, Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class LinkRules:
+    """What the user says of a graph's links: attribute names by unit, and values for the gaps."""
+
+    attributes: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    kbps: int | None = None
+    delay_us: int | None = None
+    us_per_km: float | None = None
+
+
+def read_graph(path: str, rules: LinkRules) -> Network:
+    graph = _parse(text.read_text(path), path)
+    limits.enforce(len(graph), limits.NETWORK_NODES, "nodes", path)
+    limits.enforce(graph.number_of_edges(), limits.NETWORK_LINKS, "links", path)
+    if not len(graph):
+        raise InputError("the graph has no nodes", path, "check that it is the right file")
+    reader = _LinkReader(graph, path, rules)
+    links = reader.links()
+    for note, count in reader.notes.items():
+        LOG.warning("%s: %s: %s", path, counted(count, "link"), note)
+    return Network(tuple(reader.names.values()), links)
+
+
+def _parse(source: str, path: str) -> networkx.MultiGraph:
+    is_xml = source.lstrip().startswith("<")
+    if is_xml and "<!ENTITY" in source:
+        raise InputError("the file defines XML entities", path, "save it as plain GraphML")
+    try:
+        if is_xml:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return networkx.parse_graphml(source.lstrip(), force_multigraph=True)
+        # Published files repeat edges without declaring a multigraph, which networkx refuses.
+        source = re.sub(r"^\s*multigraph\s+\d\s*$", "", source, flags=re.MULTILINE)
+        source = _GML_START.sub(r"\g<0> multigraph 1 ", source, count=1)
+        return networkx.parse_gml(source.encode("ascii", "xmlcharrefreplace").decode(), label=None)
+    # On a malformed file, networkx lets out whatever its own code trips over.
+    except (
+        networkx.NetworkXError,
+        ElementTree.ParseError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RecursionError,
+    ) as error:
+        kind = "GraphML" if is_xml else "GML"
+        raise InputError(f"not valid {kind}: {str(error)[:200]}", path, "export the graph again") from None
+
+
+def _folded(attributes: Attributes) -> dict[str, Any]:
+    return {fold(str(key)): value for key, value in attributes.items() if value != ""}
+
+
+def _node_names(graph: networkx.MultiGraph, path: str) -> dict[Any, str]:
+    """Labels, or else ids. A repeated label gets its node's id added."""
+    labels = {}
+    for node, attributes in graph.nodes.items():
+        named = _folded(attributes)
+        labels[node] = str(named.get("label", named.get("name", node))).strip()
+    counts = collections.Counter(labels.values())
+    names = {node: label if counts[label] == 1 else f"{label}-{node}" for node, label in labels.items()}
+    if len(set(names.values())) < len(names):
+        raise InputError("nodes cannot be told apart by label and id", path, "give each its own label")
+    if renamed := [names[node] for node in names if names[node] != labels[node]]:
+        LOG.warning("%s: nodes that share a label are named by id too: %s", path, ", ".join(renamed[:10]))
+    return names
+
+
+class _LinkReader:
+    def __init__(self, graph: networkx.MultiGraph, path: str, rules: LinkRules) -> None:
+        self._graph, self._path, self._rules = graph, path, rules
+        self.names = _node_names(graph, path)
+        self.notes: collections.Counter[str] = collections.Counter()
+        self._defaults = _folded(graph.graph.get("edge_default", {}))
+        present = {str(key) for *_, attributes in graph.edges(data=True) for key in attributes}
+        self._present = sorted((present | self._defaults.keys()) - {"id"})
+        for name in rules.attributes.values():
+            if fold(name) not in map(fold, self._present):
+                raise InputError(f"no link has the attribute {name!r}", path, suggest(name, self._present))
+
+    def links(self) -> tuple[Link, ...]:
+        """One link for each pair of nodes, never better than what the file describes."""
+        pairs: dict[frozenset[Any], list[Link]] = {}
+        for a, b, attributes in self._graph.edges(data=True):
+            if a == b:
+                self.notes["left out, since both ends are one node"] += 1
+                continue
+            own = self._defaults | _folded(attributes)
+            link = Link(self.names[a], self.names[b], self._kbps(a, b, own), self._delay_us(a, b, own))
+            pairs.setdefault(frozenset((a, b)), []).append(link)
+        return tuple(self._merged(links) for links in pairs.values())
+
+    def _merged(self, links: list[Link]) -> Link:
+        by_direction: collections.Counter[str] = collections.Counter()
+        for link in links:
+            by_direction[link.a if self._graph.is_directed() else ""] += link.kbps
+        if len(links) > len(by_direction):
+            self.notes["parallel edges merged, with their summed capacity and the longest delay"] += 1
+        if self._graph.is_directed():
+            self.notes["read as undirected, with the lesser capacity of the two directions"] += 1
+        kbps = min(*by_direction.values(), UNLIMITED)
+        return Link(links[0].a, links[0].b, kbps, max(link.delay_us for link in links))
+
+    def _amount(
+        self, a: Any, b: Any, own: Attributes, scales: Mapping[str, float], most: int
+    ) -> float | None:
+        """The first attribute found in any of these units, scaled. Declared names come first."""
+        names = [(unit, name) for unit, name in self._rules.attributes.items() if unit in scales]
+        names += [(unit, name) for unit in scales for name in (unit, _KNOWN_ATTRIBUTES.get(unit, unit))]
+        for unit, name in names:
+            if fold(name) in own:
+                value = Node(str(own[fold(name)]), self._place(a, b), 0, name)
+                return value.number(maximum=int(most / scales[unit])) * scales[unit]
+        return None
+
+    def _kbps(self, a: Any, b: Any, own: Attributes) -> int:
+        stated = self._amount(a, b, own, _KBPS_PER, UNLIMITED)
+        if stated is not None:
+            return round(stated)
+        if self._rules.kbps is None:
+            raise self._missing(a, b, "capacity", "`link_defaults: {mbps: N}`", "mbps")
+        capacity = "no limit" if self._rules.kbps == UNLIMITED else mbps_text(self._rules.kbps)
+        self.notes[f"no capacity stated, so the default of {capacity} applies"] += 1
+        return self._rules.kbps
+
+    def _delay_us(self, a: Any, b: Any, own: Attributes) -> int:
+        rules = self._rules
+        stated = self._amount(a, b, own, _US_PER, limits.DELAY_US)
+        if stated is not None:
+            return round(stated)
+        if rules.us_per_km is not None:
+            km, source = self._amount(a, b, own, {"km": 1.0}, 10**6), "length"
+            if km is None:
+                km, source = _great_circle_km(self._graph.nodes[a], self._graph.nodes[b]), "coordinates"
+            if km is not None:
+                self.notes[f"delay derived from {source}, at {rules.us_per_km:g} us a km"] += 1
+                return round(km * rules.us_per_km)
+        if rules.delay_us is None:
+            derive = "`us_per_km: 5` to derive it from lengths or coordinates, or " * (
+                rules.us_per_km is None
+            )
+            raise self._missing(a, b, "delay", derive + "`link_defaults: {delay_us: N}`", "delay_us")
+        self.notes[f"no delay stated, so the default of {rules.delay_us} us applies"] += 1
+        return rules.delay_us
+
+    def _place(self, a: Any, b: Any) -> str:
+        return f"{self._path}, link {self.names[a]}-{self.names[b]}"
+
+    def _missing(self, a: Any, b: Any, what: str, remedy: str, unit: str) -> InputError:
+        fix = f"in the chain file's network, add {remedy}"
+        if self._present:
+            fix += f", or `attributes: {{{unit}: NAME}}` if one of {', '.join(self._present[:12])} holds it"
+        return InputError(f"no {what} in a known unit", self._place(a, b), fix)
+
+
+def _coordinates(attributes: Attributes) -> tuple[float, float] | None:
+    named = _folded(attributes)
+    try:
+        latitude = float(named.get("latitude", named.get("lat", "")))
+        longitude = float(named.get("longitude", named.get("lon", "")))
+    except (TypeError, ValueError):
+        return None
+    on_earth = abs(latitude) <= 90 and abs(longitude) <= 360
+    return (math.radians(latitude), math.radians(longitude)) if on_earth else None
+
+
+def _great_circle_km(one: Attributes, other: Attributes) -> float | None:
+    start, end = _coordinates(one), _coordinates(other)
+    if start is None or end is None:
+        return None
+    north, east = (math.sin((b - a) / 2) ** 2 for a, b in zip(start, end))
+    haversine = north + math.cos(start[0]) * math.cos(end[0]) * east
+    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))
