@@ -1,0 +1,34 @@
+from nfv_scheduler.scheduling.assembly import build_pipeline
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.restart import cleared, restart
+from tests.builders import group, host, inventory, pinned, racks
+
+
+def restarted(inventory, *lost):
+    cloud = Cloud(inventory)
+    positions = [cloud.position[name] for name in lost]
+    before = cloud.room.copy(), cloud.dedicated_free.copy()
+    with cleared(cloud.up, positions):
+        outcomes = restart(
+            cloud, build_pipeline(), [each for each in cloud.initial if each.host in positions]
+        )
+    assert cloud.up.all() and (cloud.room == before[0]).all() and (cloud.dedicated_free == before[1]).all()
+    return [each and cloud.names[each.host] for each in outcomes]
+
+
+def test_earlier_restarts_take_the_room():
+    cloud = inventory(
+        [host("h1", 16), host("h2", 8)], ("h1", pinned(6)), ("h1", pinned(6)), ("h1", pinned(2))
+    )
+    assert restarted(cloud, "h1") == ["h2", None, "h2"]
+
+
+def test_a_server_is_not_its_own_peer():
+    pair = group(rack=1)
+    cloud = inventory(racks(a=["a1", "a2"], b=["b1"]), ("a1", pinned(), pair), ("b1", pinned(), pair))
+    assert restarted(cloud, "a1") == ["a2"]
+
+
+def test_affinity_ties_even_a_lone_member_to_its_host():
+    cloud = inventory([host("h1"), host("h2")], ("h1", pinned(), group(policy="affinity")))
+    assert restarted(cloud, "h1") == [None]
