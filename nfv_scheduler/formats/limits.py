@@ -23,6 +23,7 @@ RESOURCE_CLASSES = 64
 CHAINS = 1_000_000
 CHAIN_LENGTH = 64
 DELAY_US = 10**9
+RUNS = 10_000
 
 
 def enforce(count: int, limit: int, what: str, where: str) -> None:

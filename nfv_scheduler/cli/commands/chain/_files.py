@@ -3,13 +3,13 @@
 import argparse
 
 
-def add_inventory(parser: argparse.ArgumentParser) -> None:
+def add_inventory(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--inventory", metavar="FILE", help="hosts and flavors, in place of the chain file's `inventory`"
     )
 
 
-def add_trace(parser: argparse.ArgumentParser) -> None:
+def add_trace(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--trace", metavar="FILE", help="chains (CSV, xlsx, YAML or JSON), in place of the chain file's"
     )

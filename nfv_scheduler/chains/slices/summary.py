@@ -1,0 +1,80 @@
+"""Several runs as one result."""
+
+from __future__ import annotations
+
+import collections
+import math
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from nfv_scheduler.model.slices import Scenario, SliceResult, SliceRun
+
+Key = TypeVar("Key", str, int)
+
+
+def summarise(
+    algorithm: str, scenario: Scenario | None, runs: Sequence[SliceRun], wanted: int
+) -> SliceResult:
+    """A run that was cut short saw a network still filling up, so it counts only if no run finished."""
+    finished = [run for run in runs if run.complete]
+    runs = finished or runs
+    blocking = [run.blocking for run in runs]
+    mean = statistics.fmean(blocking)
+    margin = margin_of_error(blocking)
+    arrived = _total(run.arrived_by_class for run in runs)
+    rejected = _total(run.rejected_by_class for run in runs)
+    requests = max(sum(arrived.values()), 1)
+    accepted = max(requests - sum(rejected.values()), 1)
+    by_position = _total(run.rejected_by_position for run in runs)
+    by_cause = _total(run.rejected_by_cause for run in runs)
+    return SliceResult(
+        algorithm=algorithm,
+        scenario=scenario,
+        runs=tuple(runs),
+        blocking=mean,
+        interval=None if margin is None else (max(0.0, mean - margin), min(1.0, mean + margin)),
+        blocking_by_class={name: rejected.get(name, 0) / count for name, count in arrived.items()},
+        blocking_by_position={position: count / requests for position, count in by_position.items()},
+        blocking_by_cause={cause: count / requests for cause, count in by_cause.items()},
+        cpu_by_tier={
+            tier: statistics.fmean(run.mean_use.cpu_by_tier[tier] for run in runs)
+            for tier in runs[0].mean_use.cpu_by_tier
+        },
+        mean_kbps=statistics.fmean(run.mean_use.kbps for run in runs),
+        kbps_per_slice=sum(run.accepted_kbps for run in runs) / accepted,
+        ms_per_request=1000 * sum(run.cpu_seconds for run in runs) / requests,
+        complete=len(finished) == wanted,
+    )
+
+
+def _total(counts: Iterable[Mapping[Key, int]]) -> dict[Key, int]:
+    total: collections.Counter[Key] = collections.Counter()
+    for each in counts:
+        total.update(each)
+    return dict(sorted(total.items()))
+
+
+def margin_of_error(samples: Sequence[float]) -> float | None:
+    """Half the width of the mean's 95% confidence interval, by Student's t."""
+    if len(samples) < 2:
+        return None
+    return _t_quantile(len(samples) - 1) * statistics.stdev(samples) / math.sqrt(len(samples))
+
+
+def _t_quantile(degrees: int) -> float:
+    """With t = sqrt(degrees) * tan(angle), the angle's density is proportional to cos ** (degrees - 1)."""
+    low, high = 0.0, math.pi / 2
+    whole = _cosine_integral(degrees - 1, high)
+    for _ in range(50):
+        angle = (low + high) / 2
+        low, high = (angle, high) if _cosine_integral(degrees - 1, angle) < 0.95 * whole else (low, angle)
+    return math.sqrt(degrees) * math.tan(low)
+
+
+def _cosine_integral(power: int, angle: float) -> float:
+    """The integral of cos ** power from 0 to the angle, by the reduction formula."""
+    integral = math.sin(angle) if power % 2 else angle
+    for n in range(2 + power % 2, power + 1, 2):
+        integral = (math.cos(angle) ** (n - 1) * math.sin(angle) + (n - 1) * integral) / n
+    return integral

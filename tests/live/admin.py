@@ -1,0 +1,145 @@
+"""What an administrator does to the cloud, through its public APIs."""
+
+import collections
+import concurrent.futures
+import contextlib
+import itertools
+import threading
+import time
+import uuid
+
+from tests.live.cloud import layout
+
+MICROVERSION = "2.96"
+PINNED = {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small"}
+
+
+def host_of(server):
+    return server["OS-EXT-SRV-ATTR:host"]
+
+
+def rack_of(server):
+    return layout.COMPUTES[host_of(server)].rack
+
+
+def active(servers):
+    return [server for server in servers if server["status"] == "ACTIVE"]
+
+
+def most_together(servers, place_of):
+    """The largest number of running servers that share a host or a rack."""
+    return max(collections.Counter(map(place_of, active(servers))).values(), default=0)
+
+
+def simultaneously(calls):
+    """Make each call from a thread of its own, all at the same moment."""
+    start = threading.Barrier(len(calls))
+
+    def on_signal(call):
+        start.wait()
+        return call()
+
+    with concurrent.futures.ThreadPoolExecutor(len(calls)) as pool:
+        return list(pool.map(on_signal, calls))
+
+
+def wait_for(condition, seconds=300, pause=1.0):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the cloud did not get there in time"
+        time.sleep(pause)
+    return result
+
+
+class Admin:
+    def __init__(self, cloud):
+        self.cloud = cloud
+        self._image = cloud.connection.image.find_image(layout.IMAGE).id
+        self._numbers = itertools.count()
+
+    def nova(self, method, path, body=None):
+        response = self.cloud.connection.compute.request(path, method, json=body, microversion=MICROVERSION)
+        assert response.ok, f"{method} {path}: {response.text}"
+        return response.json() if response.content else None
+
+    def placement(self, path):
+        return self.cloud.connection.placement.get(path, microversion="1.36").json()
+
+    def flavor(self, name, cpus=1, gib=1, specs=PINNED):
+        flavor = {"name": name, "id": str(uuid.uuid4()), "vcpus": cpus, "ram": gib * 1024, "disk": 1}
+        self.nova("POST", "/flavors", {"flavor": flavor})
+        self.nova("POST", f"/flavors/{flavor['id']}/os-extra_specs", {"extra_specs": specs})
+        return flavor["id"]
+
+    def group(self, per_host=None):
+        """A hard group with Nova's own limit per host, or a soft one with none."""
+        group = {"name": f"group-{next(self._numbers)}", "policy": "soft-anti-affinity"}
+        if per_host:
+            group |= {"policy": "anti-affinity", "rules": {"max_server_per_host": per_host}}
+        return self.nova("POST", "/os-server-groups", {"server_group": group})["server_group"]["id"]
+
+    def submit(self, flavor, hints=None, count=1, **fields):
+        server = {
+            "name": f"server-{next(self._numbers)}",
+            "flavorRef": flavor,
+            "imageRef": self._image,
+            "networks": "none",
+            "min_count": count,
+            **fields,
+        }
+        body = {"server": server, "os:scheduler_hints": hints or {}}
+        return self.nova("POST", "/servers", body)["server"]["id"]
+
+    def boot(self, flavor, hints=None, **fields):
+        server_id = self.submit(flavor, hints, **fields)
+        return next(server for server in self.settle() if server["id"] == server_id)
+
+    def act(self, server, action, arguments=None):
+        self.nova("POST", f"/servers/{server['id']}/action", {action: arguments})
+
+    def servers(self):
+        return self.nova("GET", "/servers/detail")["servers"]
+
+    def settle(self):
+        """Every server, once none is being built or moved."""
+
+        def settled():
+            servers = self.servers()
+            busy = any(server["status"] == "BUILD" or server["OS-EXT-STS:task_state"] for server in servers)
+            return None if busy else (servers,)
+
+        time.sleep(0.5)
+        return wait_for(settled)[0]
+
+    @contextlib.contextmanager
+    def disabled(self, *hosts):
+        services = self.nova("GET", "/os-services?binary=nova-compute")["services"]
+        paths = [f"/os-services/{service['id']}" for service in services if service["host"] in hosts]
+        for path in paths:
+            self.nova("PUT", path, {"status": "disabled"})
+        try:
+            yield
+        finally:
+            for path in paths:
+                self.nova("PUT", path, {"status": "enabled"})
+
+    def reservations(self, group):
+        providers = self.placement(f"/resource_providers?name=nfv-scheduler:group:{group}")["resource_providers"]
+        ledgers = (self.placement(f"/resource_providers/{provider['uuid']}/aggregates") for provider in providers)
+        return [reservation for ledger in ledgers for reservation in ledger["aggregates"]]
+
+    def cells(self, server):
+        return [node["host_node"] for node in self.nova("GET", f"/servers/{server['id']}/topology")["nodes"]]
+
+    def delete(self, servers):
+        for server in servers:
+            self.nova("DELETE", f"/servers/{server['id']}")
+        doomed = {server["id"] for server in servers}
+        wait_for(lambda: not doomed & {server["id"] for server in self.servers()})
+
+    def empty_the_cloud(self):
+        self.delete(self.servers())
+        for group in self.nova("GET", "/os-server-groups")["server_groups"]:
+            self.nova("DELETE", f"/os-server-groups/{group['id']}")
+        for flavor in self.nova("GET", "/flavors?is_public=None")["flavors"]:
+            self.nova("DELETE", f"/flavors/{flavor['id']}")
