@@ -56,9 +56,9 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
+def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
     parser.add_argument(
-        "--seed", type=whole_number(0), default=0, metavar="N", help="for random choices (default: 0)"
+        "--seed", type=whole_number(0), default=default, metavar="N", help="for random choices (default: 0)"
     )
 
 

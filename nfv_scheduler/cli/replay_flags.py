@@ -16,5 +16,5 @@ def add(parser: argparse.ArgumentParser) -> None:
         help="our fast model of Nova, or Nova's own classes (default: builtin)",
     )
     common.add_cell_strategy(parser, default=None)
-    common.add_seed(parser)
+    common.add_seed(parser, default=None)
     common.add_output(parser)

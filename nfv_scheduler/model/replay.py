@@ -64,6 +64,12 @@ class Replay:
         return next((index for index, decision in enumerate(self.decisions) if decision.host is None), None)
 
     @property
+    def unbroken_run(self) -> int:
+        """The same, or all the creates if none was rejected."""
+        first = self.first_rejection
+        return len(self.decisions) if first is None else first
+
+    @property
     def reasons(self) -> dict[str, int]:
         """Rejections by the code of their cause, commonest first."""
         return dict(collections.Counter(each.reason for each in self.decisions if each.reason).most_common())

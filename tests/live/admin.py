@@ -124,8 +124,12 @@ class Admin:
                 self.nova("PUT", path, {"status": "enabled"})
 
     def reservations(self, group):
-        providers = self.placement(f"/resource_providers?name=nfv-scheduler:group:{group}")["resource_providers"]
-        ledgers = (self.placement(f"/resource_providers/{provider['uuid']}/aggregates") for provider in providers)
+        providers = self.placement(f"/resource_providers?name=nfv-scheduler:group:{group}")[
+            "resource_providers"
+        ]
+        ledgers = (
+            self.placement(f"/resource_providers/{provider['uuid']}/aggregates") for provider in providers
+        )
         return [reservation for ledger in ledgers for reservation in ledger["aggregates"]]
 
     def cells(self, server):

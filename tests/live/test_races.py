@@ -36,7 +36,9 @@ class Round:
         return hints
 
     def is_broken_by(self, servers):
-        return most_together(servers, host_of) > self.per_host or most_together(servers, rack_of) > self.per_rack
+        return (
+            most_together(servers, host_of) > self.per_host or most_together(servers, rack_of) > self.per_rack
+        )
 
 
 # Each fills every place that its limits leave, and the last asks for one more.
@@ -142,7 +144,9 @@ def test_killing_a_scheduler_mid_round_breaks_no_limit_and_blocks_no_place(cloud
     # The lost servers stay in ERROR, undeleted, yet their places must be free again.
     lost = shape.boots - len(active(servers))
     replacements = [admin.boot(flavor, hints) for _ in range(lost)]
-    figure(f"scheduler killed (attempt {attempt}): {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced")
+    figure(
+        f"scheduler killed (attempt {attempt}): {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced"
+    )
     servers = admin.settle()
     assert len(active(servers)) == shape.fits
     assert not shape.is_broken_by(servers)

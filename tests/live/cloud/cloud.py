@@ -78,7 +78,9 @@ class Cloud:
 
     def start_schedulers(self, extra_configuration=""):
         for name in layout.SCHEDULERS:
-            (self.root / "etc" / f"{name}.conf").write_text(f"[DEFAULT]\nhost = {name}\n{extra_configuration}")
+            (self.root / "etc" / f"{name}.conf").write_text(
+                f"[DEFAULT]\nhost = {name}\n{extra_configuration}"
+            )
         self._start_nova_services(layout.SCHEDULERS)
 
     def restart_schedulers(self, extra_configuration=""):
@@ -86,14 +88,20 @@ class Cloud:
         self.start_schedulers(extra_configuration)
 
     def log_text(self, *names):
-        return "".join(self.processes.log(name).read_text() for name in names if self.processes.log(name).exists())
+        return "".join(
+            self.processes.log(name).read_text() for name in names if self.processes.log(name).exists()
+        )
 
     def run(self, *command, check=True, **options):
         """Run a command as the cloud's administrator."""
         words = [str(word) for word in command]
-        done = subprocess.run(words, cwd=self.root, env=self.environment, text=True, capture_output=True, **options)
+        done = subprocess.run(
+            words, cwd=self.root, env=self.environment, text=True, capture_output=True, **options
+        )
         if check and done.returncode:
-            raise RuntimeError(f"{words[0]} exited with {done.returncode}:\n{done.stdout[-3000:]}{done.stderr[-3000:]}")
+            raise RuntimeError(
+                f"{words[0]} exited with {done.returncode}:\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
+            )
         return done
 
     def _check_machine(self):
@@ -103,7 +111,9 @@ class Cloud:
         owners = {"amqp": "rabbitmq", "erlang": "rabbitmq"}
         for name, port in layout.PORTS.items():
             if not self.processes.find(owners.get(name, name)) and not _is_free(port):
-                raise RuntimeError(f"port {port} is in use; set NFV_LIVE_FIRST_PORT to the first of nine free ones")
+                raise RuntimeError(
+                    f"port {port} is in use; set NFV_LIVE_FIRST_PORT to the first of nine free ones"
+                )
 
     def _once(self, step):
         done = self.root / "state" / f"done{step.__name__}"
@@ -141,11 +151,18 @@ class Cloud:
         password, account = configuration.password(self.root), f"live@'{layout.ADDRESS}'"
         statements = [f"CREATE OR REPLACE USER {account} IDENTIFIED BY '{password}'"]
         for name in _DATABASES:
-            statements += [f"CREATE OR REPLACE DATABASE {name} CHARSET utf8", f"GRANT ALL ON {name}.* TO {account}"]
-        self.run("mariadb", "--no-defaults", f"--socket={self.root}/run/mariadb.sock", input=";".join(statements))
+            statements += [
+                f"CREATE OR REPLACE DATABASE {name} CHARSET utf8",
+                f"GRANT ALL ON {name}.* TO {account}",
+            ]
+        self.run(
+            "mariadb", "--no-defaults", f"--socket={self.root}/run/mariadb.sock", input=";".join(statements)
+        )
 
         self._manage("keystone", "db_sync")
-        self._manage("keystone", "fernet_setup", f"--keystone-user={os.getuid()}", f"--keystone-group={os.getgid()}")
+        self._manage(
+            "keystone", "fernet_setup", f"--keystone-user={os.getuid()}", f"--keystone-group={os.getgid()}"
+        )
         urls = [f"--bootstrap-{kind}-url={layout.url('keystone')}/v3" for kind in ("public", "internal")]
         self._manage("keystone", "bootstrap", f"--bootstrap-password={password}", *urls)
         self._manage("placement", "db", "sync")

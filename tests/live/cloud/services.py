@@ -33,7 +33,9 @@ def environment(root):
         "HOME": str(root / "state"),
         "OS_CLOUD": layout.CLOUD_NAME,
         "OS_CLIENT_CONFIG_FILE": str(root / "etc" / "clouds.yaml"),
-        **{f"OS_{name}_CONFIG_DIR": str(root / "etc") for name in ("KEYSTONE", "PLACEMENT", "GLANCE", "NOVA")},
+        **{
+            f"OS_{name}_CONFIG_DIR": str(root / "etc") for name in ("KEYSTONE", "PLACEMENT", "GLANCE", "NOVA")
+        },
         "ERL_EPMD_ADDRESS": ADDRESS,
         "ERL_EPMD_PORT": str(PORTS["epmd"]),
         "RABBITMQ_CONF_ENV_FILE": os.devnull,
@@ -51,7 +53,12 @@ def environment(root):
 
 
 def mariadb_options(root):
-    return ["--no-defaults", f"--user={getpass.getuser()}", f"--datadir={root}/state/mariadb", "--innodb-log-file-size=16M"]
+    return [
+        "--no-defaults",
+        f"--user={getpass.getuser()}",
+        f"--datadir={root}/state/mariadb",
+        "--innodb-log-file-size=16M",
+    ]
 
 
 def commands(root):

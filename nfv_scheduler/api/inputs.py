@@ -1,0 +1,44 @@
+"""What the public functions accept for an input: a path, or the thing itself."""
+
+from __future__ import annotations
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import demand_reader
+from nfv_scheduler.formats.inventory_reader import read_inventory
+from nfv_scheduler.formats.policy_reader import read_policy
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.workload import Trace, Workload
+from nfv_scheduler.scheduling import settings
+from nfv_scheduler.scheduling.fleet import PACK, SPREAD
+
+
+def load_inventory(inventory: PathLike | Inventory) -> Inventory:
+    return inventory if isinstance(inventory, Inventory) else read_inventory(inventory)
+
+
+def load_workload(workload: PathLike | Workload, inventory: Inventory) -> Workload:
+    return workload if isinstance(workload, Workload) else demand_reader.read_workload(workload, inventory)
+
+
+def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trace:
+    if isinstance(trace, Workload):
+        return trace.as_trace()
+    return trace if isinstance(trace, Trace) else demand_reader.read_trace(trace, inventory)
+
+
+def load_policy(
+    policy: PathLike | Policy, cell_strategy: str | None = None, seed: int | None = None
+) -> Policy:
+    """``cell_strategy`` and ``seed``, where given, replace the policy's own."""
+    loaded = policy if isinstance(policy, Policy) else read_policy(policy)
+    if cell_strategy is not None:
+        check_choice("cell strategy", cell_strategy, (SPREAD, PACK))
+        loaded = loaded.with_setting(*settings.PACK_CELLS, str(cell_strategy == PACK))
+    return loaded if seed is None else loaded.with_setting("nfv_scheduler", "seed", str(seed))
+
+
+def check_choice(kind: str, name: str, choices: tuple[str, ...]) -> None:
+    if name not in choices:
+        raise InputError(f"no {kind} is named {name!r}", fix=suggest(name, choices))

@@ -1,0 +1,76 @@
+"""Replay a trace under one policy, or under several side by side."""
+
+from __future__ import annotations
+
+import importlib.util
+import logging
+from collections.abc import Sequence
+
+from nfv_scheduler.api import inputs
+from nfv_scheduler.api.executor import run_jobs
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.model.budget import Progress
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.replay import Replay
+from nfv_scheduler.model.workload import Trace, Workload
+from nfv_scheduler.replay.simulation import simulate
+from nfv_scheduler.scheduling.assembly import build_pipeline
+
+LOG = logging.getLogger(__name__)
+
+ENGINES = ("builtin", "nova")
+
+
+def replay_trace(
+    inventory: PathLike | Inventory,
+    trace: PathLike | Trace | Workload,
+    policy: PathLike | Policy = "nfv",
+    *,
+    engine: str = "builtin",
+    cell_strategy: str | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Replay:
+    """Place a trace's servers one at a time, as Nova would under a preset or a nova.conf."""
+    (loaded,) = load_policies([policy], engine, cell_strategy, seed)
+    hosts = inputs.load_inventory(inventory)
+    return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress)
+
+
+def compare(
+    inventory: PathLike | Inventory,
+    trace: PathLike | Trace | Workload,
+    policies: Sequence[PathLike | Policy] = PRESET_NAMES,
+    *,
+    engine: str = "builtin",
+    cell_strategy: str | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+) -> list[Replay]:
+    """A replay for each policy, on ``jobs`` local processes or the Dask cluster at ``cluster``."""
+    loaded = load_policies([policies] if isinstance(policies, str) else policies, engine, cell_strategy, seed)
+    hosts = inputs.load_inventory(inventory)
+    events = inputs.load_trace(trace, hosts)
+    return run_jobs(simulate, [(hosts, events, each, engine) for each in loaded], jobs, cluster, progress)
+
+
+def load_policies(
+    policies: Sequence[PathLike | Policy], engine: str, cell_strategy: str | None, seed: int | None
+) -> list[Policy]:
+    """Checked now, so that a fault in the last one does not wait for the others to run."""
+    inputs.check_choice("engine", engine, ENGINES)
+    if engine == "nova" and importlib.util.find_spec("nova") is None:
+        raise InputError("the engine `nova` needs Nova, which is not installed", fix="run: pip install nova")
+    loaded = [inputs.load_policy(policy, cell_strategy, seed) for policy in policies]
+    for policy in loaded:
+        skipped = build_pipeline(policy).skipped
+        if skipped and engine == "builtin":
+            LOG.warning(
+                "%s: the built-in engine skips %s; --engine nova runs them", policy.name, ", ".join(skipped)
+            )
+    return loaded

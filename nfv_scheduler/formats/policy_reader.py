@@ -1,0 +1,66 @@
+"""A policy: a preset's name, or the path of a nova.conf."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from oslo_config import iniparser
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats.text import PathLike, read_text
+from nfv_scheduler.model.policy import Policy, Setting
+from nfv_scheduler.model.presets import PRESETS
+
+# A nova.conf holds passwords, so only what bears on placement is kept.
+_SECTIONS = ("filter_scheduler", "scheduler", "nfv_scheduler", "metrics")
+_OPTIONS = {
+    ("compute", "packing_host_numa_cells_allocation_strategy"),
+    ("workarounds", "disable_group_policy_check_upcall"),
+}
+
+
+def read_policy(name_or_path: PathLike) -> Policy:
+    name = os.fspath(name_or_path)
+    if name in PRESETS:
+        return PRESETS[name]
+    if not os.path.exists(name) and os.sep not in name and "." not in name:
+        raise InputError(f"no preset or file is named {name!r}", fix=suggest(name, PRESETS))
+    parser = _Parser(name)
+    try:
+        parser.parse(read_text(name).split("\n"))
+    except iniparser.ParseError as error:
+        # The line itself may hold a password.
+        raise InputError(
+            f"not a nova.conf: {error.msg}", f"{name}:{error.lineno}", "correct this line"
+        ) from None
+    if parser.section is None:
+        raise InputError("not a nova.conf: it has no section", name, "start it with [filter_scheduler]")
+    return Policy(name, tuple(parser.settings), parser.places)
+
+
+class _Parser(iniparser.BaseParser):
+    """Nova's own parser, keeping line numbers."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._line = 0
+        self.section: str | None = None
+        self.settings: list[Setting] = []
+        self.places: dict[tuple[str, str], str] = {}
+
+    def new_section(self, section: str) -> None:
+        self.section = section.lower()
+
+    def _split_key_value(self, line: str) -> Any:
+        # An assignment is reported only once the next line shows that its value has ended.
+        self._line = self.lineno
+        return super()._split_key_value(line)
+
+    def assignment(self, key: str, value: list[str]) -> None:
+        where = f"{self._path}:{self._line}"
+        if self.section is None:
+            raise InputError("an option stands before any section", where, "put [filter_scheduler] above it")
+        if self.section in _SECTIONS or (self.section, key) in _OPTIONS:
+            self.settings.append((self.section, key, "\n".join(value)))
+            self.places[self.section, key] = where
