@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.chain_network import Link, Network
 
@@ -58,9 +59,7 @@ def _links(fields: Mapping[str, Node], nodes: Mapping[str, None] | None) -> tupl
     for item in items:
         limits.enforce(len(items), limits.NETWORK_LINKS, "links", item.where)
         own = item.fields(("a", "b"), ("mbps", "delay_us", "km"), _LINK_ALIASES)
-        a, b = (
-            own[end].text() if nodes is None else values.known_name(own[end], nodes, "node") for end in "ab"
-        )
+        a, b = (own[end].text() if nodes is None else known_name(own[end], nodes, "node") for end in "ab")
         if frozenset((a, b)) in links:
             raise item.error(
                 f"a second link joins {a} and {b}", "list it once: a link carries both directions"

@@ -11,6 +11,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chain_network_reader import beside, read_network
 from nfv_scheduler.formats.chain_site_reader import SiteReader, read_racks
 from nfv_scheduler.formats.chain_trace_reader import ChainListReader
+from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
 from nfv_scheduler.model.chain_network import Site
@@ -94,7 +95,7 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
             raise fields["flavor"].error(
                 "flavors come from an inventory", "add `inventory: FILE` or --inventory"
             )
-        flavor = inventory.flavors[values.known_name(fields["flavor"], inventory.flavors, "flavor")]
+        flavor = inventory.flavors[known_name(fields["flavor"], inventory.flavors, "flavor")]
         spread = spread.tightened(flavor.limits)
     return Function(
         name,

@@ -7,6 +7,7 @@ from typing import Any
 
 from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.chain_network import TIERS, Rack, Server, Site
 from nfv_scheduler.model.host import RACK, ZONE, Host
@@ -31,7 +32,7 @@ def read_racks(node: Node, sites: Mapping[str, Site]) -> dict[str, Rack]:
     used = {server.rack for site in sites.values() for server in site.servers if server.rack}
     racks = {}
     for name, entry in node.entries().items():
-        values.known_name(entry, sorted(used), "server in the rack", name)
+        known_name(entry, sorted(used), "server in the rack", name)
         racks[name] = Rack(**_properties(entry.fields(optional=_FAILURE_KEYS)))
     return racks
 
@@ -49,7 +50,7 @@ class SiteReader:
         return {name: self._site(name, entry) for name, entry in node.entries().items()}
 
     def _site(self, name: str, node: Node) -> Site:
-        values.known_name(node, self._nodes, "node", name)
+        known_name(node, self._nodes, "node", name)
         fields = node.fields(optional=("tier", "servers", "nova", "server_defaults"))
         defaults = (
             fields["server_defaults"].fields(optional=_PROPERTIES) if "server_defaults" in fields else {}
@@ -97,7 +98,7 @@ class SiteReader:
         hosts = everyone = self._inventory.hosts
         for key, wanted in fields.items():
             known = dict.fromkeys(name for host in everyone for name in _memberships(host, key))
-            name = values.known_name(wanted, known, key.replace("_", " "))
+            name = known_name(wanted, known, key.replace("_", " "))
             hosts = tuple(host for host in hosts if name in _memberships(host, key))
         if not hosts:
             raise node.error("no host is in both that zone and that aggregate", "drop one of them")

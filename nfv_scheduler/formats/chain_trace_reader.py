@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits, text
+from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.table_reader import Column, Row, read_table
 from nfv_scheduler.formats.value import Value
 from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
@@ -72,10 +73,10 @@ class ChainListReader:
         sink, target, lifetime = fields.get("sink"), fields.get("min_availability"), fields.get("lifetime")
         return Chain(
             id=chain_id,
-            source=values.known_name(fields["source"], self._nodes, "node"),
+            source=known_name(fields["source"], self._nodes, "node"),
             functions=self._function_names(fields.get("functions")),
             kbps=values.kbps(fields["mbps"]),
-            sink=values.known_name(sink, self._nodes, "node") if sink else None,
+            sink=known_name(sink, self._nodes, "node") if sink else None,
             max_delay_us=values.limit_us(fields.get("max_delay_us")),
             leg_max_delay_us=tuple(map(values.limit_us, _leg_limits(fields.get("leg_max_delay_us")))),
             min_availability=values.availability(target) if target else None,
@@ -89,11 +90,9 @@ class ChainListReader:
             return ()
         if isinstance(value, Node) and value.is_list:
             named = [(item, item.text()) for item in value.items()]
-            names = [values.known_name(item, self._functions, "function", name) for item, name in named]
+            names = [known_name(item, self._functions, "function", name) for item, name in named]
         else:
-            names = [
-                values.known_name(value, self._functions, "function", name) for name in self._split(value)
-            ]
+            names = [known_name(value, self._functions, "function", name) for name in self._split(value)]
         limits.enforce(len(names), limits.CHAIN_LENGTH, "functions in a chain", value.where)
         return tuple(names)
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
-from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.value import Value, fold
 from nfv_scheduler.formats.yaml_reader import Node
@@ -71,11 +68,3 @@ def resources(node: Node) -> dict[str, int]:
         else:
             amounts[name] = amount.disk_gib() if name == "DISK_GB" else amount.integer()
     return amounts
-
-
-def known_name(value: Value, known: Collection[str], what: str, name: str | None = None) -> str:
-    """The name in a value (or one of several in it), which must be among those defined."""
-    name = value.text() if name is None else name
-    if name not in known:
-        raise value.error(f"there is no {what} {name[:60]!r}", suggest(name, known))
-    return name

@@ -41,8 +41,9 @@ def optional_text(record: Record, name: str) -> str | None:
     return record[name].text() if name in record else None
 
 
-def known_name(value: Value, known: Collection[str], kind: str) -> str:
-    name = value.text()
+def known_name(value: Value, known: Collection[str], kind: str, name: str | None = None) -> str:
+    """The name in a value (or one of several in it), which must be among those defined."""
+    name = value.text() if name is None else name
     if name not in known:
         raise value.error(f"unknown {kind} {name[:60]!r}", suggest(name, known))
     return name

@@ -28,13 +28,11 @@ _HOST_ALIASES = {
     **_MEMORY,
     **_DISK,
     **{short: key for key, short in _RATIOS.items()},
-    **{
-        "host": "name",
-        "availability_zone": "zone",
-        "az": "zone",
-        "numa_cells": "cells",
-        "numa_nodes": "cells",
-    },
+    "host": "name",
+    "availability_zone": "zone",
+    "az": "zone",
+    "numa_cells": "cells",
+    "numa_nodes": "cells",
 }
 _CELL_KEYS = (
     *("id", "count", "dedicated_cpus", "shared_cpus", "threads_per_core", "cores", "huge_pages", "pages"),

@@ -40,6 +40,8 @@ _CAUSES = {
     "cell.memory": "too little memory in a NUMA cell",
     "cell.pages": "too few pages of the right size in a NUMA cell",
     "cell.combined": "CPUs and memory free, but in different NUMA cells",
+    "cell.search": "room that Nova's search over NUMA cells misses",
+    "filter": "a filter that only Nova runs",
     "group.missing": "a limit with no server group to count",
     "group.affinity": "not the affinity group's host",
     "group.max_per_host": "group's limit per host reached",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from uuid import NAMESPACE_OID, UUID, uuid5
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
@@ -10,12 +11,20 @@ from nfv_scheduler.model.group import Group, Limits
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Request:
-    """``name`` seeds any random choice; inside Nova it is the instance's UUID."""
+    """Inside Nova, ``name`` is the instance's UUID."""
 
     name: str
     flavor: Flavor
     group: Group | None = None
     zone: str | None = None
+
+    @property
+    def uuid(self) -> str:
+        """The same in every engine, so seed any random choice from this."""
+        try:
+            return str(UUID(self.name))
+        except ValueError:
+            return str(uuid5(NAMESPACE_OID, self.name))
 
     @property
     def limits(self) -> Limits:

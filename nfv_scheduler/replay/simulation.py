@@ -66,6 +66,7 @@ def simulate(
     profile = settings.demand_profile_of(
         policy, {**{each.name: each for each in flavors}, **inventory.flavors}
     )
+    inventory = settings.with_racks_of(policy, inventory)
     cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
     decider = _engine_class(engine)(cloud, policy)
     run = _Run(cloud, inventory, decider, ResiliencyFilter(settings.options_of(policy)))

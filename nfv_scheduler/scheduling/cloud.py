@@ -15,7 +15,7 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling import cell_choice
+from nfv_scheduler.scheduling import cell_choice, cell_search
 from nfv_scheduler.scheduling.fleet import SPREAD, Fleet, Ints, Objects, object_array
 from nfv_scheduler.scheduling.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.memo import HostMemo
@@ -63,8 +63,8 @@ class Cloud(HostArrays):
         """The ids of the cells that the compute node would take, or None if the guest fits in none."""
         if not flavor.guest.cells:
             return ()
-        positions = cell_choice.chosen_cells(self.subset(slice(host, host + 1)), flavor.guest)
-        return None if positions is None else tuple(self.hosts[host].cells[each].id for each in positions)
+        seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), flavor.guest)
+        return None if seats is None else tuple(self.hosts[host].cells[position].id for position, _ in seats)
 
     def book(self, request: Request, host: int, claims: Sequence[CellClaim] = ()) -> Booking:
         """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits."""
@@ -121,9 +121,10 @@ class Cloud(HostArrays):
             return ()
         cells, view = self.hosts[host].cells, self.subset(slice(host, host + 1))
         if not claims:
-            positions = cell_choice.chosen_cells(view, guest)
-            positions = positions or cell_choice.preferred_order(view, guest) * len(guest.cells)
-            claims = [CellClaim(cells[position].id) for position in positions[: len(guest.cells)]]
+            seats = cell_search.chosen_seats(view, guest) or [
+                (position, None) for position in cell_choice.preferred_order(view, guest) * len(guest.cells)
+            ]
+            claims = [CellClaim(cells[position].id, size) for position, size in seats[: len(guest.cells)]]
         complete = []
         for cell, claim in zip(guest.cells, claims):
             position = self._cell_position(host, claim.cell)

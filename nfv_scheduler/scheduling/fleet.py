@@ -98,10 +98,6 @@ class Fleet:
     def subset(self, positions: Ints | slice) -> Fleet:
         return Subset(self, positions)
 
-    def weighted_sum(self, weights: Floats, key: Hashable, compute: Callable[[Fleet], Floats]) -> Floats:
-        """``weights @ per_host(key, compute)``."""
-        return weights @ self.per_host(key, compute)
-
 
 class Subset(Fleet):
     """Some hosts of a fleet. Use it at once: it does not follow later changes."""
@@ -142,10 +138,6 @@ class Subset(Fleet):
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
     ) -> NDArray[Any]:
         return self._take(self._whole.per_host(key, compute, fixed))
-
-    def weighted_sum(self, weights: Floats, key: Hashable, compute: Callable[[Fleet], Floats]) -> Floats:
-        # Summing first spares a copy of the whole table.
-        return self._take(self._whole.weighted_sum(weights, key, compute))
 
 
 def object_array(items: list[Any]) -> Objects:

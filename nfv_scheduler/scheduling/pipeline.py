@@ -9,6 +9,7 @@ import numpy as np
 
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling.diagnosis import reasons_of
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Check, Filter
 from nfv_scheduler.scheduling.stock.weighers import Weighing
@@ -34,8 +35,7 @@ class Pipeline:
 
     def reasons(self, fleet: Fleet, request: Request, host: int) -> list[Reason]:
         """Everything that keeps the request off one host."""
-        checks = self.checks(fleet.subset(slice(host, host + 1)), request)
-        return list(dict.fromkeys(check.reason(0) for check in checks if not check.passes[0]))
+        return reasons_of(list(self.checks(fleet.subset(slice(host, host + 1)), request)), 0)
 
     def cause(self, fleet: Fleet, request: Request) -> str | None:
         """The code of the check that removes the last hosts, or None if some are left."""

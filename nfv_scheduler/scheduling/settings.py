@@ -12,6 +12,8 @@ from oslo_config import types
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 
@@ -52,6 +54,15 @@ def options_of(policy: Policy) -> conf.Options:
 
 def cell_strategy_of(policy: Policy) -> str:
     return PACK if setting(policy, *PACK_CELLS, types.Boolean(), False) else SPREAD
+
+
+def with_racks_of(policy: Policy, inventory: Inventory) -> Inventory:
+    """Hosts in the racks that the policy's metadata key gives them, where it is not the usual one."""
+    key = options_of(policy).rack_metadata_key
+    if key == RACK:
+        return inventory
+    hosts = (dataclasses.replace(host, rack=host.domain(key) or host.rack) for host in inventory.hosts)
+    return dataclasses.replace(inventory, hosts=tuple(hosts))
 
 
 def demand_profile_of(policy: Policy, flavors: Mapping[str, Flavor]) -> dict[Flavor, int]:

@@ -145,7 +145,7 @@ def test_killing_a_scheduler_mid_round_breaks_no_limit_and_blocks_no_place(cloud
     lost = shape.boots - len(active(servers))
     replacements = [admin.boot(flavor, hints) for _ in range(lost)]
     figure(
-        f"scheduler killed (attempt {attempt}): {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced"
+        f"scheduler killed (try {attempt}): {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced"
     )
     servers = admin.settle()
     assert len(active(servers)) == shape.fits

@@ -73,7 +73,7 @@ class _Search:
     def __init__(self, holding: Holding, prices: Prices) -> None:
         self._holding = holding
         self._prices = prices
-        self._books = books = holding.books
+        self._books = holding.books
         chain = holding.chain
         self._tries = TRIES_PER_FUNCTION * chain.leg_count
         stays = prices.stays(holding)

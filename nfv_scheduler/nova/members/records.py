@@ -6,12 +6,13 @@ import collections
 import dataclasses
 from typing import Any
 
+import nova.conf
 from nova import context as nova_context
 from nova import exception, objects
 from nova.compute import vm_states
 
 from nfv_scheduler.model.host import merge_metadata
-from nfv_scheduler.nova.members.census import CountError
+from nfv_scheduler.nova.members.census import Census, CountError
 
 # "finished" is a resize that awaits confirmation: a revert would take the server back to its source.
 _OPEN_MIGRATION = [
@@ -101,6 +102,14 @@ def read_domains(context: Any, key: str) -> dict[str, frozenset[str]]:
         for host in aggregate.hosts:
             domains[host] = domains.get(host, frozenset()) | names
     return domains
+
+
+def read_census(spec: Any, key: str) -> Census:
+    """The other members that have a host, in one kind of domain."""
+    context = nova_context.get_admin_context()
+    records = read_members(context, spec.instance_group)
+    hosts = {uuid: each.hosts for uuid, each in records.items() if each.hosts and uuid != spec.instance_uuid}
+    return Census(hosts, {key: read_domains(context, key)}, nova.conf.CONF.default_availability_zone)
 
 
 def group_exists(context: Any, group_uuid: str) -> bool:

@@ -10,9 +10,11 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted, memory_text, page_text
-from nfv_scheduler.scheduling import cell_fit
+from nfv_scheduler.scheduling import cell_fit, cell_search
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.rules import Check, Filter
+
+_SEARCH_MISSES = "there is room, but Nova's search over cells and page sizes does not find it"
 
 
 class NUMAFilter(Filter):
@@ -24,7 +26,7 @@ class NUMAFilter(Filter):
         guest = request.flavor.guest
         if not guest.cells:
             return np.ones(fleet.size, dtype=bool)
-        return cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
+        return cell_search.found(fleet, guest, cell_fit.guest_fits(fleet, guest, self.strict_small_pages))
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         """Each resource that is short on its own; where none is, that they are not free together."""
@@ -54,7 +56,9 @@ class NUMAFilter(Filter):
             qualifying = int(np.all(usable, axis=0).sum())
             return f"NUMA cells with both the CPUs and the memory: need {count}, the host has {qualifying}"
 
-        yield Check("cell.combined", self.passes(fleet, request) | explained, describe)
+        fits = cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
+        yield Check("cell.combined", fits | explained, describe)
+        yield Check("cell.search", cell_search.found(fleet, guest, fits) | ~fits, lambda _: _SEARCH_MISSES)
 
 
 def _enough_in_cells(fleet: Fleet, guest: Guest, need: cell_fit.Need, cells: int) -> Check:

@@ -17,7 +17,7 @@ class TopGammaWeigher(LeastLoadWeigher):
         order = np.argsort(-super().weigh(fleet, request), kind="stable")
         top = max(1, math.ceil(round(self.options.gamma * fleet.size, 9)))
         # Seeded by text, which gives the same draws in every process and release.
-        draws = random.Random(f"{self.options.seed}:{request.name}").randbytes(8 * top)
+        draws = random.Random(f"{self.options.seed}:{request.uuid}").randbytes(8 * top)
         order[:top] = order[np.frombuffer(draws, "<u8").argsort(kind="stable")]
         weights = np.empty(fleet.size)
         weights[order] = np.arange(fleet.size, 0, -1)

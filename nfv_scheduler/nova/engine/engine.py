@@ -1,0 +1,128 @@
+"""Nova's filters, weighers and cell fitting over a cloud's hosts. Only placement is still our model."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import itertools
+import random
+import uuid
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from nova import exception
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.nova.engine import specs
+from nfv_scheduler.nova.engine.compute import Compute
+from nfv_scheduler.nova.engine.scheduler import Scheduler, configured
+from nfv_scheduler.nova.members import Census
+from nfv_scheduler.nova.request_fleet import Surroundings
+from nfv_scheduler.scheduling.assembly import build_pipeline
+from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.host_arrays import HostArrays
+from nfv_scheduler.scheduling.settings import options_of
+from nfv_scheduler.scheduling.stock.placement import Placement
+
+
+class NovaEngine:
+    skipped: tuple[str, ...] = ()
+
+    def __init__(self, cloud: Cloud, policy: Policy) -> None:
+        self._cloud, self._options = cloud, options_of(policy)
+        self._placement, self._explainer = Placement(self._options), build_pipeline(policy)
+        empty = HostArrays(cloud.hosts, cloud.cell_strategy)
+        self.computes = [Compute(empty, host, self._options.rack_metadata_key) for host in range(cloud.size)]
+        self._members = _Members(cloud, self._options.rack_metadata_key)
+        self._ids: dict[int, str] = {}
+        self._numbers = itertools.count()
+        for booking in cloud.initial:
+            server_id = self._new_id()
+            self.computes[booking.host].adopt(server_id, booking)
+            self._record(server_id, booking)
+        with contextlib.ExitStack() as undo:
+            undo.enter_context(configured(policy))
+            # Nova draws from the global generator for host_subset_size and its shuffle.
+            undo.callback(random.setstate, random.getstate())
+            random.seed(self._options.seed)
+            self.scheduler = Scheduler(policy)
+            self._undo = undo.pop_all()
+        surroundings = Surroundings(
+            self._options, self._members, lambda _: cloud.demand(), self._members.census, False
+        )
+        for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
+            if isinstance(getattr(plugin, "surroundings", None), Surroundings):
+                plugin.surroundings = surroundings
+
+    def spec(self, request: Request) -> Any:
+        try:
+            return specs.request_spec(
+                request, self._members.hosts[request.group.name] if request.group else {}
+            )
+        except (exception.NovaException, ValueError) as error:
+            raise InputError(f"Nova would not take this request: {error}", request.name) from None
+
+    def create(self, request: Request) -> Booking | str:
+        spec, server_id = self.spec(request), self._new_id()
+        offered = self._placement.passes(self._cloud, request).nonzero()[0]
+        states = [self.computes[host].state for host in offered]
+        for state in states:
+            state.limits, state.allocation_candidates = {}, [{"mappings": {}}]
+        for state in self.scheduler.ranked(spec, states):
+            host = self._cloud.position[state.host]
+            claims = self.computes[host].claim(server_id, spec)
+            if claims is not None:
+                return self._record(server_id, self._cloud.book(request, host, claims))
+        return self._explainer.cause(self._cloud, request) or "filter"
+
+    def delete(self, booking: Booking) -> None:
+        server_id, compute = self._ids.pop(id(booking)), self.computes[booking.host]
+        compute.free(server_id)
+        compute.count(server_id, booking, -1)
+        if booking.request.group:
+            del self._members.hosts[booking.request.group.name][server_id]
+        self._cloud.release(booking)
+
+    def close(self) -> None:
+        self._undo.close()
+
+    def _new_id(self) -> str:
+        return str(uuid.UUID(int=next(self._numbers)))
+
+    def _record(self, server_id: str, booking: Booking) -> Booking:
+        self._ids[id(booking)] = server_id
+        self.computes[booking.host].count(server_id, booking, 1)
+        if booking.request.group:
+            self._members.hosts[booking.request.group.name][server_id] = self._cloud.names[booking.host]
+        return booking
+
+
+class _Members:
+    """Groups as the replay's own books have them. One request runs at a time, so nothing needs a guard."""
+
+    def __init__(self, cloud: Cloud, rack_key: str) -> None:
+        self._cloud, self._rack_key = cloud, rack_key
+        self.hosts: dict[str, dict[str, str]] = collections.defaultdict(dict)
+
+    def count(self, spec: Any, limits: Limits, host_states: Sequence[Any]) -> Census:
+        return self._census(spec, (key for key, _ in limits.per_domain))
+
+    def guard(self, spec: Any, host_states: Sequence[Any]) -> None:
+        """See the class."""
+
+    def census(self, spec: Any, key: str) -> Census:
+        return self._census(spec, [key])
+
+    def _census(self, spec: Any, keys: Iterable[str]) -> Census:
+        def domains(key: str) -> dict[str, frozenset[str]]:
+            named = zip(self._cloud.names, self._cloud.domains(RACK if key == self._rack_key else key))
+            return {host: frozenset([domain]) for host, domain in named if domain}
+
+        members = self.hosts[spec.instance_group.name]
+        return Census(
+            {each: frozenset([host]) for each, host in members.items()}, {key: domains(key) for key in keys}
+        )

@@ -1,0 +1,74 @@
+"""Nova's scheduler under a policy, without its databases."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import nova.conf
+from nova import exception
+from nova.scheduler import host_manager, manager
+from oslo_config import cfg
+
+from nfv_scheduler import conf
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling.assembly import enabled_filters
+
+_NUMA_FILTERS = {"NUMATopologyFilter", "NfvNUMAFilter"}
+_FOREVER_SECONDS = 10**9
+
+
+class _HostManager(host_manager.HostManager):
+    def refresh_cells_caches(self) -> None:
+        """There are no Nova cells to list."""
+
+    def _init_aggregates(self) -> None:
+        """Each host state is given its own."""
+
+    def _init_instance_info(self) -> None:
+        """Each host state is given its own."""
+
+
+class Scheduler(manager.SchedulerManager):
+    def __init__(self, policy: Policy) -> None:
+        try:
+            self.host_manager = _HostManager()
+        except (ImportError, exception.NovaException) as error:
+            problem = f"Nova cannot load its filters and weighers: {str(error).splitlines()[0][:200]}"
+            raise InputError(problem, policy.name, "check their names, and install their packages") from None
+
+    def ranked(self, spec: Any, states: list[Any]) -> list[Any]:
+        """The hosts that pass, best first."""
+        return self._get_sorted_hosts(spec, states, 0)
+
+
+@contextlib.contextmanager
+def configured(policy: Policy) -> Iterator[None]:
+    """Nova's options are global, so a policy holds for a while and is then taken back."""
+    settings = nova.conf.CONF
+    settings.register_opts(conf.OPTS, conf.GROUP)
+    filters = enabled_filters(policy)
+    values: dict[tuple[str | None, str], Any] = {
+        **{(section, option): value for section, option, value in policy.settings},
+        # Without a NUMA filter the compute node refuses, and the build moves on: the same outcome.
+        ("filter_scheduler", "enabled_filters"): filters
+        + ["NUMATopologyFilter"] * _NUMA_FILTERS.isdisjoint(filters),
+        (None, "service_down_time"): _FOREVER_SECONDS,
+    }
+    if available := policy.values("filter_scheduler", "available_filters"):
+        values["filter_scheduler", "available_filters"] = available
+    with contextlib.ExitStack() as undo:
+        for (section, option), value in values.items():
+            try:
+                settings.set_override(option, value, section)
+            except (cfg.NoSuchOptError, cfg.NoSuchGroupError):
+                continue  # Nova, too, ignores an option that it does not know.
+            except ValueError as error:
+                where = policy.where(str(section), option)
+                raise InputError(
+                    f"[{section}] {option} cannot be {str(value)[:60]!r}", where, str(error)
+                ) from None
+            undo.callback(settings.clear_override, option, section)
+        yield

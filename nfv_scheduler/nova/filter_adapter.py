@@ -1,0 +1,81 @@
+"""One of our filters as one of Nova's."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from nova.scheduler import filters, utils
+
+from nfv_scheduler.model.reason import cause_text
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.nova import requests
+from nfv_scheduler.nova.members import CountError
+from nfv_scheduler.nova.request_fleet import RequestFleet, Surroundings
+from nfv_scheduler.scheduling import diagnosis, plugins
+from nfv_scheduler.scheduling.fleet import Fleet
+from nfv_scheduler.scheduling.rules import Filter
+
+LOG = logging.getLogger(__name__)
+
+
+class FilterAdapter(filters.BaseHostFilter):
+    """Runs the plug-in that the subclass is named after. If that fails, the request is refused."""
+
+    RUN_ON_REBUILD = False
+
+    def __init__(self) -> None:
+        self.name = type(self).__name__
+        self.surroundings = Surroundings.of_this_scheduler()
+        self.rule: Filter = plugins.load(plugins.FILTERS, self.name)(self.surroundings.options)
+
+    def host_passes(self, host_state: Any, spec_obj: Any) -> bool:
+        return bool(self.filter_all([host_state], spec_obj))
+
+    def filter_all(self, filter_obj_list: Iterable[Any], spec_obj: Any) -> list[Any]:
+        states = list(filter_obj_list)
+        # Overriding this method bypasses RUN_ON_REBUILD.
+        if not states or utils.request_is_rebuild(spec_obj):
+            return states
+        try:
+            return self.select(states, spec_obj)
+        except requests.RequestError as error:
+            LOG.info("%s refuses server %s: %s", self.name, spec_obj.instance_uuid, error)
+        except CountError as error:
+            LOG.error(
+                "%s refuses server %s, as it cannot count its group: %s",
+                self.name,
+                spec_obj.instance_uuid,
+                error,
+            )
+        except Exception:
+            LOG.exception("%s failed, and so refuses server %s", self.name, spec_obj.instance_uuid)
+        return []
+
+    def select(self, states: Sequence[Any], spec: Any) -> list[Any]:
+        return self.judge(RequestFleet(states, spec, self.surroundings), requests.request_of(spec))
+
+    def judge(self, fleet: RequestFleet, request: Request) -> list[Any]:
+        passing = list(itertools.compress(fleet.states, self.rule.passes(fleet, request).tolist()))
+        if not passing:
+            self.report_no_host(fleet, request)
+        return passing
+
+    def report_no_host(self, fleet: Fleet, request: Request, otherwise: str = "refused") -> None:
+        if not LOG.isEnabledFor(logging.INFO):
+            return
+        checks = list(self.rule.checks(fleet, request))
+        causes = [f"{cause_text(code)}: {count}" for code, count in diagnosis.hosts_by_cause(checks).items()]
+        distances = diagnosis.distances(checks, fleet.size)
+        if unexplained := int((distances == 0).sum()):
+            causes.append(f"{otherwise}: {unexplained}")
+        nearest = int(distances.argmin())
+        line = (
+            f"{self.name} leaves none of {counted(fleet.size, 'host')} for server {request.name}"
+            f" (flavor {request.flavor.name}): {'; '.join(causes)}. Nearest miss: {fleet.names[nearest]}"
+            f" ({'; '.join(each.text for each in diagnosis.reasons_of(checks, nearest)) or otherwise})"
+        )
+        LOG.info("%s", line.encode("unicode_escape").decode() if not line.isprintable() else line)

@@ -1,0 +1,123 @@
+"""Nova's flavors and request specs as ours."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from typing import Any
+
+from nova.virt import hardware
+
+from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
+from nfv_scheduler.model.request import Request
+
+_PAGE_WORDS = {
+    hardware.MEMPAGES_SMALL: guests.SMALL,
+    hardware.MEMPAGES_LARGE: guests.LARGE,
+    hardware.MEMPAGES_ANY: guests.ANY,
+}
+_MAX_HINT_LENGTH = 255
+
+
+class RequestError(Exception):
+    """A request's limits are malformed, so it must be refused."""
+
+
+def request_of(spec: Any) -> Request:
+    try:
+        limits_from_specs(_extra_specs(spec.flavor))
+        return Request(spec.instance_uuid, flavor_of(spec), _group(spec), optional(spec, "availability_zone"))
+    except ValueError as error:
+        raise RequestError(str(error)) from None
+
+
+def states_limits(spec: Any) -> bool:
+    """Whether the flavor or a hint has one of our keys. Nova's own rule for a group is Nova's to keep."""
+    keys = (*_extra_specs(spec.flavor), *(optional(spec, "scheduler_hints") or ()))
+    return any(key.startswith(PREFIX) for key in keys)
+
+
+def flavor_of(spec: Any) -> Flavor:
+    """The flavor, with the NUMA topology that Nova derived from it and the image together."""
+    shape = _shape_specs(optional(spec, "numa_topology"))
+    derived = _flavor(spec.flavor, shape)
+    with contextlib.suppress(ValueError):
+        stated = stored_flavor(spec.flavor)
+        if stated.guest == derived.guest:
+            return stated
+        others = {
+            key: value
+            for key, value in stated.extra_specs.items()
+            if not key.startswith(("hw:", "resources:", "trait:"))
+        }
+        return dataclasses.replace(derived, extra_specs={**others, **shape})
+    return derived
+
+
+def stored_flavor(flavor: Any) -> Flavor:
+    return _flavor(flavor, _extra_specs(flavor))
+
+
+def optional(nova_object: Any, field: str) -> Any:
+    """A field's value, or None if it is not set."""
+    return getattr(nova_object, field) if field in nova_object else None
+
+
+def _extra_specs(flavor: Any) -> dict[str, str]:
+    return dict(optional(flavor, "extra_specs") or {})
+
+
+def _flavor(flavor: Any, specs: dict[str, str]) -> Flavor:
+    disks = (optional(flavor, field) or 0 for field in ("root_gb", "ephemeral_gb", "swap"))
+    return Flavor(optional(flavor, "name") or "", flavor.vcpus, flavor.memory_mb, *disks, extra_specs=specs)  # type: ignore[misc]
+
+
+def _shape_specs(topology: Any) -> dict[str, str]:
+    if not topology:
+        return {}
+    first = topology.cells[0]
+    specs = {
+        "hw:numa_nodes": len(topology.cells),
+        "hw:cpu_policy": first.cpu_policy,
+        "hw:cpu_thread_policy": first.cpu_thread_policy,
+        "hw:mem_page_size": _PAGE_WORDS.get(first.pagesize, first.pagesize),
+        "hw:emulator_threads_policy": topology.emulator_threads_isolated and guests.ISOLATE,
+    }
+    for index, cell in enumerate(topology.cells):
+        specs[f"hw:numa_cpus.{index}"] = _listed(cell.total_cpus)
+        specs[f"hw:numa_mem.{index}"] = cell.memory
+    if first.cpu_policy == guests.MIXED:
+        specs["hw:cpu_dedicated_mask"] = _listed({cpu for cell in topology.cells for cpu in cell.pcpuset})
+    return {key: str(value) for key, value in specs.items() if value}
+
+
+def _listed(cpus: set[int]) -> str:
+    return ",".join(map(str, sorted(cpus)))
+
+
+def _group(spec: Any) -> Group | None:
+    limits, group = limits_from_specs(_hints(spec)), optional(spec, "instance_group")
+    if group is None:
+        if limits:
+            raise ValueError(
+                "a hint states a limit, but there is no server group to count; add the hint `group`"
+            )
+        return None
+    if group.policy == ANTI_AFFINITY:
+        limits = limits.tightened(Limits(int(group.rules.get("max_server_per_host", 1))))
+    return Group(group.uuid, group.policy, limits, id=group.uuid)
+
+
+def _hints(spec: Any) -> dict[str, str]:
+    """Tenants send these, so nothing about them is taken on trust."""
+    ours = {}
+    for key, values in (optional(spec, "scheduler_hints") or {}).items():
+        if key.startswith(PREFIX):
+            if len(values) != 1 or len(values[0]) > _MAX_HINT_LENGTH:
+                raise ValueError(
+                    f"the hint {key[:40]!r} must have one value of at most {_MAX_HINT_LENGTH} characters"
+                )
+            ours[key] = values[0]
+    return ours

@@ -1,0 +1,12 @@
+"""Nova's real API, conductor, scheduler, placement and libvirt driver, in one process of their own."""
+
+import os
+
+# Both must come before any other import of Nova: the variable picks eventlet, and the import applies it.
+os.environ.setdefault("OS_NOVA_DISABLE_EVENTLET_PATCHING", "false")
+import nova.tests.functional
+from nova import objects
+
+objects.register_all()
+
+assert nova.tests.functional

@@ -1,0 +1,157 @@
+"""A small cloud that runs the fragments in etc/."""
+
+import collections
+import importlib.metadata
+import pathlib
+import time
+import warnings
+
+import fixtures
+import sqlalchemy.exc
+from nova.scheduler import host_manager
+from nova.tests.fixtures import libvirt as fake_libvirt
+from nova.tests.functional.libvirt import base
+from oslo_config import cfg
+
+from nfv_scheduler import conf
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.host import Cell, Host, Resources
+from nfv_scheduler.model.inventory import Inventory
+
+ETC = pathlib.Path(__file__).resolve().parents[2] / "etc"
+IMAGE, OTHER_IMAGE = "155d900f-4e14-4e4c-a73d-069cbf4541e6", "a2459075-d96c-40d5-893e-577ff92e721c"
+HOST = "OS-EXT-SRV-ATTR:host"
+CELL_MIB = 8192
+
+
+class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
+    """Hosts of two cells, each with 8 GiB and, unless CPUS says otherwise, 4 dedicated CPUs."""
+
+    runTest = None  # Lets pytest collect this class under older testtools.
+    ADMIN_API = True
+    microversion = "latest"
+    RACKS = (("a", "a1"), ("a", "a2"), ("b", "b1"))
+    CPUS = ()
+    PRESET = "nfv"
+
+    def setUp(self):
+        cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
+        super().setUp()
+        self._overridden, self._aggregates = getattr(self, "_overridden", []), {}
+        self.flags(group="quota", instances=-1, cores=-1, ram=-1)
+        self.useFixture(fixtures.MockPatch("nova.virt.libvirt.LibvirtDriver.migrate_disk_and_power_off", return_value="{}"))
+        for rack, name in self.RACKS:
+            self.flags(group="compute", cpu_dedicated_set=f"0-{2 * self.cpus(name) - 1}")
+            info = fake_libvirt.HostInfo(
+                cpu_nodes=2, cpu_sockets=1, cpu_cores=self.cpus(name), cpu_threads=1, kB_mem=2 * CELL_MIB * 1024
+            )
+            self.start_compute(name, host_info=info)
+            if rack:
+                self.api.add_host_to_aggregate(self._aggregate(rack), name)
+
+    def cpus(self, host):
+        return dict(self.CPUS).get(host, 4)
+
+    def inventory(self):
+        return Inventory(
+            tuple(
+                Host(
+                    name,
+                    tuple(Cell(index, CELL_MIB, self.cpus(name)) for index in range(2)),
+                    rack,
+                    reserved=Resources(memory_mib=cfg.CONF.reserved_host_memory_mb),
+                )
+                for rack, name in self.RACKS
+            )
+        )
+
+    def _aggregate(self, rack):
+        if rack not in self._aggregates:
+            self._aggregates[rack] = self.api.post_aggregate({"aggregate": {"name": rack}})["id"]
+            body = {"set_metadata": {"metadata": {"rack": rack}}}
+            self.api.api_post(f"/os-aggregates/{self._aggregates[rack]}/action", body)
+        return self._aggregates[rack]
+
+    def _clear_attrs(self):
+        # Nova's clean-up would also drop an attribute that pytest puts here.
+        kept = {key: value for key, value in vars(self).items() if key == self._testMethodName}
+        super()._clear_attrs()
+        vars(self).update(kept)
+
+    def _setup_services(self):
+        # Nova's fixtures assume a source checkout, and turn SQLAlchemy's deprecations into HTTP 500.
+        (paste,) = (each for each in importlib.metadata.files("nova") if each.name == "api-paste.ini")
+        self.flags(group="wsgi", api_paste_config=str(pathlib.Path(paste.locate()).resolve()))
+        warnings.simplefilter("ignore", sqlalchemy.exc.SADeprecationWarning)
+        super()._setup_services()
+
+    def _setup_scheduler_service(self):
+        self._overridden = []
+        self._configure(self.PRESET)
+        return self.start_service("scheduler")
+
+    def _configure(self, preset):
+        for section, option in self._overridden:
+            cfg.CONF.clear_override(option, section)
+        sections = {}
+        cfg.ConfigParser(str(ETC / f"{preset}.conf"), sections).parse()
+        self._overridden = [(section, option) for section in sections for option in sections[section]]
+        for section, option in self._overridden:
+            values = sections[section][option]
+            self.flags(group=section, **{option: values if option == "available_filters" else values[-1]})
+
+    def restart_scheduler(self, preset=None):
+        """The scheduler reads its options once, as it starts."""
+        if preset:
+            self._configure(preset)
+        self.scheduler.manager.host_manager = host_manager.HostManager()
+
+    def flavor(self, vcpus=1, ram=1024, specs=None):
+        specs = {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small", **(specs or {})}
+        return self.create_flavor(Flavor(f"flavor-{len(self.api.get_flavors())}", vcpus, ram, 1, extra_specs=specs))
+
+    def create_flavor(self, flavor):
+        body = {"name": flavor.name, "vcpus": flavor.vcpus, "ram": flavor.ram_mib, "disk": flavor.disk_gib}
+        flavor_id = self.api.post_flavor({"flavor": body})["id"]
+        self.api.post_extra_spec(flavor_id, {"extra_specs": dict(flavor.extra_specs)})
+        return flavor_id
+
+    def group(self, per_host=1, policy="anti-affinity"):
+        rules = {"rules": {"max_server_per_host": per_host}} if policy == "anti-affinity" else {}
+        return self.api.post_server_groups({"name": "group", "policy": policy, **rules})["id"]
+
+    def submit(self, flavor, hints=None, count=1, **server):
+        server = {"name": "vnf", "imageRef": IMAGE, "flavorRef": flavor, "networks": "none", **server}
+        server.update(min_count=count, max_count=count, return_reservation_id=True)
+        body = {"server": server, "os:scheduler_hints": hints or {}}
+        return self.api.api_post("/servers", body).body["reservation_id"]
+
+    def settle(self, reservation):
+        deadline = time.monotonic() + 60
+        while time.monotonic() < deadline:
+            servers = self.api.get_servers(search_opts={"reservation_id": reservation})
+            if servers and all(server["status"] != "BUILD" for server in servers):
+                return sorted(servers, key=lambda server: server["OS-EXT-SRV-ATTR:launch_index"])
+            time.sleep(0.05)
+        raise AssertionError("the servers are still building")
+
+    def boot_many(self, flavor, hints=None, count=1, **server):
+        return self.settle(self.submit(flavor, hints, count, **server))
+
+    def boot(self, flavor, hints=None, **server):
+        return self.boot_many(flavor, hints, **server)[0]
+
+    def host_of(self, server):
+        return self.api.get_server(server["id"])[HOST]
+
+    def cells_of(self, server):
+        topology = self.api.api_get(f"/servers/{server['id']}/topology").body
+        return tuple(node["host_node"] for node in topology["nodes"])
+
+    def per_rack(self, servers):
+        rack_of = {name: rack for rack, name in self.RACKS}
+        return collections.Counter(rack_of[server[HOST]] for server in servers if server[HOST])
+
+    @property
+    def log(self):
+        return self.stdlog.logger.output
