@@ -22,7 +22,9 @@ LOG = logging.getLogger(__name__)
 
 def read_inventory(path: PathLike) -> Inventory:
     document = read_document(path)
-    inventory = _full_form(document) if isinstance(document, Node) else Inventory(tuple(read_host_table(document)))
+    inventory = (
+        _full_form(document) if isinstance(document, Node) else Inventory(tuple(read_host_table(document)))
+    )
     if not inventory.hosts:
         raise InputError("there are no hosts", str(path), "list at least one")
     outside = [host.name for host in inventory.hosts if host.domain(RACK) is None]

@@ -22,7 +22,7 @@ class Decision:
 class Waste:
     """At the end of a trace, over the hosts in use.
 
-    Stranded room is free, but in a cell that no flavor of the trace fits. Cv is the standard deviation of
+    Stranded room is free, but where no flavor of the trace that could use it fits. Cv is the standard deviation of
     the hosts' free amounts over their mean.
     """
 

@@ -7,6 +7,7 @@ import time
 import warnings
 
 import fixtures
+import numpy  # noqa: F401 - its import calls os.uname, which fails once Nova has begun a test
 import sqlalchemy.exc
 from nova.scheduler import host_manager
 from nova.tests.fixtures import libvirt as fake_libvirt
@@ -37,15 +38,23 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     def setUp(self):
         cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
         super().setUp()
-        self._overridden, self._aggregates = getattr(self, "_overridden", []), {}
+        self._aggregates = {}
         self.flags(group="quota", instances=-1, cores=-1, ram=-1)
-        self.useFixture(fixtures.MockPatch("nova.virt.libvirt.LibvirtDriver.migrate_disk_and_power_off", return_value="{}"))
+        copy_disks = "nova.virt.libvirt.LibvirtDriver.migrate_disk_and_power_off"
+        self.useFixture(fixtures.MockPatch(copy_disks, return_value="{}"))
         for rack, name in self.RACKS:
             self.flags(group="compute", cpu_dedicated_set=f"0-{2 * self.cpus(name) - 1}")
             info = fake_libvirt.HostInfo(
-                cpu_nodes=2, cpu_sockets=1, cpu_cores=self.cpus(name), cpu_threads=1, kB_mem=2 * CELL_MIB * 1024
+                cpu_nodes=2,
+                cpu_sockets=1,
+                cpu_cores=self.cpus(name),
+                cpu_threads=1,
+                kB_mem=2 * CELL_MIB * 1024,
             )
             self.start_compute(name, host_info=info)
+            # All computes here read one configuration, which the next host changes.
+            driver, own_cpus = self.computes[name].driver, set(range(2 * self.cpus(name)))
+            self.useFixture(fixtures.MockPatchObject(driver, "_get_pcpu_available", return_value=own_cpus))
             if rack:
                 self.api.add_host_to_aggregate(self._aggregate(rack), name)
 
@@ -59,6 +68,8 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
                     name,
                     tuple(Cell(index, CELL_MIB, self.cpus(name)) for index in range(2)),
                     rack,
+                    # Nova's fake libvirt reports a host's KiB as MiB.
+                    memory_mib=2 * CELL_MIB * 1024,
                     reserved=Resources(memory_mib=cfg.CONF.reserved_host_memory_mb),
                 )
                 for rack, name in self.RACKS
@@ -108,7 +119,9 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
 
     def flavor(self, vcpus=1, ram=1024, specs=None):
         specs = {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small", **(specs or {})}
-        return self.create_flavor(Flavor(f"flavor-{len(self.api.get_flavors())}", vcpus, ram, 1, extra_specs=specs))
+        return self.create_flavor(
+            Flavor(f"flavor-{len(self.api.get_flavors())}", vcpus, ram, 1, extra_specs=specs)
+        )
 
     def create_flavor(self, flavor):
         body = {"name": flavor.name, "vcpus": flavor.vcpus, "ram": flavor.ram_mib, "disk": flavor.disk_gib}

@@ -63,6 +63,8 @@ class TestPresets(cloud.Cloud):
         flavor, hints = self.flavor(), {"group": self.group(policy="soft-anti-affinity")}
         assert len({self.boot(flavor, hints)[cloud.HOST] for _ in range(3)}) == 3
         for specs in ({"nfv:max_per_rack": "0"}, {"nfv:max_per_rak": "1"}, {"nfv:redundancy": "3"}):
-            error = self.assertRaises(client.OpenStackApiException, self.api.post_extra_spec, flavor, {"extra_specs": specs})
+            error = self.assertRaises(
+                client.OpenStackApiException, self.api.post_extra_spec, flavor, {"extra_specs": specs}
+            )
             assert error.response.status_code == 400
         self.api.post_extra_spec(flavor, {"extra_specs": {"nfv:redundancy": "3+1"}})

@@ -38,7 +38,9 @@ class TestFailures(cloud.Cloud):
         flavor = self.flavor(specs=ONE_PER_RACK)
 
         def failing(host):
-            return mock.patch.object(self.computes[host].driver, "spawn", side_effect=exception.NovaException())
+            return mock.patch.object(
+                self.computes[host].driver, "spawn", side_effect=exception.NovaException()
+            )
 
         with failing("a1"):
             assert self.boot(flavor, {"group": self.group()})[HOST] == "a2"

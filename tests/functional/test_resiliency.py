@@ -45,7 +45,9 @@ class TestCreate(cloud.Cloud):
 
     def test_redundancy_limits_a_soft_group(self):
         flavor = self.flavor(specs={"nfv:redundancy": "1+1", "nfv:replicas": "4"})
-        hosts = [each[HOST] for each in self.boot_many(flavor, {"group": self.group(policy="soft-affinity")}, 4)]
+        hosts = [
+            each[HOST] for each in self.boot_many(flavor, {"group": self.group(policy="soft-affinity")}, 4)
+        ]
         assert sorted(map(hosts.count, set(hosts))) == [2, 2]
 
 
@@ -80,7 +82,7 @@ class TestMoves(cloud.Cloud):
         assert self._refused({"os-migrateLive": {"host": None, "block_migration": "auto"}})
 
     def migrate_stub(self, domain, destination, params, flags):
-        self.dest.driver._host.get_connection().createXML(params["destination_xml"], "fake-createXML-doesnt-care-about-flags")
+        self.dest.driver._host.get_connection().createXML(params["destination_xml"], flags)
         self.src.driver._host.get_connection().lookupByUUIDString(self.server["id"]).complete_job()
 
     def _force_down(self, host):
