@@ -1,0 +1,34 @@
+"""Flags of the commands that read a workload, which may be a Heat template."""
+
+from __future__ import annotations
+
+import argparse
+
+from nfv_scheduler.model.template import Template
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    heat = parser.add_argument_group("for a Heat template")
+    heat.add_argument(
+        "-e", "--environment", action="append", metavar="FILE", help="an environment file; repeat it for each"
+    )
+    heat.add_argument(
+        "--parameter",
+        action="append",
+        type=_assignment,
+        metavar="KEY=VALUE",
+        help="a parameter's value (or a VNFD's input); repeat it for each",
+    )
+
+
+def source(args: argparse.Namespace, path: str) -> str | Template:
+    if not (args.environment or args.parameter):
+        return path
+    return Template(path, tuple(args.environment or ()), dict(args.parameter or ()))
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise argparse.ArgumentTypeError(f"{text[:60]!r} is not KEY=VALUE")
+    return key.strip(), value
