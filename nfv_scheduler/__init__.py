@@ -9,6 +9,7 @@ from typing import Any
 # Loaded on first use: nova-api imports this package for its validators and must not pay for numpy.
 _EXPORTS = {
     "InputError": "errors",
+    "Template": "model.template",
     "compare": "api.replay",
     "replay_trace": "api.replay",
     "Replay": "model.replay",
@@ -19,6 +20,9 @@ _EXPORTS = {
     "Request": "model.request",
     "verify_chains": "api.chains",
     "ChainVerdict": "model.chain_placement",
+    "export_chains": "api.chain_export",
+    "place_slices": "api.slices",
+    "SliceResult": "model.slices",
 }
 
 __all__ = sorted(_EXPORTS)
