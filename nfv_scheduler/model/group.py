@@ -54,8 +54,8 @@ class Redundancy:
         return max(1, -(-replicas // (self.active + self.backup)))
 
     def may_lose(self, replicas: int) -> int:
-        """How many of the replicas are backups."""
-        return replicas * self.backup // (self.active + self.backup)
+        """How many of the replicas are backups. As in the paper, a last, smaller set has its own."""
+        return max(0, min(self.max_together(replicas) * self.backup, replicas - self.active))
 
 
 @dataclasses.dataclass(frozen=True)

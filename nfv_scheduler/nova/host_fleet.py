@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+import itertools
+import operator
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import nova.conf
@@ -11,43 +13,90 @@ import numpy as np
 
 from nfv_scheduler.model.host import merge_metadata
 from nfv_scheduler.scheduling import cell_choice
-from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Fleet, Ints, object_array
+from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Bools, Fleet, Ints, object_array
 
 
-def _free_mib(pool: Any) -> int:
-    return pool.free_kb // 1024
+def column(nova_objects: Sequence[Any], field: str, unset: Any = None) -> list[Any]:
+    """One field of each object. Reading where it is stored is ten times as fast as its property."""
+    try:
+        return list(map(operator.attrgetter(f"_obj_{field}"), nova_objects))
+    except AttributeError:
+        return [getattr(each, field) if field in each else unset for each in nova_objects]
 
 
-_BY_HOST: dict[str, tuple[Callable[[Any], Any], type]] = {
-    "servers": (lambda state: state.num_instances, np.int64),
-    "cpu_ratio": (lambda state: state.cpu_allocation_ratio or 1.0, float),
-    "ram_ratio": (lambda state: state.ram_allocation_ratio or 1.0, float),
-    "ram_total_mib": (lambda state: state.total_usable_ram_mb, np.int64),
-    "ram_free_mib": (lambda state: state.free_ram_mb, np.int64),
-    "disk_free_mib": (lambda state: state.free_disk_mb, np.int64),
-    "vcpus_total": (lambda state: state.vcpus_total, np.int64),
-    "vcpus_used": (lambda state: state.vcpus_used, np.int64),
+class _Pools:
+    """The page pools of all cells in a row. ``owner`` is the position of each one's cell."""
+
+    def __init__(self, by_cell: list[Any]) -> None:
+        pools = list(itertools.chain.from_iterable(by_cell))
+        self.owner = np.repeat(np.arange(len(by_cell)), _integers(map(len, by_cell)))
+        self.size_kib, total, used, reserved = (
+            _integers(column(pools, field, 0)) for field in ("size_kb", "total", "used", "reserved")
+        )
+        self.total_mib = total * self.size_kib // 1024
+        self.free_mib = (total - used - reserved) * self.size_kib // 1024
+        smallest = np.full(len(by_cell), np.iinfo(np.int64).max)
+        np.minimum.at(smallest, self.owner, self.size_kib)
+        self.is_small = self.size_kib == smallest[self.owner]
+
+
+def _integers(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)
+
+
+def _by_host(attribute: str) -> Callable[[HostStateFleet], Ints]:
+    return lambda fleet: _integers(map(operator.attrgetter(attribute), fleet.states))
+
+
+def _by_cell(read: Callable[..., int], *fields: str) -> Callable[[HostStateFleet], Ints]:
+    return lambda fleet: fleet.spread(_integers(map(read, *(column(fleet.cells, each) for each in fields))))
+
+
+def _of_small_pages(amount: str) -> Callable[[HostStateFleet], Ints]:
+    return lambda fleet: fleet.of_pools(getattr(fleet.pools, amount), fleet.pools.is_small)
+
+
+def _paired(dedicated: set[int], pinned: set[int], siblings: list[set[int]]) -> int:
+    free = dedicated - pinned
+    return cell_choice.paired_threads([len(core & free) for core in siblings])
+
+
+def _huge_free_mib(fleet: HostStateFleet) -> Ints:
+    pools, sizes = fleet.pools, fleet.huge_page_sizes
+    by_size = [fleet.of_pools(pools.free_mib, (pools.size_kib == size) & ~pools.is_small) for size in sizes]
+    return np.array(by_size, dtype=np.int64).reshape(len(sizes), *fleet.is_cell.T.shape)
+
+
+_BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
+    "names": lambda fleet: object_array([state.host for state in fleet.states]),
+    "metadata": lambda fleet: object_array(
+        [merge_metadata(column(state.aggregates, "metadata", {})) for state in fleet.states]
+    ),
+    "servers": _by_host("num_instances"),
+    "cell_count": lambda fleet: _integers(map(len, fleet.cells_by_host)),
+    "cpu_ratio": lambda fleet: np.array([state.cpu_allocation_ratio or 1.0 for state in fleet.states]),
+    "ram_ratio": lambda fleet: np.array([state.ram_allocation_ratio or 1.0 for state in fleet.states]),
+    "ram_total_mib": _by_host("total_usable_ram_mb"),
+    "ram_free_mib": _by_host("free_ram_mb"),
+    "disk_free_mib": _by_host("free_disk_mb"),
+    "vcpus_total": _by_host("vcpus_total"),
+    "vcpus_used": _by_host("vcpus_used"),
+    "threads_per_core": _by_cell(lambda siblings: max(map(len, siblings), default=1), "siblings"),
+    "dedicated_total": _by_cell(len, "pcpuset"),
+    "dedicated_free": _by_cell(
+        lambda every, pinned: len(every) - len(every & pinned), "pcpuset", "pinned_cpus"
+    ),
+    "paired_free": _by_cell(_paired, "pcpuset", "pinned_cpus", "siblings"),
+    "shared_total": _by_cell(len, "cpuset"),
+    "shared_used": _by_cell(int, "cpu_usage"),
+    "memory_total_mib": _by_cell(int, "memory"),
+    "memory_used_mib": _by_cell(int, "memory_usage"),
+    "small_page_kib": _of_small_pages("size_kib"),
+    "small_total_mib": _of_small_pages("total_mib"),
+    "small_free_mib": _of_small_pages("free_mib"),
+    "huge_page_sizes": lambda fleet: tuple(sorted(set(fleet.pools.size_kib[~fleet.pools.is_small].tolist()))),
+    "huge_free_mib": _huge_free_mib,
 }
-_BY_CELL: dict[str, Callable[[Any], int]] = {
-    "threads_per_core": lambda cell: max(map(len, cell.siblings), default=1),
-    "dedicated_total": lambda cell: len(cell.pcpuset),
-    "dedicated_free": lambda cell: len(cell.pcpuset - cell.pinned_cpus),
-    "paired_free": lambda cell: cell_choice.paired_threads(free_threads(cell)),
-    "shared_total": lambda cell: len(cell.cpuset),
-    "shared_used": lambda cell: cell.cpu_usage,
-    "memory_total_mib": lambda cell: cell.memory,
-    "memory_used_mib": lambda cell: cell.memory_usage,
-}
-_BY_SMALLEST_POOL: dict[str, Callable[[Any], int]] = {
-    "small_page_kib": lambda pool: pool.size_kb,
-    "small_total_mib": lambda pool: pool.total_kb // 1024,
-    "small_free_mib": _free_mib,
-}
-
-
-def free_threads(cell: Any) -> list[int]:
-    free = cell.pcpuset - cell.pinned_cpus
-    return [len(core & free) for core in cell.siblings]
 
 
 class HostStateFleet(Fleet):
@@ -57,70 +106,38 @@ class HostStateFleet(Fleet):
         self.cell_strategy = PACK if packs else SPREAD
 
     def __getattr__(self, name: str) -> Any:
-        if name in _BY_HOST:
-            read, dtype = _BY_HOST[name]
-            value = np.fromiter(map(read, self.states), dtype, self.size)
-        elif name in _BY_CELL:
-            value = self._spread([*map(_BY_CELL[name], self._cells)])
-        elif name in _BY_SMALLEST_POOL:
-            value = self._spread(
-                [_BY_SMALLEST_POOL[name](pools[min(pools)]) if pools else 0 for pools in self._pools]
-            )
-        else:
+        if name not in _BUILDERS:
             raise AttributeError(name)
-        self.__dict__[name] = value
+        value = self.__dict__[name] = _BUILDERS[name](self)
         return value
 
     @functools.cached_property
-    def names(self) -> Any:  # type: ignore[override]
-        return object_array([state.host for state in self.states])
-
-    @functools.cached_property
-    def metadata(self) -> Any:  # type: ignore[override]
-        return object_array(
-            [merge_metadata([each.metadata for each in state.aggregates]) for state in self.states]
-        )
-
-    @functools.cached_property
     def cells_by_host(self) -> list[Any]:
-        return [state.numa_topology.cells if state.numa_topology is not None else () for state in self.states]
+        topologies = [state.numa_topology for state in self.states]
+        listed = iter(column([each for each in topologies if each is not None], "cells"))
+        return [() if each is None else next(listed) for each in topologies]
 
     @functools.cached_property
-    def cell_count(self) -> Ints:  # type: ignore[override]
-        return np.fromiter(map(len, self.cells_by_host), np.int64, self.size)
+    def cells(self) -> list[Any]:
+        return list(itertools.chain.from_iterable(self.cells_by_host))
 
     @functools.cached_property
-    def huge_page_sizes(self) -> tuple[int, ...]:  # type: ignore[override]
-        return tuple(sorted({size for sizes in {*map(tuple, self._pools)} for size in sorted(sizes)[1:]}))
+    def pools(self) -> _Pools:
+        return _Pools(column(self.cells, "mempages", ()))
 
     @functools.cached_property
-    def huge_free_mib(self) -> Ints:  # type: ignore[override]
-        by_size = [
-            self._spread(
-                [
-                    _free_mib(pools[size]) if size in pools and size > min(pools) else 0
-                    for pools in self._pools
-                ]
-            )
-            for size in self.huge_page_sizes
-        ]
-        return np.array(by_size, dtype=np.int64).reshape(len(by_size), *self._is_cell.T.shape)
-
-    @functools.cached_property
-    def _cells(self) -> list[Any]:
-        return [cell for cells in self.cells_by_host for cell in cells]
-
-    @functools.cached_property
-    def _pools(self) -> list[dict[int, Any]]:
-        return [{pool.size_kb: pool for pool in cell.mempages} for cell in self._cells]
-
-    @functools.cached_property
-    def _is_cell(self) -> Any:
+    def is_cell(self) -> Bools:
         """[host, cell]"""
         return np.arange(self.cell_count.max(initial=1)) < self.cell_count[:, None]
 
-    def _spread(self, values: list[int]) -> Ints:
-        """A value for each cell in turn, as [cell, host]."""
-        table = np.zeros(self._is_cell.shape, dtype=np.int64)
-        table[self._is_cell] = values
+    def spread(self, values: Any) -> Ints:
+        """A value for each of ``cells``, as [cell, host]."""
+        table = np.zeros(self.is_cell.shape, dtype=np.int64)
+        table[self.is_cell] = values
         return np.ascontiguousarray(table.T)
+
+    def of_pools(self, amounts: Ints, chosen: Bools) -> Ints:
+        """[cell, host]: the amount of each cell's chosen pool."""
+        values = np.zeros(len(self.cells), dtype=np.int64)
+        values[self.pools.owner[chosen]] = amounts[chosen]
+        return self.spread(values)

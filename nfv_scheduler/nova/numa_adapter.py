@@ -7,6 +7,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from nova import objects
 from nova.scheduler.filters.numa_topology_filter import NUMATopologyFilter
 from nova.virt import hardware
@@ -16,8 +17,9 @@ from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova import requests
 from nfv_scheduler.nova.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.host_fleet import HostStateFleet
+from nfv_scheduler.nova.host_fleet import HostStateFleet, column
 from nfv_scheduler.scheduling import cell_fit
+from nfv_scheduler.scheduling.fleet import Bools
 
 LOG = logging.getLogger(__name__)
 
@@ -57,15 +59,9 @@ class NUMAAdapter(FilterAdapter):
             is_strict = self.rule.options.strict_small_pages and not guest.is_pinned
             possible = cell_fit.guest_fits(fleet, guest, True).tolist() if is_strict else [True] * fleet.size
             return [None if each else False for each in possible]
-        verdicts: list[bool | None] = self.rule.passes(fleet, request).tolist()
-        pci, networks = requests.optional(spec, "pci_requests"), requests.optional(spec, "network_metadata")
-        for index, (state, cells) in enumerate(zip(fleet.states, fleet.cells_by_host)):
-            needs_devices = verdicts[index] and (
-                (pci and pci.requests) or (networks and _has_local_networks(cells))
-            )
-            if needs_devices or _is_unusual(state, cells, guest):
-                verdicts[index] = None
-        return verdicts
+        passing = self.rule.passes(fleet, request)
+        for_stock = _unusual_hosts(fleet, guest) | (passing & _needs_devices(fleet, spec))
+        return [None if left else each for each, left in zip(passing.tolist(), for_stock.tolist())]
 
 
 def _is_left_to_stock(guest: Guest) -> bool:
@@ -73,19 +69,29 @@ def _is_left_to_stock(guest: Guest) -> bool:
     return len(set(guest.cells)) > 1 or (is_pinned_without_pages and not _counts_free_small_pages())
 
 
-def _has_local_networks(cells: Sequence[Any]) -> bool:
-    local = (cell.network_metadata for cell in cells if "network_metadata" in cell)
-    return any(requests.optional(each, "physnets") or requests.optional(each, "tunneled") for each in local)
+def _needs_devices(fleet: HostStateFleet, spec: Any) -> Bools:
+    """Hosts on which a PCI device or a network ties the guest to some cells."""
+    pci = requests.optional(spec, "pci_requests")
+    needs_pci = bool(pci and pci.requests)
+    if needs_pci or not requests.optional(spec, "network_metadata"):
+        return np.full(fleet.size, needs_pci)
+    is_local = [
+        each is not None and bool(requests.optional(each, "physnets") or requests.optional(each, "tunneled"))
+        for each in column(fleet.cells, "network_metadata")
+    ]
+    return fleet.spread(is_local).any(axis=0)
 
 
-def _is_unusual(state: Any, cells: Sequence[Any], guest: Guest) -> bool:
-    """A host that reports no pages or no siblings, or whose cells Nova orders or isolates in another way."""
-    for cell in cells:
-        if not cell.mempages or (guest.is_pinned and cell.pcpuset and not cell.siblings):
-            return True
-        if guest.thread_policy == guests.ISOLATE and cell.pcpuset == cell.cpuset:
-            return True
-    return guest.page_size in (guests.LARGE, guests.ANY) and bool(state.pci_stats and state.pci_stats.pools)
+def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
+    """Those that report no pages or no siblings, or whose cells Nova orders or isolates in another way."""
+    unusual = fleet.is_cell.T & (fleet.small_page_kib == 0)
+    if guest.is_pinned:
+        unusual |= (fleet.dedicated_total > 0) > fleet.spread([*map(bool, column(fleet.cells, "siblings"))])
+    if guest.thread_policy == guests.ISOLATE:
+        unusual |= fleet.spread([cell.pcpuset == cell.cpuset for cell in fleet.cells]) > 0
+    if guest.page_size in (guests.LARGE, guests.ANY):
+        unusual |= np.array([bool(state.pci_stats and state.pci_stats.pools) for state in fleet.states])
+    return unusual.any(axis=0)
 
 
 def _limits_maker(networks: Any) -> Callable[[float, float], Any]:

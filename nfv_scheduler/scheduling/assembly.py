@@ -11,7 +11,7 @@ from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model import presets
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.scheduling import plugins
+from nfv_scheduler.scheduling import plugins, third_party
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.rules import Filter
 from nfv_scheduler.scheduling.settings import options_of, setting
@@ -65,7 +65,8 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
             if presets.OUR_FILTERS not in policy.values(_SECTION, "available_filters"):
                 fix = f"add the line: available_filters = {presets.OUR_FILTERS}"
                 raise InputError(f"Nova would not find {name}", where, fix)
-            filters.append(plugins.load(plugins.FILTERS, name)(options))
+            rule = plugins.load(plugins.FILTERS, name)(options)
+            filters.append(rule if third_party.is_ours(rule) else third_party.GuardedFilter(name, rule))
         elif name in stock_filters.MODELLED:
             filters.append(stock_filters.MODELLED[name](options))
         elif name in ("NumInstancesFilter", "AggregateNumInstancesFilter"):
@@ -106,4 +107,7 @@ def _ours(policy: Policy, options: conf.Options, name: str, multiplier: float) -
         weigher = plugins.load(plugins.WEIGHERS, name)
     except InputError as error:
         raise InputError(error.problem, policy.where(conf.GROUP.name, "weighers"), error.fix) from None
-    return Weighing(weigher(options).weigh, multiplier)
+    rule = weigher(options)
+    return Weighing(
+        (rule if third_party.is_ours(rule) else third_party.GuardedWeigher(name, rule)).weigh, multiplier
+    )

@@ -77,6 +77,9 @@ def test_in_the_replay(compare):
     hosts, errors = compare("builtin", ("AcmeNotFirst", "AcmeLastName:1"), ("OnlySecond", "AcmeLastName:-1"))
     assert hosts == [["h3", "h2", None], ["h1", "h2", "h3"]]
     assert "the built-in engine skips OnlySecond" in errors
+    assert (
+        "acme.py:15: the plug-in AcmeBroken failed" in compare("builtin", ("AcmeBroken", "AcmeLastName:1"))[1]
+    )
     assert "the filter AcmeMissing does not load" in compare("builtin", ("AcmeMissing", "AcmeLastName:1"))[1]
 
 

@@ -99,15 +99,11 @@ def test_losses_are_what_a_real_booking_takes(seed):
     hosts, trace = random_case(seed)
     cloud, pipeline, mix = Cloud(hosts), build_pipeline(), tuple(hosts.flavors.values())
     for wanted in trace.requests:
-        position = pipeline.select(cloud, wanted)
-        if position is not None:
+        guest = wanted.flavor.guest
+        # For these shapes the cells, or the host's shared vCPUs, are an estimate.
+        if can_mislead(guest) or any(cell.emulator_cpus for cell in guest.cells):
+            continue
+        if (position := pipeline.select(cloud, wanted)) is not None:
             slots, losses = slots_and_losses(cloud, mix, wanted.flavor)[:, :, position]
             cloud.book(wanted, position)
-            # For other shapes the cells or the shared vCPUs taken are an estimate.
-            if (
-                not can_mislead(wanted.flavor.guest)
-                and "hw:emulator_threads_policy" not in wanted.flavor.extra_specs
-            ):
-                assert list(slots - losses) == list(
-                    slots_and_losses(cloud, mix, wanted.flavor)[0, :, position]
-                )
+            assert list(slots - losses) == list(slots_and_losses(cloud, mix, wanted.flavor)[0, :, position])

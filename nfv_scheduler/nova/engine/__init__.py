@@ -1,9 +1,13 @@
 """A replay engine made of Nova's own classes. It needs no service or database."""
 
-from nova import objects
+import warnings
 
-objects.register_all()
+# Nova's dependencies warn of their own deprecations, which a user can do nothing about.
+with warnings.catch_warnings(record=True):
+    from nova import objects
 
-from nfv_scheduler.nova.engine.engine import NovaEngine  # noqa: E402
+    objects.register_all()
+
+    from nfv_scheduler.nova.engine.engine import NovaEngine
 
 __all__ = ["NovaEngine"]

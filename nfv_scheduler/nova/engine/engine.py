@@ -77,7 +77,9 @@ class NovaEngine:
             claims = self.computes[host].claim(server_id, spec)
             if claims is not None:
                 return self._record(server_id, self._cloud.book(request, host, claims))
-        return self._explainer.cause(self._cloud, request) or "filter"
+        with contextlib.suppress(InputError):  # A plug-in that fails has been logged by its adapter.
+            return self._explainer.cause(self._cloud, request) or "filter"
+        return "filter"
 
     def delete(self, booking: Booking) -> None:
         server_id, compute = self._ids.pop(id(booking)), self.computes[booking.host]
