@@ -11,6 +11,17 @@ from nfv_scheduler.model.workload import Workload
 PROVEN, SAMPLED, FAILED = "proven", "sampled", "failed"
 
 
+@dataclasses.dataclass(frozen=True)
+class Tuning:
+    """The settings of the packing paper's algorithms."""
+
+    sorting_rule: str = "cpu-ram-res"
+    aggregator: str = "mean"
+    gamma: float = 0.25
+    #: Lets the colour classes of coloured-approx share hosts, which the paper does not.
+    share_hosts: bool = False
+
+
 @dataclasses.dataclass(frozen=True, slots=True)
 class Placement:
     """``cells`` has the id of the host's cell for each cell of the guest; None if a file leaves it out."""
