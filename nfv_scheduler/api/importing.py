@@ -1,0 +1,54 @@
+"""An operator's own cloud as an inventory, and its history as a trace."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.cloud import files, live
+from nfv_scheduler.formats.cloud.assembly import Assembly, emptied
+from nfv_scheduler.formats.cloud.facts import Facts
+from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.model.budget import Progress
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.workload import Trace
+
+Exports = PathLike | Sequence[PathLike]
+
+
+def import_cloud(
+    exports: Exports = (),
+    *,
+    os_cloud: str | None = None,
+    rack_key: str = RACK,
+    progress: Progress | None = None,
+) -> Inventory:
+    """The cloud as it is, from files and folders of exports, from a cloud in clouds.yaml, or from both."""
+    return _assembly(exports, os_cloud, False, progress).inventory(rack_key)
+
+
+def import_history(
+    exports: Exports = (),
+    *,
+    os_cloud: str | None = None,
+    rack_key: str = RACK,
+    progress: Progress | None = None,
+) -> tuple[Inventory, Trace]:
+    """The cloud without its servers, and the creates and deletes that filled it."""
+    assembly = _assembly(exports, os_cloud, True, progress)
+    return emptied(assembly.inventory(rack_key)), assembly.trace()
+
+
+def _assembly(
+    exports: Exports, os_cloud: str | None, with_deleted: bool, progress: Progress | None
+) -> Assembly:
+    paths = [exports] if isinstance(exports, str | os.PathLike) else list(exports)
+    if os_cloud:
+        return Assembly(live.read_cloud(os_cloud, paths, with_deleted, progress))
+    if not paths:
+        raise InputError("there is nothing to import", fix="name files or a folder of exports, or --os-cloud")
+    facts = Facts()
+    files.read_exports(paths, facts)
+    return Assembly(facts)

@@ -1,0 +1,48 @@
+"""What an import found."""
+
+import collections
+
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.model.workload import Trace
+from nfv_scheduler.report.view import Table, View
+
+_COLUMNS = (
+    "host",
+    "rack",
+    "zone",
+    "state",
+    "cells",
+    "dedicated CPUs",
+    "shared CPUs",
+    "memory MiB",
+    "servers",
+)
+_MOST_ROWS = 50
+
+
+def import_view(inventory: Inventory, trace: Trace | None = None) -> View:
+    hosts = inventory.hosts
+    racks = {host.rack for host in hosts} - {None}
+    load = (
+        f"a trace of {counted(len(trace.events), 'event')}"
+        if trace
+        else counted(len(inventory.servers), "server")
+    )
+    headline = (
+        f"Imported {counted(len(hosts), 'host')} in {counted(len(racks), 'rack')},"
+        f" {counted(len(inventory.flavors), 'flavor')}, {counted(len(inventory.groups), 'group')} and {load}."
+    )
+    if inventory.assumptions:
+        headline += f" With {counted(len(inventory.assumptions), 'assumption')}, answers will be estimates."
+    servers = collections.Counter(server.host for server in inventory.servers)
+    rows = [
+        [
+            *(host.name, host.rack, host.zone),
+            ("enabled" if host.enabled else "disabled") + ("" if host.up else ", down"),
+            *(len(host.cells), host.dedicated_cpus, host.shared_cpus, host.memory_mib, servers[host.name]),
+        ]
+        for host in hosts
+    ]
+    notes = [f"The first {_MOST_ROWS} hosts are shown; --format csv has all."] * (len(rows) > _MOST_ROWS)
+    return View(headline, [Table(_COLUMNS, rows[:_MOST_ROWS])], notes, Table(_COLUMNS, rows))
