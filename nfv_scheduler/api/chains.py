@@ -5,12 +5,15 @@ from __future__ import annotations
 import dataclasses
 import logging
 import math
+import os
 from collections.abc import Iterator
 
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.chain_placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.chain_placement_writer import metrics_document
 from nfv_scheduler.formats.chain_reader import read_chain_problem
+from nfv_scheduler.formats.mo_vnfcp_reader import read_mo_vnfcp
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.model.chain_placement import ChainPlacement, ChainVerdict, ChainViolation
 from nfv_scheduler.model.chain_problem import ChainProblem
@@ -21,6 +24,10 @@ LOG = logging.getLogger(__name__)
 def load_problem(
     file: PathLike, inventory: PathLike | None = None, trace: PathLike | None = None
 ) -> ChainProblem:
+    if os.path.isdir(file):
+        if inventory or trace:
+            raise InputError("a folder has its own servers and chains", str(file), "drop the other files")
+        return read_mo_vnfcp(file)
     problem = read_chain_problem(file, inventory, trace)
     if problem.inventory and problem.inventory.assumptions:
         LOG.warning("the inventory rests on assumptions, so the room on its hosts is an estimate")

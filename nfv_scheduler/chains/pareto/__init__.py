@@ -1,0 +1,1 @@
+"""The front over delay, hops, instances and CPU."""

@@ -1,0 +1,72 @@
+"""The non-dominated layouts that a search has met."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nfv_scheduler.chains.pareto.bounds import Ideal
+from nfv_scheduler.chains.pareto.layout import Layout, Options
+from nfv_scheduler.chains.pareto.space import Ints
+from nfv_scheduler.model.pareto import Objectives
+
+
+class Point(NamedTuple):
+    objectives: Objectives
+    weighted_sum: float
+    options: Options
+
+
+class Archive:
+    """``rivals`` are the objectives of points kept elsewhere, which a new point must also escape."""
+
+    def __init__(self, rivals: Ints | None = None) -> None:
+        self.points: list[Point] = []
+        self.objectives: Ints = np.empty((0, 4), dtype=np.int64)
+        self._rivals = self.objectives if rivals is None else rivals
+
+    def wants(self, objectives: Objectives) -> bool:
+        return not any((known <= objectives).all(axis=1).any() for known in (self._rivals, self.objectives))
+
+    def add(self, point: Point) -> bool:
+        if not self.wants(point.objectives):
+            return False
+        self._keep(np.flatnonzero((self.objectives < point.objectives).any(axis=1)).tolist())
+        self.points.append(point)
+        self.objectives = np.vstack([self.objectives, point.objectives])
+        return True
+
+    def offer(self, layout: Layout, ideal: Ideal) -> None:
+        """Keep a copy of the layout if it is new and feasible."""
+        objectives = layout.objectives()
+        if self.wants(objectives) and not any(layout.faults()):
+            self.add(Point(objectives, ideal.layout_sum(layout), tuple(layout.options)))
+
+    def _keep(self, positions: list[int]) -> None:
+        if len(positions) < len(self.points):
+            self.points = [self.points[position] for position in positions]
+            self.objectives = self.objectives[positions]
+
+    def thin(self, count: int) -> None:
+        """Keep the extremes, and then again and again the point that those kept stand in for worst."""
+        if len(self.points) <= count:
+            return
+        delay, hops, instances, cpu = self.objectives.T
+        orders = [(hops, delay, cpu), (hops, cpu, delay), (delay, cpu, hops), (delay, cpu, instances)]
+        extremes = [int(np.lexsort(keys)[0]) for keys in orders]
+        extremes.append(int(np.argmin([point.weighted_sum for point in self.points])))
+        # In logarithms, since a few cores matter more to a cheap point than to a dear one.
+        scaled = np.log1p(self.objectives)
+        scaled /= np.maximum(np.ptp(scaled, axis=0), 1e-12)
+        # The least delay for each number of cores is what a planner reads first.
+        by_cpu = np.lexsort((delay, cpu))
+        urgency = np.ones(len(cpu))
+        urgency[by_cpu[np.diff(np.minimum.accumulate(delay[by_cpu]), prepend=np.inf) < 0]] = 4
+        gap = np.full(len(cpu), np.inf)
+        kept: list[int] = []
+        while len(kept) < count:
+            extremes = [each for each in extremes if each not in kept]
+            kept.append(extremes[0] if extremes else int((gap * urgency).argmax()))
+            gap = np.minimum(gap, (scaled[kept[-1]] - scaled).max(axis=1))
+        self._keep(sorted(kept))

@@ -1,0 +1,46 @@
+"""The fewest sites that leave every chain a site within its reach: a set cover, by CP-SAT."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ortools.sat.python import cp_model
+
+# A chain's wish: these functions together, at one of these sites.
+Wish = tuple[frozenset[int], frozenset[int]]
+
+
+class Cover(NamedTuple):
+    """The best (site, function) pairs found, and a proven bound on the cost of any."""
+
+    pairs: list[tuple[int, int]]
+    least_cost: int
+
+
+def cheapest_cover(wishes: Iterable[Wish], costs: Sequence[int], seconds: float) -> Cover:
+    """``costs`` is by function. Wishes that no site can grant are left out."""
+    model = cp_model.CpModel()
+    runs: dict[tuple[int, int], cp_model.IntVar] = {}
+    grants: dict[tuple[int, frozenset[int]], cp_model.IntVar] = {}
+    for functions, sites in dict.fromkeys(wish for wish in wishes if all(wish)):
+        for site in sorted(sites):
+            if (site, functions) not in grants:
+                grants[site, functions] = model.new_bool_var("")
+                for function in sorted(functions):
+                    if (site, function) not in runs:
+                        runs[site, function] = model.new_bool_var("")
+                    model.add_implication(grants[site, functions], runs[site, function])
+        model.add_bool_or([grants[site, functions] for site in sorted(sites)])
+    model.minimize(sum(costs[function] * chosen for (_, function), chosen in runs.items()))
+
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = 1
+    solver.parameters.linearization_level = 2
+    solver.parameters.catch_sigint_signal = False
+    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Cover([], 0)
+    pairs = [pair for pair, chosen in runs.items() if solver.boolean_value(chosen)]
+    return Cover(pairs, math.ceil(solver.best_objective_bound - 1e-6))

@@ -1,0 +1,48 @@
+"""New demands over the same network, for the paper's study."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import random
+
+from nfv_scheduler.chains.pareto.layers import least_costs
+from nfv_scheduler.chains.pareto.space import FASTEST, Space
+from nfv_scheduler.model.chain_problem import ChainProblem
+
+_LONGEST = 4
+
+
+def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
+    """Each chain keeps its ends and bandwidth, and draws one to four different functions.
+
+    Its delay limit leaves the same multiple of its least link delay as before. Leg limits go.
+    """
+    rng, chains = random.Random(seed), []
+    for chain in problem.chains:
+        names = [
+            name
+            for name, each in problem.functions.items()
+            if (each.throughput_kbps or math.inf) >= chain.kbps
+        ]
+        functions = tuple(rng.sample(names, min(len(names), rng.randint(1, _LONGEST)))) or chain.functions
+        chains.append(dataclasses.replace(chain, functions=functions, max_delay_us=None, leg_max_delay_us=()))
+    unlimited = dataclasses.replace(problem, chains=tuple(chains))
+    for number, (old, before, after) in enumerate(
+        zip(problem.chains, _least_us(problem), _least_us(unlimited))
+    ):
+        if old.max_delay_us is not None:
+            allowance = old.max_delay_us - problem.processing_us(old)
+            allowance = math.ceil(allowance * after / before) if before and after else allowance + after
+            limit = max(0, allowance + problem.processing_us(chains[number]))
+            chains[number] = dataclasses.replace(chains[number], max_delay_us=limit)
+    return dataclasses.replace(problem, chains=tuple(chains))
+
+
+def _least_us(problem: ChainProblem) -> list[int]:
+    """Each chain's least link delay; 0 if it has no route."""
+    space = Space(problem)
+    return [
+        space.option(chain, FASTEST, sites).delay_us if cost < math.inf else 0
+        for chain, (cost, sites) in enumerate(least_costs(space, FASTEST))
+    ]

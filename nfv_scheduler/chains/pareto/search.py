@@ -1,0 +1,118 @@
+"""What an algorithm is given: the problem, a budget, workers, and the front to add to."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import functools
+import hashlib
+import pickle
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from nfv_scheduler.chains.pareto.archive import Archive, Point
+from nfv_scheduler.chains.pareto.bounds import Ideal
+from nfv_scheduler.chains.pareto.layout import Options
+from nfv_scheduler.chains.pareto.space import Ints, Space
+from nfv_scheduler.model.budget import Budget
+from nfv_scheduler.model.pareto import Annealing, Objectives
+
+Result = TypeVar("Result")
+
+ALGORITHMS = "nfv_scheduler.pareto_algorithms"
+# Workers do not see Ctrl-C, so no job may run for long.
+JOB_SECONDS = 2.0
+_ARCHIVE_POINTS = 1500
+_SNAPSHOT_GROWTH = 1.3
+
+_worker = threading.local()
+
+
+class Snapshot(NamedTuple):
+    seconds: float
+    objectives: Ints
+    weighted_sum: float
+
+
+class Job:
+    """What a function that runs on a worker is given. It leaves what it finds in ``archive``."""
+
+    def __init__(self, space: Space, ideal: Ideal, rivals: Ints, seconds: float, seed: int) -> None:
+        self.space, self.ideal, self.archive = space, ideal, Archive(rivals)
+        self.budget = Budget(seconds, seed)
+
+
+class Search:
+    """An algorithm is a function of one of these. ``closest`` is its best infeasible attempt, if any."""
+
+    def __init__(
+        self,
+        space: Space,
+        ideal: Ideal,
+        bounds: Objectives,
+        budget: Budget,
+        executor: concurrent.futures.Executor,
+        workers: int,
+        annealing: Annealing,
+    ) -> None:
+        self.space, self.ideal, self.bounds, self.annealing = space, ideal, bounds, annealing
+        self.budget, self.workers, self._executor = budget, workers, executor
+        self.archive = Archive()
+        self.closest: Options = ()
+        self.snapshots: list[Snapshot] = []
+        self._jobs = 0
+
+    @functools.cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps(self.space.problem)
+
+    def submit(
+        self, function: Callable[..., Result], *arguments: Any, seconds: float = JOB_SECONDS
+    ) -> concurrent.futures.Future[tuple[Result, list[Point]]]:
+        """Run ``function(job, *arguments)`` on a worker."""
+        self._jobs += 1
+        seed = self.budget.seed * 1_000_003 + self._jobs
+        deadline = time.time() + self.budget.remaining
+        rivals = self.archive.objectives
+        return self._executor.submit(
+            _run, self._pickled, rivals, seconds, deadline, seed, function, arguments
+        )
+
+    def collect(self, future: concurrent.futures.Future[tuple[Result, list[Point]]]) -> tuple[Result, int]:
+        """A job's result, and how many of its points joined the front."""
+        result, points = future.result()
+        return result, self.add(points)
+
+    def add(self, points: Iterable[Point]) -> int:
+        added = sum([self.archive.add(point) for point in points])
+        if len(self.archive.points) > _ARCHIVE_POINTS:
+            self.archive.thin(_ARCHIVE_POINTS * 2 // 3)
+        if not self.snapshots or self.budget.elapsed > self.snapshots[-1].seconds * _SNAPSHOT_GROWTH:
+            self.snapshot()
+        self.budget.report(f"{len(self.archive.points)} points")
+        return added
+
+    def snapshot(self) -> None:
+        if self.archive.points:
+            least = min(point.weighted_sum for point in self.archive.points)
+            self.snapshots.append(Snapshot(self.budget.elapsed, self.archive.objectives, least))
+
+
+def _run(
+    pickled: bytes,
+    rivals: Ints,
+    seconds: float,
+    deadline: float,
+    seed: int,
+    function: Callable[..., Result],
+    arguments: tuple[Any, ...],
+) -> tuple[Result, list[Point]]:
+    """A worker keeps the last problem's tables, which cost more to build than a job to run."""
+    digest = hashlib.sha256(pickled).digest()
+    if getattr(_worker, "digest", None) != digest:
+        _worker.digest = None
+        _worker.space = Space(pickle.loads(pickled))
+        _worker.ideal, _worker.digest = Ideal(_worker.space), digest
+    job = Job(_worker.space, _worker.ideal, rivals, min(seconds, deadline - time.time()), seed)
+    return function(job, *arguments), job.archive.points
