@@ -1,4 +1,7 @@
-"""What the public functions accept for an input: a path, or the thing itself."""
+"""What the public functions accept for an input: a path, or the thing itself.
+
+A ``Template`` is a path too, so it passes wherever that of a workload does.
+"""
 
 from __future__ import annotations
 

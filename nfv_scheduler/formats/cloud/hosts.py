@@ -57,7 +57,7 @@ class HostBuilder:
                 "Placement's inventory of {} is unknown. Nothing is taken as reserved, and ratios that no export"
                 f" gives are Nova's defaults. {_PLACEMENT}"
             )
-        ratios = {
+        ratios: dict[str, Any] = {
             "cpu_ratio": vcpu.ratio or node.cpu_ratio,
             "ram_ratio": memory.ratio or node.ram_ratio,
             "disk_ratio": disk.ratio or node.disk_ratio,
@@ -123,8 +123,8 @@ class HostBuilder:
             + ("dedicated, since pinned servers run there." if is_pinned else "shared.")
         )
         if is_pinned:
-            none = {"shared_cpus": 0, "used_shared_vcpus": 0}
-            return [dataclasses.replace(each, cell=dataclasses.replace(each.cell, **none)) for each in cells]  # type: ignore[arg-type]
+            none: dict[str, Any] = {"shared_cpus": 0, "used_shared_vcpus": 0}
+            return [dataclasses.replace(each, cell=dataclasses.replace(each.cell, **none)) for each in cells]
         return [HostCell(dataclasses.replace(each.cell, dedicated_cpus=0, cores=())) for each in cells]
 
     def _assumed_cells(self, page_sizes: Collection[int]) -> list[HostCell]:

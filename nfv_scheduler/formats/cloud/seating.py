@@ -20,7 +20,7 @@ _PINNED, _SHARED = -1, -2
 
 
 class Seating:
-    """``unexplained`` has, by cell id and kind (a page size, or a kind of CPU), the use that has no owner yet."""
+    """``_unexplained`` has, by cell id and kind (a page size, or a kind of CPU), the use that has no owner yet."""
 
     def __init__(self, cells: Sequence[HostCell], residents: Sequence[Resident]) -> None:
         self._cells = {each.cell.id: each for each in cells}
@@ -169,4 +169,6 @@ def _page_sizes(guest: Guest, cell: Cell) -> Sequence[int | None]:
     huge = [pool.size_kib for pool in cell.pages[:0:-1]]
     if isinstance(guest.page_size, int):
         return [guest.page_size]
-    return {guests.LARGE: huge, guests.ANY: [*huge, None]}.get(guest.page_size or "") or [None]
+    if guest.page_size == guests.LARGE and huge:
+        return huge
+    return [*huge, None] if guest.page_size == guests.ANY else [None]

@@ -1,0 +1,263 @@
+"""One Heat template with its parameters' values: works out its conditions and its resources' properties."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.descriptors import heat_functions
+from nfv_scheduler.formats.descriptors.common import at, entries, items
+from nfv_scheduler.formats.descriptors.heat_environment import Environment
+from nfv_scheduler.formats.yaml_reader import Node
+
+_OWN_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "if", "not", "and", "or"))
+_FUNCTIONS = _OWN_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED
+_REFUSED = (ValueError, TypeError, LookupError, AttributeError)
+
+
+@dataclasses.dataclass(frozen=True)
+class Unknown:
+    """A value that cannot be worked out. That matters only if a size, a count or a rule depends on it."""
+
+    error: InputError
+
+
+def known(value: Any) -> Any:
+    """The value, unless it or a part of it is unknown."""
+    if isinstance(value, Unknown):
+        raise value.error.with_traceback(None)
+    if isinstance(value, list | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            known(each)
+    return value
+
+
+@dataclasses.dataclass(eq=False)
+class Resource:
+    """``path`` has the names of the resources that hold it, with each index in a group, and then its own."""
+
+    path: tuple[str | int, ...]
+    kind: str
+    properties: dict[str, Any]
+    node: Node
+    #: The stack that stands for it, if its type is a template.
+    nested: Stack | None = None
+
+    @property
+    def name(self) -> str:
+        return ".".join(map(str, self.path))
+
+
+class Stack:
+    def __init__(
+        self,
+        template: Node,
+        values: Mapping[str, Any],
+        environment: Environment,
+        path: tuple[str | int, ...] = (),
+    ) -> None:
+        self._template, self._values, self._environment, self._path = template, values, environment, path
+        self._declared = entries(template, "parameters")
+        self._resources: dict[str, Resource | None] = {}
+        self._conditions: dict[str, bool] = {}
+        self._pending: set[tuple[str, str]] = set()
+
+    def resources(self) -> list[Resource]:
+        """Those that its conditions leave in."""
+        nodes = entries(self._template, "resources")
+        return [found for name, node in nodes.items() if (found := self._resource(name, node))]
+
+    def create(self, path: tuple[str | int, ...], kind: Any, properties: Any, node: Node) -> Resource:
+        """A resource, or a member of a group, from its definition."""
+        if not isinstance(known(kind), str) or not isinstance(properties, dict | Unknown | None):
+            raise node.error(f"{node.key} has no type, or its properties are no mapping", "correct it")
+        limits.enforce(len(path), limits.NESTING, "levels of nesting", node.where)
+        implementation = self._environment.implementation(kind, str(path[-1]), node)
+        if isinstance(properties, Unknown):
+            properties = {"": properties}
+        properties = {key: value for key, value in (properties or {}).items() if value is not None}
+        if isinstance(implementation, str):
+            return Resource(path, implementation, properties, node)
+        self._environment.count_resources(1, node.where)
+        known(properties.get(""))
+        check_parameters(implementation, dict.fromkeys(properties, node.where))
+        return Resource(
+            path, kind, properties, node, Stack(implementation, properties, self._environment, path)
+        )
+
+    def _resource(self, name: str, used_at: Node) -> Resource | None:
+        if name not in self._resources:
+            nodes = entries(self._template, "resources")
+            if name not in nodes:
+                raise used_at.error(f"there is no resource {name!r}", suggest(name, nodes))
+            node = nodes[name]
+            self._enter("resource", name, used_at)
+            try:
+                condition = at(node, "condition")
+                resource = None
+                if condition is None or self._condition(condition):
+                    kind, properties = self._value(at(node, "type")), self._value(at(node, "properties"))
+                    resource = self.create((*self._path, name), kind, properties, node)
+                self._resources[name] = None if at(node, "external_id") else resource
+            finally:
+                self._pending.discard(("resource", name))
+        return self._resources[name]
+
+    def _enter(self, kind: str, name: str, node: Node) -> None:
+        if (kind, name) in self._pending:
+            raise node.error(f"{kind} {name} depends on itself", "break the circle")
+        self._pending.add((kind, name))
+
+    def _condition(self, node: Node) -> bool:
+        defined = entries(self._template, "conditions")
+        if isinstance(node.content, str) and (name := node.content) in defined:
+            if name not in self._conditions:
+                self._enter("condition", name, node)
+                try:
+                    self._conditions[name] = self._condition(defined[name])
+                finally:
+                    self._pending.discard(("condition", name))
+            return self._conditions[name]
+        try:
+            return heat_functions.truth(known(self._value(node)))
+        except ValueError:
+            fix = suggest(node.content, defined) if isinstance(node.content, str) else "correct it"
+            raise node.error("this condition is neither true nor false", fix) from None
+
+    def _value(self, node: Node | None) -> Any:
+        if node is None or not (node.is_mapping or node.is_list):
+            return node.content if node else None
+        self._environment.count_steps(None, node)
+        if node.is_list:
+            return [self._value(each) for each in node.items()]
+        fields = node.entries()
+        name = next(iter(fields)) if len(fields) == 1 else ""
+        if name not in _FUNCTIONS and not name.startswith("Fn::"):
+            return {key: self._value(each) for key, each in fields.items()}
+        try:
+            value = self._call(name, fields[name])
+        except InputError as error:
+            value = Unknown(error)
+        except _REFUSED as error:
+            value = Unknown(node.error(f"cannot work out {name}: {error}", "check its arguments"))
+        self._environment.count_steps(value, node)
+        return value
+
+    def _call(self, name: str, node: Node) -> Any:
+        if name == "if":
+            condition, *branches = node.items()
+            return self._value(branches[0] if self._condition(condition) else next(iter(branches[1:]), None))
+        if name == "not":
+            return not self._condition(node)
+        if name in ("and", "or"):
+            return (all if name == "and" else any)(map(self._condition, node.items()))
+        if name not in _OWN_FUNCTIONS and name not in heat_functions.FUNCTIONS:
+            raise node.error(f"{name} is not evaluated", "put its result in its place, or in a parameter")
+        if name not in _OWN_FUNCTIONS:
+            return heat_functions.FUNCTIONS[name](known(self._value(node)))
+        subject, *path = (known(self._value(each)) for each in node.items())
+        if name == "get_param":
+            return _select(self._parameter(subject, node), path)
+        if name == "get_resource":
+            return Reference(self, subject, node)
+        return self._attribute(subject, path, node)
+
+    def _attribute(self, name: str, path: list[Any], node: Node) -> Any:
+        """Only outputs of nested stacks, and values, are known before the stack exists."""
+        kind = at(self._template, "resources", name, "type")
+        target = kind and self._environment.implementation(kind.text(), name, kind)
+        if path and (isinstance(target, Node) or target == "OS::Heat::Value"):
+            resource = self._resource(name, node)
+            if resource is None:
+                return None
+            if resource.nested is None:
+                return _select(resource.properties, path)
+            if output := at(resource.nested._template, "outputs", path[0], "value"):
+                return _select(resource.nested._value(output), path[1:])
+        raise node.error(f"this attribute of {name} is known only once the stack exists", "use a parameter")
+
+    def _parameter(self, name: str, used_at: Node) -> Any:
+        if name == "OS::stack_name":
+            return "stack"
+        if name not in self._declared:
+            raise used_at.error(f"there is no parameter {name!r}", suggest(name, self._declared))
+        declared = self._declared[name]
+        value = self._values.get(name)
+        if value is None:
+            default = self._environment.defaults.get(name) or at(declared, "default")
+            if default is None:
+                fix = (
+                    "pass it as a property"
+                    if self._path
+                    else f"give --parameter {name}=VALUE or --environment"
+                )
+                raise declared.error(f"parameter {name} has no value", fix)
+            value = default.plain()
+        return _typed(value, declared) if isinstance(value, str) else value
+
+
+@dataclasses.dataclass(frozen=True)
+class Reference:
+    """What get_resource gives. It is followed only if needed, as most lead to ports and volumes."""
+
+    stack: Stack
+    name: str
+    node: Node
+
+    def resource(self) -> Any:
+        found = self.stack._resource(self.name, self.node)
+        if found is None:
+            return self.stack._value(at(self.stack._template, "resources", self.name, "external_id"))
+        # A nested template can stand in for one of its resources.
+        alias = found.nested and at(found.nested._template, "outputs", "OS::stack_id", "value")
+        return known(found.nested._value(alias)) if found.nested and alias else found
+
+
+def check_parameters(template: Node, given: Mapping[str, str]) -> None:
+    """``given`` says where each was set. A misspelt one would leave its default in force."""
+    declared = entries(template, "parameters")
+    for name, where in given.items():
+        if name not in declared:
+            raise InputError(f"{template.path} has no parameter {name!r}", where, suggest(name, declared))
+
+
+def _typed(text: str, declared: Node) -> Any:
+    """A value may be a secret, so no message shows it."""
+    kind = at(declared, "type")
+    try:
+        match kind.text() if kind else "string":
+            case "comma_delimited_list":
+                return [each.strip() for each in text.split(",")] if text else []
+            case "json":
+                return json.loads(text, parse_int=str, parse_float=str) if text else {}
+            case "boolean":
+                return heat_functions.truth(text)
+            case "number":
+                float(text)
+        for constraint in items(declared, "constraints"):
+            low, high = (at(constraint, "range", key) for key in ("min", "max"))
+            allowed = [each.content for each in items(constraint, "allowed_values")]
+            is_outside = (low and float(text) < low.exact()) or (high and float(text) > high.exact())
+            if is_outside or (allowed and text not in allowed):
+                raise constraint.error(f"parameter {declared.key} breaks this constraint", "change its value")
+    except (ValueError, RecursionError):
+        raise declared.error(
+            f"the value of parameter {declared.key} is not of its type", "correct it"
+        ) from None
+    return text
+
+
+def _select(value: Any, path: list[Any]) -> Any:
+    """Like Heat, give empty text for a part that is not there."""
+    for step in path:
+        if isinstance(value, Unknown):
+            break
+        try:
+            value = value[int(step)] if isinstance(value, list) else value[step]
+        except (LookupError, TypeError, ValueError):
+            return ""
+    return value

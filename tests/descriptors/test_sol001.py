@@ -1,0 +1,70 @@
+import pytest
+
+from nfv_scheduler import InputError
+
+HEAD = "tosca_definitions_version: tosca_simple_yaml_1_2\n"
+
+
+def vnfd(memory="4 GB", policies="[]", kind="tosca.nodes.nfv.Vdu.Compute"):
+    compute = f"{{virtual_cpu: {{num_virtual_cpu: 2}}, virtual_memory: {{virtual_mem_size: {memory}}}}}"
+    vdu = (
+        f"{{type: {kind}, properties: {{vdu_profile: {{min_number_of_instances: 2}}}},"
+        f" capabilities: {{virtual_compute: {{properties: {compute}}}}}}}"
+    )
+    return (
+        f"{HEAD}imports: [types.yaml, 'https://example.invalid/etsi.yaml']\ntopology_template:\n"
+        f"  inputs: {{ram: {{type: scalar-unit.size}}}}\n  node_templates:\n    a: {vdu}\n    b: {vdu}\n"
+        f"  policies: {policies}\n"
+    )
+
+
+def rule(name, kind, scope, targets):
+    return f"{{{name}: {{type: tosca.policies.nfv.{kind}Rule, properties: {{scope: {scope}}}, targets: [{targets}]}}}}"
+
+
+@pytest.mark.parametrize("size, mib", [("4 GB", 3815), ("4GiB", 4096), ("512 mb", 489), ("0.5 GiB", 512)])
+def test_sizes_are_toscas(read, size, mib):
+    assert read(vnfd("{get_input: ram}"), ram=size)["a"].flavor.ram_mib == mib
+
+
+def test_a_packages_top_file_and_derived_types(read, write):
+    write("types.yaml", HEAD + "node_types: {my.Vdu: {derived_from: tosca.nodes.nfv.Vdu.Compute}}")
+    write("simple.yaml", vnfd(kind="my.Vdu"))
+    assert [each.replicas for each in read(HEAD + "imports: [simple.yaml, main.yaml]").values()] == [2, 2]
+    write("ha.yaml", vnfd())
+    with pytest.raises(InputError, match=r"several deployment flavours.*ha.yaml"):
+        read(HEAD + "imports: [simple.yaml, {file: ha.yaml}]")
+
+
+def test_rules_that_share_a_vdu_become_one_with_a_warning(read, caplog):
+    found = read(
+        vnfd(
+            policies=f"[{rule('x', 'AntiAffinity', 'zone', 'a')}, {rule('y', 'AntiAffinity', 'nfvi_node', 'a, b')}]"
+        )
+    )
+    assert found["a"].group == found["b"].group
+    assert found["b"].group.limits.per_domain == (("availability_zone", 1),)
+    assert "all of a, b share the strictest" in caplog.text
+
+
+def test_affinity_holds_by_host_and_is_named_otherwise(read, caplog):
+    found = read(
+        vnfd(policies=f"[{rule('x', 'Affinity', 'nfvi_node', 'a')}, {rule('y', 'Affinity', 'zone', 'b')}]")
+    )
+    assert [each.group.policy for each in found.values()] == ["affinity", None]
+    assert "ignoring y" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "changes, message",
+    [
+        ({"memory": "4096"}, "no size with a unit"),
+        ({"memory": "null"}, "a has no virtual_mem_size"),
+        ({"memory": "{get_input: ram}"}, "--parameter ram=VALUE"),
+        ({"kind": "my.Vdu"}, "the type of a is unknown"),
+        ({"policies": f"[{rule('x', 'AntiAffinity', 'zone', 'c')}]"}, "unknown target 'c'"),
+    ],
+)
+def test_no_size_is_guessed(read, changes, message):
+    with pytest.raises(InputError, match=message):
+        read(vnfd(**changes))

@@ -1,0 +1,13 @@
+import json
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def sample(shared):
+    return shared / "samples" / "cloud"
+
+
+@pytest.fixture(scope="session")
+def truth(sample):
+    return json.loads((sample / "truth.json").read_text())
