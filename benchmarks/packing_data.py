@@ -31,6 +31,7 @@ def huawei_guests(trace: str) -> tuple[Inventory, Workload]:
     requests = load_trace(shared("data", "huawei", trace), inventory).requests
     counts = collections.Counter((each.flavor, each.group) for each in requests)
     components = (
-        Component(f"c{n}", flavor, count, group or Group(f"c{n}")) for n, ((flavor, group), count) in enumerate(counts.items())
+        Component(f"c{n}", flavor, count, group or Group(f"c{n}"))
+        for n, ((flavor, group), count) in enumerate(counts.items())
     )
     return inventory, Workload(tuple(components))

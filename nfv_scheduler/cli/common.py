@@ -38,6 +38,13 @@ def positive_number(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
 
 
+def share(text: str) -> float:
+    """An argparse type."""
+    if positive_number(text) > 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 1")
+    return float(text)
+
+
 def add_inventory(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inventory", metavar="INVENTORY", help="hosts and their servers: YAML, JSON, CSV or xlsx"
@@ -103,6 +110,13 @@ def emit(args: argparse.Namespace, document: Callable[[], Any], view: Callable[[
     else:
         text = views.terminal_text(view())
     deliver(text, args.output)
+
+
+def explain_refusal(view: View) -> None:
+    """In place of an export, which must not hold half an answer."""
+    from nfv_scheduler.report.view import printable
+
+    print(*map(printable, (view.headline, *view.notes, "Nothing was exported.")), sep="\n", file=sys.stderr)
 
 
 def deliver(text: str, path: str | None) -> None:

@@ -84,7 +84,11 @@ class Node(Value):
             name = key if key in required or key in optional else fold(key)
             name = aliases.get(name, name) if aliases else name
             if name not in required and name not in optional:
-                raise node.error(f"unknown key {key!r} in {self.key}", suggest(name, [*required, *optional]))
+                known = [*required, *optional]
+                fix = suggest(name, [*known, *(aliases or ())])
+                raise node.error(
+                    f"unknown key {key!r} in {self.key}", fix if "?" in fix else suggest(name, known)
+                )
             if name in found:
                 raise node.error(f"{key!r} repeats {found[name].key!r}", "keep one")
             if node.content is not None:

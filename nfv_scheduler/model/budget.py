@@ -41,7 +41,11 @@ class Budget:
 
     def share(self, fraction: float) -> Budget:
         """A budget for one stage, with this fraction of the time that is left."""
-        stage = Budget(self.remaining * fraction, self.seed)
+        return self.stage(self.remaining * fraction)
+
+    def stage(self, seconds: float) -> Budget:
+        """A budget for one stage, which an interruption ends too."""
+        stage = Budget(seconds, self.seed)
         stage._whole = self._whole
         return stage
 

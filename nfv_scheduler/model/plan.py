@@ -9,6 +9,11 @@ from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.workload import Workload
 
 PROVEN, SAMPLED, FAILED = "proven", "sampled", "failed"
+#: Ours, in the order in which they are compared.
+ALGORITHM_NAMES = (
+    *("auto", "ordered-vector", "ordered-vector-swap", "least-load", "sliding-least-load", "os-nova"),
+    *("ordered-os-nova", "heuristic-random", "coloured-approx", "ilp"),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,6 +89,7 @@ class Plan:
     before: Inventory
     workload: Workload
     servers: tuple[Server, ...]
+    cell_strategy: str = "spread"
     variation: Mapping[str, float] = dataclasses.field(default_factory=dict, hash=False)
     obstacles: tuple[Obstacle, ...] = ()
     survival: Survival | None = None
@@ -122,6 +128,7 @@ class StatedPlan:
     hosts_used: int | None = None
     lower_bound: int | None = None
     optimal: bool | None = None
+    cell_strategy: str | None = None
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

@@ -40,8 +40,12 @@ class _Auto:
     @property
     def _is_done(self) -> bool:
         left_over, used = self.best.cost
-        self._budget.report(f"{used:,} hosts, at least {self.bound:,}" + f", {left_over:,} left over" * bool(left_over))
-        return self._budget.expired or self.bound > self._problem.hosts or (not left_over and used <= self.bound)
+        self._budget.report(
+            f"{used:,} hosts, at least {self.bound:,}" + f", {left_over:,} left over" * bool(left_over)
+        )
+        return (
+            self._budget.expired or self.bound > self._problem.hosts or (not left_over and used <= self.bound)
+        )
 
     def run(self) -> None:
         greedy.complete(self.best)
@@ -90,17 +94,27 @@ class _Auto:
             self._fixed = diving.dive(lp, start, target, self._draw, self._budget.share(0.6))
         elif len(self._fixed) < 0.99 * target * self._problem.depth:
             self._fixed = diving.dive(lp, self._fixed, target, self._draw, self._budget.share(0.5))
-        hosts = dealing.chosen_hosts(lp.bins, lp.opened if len(lp.bins.hosts_of) > 1 else self._opened, target)
+        hosts = dealing.chosen_hosts(
+            lp.bins, lp.opened if len(lp.bins.hosts_of) > 1 else self._opened, target
+        )
         packing = dealing.deal(lp.bins, self._fixed, hosts)
         greedy.complete(packing, hosts)
         if packing.unplaced:
-            self._squeeze(packing, OverloadSearch(packing, self._draw), [], hosts, steps, self._budget.share(0.3))
+            self._squeeze(
+                packing, OverloadSearch(packing, self._draw), [], hosts, steps, self._budget.share(0.3)
+            )
             greedy.complete(packing)
         if packing.cost <= self.best.cost:
             self.best = packing
 
     def _squeeze(
-        self, packing: Packing, search: OverloadSearch, evicted: list[int], hosts: Bools, steps: int, budget: Budget
+        self,
+        packing: Packing,
+        search: OverloadSearch,
+        evicted: list[int],
+        hosts: Bools,
+        steps: int,
+        budget: Budget,
     ) -> bool:
         """Fit everything on these hosts, or leave the packing as it was."""
         before = list(packing.seats)
@@ -124,7 +138,9 @@ class _Auto:
         while not (self._is_done or budget.expired or failures == 2):
             batch = min(batch, packing.cost[1] - self.bound)
             hosts = self._fewer_hosts(batch, may_exchange=failures > 0)
-            evicted = [item for host in (packing.is_used & ~hosts).nonzero()[0] for item in packing.contents[host]]
+            evicted = [
+                item for host in (packing.is_used & ~hosts).nonzero()[0] for item in packing.contents[host]
+            ]
             if not self._squeeze(packing, search, evicted, hosts, steps, budget):
                 failures += batch == 1
                 batch = max(1, batch // 4)

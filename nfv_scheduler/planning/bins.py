@@ -41,7 +41,9 @@ class Bins:
         padding = max(0, 2 - len(order))
         #: [kind, dimension], the tightest dimension first.
         self.needs = np.pad(needs[:, order], ((0, 0), (0, padding))).astype(np.int64)
-        free = np.pad(np.minimum(free[order], problem.demand[order, None, None]), ((0, padding), (0, 0), (0, 0)))
+        free = np.pad(
+            np.minimum(free[order], problem.demand[order, None, None]), ((0, padding), (0, 0), (0, 0))
+        )
         self.demand = problem.counts * self.widths * self.needs[:, :2].any(axis=1)
         #: The most of each kind in one cell.
         self.most = np.array([sum(part.most_together for part in kind.parts) for kind in kinds])

@@ -34,7 +34,9 @@ def volume_bound(problem: Problem) -> int:
     for hosts in {each.tobytes(): each for each in masks}.values():
         is_inside = np.array([not (mask & ~hosts).any() for mask in problem.masks], dtype=bool)[number_of]
         demand = (problem.counts * is_inside) @ problem.total_needs
-        bounds += [hosts_to_cover(problem, free * hosts, int(each)) for free, each in zip(problem.total_free, demand)]
+        bounds += [
+            hosts_to_cover(problem, free * hosts, int(each)) for free, each in zip(problem.total_free, demand)
+        ]
     return max(bounds)
 
 
@@ -88,7 +90,9 @@ def fitting_members(problem: Problem, rule: Rule) -> Ints:
     counts: collections.Counter[Kind] = collections.Counter()
     for part in rule.parts:
         counts[part.kind] += len(part.items)
-    return np.sum([np.minimum(most_on_each_host(problem, kind), count) for kind, count in counts.items()], axis=0)
+    return np.sum(
+        [np.minimum(most_on_each_host(problem, kind), count) for kind, count in counts.items()], axis=0
+    )
 
 
 def group_bound(problem: Problem, rules: Sequence[Rule]) -> int:
@@ -104,7 +108,9 @@ def group_bound(problem: Problem, rules: Sequence[Rule]) -> int:
 
 def quick_bound(problem: Problem, most: int = 200) -> int:
     """By volume, and by the ``most`` groups and kinds that are likeliest to need many hosts."""
-    rules = sorted(problem.rules, key=lambda rule: -rule.replicas / rule.most_together - rule.has_affinity * NO_LIMIT)
+    rules = sorted(
+        problem.rules, key=lambda rule: -rule.replicas / rule.most_together - rule.has_affinity * NO_LIMIT
+    )
     kinds = sorted(problem.kinds, key=lambda kind: -kind.count * problem.sizes[kind.index])
     alone = (hosts_to_cover(problem, most_on_each_host(problem, kind), kind.count) for kind in kinds[:most])
     return max(volume_bound(problem), group_bound(problem, rules[:most]), *alone)
@@ -112,5 +118,7 @@ def quick_bound(problem: Problem, most: int = 200) -> int:
 
 def paper_bound(problem: Problem) -> int:
     """The packing paper's Eq. 9, with the roomiest hosts first where they differ."""
-    by_volume = (hosts_to_cover(problem, free, int(each)) for free, each in zip(problem.total_free, problem.demand))
+    by_volume = (
+        hosts_to_cover(problem, free, int(each)) for free, each in zip(problem.total_free, problem.demand)
+    )
     return max([0, *by_volume, *(-(-rule.replicas // rule.per_host) for rule in problem.rules)])

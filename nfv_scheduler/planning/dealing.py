@@ -48,7 +48,9 @@ def deal(bins: Bins, patterns: Sequence[Pattern], hosts: Bools) -> Packing:
     for members, own in zip(bins.hosts_of, bins.bins_of):
         for cell, number in enumerate(own):
             # Copies of a pattern go to different hosts, and to hosts that are paid for first.
-            places[number] += [(not bins.problem.is_paid[host], cell, host) for host in members if hosts[host]]
+            places[number] += [
+                (not bins.problem.is_paid[host], cell, host) for host in members if hosts[host]
+            ]
     free = {number: iter(sorted(own, key=operator.itemgetter(0, 1))) for number, own in places.items()}
     pieces: dict[int, dict[int, list[int]]] = collections.defaultdict(lambda: collections.defaultdict(list))
     for pattern in sorted(patterns):
@@ -95,7 +97,9 @@ def _name(packing: Packing, kind: Kind, listed: list[Seat]) -> None:
 def _fits(packing: Packing, kind: Kind, seat: Seat) -> bool:
     """Patterns know nothing of hosts' totals, of unequal cells, or of cells that a guest may not use."""
     host = seat.host
-    if len(seat.cells) < kind.width or any(map(operator.gt, kind.host_list, packing.host_free[:, host].tolist())):
+    if len(seat.cells) < kind.width or any(
+        map(operator.gt, kind.host_list, packing.host_free[:, host].tolist())
+    ):
         return False
     return all(
         kind.allowed[cell, host] and all(map(operator.le, need, packing.cell_free[:, cell, host].tolist()))

@@ -43,7 +43,10 @@ class Dimension:
             pairs = [pair for own, others in zip(self.needs, other.needs) for pair in zip(own, others)]
             free = self.free
         else:
-            pairs, free = [(sum(own), sum(others)) for own, others in zip(self.needs, other.needs)], self.host_free
+            pairs, free = (
+                [(sum(own), sum(others)) for own, others in zip(self.needs, other.needs)],
+                self.host_free,
+            )
         if any(theirs * other.unit > ours * self.unit for ours, theirs in pairs):
             return False
         return bool((free * self.unit // other.unit <= other.free).all())
@@ -68,7 +71,9 @@ def _of_cells(cloud: Cloud, flavors: Sequence[Flavor]) -> Iterator[Dimension]:
         return [[amount(flavor.guest, cell) for cell in flavor.guest.cells] for flavor in flavors]
 
     def pages(name: str, free: Ints, *sizes: int | str | None) -> Dimension:
-        return Dimension(name, free, needs(lambda guest, cell: cell.memory_mib * (pool(guest) in sizes)), memory_text)
+        return Dimension(
+            name, free, needs(lambda guest, cell: cell.memory_mib * (pool(guest) in sizes)), memory_text
+        )
 
     def pool(guest: Guest) -> int | str | None:
         if guest.page_size is None:
@@ -78,7 +83,11 @@ def _of_cells(cloud: Cloud, flavors: Sequence[Flavor]) -> Iterator[Dimension]:
 
     yield Dimension("dedicated CPUs", cloud.dedicated_free, needs(lambda _, cell: cell.dedicated_cpus))
     yield Dimension("shared vCPUs", cell_fit.shared_room(cloud), needs(lambda _, cell: cell.shared_vcpus))
-    small, huge, sizes = np.maximum(cloud.small_free_mib, 0), np.maximum(cloud.huge_free_mib, 0), cloud.huge_page_sizes
+    small, huge, sizes = (
+        np.maximum(cloud.small_free_mib, 0),
+        np.maximum(cloud.huge_free_mib, 0),
+        cloud.huge_page_sizes,
+    )
     yield pages("memory in small pages", small, guests.SMALL)
     for size, free in zip(sizes, huge):
         yield pages(f"memory in {page_text(size)} pages", free, size)
@@ -86,9 +95,13 @@ def _of_cells(cloud: Cloud, flavors: Sequence[Flavor]) -> Iterator[Dimension]:
     if guests.LARGE in wanted:
         yield pages("memory in huge pages", huge.sum(axis=0), guests.LARGE, *sizes)
     if guests.ANY in wanted:
-        yield pages("memory in pages", huge.sum(axis=0) + small, guests.ANY, guests.SMALL, guests.LARGE, *sizes)
+        yield pages(
+            "memory in pages", huge.sum(axis=0) + small, guests.ANY, guests.SMALL, guests.LARGE, *sizes
+        )
     if any(flavor.guest.cells and flavor.guest.cpu_policy != guests.DEDICATED for flavor in flavors):
-        yield Dimension("memory", cell_fit.memory_room(cloud), needs(lambda _, cell: cell.memory_mib), memory_text)
+        yield Dimension(
+            "memory", cell_fit.memory_room(cloud), needs(lambda _, cell: cell.memory_mib), memory_text
+        )
 
 
 def _of_hosts(cloud: Cloud, flavors: Sequence[Flavor]) -> Iterator[Dimension]:

@@ -17,7 +17,9 @@ def rounded_down(lp: PatternLP) -> list[Pattern]:
     return [kept for pattern in copies if (kept := _take(pattern, left))]
 
 
-def dive(lp: PatternLP, start: Sequence[Pattern], target: int, draw: random.Random, budget: Budget) -> list[Pattern]:
+def dive(
+    lp: PatternLP, start: Sequence[Pattern], target: int, draw: random.Random, budget: Budget
+) -> list[Pattern]:
     """As many patterns as can be fixed, after ``start``, while the LP still fits in ``target`` hosts."""
     fixed, safe, setbacks = list(start), 0, 0
     batch = 1.0

@@ -36,7 +36,12 @@ class Eligibility:
             and guest.page_size in (None, guests.SMALL)
             and self._has_usual_pages
         )
-        amounts = (flavor.resources.vcpus, flavor.resources.pcpus, flavor.resources.memory_mib, flavor.resources.disk_gib)
+        amounts = (
+            flavor.resources.vcpus,
+            flavor.resources.pcpus,
+            flavor.resources.memory_mib,
+            flavor.resources.disk_gib,
+        )
         # Placement gives no single server more than a host has, whatever the ratio.
         capped = tuple(amount * ratio for amount, ratio in zip(amounts, self._is_overcommitted))
         keys = tuple(key for key, _ in limits.per_domain)

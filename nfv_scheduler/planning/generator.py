@@ -30,7 +30,9 @@ def generate(kind: str, replicas: int, cells: int, seed: int) -> tuple[Inventory
         components.append(Component(name, _flavor(kind, draw), count, Group(name, None, Limits(factor))))
         left -= count
     cpus, memory_mib = _CELLS[kind]
-    shares = sum(each.replicas * max(each.flavor.vcpus / cpus, each.flavor.ram_mib / memory_mib) for each in components)
+    shares = sum(
+        each.replicas * max(each.flavor.vcpus / cpus, each.flavor.ram_mib / memory_mib) for each in components
+    )
     count = min(replicas, int(min(replicas, 2 * shares) / cells) + 20)
     shape = tuple(Cell(index, memory_mib, cpus) for index in range(cells))
     hosts = tuple(Host(f"host-{number:0{len(str(count))}}", shape) for number in range(1, count + 1))

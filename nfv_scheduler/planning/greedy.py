@@ -17,7 +17,9 @@ def complete(packing: Packing, usable: Bools | None = None) -> None:
     """Place what is left: on hosts in use where it can, and otherwise on the roomiest of the ``usable`` ones."""
     problem = packing.problem
     usable = problem.is_usable if usable is None else usable
-    for rule in sorted((rule for rule in problem.rules if rule.has_affinity), key=lambda rule: -rule.replicas):
+    for rule in sorted(
+        (rule for rule in problem.rules if rule.has_affinity), key=lambda rule: -rule.replicas
+    ):
         _keep_together(packing, rule, usable)
     waiting = collections.defaultdict(list)
     for item in packing.unplaced:
@@ -34,16 +36,23 @@ def _candidates(packing: Packing, kind: Kind, usable: Bools) -> list[int]:
         left = np.tensordot(problem.scale[:cells], packing.cell_free[:, :, in_use], 1)
         left = np.where(packing.fitting_cells(kind, kind.cell_lists[0])[:, in_use], left, np.inf).min(axis=0)
     else:
-        left = problem.scale @ np.concatenate([packing.cell_free[:, :, in_use].sum(axis=1), packing.host_free[:, in_use]])
+        left = problem.scale @ np.concatenate(
+            [packing.cell_free[:, :, in_use].sum(axis=1), packing.host_free[:, in_use]]
+        )
     empty = problem.opening_order[(roomy & ~used)[problem.opening_order]]
     # Without limits per domain, no more than one empty host a replica can be needed.
-    return [*in_use[left.argsort(kind="stable")].tolist(), *empty[: None if problem.domains else kind.count].tolist()]
+    return [
+        *in_use[left.argsort(kind="stable")].tolist(),
+        *empty[: None if problem.domains else kind.count].tolist(),
+    ]
 
 
 def _place_kind(packing: Packing, kind: Kind, items: Sequence[int], usable: Bools) -> None:
     """One ranking of hosts serves the whole kind: the host being filled stays the best fit."""
     hosts = collections.deque(_candidates(packing, kind, usable))
-    by_part = [(part, list(own)) for part, own in itertools.groupby(items, packing.problem.part_of.__getitem__)]
+    by_part = [
+        (part, list(own)) for part, own in itertools.groupby(items, packing.problem.part_of.__getitem__)
+    ]
     for part, own in sorted(by_part, key=lambda pair: -len(pair[1]) / pair[0].most_together):
         passed = []
         own.reverse()
@@ -65,7 +74,7 @@ def _keep_together(packing: Packing, rule: Rule, usable: Bools) -> None:
         return
     need = sum(problem.total_needs[problem.part_of[item].kind.index] for item in items)
     free = np.concatenate([packing.cell_free.sum(axis=1), packing.host_free])
-    possible = usable & packing.admitting_hosts(rule) & (free.T >= need).all(axis=1)
+    possible = usable & packing.admitting_hosts(rule) & (need <= free.T).all(axis=1)
     for host in _candidates(packing, problem.part_of[items[0]].kind, possible):
         for item in items:
             if (seat := packing.seat_on(problem.part_of[item].kind, host)) and packing.admits(item, host):

@@ -25,14 +25,19 @@ def ilp(packing: Packing, budget: Budget, tuning: Tuning) -> int:
     """Best fit only limits the hosts in the model, and stands if the solver finds nothing better."""
     greedy.complete(packing)
     if (size := model_size(packing)) > _MAX_VARIABLES:
-        LOG.warning("the exact model would have %s variables, so this is a best-fit plan; use auto", f"{size:,}")
+        LOG.warning(
+            "the exact model would have %s variables, so this is a best-fit plan; use auto", f"{size:,}"
+        )
         return 0
     return improve(packing, 0, budget)
 
 
 def model_size(packing: Packing) -> int:
     problem = packing.problem
-    seatings = sum((math.comb if part.kind.is_even else math.perm)(problem.depth, part.kind.width) for part in problem.parts)
+    seatings = sum(
+        (math.comb if part.kind.is_even else math.perm)(problem.depth, part.kind.width)
+        for part in problem.parts
+    )
     return seatings * sum(map(len, _alike_hosts(packing)))
 
 
@@ -84,12 +89,14 @@ def _seatings(problem: Problem, kind: Kind, host: int) -> Iterator[Seat]:
         return
     arrange = itertools.combinations if kind.is_even else itertools.permutations
     for cells in arrange(kind.allowed[:, host].nonzero()[0].tolist(), kind.width):
-        if (problem.cell_free[:, list(cells), host].T >= kind.cell_needs).all():
+        if (kind.cell_needs <= problem.cell_free[:, list(cells), host].T).all():
             yield Seat(host, cells)
 
 
 class _Model:
-    def __init__(self, cp_model: Any, problem: Problem, alike: list[list[int]], fewest: int, most: int) -> None:
+    def __init__(
+        self, cp_model: Any, problem: Problem, alike: list[list[int]], fewest: int, most: int
+    ) -> None:
         self._problem, self._sum = problem, cp_model.LinearExpr.sum
         model = self.model = cp_model.CpModel()
         self._is_used = {host: model.new_bool_var("") for hosts in alike for host in hosts}
@@ -122,7 +129,11 @@ class _Model:
                     for dimension, amount in enumerate(need):
                         loads[dimension, cell, host].append(amount * count)
         for (dimension, cell, host), terms in loads.items():
-            free = problem.host_free[dimension, host] if cell is None else problem.cell_free[dimension, cell, host]
+            free = (
+                problem.host_free[dimension, host]
+                if cell is None
+                else problem.cell_free[dimension, cell, host]
+            )
             self.model.add(self._sum(terms) <= int(free) * self._is_used[host])
 
     def _add_rules(self) -> None:
@@ -135,7 +146,12 @@ class _Model:
                 room = min(max(0, rule.per_host - rule.members.get(host, 0)), rule.replicas)
                 if rule.has_affinity and not rule.members:
                     self.model.add(self._sum(counts) == rule.replicas * self.model.new_bool_var(""))
-                self.model.add(self._sum(counts) <= room * (not rule.has_affinity or not rule.members or host in rule.members) * self._is_used[host])
+                self.model.add(
+                    self._sum(counts)
+                    <= room
+                    * (not rule.has_affinity or not rule.members or host in rule.members)
+                    * self._is_used[host]
+                )
             for key, limit in rule.limits.per_domain:
                 domain_of, inside = self._problem.domains[key], collections.defaultdict(list)
                 for host, counts in on_host.items():
@@ -145,4 +161,9 @@ class _Model:
                     self.model.add(self._sum(counts) <= max(0, limit - present))
 
     def seats(self, solver: Any) -> list[Seat | None]:
-        return [seat for counts in self._counts.values() for seat, count in counts.items() for _ in range(solver.value(count))]
+        return [
+            seat
+            for counts in self._counts.values()
+            for seat, count in counts.items()
+            for _ in range(solver.value(count))
+        ]

@@ -28,7 +28,9 @@ class Knapsack:
         """Each kind in lots of 1, 2, 4 and so on, from which any count can be made."""
         sizes = (self._needs[:, :2] // self._grain).tolist()
         for kind, (size, value, left) in enumerate(zip(sizes, self._values.tolist(), self._most.tolist())):
-            left = min([left, *((length - 1) // each for length, each in zip(self.table.shape, size) if each)])
+            left = min(
+                [left, *((length - 1) // each for length, each in zip(self.table.shape, size) if each)]
+            )
             lot = 1
             while lot := min(lot, left):
                 yield kind, lot, [lot * each for each in size], lot * value
@@ -42,7 +44,7 @@ class Knapsack:
         """[pattern, kind]: one item of each kind with which this room might hold more than ``wanted``."""
         left = room - self._needs
         promise = (self._values + self.best(np.maximum(left, 0))) * (left >= 0).all(axis=1)
-        chosen = np.argsort(-promise, kind="stable")[: min(limit, int((promise > wanted).sum()))]
+        chosen = np.argsort(-promise, kind="stable")[: min(limit, int((promise > max(wanted, 0)).sum()))]
         patterns = np.zeros((len(chosen), self._all_kinds), dtype=np.int64)
         patterns[np.arange(len(chosen)), self._kinds[chosen]] = 1
         return patterns
@@ -75,7 +77,9 @@ class Knapsack:
         table, trail = np.zeros((row + 1, column + 1), dtype=np.int32), []
         for kind, lot, (rows, columns), value in self._steps():
             if rows <= row and columns <= column:
-                raised = table[: row + 1 - rows, : column + 1 - columns] + np.int32(value) > table[rows:, columns:]
+                raised = (
+                    table[: row + 1 - rows, : column + 1 - columns] + np.int32(value) > table[rows:, columns:]
+                )
                 trail.append((kind, lot, rows, columns, np.packbits(raised, axis=1)))
                 _add(table, rows, columns, value)
         counts = np.zeros(self._all_kinds, dtype=np.int64)

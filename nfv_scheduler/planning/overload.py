@@ -82,7 +82,9 @@ class OverloadSearch:
 
     def _relieve(self, host: int, tokens: Ints) -> None:
         packing, draw = self._packing, self._draw
-        cells = [at for at, free in enumerate(packing.cell_free[:, :, host].T.tolist()) if min(free, default=0) < 0]
+        cells = [
+            at for at, free in enumerate(packing.cell_free[:, :, host].T.tolist()) if min(free, default=0) < 0
+        ]
         cell = draw.choice(cells or range(self._problem.cloud.cell_count[host]))
         seats = ((item, packing.seats[item]) for item in packing.contents[host])
         inside = [item for item, seat in seats if seat and (cell in seat.cells or not (cells or seat.cells))]
@@ -102,10 +104,20 @@ class OverloadSearch:
     def _swap(self, items: list[int], place: int, tokens: Ints) -> bool:
         """Make the best swap that is allowed and does no harm. True if it lessened the weighted overload."""
         count, places = self._problem.hosts, self._place_of[tokens]
-        changes = _changes(self._cell_free, self._cell_weights, self._cell_needs, items, place, tokens, places)
+        changes = _changes(
+            self._cell_free, self._cell_weights, self._cell_needs, items, place, tokens, places
+        )
         if len(self._host_needs):
             hosts = places % count
-            by_host = _changes(self._packing.host_free, self._host_weights, self._host_needs, items, place % count, tokens, hosts)
+            by_host = _changes(
+                self._packing.host_free,
+                self._host_weights,
+                self._host_needs,
+                items,
+                place % count,
+                tokens,
+                hosts,
+            )
             changes += by_host * (hosts != place % count)
         changes[:, (places == place) | (self._frozen_until[tokens] > self._step)] = np.inf
         # Equal replicas change nothing by changing places, unless their groups differ.
@@ -137,10 +149,17 @@ class OverloadSearch:
     def _cheapest_seat(self, item: int) -> Seat | None:
         """Where a replica of any width adds the least weighted overload."""
         packing, problem, part = self._packing, self._problem, self._problem.part_of[item]
-        hosts = self._open if part.rule is None else (self._hosts & packing.admitting_hosts(part.rule)).nonzero()[0]
+        hosts = (
+            self._open
+            if part.rule is None
+            else (self._hosts & packing.admitting_hosts(part.rule)).nonzero()[0]
+        )
         kind, columns = part.kind, np.arange(len(hosts))
         cost = _added(packing.host_free[:, hosts], self._host_weights[:, hosts], kind.host_need[:, None])
-        cost[~kind.allowed[:, hosts].any(axis=0) | (problem.total_free[:, hosts].T < problem.total_needs[kind.index]).any(axis=1)] = np.inf
+        cost[
+            ~kind.allowed[:, hosts].any(axis=0)
+            | (problem.total_needs[kind.index] > problem.total_free[:, hosts].T).any(axis=1)
+        ] = np.inf
         weights = self._cell_weights.reshape(packing.cell_free.shape)[:, :, hosts]
         free, taken, chosen = packing.cell_free[:, :, hosts], ~kind.allowed[:, hosts], []
         for need in kind.cell_needs[:, :, None, None]:
@@ -166,6 +185,8 @@ def _changes(
     shift = needs[:, items][:, :, None] - needs.take(tokens, axis=1)[:, None, :]
     free_here = free[:, here, None, None].astype(np.float32)
     free_there = free.take(there, axis=1).astype(np.float32)[:, None, :]
-    change = (np.minimum(free_there, 0) - np.minimum(free_there - shift, 0)) * weights.take(there, axis=1)[:, None, :]
+    change = (np.minimum(free_there, 0) - np.minimum(free_there - shift, 0)) * weights.take(there, axis=1)[
+        :, None, :
+    ]
     change += (np.minimum(free_here, 0) - np.minimum(free_here + shift, 0)) * weights[:, here, None, None]
     return change.sum(axis=0)

@@ -74,12 +74,13 @@ class Packing:
         hosts = self.roomy_hosts(part.kind)
         return hosts & self.admitting_hosts(part.rule) if part.rule else hosts
 
-    def put(self, replica: int, host: int) -> None:
+    def put(self, replica: int, host: int) -> Seat:
         """Place it in the first cells that hold it, on one of ``hosts_for``."""
         seat = self.seat_on(self.problem.part_of[replica].kind, host, first_fit=True)
         if seat is None or self.seats[replica] or not self.admits(replica, host):
             raise ValueError(f"replica {replica} cannot go on host {host}")
         self.place(replica, seat)
+        return seat
 
     @property
     def is_used(self) -> Bools:

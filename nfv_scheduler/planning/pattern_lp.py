@@ -56,11 +56,15 @@ class PatternLP:
         for cover in self._covers:
             self._variable(math.inf, _SHORTFALL, [(cover, 1)])
         self._opened = [
-            self._variable(int(size), not is_paid, [(self._supplies[number], own.count(number)) for number in set(own)])
+            self._variable(
+                int(size), not is_paid, [(self._supplies[number], own.count(number)) for number in set(own)]
+            )
             for size, is_paid, own in zip(self._sort_sizes, self._is_paid, self.bins.bins_of)
         ]
 
-    def _variable(self, most: float, cost: float, entries: Iterable[tuple[pywraplp.Constraint, int]]) -> pywraplp.Variable:
+    def _variable(
+        self, most: float, cost: float, entries: Iterable[tuple[pywraplp.Constraint, int]]
+    ) -> pywraplp.Variable:
         variable = self._solver.NumVar(0, most, "")
         if cost:
             self._solver.Objective().SetCoefficient(variable, float(cost))
@@ -89,7 +93,9 @@ class PatternLP:
                 rows[index].SetLb(float(new[index]))
         self.demand, self._fixed = demand, fixed
 
-    def solve(self, budget: Budget, enough: float = 0, ceiling: float = math.inf, rounds: int = 10_000) -> bool:
+    def solve(
+        self, budget: Budget, enough: float = 0, ceiling: float = math.inf, rounds: int = 10_000
+    ) -> bool:
         """Add columns until the value is down to ``enough``, is known to pass ``ceiling``, or cannot fall.
 
         False if there is no solution to read.
@@ -101,11 +107,15 @@ class PatternLP:
             if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
                 break
             is_solved, self.value = True, self._solver.Objective().Value() + self._paid
-            self.solution = [(each, share) for each, x in self._columns.items() if (share := x.solution_value()) > 1e-6]
+            self.solution = [
+                (each, share) for each, x in self._columns.items() if (share := x.solution_value()) > 1e-6
+            ]
             self.opened = [each.solution_value() for each in self._opened]
             if self.value <= enough or round_ == rounds or budget.expired or self.floor > ceiling:
                 break
-            if self.value - self.floor < 0.02 and math.ceil(self.value - 1e-6) == math.ceil(self.floor - 1e-6):
+            if self.value - self.floor < 0.02 and math.ceil(self.value - 1e-6) == math.ceil(
+                self.floor - 1e-6
+            ):
                 break
             if not self._add_columns(budget):
                 break
@@ -117,7 +127,10 @@ class PatternLP:
         for weight in _SMOOTHING:
             pricing = Pricing(self.bins, weight * self._centre + (1 - weight) * prices, self.demand)
             self._learn(pricing)
-            if self._add_better(pricing.patterns(wanted * (1 - weight / 20), None), prices, wanted) or budget.expired:
+            if (
+                self._add_better(pricing.patterns(wanted * (1 - weight / 20), None), prices, wanted)
+                or budget.expired
+            ):
                 return True
         return self._add_better(pricing.patterns(wanted, self._noise), prices, wanted) or self._add_better(
             pricing.optimal_patterns(wanted), prices, wanted
@@ -127,7 +140,9 @@ class PatternLP:
         added, kinds = False, np.arange(len(prices))
         for number, counts in found:
             if (counts @ prices).sum() > wanted[number] + 1e-6:
-                added |= self.add(Pattern(number, tuple(tuple(kinds.repeat(cell).tolist()) for cell in counts)))
+                added |= self.add(
+                    Pattern(number, tuple(tuple(kinds.repeat(cell).tolist()) for cell in counts))
+                )
         return added
 
     def _learn(self, pricing: Pricing) -> None:

@@ -20,7 +20,10 @@ class Pricing:
     def __init__(self, bins: Bins, prices: Floats, demand: Ints) -> None:
         self._bins, self._most = bins, np.minimum(bins.most, demand)
         sizes = (bins.needs[:, :2] // bins.grain / np.maximum(bins.largest[:2] // bins.grain, 1)).sum(axis=1)
-        fullest = 2 * (prices / np.maximum(sizes, 1e-9))[sizes > 0].max(initial=0) + prices[sizes == 0] @ self._most[sizes == 0]
+        fullest = (
+            2 * (prices / np.maximum(sizes, 1e-9))[sizes > 0].max(initial=0)
+            + prices[sizes == 0] @ self._most[sizes == 0]
+        )
         self.unit = _LARGEST_VALUE / max(fullest, 1e-12)
         self.prices = (prices * self.unit).astype(np.int64)
         self._sacks: dict[tuple[int, int, bool], Knapsack] = {}
@@ -45,7 +48,9 @@ class Pricing:
         total = self._sack(number, spanning=True).table[:rows, :columns].astype(np.int64) * len(rooms)
         for row, column in steps:
             total += narrow.table[row::-1, column::-1][:rows, :columns]
-        self._splits[number] = np.array(divmod(total.argmax(), columns)) * self._bins.grain + self._bins.grain - 1
+        self._splits[number] = (
+            np.array(divmod(total.argmax(), columns)) * self._bins.grain + self._bins.grain - 1
+        )
         return int(total.max())
 
     def patterns(self, wanted: Floats, noise: np.random.Generator | None) -> Iterator[tuple[int, Ints]]:
@@ -92,4 +97,9 @@ class Pricing:
                 shared = rooms.min(axis=0)
                 shared[:2] = np.minimum(shared[:2], self._splits[number])
                 base = self._sack(number, spanning=True).optimum(shared)
-            yield number, np.array([base + self._sack(number).optimum(room - base @ self._bins.needs) for room in rooms])
+            yield (
+                number,
+                np.array(
+                    [base + self._sack(number).optimum(room - base @ self._bins.needs) for room in rooms]
+                ),
+            )

@@ -88,7 +88,9 @@ class Problem:
         counts: collections.Counter = collections.Counter()
         for each in components:
             counts[each.flavor] += each.replicas
-        self.cell_dimensions, self.host_dimensions = binding_dimensions(cloud, list(counts), list(counts.values()))
+        self.cell_dimensions, self.host_dimensions = binding_dimensions(
+            cloud, list(counts), list(counts.values())
+        )
         #: [dimension, cell, host] and [dimension, host]
         self.cell_free = _stacked([each.free for each in self.cell_dimensions], self.depth, self.hosts)
         self.host_free = _stacked([each.free for each in self.host_dimensions], self.hosts)
@@ -126,7 +128,9 @@ class Problem:
 
     def _measure(self) -> None:
         self.counts = np.array([kind.count for kind in self.kinds], dtype=np.int64)
-        self.is_usable = np.any([np.zeros(self.hosts, bool), *(mask.any(axis=0) for mask in self.masks)], axis=0)
+        self.is_usable = np.any(
+            [np.zeros(self.hosts, bool), *(mask.any(axis=0) for mask in self.masks)], axis=0
+        )
         #: Over the cells' dimensions and then the hosts': [kind, dimension] and [dimension, host].
         self.total_free = np.concatenate([self.cell_free.sum(axis=1), self.host_free]) * self.is_usable
         self.total_needs = _stacked(
@@ -134,7 +138,9 @@ class Problem:
         )
         self.demand = self.counts @ self.total_needs
         #: What one unit of each dimension is of a typical host.
-        self.scale: Floats = np.maximum((self.total_free > 0).sum(axis=1), 1) / np.maximum(self.total_free.sum(axis=1), 1)
+        self.scale: Floats = np.maximum((self.total_free > 0).sum(axis=1), 1) / np.maximum(
+            self.total_free.sum(axis=1), 1
+        )
         self.sizes: Floats = self.total_needs @ self.scale
         holds = self.total_free / np.maximum(self.demand, 1)[:, None]
         #: How much of the workload each host could hold.

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.replay import Replay
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View
+from nfv_scheduler.report.view import Table, View, estimate_notes
 
 _COLUMNS = (
     *("policy", "accepted", "rejected", "first rejection", "peak hosts"),
@@ -81,8 +80,4 @@ def _notes(replays: Sequence[Replay]) -> list[str]:
         if replay.limit_breaks
     ]
     notes += [f"{each.policy}: not modelled: {', '.join(each.skipped)}." for each in replays if each.skipped]
-    return notes + estimate_notes(replays[0].final)
-
-
-def estimate_notes(inventory: Inventory) -> list[str]:
-    return [f"This is an estimate: {assumption}" for assumption in inventory.assumptions]
+    return notes + estimate_notes(replays[0].final, {each.flavor for each in replays[0].final.servers})

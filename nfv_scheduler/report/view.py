@@ -1,10 +1,14 @@
 """What a command shows: the answer in a sentence, then tables, then notes."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from nfv_scheduler.formats import output
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.inventory import Inventory
+
+_MOST_ROWS = 60
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +28,26 @@ class View:
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
     records: Table | None = None
+
+
+def shortened(table: Table) -> Table:
+    """Its first rows, where it has more than anyone reads."""
+    if len(table.rows) <= _MOST_ROWS:
+        return table
+    remark = f"the first {_MOST_ROWS} of {len(table.rows):,} rows; --format csv or json has all"
+    return Table(
+        table.columns,
+        table.rows[:_MOST_ROWS],
+        f"{table.title} ({remark})" if table.title else remark.capitalize(),
+    )
+
+
+def estimate_notes(inventory: Inventory, flavors: Iterable[Flavor] = ()) -> list[str]:
+    return [f"This is an estimate: {each}" for each in inventory.assumptions] + sorted(
+        f"For {flavor.name} this is an upper bound: Nova also checks {', '.join(flavor.unmodelled)}."
+        for flavor in flavors
+        if flavor.unmodelled
+    )
 
 
 def printable(text: str) -> str:

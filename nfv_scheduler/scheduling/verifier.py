@@ -40,17 +40,25 @@ def _fault(code: str, placement: Placement, text: str) -> Fault:
     return Fault(code, f"{placement.component}-{placement.replica} on {placement.host}: {text}", placement)
 
 
-def _known(cloud: Cloud, workload: Workload, placements: Sequence[Placement]) -> tuple[list[_Boot], list[Fault]]:
+def _known(
+    cloud: Cloud, workload: Workload, placements: Sequence[Placement]
+) -> tuple[list[_Boot], list[Fault]]:
     components = {each.name: each for each in workload.components}
     boots, faults, seen = [], [], set()
     for placement in placements:
         component, key = components.get(placement.component), (placement.component, placement.replica)
         if component is None:
-            faults.append(_fault("plan.component", placement, f"no such component; {suggest(key[0], components)}"))
+            faults.append(
+                _fault("plan.component", placement, f"no such component; {suggest(key[0], components)}")
+            )
         elif placement.host not in cloud.position:
-            faults.append(_fault("plan.host", placement, f"no such host; {suggest(placement.host, cloud.position)}"))
+            faults.append(
+                _fault("plan.host", placement, f"no such host; {suggest(placement.host, cloud.position)}")
+            )
         elif placement.replica >= component.replicas:
-            faults.append(_fault("plan.replica", placement, f"replicas run from 0 to {component.replicas - 1}"))
+            faults.append(
+                _fault("plan.replica", placement, f"replicas run from 0 to {component.replicas - 1}")
+            )
         elif key in seen:
             faults.append(_fault("plan.repeated", placement, "this replica is placed twice"))
         else:
@@ -62,7 +70,9 @@ def _known(cloud: Cloud, workload: Workload, placements: Sequence[Placement]) ->
 def _room_faults(cloud: Cloud, workload: Workload, boots: Sequence[_Boot]) -> Iterator[Fault]:
     pipeline, twins = build_pipeline(), twin_numbers(cloud, (each.flavor for each in workload.components))
     alone: dict[Request, Request] = {}
-    requests = {each.name: alone.setdefault(wanted := _without_group(each), wanted) for each in workload.components}
+    requests = {
+        each.name: alone.setdefault(wanted := _without_group(each), wanted) for each in workload.components
+    }
     by_host = collections.defaultdict(list)
     for placement, component in boots:
         by_host[cloud.position[placement.host]].append((placement, requests[component.name]))
@@ -78,7 +88,9 @@ def _room_faults(cloud: Cloud, workload: Workload, boots: Sequence[_Boot]) -> It
                 taken = cloud.book(request, host).cells
                 if placement.cells is None or sorted(placement.cells) == sorted(taken):
                     continue
-                text = f"at this point the compute node takes cells {list(taken)}, not {list(placement.cells)}"
+                text = (
+                    f"at this point the compute node takes cells {list(taken)}, not {list(placement.cells)}"
+                )
                 yield _fault("plan.cells", placement, text)
             else:
                 reasons = pipeline.reasons(cloud, request, host)
@@ -98,7 +110,9 @@ def _group_faults(inventory: Inventory, boots: Sequence[_Boot]) -> Iterator[Faul
     hosts = {host.name: host for host in inventory.hosts}
     limits: dict[str, Limits] = {}
     for component in {component.name: component for _, component in boots}.values():
-        limits[component.group.name] = component.request(0).limits.tightened(limits.get(component.group.name, Limits()))
+        limits[component.group.name] = component.request(0).limits.tightened(
+            limits.get(component.group.name, Limits())
+        )
     on_host: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
     in_domain: collections.Counter[tuple[str, str, str | None]] = collections.Counter()
 
@@ -113,7 +127,9 @@ def _group_faults(inventory: Inventory, boots: Sequence[_Boot]) -> Iterator[Faul
     for placement, component in boots:
         group, members = component.group.name, on_host[component.group.name]
         if component.group.policy == AFFINITY and members and placement.host not in members:
-            yield _fault("group.affinity", placement, f"group {group} has affinity and runs on {next(iter(members))}")
+            yield _fault(
+                "group.affinity", placement, f"group {group} has affinity and runs on {next(iter(members))}"
+            )
         count(group, placement.host)
         if (limit := limits[group].per_host) and members[placement.host] > limit:
             text = f"group {group} has {members[placement.host]} here, and allows {limit}"
@@ -133,4 +149,6 @@ def _claim_faults(plan: StatedPlan, used: int, is_whole: bool) -> Iterator[Fault
     if is_whole and plan.lower_bound is not None and plan.lower_bound > used:
         yield Fault("plan.lower_bound", f"lower_bound is {plan.lower_bound}, yet this plan uses {used} hosts")
     if plan.optimal and not (is_whole and plan.lower_bound == used):
-        yield Fault("plan.optimal", f"optimal is true, but the bound is {plan.lower_bound} and {used} hosts are used")
+        yield Fault(
+            "plan.optimal", f"optimal is true, but the bound is {plan.lower_bound} and {used} hosts are used"
+        )

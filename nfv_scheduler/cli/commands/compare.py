@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, replay_flags
+from nfv_scheduler.cli import common, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
 
 EXAMPLE = "nfv-scheduler compare hosts.csv trace.csv --policy nova-pack --policy nfv"
@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{replay_flags.POLICY_HELP}; repeat it for each (default: every preset)",
     )
     replay_flags.add(parser)
+    workload_flags.add(parser)
     common.add_workers(parser)
 
 
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     with common.progress() as progress:
         results = compare(
             args.inventory,
-            args.trace,
+            workload_flags.source(args, args.trace),
             args.policy or PRESET_NAMES,
             engine=args.engine,
             cell_strategy=args.cell_strategy,

@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, replay_flags
+from nfv_scheduler.cli import common, replay_flags, workload_flags
 
 EXAMPLE = "nfv-scheduler replay hosts.csv trace.csv --policy nfv --format csv"
 
@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--policy", default="nfv", metavar="P", help=f"{replay_flags.POLICY_HELP} (default: nfv)"
     )
     replay_flags.add(parser)
+    workload_flags.add(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -24,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     with common.progress() as progress:
         result = replay_trace(
             args.inventory,
-            args.trace,
+            workload_flags.source(args, args.trace),
             args.policy,
             engine=args.engine,
             cell_strategy=args.cell_strategy,

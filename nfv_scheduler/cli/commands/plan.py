@@ -1,0 +1,95 @@
+"""Place a whole workload on the fewest hosts, with a proven lower bound."""
+
+import argparse
+
+from nfv_scheduler.cli import common, workload_flags
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
+from nfv_scheduler.model.plan import ALGORITHM_NAMES, Tuning
+
+EXAMPLE = """\
+nfv-scheduler plan site.yaml workload.csv --spare-hosts 1 --output plan.json
+nfv-scheduler plan site.yaml workload.csv --export shell --output boot.sh
+nfv-scheduler plan workload.csv --host-shape cells=2,cpus=32,ram=128GiB"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inventory", nargs="?", metavar="INVENTORY", help="hosts and their servers")
+    parser.add_argument(
+        "workload", metavar="WORKLOAD", help="components: our forms, Heat, SOL001 or a spreadsheet"
+    )
+    parser.add_argument(
+        "--algorithm",
+        default="auto",
+        metavar="A",
+        help=f"{', '.join(ALGORITHM_NAMES)}, or all to compare them (default: auto)",
+    )
+    common.add_time_limit(parser, 30)
+    parser.add_argument(
+        "--spare-hosts",
+        type=common.whole_number(0),
+        default=0,
+        metavar="K",
+        help="keep room to restart every replica after any K hosts fail",
+    )
+    parser.add_argument(
+        "--host-shape",
+        metavar="SHAPE",
+        help="plan on new hosts: like a named host of the inventory, or cells=2,cpus=32,ram=128GiB (sizes of one"
+        " cell); add racks=N to spread them",
+    )
+    common.add_cell_strategy(parser)
+    common.add_seed(parser)
+    common.add_output(parser)
+    workload_flags.add(parser)
+
+    export = parser.add_argument_group("to carry the plan out")
+    export.add_argument(
+        "--export", choices=("heat", "shell"), help="write a Heat template or an openstack script"
+    )
+    export.add_argument("--image", metavar="NAME", help="the servers' image, unless given at boot")
+    export.add_argument("--network", metavar="NAME", help="the servers' network, or none")
+
+    paper, usual = parser.add_argument_group("for the packing paper's algorithms"), Tuning()
+    paper.add_argument(
+        "--sorting-rule", choices=SORTING_RULES, default=usual.sorting_rule, help="(default: %(default)s)"
+    )
+    paper.add_argument(
+        "--aggregator", choices=AGGREGATORS, default=usual.aggregator, help="(default: %(default)s)"
+    )
+    paper.add_argument(
+        "--gamma",
+        type=common.share,
+        default=usual.gamma,
+        help="the share of hosts that heuristic-random draws from (default: %(default)s)",
+    )
+    paper.add_argument(
+        "--share-hosts", action="store_true", help="let coloured-approx's colour classes share hosts"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from nfv_scheduler.api import planning
+    from nfv_scheduler.formats.plan_writer import plan_document, plans_document
+    from nfv_scheduler.report.planning import plan_view, plans_view
+
+    compares = args.algorithm == "all"
+    if args.export and (compares or args.format):
+        raise InputError("--export writes one plan in its own form", fix="drop --format and --algorithm all")
+    tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
+    workload = workload_flags.source(args, args.workload)
+    brief = planning.make_brief(
+        args.inventory, workload, args.cell_strategy, args.spare_hosts, args.host_shape, tuning
+    )
+    with common.progress() as progress:
+        algorithms = planning.algorithm_names() if compares else [args.algorithm]
+        plans = planning.plan_with_each(brief, algorithms, args.time_limit, args.seed, progress)
+    if compares:
+        common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans))
+    elif not args.export:
+        common.emit(args, lambda: plan_document(plans[0]), lambda: plan_view(plans[0]))
+    elif plans[0].fits:
+        common.deliver(planning.export_plan(plans[0], args.export, args.image, args.network), args.output)
+    else:
+        common.explain_refusal(plan_view(plans[0]))
+    return common.DONE if any(plan.fits for plan in plans) else common.ANSWER_IS_NO

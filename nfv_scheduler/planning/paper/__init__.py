@@ -1,0 +1,1 @@
+"""The packing paper's heuristics. docs/algorithms.rst has our readings of them."""

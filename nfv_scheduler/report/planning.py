@@ -1,0 +1,90 @@
+"""Plans and their verdicts for the terminal."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Sequence
+
+from nfv_scheduler.model.plan import FAILED, PROVEN, Plan, PlanVerdict, Survival
+from nfv_scheduler.model.units import counted, memory_text
+from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+
+
+def plan_view(plan: Plan) -> View:
+    rows = [
+        [each.component, each.replica, each.host, " ".join(map(str, each.cells or ()))]
+        for each in plan.placements
+    ]
+    rows += [[each.component, each.replica, None, None] for each in plan.unplaced]
+    left_over = collections.Counter(each.component for each in plan.unplaced)
+    tables = [Table(("component", "left over"), list(left_over.items())), shortened(_hosts(plan))]
+    return View(_answer(plan), tables, _notes(plan), Table(("component", "replica", "host", "cells"), rows))
+
+
+def plans_view(plans: Sequence[Plan]) -> View:
+    best = min(plans, key=lambda plan: (len(plan.unplaced), plan.hosts_used))
+    columns = ("algorithm", "hosts", "over the bound", "left over", "Cv CPU", "Cv RAM", "seconds")
+    rows = [
+        [
+            *(plan.algorithm, plan.hosts_used, None if plan.unplaced else plan.hosts_used - plan.lower_bound),
+            *(len(plan.unplaced), *(round(each, 2) for each in (*plan.variation.values(), plan.seconds))),
+        ]
+        for plan in plans
+    ]
+    notes = [*_notes(best), f"The packing paper's own bound is {counted(best.simple_bound, 'host')}."]
+    return View(f"{best.algorithm}: {_answer(best)}", [Table(columns, rows)], notes)
+
+
+def verdict_view(verdict: PlanVerdict) -> View:
+    faults = Table(("rule", "fault"), [[fault.code, fault.text] for fault in verdict.faults])
+    if verdict.valid:
+        headline = f"The plan is valid: {counted(verdict.placed, 'replica')} on {counted(verdict.hosts_used, 'host')}."
+    else:
+        headline = f"The plan is not valid: {counted(len(verdict.faults), 'fault')}."
+    return View(headline, [shortened(faults)], records=faults)
+
+
+def _answer(plan: Plan) -> str:
+    replicas, hosts = counted(plan.workload.replicas, "replica"), counted(plan.hosts_used, "host")
+    if plan.unplaced:
+        verdict = "It cannot fit" if plan.proven_impossible else "No whole plan was found"
+        return f"{verdict}: {len(plan.placements):,} of {replicas} are placed, on {hosts}."
+    quality = (
+        "proven to be the fewest" if plan.optimal else f"and no plan has fewer than {plan.lower_bound:,}"
+    )
+    spares = plan.survival.spare_hosts if plan.survival else ()
+    extra = f" With the spares it takes {plan.hosts_used + len(spares):,}." if spares else ""
+    if not plan.fits:
+        extra = " But the plan does not survive the failures asked for."
+    return f"{replicas} on {hosts}, {quality}.{extra}"
+
+
+def _hosts(plan: Plan) -> Table:
+    servers = collections.defaultdict(list)
+    for placement, server in zip(plan.placements, plan.servers):
+        servers[placement.host].append((placement.component, server.flavor))
+    rows = []
+    for host in (host for host in plan.before.hosts if host.name in servers):
+        own = servers[host.name]
+        names = collections.Counter(name for name, _ in own)
+        listed = [name if count == 1 else f"{name} x{count}" for name, count in names.items()]
+        shown = ", ".join(listed[:8]) + f" and {len(listed) - 8} more" * (len(listed) > 8)
+        memory = memory_text(sum(flavor.ram_mib for _, flavor in own))
+        rows.append([host.name, host.rack, sum(flavor.vcpus for _, flavor in own), memory, shown])
+    return Table(("host", "rack", "vCPUs", "memory", "replicas"), rows)
+
+
+def _notes(plan: Plan) -> list[str]:
+    notes = [f"{obstacle}." for obstacle in plan.obstacles]
+    if plan.survival and plan.survival.status != FAILED:
+        notes.append(_survival(plan.survival))
+    flavors = {component.flavor for component in plan.workload.components}
+    return notes + estimate_notes(plan.before, flavors)
+
+
+def _survival(survival: Survival) -> str:
+    spares = f"the spares {', '.join(survival.spare_hosts)}" if survival.spare_hosts else "no spare host"
+    how = (
+        "proven" if survival.status == PROVEN else f"sampled in {counted(survival.cases, 'case')}, not proven"
+    )
+    return f"With {spares}, every replica can be restarted after losing any {counted(survival.failures, 'host')}: {how}."
