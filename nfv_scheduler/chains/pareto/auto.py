@@ -16,7 +16,7 @@ from nfv_scheduler.chains.pareto.search import JOB_SECONDS, Job, Search
 from nfv_scheduler.chains.pareto.space import BALANCED, FASTEST, FEWEST_HOPS
 from nfv_scheduler.model.pareto import Objectives
 
-_MOVES = 120
+_MOVES, _POLISH_AT = 120, 10
 # The search ends after this many fruitless episodes, and one more for each chain and each pool.
 _PATIENCE = 12
 _BLENDS = (FASTEST, FASTEST, 1, BALANCED, BALANCED, 3, FEWEST_HOPS)
@@ -45,7 +45,7 @@ def search_front(search: Search) -> None:
     search.closest, faults = tuple(first.options), first.faults()
     search.add([])
     seconds = min(JOB_SECONDS, search.budget.seconds / 8)
-    ends = (extremes.cheapest, extremes.cheapest_of_fastest, extremes.fewest_hops)
+    ends = (extremes.cheapest, extremes.medians, extremes.cheapest_of_fastest, extremes.fewest_hops)
     for future in [search.submit(end, seconds=seconds) for end in ends]:
         search.collect(future)
 
@@ -91,6 +91,9 @@ def _next_episode(search: Search, rng: random.Random) -> tuple[Options, Aim]:
     elif cost[start] == cost.min() and rng.random() < 0.5:
         price = slope = 0.01
     temperature = slope * instance_cpu * 10 ** rng.uniform(-2, -0.3)
+    if rng.random() < 0.15:
+        # Moving from one blend's best towards another's passes the points between them.
+        blend = rng.choice(_BLENDS)
     return archive.points[start].options, Aim(blend, int(cpu[start]), price, temperature)
 
 
@@ -102,7 +105,7 @@ def anneal(job: Job, start: Options, aim: Aim) -> tuple[Options, Faults]:
     for step in range(_MOVES):
         if job.budget.expired:
             break
-        if moves.any() if step or any(faults) else moves.polish():
+        if moves.polish() if step == _POLISH_AT and not any(faults) else moves.any():
             job.archive.offer(layout, job.ideal)
             new_score = aim.score(layout.objectives(), hop_us)
             leeway = aim.temperature * (1 - step / _MOVES) * rng.expovariate(1)

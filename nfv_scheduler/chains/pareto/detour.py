@@ -96,7 +96,7 @@ class _Search:
 
     def _run_function(self, label: _Label, node: int) -> list[_Label]:
         space, site, layer = self._space, self._site_at.get(node), len(label.pools)
-        if site is None or layer == len(self._steps):
+        if site is None or layer == len(self._steps) or not space.in_reach[site, self._chain]:
             return []
         pools, links = (*label.pools, site * space.width + self._steps[layer]), label.links
         earlier = [pool // space.width for pool in label.pools]

@@ -12,6 +12,7 @@ from nfv_scheduler.chains.pareto.space import BALANCED, FASTEST, FEWEST_HOPS, Sp
 
 # Less than a hop costs in any blend, so it only makes equal routes share their instances.
 _TOKEN_PRICE = 1e-5
+_MEDIANS = 16
 
 
 def greedy(space: Space, blend: int, price: float = _TOKEN_PRICE, counts: list[int] | None = None) -> Layout:
@@ -46,18 +47,39 @@ def cheapest_of_fastest(job: Job) -> None:
     _from_cover(job, on_route, FASTEST, _TOKEN_PRICE)
 
 
+def medians(job: Job) -> None:
+    """For more and more sites, every function at those sites which shorten the routes most."""
+    space = job.space
+    through = np.where(space.in_reach, space.through(space.blend(BALANCED).cost), np.inf)[:, space.length > 0]
+    through[~space.hostable.any(axis=1)] = np.inf
+    through = np.minimum(through, 100 * prohibitive_price(space))
+    chosen: list[int] = []
+    while through.size and len(chosen) < min(len(through), _MEDIANS) and not job.budget.expired:
+        chosen.append(0)
+        for _ in range(3):
+            for turn in reversed(range(len(chosen))):
+                others = through[chosen[:turn] + chosen[turn + 1 :]].min(axis=0, initial=np.inf)
+                chosen[turn] = int(np.minimum(through, others).sum(axis=1).argmin())
+        pairs = [(site, function) for site in dict.fromkeys(chosen) for function in range(space.width)]
+        job.archive.offer(greedy(space, BALANCED, prohibitive_price(space), _counts(space, pairs)), job.ideal)
+
+
+def _counts(space: Space, pairs: list[tuple[int, int]]) -> list[int]:
+    """An instance for each site and function, as far as they fit."""
+    counts = [0] * space.pool_count
+    for site, function in pairs:
+        counts[site * space.width + function] += space.may_start(counts, site, function)
+    return counts
+
+
 def _from_cover(job: Job, acceptable: np.ndarray, blend: int, price: float) -> None:
     if job.budget.expired:
         return
-    space, width = job.space, job.space.width
+    space = job.space
     wishes = []
     for chain, steps in enumerate(space.steps):
         sites = acceptable[:, chain] & space.hostable[:, list(steps)].all(axis=1)
         shared = frozenset(function for function in steps if space.is_shared[function])
         wishes.append((shared, frozenset(np.flatnonzero(sites).tolist())))
-    counts = [0] * space.pool_count
-    for site, function in cheapest_cover(wishes, [cpu + 1 for cpu in space.cpu], job.budget.remaining).pairs:
-        fits = space.housing.takes_more(site, tuple(counts[site * width : (site + 1) * width]))[function]
-        if fits and sum(counts[function::width]) < space.housing.licences[function]:
-            counts[site * width + function] = 1
-    job.archive.offer(greedy(space, blend, price, counts), job.ideal)
+    cover = cheapest_cover(wishes, [cpu + 1 for cpu in space.cpu], job.budget.remaining)
+    job.archive.offer(greedy(space, blend, price, _counts(space, cover.pairs)), job.ideal)

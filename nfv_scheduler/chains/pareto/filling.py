@@ -38,7 +38,7 @@ class Filling:
         closed: Collection[int] = (),
         rng: random.Random | None = None,
     ) -> None:
-        self._layout, self._blend, self._closed, self._rng = layout, blend, list(closed), rng
+        self._layout, self._blend, self._closed, self._rng = layout, blend, set(closed), rng
         self._space = space = layout.space
         self._counts = list(counts)
         for function, is_shared in enumerate(space.is_shared):
@@ -129,7 +129,7 @@ class Filling:
                 fits = np.array([space.housing.takes_more(site, each) for site, each in held])
                 fits &= np.reshape(counts, shape).sum(axis=0) < space.housing.licences
                 self._opening = np.where(fits, self._prices, np.inf)
-                self._opening.flat[self._closed] = np.inf
+                self._opening.flat[list(self._closed)] = np.inf
         return np.array(self._room, dtype=np.int64).reshape(shape), self._opening
 
     def _propose(self, chains: list[int], blend: int | None = None) -> list[Proposal]:

@@ -55,7 +55,11 @@ class Moves:
         rng.shuffle(chains)
         scale = 10 ** rng.uniform(-4, 0)
         prices = [price * scale for price in self._prices]
-        filling = Filling(layout, self._blend, layout.counts, prices, pools[: rng.randint(0, 1)], rng)
+        closed = pools[: rng.randint(0, 1)]
+        if rng.random() < 0.3:
+            # Sites that look alike here may differ in what their servers can house.
+            closed = self._some(range(self._space.pool_count), self._space.pool_count // 2)
+        filling = Filling(layout, self._blend, layout.counts, prices, closed, rng)
         order = stuck + chains if rng.random() < 0.7 else self._largest_first(stuck + chains)
         return filling.fill(order, persist=bool(stuck)) or bool(stuck)
 
@@ -71,9 +75,13 @@ class Moves:
 
     def _shift(self) -> bool:
         pools, rng, width = self._pick_pools(), self._rng, self._space.width
-        nearest = self._nearest[pools[0] // width]
-        if rng.random() < 0.7:
-            site = int(nearest[min(1 + int(rng.expovariate(0.3)), len(nearest) - 1)])
+        home, draw = pools[0] // width, rng.random()
+        if draw < 0.75:
+            # Near where it is, or where its own chains would like it most.
+            users = self._layout.chains_in(self._layout.members[pools[0]])
+            ranked = self._nearest[home] if draw < 0.35 else self._through[:, users].sum(axis=1).argsort()
+            others = [site for site in ranked.tolist() if site != home] or [home]
+            site = others[min(int(rng.expovariate(0.35)), len(others) - 1)]
         else:
             site = self._wish()[0]
         chains = self._stop(pools)
@@ -148,8 +156,7 @@ class Moves:
         space, counts, width = self._space, self._counts, self._space.width
         started = []
         for function in functions:
-            fits = space.housing.takes_more(site, tuple(counts[site * width : (site + 1) * width]))[function]
-            if fits and sum(counts[function::width]) < space.housing.licences[function]:
+            if space.may_start(counts, site, function):
                 counts[site * width + function] += 1
                 started.append(function)
         hopeful = space.runs[started].any(axis=0) & (self._through[site] < self._costs() - 1e-6)

@@ -59,7 +59,10 @@ def _route_fault(space: Space, chain: int, fastest: Option | None) -> tuple[str,
     if fastest is None:
         delay_us = space.blend(FASTEST).delay_us
         through = (delay_us[space.source[chain]] + delay_us[space.sink[chain]])[space.site_node]
-        detours = [through[space.hostable[:, step]].min() for step in space.steps[chain]]
+        able = [space.hostable[:, step] & space.carries[:, chain] for step in space.steps[chain]]
+        if not all(sites.any() for sites in able):
+            return "nic", f"no server for its functions has a NIC that takes {mbps_text(kbps)} in and out"
+        detours = [through[sites].min() for sites in able]
         least = int(max(detours, default=delay_us[space.source[chain], space.sink[chain]]))
         if least >= UNREACHABLE:
             return "route", f"no path leads from {stated.source} through its functions to its end"

@@ -62,8 +62,8 @@ def _cool(search: Search, starts: list[Options], budget: Budget) -> list[Options
     levels = math.ceil(math.log(settings.coldest / settings.hottest, settings.cooling))
     steps = _STEPS_PER_CHAIN * len(search.space.steps)
     turns = math.ceil(len(starts) / search.workers)
-    walkers = [Walker(options, Tally()) for options in starts]
-    # Level -1 is a trial that accepts only better neighbours. It gives level 0 its tally.
+    walkers = [Walker(options, Tally([BETTER, INCOMPARABLE])) for options in starts]
+    # Level -1 is a short trial, which accepts as much as the caps allow and gives level 0 its tally.
     for level in range(-1, levels):
         seconds = budget.remaining / (levels - level) / turns
         jobs = math.ceil(seconds / JOB_SECONDS)

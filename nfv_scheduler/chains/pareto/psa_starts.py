@@ -38,9 +38,8 @@ def fewest_instances(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
     for function in range(width):
         unserved = space.runs[function].copy()
         for _ in range(max(1, -(-space.traffic[function] // space.throughput[function]))):
-            held = enumerate(zip(*[iter(counts)] * width))
-            sites = [site for site, each in held if space.housing.takes_more(site, each)[function]]
-            if not sites or sum(counts[function::width]) >= space.housing.licences[function]:
+            sites = [site for site in range(len(space.sites)) if space.may_start(counts, site, function)]
+            if not sites:
                 break
             rng.shuffle(sites)
             site = sites[int(on_route[sites][:, unserved].sum(axis=1).argmax())]

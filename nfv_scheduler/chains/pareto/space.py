@@ -157,9 +157,15 @@ class Space:
 
     @functools.cached_property
     def in_reach(self) -> npt.NDArray[np.bool_]:
-        """By site and chain: whether a visit leaves the chain within its delay limit."""
+        """By site and chain: whether the site can carry it, and a visit leaves it within its delay limits."""
         allowance = np.minimum(self.allowance_us, self._leg_allowance_us())
-        return self.through(self.blend(FASTEST).delay_us) <= allowance
+        return (self.through(self.blend(FASTEST).delay_us) <= allowance) & self.carries
+
+    @functools.cached_property
+    def carries(self) -> npt.NDArray[np.bool_]:
+        """By site and chain: whether some server's spoke can take the chain in and, towards a sink, out."""
+        widest = [max((server.nic_kbps for server in site.servers), default=0) for site in self.sites]
+        return np.array(widest)[:, None] >= np.array(self.kbps) * (1 + (self.sink != self.nowhere))
 
     def _leg_allowance_us(self) -> Ints:
         legs = np.array([chain.leg_count for chain in self.problem.chains])
@@ -171,6 +177,12 @@ class Space:
         """By site and function: whether one instance fits the empty site."""
         rows = [self.housing.takes_more(site, (0,) * self.width) for site in range(len(self.sites))]
         return np.array(rows, dtype=bool).reshape(len(self.sites), self.width)
+
+    def may_start(self, counts: Sequence[int], site: int, function: int) -> bool:
+        """Whether the site and the licences allow one more instance. ``counts`` is by pool."""
+        held = tuple(counts[site * self.width : (site + 1) * self.width])
+        licensed = sum(counts[function :: self.width]) < self.housing.licences[function]
+        return licensed and self.housing.takes_more(site, held)[function]
 
     def option(self, chain: int, blend: int, sites: Sequence[int]) -> Option:
         """The chain over a blend's shortest paths, with its functions at these sites."""
