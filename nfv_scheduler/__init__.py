@@ -30,6 +30,8 @@ _EXPORTS = {
     "ParetoStudy": "model.pareto",
     "verify_chains": "api.chains",
     "ChainVerdict": "model.chain_placement",
+    "protect_chains": "api.protection",
+    "Protection": "model.protection",
     "export_chains": "api.chain_export",
     "place_slices": "api.slices",
     "SliceResult": "model.slices",

@@ -6,9 +6,10 @@ import dataclasses
 import logging
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.chain_placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.chain_placement_writer import metrics_document
@@ -32,6 +33,16 @@ def load_problem(
     if problem.inventory and problem.inventory.assumptions:
         LOG.warning("the inventory rests on assumptions, so the room on its hosts is an estimate")
     return problem
+
+
+def chosen_algorithms(wanted: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    """Each once, with ``all`` spelled out."""
+    asked = [wanted] if isinstance(wanted, str) else wanted
+    names = [each for name in asked for each in (known if name == "all" else [name])]
+    for name in names or [""]:
+        if name not in known:
+            raise InputError(f"there is no algorithm {name!r}", fix=suggest(name, known))
+    return list(dict.fromkeys(names))
 
 
 def verified(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:

@@ -12,14 +12,14 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from nfv_scheduler.api.chains import load_problem, verified
+from nfv_scheduler.api.chains import chosen_algorithms, load_problem, verified
 from nfv_scheduler.api.executor import core_count, open_executor
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.hosts import boot_order
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.simulation import simulate
 from nfv_scheduler.chains.slices.summary import summarise
-from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.model.budget import Budget, Progress
@@ -73,7 +73,7 @@ def place_slices(
         raise InputError(
             f"{misplaced[0]} applies only to a {'scenario' if file else 'chain file'}", fix="drop it"
         )
-    algorithms = _algorithms(algorithm)
+    algorithms = chosen_algorithms(algorithm, ALGORITHMS)
     if not 1 <= runs <= limits.RUNS:
         raise InputError(f"the number of runs is {runs}", fix=f"give 1 to {limits.RUNS:,}")
     sources: Sequence[Scenario | ChainProblem]
@@ -109,14 +109,6 @@ def _several(value: Item | Sequence[Item]) -> list[Item]:
     return [value] if isinstance(value, str | int | float) else list(dict.fromkeys(value))
 
 
-def _algorithms(wanted: str | Sequence[str]) -> list[str]:
-    names = [each for name in _several(wanted) for each in (ALGORITHMS if name == "all" else [name])]
-    for name in names or [""]:
-        if name not in ALGORITHMS:
-            raise InputError(f"there is no algorithm {name!r}", fix=suggest(name, ALGORITHMS))
-    return list(dict.fromkeys(names))
-
-
 def _scenarios(names: list[str], settings: dict[str, Any]) -> list[Scenario]:
     loads = _several(settings.pop("load", Scenario.load))
     try:
@@ -136,8 +128,7 @@ def _unprotected(problem: ChainProblem) -> ChainProblem:
     if not any(chain.min_availability for chain in problem.chains):
         return problem
     LOG.warning("slices get no backups, so min_availability is ignored; `chain protect` meets it")
-    chains = tuple(dataclasses.replace(chain, min_availability=None) for chain in problem.chains)
-    return dataclasses.replace(problem, chains=chains)
+    return problem.without_targets()
 
 
 def _run_all(

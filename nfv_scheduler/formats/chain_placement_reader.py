@@ -23,6 +23,8 @@ def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
     root = read_yaml(path)
     entries = _entries(root)
     check_version(entries)
+    if "results" in entries:
+        raise root.error("this compares several results", "save the result of one algorithm")
     if "front" in entries:
         if not entries["front"].items():
             raise entries["front"].error("the front is empty", "run the search again with looser limits")

@@ -58,6 +58,7 @@ class ChainListReader:
 
     def _read(self, entries: Iterable[tuple[str, Fields]]) -> tuple[Chain, ...]:
         chains: dict[str, Chain] = {}
+        untimed = None
         for where, fields in entries:
             limits.enforce(len(chains) + 1, limits.CHAINS, "chains", where)
             chain_id = fields["id"].text() if "id" in fields else str(len(chains))
@@ -67,6 +68,11 @@ class ChainListReader:
                 chains[chain_id] = self._chain(chain_id, fields)
             except ValueError as error:
                 raise InputError(str(error), where) from None
+            untimed = untimed or (None if "arrival" in fields else where)
+        if untimed and any(chain.arrival for chain in chains.values()):
+            raise InputError(
+                "this chain has no arrival, but others have", untimed, "give it one; 0 is the start"
+            )
         return tuple(chains.values())
 
     def _chain(self, chain_id: str, fields: Fields) -> Chain:

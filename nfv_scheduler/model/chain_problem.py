@@ -167,3 +167,7 @@ class ChainProblem:
 
     def processing_us(self, chain: Chain) -> int:
         return sum(self.functions[name].delay_us for name in chain.functions)
+
+    def without_targets(self) -> ChainProblem:
+        chains = tuple(dataclasses.replace(chain, min_availability=None) for chain in self.chains)
+        return dataclasses.replace(self, chains=chains)

@@ -12,10 +12,12 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.chain_network import Rack, Server
 from nfv_scheduler.model.chain_placement import ChainMetrics, ChainPlacement
+from nfv_scheduler.model.chain_problem import ChainProblem
 
 ALGORITHMS = ("none", "random", "dedicated", "rcg", "exact", "auto")
 SCENARIOS = ("eight-node", "twenty-node")
 DEFAULT_ALPHA = 10 / 11
+DEFAULT_SECONDS = 60.0
 
 # A loss may pass its allowance by this share, so that two hosts of 0.9 do reach 0.99.
 ROUNDING = 1e-9
@@ -98,6 +100,7 @@ class Protection:
     """
 
     algorithm: str
+    problem: ChainProblem
     placement: ChainPlacement
     metrics: ChainMetrics
     availability: Mapping[str, ChainAvailability]

@@ -47,6 +47,7 @@ def test_the_full_form(write):
         ("racks: {r:", "racks: {q:", 6, "'q'"),
         ("[fw]", "[fww]", 10, "did you mean 'fw'"),
         ("[30, null]", "[30]", 10, "2 legs"),
+        ("null]}", "null]}\n  - {source: a, sink: b, mbps: 1, arrival: 5}", 10, "no arrival"),
         ("mbps: 50", "mbps: -1", 10, "negative"),
         ("sink: b", "snk: b", 10, "did you mean 'sink'"),
     ],

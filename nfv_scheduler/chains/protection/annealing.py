@@ -44,7 +44,9 @@ class Annealing:
             before = self.best.score
             self._layout.restore(self.best)
             if idle % 2:
-                self._build(Style(self._rng.randint(1, 3), noise=2 * self._rng.random()), budget, shuffle=True)
+                self._build(
+                    Style(self._rng.randint(1, 3), noise=2 * self._rng.random()), budget, shuffle=True
+                )
             self._squeeze(budget.share(0.7))
             self._polish(budget.share(0.9 if budget.remaining > 1 else 1))
             self._admit(self._layout.unplaced(), Style(2, fair=False, noise=1), budget)
@@ -75,7 +77,9 @@ class Annealing:
     def _keep(self, budget: Budget) -> None:
         if not self._assignment.short and (score := self._layout.score()) < self.best.score:
             self.best = self._layout.snapshot()
-            budget.report(f"{score.backups} backups" + f", {score.unplaced} chains to place" * bool(score.unplaced))
+            budget.report(
+                f"{score.backups} backups" + f", {score.unplaced} chains to place" * bool(score.unplaced)
+            )
 
     def _placed_uses(self) -> list[int]:
         return [use for use, stop in enumerate(self._assignment.stops) if stop]
@@ -153,7 +157,9 @@ class Annealing:
         if not undo:
             return
         allowed = -heat * math.log(1 - self._rng.random())
-        allowed -= price * (sum(assignment.short.values()) - shortfall) + backup_hops * (layout.backups - backups)
+        allowed -= price * (sum(assignment.short.values()) - shortfall) + backup_hops * (
+            layout.backups - backups
+        )
         if allowed < -_MOST_SAVED or layout.backups > most_backups:
             assignment.undo(undo)
         elif (step := layout.rewire(undo)) and (layout.wiring.link_kbps - kbps) / self._hop_kbps > allowed:

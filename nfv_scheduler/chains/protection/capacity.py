@@ -65,7 +65,9 @@ class Capacity:
         self._loads: dict[tuple[str, int], list[int]] = collections.defaultdict(list)
         self._instances: dict[int, dict[str, int]] = collections.defaultdict(dict)
         self._quotas = {
-            name: [(*quota, collections.Counter[Hashable]()) for quota in quotas(ground, self._functions[name])]
+            name: [
+                (*quota, collections.Counter[Hashable]()) for quota in quotas(ground, self._functions[name])
+            ]
             for name in ground.uses_of
         }
         self._takes = functools.lru_cache(maxsize=100_000)(self._judge)

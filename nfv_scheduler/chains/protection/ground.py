@@ -100,4 +100,6 @@ class Ground:
         """The nodes that could run a function, those least out of the way first."""
         homes = self.homes[function]
         reachable = (node for node in homes if self.hops_via(start, node, end) < UNREACHABLE)
-        return sorted(reachable, key=lambda node: (self.hops_via(start, node, end), self.down[homes[node][0]]))
+        return sorted(
+            reachable, key=lambda node: (self.hops_via(start, node, end), self.down[homes[node][0]])
+        )

@@ -95,13 +95,19 @@ class Inserter:
                 ends = list(ground.homes[ground.uses[demand.uses[position]].function])
         return self._to_go[chain]
 
-    def _with_room(self, function: str, nodes: Iterable[int], load: int, avoid: Stop | None = None) -> Iterator[int]:
+    def _with_room(
+        self, function: str, nodes: Iterable[int], load: int, avoid: Stop | None = None
+    ) -> Iterator[int]:
         """A few servers of each node, so that a large site does not crowd out the others."""
         ground, has_room = self._ground, self._assignment.capacity.has_room
         taken = {each.server for each in avoid.standbys} if avoid else ()
         rack = ground.rack_of[avoid.server] if avoid else None
         for node in nodes:
-            servers = (each for each in ground.homes[function][node] if each not in taken and ground.rack_of[each] != rack)
+            servers = (
+                each
+                for each in ground.homes[function][node]
+                if each not in taken and ground.rack_of[each] != rack
+            )
             yield from itertools.islice((each for each in servers if has_room(function, each, load)), 4)
 
     def _ranked(self, servers: Iterator[int], start: int, end: int | None, style: Style) -> list[int]:
@@ -112,7 +118,9 @@ class Inserter:
         def cost(server: int) -> float:
             hops = ground.hops_via(start, ground.node_of[server], end)
             crowding = 0.01 * len(self._assignment.occupants[server])
-            return hops + style.caution * ground.down[server] / self._worst + crowding + style.noise * random()
+            return (
+                hops + style.caution * ground.down[server] / self._worst + crowding + style.noise * random()
+            )
 
         return sorted(itertools.islice(servers, weighed), key=cost)
 
@@ -149,7 +157,9 @@ class Inserter:
 
         roomy = (pool for pool in pools if not style.fair or self._has_slack(pool))
         nodes = ground.nodes_between(function, start, end)
-        elsewhere = self._ranked(self._with_room(function, nodes, ground.demands[chain].kbps), start, end, style)
+        elsewhere = self._ranked(
+            self._with_room(function, nodes, ground.demands[chain].kbps), start, end, style
+        )
         for pool in sorted(roomy, key=distance)[:_POOLS_TRIED]:
             servers = dict.fromkeys([assignment.stop(use).server, *elsewhere])
             apart = [each for each in servers if not any(standby.server_bits >> each & 1 for standby in pool)]
@@ -169,7 +179,11 @@ class Inserter:
 
     def open_standby(self, use: int, style: Style) -> bool:
         ground, assignment = self._ground, self._assignment
-        (chain, position, function), stop, (start, end) = ground.uses[use], assignment.stop(use), assignment.ends(use)
+        (chain, position, function), stop, (start, end) = (
+            ground.uses[use],
+            assignment.stop(use),
+            assignment.ends(use),
+        )
         if len(stop.standbys) >= MOST_BACKUPS:
             return False
         demand, nodes = ground.demands[chain], assignment.nodes(chain)

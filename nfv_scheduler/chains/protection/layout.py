@@ -55,7 +55,9 @@ class Layout:
 
     def score(self) -> Score:
         kbps = self.wiring.link_kbps
-        return Score(self.wiring.wires.count(()), self.ground.objective(self.backups, kbps), self.backups, kbps)
+        return Score(
+            self.wiring.wires.count(()), self.ground.objective(self.backups, kbps), self.backups, kbps
+        )
 
     def rewire(self, undo: Undo, also: Iterable[int] = ()) -> Step | None:
         """Route the chains that an attempt changed. If there is no way, take the attempt back too."""
@@ -108,7 +110,9 @@ class Layout:
             ]
             primaries = tuple(instances[use].id for use in demand.uses)
             routes[chain.id] = Route(primaries, tuple(map(leg, wires[0].paths)), tuple(backups))
-        order = sorted(dict.fromkeys(instances.values()), key=lambda each: boot_rank(problem.functions[each.function]))
+        order = sorted(
+            dict.fromkeys(instances.values()), key=lambda each: boot_rank(problem.functions[each.function])
+        )
         return ChainPlacement(tuple(order), routes, rejected)
 
     def _instances(self) -> dict[int | Standby, Instance]:

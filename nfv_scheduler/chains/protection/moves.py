@@ -92,7 +92,11 @@ class Moves:
         if not stop.standbys or self._rng.random() < 0.3:
             return {use: Stop(stop.server, (*self._without_one(stop), new))}
         pool = {each: self._assignment.stop(each) for each in stop.standbys[0].users}
-        return {n: Stop(old.server, (*old.standbys, new)) for n, old in pool.items() if len(old.standbys) < MOST_BACKUPS}
+        return {
+            n: Stop(old.server, (*old.standbys, new))
+            for n, old in pool.items()
+            if len(old.standbys) < MOST_BACKUPS
+        }
 
     def _join(self, use: int, stop: Stop) -> Proposal:
         pool = self._peer(use)[1].standbys

@@ -13,7 +13,7 @@ from nfv_scheduler.chains.routing import Graph
 from nfv_scheduler.model.chain_network import Link, Network, Server, Site
 from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
 
-SLOTS, LINK_MBPS, LINK_MS, TARGET = 4, 20, 10, 0.98
+CHAINS, SLOTS, LINK_MBPS, LINK_MS, TARGET = 10, 4, 20, 10, 0.98
 FUNCTIONS = ("f1", "f2", "f3", "f4")
 
 # The first ten are hops seen in the paper's Table 5.
@@ -64,7 +64,9 @@ def _network(nodes: int, pairs: Iterable[tuple[str, str]], mbps: int) -> Network
     return Network(tuple(str(number + 1) for number in range(nodes)), links)
 
 
-def _problem(network: Network, availabilities: Sequence[float], slots: int, requests: Iterable[Request]) -> ChainProblem:
+def _problem(
+    network: Network, availabilities: Sequence[float], slots: int, requests: Iterable[Request]
+) -> ChainProblem:
     sites = {
         name: Site(name, (Server(name, {"VCPU": slots}, availability=availability),))
         for name, availability in zip(network.nodes, availabilities, strict=True)

@@ -58,6 +58,23 @@ class Wiring:
         for wire in wires:
             self._book(wire, 1)
 
+    def lay(self, chain: int, wires: Sequence[Wire]) -> None:
+        """Book paths that were chosen elsewhere, whose wires do not yet list their traffic."""
+        servers, kbps = self._servers(chain), self._ground.demands[chain].kbps
+        for wire in wires:
+            for link in (link for path in wire.paths for link in path.links):
+                wire.kbps[link] = wire.kbps.get(link, 0) + kbps
+            self._add(chain, wire, servers)
+
+    def _servers(self, chain: int) -> list[int | None]:
+        """The server at each end of a leg; None at the source and the sink."""
+        demand = self._ground.demands[chain]
+        return [
+            None,
+            *(self._assignment.stop(use).server for use in demand.uses),
+            *[None] * (demand.sink is not None),
+        ]
+
     def _book(self, wire: Wire, sign: int) -> None:
         reserved = self._reserved[wire.standby]
         for channel, kbps in wire.kbps.items():
@@ -77,17 +94,21 @@ class Wiring:
         assignment, ground = self._assignment, self._ground
         demand, nodes = ground.demands[chain], assignment.nodes(chain)
         stops = [assignment.stop(use) for use in demand.uses]
-        servers = [None, *(stop.server for stop in stops), None][: len(nodes)]
+        servers = self._servers(chain)
         delays = [ground.delay_us[a][b] for a, b in itertools.pairwise(nodes)]
         longest_detours = {
-            position: max(self._fastest_us(nodes[position : position + 3 : 2], each) for each in stop.standbys)
+            position: max(
+                self._fastest_us(nodes[position : position + 3 : 2], each) for each in stop.standbys
+            )
             for position, stop in enumerate(stops)
             if stop.standbys
         }
         paths, load = [], dict[int, int]()
         for leg, (start, end) in enumerate(itertools.pairwise(nodes)):
             # A leg leaves time for every detour that does not replace it.
-            extras = [us - sum(delays[n : n + 2]) for n, us in longest_detours.items() if not 0 <= leg - n <= 1]
+            extras = [
+                us - sum(delays[n : n + 2]) for n, us in longest_detours.items() if not 0 <= leg - n <= 1
+            ]
             most_us = demand.slack_us - sum(delays) + delays[leg] - max([0, *extras])
             path = self._choose(start, end, min(most_us, demand.leg_limits_us[leg]), demand.kbps, load, None)
             if path is None:
@@ -107,24 +128,37 @@ class Wiring:
         return sum([away[end] for end in ends])
 
     def _detour(
-        self, chain: int, position: int, standby: Standby, nodes: list[int], servers: list[int | None], delays: list[int]
+        self,
+        chain: int,
+        position: int,
+        standby: Standby,
+        nodes: list[int],
+        servers: list[int | None],
+        delays: list[int],
     ) -> bool:
         demand = self._ground.demands[chain]
         via = [nodes[position], self._ground.node_of[standby.server], *nodes[position + 2 : position + 3]]
         left_us = demand.slack_us - sum(delays) + sum(delays[position : position + 2])
         paths, load = [], dict[int, int]()
         for leg, (start, end) in enumerate(itertools.pairwise(via)):
-            most_us = min(left_us - self._fastest_us(via[leg + 2 :], standby), demand.leg_limits_us[position + leg])
+            most_us = min(
+                left_us - self._fastest_us(via[leg + 2 :], standby), demand.leg_limits_us[position + leg]
+            )
             path = self._choose(start, end, most_us, demand.kbps, load, standby)
             if path is None:
                 return False
             left_us -= path.delay_us
             paths.append(path)
-        passed = [servers[position], standby.server, *servers[position + 2 : position + 3]]
-        return self._add(chain, Wire(standby, position, tuple(paths), load), passed)
+        return self._add(chain, Wire(standby, position, tuple(paths), load), servers)
 
     def _add(self, chain: int, wire: Wire, servers: Sequence[int | None]) -> bool:
         """Book a wire and the NICs of the servers that it passes. Did those have the room?"""
+        if wire.standby:
+            servers = [
+                servers[wire.position],
+                wire.standby.server,
+                *servers[wire.position + 2 : wire.position + 3],
+            ]
         for ends in itertools.pairwise(servers) if self._has_nics else ():
             for server in ends:
                 if server is not None and ends[0] != ends[1]:
@@ -169,7 +203,9 @@ class Wiring:
         """The fastest path, and a few of the shortest that pass a neighbour of either end."""
         graph, hops = self._ground.graph, self._ground.hops
         found = {graph.fastest.path(start, end): None}
-        vias = sorted({*graph.neighbours[start], *graph.neighbours[end]}, key=lambda n: hops[start][n] + hops[n][end])
+        vias = sorted(
+            {*graph.neighbours[start], *graph.neighbours[end]}, key=lambda n: hops[start][n] + hops[n][end]
+        )
         for via in vias[: 3 * _PATHS_KEPT]:
             nodes = graph.shortest.path(start, via).nodes + graph.shortest.path(via, end).nodes[1:]
             if len(set(nodes)) == len(nodes) <= hops[start][end] + 3 and len(found) < _PATHS_KEPT:

@@ -16,7 +16,7 @@ def add_trace(parser: argparse._ActionsContainer) -> None:
 
 
 def add_placed_chains(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the chain file: network, sites, functions and chains")
+    parser.add_argument("file", metavar="FILE", help="the chain file, or a folder that `chain pareto` reads")
     parser.add_argument(
         "placement", metavar="PLACEMENT", help="the JSON that a chain command printed, or YAML"
     )

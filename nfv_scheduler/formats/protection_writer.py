@@ -1,0 +1,48 @@
+"""Protected placements as a JSON document."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats.chain_placement_writer import placement_document
+from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.protection import ChainAvailability, Protection
+
+
+def protection_document(results: Sequence[Protection]) -> dict[str, Any]:
+    """One result is a placement with its findings; several are listed."""
+    documents = [_result_document(result) for result in results]
+    return documents[0] if len(documents) == 1 else {"version": FORMAT_VERSION, "results": documents}
+
+
+def _result_document(result: Protection) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "algorithm": result.algorithm,
+        "satisfied": result.satisfied,
+        "backups": result.backups,
+        "lower_bound": result.lower_bound,
+        "optimal": result.optimal,
+        "alpha": result.alpha,
+        "objective": result.objective,
+        "gap": result.gap,
+        "cpu_share": result.cpu_share,
+        "link_share": result.link_share,
+        "seconds": round(result.seconds, 3),
+        "availability": {chain: _availability_document(each) for chain, each in result.availability.items()},
+        "best_reachable": dict(result.best_reachable),
+        **placement_document(result.placement, result.metrics),
+    }
+
+
+def _availability_document(reached: ChainAvailability) -> dict[str, Any]:
+    true = reached.true
+    return {
+        "target": reached.target,
+        "met": reached.meets_target,
+        "formula": 1 - reached.formula_loss,
+        "true": 1 - true.loss,
+        "method": true.method,
+        "interval": [1 - true.most, 1 - true.least] if true.method == "simulation" else None,
+    }
