@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.chain_placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.chain_placement_writer import metrics_document
 from nfv_scheduler.formats.chain_reader import read_chain_problem

@@ -5,7 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import contextlib
 import dataclasses
-import itertools
+import functools
 import logging
 import math
 import time
@@ -82,7 +82,7 @@ def place_slices(
     else:
         sources = _scenarios(_several(scenario or ()), settings)
 
-    studies = list(itertools.product(sources, algorithms))
+    studies = [(source, name) for source in sources for name in algorithms]
     with search_budget(time_limit, seed, progress) as budget:
         deadline = time.time() + budget.remaining
         work = [_Job(*study, seed, run, until, deadline) for run in range(runs) for study in studies]
@@ -137,19 +137,19 @@ def _run_all(
     """The first job always runs here, so that there is something to show after Ctrl-C."""
     outcomes: list[SliceRun | None] = [None] * len(work)
 
-    def report(done: float) -> None:
+    def report(finished: int, share: float = 0.0) -> None:
         if progress:
-            progress(done / len(work), f"{int(done)} of {len(work)} runs")
+            progress((finished + share) / len(work), f"{finished} of {len(work)} runs")
 
     workers = min(jobs or core_count(), len(work) - 1)
     if not cluster and workers <= 1:
         for number, job in enumerate(work):
             if not budget.expired:
-                outcomes[number] = _run(job, budget, lambda share, done=number: report(done + share))
+                outcomes[number] = _run(job, budget, functools.partial(report, number))
         return outcomes
     with contextlib.suppress(InterruptedError), open_executor(max(workers, 1), cluster) as executor:
         futures = [executor.submit(_run, job) for job in work[1:]]
-        outcomes[0] = _run(work[0], budget, report)
+        outcomes[0] = _run(work[0], budget, functools.partial(report, 0))
         while not budget.interrupted and (waiting := concurrent.futures.wait(futures, timeout=0.2).not_done):
             report(len(work) - len(waiting))
         outcomes[1:] = [future.result() if future.done() else None for future in futures]

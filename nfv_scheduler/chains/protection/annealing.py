@@ -35,12 +35,11 @@ class Annealing:
         self.least_backups = least_backups
         self.best = layout.snapshot()
 
-    def run(self, budget: Budget, idle_rounds: int = _IDLE_ROUNDS) -> Snapshot:
+    def run(self, budget: Budget) -> Snapshot:
         """Until the budget ends, or until several rounds have brought nothing."""
-        if self.best is self._layout.empty or self.best.score.unplaced == len(self._ground.demands):
-            self._start(budget)
+        self._start(budget)
         idle = 0
-        while idle < idle_rounds and not budget.expired and self._ground.uses:
+        while idle < _IDLE_ROUNDS and not budget.expired and self._ground.uses:
             before = self.best.score
             self._layout.restore(self.best)
             if idle % 2:

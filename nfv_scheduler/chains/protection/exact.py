@@ -86,11 +86,11 @@ class Exact:
         routes = RouteModel(placing)
         placing.model.add_linear_constraint(placing.backups, self.least_backups, most)
         placing.model.add(routes.link_units >= self._least_kbps // routes.unit_kbps)
-        # The solver's tolerances are absolute, so the objective is scaled to a million.
-        scale = 1e6 / best.score.objective
-        per_unit = ground.per_kbps * routes.unit_kbps
+        # Whole weights, rounded down, so that the solver's bound is one on the true objective.
+        scale = 1e9 / best.score.objective
+        per_unit = int(scale * ground.per_kbps * routes.unit_kbps)
         placing.model.minimize(
-            scale * ground.per_backup * placing.backups + scale * per_unit * routes.link_units
+            int(scale * ground.per_backup) * placing.backups + per_unit * routes.link_units
         )
         self._hint(placing, routes, best)
         proven = self._search(placing, routes, budget) / scale
@@ -197,6 +197,8 @@ def _solve(solver: cp_model.CpSolver, model: cp_model.CpModel, budget: Budget, w
     parameters.catch_sigint_signal = False
     # The products relax too poorly for linear programming to pay.
     parameters.linearization_level = 0
+    # In ortools 9.15, presolve cuts off feasible solutions of the routed model, which voids its proofs.
+    parameters.cp_model_presolve = False
     # Signals reach only the main thread, and not while it is inside the solver.
     done = threading.Event()
     outcome = [cp_model.UNKNOWN]

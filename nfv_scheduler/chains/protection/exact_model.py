@@ -203,7 +203,8 @@ class PlacementModel:
     def _instances(self, function: str) -> dict[int, Any]:
         """By server. Primaries that can share are counted as if their traffic could be split."""
         ground, throughput = self.ground, self.ground.problem.functions[function].throughput_kbps
-        primaries, counts = collections.defaultdict(list), collections.defaultdict(list)
+        primaries = collections.defaultdict(list)
+        counts: dict[int, list[Any]] = collections.defaultdict(list)
         for use in ground.uses_of[function]:
             for server, chosen in self.on.get(use, {}).items():
                 primaries[server].append((ground.demands[ground.uses[use].chain].kbps, chosen))

@@ -84,10 +84,11 @@ class Inserter:
         if chain not in self._to_go:
             ground, demand = self._ground, self._ground.demands[chain]
             delay_us = ground.graph.fastest.delay_us
-            onward, ends = np.zeros(len(delay_us), dtype=np.int64), [demand.sink]
-            self._to_go[chain] = rows = []
+            onward = np.zeros(len(delay_us), dtype=np.int64)
+            ends = None if demand.sink is None else [demand.sink]
+            rows = self._to_go[chain] = []
             for position in reversed(range(len(demand.uses))):
-                if ends != [None]:
+                if ends is not None:
                     legs = delay_us[:, ends]
                     legs = np.where(legs <= demand.leg_limits_us[position + 1], legs, UNREACHABLE)
                     onward = (legs + onward[ends]).min(axis=1, initial=UNREACHABLE)

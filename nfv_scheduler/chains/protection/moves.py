@@ -14,7 +14,7 @@ Proposal = dict[int, Stop]
 class Moves:
     def __init__(self, layout: Layout) -> None:
         self._ground, self._assignment, self._rng = layout.ground, layout.assignment, layout.rng
-        weights = {self._move_primary: 8, self._move_together: 1, self._move_standby: 3}
+        weights = {self._move_primary: 8.0, self._move_together: 1, self._move_standby: 3}
         weights |= {self._reroute: 1, self._drop: 1, self._open: 0.5}
         if layout.ground.sharing:
             weights |= {self._join: 4, self._trade: 4, self._borrow: 2}

@@ -77,7 +77,8 @@ class _Sampler:
         standbys = self._parts(self._exposure.machine_of[standby] for standby in use.standbys)
         rivals = sorted({part for standby in use.standbys for part in self._rivals(use, standby)})
         racks = np.unique(self._rack_part[standbys + rivals])
-        wanted = np.zeros(len(self._chance))
+        # Any other part can matter too, by sending a rival from its first choice to this use's standbys.
+        wanted = np.full(len(self._chance), min(0.15, 0.5 / len(self._rack_part)))
         wanted[rivals] = min(0.4, 0.8 * len(standbys) / max(1, len(rivals)))
         wanted[racks] = min(0.25, 0.6 / max(1, len(racks)))
         wanted[standbys] = 0.35 if rivals else 0.7

@@ -61,7 +61,7 @@ def solve(problem: ChainProblem, algorithm: str, alpha: float, budget: Budget, j
     refusals = last_try(layout, Budget(max(0.5, 0.05 * min(budget.seconds, 60)), budget.seed))
 
     placed = sorted(set(range(len(ground.demands))) - set(layout.unplaced()))
-    bounds: tuple[int, float] | tuple[None, None] = None, None
+    bounds: tuple[int | None, float | None] = None, None
     if algorithm in ("auto", "exact", "dedicated"):
         backups = least_backups(ground, placed)[0]
         bounds = backups, ground.objective(backups, least_link_kbps(ground, placed))

@@ -161,9 +161,9 @@ class _Program:
         per_instance = min(books.uses_per_instance(function, chain.kbps), count)
         spare, at_most = books.spare_uses(function, chain.kbps), books.room.at_most(function)
         booted = {}
-        for server, chosen in uses.items():
+        for server, here in uses.items():
             booted[server] = new = self.model.new_int_var(0, min(count, int(at_most[server])), "")
-            self.model.add(Sum(chosen) <= per_instance * new + min(spare.get(server, 0), count))
+            self.model.add(Sum(here) <= per_instance * new + min(spare.get(server, 0), count))
         return booted
 
     def _limit_servers(self) -> None:
