@@ -126,7 +126,7 @@ def test_simultaneous_moves_do_not_meet_in_the_one_free_rack(admin, action, argu
 def test_killing_a_scheduler_mid_round_breaks_no_limit_and_blocks_no_place(cloud, admin, figure):
     flavor, shape = admin.flavor("small"), Round(boots=9, per_host=2, per_rack=3)
     timeouts_before = cloud.log_text("conductor").count("MessagingTimeout")
-    for attempt in range(1, 6):  # noqa: B007
+    for _ in range(5):
         hints = shape.submit(admin, flavor)
         wait_for(functools.partial(admin.reservations, hints["group"]), pause=0.05)
         cloud.processes.stop(layout.SCHEDULERS[0], grace_seconds=0)
@@ -144,9 +144,7 @@ def test_killing_a_scheduler_mid_round_breaks_no_limit_and_blocks_no_place(cloud
     # The lost servers stay in ERROR, undeleted, yet their places must be free again.
     lost = shape.boots - len(active(servers))
     replacements = [admin.boot(flavor, hints) for _ in range(lost)]
-    figure(
-        f"scheduler killed (try {attempt}): {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced"
-    )
+    figure(f"scheduler killed: {lost} of {shape.boots} boots lost, {len(active(replacements))} replaced")
     servers = admin.settle()
     assert len(active(servers)) == shape.fits
     assert not shape.is_broken_by(servers)

@@ -9,7 +9,7 @@ from tests.live.cloud.layout import ADDRESS, BIN, PORTS
 
 _LAUNCHERS = pathlib.Path(__file__).with_name("launchers")
 #: What the docs tell operators to add to nova.conf. The cloud has no other scheduler settings.
-FRAGMENT = pathlib.Path(__file__).parents[3] / "etc" / "nova-nfv.conf"
+FRAGMENT = pathlib.Path(__file__).parents[3] / "etc" / "nfv.conf"
 _WSGI_MODULES = {
     "keystone": "keystone.wsgi.api",
     "placement": "placement.wsgi.api",

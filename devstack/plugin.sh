@@ -1,0 +1,72 @@
+#!/bin/bash
+# DevStack sources this file once for each phase, so it must never call exit.
+
+# Prints the items of comma-separated lists, one a line.
+function _nfv_scheduler_items {
+    printf '%s\n' "$@" | tr ',' '\n' | tr -d ' ' | awk 'NF'
+}
+
+# Joins lines into a comma-separated list, each at the place of its last mention.
+function _nfv_scheduler_list {
+    tac | awk '!seen[$0]++' | tac | paste -sd, -
+}
+
+# Others' filters stay. Ours come last, and the stock NUMA filter goes if ours replaces it.
+function _nfv_scheduler_enabled_filters {
+    local present ours
+    present=$(iniget "$NOVA_CONF" filter_scheduler enabled_filters)
+    ours=$1
+    {
+        _nfv_scheduler_items "$present" | awk '$0 != "NUMATopologyFilter"'
+        _nfv_scheduler_items "$ours"
+    } | _nfv_scheduler_list
+}
+
+# Others' weighers stay. Nova's own would spread what ours pack, so only those of the policy do.
+function _nfv_scheduler_weight_classes {
+    local present ours
+    present=$(iniget "$NOVA_CONF" filter_scheduler weight_classes)
+    ours=$1
+    {
+        _nfv_scheduler_items "$present" | awk '!/^nova\.scheduler\.weights\./'
+        _nfv_scheduler_items "$ours"
+    } | _nfv_scheduler_list
+}
+
+function configure_nfv_scheduler {
+    local fragment="$NFV_SCHEDULER_DIR/etc/$NFV_SCHEDULER_POLICY.conf"
+    if ! grep -qs '^\[filter_scheduler\]' "$fragment"; then
+        die $LINENO "NFV_SCHEDULER_POLICY=$NFV_SCHEDULER_POLICY names no policy in $NFV_SCHEDULER_DIR/etc"
+        return 1
+    fi
+
+    local section key value
+    while IFS=' =' read -r key value; do
+        case $key in
+            '' | \#* | available_filters) ;;
+            \[*\]) section=${key:1:-1} ;;
+            enabled_filters | weight_classes)
+                iniset "$NOVA_CONF" "$section" "$key" "$("_nfv_scheduler_$key" "$value")"
+                ;;
+            *) iniset "$NOVA_CONF" "$section" "$key" "$value" ;;
+        esac
+    done < "$fragment"
+
+    # This option takes one value a line: iniset would overwrite them all, and iniadd repeat ours on a rerun.
+    local paths
+    paths=$(printf '%s\n' nova.scheduler.filters.all_filters \
+        $(iniget_multiline "$NOVA_CONF" filter_scheduler available_filters) \
+        $(iniget_multiline "$fragment" filter_scheduler available_filters) | awk '!seen[$0]++')
+    iniset_multiline "$NOVA_CONF" filter_scheduler available_filters $paths
+}
+
+# A node that only computes needs nothing of ours.
+if is_service_enabled n-api n-cond n-sch; then
+    if [[ "$1" == stack && "$2" == install ]]; then
+        echo_summary "Installing nfv-scheduler"
+        setup_develop "$NFV_SCHEDULER_DIR"
+    elif [[ "$1" == stack && "$2" == post-config ]]; then
+        echo_summary "Configuring Nova for nfv-scheduler"
+        configure_nfv_scheduler
+    fi
+fi
