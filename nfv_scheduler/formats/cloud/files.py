@@ -26,6 +26,8 @@ def read_exports(paths: Iterable[text.PathLike], facts: Facts) -> None:
             form = forms.form_of(source, path)
             if form is box_table.records and not is_table_due:
                 pending.append((path, is_named, True))
+            elif not source.strip():
+                LOG.warning("%s is empty; check that its command did not fail", path)
             elif not _is_empty_listing(source) and not (form and note(facts, form(source, path), path)):
                 if is_named:
                     fix = f"give the output of commands such as: {commands.SERVERS}"
@@ -55,7 +57,7 @@ def note(facts: Facts, records: Iterable[Record], path: str) -> bool:
 
 
 def _is_empty_listing(source: str) -> bool:
-    return len(source) < 40 and (not source.strip() or "[]" in source)
+    return len(source) < 40 and "[]" in source
 
 
 def _text(path: str, is_named: bool) -> str:

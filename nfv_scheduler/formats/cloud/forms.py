@@ -24,6 +24,7 @@ _YAML_START = re.compile(r"(?:(?:#.*|---|[ \t]*)\n)*[ \t]*(- +)?['\"A-Za-z][\w:'
 _YAML_IDENTITY = re.compile(
     r"^[ -]*['\"]?(?:id|uuid|resource_class|host|hypervisor.hostname)['\"]?:", re.I | re.M
 )
+_ABOVE_CSV = re.compile(r'sep=.\n|(?:[^"\n,][^"\n]*\n){1,5}?(?="[\w #]+","[\w ]+")')
 _VERTICAL_ROW = re.compile(r"\*{20,} \d+\. row \*{20,}")
 _BATCH_ESCAPE = re.compile(r"\\([\\tn0])")
 _HOST_TOPOLOGY = re.compile(r'nova_object\.name\\?"+: ?\\?"+NUMATopology')
@@ -50,7 +51,7 @@ def form_of(source: str, path: str) -> Form | None:
     _refuse_known_forms(start, path)
     if (match := _YAML_START.match(start)) and (match[1] or _YAML_IDENTITY.search(start)):
         return _yaml
-    return _delimited if re.search("[\t,;]", first_line) or '"' in first_line else None
+    return _delimited if re.search('[\t,;"]', first_line) or _ABOVE_CSV.match(start) else None
 
 
 def _refuse_known_forms(start: str, path: str) -> None:
@@ -130,6 +131,8 @@ def _vertical(source: str, path: str) -> Iterator[Record]:
 
 
 def _delimited(source: str, path: str) -> Iterator[Record]:
+    if above := _ABOVE_CSV.match(source):
+        source = "\n" * above[0].count("\n") + source[above.end() :]
     lines = _lines(source, path)
     number, labels = next(lines, (0, []))
     if named := _labels_of_headless(labels, source[:_SNIFFED], f"{path}:{number}"):
@@ -159,21 +162,28 @@ def _lines(source: str, path: str) -> Iterator[tuple[int, list[str]]]:
     # INTO OUTFILE escapes quotes by backslash, where CSV doubles them.
     escape = "\\" if '{\\"nova_object' in start else None
     reader = csv.reader(
-        io.StringIO(source), delimiter=max(",;\t", key=before_json.count), escapechar=escape, strict=True
+        io.StringIO(source),
+        delimiter=max(",;\t", key=before_json.count),
+        escapechar=escape,
+        skipinitialspace=True,
+        strict=True,
     )
     previous_limit = csv.field_size_limit(2**24)
+    has_header = False
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells):
+                has_header = True
                 yield reader.line_num, ["" if escape and cell == "N" else cell for cell in cells]
     except csv.Error as error:
-        if reader.line_num > 1:
+        if has_header:
             raise InputError(f"cannot split this row: {error}", f"{path}:{reader.line_num}", AGAIN) from None
     finally:
         csv.field_size_limit(previous_limit)
 
 
 def _batch_cell(cell: str) -> str:
+    cell = cell.strip(" ")
     if cell.startswith('"{') and cell.endswith('}"'):  # A spreadsheet has saved it again.
         return cell[1:-1].replace('""', '"')
     if "\\" not in cell:
@@ -183,7 +193,11 @@ def _batch_cell(cell: str) -> str:
 
 def _labels_of_headless(cells: list[str], start: str, where: str) -> list[str]:
     """The columns of a query's result that was saved without its header."""
-    if not cells or not (cells[-1] in ("", "NULL") or any("nova_object" in cell for cell in cells)):
+    if (
+        not cells
+        or "numa_topology" in cells
+        or not (cells[-1] in ("", "NULL") or any("nova_object" in cell for cell in cells))
+    ):
         return []
     if _SERVER_TOPOLOGY.search(start):
         known = {2: ["uuid"], 3: ["uuid", "deleted"], 5: ["uuid", "display_name", "host", "vm_state"]}

@@ -156,7 +156,7 @@ def _stock(facts: Facts, record: Record, path: str) -> None:
             record.integer("total", maximum=most),
             record.integer("reserved", maximum=most),
             record.number("allocation_ratio", maximum=_MAX_RATIO),
-            record.integer("used", "usage", maximum=limits.MEMORY_MIB),
+            record.integer("used", "usage", maximum=most * _MAX_RATIO if resource_class == "VCPU" else most),
         )
         owner = record.text("resource_provider") or path
         merge(facts.providers.setdefault(owner, ProviderFacts()).stocks, resource_class, stock)
@@ -172,7 +172,8 @@ def _aggregate(facts: Facts, record: Record, path: str) -> None:
     if not _is_deleted(record):
         metadata = record.strings("properties", "metadata")
         zone = record.text(ZONE) or (metadata or {}).get(ZONE)
-        merge(facts.aggregates, record.name("name"), AggregateFacts(zone, metadata, record.items("hosts")))
+        name = record.name("name") or record.required("name")
+        merge(facts.aggregates, name, AggregateFacts(zone, metadata, record.items("hosts")))
 
 
 def _project(facts: Facts, record: Record, path: str) -> None:

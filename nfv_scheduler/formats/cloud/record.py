@@ -60,7 +60,7 @@ class Record:
     def name(self, *names: str) -> str | None:
         """Text of the user's choice, which may well be ``None``."""
         value = next((self.fields[name] for name in names if name in self.fields), None)
-        return value if isinstance(value, str) and value else self.text(*names) or None
+        return (value.strip() if isinstance(value, str) else self.text(*names)) or None
 
     def required(self, *names: str) -> str:
         if value := self.text(*names):

@@ -163,7 +163,7 @@ class Stack:
         if name == "get_param":
             return _select(self._parameter(subject, node), path)
         if name == "get_resource":
-            return Reference(self, subject, node)
+            return Reference(self, str(subject), node)
         return self._attribute(subject, path, node)
 
     def _attribute(self, name: str, path: list[Any], node: Node) -> Any:
