@@ -1,6 +1,7 @@
 """What the benchmarks share: the data's place, clocks, and the report of targets."""
 
 import dataclasses
+import logging
 import os
 import pathlib
 import resource
@@ -10,6 +11,9 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from nfv_scheduler.report.view import Table, View, terminal_text
+
+# Random inputs draw warnings by the hundred.
+logging.getLogger("nfv_scheduler").setLevel(logging.ERROR)
 
 Result = TypeVar("Result")
 

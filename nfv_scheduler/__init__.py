@@ -19,6 +19,8 @@ _EXPORTS = {
     "verify_plan": "api.planning",
     "Plan": "model.plan",
     "PlanVerdict": "model.plan",
+    **dict.fromkeys(("headroom", "explain", "audit", "what_if", "rebalance"), "api.questions"),
+    **dict.fromkeys(("Headroom", "Explanation", "Audit", "WhatIf", "Rebalancing"), "model.analysis"),
     "Check": "scheduling.rules",
     "Filter": "scheduling.rules",
     "Weigher": "scheduling.rules",

@@ -12,9 +12,9 @@ from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits, output, short_writer
 from nfv_scheduler.formats.deployment import Deployment
+from nfv_scheduler.formats.flag_reader import read_shape
 from nfv_scheduler.formats.heat_writer import heat_text
 from nfv_scheduler.formats.plan_reader import read_plan
-from nfv_scheduler.formats.shape_reader import read_shape
 from nfv_scheduler.formats.shell_writer import shell_text
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.model.budget import Progress

@@ -45,6 +45,14 @@ def share(text: str) -> float:
     return float(text)
 
 
+def assignment(text: str) -> tuple[str, str]:
+    """An argparse type."""
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise argparse.ArgumentTypeError(f"{text[:60]!r} is not KEY=VALUE")
+    return key.strip(), value
+
+
 def add_inventory(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inventory", metavar="INVENTORY", help="hosts and their servers: YAML, JSON, CSV or xlsx"
@@ -112,11 +120,11 @@ def emit(args: argparse.Namespace, document: Callable[[], Any], view: Callable[[
     deliver(text, args.output)
 
 
-def explain_refusal(view: View) -> None:
-    """In place of an export, which must not hold half an answer."""
+def tell(*lines: str) -> None:
+    """On standard error, where standard output holds an export."""
     from nfv_scheduler.report.view import printable
 
-    print(*map(printable, (view.headline, *view.notes, "Nothing was exported.")), sep="\n", file=sys.stderr)
+    print(*map(printable, lines), sep="\n", file=sys.stderr)
 
 
 def deliver(text: str, path: str | None) -> None:

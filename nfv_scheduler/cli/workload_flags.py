@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 
+from nfv_scheduler.cli import common
 from nfv_scheduler.model.template import Template
 
 
@@ -15,7 +16,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     heat.add_argument(
         "--parameter",
         action="append",
-        type=_assignment,
+        type=common.assignment,
         metavar="KEY=VALUE",
         help="a parameter's value (or a VNFD's input); repeat it for each",
     )
@@ -25,10 +26,3 @@ def source(args: argparse.Namespace, path: str) -> str | Template:
     if not (args.environment or args.parameter):
         return path
     return Template(path, tuple(args.environment or ()), dict(args.parameter or ()))
-
-
-def _assignment(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key.strip() and equals):
-        raise argparse.ArgumentTypeError(f"{text[:60]!r} is not KEY=VALUE")
-    return key.strip(), value

@@ -46,6 +46,11 @@ class Guest:
     def is_pinned(self) -> bool:
         return self.cpu_policy != SHARED
 
+    @property
+    def needs_free_pages(self) -> bool:
+        """Nova checks any other guest only against the cell's total."""
+        return self.is_pinned or self.page_size is not None
+
 
 def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Guest:
     cpu_policy = _cpu_policy(specs)

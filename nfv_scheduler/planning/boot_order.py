@@ -112,7 +112,7 @@ class _HostOrder:
 
 
 def _is_pageless(guest: guests.Guest) -> bool:
-    return bool(guest.cells) and guest.page_size is None and not guest.is_pinned
+    return bool(guest.cells) and not guest.needs_free_pages
 
 
 def _is_plain(guest: guests.Guest) -> bool:

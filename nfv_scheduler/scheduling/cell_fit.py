@@ -38,7 +38,7 @@ def needs(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: bool 
         yield Need("cell.shared_set", cell.shared_vcpus, fleet.shared_total)
         yield Need("cell.shared_vcpus", cell.shared_vcpus, shared_room(fleet))
         yield Need("cell.memory", cell.memory_mib, memory_room(fleet))
-    if guest.page_size is None and not guest.is_pinned and not strict_small_pages:
+    if not guest.needs_free_pages and not strict_small_pages:
         pages = _in_whole_small_pages(fleet, cell.memory_mib, fleet.small_total_mib)
     else:
         pools = [free for _, free in page_pools(fleet, guest.page_size, cell.memory_mib)]

@@ -104,12 +104,11 @@ class _Needs:
     def _cell_terms(guest: Guest, huge_sizes: tuple[int, ...]) -> list[tuple[int, int]]:
         """The row and the amount of each thing that the guest's largest cell needs."""
         cell = max(guest.cells, key=lambda cell: cell.memory_mib, default=GuestCell(0))
-        has_pages = guest.is_pinned or guest.page_size is not None
         return [
             (_DEDICATED, cell.dedicated_cpus),
             (_SHARED, cell.shared_vcpus),
             (_MEMORY, cell.memory_mib * (guest.cpu_policy != guests.DEDICATED)),
-            (_page_row(guest.page_size, huge_sizes), cell.memory_mib * has_pages),
+            (_page_row(guest.page_size, huge_sizes), cell.memory_mib * guest.needs_free_pages),
         ]
 
     def count(self, cells: Amounts, hosts: Amounts) -> Amounts:

@@ -91,5 +91,6 @@ def run(args: argparse.Namespace) -> int:
     elif plans[0].fits:
         common.deliver(planning.export_plan(plans[0], args.export, args.image, args.network), args.output)
     else:
-        common.explain_refusal(plan_view(plans[0]))
+        view = plan_view(plans[0])
+        common.tell(view.headline, *view.notes, "Nothing was exported.")
     return common.DONE if any(plan.fits for plan in plans) else common.ANSWER_IS_NO

@@ -1,0 +1,115 @@
+"""A cloud whose servers are moved one at a time, and only where no rule that holds would break."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from nfv_scheduler.analysis import overfill
+from nfv_scheduler.analysis.spread import Spread, spreads_of
+from nfv_scheduler.model.analysis import Finding, Move
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.scheduling import restart
+from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.fleet import Bools, Floats
+from nfv_scheduler.scheduling.pipeline import Pipeline
+
+_HOSTS_TRIED = 20
+
+
+class Relocation:
+    """Servers are known by their index in the inventory."""
+
+    def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline) -> None:
+        self.inventory, self.cloud, self.pipeline = inventory, cloud, pipeline
+        self.bookings = list(cloud.initial)
+        self.spreads = spreads_of(cloud, inventory.servers)
+        self.on_host: dict[int, set[int]] = collections.defaultdict(set)
+        for server, booking in enumerate(self.bookings):
+            self.on_host[booking.host].add(server)
+        self.moves: list[Move] = []
+        self._history: list[tuple[int, Booking]] = []
+
+    def findings(self) -> list[Finding]:
+        of_groups = [finding for spread in self.spreads.values() for finding in spread.findings()]
+        return [*of_groups, *overfill.overfill_findings(self.cloud)]
+
+    def spread_of(self, server: int) -> Spread | None:
+        group = self.inventory.servers[server].group
+        return self.spreads[group.name] if group else None
+
+    def move_best(
+        self, server: int, reason: str, allowed: Bools | None = None, merit: Floats | None = None
+    ) -> bool:
+        """To the policy's choice among the allowed hosts, or to the one of most ``merit``."""
+        for host in self._destinations(server, allowed, merit):
+            before = overfill.excess(self.cloud, host)
+            self._move(server, host, reason)
+            if (overfill.excess(self.cloud, host) <= before).all():
+                return True
+            self.undo_to(len(self.moves) - 1)
+        return False
+
+    def keeps_caps(self, server: int) -> Bools:
+        """The hosts where its group stays within every cap, its own place there not counted."""
+        hosts = np.ones(self.cloud.size, dtype=bool)
+        if spread := self.spread_of(server):
+            for cap in spread.caps:
+                counts, own = spread.counts(cap.key), spread.place(cap.key, spread.hosts[server])
+                places = self.cloud.domains(cap.key) if cap.key else self.cloud.names
+                for place in (
+                    place for place, count in counts.items() if count >= cap.most and place not in (own, None)
+                ):
+                    hosts[places == place if cap.key else self.cloud.position[place]] = False
+        return hosts
+
+    def _destinations(self, server: int, allowed: Bools | None, merit: Floats | None) -> Iterator[int]:
+        cloud, booking = self.cloud, self.bookings[server]
+        if not cloud.up[booking.host]:
+            return iter(())
+        possible = self.keeps_caps(server) & (True if allowed is None else allowed)
+        with restart.lifted(cloud, booking):
+            hosts = restart.destinations(cloud, self.pipeline, booking)
+            hosts = hosts[possible[hosts]]
+            if len(hosts) > 1:
+                weights = (
+                    self.pipeline.weights(cloud.subset(hosts), booking.request)
+                    if merit is None
+                    else merit[hosts]
+                )
+                hosts = hosts[np.argsort(-weights, kind="stable")[:_HOSTS_TRIED]]
+        return iter(hosts.tolist())
+
+    def _move(self, server: int, host: int, reason: str) -> None:
+        before = self.bookings[server]
+        moved = dataclasses.replace(self.inventory.servers[server], host=self.cloud.names[before.host])
+        self.moves.append(Move(moved, self.cloud.names[host], reason))
+        self._history.append((server, before))
+        self._note(server, restart.move(self.cloud, before, host))
+
+    def undo_to(self, count: int) -> None:
+        """Keep only the first so many moves."""
+        while len(self.moves) > count:
+            self.moves.pop()
+            server, before = self._history.pop()
+            restart.move_back(self.cloud, before, self.bookings[server])
+            self._note(server, before)
+
+    def _note(self, server: int, booking: Booking) -> None:
+        self.on_host[self.bookings[server].host].remove(server)
+        self.on_host[booking.host].add(server)
+        self.bookings[server] = booking
+        if spread := self.spread_of(server):
+            spread.hosts[server] = booking.host
+
+    def final(self) -> Inventory:
+        servers = list(self.inventory.servers)
+        for server, _ in self._history:
+            booking = self.bookings[server]
+            servers[server] = dataclasses.replace(
+                servers[server], host=self.cloud.names[booking.host], cells=booking.claims
+            )
+        return dataclasses.replace(self.inventory, servers=tuple(servers))

@@ -1,0 +1,50 @@
+"""List the moves that repair the audit's findings, or that empty hosts. It runs none."""
+
+import argparse
+
+from nfv_scheduler.cli import common, question_flags
+
+EXAMPLE = """\
+nfv-scheduler rebalance cloud.yaml --export shell --output moves.sh
+nfv-scheduler rebalance cloud.yaml --goal consolidate --max-moves 10"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_inventory(parser)
+    parser.add_argument(
+        "--goal",
+        choices=("repair", "consolidate"),
+        default="repair",
+        help="clear the audit, or empty the most hosts (default: repair)",
+    )
+    parser.add_argument("--max-moves", type=common.whole_number(0), metavar="N", help="(default: no limit)")
+    parser.add_argument("--export", choices=("shell",), help="write a script that checks each move")
+    parser.add_argument("--cold", action="store_true", help="migrate running servers cold too, not live")
+    question_flags.add_redundancy(parser)
+    common.add_time_limit(parser, 300)
+    question_flags.add(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from nfv_scheduler.api.questions import rebalance
+    from nfv_scheduler.formats.analysis_writer import rebalancing_document
+    from nfv_scheduler.formats.move_writer import moves_script
+    from nfv_scheduler.report.resilience import rebalancing_view
+
+    with common.progress() as progress:
+        result = rebalance(
+            args.inventory,
+            goal=args.goal,
+            max_moves=args.max_moves,
+            policy=args.policy,
+            redundancy=dict(args.redundancy),
+            cell_strategy=args.cell_strategy,
+            time_limit=args.time_limit,
+            progress=progress,
+        )
+    if args.export:
+        common.deliver(moves_script(result.moves, args.cold), args.output)
+        common.tell(rebalancing_view(result).headline)
+    else:
+        common.emit(args, lambda: rebalancing_document(result), lambda: rebalancing_view(result, args.cold))
+    return common.ANSWER_IS_NO if args.goal == "repair" and result.remaining else common.DONE

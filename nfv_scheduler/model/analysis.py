@@ -1,0 +1,151 @@
+"""The answers to an operator's questions about a cloud."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.request import Request
+
+REPAIR, CONSOLIDATE = "repair", "consolidate"
+
+
+@dataclasses.dataclass(frozen=True)
+class FlavorRoom:
+    """How many more of one flavor fit, if nothing else is booted.
+
+    ``limited_by`` counts the hosts that each cause stops. ``by_totals`` is what placement's totals suggest.
+    """
+
+    flavor: Flavor
+    by_host: Mapping[str, int]
+    limited_by: Mapping[str, int]
+    by_totals: int
+
+    @property
+    def fits(self) -> int:
+        return sum(self.by_host.values())
+
+
+@dataclasses.dataclass(frozen=True)
+class Headroom:
+    flavors: tuple[FlavorRoom, ...]
+    inventory: Inventory = dataclasses.field(repr=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class Fix:
+    """One change that was tried, and after which the server fits on ``host``."""
+
+    code: str
+    text: str
+    host: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Explanation:
+    """``reasons`` has every host, the nearest miss first; one that passes has none."""
+
+    request: Request
+    chosen: str | None
+    reasons: Mapping[str, tuple[Reason, ...]]
+    causes: Mapping[str, int]
+    fixes: tuple[Fix, ...]
+    inventory: Inventory = dataclasses.field(repr=False)
+
+    @property
+    def fits(self) -> bool:
+        return self.chosen is not None
+
+    @property
+    def nearest_miss(self) -> str | None:
+        return next((host for host, reasons in self.reasons.items() if reasons), None)
+
+
+@dataclasses.dataclass(frozen=True)
+class Finding:
+    """``code`` is stable; ``text`` may improve. ``subject`` is a group, a host or an option."""
+
+    code: str
+    subject: str
+    text: str
+    hosts: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Move:
+    server: Server
+    destination: str
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Rebalancing:
+    """Moves to make in this order. ``bound`` is the fewest moves that repair all, or the most hosts emptied."""
+
+    goal: str
+    moves: tuple[Move, ...]
+    bound: int
+    emptied: tuple[str, ...]
+    findings_before: int
+    remaining: tuple[Finding, ...]
+    #: Servers that would have to move, and have no destination.
+    stuck: tuple[Server, ...]
+    final: Inventory = dataclasses.field(repr=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class Audit:
+    """``repairs`` are the moves that ``rebalance`` would make."""
+
+    findings: tuple[Finding, ...]
+    repairs: tuple[Move, ...]
+    inventory: Inventory = dataclasses.field(repr=False)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Restart:
+    """A displaced server's new host, or else the cause and the nearest miss."""
+
+    server: Server
+    destination: str | None
+    cause: str | None = None
+    nearest_miss: str | None = None
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class GroupLoss:
+    """A group that loses members: how many it had, keeps, gets back, and needs."""
+
+    group: str
+    members: int
+    surviving: int
+    restarted: int
+    needed: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Outage:
+    """``better_order`` lists the same servers in an order that strands fewer, if one was found."""
+
+    name: str
+    hosts: tuple[str, ...]
+    restarts: tuple[Restart, ...]
+    groups: tuple[GroupLoss, ...]
+    better_order: tuple[Restart, ...] = ()
+
+    @property
+    def stranded(self) -> tuple[Restart, ...]:
+        return tuple(each for each in self.restarts if each.destination is None)
+
+
+@dataclasses.dataclass(frozen=True)
+class WhatIf:
+    """With ``is_drain`` the servers are migrated, so none goes down."""
+
+    outages: tuple[Outage, ...]
+    is_drain: bool
+    inventory: Inventory = dataclasses.field(repr=False)

@@ -1,0 +1,80 @@
+"""Headroom and explanations for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from nfv_scheduler.model.analysis import Explanation, FlavorRoom, Headroom
+from nfv_scheduler.model.reason import cause_text
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+
+_HOSTS_SHOWN = 20
+
+
+def headroom_view(result: Headroom) -> View:
+    rooms = result.flavors
+    tightest = min(rooms, key=lambda room: room.fits)
+    if len(rooms) == 1:
+        headline = (
+            f"{tightest.fits:,} more of {tightest.flavor.name} {'fits' if tightest.fits == 1 else 'fit'}."
+        )
+    else:
+        fitting = sum(room.fits > 0 for room in rooms)
+        headline = f"{fitting} of {len(rooms)} flavors still fit; the tightest is {tightest.flavor.name}, with {tightest.fits:,} more."
+    rows = [
+        [room.flavor.name, room.fits, room.by_totals, _where(room), _commonest(room.limited_by)]
+        for room in rooms
+    ]
+    notes = [
+        "Each figure holds if nothing else is booted. `by totals` is what the hosts' totals alone suggest."
+    ]
+    notes += estimate_notes(result.inventory, {room.flavor for room in rooms})
+    return View(
+        headline, [Table(("flavor", "fits", "by totals", "where", "what stops the most hosts"), rows)], notes
+    )
+
+
+def _where(room: FlavorRoom) -> str | None:
+    if len(room.by_host) > 3:
+        return counted(len(room.by_host), "host")
+    return ", ".join(f"{host}: {count}" for host, count in room.by_host.items()) or None
+
+
+def _commonest(causes: Mapping[str, int]) -> str:
+    code, count = next(iter(causes.items()))
+    return f"{cause_text(code)} ({count:,})"
+
+
+def explanation_view(result: Explanation) -> View:
+    name, hosts = result.request.flavor.name, counted(len(result.reasons), "host")
+    rows = [[host, each.code, each.text] for host, reasons in result.reasons.items() for each in reasons]
+    if result.fits:
+        passing = sum(not reasons for reasons in result.reasons.values())
+        headline = f"{name} fits on {passing:,} of {hosts}; the scheduler would choose {result.chosen}."
+    else:
+        nearest = str(result.nearest_miss)
+        headline = f"{name} fits on none of {hosts}. The nearest miss is {nearest}: {'; '.join(each.text for each in result.reasons[nearest])}."
+    shown = set([host for host, reasons in result.reasons.items() if reasons][:_HOSTS_SHOWN])
+    is_large = len(result.reasons) > _HOSTS_SHOWN
+    tables = [
+        Table(
+            ("change", "then it fits on"),
+            [[fix.text, fix.host] for fix in result.fixes],
+            "Fixes, each tried alone",
+        ),
+        Table(
+            ("cause", "hosts"),
+            [[cause_text(code), count] for code, count in result.causes.items() if is_large],
+        ),
+        shortened(
+            Table(
+                ("host", "why not"),
+                [[host, text] for host, _, text in rows if host in shown],
+                "The nearest hosts; --format csv or json has all" * is_large,
+            )
+        ),
+    ]
+    notes = ["No single small change makes it fit; add a host."] * (not result.fits and not result.fixes)
+    notes += estimate_notes(result.inventory, [result.request.flavor])
+    return View(headline, tables, notes, Table(("host", "code", "reason"), rows))
