@@ -48,8 +48,14 @@ def blocking(reading: str, targets: Targets) -> Blocking:
         for case in cases
     ]
     show(f"Rejected, %, {reading}", ["scenario", "load", *algorithms, *(f"reference {a}" for a in P2C)], rows)
-    furthest = max(abs(ours[(*case, a)] - reference[(*case, a)]) for case in cases for a in P2C)
+    apart = {key: abs(ours[key] - reference[key]) for key in ours if key[2] in P2C}
+    furthest = max(apart.values())
     targets.check(f"P2C within 3 points, {reading}", f"{furthest:.1f} at the most", furthest <= 3)
+    # Both figures are samples. More runs tell noise from a difference between the implementations.
+    for name, load, algorithm in (key for key in apart if apart[key] > 3):
+        [longer] = place_slices(scenario=name, load=load, reading=reading, algorithm=algorithm, runs=5 * RUNS)
+        points = abs(100 * longer.blocking - reference[name, load, algorithm])
+        targets.check(f"  {algorithm}, {name} at {load}, over {5 * RUNS} runs", f"{points:.1f}", points <= 3)
     return ours
 
 

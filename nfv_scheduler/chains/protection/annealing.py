@@ -37,7 +37,7 @@ class Annealing:
 
     def run(self, budget: Budget) -> Snapshot:
         """Until the budget ends, or until several rounds have brought nothing."""
-        self._start(budget)
+        self._build(Style(self._pool_depth(), caution=3), budget)
         idle = 0
         while idle < _IDLE_ROUNDS and not budget.expired and self._ground.uses:
             before = self.best.score
@@ -46,18 +46,34 @@ class Annealing:
                 self._build(
                     Style(self._rng.randint(1, 3), noise=2 * self._rng.random()), budget, shuffle=True
                 )
-            self._squeeze(budget.share(0.7))
+            self._squeeze(budget.share(0.8))
             self._polish(budget.share(0.9 if budget.remaining > 1 else 1))
             self._admit(self._layout.unplaced(), Style(2, fair=False, noise=1), budget)
             idle = 0 if self.best.score < before else idle + 1
         self._layout.restore(self.best)
         return self.best
 
-    def _start(self, budget: Budget) -> None:
-        self._build(Style(2), budget)
-        others = budget.share(0.2)
-        for depth in (1, 3) if self._ground.sharing else ():
-            self._build(Style(depth), others)
+    def _pool_depth(self) -> int:
+        """The number of standbys to a pool with which each serves most users, on average servers.
+
+        Taking standbys away never turns small pools into large ones, so the start must be right.
+        """
+        ground = self._ground
+        parts = [
+            each.allowance / len(each.uses) for each in ground.demands if each.uses and each.allowance < 1
+        ]
+        down = statistics.fmean(ground.down or [0])
+        if not parts or not down:
+            return 1
+        miss = statistics.median(parts) / down
+        most_uses = max(map(len, ground.uses_of.values()))
+
+        def users_each(depth: int) -> float:
+            users = 1 + 2 * (miss ** (1 / depth) / down - 1)
+            return min(users, most_uses, len(ground.down) - depth) / depth
+
+        # Deeper pools are harder to fill within delay limits, so they must promise clearly more.
+        return max(range(1, 5), key=lambda depth: users_each(depth) * 0.75**depth)
 
     def _build(self, style: Style, budget: Budget, shuffle: bool = False) -> None:
         self._layout.restore(self._layout.empty)

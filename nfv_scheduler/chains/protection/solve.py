@@ -87,10 +87,11 @@ def _place_at_random(layout: Layout, budget: Budget) -> None:
 def _solve_exactly(layout: Layout, budget: Budget, judge: Judge, in_full: bool) -> tuple[int, float]:
     from nfv_scheduler.chains.protection.exact import Exact
 
-    exact = Exact(layout, judge)
+    exact, heuristic = Exact(layout, judge), layout.score()
     if layout.unplaced():
         exact.place_all(budget.share(0.3))
     exact.fewest_backups(budget.share(0.4 if in_full else 0.8))
-    if in_full:
+    # A better placement from those stages has routes that nothing has shortened yet.
+    if in_full or layout.score() < heuristic:
         exact.best_objective(budget)
     return exact.least_backups, exact.least_objective

@@ -1,0 +1,121 @@
+"""Shared protection: the paper's two studies, and 200 chains on 50 nodes.
+
+Name parts to run only those: ``python -m benchmarks.protection eight twenty large``.
+"""
+
+import math
+import statistics
+import sys
+
+from benchmarks.harness import Targets, peak_memory_mib, show
+from nfv_scheduler.api.executor import run_jobs
+from nfv_scheduler.api.protection import protect
+from nfv_scheduler.chains.protection import scenarios
+from nfv_scheduler.model.budget import Budget
+from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.model.protection import ALGORITHMS, Protection
+
+MOST_BACKUPS = (4, 4, 3)
+CHAIN_COUNTS = (5, 10, 15, 20, 25, 30)
+TWENTY_NODE_SECONDS = 20
+
+Results = dict[str, Protection]
+
+
+def _protect(problem: ChainProblem, algorithm: str, seconds: float) -> Protection:
+    return protect(problem, algorithm, Budget(seconds))
+
+
+def compare(
+    label: str, problems: dict[int, ChainProblem], algorithms: tuple[str, ...], seconds: float
+) -> list[Results]:
+    jobs = [(problem, name, seconds) for problem in problems.values() for name in algorithms]
+    done = iter(run_jobs(_protect, jobs))
+    by_problem = [{name: next(done) for name in algorithms} for _ in problems]
+    rows = [
+        [
+            *(key, name, len(each.availability) - len(each.short_chains), each.backups, each.lower_bound),
+            *(each.metrics.cpu, each.metrics.link_kbps // 1000),
+            round(1 - max((reached.true.loss for reached in each.availability.values()), default=1), 4),
+            *(None if each.gap is None else round(100 * each.gap, 1), round(each.seconds, 1)),
+        ]
+        for key, results in zip(problems, by_problem)
+        for name, each in results.items()
+    ]
+    columns = [label, "algorithm", "met", "backups", "bound", "cpu", "mbps", "worst", "gap_%", "seconds"]
+    show(f"Within {seconds} s each", columns, rows)
+    return by_problem
+
+
+def eight(targets: Targets) -> None:
+    by_draw = compare("draw", {draw: scenarios.eight_node(draw) for draw in range(3)}, ALGORITHMS, 60)
+    for draw, results in enumerate(by_draw):
+        auto, dedicated, rcg, exact = (results[name] for name in ("auto", "dedicated", "rcg", "exact"))
+        targets.check(
+            f"draw {draw}: auto at most {MOST_BACKUPS[draw]} backups, dedicated 12",
+            f"{auto.backups} and {dedicated.backups}",
+            auto.backups <= MOST_BACKUPS[draw] and dedicated.backups == 12,
+        )
+        ours, theirs = auto.metrics.link_kbps // 1000, dedicated.metrics.link_kbps // 1000
+        targets.check(
+            f"draw {draw}: no more bandwidth than dedicated", f"{ours} and {theirs}", ours <= theirs
+        )
+        targets.check(
+            f"draw {draw}: rcg within one backup of exact",
+            f"{rcg.backups} and {exact.backups}",
+            rcg.backups <= exact.backups + 1,
+        )
+        aware = (auto, dedicated, rcg, exact)
+        reached = [chain for each in aware for chain in each.availability.values()]
+        targets.check(
+            f"draw {draw}: 0.98 by formula and by enumeration",
+            f"{1 - max(max(each.formula_loss, each.true.loss) for each in reached):.5f} at the least",
+            all(each.satisfied for each in aware)
+            and all(each.true.method == "enumeration" for each in reached),
+        )
+
+
+def roomy(chains: int, nodes: int) -> ChainProblem:
+    """The paper's slots and links, raised where dedicated backups would not fit them."""
+    slots = max(scenarios.SLOTS, math.ceil(6.5 * chains / nodes))
+    link_mbps = max(scenarios.LINK_MBPS, math.ceil(40 * chains / nodes))
+    return scenarios.generated(chains, slots=slots, nodes=nodes, link_mbps=link_mbps)
+
+
+def twenty(targets: Targets) -> None:
+    problems = {count: roomy(count, 20) for count in CHAIN_COUNTS}
+    by_count = compare("chains", problems, ("dedicated", "rcg", "auto"), TWENTY_NODE_SECONDS)
+    rows = []
+    for name in ("rcg", "auto"):
+        for figure, claimed in (("cpu", 33), ("link_kbps", 25)):
+            saved = [
+                100 - 100 * getattr(each[name].metrics, figure) / getattr(each["dedicated"].metrics, figure)
+                for each in by_count
+            ]
+            rows.append([name, figure, claimed, *map(round, saved), round(statistics.mean(saved))])
+    show(
+        "Saved against dedicated, %", ["algorithm", "figure", "paper", *map(str, CHAIN_COUNTS), "mean"], rows
+    )
+    whole = [each.satisfied for results in by_count for each in results.values()]
+    targets.check("every chain is protected", f"in {sum(whole)} of {len(whole)} runs", all(whole))
+    ratio = max(each["auto"].objective / each["rcg"].objective for each in by_count)
+    targets.check("auto never worse than rcg", f"{ratio:.2f} of its objective at the most", ratio <= 1)
+
+
+def large(targets: Targets) -> None:
+    auto = compare("chains", {200: roomy(200, 50)}, ("auto",), 60)[0]["auto"]
+    met = auto.satisfied and auto.seconds <= 60
+    targets.check("200 chains on 50 nodes within 60 s", f"{auto.seconds:.1f} s", met)
+    targets.check("under 2 GiB", f"{peak_memory_mib()} MiB", peak_memory_mib() < 2048)
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (eight, twenty, large)}
+    targets = Targets()
+    for name in sys.argv[1:] or parts:
+        parts[name](targets)
+    return targets.finish()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
