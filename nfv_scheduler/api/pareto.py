@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from nfv_scheduler.api.chains import load_problem, verified
 from nfv_scheduler.api.executor import core_count, open_executor
@@ -36,6 +37,8 @@ from nfv_scheduler.model.pareto import (
     StudyRun,
 )
 from nfv_scheduler.scheduling import plugins
+
+_Chooser = Callable[[Sequence[Objectives]], int | None]
 
 _BOUND_SECONDS = 2.0
 _OBJECTIVES = {"delay": "delay_us", "cores": "cpu", **{name: name for name in Objectives._fields}}
@@ -76,14 +79,17 @@ def pareto_front(
     settings = _Settings(
         algorithm, _annealing(algorithm, start, remove_chance, create_chance), points, jobs, cluster
     )
+    choose = None
+    if caps or weights or pick:
+        choose = functools.partial(choice.pick, caps=caps, weights=weights, landmark=pick)
     problem = _load(file, inventory, trace)
     if front is None:
         with search_budget(time_limit, seed, progress) as budget:
-            result = _search(problem, settings, budget)
+            result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
-    if result.points and (caps or weights or pick):
-        picked = choice.pick([point.objectives for point in result.points], caps, weights, pick)
+    if result.points and choose:
+        picked = choose([point.objectives for point in result.points])
         return dataclasses.replace(result, choosing=True, picked=picked)
     return result
 
@@ -184,7 +190,10 @@ def _load(file: PathLike, inventory: PathLike | None, trace: PathLike | None) ->
     return problem
 
 
-def _search(problem: ChainProblem, settings: _Settings, budget: Budget) -> ParetoFront:
+def _search(
+    problem: ChainProblem, settings: _Settings, budget: Budget, choose: _Chooser | None = None
+) -> ParetoFront:
+    """Thinning spares the point that ``choose`` would take."""
     algorithm = plugins.load(ALGORITHMS, settings.algorithm)
     space = Space(problem)
     proofs = obstacles.lone_obstacles(space)
@@ -205,7 +214,9 @@ def _search(problem: ChainProblem, settings: _Settings, budget: Budget) -> Paret
         return dataclasses.replace(
             result, obstacles=tuple(obstacles.seen_obstacles(space, ideal, search.closest))
         )
-    search.archive.thin(settings.points)
+    search.archive.thin(
+        settings.points, choose([each.objectives for each in search.archive.points]) if choose else None
+    )
     points = []
     for point in sorted(search.archive.points, key=lambda each: (each.objectives.cpu, each.objectives)):
         placement = Layout(space, point.options).placement()

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import csv
 import itertools
 import logging
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.text import PathLike, read_text
-from nfv_scheduler.formats.value import Value
+from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, Server, Site
 from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
 
@@ -18,49 +20,30 @@ LOG = logging.getLogger(__name__)
 
 _RESOURCES = {"cores": "VCPU", "RAM": "MEMORY_MB", "disk": "DISK_GB"}
 _SECTIONS = ("[vnfs]", "[abbrev]", "[pairs]")
+# A spreadsheet's error value in the first column is bad data, not a comment.
+_COMMENT = re.compile(r'"?#(?!N/A|(REF|VALUE|NUM|NULL|DIV/0)!|NAME\?)')
 
 
-class _Field(Value):
-    __slots__ = ("_label", "_text", "_where")
-
-    def __init__(self, text: str, label: str, where: str) -> None:
-        self._text, self._label, self._where = text, label, where
-
-    def text(self) -> str:
-        return self._text
-
-    @property
-    def where(self) -> str:
-        return self._where
-
-    @property
-    def label(self) -> str:
-        return self._label
-
-    @property
-    def is_unlimited(self) -> bool:
-        return self._text.startswith("-") and self.exact() == -1
-
-    def amount(self) -> int:
-        return UNLIMITED if self.is_unlimited else self.integer()
+def _is_unlimited(field: Node) -> bool:
+    return field.text().startswith("-") and field.exact() == -1
 
 
 class _Row:
     """A line that is neither blank nor a comment."""
 
-    def __init__(self, text: str, where: str, separator: str | None) -> None:
+    def __init__(self, text: str, where: str, commas: bool) -> None:
         self.text, self.where = text, where
-        self.cells = [cell.strip() for cell in text.split(separator)]
+        self.cells = [cell.strip() for cell in _split(text, where)] if commas else text.split()
         while self.cells and not self.cells[-1]:
             self.cells.pop()
 
-    def fields(self, *labels: str, rest: str | None = None) -> list[_Field]:
+    def fields(self, *labels: str, rest: str | None = None) -> list[Node]:
         """A field for each label, and then any number that are labelled ``rest``."""
         if len(self.cells) < len(labels) or (rest is None and len(self.cells) > len(labels)):
             expected = ", ".join([*labels, *([f"{rest}..."] if rest else [])])
             raise InputError(f"the line has {len(self.cells)} values", self.where, f"give {expected}")
         fields = [
-            _Field(cell, label, self.where)
+            Node(cell, self.where, 0, label)
             for cell, label in zip(self.cells, itertools.chain(labels, itertools.repeat(rest or "")))
         ]
         for field in fields:
@@ -69,10 +52,21 @@ class _Row:
         return fields
 
 
-def _rows(path: str, separator: str | None) -> Iterator[_Row]:
+def _split(text: str, where: str) -> list[str]:
+    """A spreadsheet may have put quotes round the values, and semicolons or tabs between them."""
+    separator = ";" if ";" in text else "," if "," in text else "\t"
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"cannot split the line: {error}", where, "check its quotes and length") from None
+
+
+def _rows(path: str, commas: bool) -> Iterator[_Row]:
     for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if (text := line.strip()) and not text.startswith("#"):
-            yield _Row(text, f"{path}:{number}", separator)
+        if (text := line.strip()) and not _COMMENT.match(text):
+            row = _Row(text, f"{path}:{number}", commas)
+            if row.cells:
+                yield row
 
 
 def read_mo_vnfcp(folder: PathLike) -> ChainProblem:
@@ -100,7 +94,7 @@ class _Reader:
         network = self._network(topology)
         self._library(library)
         chains = []
-        for position, row in enumerate(_rows(requests, ",")):
+        for position, row in enumerate(_rows(requests, commas=True)):
             limits.enforce(position + 1, limits.CHAINS, "requests", row.where)
             chains.append(self._chain(str(position), row))
         if not chains:
@@ -108,26 +102,26 @@ class _Reader:
         sites = {name: Site(name, (Server(name, has),)) for name, has in self._nodes.items() if has}
         return ChainProblem(network, sites, self._functions, tuple(chains))
 
-    def _whole(self, field: _Field, maximum: int) -> int:
+    def _whole(self, field: Node, maximum: int) -> int:
         number = field.number(maximum=maximum)
         if number != round(number) and not self._has_rounded:
             self._has_rounded = True
             LOG.warning("%s: delays and bandwidths are rounded to whole us and kbit/s", field.where)
         return round(number)
 
-    def _limit(self, field: _Field) -> int | None:
-        return None if field.is_unlimited else self._whole(field, UNLIMITED)
+    def _limit(self, field: Node) -> int | None:
+        return None if _is_unlimited(field) else self._whole(field, UNLIMITED)
 
-    def _capacity(self, field: _Field) -> int:
-        return UNLIMITED if field.is_unlimited else self._whole(field, UNLIMITED)
+    def _capacity(self, field: Node) -> int:
+        return UNLIMITED if _is_unlimited(field) else self._whole(field, UNLIMITED)
 
-    def _node(self, field: _Field) -> str:
+    def _node(self, field: Node) -> str:
         if field.text() not in self._nodes:
             raise field.invalid("is not a node of the topology", suggest(field.text(), self._nodes))
         return field.text()
 
     def _network(self, path: str) -> Network:
-        rows = _rows(path, None)
+        rows = _rows(path, commas=False)
         head = next(rows, None)
         if head is None:
             raise InputError("the file is empty", path, "start it with the numbers of nodes and links")
@@ -147,7 +141,9 @@ class _Reader:
             name, *amounts = row.fields("node", *_RESOURCES)
             if name.text() in self._nodes:
                 raise name.invalid("is listed twice", "keep one")
-            self._nodes[name.text()] = _resources(amounts, [each.amount() for each in amounts])
+            self._nodes[name.text()] = _resources(
+                amounts, [UNLIMITED if _is_unlimited(each) else each.integer() for each in amounts]
+            )
         links: dict[frozenset[str], Link] = {}
         for row in listed[node_count:]:
             a, b, kbps, delay = row.fields("node", "node", "bandwidth", "delay")
@@ -163,9 +159,9 @@ class _Reader:
     def _library(self, path: str) -> None:
         sections: dict[str, list[_Row]] = {name: [] for name in _SECTIONS}
         current = None
-        for row in _rows(path, ","):
-            if row.text.startswith("["):
-                current = sections.get(row.text.lower())
+        for row in _rows(path, commas=True):
+            if row.cells[0].startswith("["):
+                current = sections.get(row.cells[0].lower()) if len(row.cells) == 1 else None
                 if current is None:
                     raise InputError(
                         f"unknown section {row.text[:60]!r}", row.where, suggest(row.text, _SECTIONS)
@@ -198,15 +194,15 @@ class _Reader:
                 _resources(amounts, [each.integer() for each in amounts]),
                 self._whole(delay, limits.DELAY_US),
                 self._capacity(throughput),
-                None if licences.is_unlimited else licences.integer(),
+                None if _is_unlimited(licences) else licences.integer(),
             )
 
-    def _define(self, name: _Field, meaning: tuple[str, ...]) -> None:
+    def _define(self, name: Node, meaning: tuple[str, ...]) -> None:
         if name.text().lower() in self._meanings:
             raise name.invalid("is defined twice", "keep one; names ignore case")
         self._meanings[name.text().lower()] = meaning
 
-    def _expand(self, names: Sequence[_Field]) -> tuple[str, ...]:
+    def _expand(self, names: Sequence[Node]) -> tuple[str, ...]:
         functions: list[str] = []
         for name in names:
             if name.text().lower() not in self._meanings:
@@ -232,5 +228,5 @@ class _Reader:
         )
 
 
-def _resources(fields: Sequence[_Field], amounts: Sequence[int]) -> Mapping[str, int]:
+def _resources(fields: Sequence[Node], amounts: Sequence[int]) -> Mapping[str, int]:
     return {_RESOURCES[field.label]: amount for field, amount in zip(fields, amounts) if amount}

@@ -54,6 +54,7 @@ def test_every_part_of_the_format(folder):
         ("vnfLib", "edge,", "nat,", "vnfLib:5: .* twice"),
         ("requests", "FIREWALL", "firewal", "requests:1: .* did you mean 'firewall'"),
         ("requests", "c,b", "c,x", "requests:3: sink 'x' is not a node"),
+        ("requests", "c,b", "#REF!,b", "requests:3: source '#REF!'"),
         ("requests", "30,", ",", "requests:1: the bandwidth is empty"),
         ("requests", FILES["requests"], "", "no requests"),
     ],
@@ -61,6 +62,11 @@ def test_every_part_of_the_format(folder):
 def test_bad_lines_are_named(folder, name, old, new, message):
     with pytest.raises(InputError, match=message):
         read_mo_vnfcp(folder(name, old, new))
+
+
+@pytest.mark.parametrize("line", ["c;b;1;-1", "c\tb\t1\t-1", '"c","b","1","-1"\n,,,'])
+def test_a_spreadsheets_separators_and_quotes(folder, line):
+    assert read_mo_vnfcp(folder("requests", "c,b,1,-1,", line)) == read_mo_vnfcp(folder())
 
 
 def test_a_missing_file_is_named(folder):

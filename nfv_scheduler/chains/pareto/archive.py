@@ -48,13 +48,14 @@ class Archive:
             self.points = [self.points[position] for position in positions]
             self.objectives = self.objectives[positions]
 
-    def thin(self, count: int) -> None:
-        """Keep the extremes, and then again and again the point that those kept stand in for worst."""
+    def thin(self, count: int, first: int | None = None) -> None:
+        """Keep ``first``, the extremes, and then again and again the point that those kept cover worst."""
         if len(self.points) <= count:
             return
         delay, hops, instances, cpu = self.objectives.T
         orders = [(hops, delay, cpu), (hops, cpu, delay), (delay, cpu, hops), (delay, cpu, instances)]
-        extremes = [int(np.lexsort(keys)[0]) for keys in orders]
+        extremes = [] if first is None else [first]
+        extremes += [int(np.lexsort(keys)[0]) for keys in orders]
         extremes.append(int(np.argmin([point.weighted_sum for point in self.points])))
         # In logarithms, since a few cores matter more to a cheap point than to a dear one.
         scaled = np.log1p(self.objectives)

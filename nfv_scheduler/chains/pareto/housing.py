@@ -129,9 +129,11 @@ class Housing:
         """Traffic to an instance that has no home yet might stay on the server, so does not count."""
         load: collections.Counter[int] = collections.Counter()
         for (one, other), kbps in flows.items():
-            if one in server_of and other is None:
+            if one not in server_of:
+                continue
+            if other is None:
                 load[server_of[one]] += kbps
-            elif one in server_of and other in server_of and server_of[one] != server_of[other]:
+            elif other in server_of and server_of[one] != server_of[other]:
                 load[server_of[one]] += kbps
                 load[server_of[other]] += kbps
         return all(kbps <= self.room.servers[server].nic_kbps for server, kbps in load.items())

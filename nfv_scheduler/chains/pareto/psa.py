@@ -66,7 +66,7 @@ def _cool(search: Search, starts: list[Options], budget: Budget) -> list[Options
     # Level -1 is a short trial, which accepts as much as the caps allow and gives level 0 its tally.
     for level in range(-1, levels):
         seconds = budget.remaining / (levels - level) / turns
-        jobs = math.ceil(seconds / JOB_SECONDS)
+        jobs = math.ceil(min(seconds / JOB_SECONDS, steps / _STEPS_PER_CHAIN))
         heat = settings.cooling ** max(level, 0)
         create_chance = settings.create_chance * (1 - max(level, 0) / levels)
         chances = [acceptance(walker.tally, heat, settings) for walker in walkers]
