@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from nfv_scheduler import InputError, Template, import_cloud
-from nfv_scheduler.api.inputs import load_trace, load_workload
+from nfv_scheduler.api.inputs import load_inventory, load_trace, load_workload
 
 
 @pytest.fixture(scope="module")
@@ -88,3 +88,17 @@ def test_sheet_as_csv_and_as_a_workbook(samples, cloud, caplog, tmp_path):
         sheet.append([int(cell) if cell.isdecimal() else cell or None for cell in row])
     book.save(tmp_path / "sheet.xlsx")
     assert load_workload(tmp_path / "sheet.xlsx", cloud) == workload
+
+
+def test_a_plan_exported_for_heat_reads_back(cli, write, tmp_path):
+    hosts = write("hosts.csv", "host,rack,cell,cpus,ram_mb\na,r1,0,8,8192\nb,r2,0,8,8192\n")
+    workload = write("workload.csv", "name,cpus,ram_mb,replicas,max_per_host,max_per_rack\nvm,2,1024,4,2,2\n")
+    stack = tmp_path / "stack.yaml"
+    assert (
+        cli("plan", hosts, workload, "--algorithm", "ordered-vector", "--export", "heat", "-o", stack).status
+        == 0
+    )
+    inventory = load_inventory(hosts)
+    (original,) = load_workload(workload, inventory).components
+    read_back = [(each.flavor, each.group.limits) for each in load_trace(stack, inventory).requests]
+    assert read_back == [(original.flavor, original.group.limits)] * 4

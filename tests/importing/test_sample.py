@@ -202,3 +202,11 @@ def test_history_replays_on_the_emptied_cloud(cli, sample, tmp_path):
     replayed = cli("replay", tmp_path / "i.yaml", tmp_path / "t.yaml", "-f", "json").json()
     assert replayed["accepted"] + replayed["rejected"] == 34
     assert replayed["accepted"] > 20
+
+
+def test_one_projects_servers_leave_the_rest_in_use_with_a_warning(sample, truth, write, caplog):
+    servers = json.loads((sample / "cli/server-list.json").read_text())
+    own = [each for each in servers if each["Project ID"] == servers[0]["Project ID"]]
+    inventory = import_cloud([*exports(sample, servers=None, server_cells=None), write("s", json.dumps(own))])
+    assert_cells_are_true(inventory, truth)
+    assert "every project's servers" in caplog.text

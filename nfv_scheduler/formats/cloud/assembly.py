@@ -51,17 +51,25 @@ class Assembly:
         flavors = self._tenants.flavors
         memberships = aggregates.memberships(self._facts, self._names, builders, rack_key, self._assumptions)
         page_sizes, hosts, servers = _huge_page_sizes(flavors.values()), [], []
-        needs_traits = any(trait != HYPERTHREADING for each in flavors.values() for trait, _ in each.traits)
+        asked = {trait for each in flavors.values() for trait, _ in each.traits}
         for name, builder in builders.items():
             try:
                 host, own = builder.build(page_sizes, memberships[name])
             except ValueError as error:
                 raise InputError(str(error), fix="export it again, and do not edit it") from None
-            if needs_traits and providers.get(name, ProviderFacts()).traits is None:
+            node = nodes.get(name, NodeFacts())
+            evident = {HYPERTHREADING} if node.cells or node.threads_per_core else set()
+            if asked - evident and providers.get(name, ProviderFacts()).traits is None:
                 text = f"Flavors ask for traits, but those of {{}} are unknown. Export: {commands.PROVIDER_TRAITS}"
                 self._assumptions.add(text, "host", name)
             hosts.append(host)
             servers += own
+        if servers and (fuller := [name for name, each in builders.items() if each.has_unlisted_servers]):
+            LOG.warning(
+                "placement has more in use on %s than the listed servers take; it counts, but cannot be moved."
+                " Check that every project's servers are listed",
+                some(fuller, "host"),
+            )
         servers.sort(key=lambda server: (server.name, server.id))
         groups = {group.name: group for group in self._tenants.groups.values()}
         return Inventory(tuple(hosts), flavors, groups, tuple(servers), self._assumptions.texts())

@@ -41,6 +41,11 @@ class HostBuilder:
     def has_capacity(self) -> bool:
         return bool(self._node.cells or self._stocks[2].total or self._node.memory_mib)
 
+    @property
+    def has_unlisted_servers(self) -> bool:
+        """Whether placement has booked more than the listed servers take."""
+        return self._stocks[2].used is not None and any(self._unlisted[:3])
+
     def build(self, page_sizes: Collection[int], membership: dict[str, Any]) -> tuple[Host, list[Server]]:
         """``page_sizes`` are the huge pages that the cloud's flavors ask for."""
         node, (vcpu, _, memory, disk) = self._node, self._stocks
@@ -51,7 +56,7 @@ class HostBuilder:
             text = "The NUMA cells of {} are inferred from what each cell has in use."
             self._assumptions.add(f"{text} Export: {commands.SERVER_CELLS}", "server", name)
         # Where placement knows of no other server, the cells' export is merely older than the server list.
-        cells, servers = seating.result(memory.used is None or any(self._unlisted[:3]))
+        cells, servers = seating.result(memory.used is None or self.has_unlisted_servers)
         if not self._has_inventory:
             self._assume(
                 "Placement's inventory of {} is unknown. Nothing is taken as reserved, and ratios that no export"

@@ -231,7 +231,7 @@ def _typed(text: str, declared: Node) -> Any:
     try:
         match kind.text() if kind else "string":
             case "comma_delimited_list":
-                return [each.strip() for each in text.split(",")] if text else []
+                return text.split(",") if text else []
             case "json":
                 return json.loads(text, parse_int=str, parse_float=str) if text else {}
             case "boolean":
