@@ -52,7 +52,7 @@ class _Auto:
         if self._problem.items <= 1000:
             self._descend(_FIRST_STEPS, self._budget.share(0.1))
         if not self._is_done:
-            self._solve_lp(self._budget.share(0.6))
+            self._solve_lp(self._budget.share(0.6 if self._problem.items <= 1000 else 0.85))
         steps = 4 * _FIRST_STEPS
         for round_ in range(10**9):
             if not self._is_done and self._lp:

@@ -16,11 +16,11 @@ class Knapsack:
     never too low. The patterns read from it respect every dimension exactly.
     """
 
-    def __init__(self, needs: Ints, values: Ints, most: Ints, largest: Ints, grain: Ints) -> None:
+    def __init__(self, needs: Ints, values: Ints, most: Ints, largest: Ints, grain: Ints, dtype: type = np.int32) -> None:
         self._kinds = ((values > 0) & (most > 0) & (needs <= largest).all(axis=1)).nonzero()[0]
         self._all_kinds, self._grain = len(needs), grain
         self._needs, self._values, self._most = needs[self._kinds], values[self._kinds], most[self._kinds]
-        self.table = np.zeros(largest[:2] // grain + 1, dtype=np.int32)
+        self.table = np.zeros(largest[:2] // grain + 1, dtype=dtype)
         for _, _, (rows, columns), value in self._steps():
             _add(self.table, rows, columns, value)
 
@@ -95,4 +95,4 @@ class Knapsack:
 def _add(table: np.ndarray, rows: int, columns: int, value: int) -> None:
     height, width = table.shape
     target = table[rows:, columns:]
-    np.maximum(target, table[: height - rows, : width - columns] + np.int32(value), out=target)
+    np.maximum(target, table[: height - rows, : width - columns] + table.dtype.type(value), out=target)

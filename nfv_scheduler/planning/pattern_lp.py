@@ -21,6 +21,7 @@ from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 #: What a piece left out costs, in hosts.
 _SHORTFALL = 100.0
+_SLOW_TABLE = 10**8
 _SMOOTHING = (0.8, 0.4, 0.0)
 
 
@@ -124,8 +125,10 @@ class PatternLP:
     def _add_columns(self, budget: Budget) -> bool:
         prices = np.maximum([row.dual_value() for row in self._covers], 0) * (self.demand > 0)
         wanted = np.maximum([row.dual_value() for row in self._supplies], 0)
+        is_slow = np.count_nonzero(self.demand) * math.prod(self.bins.largest[:2] // self.bins.grain) > _SLOW_TABLE
         for weight in _SMOOTHING:
-            pricing = Pricing(self.bins, weight * self._centre + (1 - weight) * prices, self.demand)
+            rough = bool(is_slow and weight and self.value - self.floor > self.value / 2000)
+            pricing = Pricing(self.bins, weight * self._centre + (1 - weight) * prices, self.demand, rough)
             self._learn(pricing)
             if (
                 self._add_better(pricing.patterns(wanted * (1 - weight / 20), None), prices, wanted)

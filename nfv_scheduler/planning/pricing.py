@@ -10,21 +10,24 @@ from nfv_scheduler.planning.bins import Bins
 from nfv_scheduler.planning.knapsack import Knapsack
 from nfv_scheduler.scheduling.fleet import Floats, Ints
 
-_LARGEST_VALUE = 2**29
 _PATTERNS = 300
 
 
 class Pricing:
-    """Prices are made whole numbers, ``unit`` to 1, so that ``values`` are exact upper bounds."""
+    """Prices are made whole numbers, ``unit`` to 1, so that ``values`` are exact upper bounds.
 
-    def __init__(self, bins: Bins, prices: Floats, demand: Ints) -> None:
+    ``rough`` rounds them further, for a table that fills twice as fast and a slightly weaker bound.
+    """
+
+    def __init__(self, bins: Bins, prices: Floats, demand: Ints, rough: bool = False) -> None:
+        self._dtype, largest_value = (np.uint16, 2**16 - 2) if rough else (np.int32, 2**29)
         self._bins, self._most = bins, np.minimum(bins.most, demand)
         sizes = (bins.needs[:, :2] // bins.grain / np.maximum(bins.largest[:2] // bins.grain, 1)).sum(axis=1)
         fullest = (
             2 * (prices / np.maximum(sizes, 1e-9))[sizes > 0].max(initial=0)
             + prices[sizes == 0] @ self._most[sizes == 0]
         )
-        self.unit = _LARGEST_VALUE / max(fullest, 1e-12)
+        self.unit = largest_value / max(fullest, 1e-12)
         self.prices = (prices * self.unit).astype(np.int64)
         self._sacks: dict[tuple[int, int, bool], Knapsack] = {}
         self._splits: dict[int, Ints] = {}
@@ -35,7 +38,7 @@ class Pricing:
         key = one.menu, len(one.rooms), spanning
         if key not in self._sacks:
             most = self._most * (bins.menus[one.menu] & (bins.spans(len(one.rooms)) == spanning))
-            self._sacks[key] = Knapsack(bins.needs, self.prices, most, bins.largest, bins.grain)
+            self._sacks[key] = Knapsack(bins.needs, self.prices, most, bins.largest, bins.grain, self._dtype)
         return self._sacks[key]
 
     def _value(self, number: int) -> int:
