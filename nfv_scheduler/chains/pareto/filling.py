@@ -125,7 +125,7 @@ class Filling:
         if self._opening is None:
             self._opening = np.full(shape, np.inf)
             if self._may_start and space.sites:
-                held = enumerate(zip(*[iter(counts)] * width))
+                held = space.by_site(counts)
                 fits = np.array([space.housing.takes_more(site, each) for site, each in held])
                 fits &= np.reshape(counts, shape).sum(axis=0) < space.housing.licences
                 self._opening = np.where(fits, self._prices, np.inf)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.chains.pareto.housing import Counts, Flows, Homes
+from nfv_scheduler.chains.pareto.housing import Flows, Homes
 from nfv_scheduler.chains.pareto.space import Option, Space
 from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.pareto import Objectives
@@ -134,10 +134,8 @@ class Layout:
 
     def homes(self) -> dict[int, Homes | None]:
         """For each site in use, its instances' servers, or None if they do not fit."""
-        space, width = self.space, self.space.width
-        counts: dict[int, Counts] = {
-            site: held for site, held in enumerate(zip(*[iter(self.counts)] * width)) if any(held)
-        }
+        space = self.space
+        counts = {site: held for site, held in space.by_site(self.counts) if any(held)}
         flows = {
             site: self._flows(site)
             for site in counts

@@ -71,7 +71,7 @@ class Neighbours:
         sites = [site for site, pool in enumerate(pools) if counts[pool] or self._layout.load[pool]]
         sites = [site for site in sites if self._has_room(pools[site], need)]
         if create or not sites:
-            held = enumerate(zip(*[iter(counts)] * width))
+            held = space.by_site(counts)
             sites += [
                 site
                 for site, each in held

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.pareto.housing import Housing
+from nfv_scheduler.chains.pareto.housing import Counts, Housing
 from nfv_scheduler.chains.routing import UNREACHABLE, Graph, Path, PathTable
 from nfv_scheduler.model.chain_network import UNLIMITED
 from nfv_scheduler.model.chain_problem import ChainProblem
@@ -177,6 +177,10 @@ class Space:
         """By site and function: whether one instance fits the empty site."""
         rows = [self.housing.takes_more(site, (0,) * self.width) for site in range(len(self.sites))]
         return np.array(rows, dtype=bool).reshape(len(self.sites), self.width)
+
+    def by_site(self, counts: Sequence[int]) -> Iterator[tuple[int, Counts]]:
+        """Each site, with its part of a list that is by pool."""
+        return enumerate(zip(*[iter(counts)] * self.width))
 
     def may_start(self, counts: Sequence[int], site: int, function: int) -> bool:
         """Whether the site and the licences allow one more instance. ``counts`` is by pool."""
