@@ -91,7 +91,8 @@ def place_slices(
     for number, (source, name) in enumerate(studies):
         done = [run for run in outcomes[number :: len(studies)] if run and (run.arrived or run.complete)]
         if done:
-            results.append(summarise(name, source if isinstance(source, Scenario) else None, done, runs))
+            study, problem = (source, None) if isinstance(source, Scenario) else (None, source)
+            results.append(dataclasses.replace(summarise(name, study, done, runs), problem=problem))
     if not results:
         raise InputError("the run stopped before the first slice was placed", fix="allow it more time")
     if len(results) < len(studies):

@@ -52,7 +52,7 @@ def _headline(result: Protection) -> str:
     chains, backups = len(result.problem.chains), counted(result.backups, "backup")
     if not result.satisfied:
         failing = [*result.placement.rejected, *result.short_chains]
-        names = ", ".join(failing[:5]) + ", ..." * (len(failing) > 5)
+        names = ", ".join(failing[:5]) + f" and {len(failing) - 5:,} more" * (len(failing) > 5)
         return f"Targets are met for {_met(result):,} of {counted(chains, 'chain')}, with {backups}; not for {names}."
     answer = f"Every target is met, with {backups} for {counted(chains, 'chain')}"
     if result.lower_bound is None:
@@ -60,7 +60,7 @@ def _headline(result: Protection) -> str:
     scope = " without sharing" * (result.algorithm == "dedicated")
     if result.optimal:
         return f"{answer}: the fewest possible{scope}."
-    return f"{answer}; at least {result.lower_bound:,} must be there{scope}."
+    return f"{answer}; the lower bound{scope} is {result.lower_bound:,}."
 
 
 def _comparison_headline(results: Sequence[Protection]) -> str:

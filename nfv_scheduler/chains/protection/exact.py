@@ -77,7 +77,7 @@ class Exact:
         )
         most = max(best.score.backups, int(min(affordable + 1e-9, best.score.backups + len(ground.uses))))
         slots = self._slots(most)
-        if self.least_objective >= best.score.objective:
+        if self.least_objective >= best.score.objective or budget.expired:
             return
         if not self._is_affordable(slots, budget, routed=True):
             LOG.warning("the exact model is too large for the time limit, so its routes are the heuristic's")

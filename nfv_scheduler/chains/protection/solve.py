@@ -65,7 +65,8 @@ def solve(problem: ChainProblem, algorithm: str, alpha: float, budget: Budget, j
     if algorithm in ("auto", "exact", "dedicated"):
         backups = least_backups(ground, placed)[0]
         bounds = backups, ground.objective(backups, least_link_kbps(ground, placed))
-    if algorithm == "exact" or (algorithm == "auto" and is_small and (refusals or backups < layout.backups)):
+    is_open = bool(refusals) or bounds[0] != layout.backups
+    if not search.expired and (algorithm == "exact" or (algorithm == "auto" and is_small and is_open)):
         bounds = _solve_exactly(
             layout, search, lambda each: judge(rejecting(each, hopeless)), algorithm == "exact"
         )

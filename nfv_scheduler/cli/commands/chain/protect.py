@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_seed(parser)
     common.add_time_limit(parser, DEFAULT_SECONDS)
     common.add_output(parser)
+    common.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -72,5 +73,5 @@ def run(args: argparse.Namespace) -> int:
             time_limit=args.time_limit,
             progress=progress,
         )
-    common.emit(args, lambda: protection_document(results), lambda: protection_view(results))
+    common.emit(args, lambda: protection_document(results), lambda: protection_view(results), list(results))
     return common.DONE if any(result.satisfied for result in results) else common.ANSWER_IS_NO
