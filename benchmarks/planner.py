@@ -51,7 +51,10 @@ def alibaba(targets: Targets) -> None:
         *(shared("data", "alibaba", name) for name in ("hosts.csv", "workload-large.csv")),
         time_limit=30,
     )
-    measured = f"{run.result.hosts_used:,}, bound {run.result.lower_bound:,}, {run.seconds:.1f} s with reading and checking"
+    measured = (
+        f"{run.result.hosts_used:,}, bound {run.result.lower_bound:,},"
+        f" {run.seconds:.1f} s with reading and checking"
+    )
     targets.check(
         "Alibaba, 30 s: at most 5,092 hosts", measured, run.result.fits and run.result.hosts_used <= 5092
     )

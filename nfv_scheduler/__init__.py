@@ -14,6 +14,8 @@ _EXPORTS = {
     "import_history": "api.importing",
     "compare": "api.replay",
     "replay_trace": "api.replay",
+    "sweep": "api.sweep",
+    "Sweep": "model.sweep",
     "Replay": "model.replay",
     "plan": "api.planning",
     "verify_plan": "api.planning",

@@ -5,6 +5,7 @@ import types
 import hypothesis
 import pytest
 
+from nfv_scheduler.api.examples import copy_examples
 from nfv_scheduler.cli.main import main
 
 SHARED = pathlib.Path(__file__).resolve().parents[2] / "shared"
@@ -53,3 +54,11 @@ def write(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def examples(tmp_path, monkeypatch):
+    """A working folder with the bundled example files."""
+    copy_examples(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -15,7 +15,8 @@ def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> Reb
     """Hosts with the fewest servers first, onto the fullest. A host that takes a server is kept."""
     cloud, most = state.cloud, math.inf if max_moves is None else max_moves
     before, bound = len(state.findings()), _most_emptied(state, most)
-    is_receiver, emptied = np.zeros(cloud.size, dtype=bool), []
+    is_receiver = np.zeros(cloud.size, dtype=bool)
+    emptied: list[str] = []
     order = np.lexsort((cloud.ram_total_mib, cloud.servers))
     for host in order[cloud.servers[order] > 0].tolist():
         count, name = len(state.moves), cloud.names[host]

@@ -85,7 +85,10 @@ class _Mender:
                         else [[each] for each in faults[server] if len(faults[server]) > 1]
                     ):
                         cap, place = own[0]
-                        reason = f"group {spread.group.name}: too many {'in' if cap.key else 'on'} {domain_word(cap.key or 'host')} {place}"
+                        reason = (
+                            f"group {spread.group.name}: too many {'in' if cap.key else 'on'}"
+                            f" {domain_word(cap.key or 'host')} {place}"
+                        )
                         if move(server, reason, self._outside(spread, own)):
                             return True
         self.stuck[ranked[0]] = None

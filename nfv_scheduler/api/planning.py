@@ -89,7 +89,7 @@ def plan_with_each(
     progress: Progress | None = None,
 ) -> list[Plan]:
     """Each algorithm has the whole time limit. All plans get the best bound that any of them proves."""
-    plans = []
+    plans: list[Plan] = []
     with search_budget(time_limit * len(algorithms), seed, progress) as budget:
         for algorithm in algorithms:
             if not (plans and budget.interrupted):

@@ -71,6 +71,13 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_report(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    usual = " (default: %(default)s)" * bool(default)
+    parser.add_argument(
+        "--report", default=default, metavar="FILE.html", help=f"also write a page with pictures{usual}"
+    )
+
+
 def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=default, metavar="N", help="for random choices (default: 0)"
@@ -105,8 +112,10 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def emit(args: argparse.Namespace, document: Callable[[], Any], view: Callable[[], View]) -> None:
-    """Print or save the result. Only the form that was asked for is built."""
+def emit(
+    args: argparse.Namespace, document: Callable[[], Any], view: Callable[[], View], result: Any = None
+) -> None:
+    """Print or save the result. Only the form that was asked for is built. A report draws ``result``."""
     from nfv_scheduler.formats import output
     from nfv_scheduler.report import view as views
 
@@ -118,6 +127,10 @@ def emit(args: argparse.Namespace, document: Callable[[], Any], view: Callable[[
     else:
         text = views.terminal_text(view())
     deliver(text, args.output)
+    if result is not None and args.report:
+        from nfv_scheduler.report.html.page import page_text
+
+        output.write_text(args.report, page_text(view(), result))
 
 
 def tell(*lines: str) -> None:

@@ -18,3 +18,4 @@ def add(parser: argparse.ArgumentParser) -> None:
     common.add_cell_strategy(parser, default=None)
     common.add_seed(parser, default=None)
     common.add_output(parser)
+    common.add_report(parser)

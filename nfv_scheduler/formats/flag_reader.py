@@ -53,7 +53,7 @@ def _described(values: dict[str, Node]) -> Host:
 
 
 def read_flavor_flag(text: str, inventory: Inventory) -> Flavor:
-    """A flavor of the inventory, or a pinned one like ``cpus=8,ram=16GiB,cells=2``. Keys with a colon are extra specs."""
+    """A flavor of the inventory, or a pinned one like ``cpus=8,ram=16GiB,cells=2`` with any extra specs."""
     if text in inventory.flavors:
         return inventory.flavors[text]
     if "=" not in text:

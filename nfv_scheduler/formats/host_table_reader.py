@@ -44,7 +44,12 @@ def read_host_table(tables: Sequence[Grid]) -> list[Host]:
         _add(row, name, found.setdefault(name, _Rows()))
         limits.enforce(len(found), limits.HOSTS, "hosts", row.where)
     return [
-        Host(name, tuple(cell for cell, _ in rows.cells.values()), *map(rows.domains.get, ("rack", "zone")))
+        Host(
+            name,
+            tuple(cell for cell, _ in rows.cells.values()),
+            rows.domains.get("rack"),
+            rows.domains.get("zone"),
+        )
         for name, rows in found.items()
     ]
 

@@ -6,8 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from nfv_scheduler.formats.policy_writer import policy_text
 from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.replay import Decision, Replay
+from nfv_scheduler.model.sweep import FIGURES, Sweep
 
 
 def replay_document(replay: Replay) -> dict[str, Any]:
@@ -32,6 +34,26 @@ def replay_document(replay: Replay) -> dict[str, Any]:
 
 def comparison_document(replays: Sequence[Replay]) -> dict[str, Any]:
     return {"version": FORMAT_VERSION, "results": [replay_document(replay) for replay in replays]}
+
+
+def sweep_document(sweep: Sweep) -> dict[str, Any]:
+    variants = [
+        {
+            "policy": each.policy.name,
+            **{figure: dataclasses.asdict(each.estimate(figure)) for figure in FIGURES},
+            "runs": [dict(run) for run in each.runs],
+        }
+        for each in sweep.variants
+    ]
+    best = sweep.ranked[0].policy
+    return {
+        "version": FORMAT_VERSION,
+        "goal": sweep.goal,
+        "best": best.name,
+        "fragment": policy_text(best),
+        "sweep": variants,
+        "assumptions": list(sweep.assumptions),
+    }
 
 
 def _decision(decision: Decision) -> dict[str, Any]:

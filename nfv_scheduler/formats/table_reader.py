@@ -17,6 +17,7 @@ LOG = logging.getLogger(__name__)
 
 _HEADER_SEARCH_ROWS = 50
 _NO_VALUE = {"", "-", "–", "—", "n/a", "#n/a", "null"}
+_GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _UNIT_SUFFIX = re.compile(r"(.+?)_?(?:in_)?([kmgt]_?i?_?b)")
 # No cell or guest has this many GiB, so a column that reaches it is in MiB.
@@ -93,7 +94,8 @@ class Row:
         """The cell's text, which is empty if it or its column is missing."""
         heading = self._header.found.get(name)
         content = self._cells[heading.position] if heading and heading.position < len(self._cells) else ""
-        return "" if content.lower() in _NO_VALUE else content
+        # Our own CSV puts an apostrophe before text that a spreadsheet would take for a formula.
+        return "" if content.lower() in _NO_VALUE else content[content.startswith(_GUARDED_FORMULAS) :]
 
     def get(self, name: str) -> Field | None:
         content = self.raw(name)

@@ -77,7 +77,9 @@ def _trace(
     groups = reader.groups.groups()
     return Trace(
         tuple(
-            Event(time, name, flavor and Request(name, flavor, groups[group] if group else None, zone))
+            Event(
+                time, name, Request(name, flavor, groups[group] if group else None, zone) if flavor else None
+            )
             for time, name, _, flavor, group, zone in lines
         )
     )

@@ -177,7 +177,7 @@ class _TreeBuilder:
 
     def build(self, source: str) -> list[Node]:
         for event in yaml.parse(source, _LOADER):
-            line = event.start_mark.line + 1 if self._with_lines else 0
+            line = event.start_mark.line + 1 if self._with_lines and event.start_mark else 0
             if isinstance(event, yaml.ScalarEvent):
                 is_null = not event.style and event.value in _NULLS
                 node = Node(None if is_null else event.value, self._path, line, "")

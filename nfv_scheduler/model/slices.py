@@ -6,6 +6,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from nfv_scheduler.model.chain_placement import ChainMetrics, ChainPlacement, Instance, Leg
+from nfv_scheduler.model.chain_problem import ChainProblem
 
 ALGORITHMS = ("p2c-1", "p2c-2", "ilp1", "ilp2", "auto")
 SCENARIOS = ("bef", "urllc", "embb", "mix")
@@ -118,6 +119,8 @@ class SliceResult:
     kbps_per_slice: float
     ms_per_request: float
     complete: bool
+    #: The user's own network, if it was no scenario.
+    problem: ChainProblem | None = dataclasses.field(default=None, repr=False)
 
     @property
     def arrived(self) -> int:

@@ -101,7 +101,8 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
 
 class HostStateFleet(Fleet):
     def __init__(self, states: Sequence[Any]) -> None:
-        self.states, self.size = states, len(states)
+        self.states: Sequence[Any] = states
+        self.size = len(states)
         packs = nova.conf.CONF.compute.packing_host_numa_cells_allocation_strategy
         self.cell_strategy = PACK if packs else SPREAD
 

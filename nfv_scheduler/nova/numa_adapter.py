@@ -79,7 +79,7 @@ def _needs_devices(fleet: HostStateFleet, spec: Any) -> Bools:
         each is not None and bool(requests.optional(each, "physnets") or requests.optional(each, "tunneled"))
         for each in column(fleet.cells, "network_metadata")
     ]
-    return fleet.spread(is_local).any(axis=0)
+    return fleet.spread(is_local).sum(axis=0) > 0
 
 
 def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:

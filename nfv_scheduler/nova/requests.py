@@ -70,8 +70,10 @@ def _extra_specs(flavor: Any) -> dict[str, str]:
 
 
 def _flavor(flavor: Any, specs: dict[str, str]) -> Flavor:
-    disks = (optional(flavor, field) or 0 for field in ("root_gb", "ephemeral_gb", "swap"))
-    return Flavor(optional(flavor, "name") or "", flavor.vcpus, flavor.memory_mb, *disks, extra_specs=specs)  # type: ignore[misc]
+    disk, ephemeral, swap = (optional(flavor, field) or 0 for field in ("root_gb", "ephemeral_gb", "swap"))
+    return Flavor(
+        optional(flavor, "name") or "", flavor.vcpus, flavor.memory_mb, disk, ephemeral, swap, specs
+    )
 
 
 def _shape_specs(topology: Any) -> dict[str, str]:

@@ -139,7 +139,9 @@ class _Auto:
             batch = min(batch, packing.cost[1] - self.bound)
             hosts = self._fewer_hosts(batch, may_exchange=failures > 0)
             evicted = [
-                item for host in (packing.is_used & ~hosts).nonzero()[0] for item in packing.contents[host]
+                item
+                for host in (packing.is_used & ~hosts).nonzero()[0].tolist()
+                for item in packing.contents[host]
             ]
             if not self._squeeze(packing, search, evicted, hosts, steps, budget):
                 failures += batch == 1

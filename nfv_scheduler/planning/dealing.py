@@ -44,7 +44,7 @@ def chosen_hosts(bins: Bins, opened: Sequence[float], count: int) -> Bools:
 
 def deal(bins: Bins, patterns: Sequence[Pattern], hosts: Bools) -> Packing:
     """Put the patterns on these hosts and name their replicas. What would break a rule is left unplaced."""
-    places = collections.defaultdict(list)
+    places: dict[int, list[tuple[bool, int, int]]] = collections.defaultdict(list)
     for members, own in zip(bins.hosts_of, bins.bins_of):
         for cell, number in enumerate(own):
             # Copies of a pattern go to different hosts, and to hosts that are paid for first.

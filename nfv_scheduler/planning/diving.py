@@ -48,7 +48,8 @@ def dive(
 def _most_used(lp: PatternLP, draw: random.Random, batch: float) -> list[Pattern]:
     """While much is left, several at a time."""
     ranked = sorted(lp.solution, key=lambda pair: -pair[1] * draw.uniform(1, 1.3 if batch == 1 else 3))
-    left, chosen = lp.demand.tolist(), []
+    left = lp.demand.tolist()
+    chosen: list[Pattern] = []
     most = max(1, int(batch * sum(share for _, share in ranked) / 10))
     for pattern, share in ranked:
         is_whole = all(left[kind] for cell in pattern.cells for kind in cell)

@@ -23,7 +23,7 @@ class Eligibility:
 
     def __init__(self, cloud: Cloud) -> None:
         self._cloud, self._pipeline = cloud, build_pipeline()
-        self._is_overcommitted = (cloud.room > cloud.largest).any(axis=1).tolist()
+        self._is_overcommitted = [bool(each.any()) for each in cloud.room > cloud.largest]
         self._has_usual_pages = int(cloud.small_page_kib.max()) <= 1024
         self._by_question: dict[Hashable, int] = {}
         self._by_answer: dict[bytes, int] = {}
@@ -56,7 +56,7 @@ class Eligibility:
 
     def _hosts(self, component: Component, capped: tuple[int, ...], keys: tuple[str, ...]) -> Bools:
         cloud = self._cloud
-        hosts = (cloud.largest >= np.array(capped)[:, None]).all(axis=0)
+        hosts = np.logical_and.reduce(cloud.largest >= np.array(capped)[:, None])
         for check in self._pipeline.checks(cloud, Request("", component.flavor, None, component.zone)):
             if check.code in _FIXED:
                 hosts &= check.passes

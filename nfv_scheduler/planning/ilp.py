@@ -153,7 +153,8 @@ class _Model:
                     * self._is_used[host]
                 )
             for key, limit in rule.limits.per_domain:
-                domain_of, inside = self._problem.domains[key], collections.defaultdict(list)
+                domain_of = self._problem.domains[key]
+                inside: dict[int, list[Any]] = collections.defaultdict(list)
                 for host, counts in on_host.items():
                     inside[domain_of[host]] += counts
                 for domain, counts in inside.items():

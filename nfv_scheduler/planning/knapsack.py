@@ -16,11 +16,13 @@ class Knapsack:
     never too low. The patterns read from it respect every dimension exactly.
     """
 
-    def __init__(self, needs: Ints, values: Ints, most: Ints, largest: Ints, grain: Ints, dtype: type = np.int32) -> None:
+    def __init__(
+        self, needs: Ints, values: Ints, most: Ints, largest: Ints, grain: Ints, dtype: type = np.int32
+    ) -> None:
         self._kinds = ((values > 0) & (most > 0) & (needs <= largest).all(axis=1)).nonzero()[0]
         self._all_kinds, self._grain = len(needs), grain
         self._needs, self._values, self._most = needs[self._kinds], values[self._kinds], most[self._kinds]
-        self.table = np.zeros(largest[:2] // grain + 1, dtype=dtype)
+        self.table: np.ndarray = np.zeros(largest[:2] // grain + 1, dtype=dtype)
         for _, _, (rows, columns), value in self._steps():
             _add(self.table, rows, columns, value)
 
@@ -60,7 +62,7 @@ class Knapsack:
         while len(going):
             left = rooms[going].T[:, :, None] - needs[:, None, :]
             fits = (left.min(axis=0) >= 0) & (spare[going] > 0)
-            at = left[0] // int(self._grain[0]) * self.table.shape[1] + left[1] // int(self._grain[1])
+            at = left[0] // int(self._grain[0]) * len(self.table[0]) + left[1] // int(self._grain[1])
             promise = (values + flat.take(at, mode="clip")) * fits
             if noise:
                 promise = promise * noise.uniform(1, 1.01, promise.shape)
@@ -83,8 +85,8 @@ class Knapsack:
                 trail.append((kind, lot, rows, columns, np.packbits(raised, axis=1)))
                 _add(table, rows, columns, value)
         counts = np.zeros(self._all_kinds, dtype=np.int64)
-        for kind, lot, rows, columns, raised in reversed(trail):
-            if rows <= row and columns <= column and np.unpackbits(raised[row - rows])[column - columns]:
+        for kind, lot, rows, columns, bits in reversed(trail):
+            if rows <= row and columns <= column and np.unpackbits(bits[row - rows])[column - columns]:
                 row, column = row - rows, column - columns
                 taken = min([lot, *(room // np.maximum(self._needs[kind], 1))[self._needs[kind] > 0]])
                 counts[self._kinds[kind]] += taken

@@ -13,7 +13,7 @@ import numpy as np
 
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.planning.packing import Packing, Seat
-from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 _WINDOW = 1500
 _TRIES_PER_STEP = 24
@@ -174,13 +174,13 @@ class OverloadSearch:
         return Seat(int(hosts[best]), tuple(int(cells[best]) for cells in chosen))
 
 
-def _added(free: Ints, weights: Floats, need: Ints) -> Floats:
+def _added(free: Ints, weights: np.ndarray, need: Ints) -> np.ndarray:
     return (weights * np.maximum(need - np.maximum(free, 0), 0)).sum(axis=0)
 
 
 def _changes(
-    free: Ints, weights: Floats, needs: Floats, items: list[int], here: int, tokens: Ints, there: Ints
-) -> Floats:
+    free: Ints, weights: np.ndarray, needs: np.ndarray, items: list[int], here: int, tokens: Ints, there: Ints
+) -> np.ndarray:
     """[item, token]: how the weighted overload changes if the two change places."""
     shift = needs[:, items][:, :, None] - needs.take(tokens, axis=1)[:, None, :]
     free_here = free[:, here, None, None].astype(np.float32)

@@ -156,7 +156,7 @@ class Packing:
 
     def roomy_hosts(self, kind: Kind) -> Bools:
         if kind.width <= 1:
-            hosts = self.fitting_cells(kind, kind.cell_lists[0] if kind.width else ()).any(axis=0)
+            hosts = np.logical_or.reduce(self.fitting_cells(kind, kind.cell_lists[0] if kind.width else ()))
         else:
             hosts = self.fitting_cells(kind, kind.cell_needs.min(axis=0)).sum(axis=0) >= kind.width
         for free, amount in zip(self.host_free, kind.host_list):

@@ -125,7 +125,9 @@ class PatternLP:
     def _add_columns(self, budget: Budget) -> bool:
         prices = np.maximum([row.dual_value() for row in self._covers], 0) * (self.demand > 0)
         wanted = np.maximum([row.dual_value() for row in self._supplies], 0)
-        is_slow = np.count_nonzero(self.demand) * math.prod(self.bins.largest[:2] // self.bins.grain) > _SLOW_TABLE
+        is_slow = (
+            np.count_nonzero(self.demand) * math.prod(self.bins.largest[:2] // self.bins.grain) > _SLOW_TABLE
+        )
         for weight in _SMOOTHING:
             rough = bool(is_slow and weight and self.value - self.floor > self.value / 2000)
             pricing = Pricing(self.bins, weight * self._centre + (1 - weight) * prices, self.demand, rough)

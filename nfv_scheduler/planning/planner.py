@@ -127,7 +127,7 @@ def _lost_replicas(survival: Survival | None) -> tuple[Obstacle, ...]:
     if not survival or survival.status != FAILED:
         return ()
     failed = survival.failed_hosts
-    cause = f"after {', '.join(failed)} {'fails' if len(failed) == 1 else 'fail'}, no way was found to restart every replica"
+    cause = f"after losing {', '.join(failed)}, no way was found to restart every replica"
     fix = f"add {counted(len(failed), 'host')} like {' and '.join(failed)}, in the same failure domains"
     return (Obstacle("plan.spare_hosts", cause, fix, proven=False),)
 
@@ -155,14 +155,12 @@ def _obstacles(brief: Brief, packing: Packing, bound: int, budget: Budget) -> tu
 def _hosts_to_add(brief: Brief, packing: Packing, budget: Budget) -> str:
     """Plan again with copies of the roomiest host that suits, where the present hosts cost nothing."""
     problem, waiting = packing.problem, packing.unplaced
-    suits = sum(
-        kind.allowed.any(axis=0).astype(int) for kind in {problem.part_of[item].kind for item in waiting}
-    )
-    hosts = problem.cloud.hosts
+    kinds, hosts = {problem.part_of[item].kind for item in waiting}, problem.cloud.hosts
+    suits = np.sum([kind.allowed.any(axis=0) for kind in kinds], axis=0)
     model = max(
         range(problem.hosts),
         key=lambda host: (suits[host], hosts[host].dedicated_cpus + hosts[host].shared_cpus),
-    )  # type: ignore[index]
+    )
     domains = dict.fromkeys(problem.domains, len(waiting))
     added = tuple(sizing.copies(hosts[model], len(waiting), problem.cloud.position, domains))
     cloud = Cloud(dataclasses.replace(brief.inventory, hosts=hosts + added), brief.cell_strategy)

@@ -20,7 +20,8 @@ class Pricing:
     """
 
     def __init__(self, bins: Bins, prices: Floats, demand: Ints, rough: bool = False) -> None:
-        self._dtype, largest_value = (np.uint16, 2**16 - 2) if rough else (np.int32, 2**29)
+        self._dtype: type = np.uint16 if rough else np.int32
+        largest_value = 2**16 - 2 if rough else 2**29
         self._bins, self._most = bins, np.minimum(bins.most, demand)
         sizes = (bins.needs[:, :2] // bins.grain / np.maximum(bins.largest[:2] // bins.grain, 1)).sum(axis=1)
         fullest = (

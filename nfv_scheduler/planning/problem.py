@@ -154,7 +154,7 @@ class Problem:
         for place in zip(self.worth.tolist(), *self.domains.values()):
             turns.append(seen[place] if self.domains else 0)
             seen[place] += 1
-        return np.lexsort((turns, -self.worth))
+        return np.lexsort((np.array(turns), -self.worth))
 
 
 def _rules(cloud: Cloud, components: Sequence[Component]) -> dict[str, Rule]:

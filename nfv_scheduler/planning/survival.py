@@ -54,8 +54,25 @@ class _Trial:
                     break
             else:
                 break
+        if status == PROVEN:
+            self._drop_needless_spares(budget)
         spares = tuple(self._cloud.names[self._is_kept & ~self._is_used])
         return Survival(self._failures, status, spares, tried)
+
+    def _drop_needless_spares(self, budget: Budget) -> None:
+        """A spare that was added later may do the work of an earlier one too."""
+        spares = (self._is_kept & ~self._is_used).nonzero()[0].tolist()
+        for spare in sorted(spares, key=lambda host: self._problem.worth[host]) if len(spares) > 1 else ():
+            before = self._is_kept.copy()
+            self._is_kept[spare] = False
+            kept = self._is_kept.nonzero()[0].tolist()
+            total = math.comb(len(kept), min(self._failures, len(kept)))
+            holds = total <= _MOST_CASES and all(
+                not budget.expired and self._survives(case) and self._is_kept.sum() == len(kept)
+                for case in self._cases(kept, total, budget.seed)
+            )
+            if not holds:
+                self._is_kept = before
 
     def _cases(self, kept: list[int], total: int, seed: int) -> Iterator[Sequence[int]]:
         """All of them if they are few; the fullest hosts first."""
@@ -71,7 +88,7 @@ class _Trial:
 
     def _has_stand_ins(self) -> bool:
         """Whether any K hosts have spare twins in their own domains, which can take over in the same order."""
-        spares = collections.Counter(map(self._sort, (self._is_kept & ~self._is_used).nonzero()[0]))
+        spares = collections.Counter(map(self._sort, (self._is_kept & ~self._is_used).nonzero()[0].tolist()))
         return all(spares[self._sort(host)] >= self._failures for host in self._on_host)
 
     def _survives(self, case: Sequence[int]) -> bool:

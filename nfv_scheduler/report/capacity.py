@@ -21,7 +21,10 @@ def headroom_view(result: Headroom) -> View:
         )
     else:
         fitting = sum(room.fits > 0 for room in rooms)
-        headline = f"{fitting} of {len(rooms)} flavors still fit; the tightest is {tightest.flavor.name}, with {tightest.fits:,} more."
+        headline = (
+            f"{fitting} of {len(rooms)} flavors still fit;"
+            f" the tightest is {tightest.flavor.name}, with {tightest.fits:,} more."
+        )
     rows = [
         [room.flavor.name, room.fits, room.by_totals, _where(room), _commonest(room.limited_by)]
         for room in rooms
@@ -54,7 +57,10 @@ def explanation_view(result: Explanation) -> View:
         headline = f"{name} fits on {passing:,} of {hosts}; the scheduler would choose {result.chosen}."
     else:
         nearest = str(result.nearest_miss)
-        headline = f"{name} fits on none of {hosts}. The nearest miss is {nearest}: {'; '.join(each.text for each in result.reasons[nearest])}."
+        headline = (
+            f"{name} fits on none of {hosts}."
+            f" The nearest miss is {nearest}: {'; '.join(each.text for each in result.reasons[nearest])}."
+        )
     shown = set([host for host, reasons in result.reasons.items() if reasons][:_HOSTS_SHOWN])
     is_large = len(result.reasons) > _HOSTS_SHOWN
     tables = [

@@ -21,8 +21,12 @@ def plan_view(plan: Plan) -> View:
     return View(_answer(plan), tables, _notes(plan), Table(("component", "replica", "host", "cells"), rows))
 
 
+def best_plan(plans: Sequence[Plan]) -> Plan:
+    return min(plans, key=lambda plan: (len(plan.unplaced), plan.hosts_used))
+
+
 def plans_view(plans: Sequence[Plan]) -> View:
-    best = min(plans, key=lambda plan: (len(plan.unplaced), plan.hosts_used))
+    best = best_plan(plans)
     columns = ("algorithm", "hosts", "over the bound", "left over", "Cv CPU", "Cv RAM", "seconds")
     rows = [
         [
@@ -87,4 +91,7 @@ def _survival(survival: Survival) -> str:
     how = (
         "proven" if survival.status == PROVEN else f"sampled in {counted(survival.cases, 'case')}, not proven"
     )
-    return f"With {spares}, every replica can be restarted after losing any {counted(survival.failures, 'host')}: {how}."
+    return (
+        f"With {spares}, every replica can be restarted"
+        f" after losing any {counted(survival.failures, 'host')}: {how}."
+    )

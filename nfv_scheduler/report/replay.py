@@ -37,10 +37,14 @@ def comparison_view(replays: Sequence[Replay]) -> View:
     return View(_verdict(replays), [summary, _rejections(replays)], _notes(replays))
 
 
+def best_replay(replays: Sequence[Replay]) -> Replay:
+    """A policy that breaks limits wins only if all do."""
+    return max(replays, key=lambda each: (not each.limit_breaks, each.unbroken_run, -each.peak_hosts))
+
+
 def _verdict(replays: Sequence[Replay]) -> str:
-    """The best policy beside the first one. A policy that breaks limits wins only if all do."""
-    baseline = replays[0]
-    best = max(replays, key=lambda each: (not each.limit_breaks, each.unbroken_run, -each.peak_hosts))
+    """The best policy beside the first one."""
+    baseline, best = replays[0], best_replay(replays)
     total = len(best.decisions)
     if best.rejected:
         answer = f"{best.policy} accepts the most servers before its first rejection: {best.unbroken_run:,}"

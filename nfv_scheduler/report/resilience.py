@@ -28,7 +28,10 @@ def audit_view(result: Audit) -> View:
     if kinds:
         headline = f"Found {', '.join(counted(count, *_KINDS[kind]) for kind, count in kinds.items())}."
     else:
-        headline = f"No finding among {counted(len(inventory.servers), 'server')} on {counted(len(inventory.hosts), 'host')}."
+        headline = (
+            f"No finding among {counted(len(inventory.servers), 'server')}"
+            f" on {counted(len(inventory.hosts), 'host')}."
+        )
     repairs = _moves(result.repairs, "Proposed moves; `rebalance` writes the commands")
     notes = _estimates(inventory, (move.server for move in result.repairs))
     return View(headline, [shortened(findings), shortened(repairs)], notes, findings)
@@ -46,7 +49,10 @@ def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
     elif not result.findings_before:
         headline = "There is nothing to repair."
     elif result.remaining:
-        headline = f"After {counted(count, 'move')}, {len(result.remaining):,} of {counted(result.findings_before, 'finding')} remain."
+        headline = (
+            f"After {counted(count, 'move')},"
+            f" {len(result.remaining):,} of {counted(result.findings_before, 'finding')} remain."
+        )
     else:
         quality = (
             "the fewest possible" if count == result.bound else f"and at least {result.bound:,} are needed"

@@ -38,7 +38,7 @@ def found(fleet: Fleet, guest: Guest, has_room: Bools) -> Bools:
     def compute(hosts: Fleet) -> Bools:
         search = _Search(hosts, guest)
         verdicts = np.ones(hosts.size, dtype=bool)
-        for host in search.doubtful().nonzero()[0]:
+        for host in search.doubtful().nonzero()[0].tolist():
             verdicts[host] = search.run(host) is not None
         return verdicts
 
@@ -59,7 +59,7 @@ class _Search:
         self._priorities = cell_choice.priorities(fleet, guest)
         self._fits = [cell_fit.cell_fits(fleet, guest, cell) for cell in guest.cells]
         #: For each guest cell, the [cell, host] that could back it with each size, in Nova's order of sizes.
-        self._pools = [
+        self._pools: list[dict[int | None, Bools]] = [
             {
                 size: free >= cell.memory_mib
                 for size, free in cell_fit.page_pools(fleet, guest.page_size, cell.memory_mib)

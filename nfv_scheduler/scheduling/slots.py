@@ -24,7 +24,7 @@ Amounts = NDArray[np.float32]
 
 # The rows of a cell's room. One for each huge page size follows them.
 _DEDICATED, _SHARED, _MEMORY, _SMALL, _LARGE, _ANY, _NOTHING, _FIRST_HUGE = range(8)
-_NO_NEED = 1e-9
+_NO_NEED, _HALF = np.float32(1e-9), np.float32(0.5)
 
 
 def slots_and_losses(fleet: Fleet, mix: tuple[Flavor, ...], placed: Flavor) -> Amounts:
@@ -113,7 +113,7 @@ class _Needs:
 
     def count(self, cells: Amounts, hosts: Amounts) -> Amounts:
         # The half keeps a resource that is neither free nor needed from counting as short.
-        cells, hosts = np.maximum(cells, 0) + 0.5, np.maximum(hosts, 0) + 0.5
+        cells, hosts = np.maximum(cells, 0) + _HALF, np.maximum(hosts, 0) + _HALF
         slots = np.minimum(hosts[:, :1] / self._host_needs[0], hosts[:, 1:] / self._host_needs[1])
         if self._cell_needs:
             quotients = (cells[:, rows] / amounts for rows, amounts in self._cell_needs)
@@ -132,7 +132,7 @@ class _Needs:
 
 
 def _divisors(amounts: Any) -> Amounts:
-    return np.maximum(np.array(amounts, dtype=np.float32), np.float32(_NO_NEED))
+    return np.maximum(np.array(amounts, dtype=np.float32), _NO_NEED)
 
 
 _needs = functools.lru_cache(maxsize=256)(_Needs)

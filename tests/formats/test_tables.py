@@ -23,9 +23,11 @@ TRACE = "time,action,name,cpus,ram_mb,cells,group,policy,max_per_host\n"
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.encode("cp1252"),
-        "sep=;\nSite: one;;;;\n\nHostname;Rack;NUMA node;vCPU;RAM (GB)\nçà1;r1;0;32;128\n;;1;16;1,5\n;;;;\nTotal;;;48;129,5",
+        "sep=;\nSite: one;;;;\n\nHostname;Rack;NUMA node;vCPU;RAM (GB)\n"
+        "çà1;r1;0;32;128\n;;1;16;1,5\n;;;;\nTotal;;;48;129,5",
         'RAM_MB, CPUs, Cell, Host, Rack\n"131,072", 32.0, 0, çà1 , r1\n1.5 GiB, 16, 1, çà1, r1\n',
-        "+---+\n| host | rack | cell | cpus | memory |\n+---+\n| çà1 | r1 | 0 | 32 | 128G |\n| çà1 | r1 | 1 | 16 | 1536M |",
+        "+---+\n| host | rack | cell | cpus | memory |\n+---+\n"
+        "| çà1 | r1 | 0 | 32 | 128G |\n| çà1 | r1 | 1 | 16 | 1536M |",
     ],
     ids=["clean", "bom", "utf16-tabs", "cp1252", "european-sheet", "typed", "drawn"],
 )

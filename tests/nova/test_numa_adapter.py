@@ -99,7 +99,8 @@ def test_one_line_says_why_no_host_is_left(engine, caplog):
         assert not verdicts(numa_filter(nova), nova, nova.spec(request(pinned(6))))
     (line,) = (each.getMessage() for each in caplog.records if each.name.startswith("nfv"))
     assert line.endswith(
-        "too few dedicated CPUs in a NUMA cell: 2. Nearest miss: nearly (dedicated CPUs: need 6, free 5 in the best cell)"
+        "too few dedicated CPUs in a NUMA cell: 2."
+        " Nearest miss: nearly (dedicated CPUs: need 6, free 5 in the best cell)"
     )
 
 

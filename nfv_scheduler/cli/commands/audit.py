@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_inventory(parser)
     question_flags.add_redundancy(parser)
     question_flags.add(parser, "a nova.conf, to check for settings that defeat our plug-ins")
+    common.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -23,5 +24,5 @@ def run(args: argparse.Namespace) -> int:
     result = audit(
         args.inventory, policy=args.policy, redundancy=dict(args.redundancy), cell_strategy=args.cell_strategy
     )
-    common.emit(args, lambda: audit_document(result), lambda: audit_view(result))
+    common.emit(args, lambda: audit_document(result), lambda: audit_view(result), result)
     return common.ANSWER_IS_NO if result.findings else common.DONE

@@ -1,16 +1,19 @@
-"""Run one trace through several policies, side by side."""
+"""Run a trace through several policies side by side, or sweep their options, seeds and traces."""
 
 import argparse
 
 from nfv_scheduler.cli import common, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.sweep import GOALS
 
-EXAMPLE = "nfv-scheduler compare hosts.csv trace.csv --policy nova-pack --policy nfv"
+EXAMPLE = """\
+nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --report compare.html
+nfv-scheduler compare site.yaml trace.csv --policy nova-pack --vary ram_weight_multiplier=-1,0,1 --runs 5"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_inventory(parser)
-    parser.add_argument("trace", metavar="TRACE", help="creates and deletes, or a workload")
+    parser.add_argument("traces", nargs="+", metavar="TRACE", help="creates and deletes, or a workload")
     parser.add_argument(
         "--policy",
         action="append",
@@ -18,26 +21,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{replay_flags.POLICY_HELP}; repeat it for each (default: every preset)",
     )
     replay_flags.add(parser)
-    workload_flags.add(parser)
     common.add_workers(parser)
+    workload_flags.add(parser)
+    sweep = parser.add_argument_group(
+        "to sweep", "Any of these, or several traces, gives means with confidence intervals."
+    )
+    sweep.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        type=common.assignment,
+        metavar="OPTION=A,B",
+        help="try these values, split at ; if they hold commas; repeat it for each option",
+    )
+    sweep.add_argument(
+        "--runs", type=common.whole_number(1), metavar="N", help="seeds for each trace (default: 1)"
+    )
+    sweep.add_argument(
+        "--goal", choices=GOALS, help="what the best policy is best at (default: first-rejection)"
+    )
+    sweep.add_argument("--save", metavar="FILE", help="write the best policy here, as a nova.conf fragment")
 
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.replay import compare
-    from nfv_scheduler.formats.replay_writer import comparison_document
+    from nfv_scheduler.api.sweep import sweep
+    from nfv_scheduler.formats.policy_writer import policy_text
+    from nfv_scheduler.formats.replay_writer import comparison_document, sweep_document
     from nfv_scheduler.report.replay import comparison_view
+    from nfv_scheduler.report.sweep import sweep_view
 
-    with common.progress() as progress:
-        results = compare(
-            args.inventory,
-            workload_flags.source(args, args.trace),
-            args.policy or PRESET_NAMES,
-            engine=args.engine,
-            cell_strategy=args.cell_strategy,
-            seed=args.seed,
-            jobs=args.jobs,
-            cluster=args.cluster,
-            progress=progress,
+    traces, policies = (
+        [workload_flags.source(args, each) for each in args.traces],
+        args.policy or PRESET_NAMES,
+    )
+    shared = {name: getattr(args, name) for name in ("engine", "cell_strategy", "jobs", "cluster")}
+    if not (traces[1:] or args.vary or args.runs or args.goal or args.save):
+        with common.progress() as progress:
+            replays = compare(
+                args.inventory, traces[0], policies, seed=args.seed, progress=progress, **shared
+            )
+        common.emit(args, lambda: comparison_document(replays), lambda: comparison_view(replays), replays)
+        return common.DONE
+    vary: dict[str, list[str]] = {}
+    for option, text in args.vary:
+        vary.setdefault(option, []).extend(
+            filter(None, map(str.strip, text.split(";" if ";" in text else ",")))
         )
-    common.emit(args, lambda: comparison_document(results), lambda: comparison_view(results))
+    shared.update(vary=vary, runs=args.runs or 1, goal=args.goal or "first-rejection", seed=args.seed or 0)
+    with common.progress() as progress:
+        result = sweep(args.inventory, traces, policies, progress=progress, **shared)
+    common.emit(args, lambda: sweep_document(result), lambda: sweep_view(result), result)
+    if args.save:
+        common.deliver(policy_text(result.ranked[0].policy), args.save)
     return common.DONE

@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_cell_strategy(parser)
     common.add_seed(parser)
     common.add_output(parser)
+    common.add_report(parser)
     workload_flags.add(parser)
 
     export = parser.add_argument_group("to carry the plan out")
@@ -74,8 +75,10 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.report.planning import plan_view, plans_view
 
     compares = args.algorithm == "all"
-    if args.export and (compares or args.format):
-        raise InputError("--export writes one plan in its own form", fix="drop --format and --algorithm all")
+    if args.export and (compares or args.format or args.report):
+        raise InputError(
+            "--export writes one plan in its own form", fix="drop --format, --report and --algorithm all"
+        )
     tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
     workload = workload_flags.source(args, args.workload)
     brief = planning.make_brief(
@@ -85,9 +88,9 @@ def run(args: argparse.Namespace) -> int:
         algorithms = planning.algorithm_names() if compares else [args.algorithm]
         plans = planning.plan_with_each(brief, algorithms, args.time_limit, args.seed, progress)
     if compares:
-        common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans))
+        common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans), plans)
     elif not args.export:
-        common.emit(args, lambda: plan_document(plans[0]), lambda: plan_view(plans[0]))
+        common.emit(args, lambda: plan_document(plans[0]), lambda: plan_view(plans[0]), plans)
     elif plans[0].fits:
         common.deliver(planning.export_plan(plans[0], args.export, args.image, args.network), args.output)
     else:

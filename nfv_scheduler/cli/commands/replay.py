@@ -32,5 +32,5 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
             progress=progress,
         )
-    common.emit(args, lambda: replay_document(result), lambda: replay_view(result))
+    common.emit(args, lambda: replay_document(result), lambda: replay_view(result), [result])
     return common.DONE

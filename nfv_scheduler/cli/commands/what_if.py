@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     question_flags.add_redundancy(parser)
     common.add_seed(parser)
     question_flags.add(parser)
+    common.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -47,5 +48,5 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
             progress=progress,
         )
-    common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result))
+    common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
     return common.ANSWER_IS_NO if any(outage.stranded for outage in result.outages) else common.DONE

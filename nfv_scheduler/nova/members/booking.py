@@ -84,7 +84,7 @@ class Booking:
 
     def _note_pick(self) -> None:
         """Nova appends each host that it has claimed to the request's copy of the group."""
-        hosts = self._group.hosts or ()
+        hosts = self._group.hosts or []
         if len(hosts) > self._hosts_seen:
             self._picks[self._server] = hosts[-1]
             self._hosts_seen = len(hosts)

@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_seed(parser)
     common.add_workers(parser)
     common.add_output(parser)
+    common.add_report(parser)
 
     picking = parser.add_argument_group(
         "picking a point", "The objectives are delay_us, hops, instances and cpu."
@@ -101,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
             )
         with common.progress() as progress:
             study = pareto_study(args.file, args.redraw, **shared, progress=progress)
-        common.emit(args, lambda: pareto_writer.study_document(study), lambda: study_view(study))
+        common.emit(args, lambda: pareto_writer.study_document(study), lambda: study_view(study), study)
         return common.DONE if any(each.front for each in study.runs) else common.ANSWER_IS_NO
 
     with common.progress() as progress:
@@ -115,7 +116,9 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
             **shared,
         )
-    common.emit(args, lambda: pareto_writer.front_document(front), lambda: front_view(front, args.history))
+    common.emit(
+        args, lambda: pareto_writer.front_document(front), lambda: front_view(front, args.history), front
+    )
     if args.save and front.picked is not None:
         pareto_writer.write_point(args.save, front.points[front.picked])
     return (

@@ -64,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_time_limit(parser, math.inf)
     common.add_workers(parser)
     common.add_output(parser)
+    common.add_report(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -90,5 +91,5 @@ def run(args: argparse.Namespace) -> int:
             cluster=args.cluster,
             progress=progress,
         )
-    common.emit(args, lambda: slices_document(results), lambda: slices_view(results))
+    common.emit(args, lambda: slices_document(results), lambda: slices_view(results), list(results))
     return common.DONE

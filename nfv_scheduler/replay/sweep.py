@@ -1,0 +1,67 @@
+"""The variants of a sweep, and one of its runs."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import random
+from collections.abc import Iterator, Mapping, Sequence
+
+from nfv_scheduler import conf
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.workload import Trace
+from nfv_scheduler.replay.simulation import simulate
+from nfv_scheduler.scheduling import settings
+from nfv_scheduler.scheduling.stock.weighers import MODELLED
+
+_NOVA_OPTIONS = (
+    *(str(weighing.option) for weighing in MODELLED.values()),
+    *("enabled_filters", "weight_classes", "max_instances_per_host", "host_subset_size"),
+)
+_SECTIONS = {
+    **dict.fromkeys(_NOVA_OPTIONS, "filter_scheduler"),
+    **{option.dest: conf.GROUP.name for option in conf.OPTS},
+    settings.PACK_CELLS[1]: settings.PACK_CELLS[0],
+}
+
+
+def variants_of(policy: Policy, values: Mapping[str, Sequence[object]]) -> Iterator[Policy]:
+    """The policy with every combination of the options' values. An option may be given as ``section.option``."""
+    places = [_place(name) for name in values]
+    for combination in itertools.product(*values.values()):
+        variant = policy
+        for (section, option), value in zip(places, combination):
+            variant = variant.with_setting(section, option, str(value))
+        name = " ".join(
+            [policy.name, *(f"{option}={value}" for (_, option), value in zip(places, combination))]
+        )
+        yield dataclasses.replace(
+            variant, name=name, places={**policy.places, **dict.fromkeys(places, "--vary")}
+        )
+
+
+def _place(name: str) -> tuple[str, str]:
+    section, _, option = name.rpartition(".")
+    if not section and option not in _SECTIONS:
+        raise InputError(
+            f"no option that a replay reads is named {name[:60]!r}", "--vary", suggest(option, _SECTIONS)
+        )
+    return section or _SECTIONS[option], option
+
+
+def run_once(inventory: Inventory, trace: Trace, policy: Policy, engine: str, seed: int) -> dict[str, int]:
+    """Any seed but 0 also shuffles the hosts, since the order that breaks ties is arbitrary in a real cloud."""
+    if seed:
+        hosts = random.Random(seed).sample(inventory.hosts, len(inventory.hosts))
+        inventory = dataclasses.replace(inventory, hosts=tuple(hosts))
+    replay = simulate(inventory, trace, policy.with_setting(conf.GROUP.name, "seed", str(seed)), engine)
+    return {
+        "first_rejection": replay.unbroken_run,
+        "accepted": replay.accepted,
+        "rejected": replay.rejected,
+        "peak_hosts": replay.peak_hosts,
+        "stranded_cpus": replay.waste.stranded_cpus,
+        "limit_breaks": replay.limit_breaks,
+    }

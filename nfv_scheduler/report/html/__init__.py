@@ -1,0 +1,1 @@
+"""One self-contained page for a result: the answer, pictures, then the tables."""

@@ -1,0 +1,41 @@
+"""Put a view and its result's pictures on one page."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jinja2
+
+from nfv_scheduler.model.analysis import Audit, WhatIf
+from nfv_scheduler.model.pareto import ParetoFront, ParetoStudy
+from nfv_scheduler.model.plan import Plan
+from nfv_scheduler.model.protection import Protection
+from nfv_scheduler.model.replay import Replay
+from nfv_scheduler.model.slices import SliceResult
+from nfv_scheduler.model.sweep import Sweep
+from nfv_scheduler.report.html import canvas, chain_pictures, cloud_pictures
+from nfv_scheduler.report.view import View, cell_text, printable
+
+_PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
+    Replay: cloud_pictures.of_replays,
+    Sweep: cloud_pictures.of_sweep,
+    Plan: cloud_pictures.of_plans,
+    Audit: cloud_pictures.of_audit,
+    WhatIf: cloud_pictures.of_what_if,
+    SliceResult: chain_pictures.of_slices,
+    ParetoFront: chain_pictures.of_front,
+    ParetoStudy: lambda _: (),
+    Protection: chain_pictures.of_protections,
+}
+
+
+def page_text(view: View, result: Any) -> str:
+    """``result`` is one result, or a list of them side by side."""
+    with canvas.styled():
+        pictures = list(_PICTURES[type(result[0] if isinstance(result, list) else result)](result))
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(cell=cell_text, printable=printable)
+    return environment.get_template("page.html").render(view=view, pictures=pictures)
