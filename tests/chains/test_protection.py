@@ -128,8 +128,20 @@ def test_the_exact_model_agrees_with_brute_force(seed):
         assert least_backups(ground, range(2))[0] <= exact.least_backups <= min(totals)[0]
 
 
+def test_the_exact_model_finds_and_proves_the_count_by_itself():
+    case = scenarios.eight_node(draw=2)
+    layout = Layout(Ground(case, 1), 0)
+    for chain in range(4):
+        Inserter(layout).admit(chain, Style(0))
+    assert layout.backups == 12
+    exact = Exact(layout, lambda placement: check_placement(case, placement).valid)
+    exact.fewest_backups(Budget())
+    assert layout.backups == exact.least_backups == 3
+
+
 @pytest.mark.parametrize("algorithm", ["dedicated", "auto"])
-def test_the_eight_node_study(algorithm):
+def test_the_eight_node_study(algorithm, monkeypatch):
+    monkeypatch.setattr(annealing, "_REPAIR_MOVES", 200)
     result = protect(scenarios.eight_node(draw=2), algorithm, Budget())
     assert (result.backups, result.optimal) == ({"dedicated": 12, "auto": 3}[algorithm], True)
     for reached in result.availability.values():

@@ -59,16 +59,23 @@ class Exact:
                 self._bound(chains)
 
     def fewest_backups(self, budget: Budget) -> None:
-        """Raise the bound one count at a time, until there is a solution with that many."""
+        """Raise the bound one count at a time, until there is a solution with that many.
+
+        Routes join the model only once a solution without them has proved unfit.
+        """
+        routed = False
         while self.least_backups < self._layout.backups:
             slots = self._slots(self.least_backups)
-            if not self._is_affordable(slots, budget, routed=False):
+            if not self._is_affordable(slots, budget, routed):
                 return
             placing = PlacementModel(self._ground, self._chains, slots)
             placing.model.add(placing.backups <= self.least_backups)
-            if self._search(placing, None, budget) < math.inf:
+            if self._search(placing, RouteModel(placing) if routed else None, budget) == math.inf:
+                self.least_backups += 1
+            elif routed:
                 return
-            self.least_backups += 1
+            else:
+                routed = True
 
     def best_objective(self, budget: Budget) -> None:
         ground, best = self._ground, self._layout.snapshot()
