@@ -7,8 +7,7 @@ from collections.abc import Sequence
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.grid import Grid
-from nfv_scheduler.formats.table_reader import Column, Row, parse_table
-from nfv_scheduler.formats.value import fold
+from nfv_scheduler.formats.table_reader import Column, Row, parse_table, without_totals
 from nfv_scheduler.model.host import Cell, Host
 
 CPU_NAMES = ("cpu", "vcpu", "vcpus", "pcpu", "pcpus", "cores", "cpu_cores", "cpu_count", "dedicated_cpus")
@@ -36,9 +35,7 @@ class _Rows:
 def read_host_table(tables: Sequence[Grid]) -> list[Host]:
     found: dict[str, _Rows] = {}
     name = ""
-    for row in parse_table(tables, _COLUMNS):
-        if fold(row.raw("host")) in ("total", "totals", "sum") and "cell" not in row:
-            continue
+    for row in without_totals(parse_table(tables, _COLUMNS), "host"):
         # A name merged over a host's rows stands in the first alone.
         name = row.raw("host") or name or row["host"].text()
         _add(row, name, found.setdefault(name, _Rows()))

@@ -7,7 +7,7 @@ import difflib
 import itertools
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import grid, limits, quantities, text
@@ -18,6 +18,7 @@ LOG = logging.getLogger(__name__)
 _HEADER_SEARCH_ROWS = 50
 _NO_VALUE = {"", "-", "–", "—", "n/a", "#n/a", "null"}
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 _UNIT_SUFFIX = re.compile(r"(.+?)_?(?:in_)?([kmgt]_?i?_?b)")
 # No cell or guest has this many GiB, so a column that reaches it is in MiB.
@@ -118,6 +119,15 @@ class Row:
 
 def read_table(path: text.PathLike, columns: Sequence[Column], warn_unused: bool = True) -> Iterator[Row]:
     return parse_table(grid.grids(text.read_bytes(path), str(path)), columns, warn_unused)
+
+
+def without_totals(rows: Iterable[Row], name: str) -> Iterator[Row]:
+    """A spreadsheet's sums would otherwise pass for one more host or component."""
+    for row in rows:
+        if _TOTAL.fullmatch(row.raw(name)):
+            LOG.warning("%s: skipping the row %r, which looks like a sum", row.where, row.raw(name))
+        else:
+            yield row
 
 
 def columns_found(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> set[str]:

@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Text copied from a chat or a wiki. Its first line is kept, empty, so that line numbers hold.
+_CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -52,7 +54,9 @@ def decode(data: bytes, where: str) -> str:
         raise InputError("the text is in no encoding that we know", where, "save it as UTF-8") from None
     if _CONTROL.search(text):
         raise InputError("this is not a text file", where, "unpack it, or save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _CODE_FENCE.fullmatch(text)
+    return fenced[1] if fenced else text
 
 
 def _encoding(data: bytes, where: str) -> str:

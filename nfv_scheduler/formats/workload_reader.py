@@ -10,7 +10,7 @@ from nfv_scheduler.formats.document import Record, named_entries, optional_text
 from nfv_scheduler.formats.grid import Grid
 from nfv_scheduler.formats.group_reader import read_redundancy
 from nfv_scheduler.formats.request_reader import RequestReader
-from nfv_scheduler.formats.table_reader import Column, parse_table
+from nfv_scheduler.formats.table_reader import Column, parse_table, without_totals
 from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
@@ -35,7 +35,8 @@ def workload_from_yaml(document: Node, inventory: Inventory) -> Workload:
 
 
 def workload_from_table(tables: Sequence[Grid], inventory: Inventory) -> Workload:
-    records = ((row["name"].text(), row, row.where) for row in parse_table(tables, COLUMNS))
+    rows = without_totals(parse_table(tables, COLUMNS), "name")
+    records = ((row["name"].text(), row, row.where) for row in rows)
     return _workload(records, RequestReader(inventory), tables[0].source)
 
 

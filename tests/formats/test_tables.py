@@ -23,13 +23,14 @@ TRACE = "time,action,name,cpus,ram_mb,cells,group,policy,max_per_host\n"
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.encode("cp1252"),
+        f"```csv\n{CLEAN}Total,,1,48,132608\n```\n",
         "sep=;\nSite: one;;;;\n\nHostname;Rack;NUMA node;vCPU;RAM (GB)\n"
         "çà1;r1;0;32;128\n;;1;16;1,5\n;;;;\nTotal;;;48;129,5",
         'RAM_MB, CPUs, Cell, Host, Rack\n"131,072", 32.0, 0, çà1 , r1\n1.5 GiB, 16, 1, çà1, r1\n',
         "+---+\n| host | rack | cell | cpus | memory |\n+---+\n"
         "| çà1 | r1 | 0 | 32 | 128G |\n| çà1 | r1 | 1 | 16 | 1536M |",
     ],
-    ids=["clean", "bom", "utf16-tabs", "cp1252", "european-sheet", "typed", "drawn"],
+    ids=["clean", "bom", "utf16-tabs", "cp1252", "pasted", "european-sheet", "typed", "drawn"],
 )
 def test_an_inventory_reads_the_same_however_it_was_saved(write, content):
     assert read_inventory(write("hosts.csv", content)).hosts == EXPECTED
@@ -72,7 +73,7 @@ def test_a_workload_gives_limits_directly_by_redundancy_or_through_its_group(wri
     path = write(
         "workload.csv",
         "name,cpus,ram_mb,replicas,max_per_host,redundancy,max_per_rack,group\n"
-        "mme,8,16384,7,,3+1,,\nfree,1,1024,2,,,,\nactive,2,2048,2,1,,,pair\nbackup,2,4096,2,,,3,pair\n",
+        "mme,8,16384,7,,3+1,,\nfree,1,1024,2,,,,\nactive,2,2048,2,1,,,pair\nbackup,2,4096,2,,,3,pair\nTOTAL,13,23552,13\n",
     )
     shared = Limits(1, (("rack", 3),))
     assert [each.group.limits for each in read_workload(path, NOTHING).components] == [
