@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import random
-import statistics
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +16,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.engine import NovaEngine
 from nfv_scheduler.scheduling.cloud import Cloud
 
-HOSTS, ROUNDS, GIB = 1000, 3, 1024
+HOSTS, ROUNDS, GIB = 1000, 5, 1024
 
 
 def pinned(cpus: int, pages: str) -> Flavor:
@@ -39,9 +38,9 @@ def loaded_cloud() -> Inventory:
     return Inventory(hosts, servers=tuple(servers))
 
 
-def median_ms(work: Callable[[], Any]) -> tuple[float, Any]:
+def least_ms(work: Callable[[], Any]) -> tuple[float, Any]:
     rounds = [timed(work) for _ in range(ROUNDS)]
-    return 1000 * statistics.median(each.cpu_seconds for each in rounds), rounds[0].result
+    return 1000 * min(each.cpu_seconds for each in rounds), rounds[0].result
 
 
 def measure(inventory: Inventory, preset: str, flavor: Flavor) -> tuple[float, set[str], float, float]:
@@ -51,10 +50,10 @@ def measure(inventory: Inventory, preset: str, flavor: Flavor) -> tuple[float, s
         numa = next(
             each for each in nova.scheduler.host_manager.enabled_filters if "NUMA" in type(each).__name__
         )
-        numa_ms, passing = median_ms(lambda: {state.host for state in numa.filter_all(states, spec)})
-        pipeline_ms, _ = median_ms(lambda: nova.scheduler.ranked(spec, states))
+        numa_ms, passing = least_ms(lambda: {state.host for state in numa.filter_all(states, spec)})
+        pipeline_ms, _ = least_ms(lambda: nova.scheduler.ranked(spec, states))
         stored = [(type(state.numa_topology), state.numa_topology._to_json()) for state in states]
-        decode_ms, _ = median_ms(lambda: [kind.obj_from_db_obj(text) for kind, text in stored])
+        decode_ms, _ = least_ms(lambda: [kind.obj_from_db_obj(text) for kind, text in stored])
     return numa_ms, passing, pipeline_ms, decode_ms
 
 

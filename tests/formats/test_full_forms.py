@@ -6,14 +6,13 @@ from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.demand_reader import read_trace, read_workload
-from nfv_scheduler.formats.demand_writer import trace_document, workload_document
+from nfv_scheduler.formats.demand_writer import trace_document
 from nfv_scheduler.formats.inventory_reader import read_inventory
 from nfv_scheduler.formats.inventory_writer import inventory_document
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.model.host import PagePool
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.workload import Component, Workload
-from tests.random_clouds import GROUPS, random_case
+from tests.random_clouds import random_case
 
 SITE = """\
 hosts:
@@ -76,13 +75,20 @@ def test_what_we_write_reads_back_equal(write, seed, text):
     final = replay_trace(inventory, trace).final
     assert read_inventory(write("inventory", text(inventory_document(final)))) == final
     assert read_trace(write("trace", text(trace_document(trace))), Inventory(())) == trace
-    workload = Workload(
-        tuple(
-            Component(flavor.name, flavor, seed, group)
-            for flavor, group in zip(inventory.flavors.values(), GROUPS)
-        )
+
+
+def test_a_full_workload_defines_flavors_and_joins_the_inventorys_groups(write):
+    site = read_inventory(write("site.yaml", SITE + "groups: {db: {policy: anti-affinity, max_per_rack: 2}}"))
+    text = "flavors: {big: {vcpus: 9, ram: 9GiB}}\ncomponents:\n  db: {flavor: big, replicas: 2}\n"
+    db, web = read_workload(
+        write("w.yaml", text + "  web: {flavor: mme, count: 1, zone: a}"), site
+    ).components
+    assert (db.flavor.vcpus, db.group, web.flavor, web.zone) == (
+        9,
+        site.groups["db"],
+        site.flavors["mme"],
+        "a",
     )
-    assert read_workload(write("workload", text(workload_document(workload))), Inventory(())) == workload
 
 
 def test_a_nova_conf_keeps_its_lines_and_drops_its_passwords(write):
