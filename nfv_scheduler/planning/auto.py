@@ -9,21 +9,27 @@ import numpy as np
 
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.plan import Tuning
-from nfv_scheduler.planning import bounds, dealing, diving, greedy, ilp
+from nfv_scheduler.planning import boot_order, bounds, dealing, diving, greedy, ilp
 from nfv_scheduler.planning.bins import Bins
+from nfv_scheduler.planning.bootable import make_bootable
 from nfv_scheduler.planning.overload import OverloadSearch
 from nfv_scheduler.planning.packing import Packing
 from nfv_scheduler.planning.pattern_lp import Pattern, PatternLP
 from nfv_scheduler.scheduling.fleet import Bools
 
 _FIRST_STEPS = 150
-_EXACT_VARIABLES = 2500
+#: The rounds in which the exact model is tried, with the largest size that is worth it by then.
+_EXACT_VARIABLES = {0: 200, 2: 2500, 6: 10_000}
 
 
 def auto(packing: Packing, budget: Budget, tuning: Tuning) -> int:
-    search = _Auto(packing, budget)
+    is_bootable = boot_order.always_boots(packing.problem)
+    search = _Auto(packing, budget.share(1 if is_bootable else 0.6))
     search.run()
+
     packing.restore(search.best.seats)
+    if not is_bootable:
+        make_bootable(packing, budget)
     return search.bound
 
 
@@ -58,7 +64,11 @@ class _Auto:
             if not self._is_done and self._lp:
                 self._dive(self._lp, steps, round_)
             self._descend(steps, self._budget.share(0.5))
-            if round_ == 2 and not self._is_done and ilp.model_size(self.best) <= _EXACT_VARIABLES:
+            if (
+                not self._is_done
+                and round_ in _EXACT_VARIABLES
+                and ilp.model_size(self.best) <= _EXACT_VARIABLES[round_]
+            ):
                 self.bound = ilp.improve(self.best, self.bound, self._budget.share(0.25))
             if self._is_done:
                 return

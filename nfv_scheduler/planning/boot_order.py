@@ -8,13 +8,13 @@ one cell or all cells. For other shapes it guides a short search, and what is le
 from __future__ import annotations
 
 import collections
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.packing import Packing, Seat
-from nfv_scheduler.planning.problem import Kind
+from nfv_scheduler.planning.problem import Kind, Problem
 from nfv_scheduler.scheduling import cell_choice
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
@@ -24,26 +24,38 @@ Boot = tuple[int, int, tuple[CellClaim, ...]]
 _Guest = tuple[Kind, tuple[int, ...]]
 _Order = list[tuple[_Guest, tuple[CellClaim, ...]]]
 
-_DETOURS = 200
+_DETOURS = 60
 _MAX_DEPTH = 400
 
 
 def boot_order(packing: Packing) -> list[Boot]:
-    problem, boots = packing.problem, []
-    orders: dict[Hashable, _Order] = {}
-    for host in sorted(packing.contents):
-        items: dict[_Guest, list[int]] = collections.defaultdict(list)
-        for item in sorted(packing.contents[host], reverse=True):
-            seat = packing.seats[item]
-            items[problem.part_of[item].kind, seat.cells if seat else ()].append(item)
-        counts = collections.Counter({guest: len(own) for guest, own in items.items()})
-        key = problem.twins[host], frozenset(counts.items())
-        if key not in orders:
-            orders[key] = _HostOrder(problem.cloud, host, counts).find()
-        boots += [(items[guest].pop(), host, claims) for guest, claims in orders[key]]
+    boots = [boot for host in sorted(packing.contents) for boot in host_boots(packing, host)]
     if len(boots) < packing.replicas - packing.cost[0]:
         boots += _rehomed(packing, boots)
     return boots
+
+
+def host_boots(packing: Packing, host: int) -> list[Boot]:
+    """As many of the host's replicas as an order was found for."""
+    problem = packing.problem
+    items: dict[_Guest, list[int]] = collections.defaultdict(list)
+    for item in sorted(packing.contents[host], reverse=True):
+        seat = packing.seats[item]
+        items[problem.part_of[item].kind, seat.cells if seat else ()].append(item)
+    counts = collections.Counter({guest: len(own) for guest, own in items.items()})
+    key = problem.twins[host], frozenset(counts.items())
+    if key not in problem.boot_orders:
+        problem.boot_orders[key] = _HostOrder(problem.cloud, host, counts).find()
+    return [(items[guest].pop(), host, claims) for guest, claims in problem.boot_orders[key]]
+
+
+def always_boots(problem: Problem) -> bool:
+    """Whether every packing has an order."""
+    widths = (
+        {1, problem.depth} if (problem.cloud.cell_count == problem.depth).all() or problem.depth <= 2 else {1}
+    )
+    shapes = (_request(kind).flavor.guest for kind in problem.kinds if kind.width)
+    return all(_is_plain(each) and each.is_pinned and len(each.cells) in widths for each in shapes)
 
 
 def _request(kind: Kind) -> Request:
@@ -106,9 +118,15 @@ class _HostOrder:
             is_fussy = shape.thread_policy == guests.REQUIRE
             return lateness, sum(map(orders[key].index, guest[1])) - len(guest[1]) ** 2 // 2, not is_fussy
 
+        def fits(guest: _Guest) -> bool:
+            return self._cloud.cells_for(_request(guest[0]).flavor, self._host) is not None
+
+        first_of_kind: dict[Kind, _Guest] = {}
         for guest in sorted((each for each in self._guests if self._waiting[each]), key=rank):
-            if self._cloud.cells_for(_request(guest[0]).flavor, self._host) is not None:
-                yield guest
+            first_of_kind.setdefault(guest[0], guest)
+        # Once the first try has failed, only a whole order is of use.
+        if not 0 < self._detours < _DETOURS or all(map(fits, first_of_kind.values())):
+            yield from filter(fits, first_of_kind.values())
 
 
 def _is_pageless(guest: guests.Guest) -> bool:

@@ -38,8 +38,13 @@ class OverloadSearch:
         self._place_of = np.concatenate([np.zeros(problem.items, np.int64), np.arange(self._places)])
         self._is_cell = (np.arange(problem.depth)[:, None] < problem.cloud.cell_count).ravel()
 
-    def settle(self, waiting: Sequence[int], hosts: Bools, steps: int, budget: Budget) -> bool:
-        """Seat the waiting replicas on these hosts. On failure the packing is left overfilled."""
+    def settle(
+        self, waiting: Sequence[int], hosts: Bools, steps: int, budget: Budget, shunned: int | None = None
+    ) -> bool:
+        """Seat the waiting replicas on these hosts, though not at first on a ``shunned`` one.
+
+        On failure the packing is left overfilled.
+        """
         packing, problem = self._packing, self._problem
         self._hosts, self._open = hosts, hosts.nonzero()[0]
         self._cell_weights = np.repeat(self._cell_unit, self._places, axis=1)
@@ -49,7 +54,7 @@ class OverloadSearch:
         self._step = 0
         self._place_of[: problem.items] = [self._place(seat) if seat else -1 for seat in packing.seats]
         for item in sorted(waiting, key=lambda item: -problem.sizes[self._kind_of[item]]):
-            seat = self._cheapest_seat(item)
+            seat = self._cheapest_seat(item, shunned) or self._cheapest_seat(item)
             if seat is None or budget.expired:
                 return False
             self._move({item: seat})
@@ -146,7 +151,7 @@ class OverloadSearch:
             return Seat(host, (cell,) * kind.width)
         return None
 
-    def _cheapest_seat(self, item: int) -> Seat | None:
+    def _cheapest_seat(self, item: int, shunned: int | None = None) -> Seat | None:
         """Where a replica of any width adds the least weighted overload."""
         packing, problem, part = self._packing, self._problem, self._problem.part_of[item]
         hosts = (
@@ -154,6 +159,7 @@ class OverloadSearch:
             if part.rule is None
             else (self._hosts & packing.admitting_hosts(part.rule)).nonzero()[0]
         )
+        hosts = hosts[hosts != shunned]
         kind, columns = part.kind, np.arange(len(hosts))
         cost = _added(packing.host_free[:, hosts], self._host_weights[:, hosts], kind.host_need[:, None])
         cost[

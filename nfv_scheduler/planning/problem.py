@@ -100,6 +100,8 @@ class Problem:
         keys = {key for rule in self.rules for key, _ in rule.limits.per_domain}
         #: For each kind of failure domain, the number of each host's.
         self.domains = {key: _numbered(cloud.domains(key).tolist()) for key in sorted(keys)}
+        #: The orders found so far, by a host's twin number and its guests.
+        self.boot_orders: dict[Hashable, list] = {}
         self._measure()
 
     def _make_parts(self, components: Sequence[Component], flavor_numbers: dict) -> None:

@@ -1,6 +1,7 @@
 import collections
 import functools
 import itertools
+import random
 
 import numpy as np
 import pytest
@@ -85,6 +86,17 @@ def test_rich_flavors_boot_as_planned_and_the_replay_never_beats_the_bound(seed)
     assert result.lower_bound <= replay.peak_hosts
     assert verify_plan(hosts, workload, result).valid == result.fits
     assert len(result.unplaced) <= 1
+
+
+def test_guests_on_two_of_four_cells_get_a_boot_order_at_no_cost_in_hosts():
+    draw, components = random.Random(0), []
+    for n in range(40):
+        width, cpus = draw.choice([1, 2]), draw.choice([4, 6, 8, 12, 16])
+        flavor = pinned(width * cpus, width * cpus * draw.choice([1, 2, 4]), width)
+        components.append(Component(f"c{n}", flavor, 8, group(f"c{n}", per_host=1)))
+    assert plan(
+        inventory([host(f"h{n}", 32, 128, 4) for n in range(60)]), Workload(tuple(components))
+    ).optimal
 
 
 @pytest.mark.parametrize("sizes, cells", [("paper", 1), ("paper", 3), ("flavors", 2)])
