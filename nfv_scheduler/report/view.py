@@ -57,6 +57,11 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
 
 
+def heading_text(column: str) -> str:
+    """Words are joined by underscores in CSV alone. A file's name stays as it is."""
+    return printable(column if "." in column else column.replace("_", " "))
+
+
 def cell_text(cell: Any) -> str:
     if cell is None:
         return "-"
@@ -74,14 +79,14 @@ def terminal_text(view: View) -> str:
 
 def csv_text(view: View) -> str:
     table = view.records or (view.tables[0] if view.tables else Table(["answer"], [[view.headline]]))
-    return output.csv_text(table.columns, table.rows)
+    return output.csv_text([column.replace(" ", "_") for column in table.columns], table.rows)
 
 
 def _table_text(table: Table) -> str:
     import prettytable
 
     # The library wants distinct headings, which users' names need not be.
-    headings = [printable(column) for column in table.columns]
+    headings = [heading_text(column) for column in table.columns]
     headings = [heading + " " * headings[:index].count(heading) for index, heading in enumerate(headings)]
     drawn = prettytable.PrettyTable(headings)
     for index, heading in enumerate(headings):

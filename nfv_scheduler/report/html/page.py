@@ -15,7 +15,7 @@ from nfv_scheduler.model.replay import Replay
 from nfv_scheduler.model.slices import SliceResult
 from nfv_scheduler.model.sweep import Sweep
 from nfv_scheduler.report.html import canvas, chain_pictures, cloud_pictures
-from nfv_scheduler.report.view import View, cell_text, printable
+from nfv_scheduler.report.view import View, cell_text, heading_text, printable
 
 _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
     Replay: cloud_pictures.of_replays,
@@ -37,5 +37,5 @@ def page_text(view: View, result: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(cell=cell_text, printable=printable)
+    environment.filters.update(cell=cell_text, heading=heading_text, printable=printable)
     return environment.get_template("page.html").render(view=view, pictures=pictures)
