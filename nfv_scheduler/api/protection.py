@@ -102,7 +102,7 @@ def protect(
     def is_valid(placement: ChainPlacement) -> bool:
         if not check_placement(problem, placement).valid:
             return False
-        return all(each.meets_target for each in assess(problem, placement, budget.seed).values())
+        return all(each.meets_target for each in assess(problem, placement, budget).values())
 
     uses = sum(len(chain.functions) for chain in problem.chains)
     # What it takes, with room to spare, to start up and to compute the true availabilities.
@@ -120,7 +120,7 @@ def protect(
         problem=problem,
         placement=placement,
         metrics=metrics,
-        availability=assess(problem, placement, budget.seed),
+        availability=assess(problem, placement, budget),
         best_reachable={chain: 1 - loss for chain, loss in reached.items() if loss is not None},
         alpha=alpha,
         objective=solution.objective(metrics.standbys, metrics.link_kbps),

@@ -7,6 +7,7 @@ import numpy as np
 from nfv_scheduler.chains.availability import Exposure, formula_loss
 from nfv_scheduler.chains.protection.enumeration import enumerate_losses
 from nfv_scheduler.chains.protection.simulation import BATCH, simulate_loss
+from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.protection import ChainAvailability, TrueLoss
@@ -14,14 +15,17 @@ from nfv_scheduler.model.protection import ChainAvailability, TrueLoss
 # Samples are shared out among the functions, so that large placements take little longer.
 ALL_SAMPLES = 1_000_000
 MOST_SAMPLES = 50_000
+# Near the end of a time limit there are fewer, which widens the intervals.
+SAMPLES_A_SECOND = 40_000
 
 
-def assess(problem: ChainProblem, placement: ChainPlacement, seed: int = 0) -> dict[str, ChainAvailability]:
+def assess(problem: ChainProblem, placement: ChainPlacement, budget: Budget) -> dict[str, ChainAvailability]:
     exposure = Exposure(problem, placement.chains, {each.id: each for each in placement.instances})
     exact = enumerate_losses(exposure, placement.chains)
     simulated = sum(len(uses) for chain, uses in exposure.uses.items() if chain not in exact)
-    samples = max(BATCH, min(MOST_SAMPLES, ALL_SAMPLES // max(1, simulated)))
-    rng = np.random.default_rng(seed)
+    in_all = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * budget.remaining))
+    samples = BATCH * max(1, min(MOST_SAMPLES, in_all // max(1, simulated)) // BATCH)
+    rng = np.random.default_rng(budget.seed)
     return {
         chain: ChainAvailability(
             problem.chain_by_id[chain].min_availability,
