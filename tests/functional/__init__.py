@@ -5,6 +5,9 @@ import os
 # Both must come before any other import of Nova: the variable picks eventlet, and the import applies it.
 os.environ.setdefault("OS_NOVA_DISABLE_EVENTLET_PATCHING", "false")
 import nova.tests.functional
+
+# In Nova 32 it is this import. Were oslo.db loaded first, green threads would share their transactions.
+import nova.test  # isort: skip
 from nova import objects
 
 objects.register_all()

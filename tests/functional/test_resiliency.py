@@ -106,6 +106,8 @@ class TestMoves(cloud.Cloud):
         assert self.host_of(self.mover) in ("a1", "a2")
 
     def test_rebuild_needs_no_room_for_a_second_copy(self):
+        # From 2.100, Nova 32 fails its own check of the hints in the response.
+        self.api.microversion = "2.96"
         hints = {"group": self.group()}
         whole = self.boot(self.flavor(8, specs={**ONE_PER_RACK, "hw:numa_nodes": "2"}), hints)
         rebuilt = self._rebuild_server(whole, cloud.OTHER_IMAGE)
