@@ -58,7 +58,7 @@ class Relocation:
         hosts = np.ones(self.cloud.size, dtype=bool)
         if spread := self.spread_of(server):
             for cap in spread.caps:
-                counts, own = spread.counts(cap.key), spread.place(cap.key, spread.hosts[server])
+                counts, own = spread.counts(cap), spread.place(cap.key, spread.hosts[server])
                 places = self.cloud.domains(cap.key) if cap.key else self.cloud.names
                 for place in (
                     place for place, count in counts.items() if count >= cap.most and place not in (own, None)

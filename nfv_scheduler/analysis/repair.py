@@ -10,7 +10,7 @@ import numpy as np
 
 from nfv_scheduler.analysis import overfill
 from nfv_scheduler.analysis.relocation import Relocation
-from nfv_scheduler.analysis.spread import HOST, Cap, Spread
+from nfv_scheduler.analysis.spread import Cap, Spread
 from nfv_scheduler.model.analysis import REPAIR, Rebalancing
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.host import domain_word
@@ -38,7 +38,7 @@ def repair(state: Relocation, max_moves: int | None, budget: Budget) -> Rebalanc
                 budget.report(f"{len(state.moves):,} moves")
     stuck = tuple(state.inventory.servers[server] for server in mender.stuck)
     return Rebalancing(
-        REPAIR, tuple(state.moves), bound, (), len(before), tuple(state.findings()), stuck, state.final()
+        REPAIR, tuple(state.moves), bound, len(before), tuple(state.findings()), state.final(), stuck
     )
 
 
@@ -63,8 +63,8 @@ class _Mender:
         """Move the member that is in the most places at fault, out of as many of them as can be."""
         faults = collections.defaultdict(list)
         for cap, place, _ in spread.excesses():
-            for server, host in spread.hosts.items():
-                if spread.place(cap.key, host) == place:
+            for server, its_place in spread.places(cap).items():
+                if its_place == place:
                     faults[server].append((cap, place))
         if not faults:
             return False
@@ -124,7 +124,7 @@ class _Mender:
             if cap.key:
                 hosts &= cloud.domains(cap.key) != place
             elif not cap.most:
-                hosts &= cloud.names == spread.counts(HOST).most_common(1)[0][0]
+                hosts &= cloud.names == spread.counts(cap).most_common(1)[0][0]
         return hosts
 
     def _move_after_making_room(self, server: int, reason: str, allowed: Bools) -> bool:

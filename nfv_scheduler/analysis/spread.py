@@ -25,6 +25,10 @@ class Cap:
     is_limit: bool
 
 
+#: Affinity allows no member outside the host that has the most.
+TOGETHER = Cap(HOST, 0, True)
+
+
 class Spread:
     """One group. ``hosts`` has the position of each member's host, by its index among the inventory's servers."""
 
@@ -38,35 +42,54 @@ class Spread:
             if not redundancy and "nfv:redundancy" in flavor.extra_specs:
                 redundancy = Redundancy.parse(flavor.extra_specs["nfv:redundancy"])
         self.redundancy, count = redundancy, len(members)
+        self.running = {
+            index for index, server in members.items() if server.is_running and cloud.up[self.hosts[index]]
+        }
         #: With no redundancy stated, a group that is kept apart needs one member.
-        self.needed = count - redundancy.may_lose(count) if redundancy else 1
+        self.needed = max(redundancy.active, count - redundancy.may_lose(count)) if redundancy else 1
         self.caps = [
             Cap(key, most, True) for key, most in ((HOST, limits.per_host), *limits.per_domain) if most
         ]
-        is_kept_apart = redundancy or group.policy in (ANTI_AFFINITY, SOFT_ANTI_AFFINITY) or limits
-        if is_kept_apart and count > self.needed:
-            self.caps += [Cap(key, count - self.needed, False) for key in (HOST, RACK)[: 1 + has_racks]]
+        is_kept_apart = bool(limits) or group.policy in (ANTI_AFFINITY, SOFT_ANTI_AFFINITY)
+        has_backups = redundancy.backup > 0 if redundancy else is_kept_apart and count > 1
+        spare = len(self.running) - self.needed
+        self._is_short = spare <= 0 if has_backups else bool(redundancy) and spare < 0
+        if has_backups and spare > 0:
+            self.caps += [Cap(key, spare, False) for key in (HOST, RACK)[: 1 + has_racks]]
 
     def place(self, key: str, host: int) -> str | None:
         return (self._cloud.domains(key) if key else self._cloud.names)[host]
 
-    def counts(self, key: str) -> collections.Counter[str | None]:
-        return collections.Counter(self.place(key, host) for host in self.hosts.values())
+    def places(self, cap: Cap) -> dict[int, str | None]:
+        """Of the members that a cap counts: a limit counts all, and redundancy those that run."""
+        counted_members = self.hosts if cap.is_limit else sorted(self.running)
+        return {index: self.place(cap.key, self.hosts[index]) for index in counted_members}
+
+    def counts(self, cap: Cap) -> collections.Counter[str | None]:
+        return collections.Counter(self.places(cap).values())
 
     def excesses(self) -> Iterator[tuple[Cap, str | None, int]]:
         """Each cap that is passed, the place, and by how many. A limit allows none outside every domain."""
         for cap in self.caps:
-            for place, count in self.counts(cap.key).items():
+            for place, count in self.counts(cap).items():
                 if (excess := count * cap.is_limit if place is None else count - cap.most) > 0:
                     yield cap, place, excess
         if self.group.policy == AFFINITY:
-            for place, count in self.counts(HOST).most_common()[1:]:
-                yield Cap(HOST, 0, True), place, count
+            for place, count in self.counts(TOGETHER).most_common()[1:]:
+                yield TOGETHER, place, count
 
     def findings(self) -> Iterator[Finding]:
         name = self.group.name
+        if self._is_short:
+            need = f"{self.redundancy} needs {self.needed}" if self.redundancy else "it needs one"
+            text = (
+                f"group {name}: {len(self.running)} of {len(self.hosts)} run and {need}, so it has no backup"
+            )
+            yield Finding(
+                "redundancy.lost", name, text, tuple(self._cloud.names[sorted(set(self.hosts.values()))])
+            )
         for cap, place, _ in self.excesses():
-            inside = [index for index, host in self.hosts.items() if self.place(cap.key, host) == place]
+            inside = [index for index, own in self.places(cap).items() if own == place]
             hosts = tuple(dict.fromkeys(self._cloud.names[self.hosts[index]] for index in inside))
             word, count = domain_word(cap.key or "host"), len(inside)
             servers = ", ".join(self._names[index] for index in inside[:6]) + ", ..." * (count > 6)
@@ -88,7 +111,7 @@ class Spread:
                     f", and {self.redundancy} needs {self.needed}",
                 )
                 text = (
-                    f"losing {word} {place} leaves {len(self.hosts) - count} of {len(self.hosts)}"
+                    f"losing {word} {place} leaves {len(self.running) - count} of {len(self.hosts)}"
                     + need * bool(self.redundancy)
                 )
             yield Finding(code, name, f"group {name}: {text} ({servers})", hosts)

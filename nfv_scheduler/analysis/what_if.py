@@ -36,7 +36,11 @@ class Outages:
             restarts = self._restarted(displaced)
             better = self._better(displaced, restarts, thorough)
         return Outage(
-            name, tuple(self._cloud.names[list(hosts)]), restarts, tuple(self._losses(restarts)), better
+            name,
+            tuple(self._cloud.names[list(hosts)]),
+            restarts,
+            tuple(self._losses(displaced, restarts)),
+            better,
         )
 
     def _restarted(self, order: Sequence[int]) -> tuple[Restart, ...]:
@@ -94,11 +98,12 @@ class Outages:
         for _ in range(thorough * _RESTARTS_FOR_ORDERS // max(len(displaced), 5)):
             yield draw.sample(displaced, len(displaced))
 
-    def _losses(self, restarts: Sequence[Restart]) -> Iterator[GroupLoss]:
+    def _losses(self, displaced: Sequence[int], restarts: Sequence[Restart]) -> Iterator[GroupLoss]:
+        """Of the members that run."""
         by_group = collections.defaultdict(list)
-        for each in restarts:
-            if each.server.group:
+        for index, each in zip(displaced, restarts):
+            if each.server.group and index in self._spreads[each.server.group.name].running:
                 by_group[each.server.group.name].append(each.destination is not None)
         for name, saved in sorted(by_group.items()):
-            members = len(self._spreads[name].hosts)
+            members = len(self._spreads[name].running)
             yield GroupLoss(name, members, members - len(saved), sum(saved), self._spreads[name].needed)

@@ -25,13 +25,12 @@ from nfv_scheduler.model.plan import ALGORITHM_NAMES, Plan, PlanVerdict, StatedP
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
+from nfv_scheduler.planning.weak_limits import weak_limit_warnings
 from nfv_scheduler.scheduling import plugins
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 from nfv_scheduler.scheduling.verifier import check_plan
 
 LOG = logging.getLogger(__name__)
-
-_MOST_WARNINGS = 10
 
 
 def plan(
@@ -71,7 +70,8 @@ def make_brief(
         )
     hosts = Inventory(()) if inventory is None else inputs.load_inventory(inventory)
     components = inputs.load_workload(workload, hosts)
-    _warn_of_weak_limits(components)
+    for message in weak_limit_warnings(components):
+        LOG.warning("%s", message)
     if host_shape:
         hosts = _hosts_to_buy(hosts, components, host_shape, spare_hosts)
     return planner.Brief(hosts, components, cell_strategy, spare_hosts, tuning)
@@ -146,39 +146,13 @@ def write_generated(
 
 def _hosts_to_buy(inventory: Inventory, workload: Workload, text: str, spare_hosts: int) -> Inventory:
     shape, racks = read_shape(text, inventory)
-    domains = {**sizing.domains_needed(workload), **({RACK: racks} if racks else {})}
+    domains = sizing.domains_needed(workload)
+    if racks:
+        domains[RACK] = racks
+    elif RACK in domains:
+        LOG.warning(
+            "sizing for %s, the fewest that the limits allow; with more (racks=N), fewer hosts may do",
+            counted(domains[RACK], "rack"),
+        )
     count = sizing.hosts_enough(shape, workload, domains) + spare_hosts * max(domains.values(), default=1)
-    hosts = tuple(sizing.copies(shape, min(count, limits.HOSTS), (), domains))
-    return Inventory(hosts, inventory.flavors)
-
-
-def _warn_of_weak_limits(workload: Workload) -> None:
-    weak, idle = [], []
-    for each in workload.components:
-        limits_ = each.request(0).limits
-        stated = [limit for limit in (limits_.per_host, *dict(limits_.per_domain).values()) if limit]
-        together = min([each.replicas, *stated])
-        if (
-            each.redundancy
-            and each.redundancy.backup
-            and together > (spare := each.redundancy.may_lose(each.replicas))
-        ):
-            weak.append(
-                f"{each.name}: one host may hold {together} of its {counted(each.replicas, 'replica')}, but with"
-                f" {each.redundancy} it can lose only {spare}"
-                f"; {f'set max_per_host to {spare}' if spare else 'add replicas'}"
-            )
-        elif stated and together == each.replicas > 1 and each.group.name == each.name:
-            idle.append(each.name)
-    for message in weak[:_MOST_WARNINGS]:
-        LOG.warning("%s", message)
-    if len(weak) > _MOST_WARNINGS:
-        LOG.warning(
-            "the limits of %s more components do not give their redundancy", len(weak) - _MOST_WARNINGS
-        )
-    if idle:
-        LOG.warning(
-            "the limit of %s, such as %s, lets one host hold every replica",
-            counted(len(idle), "component"),
-            idle[0],
-        )
+    return Inventory(sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains), inventory.flavors)

@@ -73,6 +73,7 @@ def rebalancing_document(result: Rebalancing) -> dict[str, Any]:
         moves=[_move(move) for move in result.moves],
         bound=result.bound,
         emptied=result.emptied,
+        opened=result.opened,
         remaining=[dataclasses.asdict(finding) for finding in result.remaining],
         stuck=[_server(server) for server in result.stuck],
     )

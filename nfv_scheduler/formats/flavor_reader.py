@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import hashlib
 import logging
 from collections.abc import Mapping
@@ -21,6 +22,10 @@ _ALIASES = {
     **{f"{name}_{unit}": name for name in ("disk", "ephemeral") for unit in ("gb", "gib")},
     **dict.fromkeys(("swap_mb", "swap_mib"), "swap"),
     "properties": "extra_specs",
+}
+_SHAPING_SPECS = {
+    *("hw:cpu_policy", "hw:cpu_thread_policy", "hw:cpu_dedicated_mask", "hw:emulator_threads_policy"),
+    *("hw:mem_page_size", "hw:numa_nodes"),
 }
 # No guest has so few MiB or so many GiB, so a bare number past it can only be in Nova's unit.
 _SURELY_MIB = 4096
@@ -45,6 +50,11 @@ def read_flavor(name: str, node: Node) -> Flavor:
             {key: "" if value.is_null else value.text() for key, value in specs.items()},
         )
     warn_of_unmodelled(flavor, node.where)
+    for key in specs.keys() - _SHAPING_SPECS:
+        if close := difflib.get_close_matches(key[:60].lower(), _SHAPING_SPECS, n=1, cutoff=0.88):
+            LOG.warning(
+                "%s: Nova ignores the extra spec %r; did you mean %r?", specs[key].where, key, close[0]
+            )
     return flavor
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+import logging
 import os
 from typing import Any
 
@@ -12,12 +14,24 @@ from nfv_scheduler.formats.text import PathLike, read_text
 from nfv_scheduler.model.policy import Policy, Setting
 from nfv_scheduler.model.presets import PRESETS
 
+LOG = logging.getLogger(__name__)
+
 # A nova.conf holds passwords, so only what bears on placement is kept.
 _SECTIONS = ("filter_scheduler", "scheduler", "nfv_scheduler", "metrics")
 _OPTIONS = {
     ("compute", "packing_host_numa_cells_allocation_strategy"),
     ("workarounds", "disable_group_policy_check_upcall"),
 }
+
+
+_WEIGHERS = (
+    *("ram", "cpu", "disk", "io_ops", "pci", "num_instances", "soft_affinity", "soft_anti_affinity"),
+    *("build_failure", "cross_cell_move", "hypervisor_version", "image_props"),
+)
+_WEIGHING_OPTIONS = (
+    *(f"{name}_weight_multiplier" for name in _WEIGHERS),
+    *("available_filters", "enabled_filters", "weight_classes", "host_subset_size", "max_instances_per_host"),
+)
 
 
 def read_policy(name_or_path: PathLike) -> Policy:
@@ -64,3 +78,6 @@ class _Parser(iniparser.BaseParser):
         if self.section in _SECTIONS or (self.section, key) in _OPTIONS:
             self.settings.append((self.section, key, "\n".join(value)))
             self.places[self.section, key] = where
+        is_unknown = self.section == "filter_scheduler" and key not in _WEIGHING_OPTIONS
+        if is_unknown and (close := difflib.get_close_matches(key[:60], _WEIGHING_OPTIONS, n=1, cutoff=0.9)):
+            LOG.warning("%s: Nova ignores the option %r; did you mean %r?", where, key, close[0])

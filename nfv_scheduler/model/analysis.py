@@ -84,17 +84,19 @@ class Move:
 
 @dataclasses.dataclass(frozen=True)
 class Rebalancing:
-    """Moves to make in this order. ``bound`` is the fewest moves that repair all, or the most hosts emptied."""
+    """Moves to make in this order. ``bound`` is the fewest moves that repair all, or the most hosts saved."""
 
     goal: str
     moves: tuple[Move, ...]
     bound: int
-    emptied: tuple[str, ...]
     findings_before: int
     remaining: tuple[Finding, ...]
-    #: Servers that would have to move, and have no destination.
-    stuck: tuple[Server, ...]
     final: Inventory = dataclasses.field(repr=False)
+    #: Servers that would have to move, and have no destination.
+    stuck: tuple[Server, ...] = ()
+    emptied: tuple[str, ...] = ()
+    #: Idle hosts that are taken into use, to empty more.
+    opened: tuple[str, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)

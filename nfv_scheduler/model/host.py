@@ -123,6 +123,14 @@ class Host:
     def shared_cpus(self) -> int:
         return sum(cell.shared_cpus for cell in self.cells)
 
+    @property
+    def has_unlisted_servers(self) -> bool:
+        in_cells = (
+            cell.used_dedicated_cpus or cell.used_shared_vcpus or any(pool.used_mib for pool in cell.pages)
+            for cell in self.cells
+        )
+        return bool(self.used.vcpus or self.used.pcpus or self.used.memory_mib or any(in_cells))
+
     @functools.cached_property
     def metadata(self) -> dict[str, frozenset[str]]:
         """The values of each key over all aggregates. A rack and a zone count as aggregates, as in Nova."""

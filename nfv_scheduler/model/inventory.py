@@ -44,6 +44,17 @@ class Server:
     boots_from_volume: bool = False
 
     @property
+    def is_running(self) -> bool:
+        return self.status.upper() not in (
+            "ERROR",
+            "SHUTOFF",
+            "SUSPENDED",
+            "PAUSED",
+            "SHELVED",
+            "SOFT_DELETED",
+        )
+
+    @property
     def request(self) -> Request:
         """What a move asks of the scheduler."""
         flavor = self.flavor

@@ -24,7 +24,7 @@ _EXACT_VARIABLES = {0: 200, 2: 2500, 6: 10_000}
 
 def auto(packing: Packing, budget: Budget, tuning: Tuning) -> int:
     is_bootable = boot_order.always_boots(packing.problem)
-    search = _Auto(packing, budget.share(1 if is_bootable else 0.6))
+    search = _Auto(packing, budget.share(1 if is_bootable else 0.8))
     search.run()
 
     packing.restore(search.best.seats)

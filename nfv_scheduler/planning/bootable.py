@@ -41,9 +41,8 @@ def make_bootable(packing: Packing, budget: Budget) -> None:
         if failures == _PATIENCE or patience.expired:
             unused = packing.roomy_hosts(problem.part_of[evicted].kind) & ~hosts
             ranked = problem.opening_order[unused[problem.opening_order]].tolist()
-            if not ranked:
-                return
-            hosts[next((each for each in ranked if packing.admits(evicted, each)), ranked[0])] = True
+            if ranked:
+                hosts[next((each for each in ranked if packing.admits(evicted, each)), ranked[0])] = True
             failures, patience = 0, budget.share(1 / 3)
 
 

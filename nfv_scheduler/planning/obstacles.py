@@ -30,7 +30,7 @@ def rule_obstacles(problem: Problem, waiting: list[Part]) -> list[Obstacle]:
         if not empty.roomy_hosts(part.kind).any():
             found.append(_fits_nowhere(problem, part))
         elif part.rule:
-            found += itertools.islice(_group_obstacles(problem, part.rule), 1)
+            found += _group_obstacles(problem, part.rule)
     return list(dict.fromkeys(found))
 
 
@@ -75,7 +75,8 @@ def _group_obstacles(problem: Problem, rule: Rule) -> Iterator[Obstacle]:
             yield Obstacle("group.affinity", cause, "add a larger host, or use soft-affinity")
         return
     if fitting.sum() < replicas:
-        return
+        # Room is short too, which has an obstacle of its own.
+        fitting = (fitting > 0) * replicas
     for key, limit in (*rule.limits.per_domain, (None, rule.limits.per_host)):
         held = _held(problem, rule, fitting, key, limit) if limit else replicas
         if limit and held < replicas:

@@ -135,8 +135,9 @@ def _lost_replicas(survival: Survival | None) -> tuple[Obstacle, ...]:
 def _obstacles(brief: Brief, packing: Packing, bound: int, budget: Budget) -> tuple[Obstacle, ...]:
     problem = packing.problem
     waiting = list(dict.fromkeys(problem.part_of[item] for item in packing.unplaced))
+    shortage = obstacles.shortage(problem)
     if found := obstacles.rule_obstacles(problem, waiting):
-        return tuple(found)
+        return (*found, Obstacle("plan.no_room", shortage, "add hosts as well")) if shortage else tuple(found)
     fix = _hosts_to_add(brief, packing, budget.stage(min(5, budget.seconds / 4)))
     if bound <= problem.hosts:
         cause = "no plan for all replicas was found in time, though one may exist"
@@ -145,10 +146,7 @@ def _obstacles(brief: Brief, packing: Packing, bound: int, budget: Budget) -> tu
                 "plan.not_found", cause, f"raise --time-limit with the algorithm auto, or {fix}", proven=False
             ),
         )
-    cause = (
-        obstacles.shortage(problem)
-        or "the hosts have room enough in all, but no arrangement of the replicas fits it"
-    )
+    cause = shortage or "the hosts have room enough in all, but no arrangement of the replicas fits it"
     return (Obstacle("plan.no_room", cause, fix),)
 
 

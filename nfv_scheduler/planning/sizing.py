@@ -5,11 +5,14 @@ from __future__ import annotations
 import collections
 import dataclasses
 import itertools
-import math
 from collections.abc import Collection, Iterator
 
 from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host
+from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Workload
+from nfv_scheduler.planning.bounds import most_on_each_host
+from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.scheduling.cloud import Cloud
 
 
 def copies(shape: Host, count: int, taken: Collection[str], domains: dict[str, int]) -> Iterator[Host]:
@@ -34,6 +37,20 @@ def copies(shape: Host, count: int, taken: Collection[str], domains: dict[str, i
         )
 
 
+def hosts_for(shape: Host, count: int, workload: Workload, domains: dict[str, int]) -> tuple[Host, ...]:
+    """So many in each zone that a component asks for, which then has racks of its own."""
+    zones = sorted({each.zone for each in workload.components if each.zone})
+    hosts = list(copies(shape, count, (), domains))
+    in_zones = [
+        dataclasses.replace(
+            host, name=f"{zone}-{host.name}", zone=zone, rack=host.rack and f"{zone}-{host.rack}"
+        )
+        for zone in zones
+        for host in hosts
+    ]
+    return tuple(in_zones + hosts * (not zones or domains.get(ZONE, 0) > len(zones)))
+
+
 def domains_needed(workload: Workload) -> dict[str, int]:
     """The fewest domains of each kind that the workload's limits allow."""
     members = _limited_members(workload)
@@ -45,33 +62,12 @@ def domains_needed(workload: Workload) -> dict[str, int]:
 
 
 def hosts_enough(shape: Host, workload: Workload, domains: dict[str, int]) -> int:
-    """More than any good plan needs: twice the volume, and a host for each member of the largest group."""
-    cpus = max(
-        1, min(each for each in (shape.dedicated_cpus, shape.shared_cpus * shape.cpu_ratio, math.inf) if each)
-    )
-    pools = [
-        sum(pool.total_mib for cell in shape.cells for pool in cell.pages if pool.size_kib == each.size_kib)
-        for each in shape.cells[0].pages
-    ]
-    memory = min(filter(None, pools), default=1)
-    shares = sum(
-        each.replicas
-        * min(
-            1,
-            2.5
-            * max(
-                each.flavor.vcpus / cpus,
-                each.flavor.ram_mib / memory,
-                each.flavor.resources.disk_gib / (shape.disk_gib or math.inf),
-            ),
-        )
-        for each in workload.components
-    )
-    return (
-        math.ceil(shares)
-        + max(_limited_members(workload).values(), default=0)
-        + max(domains.values(), default=1)
-    )
+    """More than a good plan needs: each kind of replica on hosts of its own, and a host for each member of a group."""
+    anywhere = [dataclasses.replace(each, zone=None) for each in workload.components]
+    one = Inventory(tuple(copies(shape, 1, (), domains)))
+    problem = Problem(Cloud(one), Workload(tuple(anywhere)))
+    apart = sum(-(-kind.count // max(1, int(most_on_each_host(problem, kind)[0]))) for kind in problem.kinds)
+    return apart + max(_limited_members(workload).values(), default=0) + max(domains.values(), default=1)
 
 
 def _limited_members(workload: Workload) -> collections.Counter[str]:

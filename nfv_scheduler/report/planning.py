@@ -5,6 +5,8 @@ from __future__ import annotations
 import collections
 from collections.abc import Sequence
 
+from nfv_scheduler.model.group import AFFINITY
+from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.plan import FAILED, PROVEN, Plan, PlanVerdict, Survival
 from nfv_scheduler.model.units import counted, memory_text
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
@@ -50,6 +52,9 @@ def verdict_view(verdict: PlanVerdict) -> View:
 
 def _answer(plan: Plan) -> str:
     replicas, hosts = counted(plan.workload.replicas, "replica"), counted(plan.hosts_used, "host")
+    used = {placement.host for placement in plan.placements}
+    if any(RACK in dict(each.request(0).limits.per_domain) for each in plan.workload.components) and used:
+        hosts += f" in {counted(len({host.domain(RACK) for host in plan.before.hosts if host.name in used}), 'rack')}"
     if plan.unplaced:
         verdict = "It cannot fit" if plan.proven_impossible else "No whole plan was found"
         return f"{verdict}: {len(plan.placements):,} of {replicas} are placed, on {hosts}."
@@ -82,6 +87,10 @@ def _notes(plan: Plan) -> list[str]:
     notes = [f"{obstacle}." for obstacle in plan.obstacles]
     if plan.survival and plan.survival.status != FAILED:
         notes.append(_survival(plan.survival))
+        if any(each.group.policy == AFFINITY for each in plan.workload.components):
+            notes.append(
+                "Nova does not evacuate an affinity group: after a failure, delete and create its servers."
+            )
     flavors = {component.flavor for component in plan.workload.components}
     return notes + estimate_notes(plan.before, flavors)
 

@@ -40,12 +40,12 @@ def audit_view(result: Audit) -> View:
 def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
     moves, count = _moves(result.moves), len(result.moves)
     if result.goal != REPAIR:
-        quality = (
-            "the most possible"
-            if len(result.emptied) == result.bound
-            else f"and at most {result.bound:,} can be"
+        saved = len(result.emptied) - len(result.opened)
+        quality = "the most possible" if saved == result.bound else f"and at most {result.bound:,} can be"
+        headline = f"{counted(saved, 'host')} saved by {counted(count, 'move')}, {quality}."
+        headline += f" It empties {len(result.emptied):,} and opens {len(result.opened):,}." * bool(
+            result.opened
         )
-        headline = f"{counted(len(result.emptied), 'host')} emptied by {counted(count, 'move')}, {quality}."
     elif not result.findings_before:
         headline = "There is nothing to repair."
     elif result.remaining:
@@ -77,6 +77,13 @@ def what_if_view(result: WhatIf) -> View:
     rows = [[outage.name, *_restart(each)] for outage in outages for each in outage.restarts]
     records = Table(("outage", "server", "from", "to", "why not"), rows)
     notes = _estimates(result.inventory, (each.server for outage in outages for each in outage.restarts))
+    lost = {host for outage in outages for host in outage.hosts}
+    if unlisted := [
+        host.name for host in result.inventory.hosts if host.name in lost and host.has_unlisted_servers
+    ]:
+        notes.append(
+            f"Unlisted servers on {counted(len(unlisted), 'host')}, such as {unlisted[0]}, are left out."
+        )
     worst = max(outages, key=lambda outage: (len(outage.stranded), len(_short(outage))))
     stranded = f"strands {len(worst.stranded):,} of {counted(len(worst.restarts), 'server')}"
     if len(outages) > 1:

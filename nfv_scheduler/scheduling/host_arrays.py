@@ -46,7 +46,8 @@ class HostArrays(Fleet):
         self.traits = object_array([host.traits for host in self.hosts])
         self.enabled = self._by_host(lambda host: host.enabled, bool)
         self.up = self._by_host(lambda host: host.up, bool)
-        self.servers = np.zeros(self.size, dtype=np.int64)
+        # Unlisted servers count as one, so that their host is in use.
+        self.servers = self._by_host(lambda host: host.has_unlisted_servers)
         self.cell_count = self._by_host(lambda host: len(host.cells))
         self.cpu_ratio = self._by_host(lambda host: host.cpu_ratio, float)
         self.ram_ratio = self._by_host(lambda host: host.ram_ratio, float)

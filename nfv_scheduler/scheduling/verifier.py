@@ -22,6 +22,7 @@ _Boot = tuple[Placement, Component]
 
 def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, cell_strategy: str) -> PlanVerdict:
     cloud = Cloud(inventory, cell_strategy)
+    in_use = cloud.names[cloud.servers > 0]
     boots, faults = _known(cloud, workload, plan.placements)
     faults += _room_faults(cloud, workload, boots)
     faults += _group_faults(inventory, boots)
@@ -31,7 +32,7 @@ def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, cell_
         for each in workload.components
         if placed[each.name] < each.replicas
     ]
-    used = len({*(server.host for server in inventory.servers), *(placement.host for placement, _ in boots)})
+    used = len({*in_use, *(placement.host for placement, _ in boots)})
     faults += _claim_faults(plan, used, is_whole=len(boots) == workload.replicas)
     return PlanVerdict(len(boots), used, tuple(faults))
 

@@ -10,6 +10,7 @@ from nfv_scheduler import audit, rebalance, what_if
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.inventory_writer import inventory_document
 from nfv_scheduler.model.host import Cell, Host, PagePool
+from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.presets import PRESETS
 from tests.builders import GIB, flavor, group, host, inventory, pinned, racks
 
@@ -163,3 +164,30 @@ def test_exit_statuses_and_commands(cli, write):
     each = cli("what-if", saved(cloud), "--each", "rack", "-f", "json")
     assert (each.status, len(each.json()["outages"])) == (1, 3)
     assert "did you mean 'h1'" in cli("what-if", saved(cloud), "--host", "h1x").err
+
+
+@pytest.mark.parametrize(
+    "scheme, statuses, is_up, text",
+    [
+        ("1+1", ["ACTIVE", "ACTIVE"], True, None),
+        ("1+1", ["ACTIVE"], True, "1 of 1 run and 1+1 needs 1"),
+        ("3+1", ["ACTIVE", "ACTIVE"], True, "2 of 2 run and 3+1 needs 3"),
+        ("1+1", ["ACTIVE", "ERROR"], True, "1 of 2 run"),
+        ("1+1", ["ACTIVE", "ACTIVE"], False, "1 of 2 run"),
+    ],
+)
+def test_a_group_that_has_already_lost_its_backup(scheme, statuses, is_up, text):
+    members = [
+        Server(f"db-{n}", f"h{n}", pinned(), group("db"), status=each) for n, each in enumerate(statuses)
+    ]
+    found = audit(inventory([host("h0"), host("h1", up=is_up)], *members), redundancy={"db": scheme}).findings
+    assert [(each.code, text in each.text) for each in found] == [("redundancy.lost", True)] * bool(text)
+
+
+def test_an_idle_host_is_opened_to_empty_several_but_unlisted_servers_keep_theirs():
+    busy = Host("busy", (Cell(0, 8 * GIB, 4, used_dedicated_cpus=2),))
+    hosts = [host("a", 2), host("b", 2), host("c", 2), busy, host("big")]
+    result = rebalance(
+        inventory(hosts, *((name, pinned(2)) for name in ("a", "b", "c", "busy"))), goal="consolidate"
+    )
+    assert (result.emptied, result.opened) == (("a", "b", "c"), ("big",))

@@ -86,7 +86,9 @@ def test_spare_hosts_that_do_not_exist(plan):
 def test_sizing_with_no_inventory(cli, write):
     workload = write("workload.csv", HEADER + "db,10,1024,13,,5,")
     shape = ["--host-shape", "cells=2, cpus=32, ram=128GiB"]
-    assert cli("plan", workload, *shape).out.startswith("13 replicas on 3 hosts, proven to be the fewest.")
+    assert cli("plan", workload, *shape).out.startswith(
+        "13 replicas on 3 hosts in 3 racks, proven to be the fewest."
+    )
     assert "2 racks at 5 each hold 10 of 13" in cli("plan", workload, shape[0], shape[1] + ",racks=2").out
     assert "did you mean" in cli("plan", workload, shape[0], "cells=2,cpsu=3,ram=1GiB").err
     assert cli("plan", workload).status == 2
@@ -165,3 +167,33 @@ def test_every_algorithm_passes_the_independent_checker(cli, shared, tmp_path, s
         text=True,
     )
     assert (checked.returncode, checked.stdout.count("hosts_used")) == (0, 10), checked.stdout
+
+
+def test_every_obstacle_is_named_at_once(plan):
+    out = plan("db,4,1024,25,1,2,").out
+    assert "3 racks at 2 each hold 6 of 25" in out and "6 hosts at 1 each hold 6 of 25" in out
+    assert "the workload needs 100, and the hosts have 96" in out
+
+
+def test_a_rack_limit_that_is_too_weak_gets_a_warning(plan):
+    assert (
+        "one rack may hold 3 of its 4 replicas, but with 3+1 it can lose only 1"
+        in plan("db,1,1024,4,,3,3+1").err
+    )
+
+
+def test_sizing_never_runs_out_of_hosts_or_zones(cli, write):
+    specs = "{'hw:cpu_policy': dedicated, 'hw:emulator_threads_policy': isolate}"
+    text = f"components: {{vm: {{replicas: 40, zone: east, flavor: {{vcpus: 1, ram: 1GiB, extra_specs: {specs}}}}}}}"
+    out = cli("plan", write("w.yaml", text), "--host-shape", "cells=2,cpus=3,ram=16GiB").out
+    assert out.startswith("40 replicas on 20 hosts, proven")
+
+
+def test_a_host_with_unlisted_servers_is_in_use(cli, write):
+    cell = "cpus: 8, memory: 8GiB"
+    site = write(
+        "s.yaml",
+        f"hosts: [{{name: a, cells: {{{cell}}}}}, {{name: b, cells: {{{cell}, used_dedicated_cpus: 4}}}}]",
+    )
+    document = cli("plan", site, write("w.csv", HEADER + "vm,2,1024,1,,,"), "-f", "json").json()
+    assert (document["hosts_used"], document["placements"][0]["host"]) == (1, "b")

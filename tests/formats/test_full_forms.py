@@ -102,3 +102,13 @@ def test_a_nova_conf_keeps_its_lines_and_drops_its_passwords(write):
     assert policy.get("filter_scheduler", "enabled_filters") == "ComputeFilter,\nNUMATopologyFilter"
     assert policy.where("filter_scheduler", "enabled_filters").endswith("nova.conf:5")
     assert policy.where("filter_scheduler", "ram_weight_multiplier").endswith("nova.conf:7")
+
+
+def test_misspelt_extra_specs_and_options_get_a_warning(write, caplog):
+    specs = "16GiB, extra_specs: {'hw:cpu_polcy': dedicated, 'hw:cpu_threads': 2, 'hw:numa_nodes': 1}}"
+    read_inventory(write("site.yaml", SITE.replace("16GiB}", specs)))
+    read_policy(write("nova.conf", "[filter_scheduler]\nram_weight_multipler = 1\npci_weight_multiplier = 1"))
+    assert [each.getMessage().rpartition("did you mean ")[2] for each in caplog.records] == [
+        "'hw:cpu_policy'?",
+        "'ram_weight_multiplier'?",
+    ]

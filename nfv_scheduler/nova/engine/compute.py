@@ -39,6 +39,7 @@ class Compute:
         state.disk_allocation_ratio = host.disk_ratio
         state.total_usable_ram_mb, state.total_usable_disk_gb = host.memory_mib, host.disk_gib or 0
         state.vcpus_total, state.vcpus_used = host.shared_cpus, int(empty.vcpus_used[position])
+        state.num_instances = int(empty.servers[position])
         state.free_ram_mb = int(empty.ram_free_mib[position])
         state.free_disk_mb = int(empty.disk_free_mib[position])
         self._topologies: dict[str, Any] = {}
