@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from nfv_scheduler.api.chains import load_problem
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats.chain_placement_reader import StatedPlacement, read_chain_placements
+from nfv_scheduler.formats.chains.placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.deployment import Deployment
 from nfv_scheduler.formats.heat_writer import heat_text
 from nfv_scheduler.formats.shell_writer import shell_text

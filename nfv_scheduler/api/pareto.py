@@ -19,7 +19,7 @@ from nfv_scheduler.chains.pareto.search import ALGORITHMS, Search
 from nfv_scheduler.chains.pareto.space import Space
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.chain_placement_reader import read_chain_placements
+from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.formats.value import fold
 from nfv_scheduler.model.budget import Budget, Progress

@@ -19,18 +19,6 @@ def instances_table(placement: ChainPlacement) -> Table:
     return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
 
 
-def routes_table(placement: ChainPlacement, verdict: ChainVerdict) -> Table:
-    """A route reads as its nodes, each with the instances that the chain uses there."""
-    rows = []
-    for chain_id, route in placement.chains.items():
-        words = [route.legs[0][0]]
-        for position, leg in enumerate(route.legs):
-            words += [f"> {node}" for node in leg[1:]]
-            words += [f"[{instance}]" for instance in route.instances[position : position + 1]]
-        rows.append([chain_id, verdict.chain_delay_us.get(chain_id), " ".join(words)])
-    return Table(["chain", "delay_us", "route"], rows, "Routes")
-
-
 def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
     broken = [
         [point, each.rule, each.subject, each.detail]

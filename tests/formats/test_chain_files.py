@@ -3,9 +3,9 @@ import pytest
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.chain_placement_reader import read_chain_placements
-from nfv_scheduler.formats.chain_placement_writer import placement_document
-from nfv_scheduler.formats.chain_reader import read_chain_problem
+from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
+from nfv_scheduler.formats.chains.placement_writer import placement_document
+from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
 from nfv_scheduler.model.chain_network import UNLIMITED, Link, Rack, Server
 from nfv_scheduler.model.chain_placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chain_problem import Chain, Function

@@ -1,7 +1,7 @@
 import pytest
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.mo_vnfcp_reader import read_mo_vnfcp
+from nfv_scheduler.formats.chains.mo_vnfcp_reader import read_mo_vnfcp
 from nfv_scheduler.model.chain_network import UNLIMITED, Link
 from nfv_scheduler.model.chain_problem import Chain, Function
 

@@ -20,8 +20,8 @@ from hypothesis import strategies
 from nfv_scheduler.api.examples import FOLDER
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits, output
-from nfv_scheduler.formats.chain_placement_reader import read_chain_placements
-from nfv_scheduler.formats.chain_reader import read_chain_problem
+from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
+from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
 from nfv_scheduler.formats.demand_reader import read_trace, read_workload
 from nfv_scheduler.formats.inventory_reader import read_inventory
 from nfv_scheduler.formats.inventory_writer import inventory_document

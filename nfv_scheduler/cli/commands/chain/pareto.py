@@ -89,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.pareto import pareto_front, pareto_study
-    from nfv_scheduler.formats import pareto_writer
+    from nfv_scheduler.formats.chains import pareto_writer
     from nfv_scheduler.report.pareto import front_view, study_view
 
     names = ("algorithm", "time_limit", "seed", "start", "remove_chance", "create_chance")

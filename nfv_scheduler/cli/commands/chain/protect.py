@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.protection import protect_chains
-    from nfv_scheduler.formats.protection_writer import protection_document
+    from nfv_scheduler.formats.chains.protection_writer import protection_document
     from nfv_scheduler.report.protection import protection_view
 
     with common.progress() as progress:

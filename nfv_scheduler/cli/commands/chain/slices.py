@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.slices import place_slices
-    from nfv_scheduler.formats.slices_writer import slices_document
+    from nfv_scheduler.formats.chains.slices_writer import slices_document
     from nfv_scheduler.report.slices import slices_view
 
     with common.progress() as progress:

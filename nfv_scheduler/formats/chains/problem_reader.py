@@ -6,11 +6,11 @@ import logging
 from collections.abc import Mapping
 
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.chain_network_reader import beside, read_network
-from nfv_scheduler.formats.chain_site_reader import SiteReader, read_racks
-from nfv_scheduler.formats.chain_trace_reader import ChainListReader
+from nfv_scheduler.formats.chains import values
+from nfv_scheduler.formats.chains.network_reader import beside, read_network
+from nfv_scheduler.formats.chains.site_reader import SiteReader, read_racks
+from nfv_scheduler.formats.chains.trace_reader import ChainListReader
 from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.text import PathLike
 from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml

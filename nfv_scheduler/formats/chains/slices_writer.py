@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.formats.chain_placement_writer import instance_document, legs_document, placement_document
+from nfv_scheduler.formats.chains.placement_writer import instance_document, legs_document, placement_document
 from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.slices import SliceDecision, SliceResult
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.chain_network import TIERS, Rack, Server, Site

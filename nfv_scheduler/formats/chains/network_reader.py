@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 
-from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.yaml_reader import Node
 from nfv_scheduler.model.chain_network import Link, Network
@@ -90,7 +90,7 @@ def _delay_us(
 
 
 def _read_graph(fields: Mapping[str, Node]) -> Network:
-    from nfv_scheduler.formats import graph_reader
+    from nfv_scheduler.formats.chains import graph_reader
 
     defaults = _defaults(fields)
     named = fields["attributes"].fields(optional=graph_reader.UNITS) if "attributes" in fields else {}

@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats import chain_values as values
 from nfv_scheduler.formats import limits, text
+from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.document import known_name
 from nfv_scheduler.formats.table_reader import Column, Row, read_table
 from nfv_scheduler.formats.value import Value

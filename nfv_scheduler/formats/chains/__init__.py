@@ -1,0 +1,1 @@
+"""Chain files, graphs and placements in; the chain commands' results out."""
