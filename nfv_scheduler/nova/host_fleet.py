@@ -56,6 +56,11 @@ def _of_small_pages(amount: str) -> Callable[[HostStateFleet], Ints]:
     return lambda fleet: fleet.of_pools(getattr(fleet.pools, amount), fleet.pools.is_small)
 
 
+def _free(dedicated: set[int], pinned: set[int]) -> int:
+    # Making a set for each cell would take three times as long.
+    return len(dedicated) - len(pinned if pinned <= dedicated else pinned & dedicated)
+
+
 def _paired(dedicated: set[int], pinned: set[int], siblings: list[set[int]]) -> int:
     free = dedicated - pinned
     return cell_choice.paired_threads([len(core & free) for core in siblings])
@@ -83,9 +88,7 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "vcpus_used": _by_host("vcpus_used"),
     "threads_per_core": _by_cell(lambda siblings: max(map(len, siblings), default=1), "siblings"),
     "dedicated_total": _by_cell(len, "pcpuset"),
-    "dedicated_free": _by_cell(
-        lambda every, pinned: len(every) - len(every & pinned), "pcpuset", "pinned_cpus"
-    ),
+    "dedicated_free": _by_cell(_free, "pcpuset", "pinned_cpus"),
     "paired_free": _by_cell(_paired, "pcpuset", "pinned_cpus", "siblings"),
     "shared_total": _by_cell(len, "cpuset"),
     "shared_used": _by_cell(int, "cpu_usage"),

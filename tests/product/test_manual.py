@@ -3,6 +3,7 @@
 import pathlib
 import re
 import shlex
+import textwrap
 
 import pytest
 
@@ -54,8 +55,10 @@ def test_every_help_has_examples_that_parse(cli):
             assert parser.parse_args(shlex.split(example)[1:]).run
 
 
-def test_the_python_example_runs(examples, capsys):
-    blocks = re.findall(r"code-block:: python\n\n((?:    .*\n|\n)+)", (ROOT / "docs" / "api.rst").read_text())
+def test_the_python_examples_run(examples, capsys):
+    pattern = r"code-block:: python\n\n( +import nfv_scheduler\n(?: +.*\n|\n)+)"
+    blocks = re.findall(pattern, (ROOT / "docs" / "api.rst").read_text())
     assert blocks
-    exec("\n".join(re.sub(r"(?m)^    ", "", block) for block in blocks), {})
-    assert capsys.readouterr().out
+    for block in blocks:
+        exec(textwrap.dedent(block), {})
+        assert capsys.readouterr().out
