@@ -1,5 +1,6 @@
 """The planner's targets. Name some of the sections to run only those."""
 
+import gc
 import statistics
 import sys
 
@@ -94,6 +95,7 @@ def huawei(targets: Targets) -> None:
 def beside_ilp(targets: Targets) -> None:
     plan(*generate(PAPER, 20, 2, 0), algorithm="ilp")  # Neither side pays for imports.
     for sizes, seed in ((PAPER, 0), (PAPER, 1), (FLAVORS, 0), (FLAVORS, 1)):
+        gc.collect()  # Or auto would pay for collecting the last exact model.
         ours, exact = (
             plan(*generate(sizes, 200, 2, seed), algorithm=each, time_limit=60) for each in ("auto", "ilp")
         )
