@@ -19,6 +19,11 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def worker_count(executor: concurrent.futures.Executor, jobs: int | None) -> int:
+    """How many jobs to keep going: as asked, or else a cluster's threads or the local cores."""
+    return jobs or getattr(executor, "threads", 0) or core_count()
+
+
 class _InlineExecutor(concurrent.futures.Executor):
     """Runs each job at once, in this process."""
 
@@ -39,7 +44,9 @@ def open_executor(
         raise InputError(f"the number of jobs is {jobs}", fix="give 1 or more")
     if cluster:
         with _connect(cluster) as client:
-            yield client.get_executor(pure=False)
+            executor = client.get_executor(pure=False)
+            executor.threads = sum(client.nthreads().values())
+            yield executor
     elif (jobs or core_count()) == 1:
         yield _InlineExecutor()
     else:

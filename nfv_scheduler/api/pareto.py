@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from nfv_scheduler.api.chains import load_problem, verified
-from nfv_scheduler.api.executor import core_count, open_executor
+from nfv_scheduler.api.executor import open_executor, worker_count
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
@@ -205,7 +205,7 @@ def _search(
 
     ideal = Ideal(space)
     with open_executor(settings.jobs, settings.cluster) as executor:
-        workers = settings.jobs or core_count()
+        workers = worker_count(executor, settings.jobs)
         search = Search(space, ideal, ideal.bounds(fewest), budget, executor, workers, settings.annealing)
         algorithm(search)
     search.snapshot()

@@ -6,13 +6,13 @@ import collections
 import itertools
 import logging
 import math
-import threading
 from collections.abc import Hashable, Iterator
 from typing import Any
 
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.plan import Tuning
 from nfv_scheduler.planning import greedy
+from nfv_scheduler.planning.cp_sat import solve_within
 from nfv_scheduler.planning.packing import Packing, Seat
 from nfv_scheduler.planning.problem import Kind, Problem
 
@@ -49,29 +49,13 @@ def improve(packing: Packing, bound: int, budget: Budget) -> int:
     none_better = packing.problem.hosts + 1 if left_over else used
     model = _Model(cp_model, packing.problem, _alike_hosts(packing), bound, none_better - 1)
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds = min(budget.remaining, 1e6)
-    solver.parameters.random_seed, solver.parameters.num_workers = budget.seed, 8
-    solver.parameters.catch_sigint_signal = False
-    status = _solve(solver, model.model, budget)
+    status = solve_within(solver, model.model, budget, workers=8)
     if status == cp_model.INFEASIBLE:
         return none_better
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return bound
     packing.restore(model.seats(solver))
     return max(bound, math.ceil(solver.best_objective_bound - 1e-6))
-
-
-def _solve(solver: Any, model: Any, budget: Budget) -> Any:
-    """In a thread, so that this one can show progress and see Ctrl-C."""
-    statuses = []
-    worker = threading.Thread(target=lambda: statuses.append(solver.solve(model)), daemon=True)
-    worker.start()
-    while worker.is_alive():
-        worker.join(0.05)
-        budget.report("solving the exact model")
-        if budget.interrupted:
-            solver.stop_search()
-    return statuses[0]
 
 
 def _alike_hosts(packing: Packing) -> list[list[int]]:

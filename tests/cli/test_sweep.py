@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from nfv_scheduler import replay_trace, sweep
+from nfv_scheduler import pareto_front, replay_trace, sweep
 from nfv_scheduler.api.examples import FOLDER
 from nfv_scheduler.api.slices import place_slices
 
@@ -93,9 +93,15 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster)
             for run in place_slices(scenario="mix", load=1.2, horizon=150, runs=2, **where)[0].runs
         ]
 
+    def ends_of_front(**where):
+        front = pareto_front(FOLDER / "backbone.yaml", time_limit=20, **where)
+        return front.points[0].objectives.cpu, min(each.objectives.delay_us for each in front.points)
+
     local = study(jobs=2)
     assert study(cluster=address) == local
     assert blocking(cluster=address) == blocking(jobs=1)
+
+    assert ends_of_front(cluster=address) == ends_of_front(jobs=1)
 
     def kill_a_busy_worker():
         deadline = time.monotonic() + 60

@@ -9,7 +9,6 @@ from __future__ import annotations
 import collections
 import logging
 import math
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +22,7 @@ from nfv_scheduler.chains.protection.standby import Standby, Stop
 from nfv_scheduler.chains.protection.wiring import Wire
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement
+from nfv_scheduler.planning.cp_sat import solve_within
 
 LOG = logging.getLogger(__name__)
 
@@ -200,25 +200,8 @@ class Exact:
 
 def _solve(solver: cp_model.CpSolver, model: cp_model.CpModel, budget: Budget, workers: int) -> Any:
     parameters = solver.parameters
-    parameters.random_seed, parameters.num_workers = budget.seed % 2**31, workers
-    parameters.catch_sigint_signal = False
     # The products relax too poorly for linear programming to pay.
     parameters.linearization_level = 0
     # In ortools 9.15, presolve cuts off feasible solutions of the routed model, which voids its proofs.
     parameters.cp_model_presolve = False
-    # Signals reach only the main thread, and not while it is inside the solver.
-    done = threading.Event()
-    outcome = [cp_model.UNKNOWN]
-
-    def work() -> None:
-        try:
-            outcome[0] = solver.solve(model)
-        finally:
-            done.set()
-
-    threading.Thread(target=work, daemon=True).start()
-    while not done.wait(0.05):
-        budget.report("solving the exact model")
-        if budget.expired:
-            solver.stop_search()
-    return outcome[0]
+    return solve_within(solver, model, budget, workers)

@@ -1,0 +1,27 @@
+"""Run CP-SAT under a budget."""
+
+from __future__ import annotations
+
+import concurrent.futures
+from typing import Any
+
+from nfv_scheduler.model.budget import Budget
+
+
+def solve_within(solver: Any, model: Any, budget: Budget, workers: int) -> Any:
+    """The solver's status. It runs in a thread, as signals do not reach one that is inside it."""
+    solver.parameters.random_seed, solver.parameters.num_workers = budget.seed % 2**31, workers
+    solver.parameters.catch_sigint_signal = False
+    with concurrent.futures.ThreadPoolExecutor(1) as thread:
+        status = thread.submit(solver.solve, model)
+        try:
+            while concurrent.futures.wait([status], timeout=0.05).not_done:
+                budget.report("solving the exact model")
+                if budget.expired:
+                    solver.stop_search()
+        finally:
+            # A second Ctrl-C must not leave the solver running.
+            while not status.done():
+                solver.stop_search()
+                concurrent.futures.wait([status], timeout=0.05)
+        return status.result()
