@@ -12,9 +12,6 @@ from typing import Any, Generic, TypeVar
 
 from nfv_scheduler.report.view import Table, View, terminal_text
 
-# Random inputs draw warnings by the hundred.
-logging.getLogger("nfv_scheduler").setLevel(logging.ERROR)
-
 Result = TypeVar("Result")
 
 
@@ -37,6 +34,11 @@ def timed(function: Callable[..., Result], *args: Any, **kwargs: Any) -> Timed[R
     wall, cpu = time.perf_counter(), time.process_time()
     result = function(*args, **kwargs)
     return Timed(result, time.perf_counter() - wall, time.process_time() - cpu)
+
+
+def hide_warnings() -> None:
+    """Random inputs draw them by the hundred."""
+    logging.getLogger("nfv_scheduler").setLevel(logging.ERROR)
 
 
 def peak_memory_mib() -> int:

@@ -4,7 +4,7 @@ import collections
 import itertools
 import statistics
 
-from benchmarks.harness import show
+from benchmarks.harness import hide_warnings, show
 from nfv_scheduler.api.executor import run_jobs
 from nfv_scheduler.api.planning import make_brief, plan_with_each
 from nfv_scheduler.model.ordering import SORTING_RULES
@@ -36,6 +36,7 @@ def run(replicas: int, cells: int, seed: int) -> dict[str, tuple[float, float, f
 
 
 def main() -> None:
+    hide_warnings()
     cases = list(itertools.product(SIZES, CELLS, SEEDS))
     results = dict(zip(cases, run_jobs(run, cases)))
     for title, figure, axis, values in (

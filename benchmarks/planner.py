@@ -5,7 +5,7 @@ import statistics
 import sys
 
 from benchmarks import packing_data
-from benchmarks.harness import Targets, peak_memory_mib, shared, timed
+from benchmarks.harness import Targets, hide_warnings, peak_memory_mib, shared, timed
 from nfv_scheduler.api.planning import plan
 from nfv_scheduler.model.plan import Plan
 from nfv_scheduler.planning.generator import FLAVORS, PAPER, generate
@@ -110,6 +110,7 @@ def beside_ilp(targets: Targets) -> None:
 SECTIONS = {section.__name__: section for section in (small, large, alibaba, vector, huawei, beside_ilp)}
 
 if __name__ == "__main__":
+    hide_warnings()
     found = Targets()
     for name in sys.argv[1:] or SECTIONS:
         SECTIONS[name](found)
