@@ -61,3 +61,30 @@ def test_totals_that_disagree_are_named(read, caplog):
 def test_no_size_is_guessed(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text, name="s.csv")
+
+
+@pytest.mark.parametrize(
+    "row, names, warning",
+    [
+        ("SUM-agent,,,2,2,4,", ["a", "b", "SUM-agent"], "as a component"),
+        ("Total Access GW,,,4,2,4,", ["a", "b", "Total Access GW"], "as a component"),
+        ("Total core,,,7,4,8,", ["a", "b"], "as a sum"),
+        ("Total core,,,,4,8,", ["a", "b"], "as a sum"),
+        ("Total core,,,9,,,", ["a", "b"], None),
+        ("Subtotal core,,,9,4,8,", ["a", "b"], None),
+    ],
+)
+def test_a_row_named_like_a_sum_is_told_by_its_count(read, caplog, row, names, warning):
+    assert list(read(f"{HEADER}a,,,3,2,4,\nb,,,4,2,4,\n{row}\n", name="s.csv")) == names
+    assert warning in caplog.text if warning else "the row " not in caplog.text
+
+
+def test_headings_that_share_words_with_others(read):
+    header = "VNFC,Total VMs,vCPU,Dedicated CPU,RAM (GB),Max VMs per server,Cores per host"
+    vm = read(f"{header}\nvm,6,4,yes,8,2,64\n", name="s.csv")["vm"]
+    assert (vm.replicas, vm.flavor.vcpus, vm.flavor.guest.is_pinned, vm.group.limits.per_host) == (
+        6,
+        4,
+        True,
+        2,
+    )

@@ -68,3 +68,19 @@ def test_affinity_holds_by_host_and_is_named_otherwise(read, caplog):
 def test_no_size_is_guessed(read, changes, message):
     with pytest.raises(InputError, match=message):
         read(vnfd(**changes))
+
+
+def test_a_vendors_rule_needs_its_definition(read, write):
+    text = vnfd(policies="[{x: {type: my.Apart, properties: {scope: nfvi_node}, targets: [a]}}]")
+    with pytest.raises(InputError, match="the type of x is unknown"):
+        read(text)
+    write(
+        "types.yaml", HEAD + "policy_types: {my.Apart: {derived_from: tosca.policies.nfv.AntiAffinityRule}}"
+    )
+    assert read(text)["a"].group.policy == "anti-affinity"
+
+
+def test_policies_on_a_vdu_that_are_not_read_are_named(read, caplog):
+    on_a_port = "{z: {type: tosca.policies.nfv.SecurityGroupRule, targets: [port]}}"
+    read(vnfd(policies=f"[{rule('x', 'AntiAfinity', 'zone', 'a')}, {{y: {{type: my.Alarm}}}}, {on_a_port}]"))
+    assert [f"ignoring {name}," in caplog.text for name in "xyz"] == [True, True, False]

@@ -44,7 +44,7 @@ def test_the_full_form(write):
         ("  b:", "  d:", 3, "'d'"),
         ("99.9%", "99.9", 5, "99.9%"),
         ("count: 2", "count: 1000000", 5, "limit"),
-        ("racks: {r:", "racks: {q:", 6, "'q'"),
+        ("racks: {r:", "racks: {q:", 6, "no server is in the rack 'q'"),
         ("[fw]", "[fww]", 10, "did you mean 'fw'"),
         ("[30, null]", "[30]", 10, "2 legs"),
         ("null]}", "null]}\n  - {source: a, sink: b, mbps: 1, arrival: 5}", 10, "no arrival"),
@@ -124,3 +124,10 @@ def test_a_placement_reads_back(write):
         assert (
             read_chain_placements(write(name, text(placement_document(placement))))[0].placement == placement
         )
+
+
+def test_a_missing_capacity_suggests_only_attributes_that_are_not_read(write):
+    edges = "edge [ source 0 target 1 LinkSpeedRaw 1000 delay_us 1 ] edge [ source 1 target 2 speed 5 ]"
+    write("g.gml", f"graph [ node [ id 0 ] node [ id 1 ] node [ id 2 ] {edges} ]")
+    with pytest.raises(InputError, match=r"if one of speed holds it \(UNIT is mbps or gbps"):
+        read_chain_problem(write("c.yaml", f"network: g.gml\n{REST}"))

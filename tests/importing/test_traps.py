@@ -171,3 +171,14 @@ def test_wrapped_tables_are_joined_at_any_width(ids, width):
     table.add_rows([[str(each), 512, ", ".join(map(str, ids))] for each in ids])
     found = [(row.text("id"), row.items("members")) for row in box_table.records(str(table), "table")]
     assert found == [(str(each), list(map(str, ids))) for each in ids]
+
+
+def test_a_group_that_the_exports_lack_is_named(folder):
+    group = {"id": made.identity("g"), "name": "g", "policy": "anti-affinity", "rules": {}}
+    servers = [
+        made.server(f"in-{name}", "a.example", "f", **{"Scheduler Hints": {"group": [made.identity(name)]}})
+        for name in "gh"
+    ]
+    files = folder(nodes=nodes("a"), group=group, flavors=[made.flavor("f", 2, 1024, {})], servers=servers)
+    (text,) = [each for each in import_cloud(files).assumptions if "group" in each]
+    assert "The group of server in-h is unknown" in text

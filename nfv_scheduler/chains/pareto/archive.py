@@ -49,13 +49,18 @@ class Archive:
             self.objectives = self.objectives[positions]
 
     def thin(self, count: int, first: int | None = None) -> None:
-        """Keep ``first``, the extremes, and then again and again the point that those kept cover worst."""
+        """Keep ``first``, the extremes, and then again and again the point that those kept cover worst.
+
+        ``first``, the cheapest and the fastest stay even past ``count``, since a front is told by them.
+        """
         if len(self.points) <= count:
             return
         delay, hops, instances, cpu = self.objectives.T
         orders = [(hops, delay, cpu), (hops, cpu, delay), (delay, cpu, hops), (delay, cpu, instances)]
-        extremes = [] if first is None else [first]
-        extremes += [int(np.lexsort(keys)[0]) for keys in orders]
+        cheapest, fastest, *others = (int(np.lexsort(keys)[0]) for keys in orders)
+        extremes = [cheapest, fastest] if first is None else [first, cheapest, fastest]
+        count = max(count, len(set(extremes)))
+        extremes += others
         extremes.append(int(np.argmin([point.weighted_sum for point in self.points])))
         # In logarithms, since a few cores matter more to a cheap point than to a dear one.
         scaled = np.log1p(self.objectives)

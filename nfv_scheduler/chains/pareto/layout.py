@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.pareto.housing import Flows, Homes
-from nfv_scheduler.chains.pareto.space import Option, Space
+from nfv_scheduler.chains.pareto.space import Option, Space, first_fit
 from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.pareto import Objectives
 
@@ -190,19 +190,3 @@ class Layout:
             if option
         }
         return ChainPlacement(tuple(instances), routes)
-
-
-def first_fit(uses: Iterable[int], need_of: Sequence[int], size: int) -> list[list[int]]:
-    bins: list[list[int]] = []
-    free: list[int] = []
-    for use in uses:
-        need = need_of[use]
-        for number, left in enumerate(free):
-            if need <= left:
-                free[number] = left - need
-                bins[number].append(use)
-                break
-        else:
-            free.append(size - need)
-            bins.append([use])
-    return bins

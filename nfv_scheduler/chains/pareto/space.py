@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -131,14 +131,24 @@ class Space:
         self.spokes: list[int | None] = []
         for site in self.sites:
             nics = [server.nic_kbps for server in site.servers]
-            self.spokes.append(len(self.link_kbps) if sum(nics) < UNLIMITED else None)
-            self.link_kbps.append(sum(nics))
-            # Among several servers, an instance filled beyond half a spoke might fit none of them.
-            carried = max(nics) // 2 if len(nics) > 1 else UNLIMITED
-            self.size += [
-                min(throughput, max(carried, needs[0], 1))
-                for throughput, needs in zip(self.throughput, self.needs_of)
-            ]
+            self.spokes.append(len(self.link_kbps) if min(nics, default=0) < UNLIMITED else None)
+            self.link_kbps.append(min(sum(nics), UNLIMITED))
+            widest = max(nics) if len(nics) > 1 else UNLIMITED
+            self.size += [self._instance_size(function, widest) for function in range(self.width)]
+
+    def _instance_size(self, function: int, nic_kbps: int) -> int:
+        """An instance filled beyond half a spoke might fit no server, since traffic goes in and out.
+
+        A chain with no sink need not go out, so a function with few licences may fill the spoke.
+        """
+        throughput, needs = self.throughput[function], self.needs_of[function]
+        half = min(throughput, max(nic_kbps // 2, needs[0], 1))
+        licences = self.housing.licences[function]
+        if half < throughput and licences < len(needs):
+            ends_here = (self.sink[self.runs[function]] == self.nowhere).any()
+            if ends_here and len(first_fit(range(len(needs)), needs, half)) > licences:
+                return min(throughput, max(nic_kbps, half))
+        return half
 
     @functools.cached_property
     def mean_link_us(self) -> float:
@@ -217,3 +227,19 @@ class Space:
         )
         pools = tuple([site * self.width + function for site, function in zip(sites, self.steps[chain])])
         return Option(pools, tuple([path.nodes for path in paths]), tuple(links), delay_us, hops, late)
+
+
+def first_fit(uses: Iterable[int], need_of: Sequence[int], size: int) -> list[list[int]]:
+    bins: list[list[int]] = []
+    free: list[int] = []
+    for use in uses:
+        need = need_of[use]
+        for number, left in enumerate(free):
+            if need <= left:
+                free[number] = left - need
+                bins[number].append(use)
+                break
+        else:
+            free.append(size - need)
+            bins.append([use])
+    return bins

@@ -156,7 +156,7 @@ class _LinkReader:
         if stated is not None:
             return round(stated)
         if self._rules.kbps is None:
-            raise self._missing(a, b, "capacity", "`link_defaults: {mbps: N}`", "mbps")
+            raise self._missing(a, b, "capacity", "`link_defaults: {mbps: N}`", _KBPS_PER)
         capacity = "no limit" if self._rules.kbps == UNLIMITED else mbps_text(self._rules.kbps)
         self.notes[f"no capacity stated, so the default of {capacity} applies"] += 1
         return self._rules.kbps
@@ -177,17 +177,19 @@ class _LinkReader:
             derive = "`us_per_km: 5` to derive it from lengths or coordinates, or " * (
                 rules.us_per_km is None
             )
-            raise self._missing(a, b, "delay", derive + "`link_defaults: {delay_us: N}`", "delay_us")
+            raise self._missing(a, b, "delay", derive + "`link_defaults: {delay_us: N}`", _US_PER)
         self.notes[f"no delay stated, so the default of {rules.delay_us} us applies"] += 1
         return rules.delay_us
 
     def _place(self, a: Any, b: Any) -> str:
         return f"{self._path}, link {self.names[a]}-{self.names[b]}"
 
-    def _missing(self, a: Any, b: Any, what: str, remedy: str, unit: str) -> InputError:
+    def _missing(self, a: Any, b: Any, what: str, remedy: str, units: Mapping[str, float]) -> InputError:
         fix = f"in the chain file's network, add {remedy}"
-        if self._present:
-            fix += f", or `attributes: {{{unit}: NAME}}` if one of {', '.join(self._present[:12])} holds it"
+        read = {*map(fold, (*UNITS, *_KNOWN_ATTRIBUTES.values(), *self._rules.attributes.values()))}
+        if unread := [name for name in self._present if fold(name) not in read]:
+            fix += f", or `attributes: {{UNIT: NAME}}` if one of {', '.join(unread[:12])} holds it"
+            fix += f" (UNIT is {' or '.join(units)})"
         return InputError(f"no {what} in a known unit", self._place(a, b), fix)
 
 

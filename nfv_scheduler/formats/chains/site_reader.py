@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.document import known_name
@@ -32,7 +33,8 @@ def read_racks(node: Node, sites: Mapping[str, Site]) -> dict[str, Rack]:
     used = {server.rack for site in sites.values() for server in site.servers if server.rack}
     racks = {}
     for name, entry in node.entries().items():
-        known_name(entry, sorted(used), "server in the rack", name)
+        if name not in used:
+            raise entry.error(f"no server is in the rack {name[:60]!r}", suggest(name, sorted(used)))
         racks[name] = Rack(**_properties(entry.fields(optional=_FAILURE_KEYS)))
     return racks
 

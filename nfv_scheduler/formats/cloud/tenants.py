@@ -153,6 +153,11 @@ class Tenants:
         groups = self._facts.groups
         if members and not groups and not self._facts.is_live:
             self._assumptions.add(f"Servers are in groups, but no group is known. Export: {commands.GROUPS}")
+        elif not self._facts.is_live:
+            text = f"The group of {{}} is unknown, and taken as deleted. Export: {commands.GROUPS}"
+            for server_id, group_id in self._group_ids.items():
+                if group_id not in groups and not (server := self._facts.servers[server_id]).is_deleted:
+                    self._assumptions.add(text, "server", server.name or server_id)
         names = {key: known.name or key for key, known in groups.items()}
         for suffixes in (
             {key: self._facts.projects.get(known.project or "") for key, known in groups.items()},

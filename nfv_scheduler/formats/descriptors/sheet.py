@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import itertools
 import logging
 import re
 from collections.abc import Mapping
@@ -36,10 +37,12 @@ LOG = logging.getLogger(__name__)
 Row = Mapping[str, Cell]
 
 _TOTAL = re.compile(r"(?:sub|grand|site)?[ -]?(?:totals?|sum)\b|.*\b(?:sub-?)?totals?:?$", re.IGNORECASE)
+_SURELY_TOTAL = re.compile(r"(?:site )?(?:totals?|sum):?$|.*\b(?:sub|grand)[ -]?totals?\b", re.IGNORECASE)
 _YES = frozenset(("yes", "y", "true", "x", "1", "on", "required", "mandatory", "enabled", "✓", "✔"))
 _NO = frozenset(("no", "n", "false", "0", "off", "none", "disabled", "not required"))
 _SOFT = frozenset(("soft", "preferred", "best effort", "recommended", "optional"))
 _NO_POLICY = ""
+_ROWS_IN_A_SUM = 200
 
 
 def read_sheet(header: Header, inventory: Inventory) -> Workload:
@@ -78,19 +81,38 @@ def _component_rows(header: Header) -> tuple[list[tuple[str, str, str, Row]], Ce
     vnf, total = "", None
     for where, row in header.rows():
         labels = [row[role].text() for role in ("vnf", "name") if role in row]
-        if any(_TOTAL.match(label) for label in labels):
+        has_size = not row.keys().isdisjoint(("cpus", "ram", "flavor"))
+        like_total = next(filter(_TOTAL.match, labels), None)
+        if like_total and (
+            not has_size or any(map(_SURELY_TOTAL.match, labels)) or _adds_up(like_total, where, row, rows)
+        ):
             if all(fold(label) in ("total", "grand_total") for label in labels):
                 total = row.get("replicas")
             continue
         # A merged cell has its text in its first row only.
         vnf = optional_text(row, "vnf") or vnf
-        has_size = not row.keys().isdisjoint(("cpus", "ram", "flavor"))
         name = optional_text(row, "name" if "name" in header.roles else "vnf")
         if name and (has_size or "replicas" in row or "active" in row):
             rows.append((vnf, name, where, row))
         elif has_size:
             raise InputError("this row has a size and no name", where, "name it, or call it Total")
     return rows, total
+
+
+def _adds_up(label: str, where: str, row: Row, above: list[tuple[str, str, str, Row]]) -> bool:
+    """Whether a row such as "Total Access GW" counts two or more rows just above it, or nothing."""
+
+    def count(row: Row) -> int:
+        cell = row.get("replicas") or row.get("active")
+        return cell.integer() if cell and cell.text().isdecimal() else 0
+
+    own = count(row)
+    sums = itertools.accumulate(count(each) for *_, each in reversed(above[-_ROWS_IN_A_SUM:]))
+    if row.keys().isdisjoint(("replicas", "active", "redundancy")) or own in itertools.islice(sums, 1, None):
+        LOG.warning("%s: skipping the row %r as a sum; if it is a component, rename it", where, label)
+        return True
+    LOG.warning("%s: reading the row %r as a component; if it is a sum, call it Subtotal", where, label)
+    return False
 
 
 def _flavor(name: str, row: Row, where: str, inventory: Inventory) -> Flavor:

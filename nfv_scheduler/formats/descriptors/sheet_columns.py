@@ -26,7 +26,9 @@ _ROLES = tuple(
         ("total_cpus", _TOTAL, _CPU),
         ("total_ram", _TOTAL, _RAM),
         ("total_disk", _TOTAL, "disk|storage|ephemeral"),
+        ("", f"{_CPU}|{_RAM}", "per (?:host|compute|blade|hypervisor|rack|zone|az)"),
         ("max_per_host", "per|max|maximum", "hosts?|compute|blade|hypervisor"),
+        ("max_per_host", "(?:max|maximum|vms|instances|replicas) (?:per )?(?:server|node)"),
         ("max_per_rack", "per|max|maximum", "racks?"),
         ("max_per_zone", "per|max|maximum", "zones?|az"),
         ("pinning", "pinning|pinned|cpu policy"),
@@ -135,7 +137,7 @@ def find_header(tables: Sequence[Grid]) -> Header | None:
         try:
             for line, labels in itertools.islice(table.lines(), _HEADER_SEARCH_ROWS):
                 if len(labels) <= limits.TABLE_COLUMNS:
-                    headers.append(Header(table, line, labels, list(map(_role, labels))))
+                    headers.append(Header(table, line, labels, _roles(labels)))
         except InputError:
             pass  # Perhaps the wrong separator. If it is the right one, reading the rows raises this again.
         best += sorted((each for each in headers if each.is_complete), key=_merit)[:1]
@@ -154,6 +156,16 @@ def _merit(header: Header) -> int:
 def _words(label: str) -> str:
     label = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label[:100])
     return fold(label.replace("#", " number of ")).replace("_", " ")
+
+
+def _roles(labels: Sequence[str]) -> list[str]:
+    """Beside another column of CPUs, "Dedicated CPU" asks for yes or no."""
+    roles = list(map(_role, labels))
+    if roles.count("cpus") > 1:
+        for position, label in enumerate(labels):
+            if roles[position] == "cpus" and "dedicated" in _words(label).split():
+                roles[position] = "pinning"
+    return roles
 
 
 def _role(label: str) -> str:

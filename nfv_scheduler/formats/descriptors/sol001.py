@@ -22,6 +22,13 @@ LOG = logging.getLogger(__name__)
 
 LEVEL = "instantiation_level"
 _VDU, _POLICY = "tosca.nodes.nfv.Vdu.Compute", "tosca.policies.nfv."
+_VDU_SCALING = ("VduInstantiationLevels", "VduInitialDelta", "VduScalingAspectDeltas")
+_RULES = {"AntiAffinityRule": ANTI_AFFINITY, "AffinityRule": AFFINITY}
+_READ_POLICIES = {
+    _POLICY + kind for kind in (*_VDU_SCALING, *_RULES, "ScalingAspects", "InstantiationLevels")
+}
+_PLACING_PROPERTIES = ("scope", "levels", "aspects", "initial_delta", "deltas")
+_IMPORT_IT = "save the file that defines it where `imports` says"
 _HOST_SCOPE = "nfvi_node"
 _WIDER_SCOPES = ("zone", "zone_group", "nfvi_pop")
 
@@ -31,11 +38,13 @@ def read_vnfd(document: Node, inputs: Mapping[str, str], inventory: Inventory) -
     topology.check_inputs(LEVEL)
     for name, node in topology.section("node_templates"):
         if not topology.base_type(node).startswith("tosca."):
-            fix = "save the file that defines it where `imports` says"
             if at(node, "capabilities", "virtual_compute") or at(node, "properties", "vdu_profile"):
-                raise node.error(f"the type of {name} is unknown", fix)
-            LOG.warning("%s: the type of %s is unknown, so it is taken for no VDU; %s", node.where, name, fix)
+                raise node.error(f"the type of {name} is unknown", _IMPORT_IT)
+            LOG.warning(
+                "%s: the type of %s is unknown, so it is taken for no VDU; %s", node.where, name, _IMPORT_IT
+            )
     vdus = dict(topology.of_type("node_templates", _VDU))
+    _check_unread_policies(topology, vdus)
     counts, groups = _Scaling(topology, vdus, inputs.get(LEVEL)), _groups(topology, vdus, inventory)
     taken = {*inventory.groups, *(group.name for group in groups.values())}
     components = [
@@ -48,6 +57,20 @@ def read_vnfd(document: Node, inputs: Mapping[str, str], inventory: Inventory) -
         for name, node in vdus.items()
     ]
     return workload_of(components, document.path)
+
+
+def _check_unread_policies(topology: Topology, vdus: Mapping[str, Node]) -> None:
+    """Only a standard policy on other things than VDUs, such as links, is passed over in silence."""
+    placed = {*vdus, *dict(topology.section("groups"))}
+    for name, policy in topology.section("policies"):
+        kind, targets = topology.base_type(policy), {each.text() for each in items(policy, "targets")}
+        if kind in _READ_POLICIES or (kind.startswith("tosca.") and targets and not targets & placed):
+            continue
+        if not kind.startswith("tosca.") and any(
+            at(policy, "properties", key) for key in _PLACING_PROPERTIES
+        ):
+            raise policy.error(f"the type of {name} is unknown", _IMPORT_IT)
+        LOG.warning("%s: ignoring %s, since policies of type %r are not read", policy.where, name, kind)
 
 
 def _deployment_flavour(document: Node, inputs: Mapping[str, str]) -> Topology:
@@ -67,7 +90,7 @@ class _Scaling:
     def __init__(self, topology: Topology, vdus: Mapping[str, Node], level: str | None) -> None:
         self._topology = topology
         self._by_vdu: dict[tuple[str, str], list[Node]] = {}
-        for kind in ("VduInstantiationLevels", "VduInitialDelta", "VduScalingAspectDeltas"):
+        for kind in _VDU_SCALING:
             for _, policy in topology.of_type("policies", _POLICY + kind):
                 for target in items(policy, "targets"):
                     self._by_vdu.setdefault((kind, known_name(target, vdus, "VDU")), []).append(policy)
@@ -128,7 +151,7 @@ def _groups(topology: Topology, vdus: Mapping[str, Node], inventory: Inventory) 
     placement_groups = {name: items(node, "members") for name, node in topology.section("groups")}
     nodes = {**dict(topology.section("node_templates")), **placement_groups}
     groups: dict[str, Group] = {}
-    for kind, policy in (("AntiAffinityRule", ANTI_AFFINITY), ("AffinityRule", AFFINITY)):
+    for kind, policy in _RULES.items():
         for rule_name, rule in topology.of_type("policies", _POLICY + kind):
             targets = items(rule, "targets")
             listed = (each for target in targets for each in placement_groups.get(target.text(), [target]))

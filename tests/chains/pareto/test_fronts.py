@@ -3,8 +3,10 @@ import dataclasses
 import pytest
 
 from nfv_scheduler.chains.pareto import psa
+from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.layout import Faults
 from nfv_scheduler.chains.pareto.redraw import redrawn
+from nfv_scheduler.model.chain_network import Server, Site
 from nfv_scheduler.model.chain_problem import Chain
 from nfv_scheduler.model.pareto import STARTS, Annealing, Objectives
 from tests.chains.builders import function, problem, random_problem, site
@@ -178,3 +180,28 @@ def test_redrawn_chains_keep_their_ends_and_their_relative_slack():
         ("a", "c", 2, 60)
     }
     assert after == redrawn(before, seed=1) != redrawn(before, seed=2)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "psa", "viterbi"])
+def test_a_narrow_nic_holds_beside_one_with_no_limit(algorithm):
+    servers = (Server("narrow", {"VCPU": 2}, nic_kbps=4), Server("wide", {"VCPU": 8}))
+    chains = [Chain(name, "a", ("f",), 3, sink="a") for name in "xy"]
+    mixed = problem([("a", "b", 9, 1)], [Site("a", servers)], [function("f")], chains)
+    (point,) = solve(mixed, algorithm, 0.3).points
+    assert [each.server for each in point.placement.instances] == ["wide", "wide"]
+
+
+def test_chains_with_no_sink_fill_a_whole_nic_to_keep_within_the_licences():
+    chains = [Chain(str(n), "a", ("f",), 3) for n in range(3)]
+    licensed = function("f", throughput_kbps=20, max_instances=1)
+    tight = problem([("a", "b", 9, 1)], [site("a", 4, 4, nic_kbps=10)], [licensed], chains)
+    assert vectors(solve(tight)) == exact_front(tight) == {(0, 0, 1, 1)}
+
+
+@pytest.mark.parametrize(("count", "picked", "cpus"), [(1, None, [1, 5]), (2, 2, [1, 3, 5])])
+def test_the_cheapest_and_the_fastest_survive_any_thinning(count, picked, cpus):
+    archive = Archive()
+    for cpu in range(1, 6):
+        archive.add(Point(Objectives(10 - cpu, 1, cpu, cpu), 1.0, ()))
+    archive.thin(count, picked)
+    assert [point.objectives.cpu for point in archive.points] == cpus
