@@ -1,5 +1,6 @@
 """Small chain problems for tests."""
 
+import dataclasses
 import itertools
 import random
 
@@ -72,4 +73,11 @@ def random_problem(seed, chains=12, longest=3):
                 lifetime=rng.choice([1, 2.5, 4, 8]),
             )
         )
-    return problem(random_links(rng, nodes, extra=2), sites, functions, trace)
+    links = random_links(rng, nodes, extra=2)
+    return problem(links, [with_unlike_nics(rng, each) for each in sites], functions, trace)
+
+
+def with_unlike_nics(rng, whole):
+    first, *others = whole.servers
+    others = [dataclasses.replace(each, nic_kbps=rng.choice([4, 8, UNLIMITED])) for each in others]
+    return dataclasses.replace(whole, servers=(first, *others))
