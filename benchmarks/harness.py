@@ -66,3 +66,12 @@ class Targets:
         title = f"Targets ({os.cpu_count()} cores, load average {os.getloadavg()[0]:.1f})"
         show(title, ["target", "measured", "verdict"], self._rows)
         return int(any(row[2] != "met" for row in self._rows))
+
+
+def run_parts(*parts: Callable[[Targets], None]) -> int:
+    """Run the parts that the command line names, or else all. Returns the exit status."""
+    named = {part.__name__: part for part in parts}
+    targets = Targets()
+    for name in sys.argv[1:] or named:
+        named[name](targets)
+    return targets.finish()

@@ -7,7 +7,7 @@ import math
 import statistics
 import sys
 
-from benchmarks.harness import Targets, peak_memory_mib, show
+from benchmarks.harness import Targets, peak_memory_mib, run_parts, show
 from nfv_scheduler.api.executor import run_jobs
 from nfv_scheduler.api.protection import protect
 from nfv_scheduler.chains.protection import scenarios
@@ -109,13 +109,5 @@ def large(targets: Targets) -> None:
     targets.check("under 2 GiB", f"{peak_memory_mib()} MiB", peak_memory_mib() < 2048)
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (eight, twenty, large)}
-    targets = Targets()
-    for name in sys.argv[1:] or parts:
-        parts[name](targets)
-    return targets.finish()
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(eight, twenty, large))

@@ -7,7 +7,7 @@ import csv
 import statistics
 import sys
 
-from benchmarks.harness import Targets, peak_memory_mib, shared, show, timed
+from benchmarks.harness import Targets, peak_memory_mib, run_parts, shared, show, timed
 from nfv_scheduler.api.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.holding import Holding
@@ -107,13 +107,5 @@ def ilp(_: Targets) -> None:
     show("One run of mix at load 0.8, to time 1,000", ["algorithm", "rejected_%", "gbps_per_slice"], rows)
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (growth, flat, base, ilp)}
-    targets = Targets()
-    for name in sys.argv[1:] or parts:
-        parts[name](targets)
-    return targets.finish()
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(growth, flat, base, ilp))

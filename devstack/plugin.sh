@@ -11,26 +11,14 @@ function _nfv_scheduler_list {
     tac | awk '!seen[$0]++' | tac | paste -sd, -
 }
 
-# Others' filters stay. Ours come last, and the stock NUMA filter goes if ours replaces it.
-function _nfv_scheduler_enabled_filters {
-    local present ours
-    present=$(iniget "$NOVA_CONF" filter_scheduler enabled_filters)
-    ours=$1
-    {
-        _nfv_scheduler_items "$present" | awk '$0 != "NUMATopologyFilter"'
+# Sets a list option: what is there stays, unless it matches the pattern, and ours come last.
+function _nfv_scheduler_merge {
+    local key=$1 ours=$2 dropped=$3 merged
+    merged=$({
+        _nfv_scheduler_items "$(iniget "$NOVA_CONF" filter_scheduler "$key")" | awk -v dropped="$dropped" '$0 !~ dropped'
         _nfv_scheduler_items "$ours"
-    } | _nfv_scheduler_list
-}
-
-# Others' weighers stay. Nova's own would spread what ours pack, so only those of the policy do.
-function _nfv_scheduler_weight_classes {
-    local present ours
-    present=$(iniget "$NOVA_CONF" filter_scheduler weight_classes)
-    ours=$1
-    {
-        _nfv_scheduler_items "$present" | awk '!/^nova\.scheduler\.weights\./'
-        _nfv_scheduler_items "$ours"
-    } | _nfv_scheduler_list
+    } | _nfv_scheduler_list)
+    iniset "$NOVA_CONF" filter_scheduler "$key" "$merged"
 }
 
 function configure_nfv_scheduler {
@@ -45,9 +33,10 @@ function configure_nfv_scheduler {
         case $key in
             '' | \#* | available_filters) ;;
             \[*\]) section=${key:1:-1} ;;
-            enabled_filters | weight_classes)
-                iniset "$NOVA_CONF" "$section" "$key" "$("_nfv_scheduler_$key" "$value")"
-                ;;
+            # The stock NUMA filter goes if ours replaces it.
+            enabled_filters) _nfv_scheduler_merge "$key" "$value" '^NUMATopologyFilter$' ;;
+            # Nova's own weighers would spread what ours pack, so only those of the policy stay.
+            weight_classes) _nfv_scheduler_merge "$key" "$value" '^nova[.]scheduler[.]weights[.]' ;;
             *) iniset "$NOVA_CONF" "$section" "$key" "$value" ;;
         esac
     done < "$fragment"

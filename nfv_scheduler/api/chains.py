@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains.mo_vnfcp_reader import read_mo_vnfcp
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.chains.placement_writer import metrics_document
@@ -42,6 +43,11 @@ def chosen_algorithms(wanted: str | Sequence[str], known: Sequence[str]) -> list
         if name not in known:
             raise InputError(f"there is no algorithm {name!r}", fix=suggest(name, known))
     return list(dict.fromkeys(names))
+
+
+def check_runs(runs: int) -> None:
+    if not 1 <= runs <= limits.RUNS:
+        raise InputError(f"the number of runs is {runs}", fix=f"give 1 to {limits.RUNS:,}")
 
 
 def verified(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:

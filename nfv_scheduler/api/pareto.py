@@ -7,7 +7,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from nfv_scheduler.api.chains import load_problem, verified
+from nfv_scheduler.api.chains import check_runs, load_problem, verified
 from nfv_scheduler.api.executor import open_executor, worker_count
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.checker import check_placement
@@ -111,8 +111,7 @@ def pareto_study(
     progress: Progress | None = None,
 ) -> ParetoStudy:
     """An algorithm against ``viterbi`` on redrawn demands. Each run has the whole ``time_limit``."""
-    if not 1 <= runs <= limits.RUNS:
-        raise InputError(f"the number of runs is {runs}", fix=f"give 1 to {limits.RUNS:,}")
+    check_runs(runs)
     settings = _Settings(
         algorithm, _annealing(algorithm, start, remove_chance, create_chance), POINTS, jobs, cluster
     )

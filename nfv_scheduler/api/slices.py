@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from nfv_scheduler.api.chains import chosen_algorithms, load_problem, verified
+from nfv_scheduler.api.chains import check_runs, chosen_algorithms, load_problem, verified
 from nfv_scheduler.api.executor import core_count, open_executor
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.hosts import boot_order
@@ -74,8 +74,7 @@ def place_slices(
             f"{misplaced[0]} applies only to a {'scenario' if file else 'chain file'}", fix="drop it"
         )
     algorithms = chosen_algorithms(algorithm, ALGORITHMS)
-    if not 1 <= runs <= limits.RUNS:
-        raise InputError(f"the number of runs is {runs}", fix=f"give 1 to {limits.RUNS:,}")
+    check_runs(runs)
     sources: Sequence[Scenario | ChainProblem]
     if file is not None:
         sources = [_unprotected(load_problem(file, inventory, trace))]

@@ -78,6 +78,11 @@ def add_report(parser: argparse.ArgumentParser, default: str | None = None) -> N
     )
 
 
+def add_image_and_network(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--image", metavar="NAME", help="the servers' image, unless given at boot")
+    parser.add_argument("--network", metavar="NAME", help="the servers' network, or none")
+
+
 def add_seed(parser: argparse.ArgumentParser, default: int | None = 0) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=default, metavar="N", help="for random choices (default: 0)"

@@ -160,7 +160,7 @@ class _Auto:
     def _fewer_hosts(self, fewer: int, may_exchange: bool) -> Bools:
         packing, problem = self.best, self._problem
         hosts = packing.is_used
-        unused = problem.opening_order[(problem.is_usable & ~hosts)[problem.opening_order]]
+        unused = problem.in_opening_order(problem.is_usable & ~hosts)
         closable = (hosts & ~problem.is_paid).nonzero()[0]
         free = np.concatenate([packing.cell_free.sum(axis=1), packing.host_free])[:, closable]
         # A light host is easy to empty, and a small one takes little room with it.

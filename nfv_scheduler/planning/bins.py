@@ -60,7 +60,7 @@ class Bins:
         is_allowed = np.array([mask.any(axis=0) for mask in problem.masks])
         number_of = np.array([kind.eligibility for kind in problem.kinds])
         sorts: dict[Hashable, list[int]] = {}
-        for host in problem.opening_order[problem.is_usable[problem.opening_order]].tolist():
+        for host in problem.in_opening_order(problem.is_usable).tolist():
             key = problem.twins[host], problem.is_paid[host], is_allowed[:, host].tobytes()
             sorts.setdefault(key, []).append(host)
         #: The hosts of each sort, and the bins that one of them offers, in the order of its cells.

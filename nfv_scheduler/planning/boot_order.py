@@ -154,7 +154,7 @@ def _rehomed(packing: Packing, boots: Sequence[Boot]) -> list[Boot]:
         part = problem.part_of[item]
         request = part.component.request(0)
         hosts = pipeline.passes(cloud, request) & (packing.admitting_hosts(part.rule) if part.rule else True)
-        ranked = problem.opening_order[hosts[problem.opening_order]].tolist()
+        ranked = problem.in_opening_order(hosts).tolist()
         if ranked:
             host = max(ranked, key=lambda host: cloud.servers[host] > 0)
             booked.append(cloud.book(request, host))

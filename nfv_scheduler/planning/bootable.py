@@ -40,7 +40,7 @@ def make_bootable(packing: Packing, budget: Budget) -> None:
             packing.restore(before)
         if failures == _PATIENCE or patience.expired:
             unused = packing.roomy_hosts(problem.part_of[evicted].kind) & ~hosts
-            ranked = problem.opening_order[unused[problem.opening_order]].tolist()
+            ranked = problem.in_opening_order(unused).tolist()
             if ranked:
                 hosts[next((each for each in ranked if packing.admits(evicted, each)), ranked[0])] = True
             failures, patience = 0, budget.share(1 / 3)

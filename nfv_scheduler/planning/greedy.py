@@ -39,7 +39,7 @@ def _candidates(packing: Packing, kind: Kind, usable: Bools) -> list[int]:
         left = problem.scale @ np.concatenate(
             [packing.cell_free[:, :, in_use].sum(axis=1), packing.host_free[:, in_use]]
         )
-    empty = problem.opening_order[(roomy & ~used)[problem.opening_order]]
+    empty = problem.in_opening_order(roomy & ~used)
     # Without limits per domain, no more than one empty host a replica can be needed.
     return [
         *in_use[left.argsort(kind="stable")].tolist(),

@@ -104,6 +104,10 @@ class Problem:
         self.boot_orders: dict[Hashable, list] = {}
         self._measure()
 
+    def in_opening_order(self, hosts: Bools) -> Ints:
+        """The positions of these hosts, the one to open first at the front."""
+        return self.opening_order[hosts[self.opening_order]]
+
     def _make_parts(self, components: Sequence[Component], flavor_numbers: dict) -> None:
         rules, eligibility = _rules(self.cloud, components), Eligibility(self.cloud)
         kinds: dict[Hashable, Kind] = {}

@@ -121,7 +121,7 @@ class _Trial:
             if (hosts & kept).any():
                 host = int(np.where(hosts & kept, cloud.room[2], np.iinfo(np.int64).max).argmin())
             else:
-                host = int(self._problem.opening_order[hosts[self._problem.opening_order]][0])
+                host = int(self._problem.in_opening_order(hosts)[0])
             kept[host] = True
             booked.append(cloud.book(booking.request, host))
         return self._undo(booked, len(displaced))
@@ -130,9 +130,7 @@ class _Trial:
         """Each failed host's replicas together, in their boot order, on one empty host: a spare if one will do."""
         cloud, problem, booked = self._cloud, self._problem, []
         for failed in (host for host in case if self._on_host.get(host)):
-            empty = problem.opening_order[
-                ((cloud.servers == 0) & cloud.up & problem.is_usable)[problem.opening_order]
-            ]
+            empty = problem.in_opening_order((cloud.servers == 0) & cloud.up & problem.is_usable)
             distinct = {(not self._is_kept[host], self._sort(host)): host for host in empty[::-1].tolist()}
             for host in sorted(
                 distinct.values(), key=lambda host: (not self._is_kept[host], -problem.worth[host])

@@ -93,7 +93,7 @@ def _solve(
     return total, picks
 
 
-def least_costs(space: Space, blend: int) -> list[tuple[float, list[int]]]:
+def least_costs(space: Space, blend: int, rng: random.Random | None = None) -> list[tuple[float, list[int]]]:
     """Every chain's best sites if it were alone, and instances were free."""
     opening = np.where(space.hostable, 0.0, np.inf)
-    return cheapest_sites(space, blend, range(len(space.steps)), np.full(opening.shape, -1), opening)
+    return cheapest_sites(space, blend, range(len(space.steps)), np.full(opening.shape, -1), opening, rng)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.pareto.housing import Flows, Homes
-from nfv_scheduler.chains.pareto.space import Option, Space, first_fit
+from nfv_scheduler.chains.pareto.space import Option, Space
 from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.pareto import Objectives
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.filling import Filling
-from nfv_scheduler.chains.pareto.layers import cheapest_sites
+from nfv_scheduler.chains.pareto.layers import least_costs
 from nfv_scheduler.chains.pareto.layout import Layout
 from nfv_scheduler.chains.pareto.psa_neighbours import Neighbours
 from nfv_scheduler.chains.pareto.space import FASTEST, Space
@@ -26,8 +26,7 @@ def at_random(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
 
 def least_delay(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
     """Every chain on its fastest route, whatever that takes in instances."""
-    opening = np.where(space.hostable, 0.0, np.inf)
-    found = cheapest_sites(space, FASTEST, range(len(space.steps)), np.full(opening.shape, -1), opening, rng)
+    found = least_costs(space, FASTEST, rng)
     return Layout(space, [space.option(chain, FASTEST, sites) for chain, (_, sites) in enumerate(found)])
 
 

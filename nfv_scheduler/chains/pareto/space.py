@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
+from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.pareto.housing import Counts, Housing
 from nfv_scheduler.chains.routing import UNREACHABLE, Graph, Path, PathTable
 from nfv_scheduler.model.chain_network import UNLIMITED
@@ -227,19 +228,3 @@ class Space:
         )
         pools = tuple([site * self.width + function for site, function in zip(sites, self.steps[chain])])
         return Option(pools, tuple([path.nodes for path in paths]), tuple(links), delay_us, hops, late)
-
-
-def first_fit(uses: Iterable[int], need_of: Sequence[int], size: int) -> list[list[int]]:
-    bins: list[list[int]] = []
-    free: list[int] = []
-    for use in uses:
-        need = need_of[use]
-        for number, left in enumerate(free):
-            if need <= left:
-                free[number] = left - need
-                bins[number].append(use)
-                break
-        else:
-            free.append(size - need)
-            bins.append([use])
-    return bins

@@ -10,6 +10,7 @@ import collections
 import functools
 from collections.abc import Hashable, Sequence
 
+from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.hosts import Hosts
 from nfv_scheduler.chains.protection.ground import Ground
 from nfv_scheduler.model.chain_problem import Function
@@ -31,13 +32,11 @@ def pack(function: Function, loads: Sequence[int]) -> list[int]:
     """The instance that takes each load, by first-fit decreasing."""
     if function.throughput_kbps is None:
         return list(range(len(loads)))
-    spare: list[int] = []
+    largest_first = sorted(range(len(loads)), key=lambda item: -loads[item])
     taken = [0] * len(loads)
-    for item in sorted(range(len(loads)), key=lambda item: -loads[item]):
-        taken[item] = next((n for n, left in enumerate(spare) if left >= loads[item]), len(spare))
-        if taken[item] == len(spare):
-            spare.append(function.throughput_kbps)
-        spare[taken[item]] -= loads[item]
+    for instance, items in enumerate(first_fit(largest_first, loads, function.throughput_kbps)):
+        for item in items:
+            taken[item] = instance
     return taken
 
 

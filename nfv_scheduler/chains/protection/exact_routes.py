@@ -36,7 +36,7 @@ class RouteModel:
         self._placing, self._model, self._ground = placing, placing.model, placing.ground
         ground = self._ground
         self._links = len(ground.graph.link_ends)
-        self._capacity = [*ground.graph.link_kbps.tolist(), *(each.nic_kbps for each in ground.room.servers)]
+        self._capacity = ground.channel_kbps
         self._heaviest = max((2 * each.kbps for each in ground.demands), default=0)
         self._all_kbps = self._heaviest * (len(ground.uses) + len(ground.demands) + len(placing.slots))
         self._loads: dict[int, list[Any]] = collections.defaultdict(list)

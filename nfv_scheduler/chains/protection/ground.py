@@ -50,6 +50,8 @@ class Ground:
         self.graph = graph = Graph(problem.network)
         self.delay_us: list[list[int]] = graph.fastest.delay_us.tolist()
         self.hops: list[list[int]] = graph.shortest.hops.tolist()
+        # The capacity of each link, and then of each server's NIC.
+        self.channel_kbps: list[int] = [*graph.link_kbps.tolist(), *(each.nic_kbps for each in room.servers)]
         self.node_of = [graph.index[site] for site, _ in problem.servers]
         self.rack_of: list[int] = room.rack_of.tolist()
 

@@ -42,7 +42,7 @@ class Wiring:
         self._assignment, self._rng = assignment, rng
         self._ground = ground = assignment.ground
         self._links = len(ground.graph.link_ends)
-        self._capacity = [*ground.graph.link_kbps.tolist(), *(each.nic_kbps for each in ground.room.servers)]
+        self._capacity = ground.channel_kbps
         self._free = list(self._capacity)
         self._has_nics = any(each < UNLIMITED for each in self._capacity[self._links :])
         self._claims: dict[tuple[Standby, int], list[int]] = collections.defaultdict(list)

@@ -48,8 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     export.add_argument(
         "--export", choices=("heat", "shell"), help="write a Heat template or an openstack script"
     )
-    export.add_argument("--image", metavar="NAME", help="the servers' image, unless given at boot")
-    export.add_argument("--network", metavar="NAME", help="the servers' network, or none")
+    common.add_image_and_network(export)
 
     paper, usual = parser.add_argument_group("for the packing paper's algorithms"), Tuning()
     paper.add_argument(

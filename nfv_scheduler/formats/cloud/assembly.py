@@ -13,6 +13,7 @@ from nfv_scheduler.formats.cloud import aggregates, commands
 from nfv_scheduler.formats.cloud.facts import Assumptions, Facts, NodeFacts, ProviderFacts, some
 from nfv_scheduler.formats.cloud.hosts import HostBuilder
 from nfv_scheduler.formats.cloud.names import HostNames, joined_nodes, joined_providers
+from nfv_scheduler.formats.cloud.record import AGAIN
 from nfv_scheduler.formats.cloud.tenants import Tenants
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
@@ -56,7 +57,7 @@ class Assembly:
             try:
                 host, own = builder.build(page_sizes, memberships[name])
             except ValueError as error:
-                raise InputError(str(error), fix="export it again, and do not edit it") from None
+                raise InputError(str(error), fix=AGAIN) from None
             node = nodes.get(name, NodeFacts())
             evident = {HYPERTHREADING} if node.cells or node.threads_per_core else set()
             if asked - evident and providers.get(name, ProviderFacts()).traits is None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from nfv_scheduler.planning.problem import Problem
@@ -11,16 +9,14 @@ from nfv_scheduler.scheduling import room
 from nfv_scheduler.scheduling.fleet import Floats
 
 
-def sorted_items(problem: Problem, rule: str, items: Iterable[int] | None = None) -> list[int]:
+def sorted_items(problem: Problem, rule: str) -> list[int]:
     """Decreasing by the rule's keys in turn. A component with no limit has f equal to its replicas."""
     keys = {}
     for part in problem.parts:
         flavor = part.component.flavor
         vector = {"cpu": flavor.vcpus, "ram": flavor.ram_mib, "res": part.most_together}
         keys[part] = [-vector[name] for name in rule.split("-")]
-    return sorted(
-        range(problem.items) if items is None else items, key=lambda item: keys[problem.part_of[item]]
-    )
+    return sorted(range(problem.items), key=lambda item: keys[problem.part_of[item]])
 
 
 class Loads:

@@ -18,8 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--point", type=common.whole_number(0), metavar="N", help="which point of a front, from 0"
     )
-    parser.add_argument("--image", metavar="NAME", help="the servers' image, unless given at boot")
-    parser.add_argument("--network", metavar="NAME", help="the servers' network, or none")
+    common.add_image_and_network(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="write it here, not to standard output")
 
 
