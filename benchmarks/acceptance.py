@@ -11,9 +11,9 @@ import tempfile
 from benchmarks.harness import Targets, shared, show
 from nfv_scheduler.api.replay import compare
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.replay_writer import comparison_document
+from nfv_scheduler.formats.results.replay_writer import comparison_document
 from nfv_scheduler.model.presets import PRESET_NAMES
-from nfv_scheduler.model.replay import Replay
+from nfv_scheduler.model.results.replay import Replay
 
 TRACES = [shared("data", "huawei", f"trace-c{number}.csv") for number in (1, 2, 3)]
 FULL, HALF = (shared("data", "huawei", name) for name in ("hosts.csv", "hosts-half.csv"))

@@ -7,7 +7,7 @@ import sys
 from benchmarks import packing_data
 from benchmarks.harness import Targets, hide_warnings, peak_memory_mib, shared, timed
 from nfv_scheduler.api.planning import plan
-from nfv_scheduler.model.plan import Plan
+from nfv_scheduler.model.results.plan import Plan
 from nfv_scheduler.planning.generator import FLAVORS, PAPER, generate
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from oslo_config import types
 
 from nfv_scheduler.model import presets
-from nfv_scheduler.model.analysis import Finding
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.scheduling.assembly import enabled_filters, weight_classes
 from nfv_scheduler.scheduling.settings import options_of, setting
 from nfv_scheduler.scheduling.stock.weighers import MODELLED

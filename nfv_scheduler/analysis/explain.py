@@ -9,12 +9,12 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.analysis import Explanation, Fix
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import PREFIX, Group, Limits
 from nfv_scheduler.model.host import HYPERTHREADING, domain_word
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.analysis import Explanation, Fix
 from nfv_scheduler.model.units import memory_text
 from nfv_scheduler.scheduling import diagnosis, restart
 from nfv_scheduler.scheduling.cloud import Booking, Cloud

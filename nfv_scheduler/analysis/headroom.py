@@ -8,9 +8,9 @@ import dataclasses
 import numpy as np
 
 from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.analysis import FlavorRoom
 from nfv_scheduler.model.group import AFFINITY, Group
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.analysis import FlavorRoom
 from nfv_scheduler.scheduling import cell_fit, cell_search, third_party
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.analysis import Finding
+from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.model.units import memory_text, page_text
 from nfv_scheduler.scheduling import cell_fit
 from nfv_scheduler.scheduling.cloud import Cloud

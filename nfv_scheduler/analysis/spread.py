@@ -6,10 +6,10 @@ import collections
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-from nfv_scheduler.model.analysis import Finding
 from nfv_scheduler.model.group import AFFINITY, ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Limits, Redundancy
 from nfv_scheduler.model.host import RACK, domain_word
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.cloud import Cloud
 

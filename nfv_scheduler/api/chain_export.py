@@ -9,10 +9,10 @@ from nfv_scheduler.api.chains import load_problem
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement, read_chain_placements
-from nfv_scheduler.formats.deployment import Deployment
-from nfv_scheduler.formats.heat_writer import heat_text
-from nfv_scheduler.formats.shell_writer import shell_text
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.export.deployment import Deployment
+from nfv_scheduler.formats.export.heat_writer import heat_text
+from nfv_scheduler.formats.export.shell_writer import shell_text
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chain_placement import ChainPlacement
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.host import ZONE

@@ -15,7 +15,7 @@ from nfv_scheduler.formats.chains.mo_vnfcp_reader import read_mo_vnfcp
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement, read_chain_placements
 from nfv_scheduler.formats.chains.placement_writer import metrics_document
 from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chain_placement import ChainPlacement, ChainVerdict, ChainViolation
 from nfv_scheduler.model.chain_problem import ChainProblem
 

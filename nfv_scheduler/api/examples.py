@@ -7,8 +7,8 @@ import pathlib
 from nfv_scheduler.api.replay import compare
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.text import PathLike, read_bytes
-from nfv_scheduler.model.replay import Replay
+from nfv_scheduler.formats.parsing.text import PathLike, read_bytes
+from nfv_scheduler.model.results.replay import Replay
 
 FOLDER = pathlib.Path(__file__).resolve().parents[1] / "examples"
 

@@ -6,10 +6,10 @@ import os
 from collections.abc import Sequence
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.cloud import files, live
-from nfv_scheduler.formats.cloud.assembly import Assembly, emptied
-from nfv_scheduler.formats.cloud.facts import Facts
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.importing.facts import Facts
+from nfv_scheduler.importing.joining.assembly import Assembly, emptied
+from nfv_scheduler.importing.sources import files, live
 from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory

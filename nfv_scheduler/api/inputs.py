@@ -6,10 +6,10 @@ A ``Template`` is a path too, so it passes wherever that of a workload does.
 from __future__ import annotations
 
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats import demand_reader
-from nfv_scheduler.formats.inventory_reader import read_inventory
+from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_reader import read_policy
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.workload import demand_reader
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.workload import Trace, Workload

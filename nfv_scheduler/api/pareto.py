@@ -20,8 +20,8 @@ from nfv_scheduler.chains.pareto.space import Space
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.formats.value import fold
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.pareto import (

@@ -10,18 +10,19 @@ from collections.abc import Sequence
 from nfv_scheduler.api import inputs
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats import limits, output, short_writer
-from nfv_scheduler.formats.deployment import Deployment
-from nfv_scheduler.formats.flag_reader import read_shape
-from nfv_scheduler.formats.heat_writer import heat_text
-from nfv_scheduler.formats.plan_reader import read_plan
-from nfv_scheduler.formats.shell_writer import shell_text
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats import limits, output
+from nfv_scheduler.formats.export.deployment import Deployment
+from nfv_scheduler.formats.export.heat_writer import heat_text
+from nfv_scheduler.formats.export.shell_writer import shell_text
+from nfv_scheduler.formats.inventory import short_writer
+from nfv_scheduler.formats.inventory.flag_reader import read_shape
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.results.plan_reader import read_plan
 from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.plan import ALGORITHM_NAMES, Plan, PlanVerdict, StatedPlan, Tuning
+from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Plan, PlanVerdict, StatedPlan, Tuning
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing

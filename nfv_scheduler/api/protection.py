@@ -15,7 +15,7 @@ from nfv_scheduler.chains.protection.ground import link_capacity_kbps
 from nfv_scheduler.chains.protection.solve import IGNORE_TARGETS, solve
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_network import cores
 from nfv_scheduler.model.chain_placement import ChainPlacement

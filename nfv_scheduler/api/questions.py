@@ -15,9 +15,15 @@ from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
 from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats.flag_reader import read_flavor_flag
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.model.analysis import (
+from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.budget import Budget, Progress
+from nfv_scheduler.model.group import Redundancy
+from nfv_scheduler.model.host import RACK, ZONE, domain_word
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.analysis import (
     CONSOLIDATE,
     REPAIR,
     Audit,
@@ -26,12 +32,6 @@ from nfv_scheduler.model.analysis import (
     Rebalancing,
     WhatIf,
 )
-from nfv_scheduler.model.budget import Budget, Progress
-from nfv_scheduler.model.group import Redundancy
-from nfv_scheduler.model.host import RACK, ZONE, domain_word
-from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling import settings
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -21,7 +21,7 @@ from nfv_scheduler.chains.slices.simulation import simulate
 from nfv_scheduler.chains.slices.summary import summarise
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.slices import ALGORITHMS, Scenario, SliceResult, SliceRun

@@ -1,1 +1,1 @@
-"""Files and live clouds in; files out."""
+"""Files in, files out. No decisions are made here."""

@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -10,7 +10,7 @@ from typing import Any
 from oslo_config import iniparser
 
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats.text import PathLike, read_text
+from nfv_scheduler.formats.parsing.text import PathLike, read_text
 from nfv_scheduler.model.policy import Policy, Setting
 from nfv_scheduler.model.presets import PRESETS
 

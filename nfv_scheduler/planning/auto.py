@@ -8,7 +8,7 @@ import random
 import numpy as np
 
 from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.model.plan import Tuning
+from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning import boot_order, bounds, dealing, diving, greedy, ilp
 from nfv_scheduler.planning.bins import Bins
 from nfv_scheduler.planning.bootable import make_bootable

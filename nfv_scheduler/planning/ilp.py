@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 from typing import Any
 
 from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.model.plan import Tuning
+from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning import greedy
 from nfv_scheduler.planning.cp_sat import solve_within
 from nfv_scheduler.planning.packing import Packing, Seat

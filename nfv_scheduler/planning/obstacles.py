@@ -10,8 +10,8 @@ import numpy as np
 
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import domain_word
-from nfv_scheduler.model.plan import Obstacle
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.plan import Obstacle
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.planning import bounds
 from nfv_scheduler.planning.packing import Packing

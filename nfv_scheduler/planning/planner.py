@@ -12,7 +12,7 @@ import numpy as np
 
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.plan import FAILED, Obstacle, Placement, Plan, Replica, Survival, Tuning
+from nfv_scheduler.model.results.plan import FAILED, Obstacle, Placement, Plan, Replica, Survival, Tuning
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import bounds, obstacles, sizing

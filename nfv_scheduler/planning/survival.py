@@ -11,7 +11,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.model.plan import FAILED, PROVEN, SAMPLED, Survival
+from nfv_scheduler.model.results.plan import FAILED, PROVEN, SAMPLED, Survival
 from nfv_scheduler.planning.problem import Problem
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking

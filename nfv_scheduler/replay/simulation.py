@@ -9,8 +9,8 @@ from typing import Protocol
 from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.replay import Decision, Replay
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.replay import Decision, Replay
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay.waste import measure_waste
 from nfv_scheduler.scheduling import settings

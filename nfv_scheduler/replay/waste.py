@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.replay import Waste
+from nfv_scheduler.model.results.replay import Waste
 from nfv_scheduler.scheduling import room
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.stranded import stranded_room, variation

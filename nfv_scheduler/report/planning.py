@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.plan import FAILED, PROVEN, Plan, PlanVerdict, Survival
+from nfv_scheduler.model.results.plan import FAILED, PROVEN, Plan, PlanVerdict, Survival
 from nfv_scheduler.model.units import counted, memory_text
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 

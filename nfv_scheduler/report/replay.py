@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.model.reason import cause_text
-from nfv_scheduler.model.replay import Replay
+from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes
 

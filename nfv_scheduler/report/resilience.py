@@ -5,10 +5,19 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterable, Sequence
 
-from nfv_scheduler.formats.move_writer import move_commands
-from nfv_scheduler.model.analysis import REPAIR, Audit, Finding, Move, Outage, Rebalancing, Restart, WhatIf
+from nfv_scheduler.formats.export.move_writer import move_commands
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.reason import cause_text
+from nfv_scheduler.model.results.analysis import (
+    REPAIR,
+    Audit,
+    Finding,
+    Move,
+    Outage,
+    Rebalancing,
+    Restart,
+    WhatIf,
+)
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 

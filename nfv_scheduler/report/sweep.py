@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from nfv_scheduler.formats.policy_writer import policy_text
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.sweep import FIGURES, Estimate, Sweep
+from nfv_scheduler.model.results.sweep import FIGURES, Estimate, Sweep
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 

@@ -10,8 +10,8 @@ from nfv_scheduler.errors import suggest
 from nfv_scheduler.model.group import AFFINITY, Limits
 from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.plan import Fault, Placement, PlanVerdict, StatedPlan
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.plan import Fault, Placement, PlanVerdict, StatedPlan
 from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud

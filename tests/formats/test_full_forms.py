@@ -5,11 +5,11 @@ import pytest
 from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.demand_reader import read_trace, read_workload
-from nfv_scheduler.formats.demand_writer import trace_document
-from nfv_scheduler.formats.inventory_reader import read_inventory
-from nfv_scheduler.formats.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
+from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
 from nfv_scheduler.formats.policy_reader import read_policy
+from nfv_scheduler.formats.workload.demand_reader import read_trace, read_workload
+from nfv_scheduler.formats.workload.demand_writer import trace_document
 from nfv_scheduler.model.host import PagePool
 from nfv_scheduler.model.inventory import Inventory
 from tests.random_clouds import random_case

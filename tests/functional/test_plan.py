@@ -1,5 +1,5 @@
 from nfv_scheduler.api.planning import plan
-from nfv_scheduler.formats.deployment import limit_hints
+from nfv_scheduler.formats.export.deployment import limit_hints
 from nfv_scheduler.model.workload import Component, Workload
 from tests.builders import group, pinned
 from tests.functional import cloud

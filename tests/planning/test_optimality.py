@@ -10,7 +10,7 @@ from nfv_scheduler.api.planning import make_brief, plan, plan_with_each, verify_
 from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.plan import ALGORITHM_NAMES, Tuning
+from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 from nfv_scheduler.model.workload import Component, Trace, Workload
 from nfv_scheduler.planning.bins import Bins
 from nfv_scheduler.planning.generator import generate

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from nfv_scheduler.model.confidence import margin_of_error
+from nfv_scheduler.model.results.confidence import margin_of_error
 from nfv_scheduler.model.slices import Scenario, SliceResult, SliceRun
 
 Key = TypeVar("Key", str, int)

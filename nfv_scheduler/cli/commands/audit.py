@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import audit
-    from nfv_scheduler.formats.analysis_writer import audit_document
+    from nfv_scheduler.formats.results.analysis_writer import audit_document
     from nfv_scheduler.report.resilience import audit_view
 
     result = audit(

@@ -4,7 +4,7 @@ import argparse
 
 from nfv_scheduler.cli import common, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
-from nfv_scheduler.model.sweep import GOALS
+from nfv_scheduler.model.results.sweep import GOALS
 
 EXAMPLE = """\
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --report compare.html
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.replay import compare
     from nfv_scheduler.api.sweep import sweep
     from nfv_scheduler.formats.policy_writer import policy_text
-    from nfv_scheduler.formats.replay_writer import comparison_document, sweep_document
+    from nfv_scheduler.formats.results.replay_writer import comparison_document, sweep_document
     from nfv_scheduler.report.replay import comparison_view
     from nfv_scheduler.report.sweep import sweep_view
 

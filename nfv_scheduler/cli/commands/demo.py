@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api import examples
-    from nfv_scheduler.formats.replay_writer import comparison_document
+    from nfv_scheduler.formats.results.replay_writer import comparison_document
     from nfv_scheduler.report.replay import comparison_view
 
     if args.copy_to:

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import explain
-    from nfv_scheduler.formats.analysis_writer import explanation_document
+    from nfv_scheduler.formats.results.analysis_writer import explanation_document
     from nfv_scheduler.report.capacity import explanation_view
 
     result = explain(

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import headroom
-    from nfv_scheduler.formats.analysis_writer import headroom_document
+    from nfv_scheduler.formats.results.analysis_writer import headroom_document
     from nfv_scheduler.report.capacity import headroom_view
 
     result = headroom(

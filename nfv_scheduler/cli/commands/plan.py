@@ -5,7 +5,7 @@ import argparse
 from nfv_scheduler.cli import common, workload_flags
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.plan import ALGORITHM_NAMES, Tuning
+from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 
 EXAMPLE = """\
 nfv-scheduler plan site.yaml workload.csv --spare-hosts 1 --output plan.json
@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api import planning
-    from nfv_scheduler.formats.plan_writer import plan_document, plans_document
+    from nfv_scheduler.formats.results.plan_writer import plan_document, plans_document
     from nfv_scheduler.report.planning import plan_view, plans_view
 
     compares = args.algorithm == "all"

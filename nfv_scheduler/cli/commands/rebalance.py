@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import rebalance
-    from nfv_scheduler.formats.analysis_writer import rebalancing_document
-    from nfv_scheduler.formats.move_writer import moves_script
+    from nfv_scheduler.formats.export.move_writer import moves_script
+    from nfv_scheduler.formats.results.analysis_writer import rebalancing_document
     from nfv_scheduler.report.resilience import rebalancing_view
 
     with common.progress() as progress:

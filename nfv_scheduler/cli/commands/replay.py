@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.replay import replay_trace
-    from nfv_scheduler.formats.replay_writer import replay_document
+    from nfv_scheduler.formats.results.replay_writer import replay_document
     from nfv_scheduler.report.replay import replay_view
 
     with common.progress() as progress:

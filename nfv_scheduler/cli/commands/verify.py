@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.planning import verify_plan
-    from nfv_scheduler.formats.plan_writer import verdict_document
+    from nfv_scheduler.formats.results.plan_writer import verdict_document
     from nfv_scheduler.report.planning import verdict_view
 
     workload = workload_flags.source(args, args.workload)

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import what_if
-    from nfv_scheduler.formats.analysis_writer import what_if_document
+    from nfv_scheduler.formats.results.analysis_writer import what_if_document
     from nfv_scheduler.report.resilience import what_if_view
 
     with common.progress() as progress:

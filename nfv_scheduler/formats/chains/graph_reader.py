@@ -15,9 +15,10 @@ from xml.etree import ElementTree
 import networkx
 
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats import limits, text
-from nfv_scheduler.formats.value import fold
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing import text
+from nfv_scheduler.formats.parsing.value import fold
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, mbps_text
 from nfv_scheduler.model.units import counted
 

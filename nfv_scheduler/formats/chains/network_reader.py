@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
-from nfv_scheduler.formats.document import known_name
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chain_network import Link, Network
 
 _LINK_ALIASES = {"from": "a", "to": "b", "source": "a", "target": "b"}

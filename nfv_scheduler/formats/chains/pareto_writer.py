@@ -7,8 +7,8 @@ from typing import Any
 
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains.placement_writer import placement_document
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.pareto import FrontPoint, Objectives, ParetoFront, ParetoStudy, Quotients
 
 

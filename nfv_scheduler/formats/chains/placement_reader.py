@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.formats.value import fold
-from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.value import fold
+from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
 from nfv_scheduler.model.chain_placement import Backup, ChainPlacement, Instance, Leg, Route
 
 

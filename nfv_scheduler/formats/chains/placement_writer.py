@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.chain_placement import (
     ChainMetrics,
     ChainPlacement,

@@ -11,9 +11,9 @@ from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.chains.network_reader import beside, read_network
 from nfv_scheduler.formats.chains.site_reader import SiteReader, read_racks
 from nfv_scheduler.formats.chains.trace_reader import ChainListReader
-from nfv_scheduler.formats.document import known_name
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
 from nfv_scheduler.model.chain_network import Site
 from nfv_scheduler.model.chain_problem import ChainProblem, Function, by_resource_class
 from nfv_scheduler.model.group import Limits
@@ -57,7 +57,7 @@ def read_chain_problem(
 def _inventory(path: PathLike | None) -> Inventory | None:
     if path is None:
         return None
-    from nfv_scheduler.formats.inventory_reader import read_inventory
+    from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 
     return read_inventory(path)
 

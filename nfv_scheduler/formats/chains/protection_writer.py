@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.formats.chains.placement_writer import placement_document
-from nfv_scheduler.formats.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.protection import ChainAvailability, Protection
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
-from nfv_scheduler.formats.document import known_name
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chain_network import TIERS, Rack, Server, Site
 from nfv_scheduler.model.host import RACK, ZONE, Host
 from nfv_scheduler.model.inventory import Inventory

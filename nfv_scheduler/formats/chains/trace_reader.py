@@ -6,12 +6,13 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats import limits, text
+from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
-from nfv_scheduler.formats.document import known_name
-from nfv_scheduler.formats.table_reader import Column, Row, read_table
-from nfv_scheduler.formats.value import Value
-from nfv_scheduler.formats.yaml_reader import Node, check_version, read_yaml
+from nfv_scheduler.formats.parsing import text
+from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.table_reader import Column, Row, read_table
+from nfv_scheduler.formats.parsing.value import Value
+from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
 from nfv_scheduler.model.chain_problem import Chain
 
 _COLUMNS = (

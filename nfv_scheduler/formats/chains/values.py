@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.value import Value, fold
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.value import Value, fold
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chain_network import UNLIMITED
 
 _NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "~"}

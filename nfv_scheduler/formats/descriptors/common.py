@@ -8,7 +8,7 @@ from collections.abc import Container, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.workload import Component, Workload
 
 _URL = re.compile(r"[a-zA-Z][\w+.-]+://")

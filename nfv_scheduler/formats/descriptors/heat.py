@@ -21,8 +21,8 @@ from nfv_scheduler.formats.descriptors.heat_stack import (
     check_parameters,
     known,
 )
-from nfv_scheduler.formats.flavor_reader import warn_of_unmodelled
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, POLICIES, PREFIX, Group, Limits, limits_from_specs
 from nfv_scheduler.model.inventory import Inventory

@@ -9,8 +9,8 @@ from typing import Any
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url
-from nfv_scheduler.formats.text import PathLike
-from nfv_scheduler.formats.yaml_reader import Node, read_yaml
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
 
 _SECTIONS = ("parameters", "parameter_defaults", "resource_registry", "parameter_merge_strategies")
 _UNUSED_SECTIONS = ("encrypted_param_names", "event_sinks")

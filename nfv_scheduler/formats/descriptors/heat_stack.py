@@ -12,7 +12,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors import heat_functions
 from nfv_scheduler.formats.descriptors.common import at, entries, items
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 
 _OWN_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "if", "not", "and", "or"))
 _FUNCTIONS = _OWN_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED

@@ -14,9 +14,9 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import unused_name, workload_of
 from nfv_scheduler.formats.descriptors.sheet_columns import Cell, Header
 from nfv_scheduler.formats.descriptors.sheet_redundancy import count_and_redundancy
-from nfv_scheduler.formats.document import known_name, optional_text
-from nfv_scheduler.formats.host_reader import page_size_kib
-from nfv_scheduler.formats.value import fold
+from nfv_scheduler.formats.inventory.host_reader import page_size_kib
+from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import (

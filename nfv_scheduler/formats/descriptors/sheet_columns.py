@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.grid import Grid
-from nfv_scheduler.formats.value import Value, fold
+from nfv_scheduler.formats.parsing.grid import Grid
+from nfv_scheduler.formats.parsing.value import Value, fold
 
 _HEADER_SEARCH_ROWS = 50
 _NO_VALUE = frozenset(("", "-", "–", "—", "n/a", "na", "#n/a", "null"))

@@ -11,8 +11,8 @@ from nfv_scheduler.formats.descriptors import tosca
 from nfv_scheduler.formats.descriptors.common import at, entries, items, unused_name, workload_of
 from nfv_scheduler.formats.descriptors.sol001_flavors import flavor_of
 from nfv_scheduler.formats.descriptors.tosca import Topology
-from nfv_scheduler.formats.document import known_name
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.group import AFFINITY, ANTI_AFFINITY, Group, Limits
 from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory

@@ -9,9 +9,9 @@ import math
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import entries, items
 from nfv_scheduler.formats.descriptors.tosca import Topology, size_in_bytes
-from nfv_scheduler.formats.flavor_reader import warn_of_unmodelled
-from nfv_scheduler.formats.host_reader import page_size_kib
-from nfv_scheduler.formats.yaml_reader import Node
+from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
+from nfv_scheduler.formats.inventory.host_reader import page_size_kib
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory

@@ -10,7 +10,7 @@ from fractions import Fraction
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url, items
-from nfv_scheduler.formats.yaml_reader import Node, read_yaml
+from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
 
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d{1,9})?)\s*(?:([kmgt])(i?))?b", re.IGNORECASE)
 _TYPE_SECTIONS = ("node_types", "policy_types", "group_types")

@@ -11,7 +11,7 @@ import networkx
 import numpy as np
 
 from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.model.plan import Tuning
+from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning.packing import Packing, Seat
 from nfv_scheduler.planning.paper.first_fit import first_fit
 from nfv_scheduler.planning.paper.order import Loads, sorted_items

@@ -6,7 +6,7 @@ import random
 from collections.abc import Iterable
 
 from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.model.plan import Tuning
+from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning.packing import Packing
 from nfv_scheduler.planning.paper.order import sorted_items
 from nfv_scheduler.scheduling.fleet import Bools

@@ -10,7 +10,7 @@ import numpy as np
 
 from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.ordering import resources_of
-from nfv_scheduler.model.plan import Tuning
+from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning.bounds import paper_bound
 from nfv_scheduler.planning.packing import Packing
 from nfv_scheduler.planning.paper.order import Loads, sorted_items

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.analysis import Audit, WhatIf
-from nfv_scheduler.model.plan import Plan
-from nfv_scheduler.model.replay import Replay
-from nfv_scheduler.model.sweep import Sweep
+from nfv_scheduler.model.results.analysis import Audit, WhatIf
+from nfv_scheduler.model.results.plan import Plan
+from nfv_scheduler.model.results.replay import Replay
+from nfv_scheduler.model.results.sweep import Sweep
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 from nfv_scheduler.report.html.host_map import host_map

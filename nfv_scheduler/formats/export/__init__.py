@@ -1,0 +1,1 @@
+"""Plans and moves as Heat templates and ``openstack`` commands."""

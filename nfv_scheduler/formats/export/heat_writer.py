@@ -1,0 +1,108 @@
+"""A deployment as a Heat template."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import output
+from nfv_scheduler.formats.export.deployment import NO_NETWORK, Deployment, limit_hints
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.inventory import Server
+
+_DESCRIPTION = (
+    "Written by nfv-scheduler (version: 1). Create the stack as an administrator. Each server waits for the"
+    " one before it on its host, because the order decides which NUMA cells the compute node takes."
+)
+# Heat would run a map whose only key is one of these.
+_FUNCTIONS = frozenset(
+    "and contains digest equals filter get_attr get_file get_param get_resource if list_concat"  # noqa: SIM905
+    " list_concat_unique list_join make_url map_merge map_replace not or repeat resource_facade str_replace"
+    " str_replace_strict str_replace_vstrict str_split yaql Ref".split()
+)
+
+
+def heat_text(deployment: Deployment) -> str:
+    return output.yaml_text(heat_document(deployment))
+
+
+def heat_document(deployment: Deployment) -> dict[str, Any]:
+    parameters = {
+        "image": _parameter("The servers' image.", deployment.image),
+        "network": _parameter(f"The servers' network, or {NO_NETWORK}.", deployment.network),
+    }
+    resources: dict[str, Any] = {}
+    flavors: dict[str, Any] = {}
+    for number, flavor in enumerate(deployment.flavors(), 1):
+        if deployment.has_flavor(flavor):
+            flavors[flavor.name] = flavor.name
+        else:
+            resources[f"flavor_{number}"] = _flavor(flavor)
+            flavors[flavor.name] = {"get_resource": f"flavor_{number}"}
+    groups: dict[str, Any] = {}
+    for number, group in enumerate(deployment.groups(), 1):
+        key = f"group_{number}"
+        if deployment.has_group(group):
+            parameters[key] = _parameter(f"The UUID of the server group {group.name}.", group.id)
+            groups[group.name] = {"get_param": key}
+        else:
+            resources[key] = _group(group)
+            groups[group.name] = {"get_resource": key}
+    last_on_host: dict[str, str] = {}
+    for number, server in enumerate(deployment.servers, 1):
+        key = f"server_{number}"
+        group_id = groups.get(server.group.name) if server.group else None
+        resources[key] = _server(server, flavors[server.flavor.name], group_id, last_on_host.get(server.host))
+        last_on_host[server.host] = key
+    return {
+        "heat_template_version": "2018-08-31",
+        "description": _DESCRIPTION,
+        "parameters": parameters,
+        "conditions": {"no_network": {"equals": [{"get_param": "network"}, NO_NETWORK]}},
+        "resources": resources,
+    }
+
+
+def _parameter(description: str, default: str | None) -> dict[str, str]:
+    return {"type": "string", "description": description, **({"default": default} if default else {})}
+
+
+def _flavor(flavor: Flavor) -> dict[str, Any]:
+    specs = dict(flavor.extra_specs)
+    if len(specs) == 1 and any(key in _FUNCTIONS or key.startswith("Fn::") for key in specs):
+        problem = f"Heat would run the extra spec {next(iter(specs))!r} as a function"
+        raise InputError(problem, f"flavor {flavor.name}", "rename it, or export a shell script")
+    # Flavor names are unique in a cloud, so a named one would clash with a second stack's.
+    properties = {
+        "vcpus": flavor.vcpus,
+        "ram": flavor.ram_mib,
+        "disk": flavor.disk_gib,
+        "ephemeral": flavor.ephemeral_gib,
+        "swap": flavor.swap_mib,
+        "extra_specs": specs,
+    }
+    return {"type": "OS::Nova::Flavor", "metadata": {"name": flavor.name}, "properties": properties}
+
+
+def _group(group: Group) -> dict[str, Any]:
+    properties: dict[str, Any] = {"name": group.name, "policies": [group.nova_policy]}
+    if group.max_server_per_host:
+        properties["rules"] = {"max_server_per_host": group.max_server_per_host}
+    return {"type": "OS::Nova::ServerGroup", "properties": properties}
+
+
+def _server(server: Server, flavor: Any, group_id: Any, previous: str | None) -> dict[str, Any]:
+    network = {"if": ["no_network", {"allocate_network": "none"}, {"network": {"get_param": "network"}}]}
+    properties = {
+        "name": server.name,
+        "flavor": flavor,
+        "image": {"get_param": "image"},
+        "networks": [network],
+        # Heat has no property for the host. With no zone before the colon, the server is tied to none.
+        "availability_zone": f"{server.zone or ''}:{server.host}",
+    }
+    if group_id:
+        properties["scheduler_hints"] = {"group": group_id, **limit_hints(server)}
+    order = {"depends_on": previous} if previous else {}
+    return {"type": "OS::Nova::Server", **order, "properties": properties}

@@ -1,0 +1,48 @@
+"""Moves as ``openstack`` commands."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+
+from nfv_scheduler.model.results.analysis import Move
+
+# Naming the host of a cold migration takes 2.56; from 2.68 the scheduler always has its say.
+_CLIENT = "openstack --os-compute-api-version 2.74"
+_HEADER = f"""\
+#!/bin/sh
+# Written by nfv-scheduler (version: 1). Run it as an administrator. The order keeps every rule that holds,
+# so it moves one server at a time and stops at the first that does not arrive.
+set -eu
+
+# A failed migration leaves the server running where it was, which the client takes for success.
+arrived() {{
+    [ "$({_CLIENT} server show -f value -c OS-EXT-SRV-ATTR:host -- "$1")" = "$2" ] && return
+    printf 'Server %s did not reach %s.\\n' "$1" "$2" >&2
+    exit 1
+}}
+"""
+
+
+def move_commands(move: Move, cold: bool = False) -> list[str]:
+    """A server that is not running cannot migrate live."""
+    server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
+    if move.server.status in ("ACTIVE", "PAUSED") and not cold:
+        return [f"{_CLIENT} server migrate --live-migration {host} --wait -- {server}"]
+    return [
+        f"{_CLIENT} server migrate {host} --wait -- {server}",
+        f"{_CLIENT} server migration confirm -- {server}",
+    ]
+
+
+def moves_script(moves: Sequence[Move], cold: bool = False) -> str:
+    steps = [
+        "\n".join(
+            [
+                *move_commands(move, cold),
+                shlex.join(["arrived", move.server.id or move.server.name, move.destination]),
+            ]
+        )
+        for move in moves
+    ]
+    return "\n".join([_HEADER, *(f"{step}\n" for step in steps)])

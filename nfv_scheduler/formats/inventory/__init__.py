@@ -1,0 +1,1 @@
+"""Inventories, and the hosts, servers, flavors and groups that they list."""

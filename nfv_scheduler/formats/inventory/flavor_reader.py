@@ -1,0 +1,81 @@
+"""Flavors as inventories, workloads and traces define them."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import hashlib
+import logging
+from collections.abc import Mapping
+
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing.document import known_name, named_entries
+from nfv_scheduler.formats.parsing.value import Value
+from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.flavor import Flavor
+
+LOG = logging.getLogger(__name__)
+
+_ALIASES = {
+    **dict.fromkeys(("cpus", "cpu", "vcpu"), "vcpus"),
+    **{f"{name}{unit}": "ram" for name in ("ram", "memory") for unit in ("", "_mb", "_mib", "_gb", "_gib")},
+    **{f"{name}_{unit}": name for name in ("disk", "ephemeral") for unit in ("gb", "gib")},
+    **dict.fromkeys(("swap_mb", "swap_mib"), "swap"),
+    "properties": "extra_specs",
+}
+_SHAPING_SPECS = {
+    *("hw:cpu_policy", "hw:cpu_thread_policy", "hw:cpu_dedicated_mask", "hw:emulator_threads_policy"),
+    *("hw:mem_page_size", "hw:numa_nodes"),
+}
+# No guest has so few MiB or so many GiB, so a bare number past it can only be in Nova's unit.
+_SURELY_MIB = 4096
+
+
+def read_flavors(node: Node | None) -> dict[str, Flavor]:
+    return {name: read_flavor(name, entry) for name, entry in named_entries(node, "flavor").items()}
+
+
+def read_flavor(name: str, node: Node) -> Flavor:
+    fields = node.fields(("vcpus", "ram"), ("disk", "ephemeral", "swap", "extra_specs"), _ALIASES)
+    ram, specs = fields["ram"], fields["extra_specs"].entries() if "extra_specs" in fields else {}
+    is_mib = ram.text().isdecimal() and len(ram.text()) < 20 and int(ram.text()) >= _SURELY_MIB
+    with node.blamed():
+        flavor = Flavor(
+            name,
+            fields["vcpus"].integer(1, limits.CPUS),
+            ram.memory_mib(1, "mib" if is_mib else None),
+            fields["disk"].disk_gib() if "disk" in fields else 0,
+            fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
+            fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
+            {key: "" if value.is_null else value.text() for key, value in specs.items()},
+        )
+    warn_of_unmodelled(flavor, node.where)
+    for key in specs.keys() - _SHAPING_SPECS:
+        if close := difflib.get_close_matches(key[:60].lower(), _SHAPING_SPECS, n=1, cutoff=0.88):
+            LOG.warning(
+                "%s: Nova ignores the extra spec %r; did you mean %r?", specs[key].where, key, close[0]
+            )
+    return flavor
+
+
+def referenced_flavor(value: Value, flavors: Mapping[str, Flavor]) -> Flavor:
+    """A flavor by its name, or written out in place: a server may outlive the flavor that it was made from."""
+    if not (isinstance(value, Node) and value.is_mapping):
+        return flavors[known_name(value, flavors, "flavor")]
+    fields = dict(value.entries())
+    name = fields.pop("name", None)
+    flavor = read_flavor(name.text() if name else "flavor", Node(fields, value.path, value.line, value.key))
+    if name:
+        return flavor
+    digest = hashlib.sha256(repr(flavor).encode()).hexdigest()
+    return dataclasses.replace(flavor, name=f"flavor-{digest[:8]}")
+
+
+def warn_of_unmodelled(flavor: Flavor, where: str) -> None:
+    if flavor.unmodelled:
+        LOG.warning(
+            "%s: flavor %s has %s, which Nova checks and we do not; answers for it are upper bounds",
+            where,
+            flavor.name,
+            ", ".join(flavor.unmodelled),
+        )

@@ -1,0 +1,186 @@
+"""Hosts in the full form, where one entry can stand for many."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.guest import parse_page_kib
+from nfv_scheduler.model.host import SMALL_PAGE_KIB, Aggregate, Cell, Host, PagePool, Resources
+from nfv_scheduler.model.units import memory_text, page_text
+
+_MEMORY = {
+    f"{name}{unit}": "memory" for name in ("ram", "memory") for unit in ("", "_mb", "_mib", "_gb", "_gib")
+}
+_DISK = {"disk_gb": "disk", "disk_gib": "disk"}
+_RATIOS = {"cpu_allocation_ratio": "cpu_ratio", "ram_allocation_ratio": "ram_ratio"}
+_RATIOS["disk_allocation_ratio"] = "disk_ratio"
+_HOST_KEYS = (
+    *("count", "rack", "racks", "zone", "aggregates", "traits", "enabled", "up", "memory", "disk"),
+    *("reserved", "used", "hypervisor_hostname", *_RATIOS),
+)
+_HOST_ALIASES = {
+    **_MEMORY,
+    **_DISK,
+    **{short: key for key, short in _RATIOS.items()},
+    "host": "name",
+    "availability_zone": "zone",
+    "az": "zone",
+    "numa_cells": "cells",
+    "numa_nodes": "cells",
+}
+_CELL_KEYS = (
+    *("id", "count", "dedicated_cpus", "shared_cpus", "threads_per_core", "cores", "huge_pages", "pages"),
+    *("used_dedicated_cpus", "used_shared_vcpus"),
+)
+_CELL_ALIASES = {**_MEMORY, "cpus": "dedicated_cpus", "pcpus": "dedicated_cpus", "hugepages": "huge_pages"}
+_MAX_RATIO = 1000
+
+
+def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
+    hosts: list[Host] = []
+    lines: dict[str, int] = {}
+    for entry in node.items():
+        fields = entry.fields(("name", "cells"), _HOST_KEYS, _HOST_ALIASES)
+        count = fields["count"].integer(1, limits.HOSTS) if "count" in fields else None
+        limits.enforce(len(hosts) + (count or 1), limits.HOSTS, "hosts", entry.where)
+        with entry.blamed():
+            host = _host(fields, aggregates)
+        for each in _copies(host, count, fields):
+            if each.name in lines:
+                raise entry.error(f"host {each.name} appears twice", f"keep this or line {lines[each.name]}")
+            lines[each.name] = entry.line
+            hosts.append(each)
+    return hosts
+
+
+def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[Host]:
+    """Numbered hosts, which fill their racks one after the other."""
+    racks = [host.rack]
+    if "racks" in fields:
+        listed = fields["racks"]
+        if host.rack or count is None:
+            raise listed.error("`racks` goes with `count`, and not with `rack`", "use `rack` for one rack")
+        if listed.is_list:
+            racks = [each.text() for each in listed.items()]
+        else:
+            racks = [f"rack-{number}" for number in range(1, listed.integer(1, limits.HOSTS) + 1)]
+        if not 0 < len(racks) <= count:
+            raise listed.error(
+                f"{count} hosts cannot fill {len(racks)} racks", "give fewer racks or more hosts"
+            )
+    if count is None:
+        return [host]
+    width = max(2, len(str(count)))
+    return [
+        dataclasses.replace(
+            host, name=f"{host.name}-{index + 1:0{width}}", rack=racks[index * len(racks) // count]
+        )
+        for index in range(count)
+    ]
+
+
+def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Host:
+    def listed(key: str) -> list[Node]:
+        return fields[key].items() if key in fields else []
+
+    optional: dict[str, Any] = {
+        **{key: fields[key].boolean() for key in ("enabled", "up") if key in fields},
+        **{key: _resources(fields[key]) for key in ("reserved", "used") if key in fields},
+        **{name: fields[key].number(0.01, _MAX_RATIO) for key, name in _RATIOS.items() if key in fields},
+    }
+    return Host(
+        fields["name"].text(),
+        _cells(fields["cells"]),
+        optional_text(fields, "rack"),
+        optional_text(fields, "zone"),
+        tuple(aggregates[known_name(each, aggregates, "aggregate")] for each in listed("aggregates")),
+        frozenset(each.text() for each in listed("traits")),
+        memory_mib=fields["memory"].memory_mib(1) if "memory" in fields else 0,
+        disk_gib=fields["disk"].disk_gib() if "disk" in fields else None,
+        hypervisor_hostname=optional_text(fields, "hypervisor_hostname"),
+        **optional,
+    )
+
+
+def _resources(node: Node) -> Resources:
+    fields = node.fields((), ("vcpus", "pcpus", "memory", "disk"), {**_MEMORY, **_DISK})
+    return Resources(
+        fields["vcpus"].integer(0, limits.CPUS * _MAX_RATIO) if "vcpus" in fields else 0,
+        fields["pcpus"].integer(0, limits.CPUS) if "pcpus" in fields else 0,
+        fields["memory"].memory_mib() if "memory" in fields else 0,
+        fields["disk"].disk_gib() if "disk" in fields else 0,
+    )
+
+
+def _cells(node: Node) -> tuple[Cell, ...]:
+    cells: list[Cell] = []
+    for entry in node.items():
+        if not entry.is_mapping:
+            raise entry.error("a cell is not described", "write: cells: {count: 2, cpus: 32, memory: 128GiB}")
+        fields = entry.fields(("memory",), _CELL_KEYS, _CELL_ALIASES)
+        count = fields["count"].integer(1) if "count" in fields else 1
+        limits.enforce(len(cells) + count, limits.CELLS_PER_HOST, "cells in a host", entry.where)
+        first = fields["id"].integer() if "id" in fields else len(cells)
+        with entry.blamed():
+            cell = _cell(first, fields)
+        cells += [dataclasses.replace(cell, id=first + index) for index in range(count)]
+    return tuple(cells)
+
+
+def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:
+    def count(key: str, minimum: int = 0, maximum: int = limits.CPUS) -> int:
+        return fields[key].integer(minimum, maximum) if key in fields else minimum
+
+    memory_mib = fields["memory"].memory_mib()
+    return Cell(
+        cell_id,
+        memory_mib,
+        count("dedicated_cpus"),
+        count("shared_cpus"),
+        count("threads_per_core", 1, 64),
+        _pages(fields, memory_mib),
+        tuple(each.integer(1) for each in fields["cores"].items()) if "cores" in fields else (),
+        count("used_dedicated_cpus"),
+        count("used_shared_vcpus", maximum=limits.CPUS * _MAX_RATIO),
+    )
+
+
+def _pages(fields: Mapping[str, Node], memory_mib: int) -> tuple[PagePool, ...]:
+    """``pages`` lists every size; ``huge_pages`` leaves the rest of the memory in small ones."""
+    if "pages" in fields and "huge_pages" in fields:
+        raise ValueError("a cell has both `pages` and `huge_pages`; keep one")
+    node = fields.get("pages") or fields.get("huge_pages")
+    pools = [_pool(size, entry) for size, entry in node.entries().items()] if node else []
+    if "pages" not in fields:
+        pools.append(PagePool(SMALL_PAGE_KIB, memory_mib - sum(pool.total_mib for pool in pools)))
+    return tuple(pools)
+
+
+def _pool(size_text: str, node: Node) -> PagePool:
+    with node.blamed():
+        size_kib = page_size_kib(size_text)
+    fields = node.fields(("total",), ("reserved", "used")) if node.is_mapping else {"total": node}
+    amounts = []
+    for key in ("total", "reserved", "used"):
+        # The key is a page size, which is no unit for the amount.
+        amount = Node(fields[key].content, node.path, fields[key].line, "pages") if key in fields else None
+        amounts.append(amount.memory_mib() if amount else 0)
+    if amounts[0] * 1024 % size_kib:
+        problem = f"{memory_text(amounts[0])} is no whole number of {page_text(size_kib)} pages"
+        raise node.error(problem, "round it down")
+    return PagePool(size_kib, *amounts)
+
+
+def page_size_kib(text: str) -> int:
+    """Nova's spellings and people's, such as ``1G`` and ``2 mib``."""
+    match = re.fullmatch(r"(\d+)\s*([KMGT])I?B?", text.strip().upper())
+    size = parse_page_kib(f"{match[1]}{match[2]}B" if match else text)
+    if size & (size - 1) or size > 2**30:
+        raise ValueError(f"{text[:40]!r} is not a page size; write 2MiB or 1GiB")
+    return size

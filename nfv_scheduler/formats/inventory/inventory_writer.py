@@ -1,0 +1,151 @@
+"""An inventory in the full form. Defaults are left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.host import RACK, SMALL_PAGE_KIB, ZONE, Cell, Host, PagePool, Resources
+from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
+
+
+def inventory_document(inventory: Inventory) -> dict[str, Any]:
+    aggregates = {each.name: dict(each.metadata) for host in inventory.hosts for each in host.aggregates}
+    groups = {**{each.group.name: each.group for each in inventory.servers if each.group}, **inventory.groups}
+    return stated(
+        version=FORMAT_VERSION,
+        assumptions=list(inventory.assumptions),
+        aggregates=aggregates,
+        hosts=[_host(host) for host in inventory.hosts],
+        flavors={name: flavor_document(flavor) for name, flavor in inventory.flavors.items()},
+        groups=groups_document(groups.values()),
+        servers=[_server(server, inventory.flavors) for server in inventory.servers],
+    )
+
+
+def stated(**fields: Any) -> dict[str, Any]:
+    """The fields that are neither zero nor empty."""
+    return {key: value for key, value in fields.items() if value}
+
+
+def size_text(mib: int) -> str:
+    return f"{mib // 1024}GiB" if mib % 1024 == 0 else f"{mib}MiB"
+
+
+def _page_text(size_kib: int) -> str:
+    return size_text(size_kib // 1024) if size_kib % 1024 == 0 else f"{size_kib}KiB"
+
+
+def flavor_document(flavor: Flavor) -> dict[str, Any]:
+    return stated(
+        vcpus=flavor.vcpus,
+        ram=size_text(flavor.ram_mib),
+        disk_gb=flavor.disk_gib,
+        ephemeral_gb=flavor.ephemeral_gib,
+        swap_mb=flavor.swap_mib,
+        extra_specs=dict(flavor.extra_specs),
+    )
+
+
+def flavor_reference(flavor: Flavor, listed: Mapping[str, Flavor]) -> Any:
+    """Its name, or all of it if the name is not listed or means another flavor."""
+    return (
+        flavor.name if listed.get(flavor.name) == flavor else {"name": flavor.name, **flavor_document(flavor)}
+    )
+
+
+def groups_document(groups: Iterable[Group]) -> dict[str, Any]:
+    return {group.name: _group(group) for group in groups}
+
+
+def _group(group: Group) -> dict[str, Any]:
+    per_domain = dict(group.limits.per_domain)
+    return stated(
+        id=group.id,
+        policy=group.policy,
+        max_per_host=group.limits.per_host,
+        max_per_rack=per_domain.pop(RACK, None),
+        max_per_zone=per_domain.pop(ZONE, None),
+        max_per_domain=per_domain,
+        redundancy=group.redundancy and str(group.redundancy),
+    )
+
+
+def _host(host: Host) -> dict[str, Any]:
+    default = Host("", host.cells)
+    unusual = {
+        "enabled": (host.enabled, True),
+        "up": (host.up, True),
+        "memory": (size_text(host.memory_mib), size_text(default.memory_mib)),
+        "disk_gb": (host.disk_gib, None),
+        "cpu_allocation_ratio": (host.cpu_ratio, default.cpu_ratio),
+        "ram_allocation_ratio": (host.ram_ratio, default.ram_ratio),
+        "disk_allocation_ratio": (host.disk_ratio, default.disk_ratio),
+    }
+    return {
+        **stated(
+            name=host.name, hypervisor_hostname=host.hypervisor_hostname, rack=host.rack, zone=host.zone
+        ),
+        **{key: value for key, (value, usual) in unusual.items() if value != usual},
+        **stated(
+            aggregates=[aggregate.name for aggregate in host.aggregates],
+            traits=sorted(host.traits),
+            reserved=_resources(host.reserved),
+            used=_resources(host.used),
+            cells=[_cell(cell) for cell in host.cells],
+        ),
+    }
+
+
+def _resources(amounts: Resources) -> dict[str, Any]:
+    memory = amounts.memory_mib and size_text(amounts.memory_mib)
+    return stated(vcpus=amounts.vcpus, pcpus=amounts.pcpus, memory=memory, disk_gb=amounts.disk_gib)
+
+
+def _cell(cell: Cell) -> dict[str, Any]:
+    is_plain = cell.pages == (PagePool(SMALL_PAGE_KIB, cell.memory_mib),)
+    return {
+        "id": cell.id,
+        **stated(
+            memory=size_text(cell.memory_mib),
+            dedicated_cpus=cell.dedicated_cpus,
+            shared_cpus=cell.shared_cpus,
+            threads_per_core=cell.threads_per_core > 1 and cell.threads_per_core,
+            cores=list(cell.cores),
+            used_dedicated_cpus=cell.used_dedicated_cpus,
+            used_shared_vcpus=cell.used_shared_vcpus,
+            pages=not is_plain and {_page_text(pool.size_kib): _pool(pool) for pool in cell.pages},
+        ),
+    }
+
+
+def _pool(pool: PagePool) -> Any:
+    taken = {
+        key: size_text(mib) for key, mib in stated(reserved=pool.reserved_mib, used=pool.used_mib).items()
+    }
+    return {"total": size_text(pool.total_mib), **taken} if taken else size_text(pool.total_mib)
+
+
+def _server(server: Server, flavors: Mapping[str, Flavor]) -> dict[str, Any]:
+    return stated(
+        name=server.name,
+        id=server.id,
+        host=server.host,
+        flavor=flavor_reference(server.flavor, flavors),
+        group=server.group and server.group.name,
+        cells=[_claim(claim) for claim in server.cells],
+        zone=server.zone,
+        status=server.status != "ACTIVE" and server.status,
+        project=server.project,
+        boots_from_volume=server.boots_from_volume,
+    )
+
+
+def _claim(claim: CellClaim) -> Any:
+    details = stated(
+        page_size=claim.page_size_kib and _page_text(claim.page_size_kib), cores=list(claim.cores)
+    )
+    return {"cell": claim.cell, **details} if details else claim.cell

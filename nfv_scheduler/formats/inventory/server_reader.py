@@ -1,0 +1,75 @@
+"""The servers that an inventory lists."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.inventory.flavor_reader import referenced_flavor
+from nfv_scheduler.formats.inventory.host_reader import page_size_kib
+from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.host import Host
+from nfv_scheduler.model.inventory import CellClaim, Server
+
+_KEYS = ("group", "cells", "zone", "id", "status", "project", "boots_from_volume")
+_ALIASES = {"uuid": "id", "availability_zone": "zone", "server_group": "group", "cell": "cells"}
+
+
+def read_servers(
+    node: Node, hosts: Mapping[str, Host], flavors: Mapping[str, Flavor], groups: Mapping[str, Group]
+) -> tuple[Server, ...]:
+    limits.enforce(len(node.items()), limits.REPLICAS, "servers", node.where)
+    servers = []
+    lines: dict[str, int] = {}
+    for entry in node.items():
+        fields = entry.fields(("name", "host", "flavor"), _KEYS, _ALIASES)
+        host = hosts[known_name(fields["host"], hosts, "host")]
+        flavor = referenced_flavor(fields["flavor"], flavors)
+        server = Server(
+            fields["name"].text(),
+            host.name,
+            flavor,
+            groups[known_name(fields["group"], groups, "group")] if "group" in fields else None,
+            _claims(fields["cells"], host, flavor) if "cells" in fields else (),
+            optional_text(fields, "zone"),
+            optional_text(fields, "id"),
+            optional_text(fields, "status") or "ACTIVE",
+            optional_text(fields, "project"),
+            "boots_from_volume" in fields and fields["boots_from_volume"].boolean(),
+        )
+        identity = server.id or server.name
+        if identity in lines:
+            fix = f"keep this or line {lines[identity]}, or give each its own id"
+            raise entry.error(f"server {identity} appears twice", fix)
+        lines[identity] = entry.line
+        servers.append(server)
+    return tuple(servers)
+
+
+def _claims(node: Node, host: Host, flavor: Flavor) -> tuple[CellClaim, ...]:
+    claims = tuple(_claim(entry, host) for entry in node.items())
+    if claims and len(claims) != len(flavor.guest.cells):
+        problem = f"{len(claims)} cells are listed, but flavor {flavor.name} has {len(flavor.guest.cells)}"
+        raise node.error(problem, "correct them, or leave them out")
+    if len({claim.cell for claim in claims}) < len(claims):
+        raise node.error("a cell is listed twice", "each guest cell takes a cell of its own")
+    return claims
+
+
+def _claim(node: Node, host: Host) -> CellClaim:
+    fields = node.fields(("cell",), ("page_size", "cores")) if node.is_mapping else {"cell": node}
+    cell_id = fields["cell"].integer()
+    cell = next((cell for cell in host.cells if cell.id == cell_id), None)
+    if cell is None:
+        choices = ", ".join(str(cell.id) for cell in host.cells)
+        raise node.error(f"host {host.name} has no cell {cell_id}", f"use one of {choices}")
+    size = None
+    if "page_size" in fields:
+        with fields["page_size"].blamed():
+            size = page_size_kib(fields["page_size"].text())
+    cores = fields["cores"].items() if "cores" in fields else []
+    last_core = len(cell.threads_by_core) - 1 if cores else 0
+    return CellClaim(cell_id, size, tuple(core.integer(0, last_core) for core in cores))

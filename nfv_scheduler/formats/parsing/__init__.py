@@ -1,0 +1,1 @@
+"""Bytes into text, tables and YAML values that know their place in the file."""

@@ -1,0 +1,134 @@
+"""A delimited file or a workbook as rows of text, before any column has a meaning."""
+
+import csv
+import dataclasses
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing import text
+
+#: A row's line number and its cells.
+Line = tuple[int, list[str]]
+
+_SEPARATORS = ",;\t|"
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_BLANKS = " \t\u00a0\u200b\ufeff\n"
+
+
+@dataclasses.dataclass(frozen=True)
+class Grid:
+    """One way to see a file as a table: a sheet, or the text split at one separator."""
+
+    source: str
+    lines: Callable[[], Iterator[Line]]
+    decimal_comma: bool = False
+    is_sheet: bool = False
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def grids(data: bytes, path: str) -> list[Grid]:
+    """Every candidate; the caller keeps the one in which it finds its columns. Empty rows are left out."""
+    if is_workbook(data):
+        return _sheets(data, path)
+    source = text.decode(data, path)
+    separators = [each for each in _SEPARATORS if each in source] or [","]
+    if hint := _EXCEL_HINT.match(source):
+        separators, source = [hint[1]], source[hint.end() - 1 :]
+    if not source.strip():
+        raise InputError("the file is empty", path, "check that it is the right one")
+    found = [_delimited(source, path, separator) for separator in separators]
+    return [*found, _delimited(source, path, " ")]
+
+
+def _delimited(source: str, path: str, separator: str) -> Grid:
+    def lines() -> Iterator[Line]:
+        reader = csv.reader(io.StringIO(source), delimiter=separator, skipinitialspace=True)
+        line = 1
+        try:
+            for cells in reader:
+                if reader.line_num > line and sum(
+                    cell.count(separator) > 1 for cell in cells if "\n" in cell
+                ):
+                    _check_quotes(source, line, reader.line_num, path)
+                yield from _tidy([(line, cells)])
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise InputError(
+                f"cannot split this row: {error}", f"{path}:{line}", "check its quotes"
+            ) from None
+
+    return Grid(path, lines, decimal_comma=separator in ";\t|")
+
+
+def _check_quotes(source: str, first: int, last: int, path: str) -> None:
+    """A quote that never closes would swallow the rows below it."""
+    if last >= source.rstrip("\n").count("\n") + 1:
+        row = source.split("\n", first - 1)[-1]
+        if row.count('"') % 2:
+            raise InputError("a quote opens here and never closes", f"{path}:{first}", "close or remove it")
+
+
+def _tidy(lines: Iterable[Line]) -> Iterator[Line]:
+    for line, cells in lines:
+        stripped = [cell.strip(_BLANKS) for cell in cells]
+        if any(stripped):
+            yield line, stripped
+
+
+def _sheets(data: bytes, path: str) -> list[Grid]:
+    import python_calamine
+
+    try:
+        if data.startswith(b"PK"):
+            _check_expansion(data, path)
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        tables = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
+        }
+    except (InputError, KeyboardInterrupt):
+        raise
+    except (
+        BaseException
+    ) as error:  # A damaged workbook can make the Rust reader panic, which is no Exception.
+        raise InputError(f"cannot open the workbook: {error}", path, "save it again as xlsx or CSV") from None
+
+    def grid(name: str) -> Grid:
+        def lines() -> Iterator[Line]:
+            return _tidy(
+                zip(itertools.count(1), ([_cell_text(cell) for cell in row] for row in tables[name]))
+            )
+
+        return Grid(f"{path}[{name}]" if len(tables) > 1 else path, lines, is_sheet=True)
+
+    return [grid(name) for name in tables]
+
+
+def _check_expansion(data: bytes, path: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        limits.enforce(
+            sum(each.file_size for each in members), limits.SHEET_BYTES, "bytes once unpacked", path
+        )
+        cells = 0
+        for member in members:
+            if "worksheets/" in member.filename:
+                # The reader fills the whole rectangle up to the farthest cell.
+                rows = columns = 0
+                for address in _CELL_ADDRESS.finditer(archive.read(member)):
+                    column = sum((letter - 64) * 26**place for place, letter in enumerate(address[1][::-1]))
+                    rows, columns = max(rows, int(address[2])), max(columns, column)
+                cells += rows * columns
+                limits.enforce(cells, limits.SHEET_CELLS, "cells", path)
+
+
+def _cell_text(cell: object) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,0 +1,120 @@
+"""One value of a file, which knows its place and so can word its own errors."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing import quantities
+
+_TRUE = {"true", "yes", "y", "on", "1", "enabled"}
+_FALSE = {"false", "no", "n", "off", "0", "disabled"}
+_PUNCTUATION = re.compile(r"[\W_]+")
+
+
+def fold(name: str) -> str:
+    """A key, column name or keyword without its letter case and punctuation."""
+    return _PUNCTUATION.sub("_", name.lower()).strip("_")
+
+
+class Value:
+    """What a table's cell and a YAML scalar share. Subclasses give ``text``, ``where`` and ``label``."""
+
+    __slots__ = ()
+
+    def text(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def where(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def label(self) -> str:
+        """The key or column that holds this value."""
+        raise NotImplementedError
+
+    @property
+    def decimal_comma(self) -> bool:
+        return False
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of memory that the key or column name states."""
+        suffix = fold(self.label).rpartition("_")[2]
+        return suffix if len(suffix) > 1 and suffix in quantities.MEMORY_UNITS else None
+
+    def error(self, problem: str, fix: str = "") -> InputError:
+        return InputError(problem, self.where, fix)
+
+    def invalid(self, cause: str, fix: str) -> InputError:
+        text = self.text()
+        return self.error(f"{self.label} {text[:60] + '...' * (len(text) > 60)!r} {cause}", fix)
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Report the model's ValueError at this place."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+    def exact(self, whole: bool = False) -> Fraction:
+        try:
+            return quantities.parse_number(self.text(), self.decimal_comma, whole)
+        except ValueError as error:
+            raise self.invalid(str(error), "write it in plain digits") from None
+
+    def number(self, minimum: float = 0, maximum: float = math.inf) -> float:
+        number = float(self.exact())
+        self._check_range(number, minimum, maximum)
+        return number
+
+    def integer(self, minimum: int = 0, maximum: int = limits.WHOLE_NUMBER) -> int:
+        text = self.text()
+        number = int(text) if text.isdecimal() and len(text) < 20 else self.exact(whole=True)
+        if number.denominator != 1:
+            raise self.invalid("is not a whole number", "round it")
+        self._check_range(number, minimum, maximum)
+        return int(number)
+
+    def memory_mib(self, minimum: int = 0, unit: str | None = None, maximum: int = limits.MEMORY_MIB) -> int:
+        """A size in MiB. A bare number has the unit of its key or column, or else ``unit``."""
+        text, unit = self.text(), self.unit or unit
+        if unit in ("mb", "mib") and text.isdecimal() and len(text) < 20:
+            size = int(text)
+        else:
+            try:
+                size = round(quantities.parse_memory_mib(text, unit, self.decimal_comma))
+            except ValueError as error:
+                raise self.invalid(str(error), "write it like 16GiB or 512MiB") from None
+        self._check_range(size, minimum, maximum, " MiB")
+        return size
+
+    def disk_gib(self) -> int:
+        """A size in whole GiB, rounded up. A bare number is in GiB unless its key or column says otherwise."""
+        return math.ceil(self.memory_mib(unit="gib", maximum=limits.WHOLE_NUMBER) / 1024)
+
+    def boolean(self) -> bool:
+        word = self.text().lower()
+        if word not in _TRUE | _FALSE:
+            raise self.invalid("is neither true nor false", "write true or false")
+        return word in _TRUE
+
+    def choice(self, choices: Iterable[str]) -> str:
+        known = {fold(choice).replace("_", ""): choice for choice in choices}
+        word = fold(self.text()).replace("_", "")
+        if word not in known:
+            raise self.invalid("is unknown", suggest(self.text(), known.values()))
+        return known[word]
+
+    def _check_range(self, number: float | Fraction, minimum: float, maximum: float, unit: str = "") -> None:
+        if number < minimum:
+            raise self.invalid(
+                "is negative" if number < 0 else "is too small", f"give {minimum:,}{unit} or more"
+            )
+        if number > maximum:
+            raise self.invalid("is too large", f"the limit is {maximum:,}{unit}")

@@ -1,0 +1,1 @@
+"""Plans, replays and answers as JSON documents."""

@@ -1,0 +1,104 @@
+"""The answers to an operator's questions as JSON documents."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.results.analysis import (
+    Audit,
+    Explanation,
+    Headroom,
+    Move,
+    Outage,
+    Rebalancing,
+    Restart,
+    WhatIf,
+)
+
+
+def _document(inventory: Inventory, **fields: Any) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, **fields, "assumptions": list(inventory.assumptions)}
+
+
+def headroom_document(result: Headroom) -> dict[str, Any]:
+    rooms = [
+        {
+            "flavor": each.flavor.name,
+            "fits": each.fits,
+            "by_host": each.by_host,
+            "limited_by": each.limited_by,
+            "by_totals": each.by_totals,
+            "upper_bound": bool(each.flavor.unmodelled),
+        }
+        for each in result.flavors
+    ]
+    return _document(result.inventory, headroom=rooms)
+
+
+def explanation_document(result: Explanation) -> dict[str, Any]:
+    return _document(
+        result.inventory,
+        flavor=result.request.flavor.name,
+        fits=result.fits,
+        upper_bound=bool(result.request.flavor.unmodelled),
+        chosen=result.chosen,
+        nearest_miss=result.nearest_miss,
+        causes=result.causes,
+        fixes=[dataclasses.asdict(fix) for fix in result.fixes],
+        hosts=[
+            {"host": host, "reasons": [dataclasses.asdict(reason) for reason in reasons]}
+            for host, reasons in result.reasons.items()
+        ],
+    )
+
+
+def audit_document(result: Audit) -> dict[str, Any]:
+    findings = [dataclasses.asdict(finding) for finding in result.findings]
+    return _document(result.inventory, findings=findings, repairs=[_move(move) for move in result.repairs])
+
+
+def what_if_document(result: WhatIf) -> dict[str, Any]:
+    return _document(
+        result.inventory, drain=result.is_drain, outages=[_outage(each) for each in result.outages]
+    )
+
+
+def rebalancing_document(result: Rebalancing) -> dict[str, Any]:
+    return _document(
+        result.final,
+        goal=result.goal,
+        moves=[_move(move) for move in result.moves],
+        bound=result.bound,
+        emptied=result.emptied,
+        opened=result.opened,
+        remaining=[dataclasses.asdict(finding) for finding in result.remaining],
+        stuck=[_server(server) for server in result.stuck],
+    )
+
+
+def _server(server: Server) -> dict[str, Any]:
+    remark = {"upper_bound": True} if server.flavor.unmodelled else {}
+    return {"server": server.name, "id": server.id, "source": server.host, **remark}
+
+
+def _move(move: Move) -> dict[str, Any]:
+    return {**_server(move.server), "destination": move.destination, "reason": move.reason}
+
+
+def _restart(restart: Restart) -> dict[str, Any]:
+    why = {"cause": restart.cause, "nearest_miss": restart.nearest_miss} if restart.cause else {}
+    return {**_server(restart.server), "destination": restart.destination, **why}
+
+
+def _outage(outage: Outage) -> dict[str, Any]:
+    return {
+        "name": outage.name,
+        "hosts": outage.hosts,
+        "stranded": [each.server.name for each in outage.stranded],
+        "restarts": [_restart(each) for each in outage.restarts],
+        "groups": [dataclasses.asdict(each) for each in outage.groups],
+        "better_order": [_restart(each) for each in outage.better_order],
+    }

@@ -1,0 +1,71 @@
+"""A plan as we write it, in JSON or CSV, or as someone has edited it."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+import re
+from collections.abc import Iterable
+
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing.document import Record, read_document
+from nfv_scheduler.formats.parsing.table_reader import Column, parse_table
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.value import Value
+from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
+from nfv_scheduler.model.results.plan import Placement, StatedPlan
+
+_COLUMNS = (
+    Column("component", ("name",), required=True),
+    Column("replica"),
+    Column("host", required=True),
+    Column("cells", ("cell",)),
+)
+_CLAIMS = ("hosts_used", "lower_bound", "optimal", "cell_strategy")
+_REMARKS = (
+    *("version", "algorithm", "fits", "proven_impossible", "simple_bound", "cv_cpus", "cv_ram", "seconds"),
+    *("obstacles", "survival", "assumptions", "unplaced"),
+)
+
+
+def read_plan(path: PathLike) -> StatedPlan:
+    document = read_document(path)
+    if not isinstance(document, Node):
+        # A replica that is left over has a row with no host.
+        return StatedPlan(_placements(row for row in parse_table(document, _COLUMNS) if "host" in row))
+    if "results" in document.entries():
+        raise document.error("this file compares several plans", "save one, with a single --algorithm")
+    fields = document.fields(("placements",), (*_CLAIMS, *_REMARKS))
+    check_version(fields)
+    return StatedPlan(
+        _placements(
+            each.fields(("component", "host"), ("replica", "cells")) for each in fields["placements"].items()
+        ),
+        fields["hosts_used"].integer() if "hosts_used" in fields else None,
+        fields["lower_bound"].integer() if "lower_bound" in fields else None,
+        fields["optimal"].boolean() if "optimal" in fields else None,
+        fields["cell_strategy"].choice(("spread", "pack")) if "cell_strategy" in fields else None,
+    )
+
+
+def _placements(records: Iterable[Record]) -> tuple[Placement, ...]:
+    numbers: dict = collections.defaultdict(itertools.count)
+    placements: list[Placement] = []
+    for record in records:
+        name = record["component"].text()
+        limits.enforce(len(placements) + 1, limits.REPLICAS, "placements", record["component"].where)
+        replica = record["replica"].integer() if "replica" in record else next(numbers[name])
+        cells = _cells(record["cells"]) if "cells" in record else None
+        placements.append(Placement(name, replica, record["host"].text(), cells))
+    return tuple(placements)
+
+
+def _cells(value: Value) -> tuple[int, ...]:
+    if isinstance(value, Node) and value.is_list:
+        return tuple(each.integer() for each in value.items())
+    words = re.findall(r"[^][\s,;]+", value.text())
+    if words == [value.text()]:
+        return (value.integer(),)
+    if not all(word.isdecimal() and len(word) < 10 for word in words):
+        raise value.invalid("is not a list of cells", "write their ids like 0 1")
+    return tuple(map(int, words))

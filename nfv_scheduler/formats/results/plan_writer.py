@@ -1,0 +1,49 @@
+"""Plans and their verdicts as JSON documents."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.results.plan import Plan, PlanVerdict
+
+
+def plan_document(plan: Plan) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "algorithm": plan.algorithm,
+        "hosts_used": plan.hosts_used,
+        "lower_bound": plan.lower_bound,
+        "optimal": plan.optimal,
+        "fits": plan.fits,
+        "proven_impossible": plan.proven_impossible,
+        "simple_bound": plan.simple_bound,
+        "cell_strategy": plan.cell_strategy,
+        "cv_cpus": plan.variation["cpu"],
+        "cv_ram": plan.variation["ram"],
+        "seconds": round(plan.seconds, 6),
+        "obstacles": [dataclasses.asdict(each) for each in plan.obstacles],
+        "survival": plan.survival and dataclasses.asdict(plan.survival),
+        "assumptions": list(plan.before.assumptions),
+        "placements": [
+            {"component": each.component, "replica": each.replica, "host": each.host, "cells": each.cells}
+            for each in plan.placements
+        ],
+        "unplaced": [{"component": each.component, "replica": each.replica} for each in plan.unplaced],
+    }
+
+
+def plans_document(plans: Sequence[Plan]) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, "results": [plan_document(plan) for plan in plans]}
+
+
+def verdict_document(verdict: PlanVerdict) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "valid": verdict.valid,
+        "placed": verdict.placed,
+        "hosts_used": verdict.hosts_used,
+        "faults": [dataclasses.asdict(fault) for fault in verdict.faults],
+    }

@@ -1,0 +1,61 @@
+"""Replays as JSON documents."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.formats.policy_writer import policy_text
+from nfv_scheduler.model.results.replay import Decision, Replay
+from nfv_scheduler.model.results.sweep import FIGURES, Sweep
+
+
+def replay_document(replay: Replay) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        "policy": replay.policy,
+        "engine": replay.engine,
+        "cell_strategy": replay.cell_strategy,
+        "accepted": replay.accepted,
+        "rejected": replay.rejected,
+        "first_rejection": replay.first_rejection,
+        "peak_hosts": replay.peak_hosts,
+        "reasons": replay.reasons,
+        "limit_breaks": replay.limit_breaks,
+        **dataclasses.asdict(replay.waste),
+        "seconds": round(replay.seconds, 6),
+        "skipped": list(replay.skipped),
+        "assumptions": list(replay.final.assumptions),
+        "decisions": [_decision(decision) for decision in replay.decisions],
+    }
+
+
+def comparison_document(replays: Sequence[Replay]) -> dict[str, Any]:
+    return {"version": FORMAT_VERSION, "results": [replay_document(replay) for replay in replays]}
+
+
+def sweep_document(sweep: Sweep) -> dict[str, Any]:
+    variants = [
+        {
+            "policy": each.policy.name,
+            **{figure: dataclasses.asdict(each.estimate(figure)) for figure in FIGURES},
+            "runs": [dict(run) for run in each.runs],
+        }
+        for each in sweep.variants
+    ]
+    best = sweep.ranked[0].policy
+    return {
+        "version": FORMAT_VERSION,
+        "goal": sweep.goal,
+        "best": best.name,
+        "fragment": policy_text(best),
+        "sweep": variants,
+        "assumptions": list(sweep.assumptions),
+    }
+
+
+def _decision(decision: Decision) -> dict[str, Any]:
+    why = {"reason": decision.reason} if decision.reason else {}
+    return {"name": decision.name, "host": decision.host, "cells": list(decision.cells), **why}

@@ -1,0 +1,1 @@
+"""Workloads and traces in our own forms."""

@@ -1,0 +1,76 @@
+"""Tell a file's kind of demand by its content, and read it: a trace, a workload, or a vendor's descriptor."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.descriptors import heat, sheet, sol001
+from nfv_scheduler.formats.descriptors.heat_environment import is_template
+from nfv_scheduler.formats.descriptors.sheet_columns import find_header
+from nfv_scheduler.formats.descriptors.tosca import is_tosca
+from nfv_scheduler.formats.parsing.document import read_document
+from nfv_scheduler.formats.parsing.grid import Grid
+from nfv_scheduler.formats.parsing.table_reader import columns_found
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.value import fold
+from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.formats.workload import trace_reader, workload_reader
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.template import Template
+from nfv_scheduler.model.workload import Trace, Workload
+
+
+def read_trace(path: PathLike, inventory: Inventory) -> Trace:
+    demand = _read(path, inventory)
+    return demand.as_trace() if isinstance(demand, Workload) else demand
+
+
+def read_workload(path: PathLike, inventory: Inventory) -> Workload:
+    demand = _read(path, inventory)
+    if isinstance(demand, Trace):
+        raise InputError(
+            "this is a trace, not a workload", str(path), "list components, each with its replicas"
+        )
+    return demand
+
+
+def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
+    source = path if isinstance(path, Template) else Template(path)
+    _refuse_package(source)
+    document = read_document(source.path)
+    if isinstance(document, Node) and is_template(document):
+        return heat.read_stack(document, source, inventory)
+    if isinstance(document, Node) and is_tosca(document) and not source.environments:
+        return sol001.read_vnfd(document, source.parameters, inventory)
+    if source.environments or source.parameters:
+        raise InputError("this is no Heat template", str(path), "drop --environment and --parameter")
+    return (
+        _from_yaml(document, inventory) if isinstance(document, Node) else _from_tables(document, inventory)
+    )
+
+
+def _refuse_package(source: Template) -> None:
+    if str(source).lower().endswith((".csar", ".zip")):
+        raise InputError("this is a package", str(source), "unpack it, and name the VNFD or template in it")
+
+
+def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
+    keys = set(map(fold, document.entries()))
+    if "events" in keys:
+        return trace_reader.trace_from_yaml(document, inventory)
+    if keys & {"resource_registry", "parameter_defaults"} or keys == {"parameters"}:
+        raise document.error("this is a Heat environment", "name the template, and this with --environment")
+    return workload_reader.workload_from_yaml(document, inventory)
+
+
+def _from_tables(tables: Sequence[Grid], inventory: Inventory) -> Trace | Workload:
+    found = columns_found(tables, (*trace_reader.COLUMNS, workload_reader.REPLICAS))
+    if "action" in found or ("time" in found and "replicas" not in found):
+        return trace_reader.trace_from_table(tables, inventory)
+    if header := find_header(tables):
+        own = columns_found(tables, workload_reader.COLUMNS)
+        is_short_form = {"name", "replicas"} <= own and ("flavor" in own or {"cpus", "ram_mb"} <= own)
+        if header.is_vendors or not is_short_form:
+            return sheet.read_sheet(header, inventory)
+    return workload_reader.workload_from_table(tables, inventory)

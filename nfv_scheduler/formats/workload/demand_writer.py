@@ -1,0 +1,45 @@
+"""A trace in the full form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.formats.inventory.inventory_writer import (
+    flavor_document,
+    flavor_reference,
+    groups_document,
+    stated,
+)
+from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.workload import Trace
+
+
+def trace_document(trace: Trace) -> dict[str, Any]:
+    requests = list(trace.requests)
+    flavors = _by_name(requests)
+    events = [
+        {"time": event.time, "action": "create" if event.request else "delete", "name": event.name}
+        | (_request(event.request, flavors) if event.request else {})
+        for event in trace.events
+    ]
+    return {**_definitions(requests, flavors), "events": events}
+
+
+def _by_name(requests: Sequence[Request]) -> dict[str, Flavor]:
+    return {each.flavor.name: each.flavor for each in requests}
+
+
+def _definitions(requests: Sequence[Request], flavors: dict[str, Flavor]) -> dict[str, Any]:
+    return stated(
+        version=FORMAT_VERSION,
+        flavors={name: flavor_document(flavor) for name, flavor in flavors.items()},
+        groups=groups_document(each.group for each in requests if each.group),
+    )
+
+
+def _request(request: Request, flavors: dict[str, Flavor]) -> dict[str, Any]:
+    flavor = flavor_reference(request.flavor, flavors)
+    return stated(flavor=flavor, group=request.group and request.group.name, zone=request.zone)

@@ -1,0 +1,1 @@
+"""Join the facts about a cloud into an inventory, noting each guess."""

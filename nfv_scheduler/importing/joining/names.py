@@ -1,0 +1,103 @@
+"""Join what is known of each host. Services and aggregates use one name for it; the rest use another."""
+
+from __future__ import annotations
+
+import collections
+import logging
+import os
+import re
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts, merge, some
+
+LOG = logging.getLogger(__name__)
+
+_WORD = re.compile(r"[^\W_]+")
+
+
+class HostNames:
+    def __init__(self, facts: Facts) -> None:
+        nodes = facts.nodes.values()
+        services = {node.host for node in nodes if node.host} | set(facts.host_of_hypervisor.values())
+        services.update(host for each in facts.aggregates.values() for host in each.hosts or ())
+        hypervisors = {node.hypervisor_hostname for node in nodes if node.hypervisor_hostname}
+        hypervisors.update(facts.provider_names.values())
+
+        self._names = {**facts.host_of_hypervisor, **{name: name for name in services}}
+        by_label, rivals = _by_first_label(services), _by_first_label(hypervisors)
+        for name in hypervisors - self._names.keys():
+            matches = by_label.get(_first_label(name), [])
+            is_clear = len(matches) == 1 and len(rivals[_first_label(name)]) == 1
+            self._names[name] = matches[0] if is_clear else name
+        for label, names in _by_first_label(
+            {self._names[name] for name in (*services, *hypervisors)}
+        ).items():
+            if len(names) == 1:
+                self._names.setdefault(label, names[0])
+        ids = {node.id: node.host or node.hypervisor_hostname or "" for node in nodes if node.id}
+        for uuid, name in {**ids, **facts.provider_names}.items():
+            if "-" in uuid:  # Before API 2.53 an id is a row number.
+                self._names.setdefault(uuid, self._names[name])
+
+    def host(self, alias: str) -> str:
+        """The name of the host's compute service, as far as it is known."""
+        if alias in self._names:
+            return self._names[alias]
+        short = self._names.get(_first_label(alias), alias)
+        return short if "." not in short else alias
+
+    def host_in_path(self, path: str) -> str | None:
+        """The longest name or UUID in a file's name, or else in its folder's."""
+        folder, file = os.path.split(path)
+        for part in (file, os.path.basename(folder)):
+            words = list(_WORD.finditer(part))
+            spans = [part[a.start() : b.end()] for index, a in enumerate(words) for b in words[index:]]
+            if found := [span for span in spans if span in self._names]:
+                return self._names[max(found, key=len)]
+        return None
+
+
+def _first_label(name: str) -> str:
+    return name.partition(".")[0].lower()
+
+
+def _by_first_label(names: set[str]) -> dict[str, list[str]]:
+    found = collections.defaultdict(list)
+    for name in names:
+        found[_first_label(name)].append(name)
+    return found
+
+
+def joined_nodes(facts: Facts, names: HostNames) -> dict[str, NodeFacts]:
+    nodes: dict[str, NodeFacts] = {}
+    for node in facts.nodes.values():
+        name = names.host(node.host or node.hypervisor_hostname or "")
+        known = nodes.get(name, node)
+        both = {known.hypervisor_hostname, node.hypervisor_hostname} - {None, name}
+        if len(both) > 1 and known.hypervisor_type != "ironic":
+            problem = f"host {name} has two compute nodes, {' and '.join(sorted(map(str, both)))}"
+            raise InputError(problem, fix="export only rows with deleted = 0, of one cloud")
+        merge(nodes, name, node)
+    if bare_metal := [name for name, node in nodes.items() if node.hypervisor_type == "ironic"]:
+        LOG.warning("left out %s of bare-metal nodes", some(bare_metal, "host"))
+    return {name: node for name, node in nodes.items() if node.hypervisor_type != "ironic"}
+
+
+def joined_providers(facts: Facts, names: HostNames) -> dict[str, ProviderFacts]:
+    providers: dict[str, ProviderFacts] = {}
+    nameless = []
+    for path, provider in facts.providers.items():
+        if (name := names.host_in_path(path)) is None:
+            nameless.append(os.path.basename(path))
+            continue
+        known = providers.setdefault(name, ProviderFacts())
+        for resource_class, stock in provider.stocks.items():
+            merge(known.stocks, resource_class, stock)
+        if known.traits is None:
+            known.traits = provider.traits
+    if nameless:
+        LOG.warning(
+            "skipped %s from placement, which names no host; put a listed host's name or UUID in the file's name",
+            some(nameless, "file"),
+        )
+    return providers

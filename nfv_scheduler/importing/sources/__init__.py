@@ -1,0 +1,1 @@
+"""Read a cloud's exported files, or its APIs, into facts."""
