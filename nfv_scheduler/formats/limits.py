@@ -1,4 +1,4 @@
-"""Limits on input, all far above real use. docs/formats.rst lists them."""
+"""Limits on input, all far above real use. docs/reference/formats.rst lists them."""
 
 from nfv_scheduler.errors import InputError
 

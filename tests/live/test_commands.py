@@ -25,7 +25,7 @@ components:
 
 @pytest.fixture
 def snapshot(cloud, tmp_path):
-    """Import the cloud as docs/import.rst says: its APIs, and one query beside them."""
+    """Import the cloud as docs/user/import.rst says: its APIs, and one query beside them."""
 
     def take():
         query = "SELECT host, hypervisor_hostname, numa_topology FROM compute_nodes WHERE deleted = 0"
@@ -130,7 +130,7 @@ def test_the_history_has_deleted_servers_and_replays(cloud, admin, tmp_path):
 
 def test_the_documented_exports_give_what_the_apis_do(cloud, admin, snapshot, tmp_path):
     admin.boot(admin.flavor("pinned", cpus=4), {"group": admin.group(per_host=2), "nfv:max_per_rack": "3"})
-    manual = (pathlib.Path(__file__).parents[2] / "docs" / "import.rst").read_text()
+    manual = (pathlib.Path(__file__).parents[2] / "docs" / "user/import.rst").read_text()
     (recipe,) = re.findall(r"^   mkdir exports.*?\n\n", manual, re.DOTALL | re.MULTILINE)
     client = f'mariadb() {{ command mariadb --no-defaults --socket={cloud.root}/run/mariadb.sock "$@"; }}'
     cloud.run("bash", "-ec", f"{client}; cd {tmp_path}\n{recipe}")

@@ -11,7 +11,7 @@ from nfv_scheduler.cli.main import build_parser
 from tests.product.surface import of_parser
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/*.rst"))]
+PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/**/*.rst"))]
 
 
 def commands_of(page):
@@ -57,7 +57,7 @@ def test_every_help_has_examples_that_parse(cli):
 
 def test_the_python_examples_run(examples, capsys):
     pattern = r"code-block:: python\n\n( +import nfv_scheduler\n(?: +.*\n|\n)+)"
-    blocks = re.findall(pattern, (ROOT / "docs" / "api.rst").read_text())
+    blocks = re.findall(pattern, (ROOT / "docs" / "reference/api.rst").read_text())
     assert blocks
     for block in blocks:
         exec(textwrap.dedent(block), {})

@@ -1,7 +1,7 @@
 """Counting a server group's members inside Nova, and reserving a place for one more.
 
 A filter calls ``count`` once per pass, judges hosts by the census, then calls ``guard`` with those that pass.
-docs/races.rst explains why that is safe.
+docs/admin/races.rst explains why that is safe.
 """
 
 from nfv_scheduler.nova.members.census import Census, CountError

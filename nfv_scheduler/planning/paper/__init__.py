@@ -1,1 +1,1 @@
-"""The packing paper's heuristics. docs/algorithms.rst has our readings of them."""
+"""The packing paper's heuristics. docs/reference/algorithms.rst has our readings of them."""

@@ -1,4 +1,4 @@
-"""The online form of the packing paper's COLOURED-APPROX. docs/algorithms.rst has the adaptation."""
+"""The online form of the packing paper's COLOURED-APPROX. docs/reference/algorithms.rst has the adaptation."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Keep room for the flavors in demand. docs/algorithms.rst has the reasoning."""
+"""Keep room for the flavors in demand. docs/reference/algorithms.rst has the reasoning."""
 
 from __future__ import annotations
 
