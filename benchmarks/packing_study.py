@@ -5,11 +5,11 @@ import itertools
 import statistics
 
 from benchmarks.harness import hide_warnings, show
-from nfv_scheduler.api.executor import run_jobs
 from nfv_scheduler.api.planning import make_brief, plan_with_each
 from nfv_scheduler.model.ordering import SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 from nfv_scheduler.planning.generator import PAPER, generate
+from nfv_scheduler.search.executor import run_jobs
 
 SIZES, CELLS, SEEDS = (34, 100, 500, 1000), range(1, 6), range(2)
 LARGEST_FOR_ILP = 34

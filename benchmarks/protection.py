@@ -8,12 +8,12 @@ import statistics
 import sys
 
 from benchmarks.harness import Targets, peak_memory_mib, run_parts, show
-from nfv_scheduler.api.executor import run_jobs
 from nfv_scheduler.api.protection import protect
 from nfv_scheduler.chains.protection import scenarios
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.protection import ALGORITHMS, Protection
+from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.executor import run_jobs
 
 MOST_BACKUPS = (4, 4, 3)
 CHAIN_COUNTS = (5, 10, 15, 20, 25, 30)

@@ -12,8 +12,8 @@ from nfv_scheduler.api.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.holding import Holding
 from nfv_scheduler.chains.slices.simulation import Simulation, make_placer
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.slices import ALGORITHMS, SCENARIOS, Scenario
+from nfv_scheduler.search.budget import Budget
 
 RUNS = 10
 LOADS = (0.8, 1.0)

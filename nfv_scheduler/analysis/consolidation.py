@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from nfv_scheduler.analysis.relocation import Relocation
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.results.analysis import CONSOLIDATE, Rebalancing
+from nfv_scheduler.search.budget import Budget
 
 
 def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> Rebalancing:

@@ -11,10 +11,10 @@ import numpy as np
 from nfv_scheduler.analysis import overfill
 from nfv_scheduler.analysis.relocation import Relocation
 from nfv_scheduler.analysis.spread import Cap, Spread
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.results.analysis import REPAIR, Rebalancing
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.search.budget import Budget
 
 _MAKING_ROOM_TRIES = 30
 

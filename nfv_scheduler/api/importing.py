@@ -10,10 +10,10 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.joining.assembly import Assembly, emptied
 from nfv_scheduler.importing.sources import files, live
-from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Trace
+from nfv_scheduler.search.budget import Progress
 
 Exports = PathLike | Sequence[PathLike]
 

@@ -8,8 +8,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from nfv_scheduler.api.chains import check_runs, load_problem, verified
-from nfv_scheduler.api.executor import open_executor, worker_count
-from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
@@ -22,7 +20,6 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
-from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.pareto import (
     LANDMARKS,
@@ -37,6 +34,9 @@ from nfv_scheduler.model.pareto import (
     StudyRun,
 )
 from nfv_scheduler.scheduling import plugins
+from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.executor import open_executor, worker_count
+from nfv_scheduler.search.interruption import search_budget
 
 _Chooser = Callable[[Sequence[Objectives]], int | None]
 

@@ -8,7 +8,6 @@ import os
 from collections.abc import Sequence
 
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits, output
 from nfv_scheduler.formats.export.deployment import Deployment
@@ -18,7 +17,6 @@ from nfv_scheduler.formats.inventory import short_writer
 from nfv_scheduler.formats.inventory.flag_reader import read_shape
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.plan_reader import read_plan
-from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
@@ -26,10 +24,12 @@ from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Plan, PlanVerdict,
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
+from nfv_scheduler.planning.verifier import check_plan
 from nfv_scheduler.planning.weak_limits import weak_limit_warnings
 from nfv_scheduler.scheduling import plugins
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
-from nfv_scheduler.scheduling.verifier import check_plan
+from nfv_scheduler.search.budget import Progress
+from nfv_scheduler.search.interruption import search_budget
 
 LOG = logging.getLogger(__name__)
 

@@ -7,7 +7,6 @@ import time
 from collections.abc import Sequence
 
 from nfv_scheduler.api.chains import chosen_algorithms, load_problem, verified
-from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.chains.protection.assessment import assess
@@ -16,11 +15,12 @@ from nfv_scheduler.chains.protection.solve import IGNORE_TARGETS, solve
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_network import cores
 from nfv_scheduler.model.chain_placement import ChainPlacement
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.protection import ALGORITHMS, DEFAULT_ALPHA, DEFAULT_SECONDS, SCENARIOS, Protection
+from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.interruption import search_budget
 
 LOG = logging.getLogger(__name__)
 

@@ -13,11 +13,9 @@ from nfv_scheduler.analysis.relocation import Relocation
 from nfv_scheduler.analysis.repair import repair
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.group import Redundancy
 from nfv_scheduler.model.host import RACK, ZONE, domain_word
 from nfv_scheduler.model.inventory import Inventory
@@ -36,6 +34,8 @@ from nfv_scheduler.scheduling import settings
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.interruption import search_budget
 
 _AUDIT_REPAIR_SECONDS = 10
 

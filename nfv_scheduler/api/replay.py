@@ -7,10 +7,8 @@ import logging
 from collections.abc import Sequence
 
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.executor import run_jobs
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESET_NAMES
@@ -18,6 +16,8 @@ from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.simulation import simulate
 from nfv_scheduler.scheduling.assembly import build_pipeline
+from nfv_scheduler.search.budget import Progress
+from nfv_scheduler.search.executor import run_jobs
 
 LOG = logging.getLogger(__name__)
 

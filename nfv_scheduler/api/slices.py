@@ -13,8 +13,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from nfv_scheduler.api.chains import check_runs, chosen_algorithms, load_problem, verified
-from nfv_scheduler.api.executor import core_count, open_executor
-from nfv_scheduler.api.searching import search_budget
 from nfv_scheduler.chains.hosts import boot_order
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.simulation import simulate
@@ -22,9 +20,11 @@ from nfv_scheduler.chains.slices.summary import summarise
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.budget import Budget, Progress
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.slices import ALGORITHMS, Scenario, SliceResult, SliceRun
+from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.executor import core_count, open_executor
+from nfv_scheduler.search.interruption import search_budget
 
 LOG = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from nfv_scheduler.errors import InputError
 
 if TYPE_CHECKING:
-    from nfv_scheduler.model.budget import Progress
     from nfv_scheduler.report.view import View
+    from nfv_scheduler.search.budget import Progress
 
 DONE, ANSWER_IS_NO = 0, 1
 

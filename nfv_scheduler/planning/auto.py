@@ -7,15 +7,19 @@ import random
 
 import numpy as np
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning import boot_order, bounds, dealing, diving, greedy, ilp
-from nfv_scheduler.planning.bins import Bins
-from nfv_scheduler.planning.bootable import make_bootable
-from nfv_scheduler.planning.overload import OverloadSearch
-from nfv_scheduler.planning.packing import Packing
-from nfv_scheduler.planning.pattern_lp import Pattern, PatternLP
+from nfv_scheduler.planning import ilp
+from nfv_scheduler.planning.boot import order
+from nfv_scheduler.planning.boot.repair import make_bootable
+from nfv_scheduler.planning.heuristics import best_fit
+from nfv_scheduler.planning.heuristics.local_search import OverloadSearch
+from nfv_scheduler.planning.patterns import assignment, diving
+from nfv_scheduler.planning.patterns.bins import Bins
+from nfv_scheduler.planning.patterns.pattern_lp import Pattern, PatternLP
+from nfv_scheduler.planning.problem import bounds
+from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.search.budget import Budget
 
 _FIRST_STEPS = 150
 #: The rounds in which the exact model is tried, with the largest size that is worth it by then.
@@ -23,7 +27,7 @@ _EXACT_VARIABLES = {0: 200, 2: 2500, 6: 10_000}
 
 
 def auto(packing: Packing, budget: Budget, tuning: Tuning) -> int:
-    is_bootable = boot_order.always_boots(packing.problem)
+    is_bootable = order.always_boots(packing.problem)
     search = _Auto(packing, budget.share(1 if is_bootable else 0.8))
     search.run()
 
@@ -54,7 +58,7 @@ class _Auto:
         )
 
     def run(self) -> None:
-        greedy.complete(self.best)
+        best_fit.complete(self.best)
         if self._problem.items <= 1000:
             self._descend(_FIRST_STEPS, self._budget.share(0.1))
         if not self._is_done:
@@ -81,7 +85,7 @@ class _Auto:
         is_merged = tightness[cells:].max(initial=0) > 1.05 * tightness[:cells].max(initial=0)
         bins = Bins(problem, is_merged)
         lp = PatternLP(bins, budget.seed)
-        for pattern in set(dealing.patterns_of(bins, self.best)):
+        for pattern in set(assignment.patterns_of(bins, self.best)):
             lp.add(pattern)
         left_over, used = self.best.cost
         if lp.solve(budget, ceiling=(problem.hosts if left_over else used - 1) + 1e-4):
@@ -104,16 +108,16 @@ class _Auto:
             self._fixed = diving.dive(lp, start, target, self._draw, self._budget.share(0.6))
         elif len(self._fixed) < 0.99 * target * self._problem.depth:
             self._fixed = diving.dive(lp, self._fixed, target, self._draw, self._budget.share(0.5))
-        hosts = dealing.chosen_hosts(
+        hosts = assignment.chosen_hosts(
             lp.bins, lp.opened if len(lp.bins.hosts_of) > 1 else self._opened, target
         )
-        packing = dealing.deal(lp.bins, self._fixed, hosts)
-        greedy.complete(packing, hosts)
+        packing = assignment.deal(lp.bins, self._fixed, hosts)
+        best_fit.complete(packing, hosts)
         if packing.unplaced:
             self._squeeze(
                 packing, OverloadSearch(packing, self._draw), [], hosts, steps, self._budget.share(0.3)
             )
-            greedy.complete(packing)
+            best_fit.complete(packing)
         if packing.cost <= self.best.cost:
             self.best = packing
 
@@ -130,7 +134,7 @@ class _Auto:
         before = list(packing.seats)
         for item in evicted:
             packing.remove(item)
-        greedy.complete(packing, hosts)
+        best_fit.complete(packing, hosts)
         if search.settle(packing.unplaced, hosts, steps, budget):
             return True
         packing.restore(before)

@@ -9,12 +9,12 @@ import math
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning import greedy
-from nfv_scheduler.planning.cp_sat import solve_within
-from nfv_scheduler.planning.packing import Packing, Seat
-from nfv_scheduler.planning.problem import Kind, Problem
+from nfv_scheduler.planning.heuristics import best_fit
+from nfv_scheduler.planning.problem.packing import Packing, Seat
+from nfv_scheduler.planning.problem.problem import Kind, Problem
+from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.cp_sat import solve_within
 
 LOG = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _MAX_VARIABLES = 300_000
 
 def ilp(packing: Packing, budget: Budget, tuning: Tuning) -> int:
     """Best fit only limits the hosts in the model, and stands if the solver finds nothing better."""
-    greedy.complete(packing)
+    best_fit.complete(packing)
     if (size := model_size(packing)) > _MAX_VARIABLES:
         LOG.warning(
             "the exact model would have %s variables, so this is a best-fit plan; use auto", f"{size:,}"

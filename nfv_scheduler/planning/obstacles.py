@@ -13,9 +13,9 @@ from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.plan import Obstacle
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.planning import bounds
-from nfv_scheduler.planning.packing import Packing
-from nfv_scheduler.planning.problem import Part, Problem, Rule
+from nfv_scheduler.planning.problem import bounds
+from nfv_scheduler.planning.problem.packing import Packing
+from nfv_scheduler.planning.problem.problem import Part, Problem, Rule
 from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.fleet import Ints

@@ -10,20 +10,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.results.plan import FAILED, Obstacle, Placement, Plan, Replica, Survival, Tuning
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
-from nfv_scheduler.planning import bounds, obstacles, sizing
+from nfv_scheduler.planning import obstacles, sizing
 from nfv_scheduler.planning.auto import auto
-from nfv_scheduler.planning.boot_order import Boot, boot_order
-from nfv_scheduler.planning.packing import Packing
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.boot.order import Boot, boot_order
+from nfv_scheduler.planning.problem import bounds
+from nfv_scheduler.planning.problem.packing import Packing
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.survival import check_survival
 from nfv_scheduler.scheduling import plugins, room
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.stranded import variation
+from nfv_scheduler.search.budget import Budget
 
 ALGORITHMS = "nfv_scheduler.plan_algorithms"
 

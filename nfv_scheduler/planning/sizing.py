@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterator
 from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Workload
-from nfv_scheduler.planning.bounds import most_on_each_host
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.problem.bounds import most_on_each_host
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
 
 

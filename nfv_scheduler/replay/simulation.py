@@ -6,7 +6,6 @@ import dataclasses
 import time
 from typing import Protocol
 
-from nfv_scheduler.model.budget import Progress
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
@@ -17,6 +16,7 @@ from nfv_scheduler.scheduling import settings
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
+from nfv_scheduler.search.budget import Progress
 
 _EVENTS_PER_REPORT = 16
 

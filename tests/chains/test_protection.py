@@ -13,11 +13,11 @@ from nfv_scheduler.chains.protection.exact import Exact
 from nfv_scheduler.chains.protection.ground import Ground
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
 from nfv_scheduler.chains.protection.layout import Layout
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_network import Rack
 from nfv_scheduler.model.chain_placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chain_problem import Chain
 from nfv_scheduler.model.protection import ALGORITHMS
+from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem, random_problem, site
 
 

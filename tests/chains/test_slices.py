@@ -9,11 +9,11 @@ from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.books import Books
 from nfv_scheduler.chains.slices.simulation import Simulation, simulate
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.chain_problem import Chain
 from nfv_scheduler.model.results.confidence import margin_of_error
 from nfv_scheduler.model.slices import ALGORITHMS, Scenario
+from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem, random_problem, site
 
 

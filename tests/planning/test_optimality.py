@@ -8,16 +8,16 @@ import pytest
 
 from nfv_scheduler.api.planning import make_brief, plan, plan_with_each, verify_plan
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 from nfv_scheduler.model.workload import Component, Trace, Workload
-from nfv_scheduler.planning.bins import Bins
 from nfv_scheduler.planning.generator import generate
-from nfv_scheduler.planning.knapsack import Knapsack
-from nfv_scheduler.planning.pattern_lp import PatternLP
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.patterns.bins import Bins
+from nfv_scheduler.planning.patterns.knapsack import Knapsack
+from nfv_scheduler.planning.patterns.pattern_lp import PatternLP
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.search.budget import Budget
 from tests.builders import group, host, inventory, pinned
 from tests.planning.brute_force import fewest_hosts, tiny_case
 from tests.random_clouds import random_case

@@ -12,8 +12,8 @@ from nfv_scheduler.chains.pareto import psa_starts
 from nfv_scheduler.chains.pareto.layout import Faults, Layout, Options
 from nfv_scheduler.chains.pareto.psa_neighbours import Neighbours
 from nfv_scheduler.chains.pareto.search import JOB_SECONDS, Job, Search
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.pareto import Annealing, Objectives
+from nfv_scheduler.search.budget import Budget
 
 BETTER, WORSE, INCOMPARABLE = "better", "worse", "incomparable"
 # The authors' program has these three; their paper does not.

@@ -15,8 +15,8 @@ from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.layout import Options
 from nfv_scheduler.chains.pareto.space import Ints, Space
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.pareto import Annealing, Objectives
+from nfv_scheduler.search.budget import Budget
 
 Result = TypeVar("Result")
 

@@ -13,7 +13,7 @@ from nfv_scheduler.chains.protection.insertion import Inserter, Style
 from nfv_scheduler.chains.protection.layout import Layout, Snapshot
 from nfv_scheduler.chains.protection.moves import Moves, Proposal
 from nfv_scheduler.chains.protection.standby import Stop
-from nfv_scheduler.model.budget import Budget
+from nfv_scheduler.search.budget import Budget
 
 _REPAIR_MOVES = 400
 _REPAIR_PRICE, _REPAIR_HEAT = 120.0, 2.0

@@ -7,10 +7,10 @@ import numpy as np
 from nfv_scheduler.chains.availability import Exposure, formula_loss
 from nfv_scheduler.chains.protection.enumeration import enumerate_losses
 from nfv_scheduler.chains.protection.simulation import BATCH, simulate_loss
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.protection import ChainAvailability, TrueLoss
+from nfv_scheduler.search.budget import Budget
 
 # Samples are shared out among the functions, so that large placements take little longer.
 ALL_SAMPLES = 1_000_000

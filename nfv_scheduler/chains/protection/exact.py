@@ -20,9 +20,9 @@ from nfv_scheduler.chains.protection.exact_routes import RouteModel
 from nfv_scheduler.chains.protection.layout import Layout, Snapshot
 from nfv_scheduler.chains.protection.standby import Standby, Stop
 from nfv_scheduler.chains.protection.wiring import Wire
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement
-from nfv_scheduler.planning.cp_sat import solve_within
+from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.cp_sat import solve_within
 
 LOG = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
 from nfv_scheduler.chains.protection.layout import Layout, Snapshot
 from nfv_scheduler.chains.protection.standby import Stop
-from nfv_scheduler.model.budget import Budget
+from nfv_scheduler.search.budget import Budget
 
 # The paper gives none of these.
 POPULATION, ELITE = 40, 4

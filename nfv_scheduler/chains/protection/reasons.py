@@ -10,9 +10,9 @@ from nfv_scheduler.chains.protection.layout import Layout
 from nfv_scheduler.chains.slices.books import Books
 from nfv_scheduler.chains.slices.causes import explain, obstacle
 from nfv_scheduler.chains.slices.holding import Holding
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_problem import ChainProblem
 from nfv_scheduler.model.protection import availability_text
+from nfv_scheduler.search.budget import Budget
 
 _TRIES = 12
 _MOST_CAUTIOUS = Style(0, fair=False, caution=1000)

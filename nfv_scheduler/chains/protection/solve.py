@@ -13,9 +13,9 @@ from nfv_scheduler.chains.protection.ground import Ground
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
 from nfv_scheduler.chains.protection.layout import Layout
 from nfv_scheduler.chains.protection.reasons import Refusal, hopeless_chains, last_try
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement
 from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.search.budget import Budget
 
 IGNORE_TARGETS = ("none", "random")
 

@@ -14,10 +14,10 @@ from nfv_scheduler.chains.slices.holding import Holding
 from nfv_scheduler.chains.slices.p2c import TwoChoices
 from nfv_scheduler.chains.slices.priced import Priced
 from nfv_scheduler.chains.slices.usage import UsageMeter
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement, Route
 from nfv_scheduler.model.chain_problem import Chain, ChainProblem
 from nfv_scheduler.model.slices import UNLABELLED, Rejection, SliceDecision, SliceRun
+from nfv_scheduler.search.budget import Budget
 
 
 class Placer(Protocol):

@@ -11,7 +11,7 @@ from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.importing.facts import Facts, ProviderFacts
 from nfv_scheduler.importing.sources import files, forms
-from nfv_scheduler.model.budget import Progress
+from nfv_scheduler.search.budget import Progress
 
 # Groups show their rules from 2.64. From 2.88 hypervisors hide their cells; from 2.100 servers show their hints.
 _OLDEST, _TOPOLOGY, _HYPERVISORS, _NEWEST = (2, 64), (2, 78), (2, 87), (2, 100)

@@ -10,13 +10,13 @@ from collections.abc import Hashable, Iterator, Sequence
 import networkx
 import numpy as np
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning.packing import Packing, Seat
 from nfv_scheduler.planning.paper.first_fit import first_fit
 from nfv_scheduler.planning.paper.order import Loads, sorted_items
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.problem.packing import Packing, Seat
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling import pairing
+from nfv_scheduler.search.budget import Budget
 
 LOG = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import random
 from collections.abc import Iterable
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning.packing import Packing
 from nfv_scheduler.planning.paper.order import sorted_items
+from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.search.budget import Budget
 
 _SWAP_TRIES = 30
 

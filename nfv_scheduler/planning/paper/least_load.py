@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.ordering import resources_of
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning.bounds import paper_bound
-from nfv_scheduler.planning.packing import Packing
 from nfv_scheduler.planning.paper.order import Loads, sorted_items
+from nfv_scheduler.planning.problem.bounds import paper_bound
+from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.scheduling.fleet import Floats, Ints
+from nfv_scheduler.search.budget import Budget
 
 #: Chooses among the positions of the open hosts that fit.
 Pick = Callable[[Loads, Ints], int]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling import room
 from nfv_scheduler.scheduling.fleet import Floats
 

@@ -9,9 +9,9 @@ import networkx
 
 from nfv_scheduler.api import pareto
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.model.budget import Budget
 from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.pareto import Annealing
+from nfv_scheduler.search.budget import Budget
 
 
 def solve(problem, algorithm="auto", seconds=20.0, points=100, **annealing):

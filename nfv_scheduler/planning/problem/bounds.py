@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.planning.problem import NO_LIMIT, Kind, Problem, Rule
+from nfv_scheduler.planning.problem.problem import NO_LIMIT, Kind, Problem, Rule
 from nfv_scheduler.scheduling.fleet import Ints
 
 _MAX_MASKS = 32

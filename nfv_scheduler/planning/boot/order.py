@@ -13,8 +13,8 @@ from collections.abc import Iterator, Sequence
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.planning.packing import Packing, Seat
-from nfv_scheduler.planning.problem import Kind, Problem
+from nfv_scheduler.planning.problem.packing import Packing, Seat
+from nfv_scheduler.planning.problem.problem import Kind, Problem
 from nfv_scheduler.scheduling import cell_choice
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud

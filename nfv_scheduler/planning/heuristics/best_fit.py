@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.planning.packing import Packing
-from nfv_scheduler.planning.problem import Kind, Rule
+from nfv_scheduler.planning.problem.packing import Packing
+from nfv_scheduler.planning.problem.problem import Kind, Rule
 from nfv_scheduler.scheduling.fleet import Bools
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.planning.problem import Kind, Problem, Rule
+from nfv_scheduler.planning.problem.problem import Kind, Problem, Rule
 from nfv_scheduler.scheduling.fleet import Bools
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.planning.bins import Bins
-from nfv_scheduler.planning.knapsack import Knapsack
+from nfv_scheduler.planning.patterns.bins import Bins
+from nfv_scheduler.planning.patterns.knapsack import Knapsack
 from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 _PATTERNS = 300

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.budget import Budget, Progress
+from nfv_scheduler.search.budget import Budget, Progress
 
 LOG = logging.getLogger(__name__)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 
-from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.planning.pattern_lp import Pattern, PatternLP
+from nfv_scheduler.planning.patterns.pattern_lp import Pattern, PatternLP
+from nfv_scheduler.search.budget import Budget
 
 _ROUNDS_PER_STEP = 8
 

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.planning.packing import Packing, Seat
+from nfv_scheduler.planning.problem.packing import Packing, Seat
 from nfv_scheduler.scheduling.fleet import Bools, Ints
+from nfv_scheduler.search.budget import Budget
 
 _WINDOW = 1500
 _TRIES_PER_STEP = 24

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.budget import Progress
+from nfv_scheduler.search.budget import Progress
 
 Result = TypeVar("Result")
 

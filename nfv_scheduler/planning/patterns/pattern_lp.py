@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.planning.bins import Bins
-from nfv_scheduler.planning.bounds import hosts_to_cover
-from nfv_scheduler.planning.pricing import Pricing
+from nfv_scheduler.planning.patterns.bins import Bins
+from nfv_scheduler.planning.patterns.pricing import Pricing
+from nfv_scheduler.planning.problem.bounds import hosts_to_cover
 from nfv_scheduler.scheduling.fleet import Floats, Ints
+from nfv_scheduler.search.budget import Budget
 
 #: What a piece left out costs, in hosts.
 _SHORTFALL = 100.0

@@ -12,7 +12,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from nfv_scheduler.planning.problem import Problem
+from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.fleet import Ints
 
 _TABLE_ENTRIES = 1_100_000

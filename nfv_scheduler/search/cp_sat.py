@@ -5,7 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 from typing import Any
 
-from nfv_scheduler.model.budget import Budget
+from nfv_scheduler.search.budget import Budget
 
 
 def solve_within(solver: Any, model: Any, budget: Budget, workers: int) -> Any:

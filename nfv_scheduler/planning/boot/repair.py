@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import random
 
-from nfv_scheduler.model.budget import Budget
-from nfv_scheduler.planning.boot_order import host_boots
-from nfv_scheduler.planning.overload import OverloadSearch
-from nfv_scheduler.planning.packing import Packing
+from nfv_scheduler.planning.boot.order import host_boots
+from nfv_scheduler.planning.heuristics.local_search import OverloadSearch
+from nfv_scheduler.planning.problem.packing import Packing
+from nfv_scheduler.search.budget import Budget
 
 _STEPS = 300
 #: After so many tries without progress, or a third of the time left, one more host is allowed.

@@ -14,8 +14,8 @@ import numpy as np
 
 from nfv_scheduler.model.group import AFFINITY, Group, Limits
 from nfv_scheduler.model.workload import Component, Workload
-from nfv_scheduler.planning.dimensions import binding_dimensions
-from nfv_scheduler.planning.eligibility import Eligibility
+from nfv_scheduler.planning.problem.dimensions import binding_dimensions
+from nfv_scheduler.planning.problem.eligibility import Eligibility
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
 from nfv_scheduler.scheduling.twins import twin_numbers

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.planning.bins import Bins
-from nfv_scheduler.planning.packing import Packing, Seat
-from nfv_scheduler.planning.pattern_lp import Pattern
-from nfv_scheduler.planning.problem import Kind
+from nfv_scheduler.planning.patterns.bins import Bins
+from nfv_scheduler.planning.patterns.pattern_lp import Pattern
+from nfv_scheduler.planning.problem.packing import Packing, Seat
+from nfv_scheduler.planning.problem.problem import Kind
 from nfv_scheduler.scheduling.fleet import Bools
 
 

@@ -1,0 +1,1 @@
+"""The order in which the compute nodes carry a packing out."""

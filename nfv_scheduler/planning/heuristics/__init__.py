@@ -1,0 +1,1 @@
+"""Ways to build a packing and to improve it, which prove nothing."""
