@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from nfv_scheduler.model.host import RACK, ZONE
+from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.host import HOST, RACK, ZONE
 
 AFFINITY, ANTI_AFFINITY = "affinity", "anti-affinity"
 SOFT_AFFINITY, SOFT_ANTI_AFFINITY = "soft-affinity", "soft-anti-affinity"
@@ -68,8 +69,24 @@ class Limits:
     def __bool__(self) -> bool:
         return self.per_host is not None or bool(self.per_domain)
 
+    @classmethod
+    def of(cls, rules: Iterable[GroupRule]) -> Limits:
+        """Return the strictest limit of each kind among these rules."""
+        most: dict[str, int] = {}
+        for rule in rules:
+            if isinstance(rule, AtMost):
+                most[rule.key] = min(rule.count, most.get(rule.key, rule.count))
+        per_host = most.pop(HOST, None)
+        return cls(per_host, tuple(sorted(most.items())))
+
+    @property
+    def rules(self) -> tuple[AtMost, ...]:
+        """The same limits as rules, that of the host first."""
+        on_host = () if self.per_host is None else (AtMost(HOST, self.per_host),)
+        return (*on_host, *(AtMost(key, count) for key, count in self.per_domain))
+
     def tightened(self, other: Limits) -> Limits:
-        """The stricter of each limit."""
+        """Return the stricter of each limit."""
         if not other:
             return self
         per_domain = dict(self.per_domain)
@@ -118,6 +135,12 @@ class Group:
             raise ValueError(
                 f"group {self.name} has affinity, which puts it on one host, and a limit; drop one"
             )
+
+    def rules(self, limits: Limits) -> tuple[GroupRule, ...]:
+        """Return the hard rules for a member that has these limits. A soft group policy gives none."""
+        if self.policy == AFFINITY:
+            return (*limits.rules, Together(HOST))
+        return limits.rules
 
     @property
     def nova_policy(self) -> str | None:

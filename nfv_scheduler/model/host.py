@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from nfv_scheduler.model.units import memory_text, page_text
 
 RACK, ZONE = "rack", "availability_zone"
+#: The kind of domain in which each host stands alone. No ``nfv:failure_domain`` can be spelt this way.
+HOST = "<host>"
 SMALL_PAGE_KIB = 4
 HYPERTHREADING = "HW_CPU_HYPERTHREADING"
 
@@ -156,4 +158,4 @@ def merge_metadata(each_aggregate: list[Mapping[str, str]]) -> dict[str, frozens
 
 def domain_word(key: str) -> str:
     """What messages call a failure domain of this kind."""
-    return "zone" if key == ZONE else key
+    return {ZONE: "zone", HOST: "host"}.get(key, key)

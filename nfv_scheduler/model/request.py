@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from uuid import NAMESPACE_OID, UUID, uuid5
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.group_rules import GroupRule, Together
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -30,3 +32,23 @@ class Request:
     def limits(self) -> Limits:
         """The stricter of the group's and the flavor's."""
         return self.group.limits.tightened(self.flavor.limits) if self.group else self.flavor.limits
+
+    @property
+    def rules(self) -> tuple[GroupRule, ...]:
+        """The group rules that this one boot must keep. The scheduler sees no other member's flavor."""
+        return self.group.rules(self.limits) if self.group else self.limits.rules
+
+
+def binding_rules(members: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]]:
+    """Return each group's rules by its name: the strictest of any member binds plans, moves and audits.
+
+    ``members`` holds the request of every server that runs or is planned. One of each kind is enough.
+    """
+    stated: dict[str, set[GroupRule]] = {}
+    for member in members:
+        if member.group:
+            stated.setdefault(member.group.name, set()).update(member.rules)
+    return {
+        name: (*Limits.of(rules).rules, *(rule for rule in rules if isinstance(rule, Together)))
+        for name, rules in stated.items()
+    }
