@@ -28,6 +28,12 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def samples():
+    """The folder of real exports and descriptors that comes with the tests."""
+    return pathlib.Path(__file__).resolve().parent / "samples"
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command in this process: cli("plan", path).status, .out, .err and .json()."""

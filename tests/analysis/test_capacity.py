@@ -19,8 +19,8 @@ from tests.random_clouds import random_case
 
 
 @pytest.fixture(scope="module")
-def real_cloud(shared):
-    folder = shared / "samples" / "cloud"
+def real_cloud(samples):
+    folder = samples / "cloud"
     return import_cloud([folder]), json.loads((folder / "truth.json").read_text())["observed"]
 
 

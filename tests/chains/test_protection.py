@@ -148,8 +148,8 @@ def test_the_eight_node_study(algorithm, monkeypatch):
         assert reached.true.method == "enumeration" and max(reached.formula_loss, reached.true.loss) <= 0.02
 
 
-def test_the_eight_node_study_is_the_published_sample(shared):
-    sample = json.loads((shared / "samples/chains/eight-node.json").read_text())
+def test_the_eight_node_study_is_the_published_sample(samples):
+    sample = json.loads((samples / "chains/eight-node.json").read_text())
     for draw, availabilities in enumerate(sample["availability_draws"]):
         case = scenarios.eight_node(draw)
         assert [server.availability for server in case.servers.values()] == availabilities

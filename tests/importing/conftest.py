@@ -4,8 +4,8 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def sample(shared):
-    return shared / "samples" / "cloud"
+def sample(samples):
+    return samples / "cloud"
 
 
 @pytest.fixture(scope="session")

@@ -11,13 +11,13 @@ from nfv_scheduler.api.inputs import load_inventory, load_trace, load_workload
 
 
 @pytest.fixture(scope="module")
-def cloud(shared):
-    return import_cloud(shared / "samples/cloud")
+def cloud(samples):
+    return import_cloud(samples / "cloud")
 
 
 @pytest.fixture(scope="module")
-def samples(shared):
-    return shared / "samples/descriptors"
+def descriptors(samples):
+    return samples / "descriptors"
 
 
 def assert_as_expected(workload, folder, **overrides):
@@ -45,39 +45,39 @@ def assert_as_expected(workload, folder, **overrides):
         assert wanted.get("flavor") in (None, flavor.name)
 
 
-def test_heat(samples, cloud):
-    template = Template(samples / "heat/vepc.yaml", [samples / "heat/site1.env"])
-    assert_as_expected(load_workload(template, cloud), samples / "heat")
+def test_heat(descriptors, cloud):
+    template = Template(descriptors / "heat/vepc.yaml", [descriptors / "heat/site1.env"])
+    assert_as_expected(load_workload(template, cloud), descriptors / "heat")
     changed = Template(template.path, template.environments, {"mme_count": "3", "with_probe": "True"})
     assert len(load_trace(changed, cloud).events) == 15 - 3 + 1
 
 
-def test_heat_without_its_environment_names_the_type(samples, cloud):
+def test_heat_without_its_environment_names_the_type(descriptors, cloud):
     with pytest.raises(InputError, match=r"vepc.yaml:\d+: the type Example::VNFC .*--environment"):
-        load_workload(samples / "heat/vepc.yaml", cloud)
+        load_workload(descriptors / "heat/vepc.yaml", cloud)
 
 
-def test_sol001(samples, cloud, caplog):
-    workload = load_workload(samples / "sol001/vims_vnfd.yaml", cloud)
-    assert_as_expected(workload, samples / "sol001", oam={"ram_mib": 4096})
+def test_sol001(descriptors, cloud, caplog):
+    workload = load_workload(descriptors / "sol001/vims_vnfd.yaml", cloud)
+    assert_as_expected(workload, descriptors / "sol001", oam={"ram_mib": 4096})
     assert "takes flavor gp.small, with 2 CPUs and 4 GiB, not 2 and 3815 MiB" in caplog.text
     assert workload.components[2].group.limits.per_domain == (("availability_zone", 1),)
     assert workload.components[0].group.name not in cloud.groups
 
 
 @pytest.mark.parametrize("level", ["small", "medium", "large"])
-def test_sol001_levels(samples, cloud, level):
+def test_sol001_levels(descriptors, cloud, level):
     workload = load_workload(
-        Template(samples / "sol001/vims_vnfd.yaml", (), {"instantiation_level": level}), cloud
+        Template(descriptors / "sol001/vims_vnfd.yaml", (), {"instantiation_level": level}), cloud
     )
-    expected = json.loads((samples / "sol001/expected.json").read_text())["components"]
+    expected = json.loads((descriptors / "sol001/expected.json").read_text())["components"]
     assert [each.replicas for each in workload.components] == [
         each["replicas_by_level"][level] for each in expected
     ]
 
 
-def test_sheet_as_csv_and_as_a_workbook(samples, cloud, caplog, tmp_path):
-    path = samples / "spreadsheet/dimensioning.csv"
+def test_sheet_as_csv_and_as_a_workbook(descriptors, cloud, caplog, tmp_path):
+    path = descriptors / "spreadsheet/dimensioning.csv"
     workload = load_workload(path, cloud)
     assert_as_expected(workload, path.parent)
     assert "MME allows 2 per host, so one host's failure can leave 4 of the 5 needed" in caplog.text
