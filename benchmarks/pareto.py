@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.harness import Targets, peak_memory_mib, shared, show
 from nfv_scheduler.chains.pareto.indicators import epsilon, hypervolumes
-from nfv_scheduler.model.pareto import Objectives
+from nfv_scheduler.model.chains.pareto import Objectives
 
 DATA = shared("data", "mo-vnfcp")
 # The paper's time, the most cores that the cheapest point may take, and the authors' settings.

@@ -8,10 +8,10 @@ import statistics
 import sys
 
 from benchmarks.harness import Targets, peak_memory_mib, run_parts, show
-from nfv_scheduler.api.protection import protect
+from nfv_scheduler.api.chains.protection import protect
 from nfv_scheduler.chains.protection import scenarios
-from nfv_scheduler.model.chain_problem import ChainProblem
-from nfv_scheduler.model.protection import ALGORITHMS, Protection
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.chains.protection import ALGORITHMS, Protection
 from nfv_scheduler.search.budget import Budget
 from nfv_scheduler.search.executor import run_jobs
 

@@ -8,11 +8,11 @@ import statistics
 import sys
 
 from benchmarks.harness import Targets, peak_memory_mib, run_parts, shared, show, timed
-from nfv_scheduler.api.slices import place_slices
+from nfv_scheduler.api.chains.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
-from nfv_scheduler.chains.slices.holding import Holding
+from nfv_scheduler.chains.slices.partial_slice import Holding
 from nfv_scheduler.chains.slices.simulation import Simulation, make_placer
-from nfv_scheduler.model.slices import ALGORITHMS, SCENARIOS, Scenario
+from nfv_scheduler.model.chains.slices import ALGORITHMS, SCENARIOS, Scenario
 from nfv_scheduler.search.budget import Budget
 
 RUNS = 10

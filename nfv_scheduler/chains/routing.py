@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.chain_network import Network
-from nfv_scheduler.model.chain_placement import Leg
+from nfv_scheduler.model.chains.network import Network
+from nfv_scheduler.model.chains.placement import Leg
 
 # The delay and the hops between nodes that no path joins.
 UNREACHABLE = 10**15

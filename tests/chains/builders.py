@@ -4,8 +4,8 @@ import dataclasses
 import itertools
 import random
 
-from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, Server, Site
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Server, Site
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 
 def site(name, *cpus, tier=None, **server_fields):

@@ -6,7 +6,7 @@ import networkx
 import pytest
 
 from nfv_scheduler.chains.routing import UNREACHABLE, Graph
-from nfv_scheduler.model.chain_network import Link, Network
+from nfv_scheduler.model.chains.network import Link, Network
 from tests.chains.builders import random_links
 
 

@@ -9,8 +9,8 @@ import time
 import pytest
 
 from nfv_scheduler import pareto_front, replay_trace, sweep
+from nfv_scheduler.api.chains.slices import place_slices
 from nfv_scheduler.api.examples import FOLDER
-from nfv_scheduler.api.slices import place_slices
 
 FILES = FOLDER / "site.yaml", FOLDER / "trace.csv"
 

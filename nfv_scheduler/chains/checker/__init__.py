@@ -5,13 +5,13 @@ from __future__ import annotations
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
 from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
-from nfv_scheduler.model.chain_placement import (
+from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
     ChainVerdict,
     Route,
 )
-from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.model.chains.problem import ChainProblem
 
 
 def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
@@ -40,7 +40,7 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
     if any(
         route.backups or problem.chain_by_id[chain_id].min_availability for chain_id, route in routes.items()
     ):
-        from nfv_scheduler.chains.protection.rules import check_protection
+        from nfv_scheduler.chains.checker.backups import check_protection
 
         violations += check_protection(problem, routes, instances, traffic)
     violations += traffic.overloads()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from nfv_scheduler.model.chain_placement import ChainViolation, Instance
-from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.model.chains.placement import ChainViolation, Instance
+from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud

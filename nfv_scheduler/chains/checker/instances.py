@@ -6,9 +6,9 @@ import collections
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from nfv_scheduler.chains.checker.hosts import check_hosts
-from nfv_scheduler.model.chain_network import mbps_text
-from nfv_scheduler.model.chain_placement import ChainViolation, Instance, Route
-from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.model.chains.network import mbps_text
+from nfv_scheduler.model.chains.placement import ChainViolation, Instance, Route
+from nfv_scheduler.model.chains.problem import ChainProblem
 
 
 def check_instances(

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from nfv_scheduler.model.chain_network import Network
-from nfv_scheduler.model.chain_placement import (
+from nfv_scheduler.model.chains.network import Network
+from nfv_scheduler.model.chains.placement import (
     Backup,
     ChainPlacement,
     ChainViolation,
@@ -14,7 +14,7 @@ from nfv_scheduler.model.chain_placement import (
     Leg,
     Route,
 )
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 
 
 def check_coverage(problem: ChainProblem, placement: ChainPlacement) -> Iterator[ChainViolation]:

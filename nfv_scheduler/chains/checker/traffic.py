@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Iterator, Mapping
 
 from nfv_scheduler.chains.checker.routes import links_of
-from nfv_scheduler.model.chain_network import mbps_text
-from nfv_scheduler.model.chain_placement import ChainViolation, Instance, Route
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem
+from nfv_scheduler.model.chains.network import mbps_text
+from nfv_scheduler.model.chains.placement import ChainViolation, Instance, Route
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 
 
 def spokes_of(start: Instance | None, end: Instance | None) -> list[tuple[str, str]]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.layout import Layout, Options
-from nfv_scheduler.chains.pareto.space import Ints
-from nfv_scheduler.model.pareto import Objectives
+from nfv_scheduler.chains.pareto.placing.layout import Layout, Options
+from nfv_scheduler.chains.pareto.placing.problem import Ints
+from nfv_scheduler.model.chains.pareto import Objectives
 
 
 class Point(NamedTuple):

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
-from nfv_scheduler.chains.pareto.layers import least_costs
-from nfv_scheduler.chains.pareto.layout import Layout
-from nfv_scheduler.chains.pareto.space import FASTEST, Floats, Space
-from nfv_scheduler.model.chain_placement import ChainPlacement, ChainVerdict
-from nfv_scheduler.model.pareto import Objectives
+from nfv_scheduler.chains.pareto.placing.layout import Layout
+from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Floats, Space
+from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.model.chains.pareto import Objectives
+from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 
 
 def fewest_instances(space: Space, seconds: float) -> list[int]:

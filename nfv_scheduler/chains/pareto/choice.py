@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.pareto import Objectives
+from nfv_scheduler.model.chains.pareto import Objectives
 
 
 def landmarks(points: Sequence[Objectives]) -> dict[str, int]:

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from nfv_scheduler.chains.pareto.search import Snapshot
-from nfv_scheduler.model.pareto import FrontPoint, Indicators, Quotients
+from nfv_scheduler.model.chains.pareto import FrontPoint, Indicators, Quotients
 
 
 def hypervolumes(*fronts: npt.ArrayLike) -> list[float]:

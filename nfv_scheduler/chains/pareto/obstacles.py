@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.detour import cheapest_option
-from nfv_scheduler.chains.pareto.layers import least_costs
-from nfv_scheduler.chains.pareto.layout import Layout, Options
-from nfv_scheduler.chains.pareto.space import FASTEST, Option, Space
+from nfv_scheduler.chains.pareto.placing.layout import Layout, Options
+from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Option, Space
+from nfv_scheduler.chains.pareto.placing.route_search import cheapest_option
+from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.routing import UNREACHABLE
-from nfv_scheduler.model.chain_network import mbps_text
-from nfv_scheduler.model.pareto import Obstacle
+from nfv_scheduler.model.chains.network import mbps_text
+from nfv_scheduler.model.chains.pareto import Obstacle
 from nfv_scheduler.model.units import counted
 
 

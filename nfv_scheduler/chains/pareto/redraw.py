@@ -6,9 +6,9 @@ import dataclasses
 import math
 import random
 
-from nfv_scheduler.chains.pareto.layers import least_costs
-from nfv_scheduler.chains.pareto.space import FASTEST, Space
-from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Space
+from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.model.chains.problem import ChainProblem
 
 _LONGEST = 4
 

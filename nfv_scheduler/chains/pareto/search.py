@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.layout import Options
-from nfv_scheduler.chains.pareto.space import Ints, Space
-from nfv_scheduler.model.pareto import Annealing, Objectives
+from nfv_scheduler.chains.pareto.placing.layout import Options
+from nfv_scheduler.chains.pareto.placing.problem import Ints, Space
+from nfv_scheduler.model.chains.pareto import Annealing, Objectives
 from nfv_scheduler.search.budget import Budget
 
 Result = TypeVar("Result")

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.chains.pareto.filling import Filling
-from nfv_scheduler.chains.pareto.layout import Layout
+from nfv_scheduler.chains.pareto.placing.filling import Filling
+from nfv_scheduler.chains.pareto.placing.layout import Layout
+from nfv_scheduler.chains.pareto.placing.problem import BALANCED
 from nfv_scheduler.chains.pareto.search import Search
-from nfv_scheduler.chains.pareto.space import BALANCED
 
 
 def search_front(search: Search) -> None:

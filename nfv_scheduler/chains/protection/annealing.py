@@ -10,9 +10,9 @@ import math
 import statistics
 
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
-from nfv_scheduler.chains.protection.layout import Layout, Snapshot
 from nfv_scheduler.chains.protection.moves import Moves, Proposal
-from nfv_scheduler.chains.protection.standby import Stop
+from nfv_scheduler.chains.protection.state.layout import Layout, Snapshot
+from nfv_scheduler.chains.protection.state.standby import Stop
 from nfv_scheduler.search.budget import Budget
 
 _REPAIR_MOVES = 400

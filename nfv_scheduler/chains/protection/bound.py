@@ -15,7 +15,7 @@ from collections.abc import Collection
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.protection.ground import Ground
+from nfv_scheduler.chains.protection.state.problem import Ground
 
 # Rows of payment and loss, by rising payment. Whatever can be had, some row is as good in both.
 Front = npt.NDArray[np.float64]

@@ -10,8 +10,8 @@ import itertools
 from collections.abc import Sequence
 
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
-from nfv_scheduler.chains.protection.layout import Layout, Snapshot
-from nfv_scheduler.chains.protection.standby import Stop
+from nfv_scheduler.chains.protection.state.layout import Layout, Snapshot
+from nfv_scheduler.chains.protection.state.standby import Stop
 from nfv_scheduler.search.budget import Budget
 
 # The paper gives none of these.

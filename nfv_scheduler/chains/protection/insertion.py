@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.chains.protection.capacity import WHOLE
-from nfv_scheduler.chains.protection.layout import Layout
-from nfv_scheduler.chains.protection.standby import Standby, Stop
+from nfv_scheduler.chains.protection.state.host_loads import WHOLE
+from nfv_scheduler.chains.protection.state.layout import Layout
+from nfv_scheduler.chains.protection.state.standby import Standby, Stop
 from nfv_scheduler.chains.routing import UNREACHABLE
 
 MOST_BACKUPS = 8

@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 
 from nfv_scheduler.chains.protection.insertion import MOST_BACKUPS
-from nfv_scheduler.chains.protection.layout import Layout
-from nfv_scheduler.chains.protection.standby import Standby, Stop
+from nfv_scheduler.chains.protection.state.layout import Layout
+from nfv_scheduler.chains.protection.state.standby import Standby, Stop
 
 Proposal = dict[int, Stop]
 

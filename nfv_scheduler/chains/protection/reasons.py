@@ -6,12 +6,12 @@ import math
 from typing import NamedTuple
 
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
-from nfv_scheduler.chains.protection.layout import Layout
-from nfv_scheduler.chains.slices.books import Books
+from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.slices.causes import explain, obstacle
-from nfv_scheduler.chains.slices.holding import Holding
-from nfv_scheduler.model.chain_problem import ChainProblem
-from nfv_scheduler.model.protection import availability_text
+from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.chains.protection import availability_text
 from nfv_scheduler.search.budget import Budget
 
 _TRIES = 12

@@ -10,8 +10,8 @@ import random
 from collections.abc import Iterable, Sequence
 
 from nfv_scheduler.chains.routing import Graph
-from nfv_scheduler.model.chain_network import Link, Network, Server, Site
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
+from nfv_scheduler.model.chains.network import Link, Network, Server, Site
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 CHAINS, SLOTS, LINK_MBPS, LINK_MS, TARGET = 10, 4, 20, 10, 0.98
 FUNCTIONS = ("f1", "f2", "f3", "f4")

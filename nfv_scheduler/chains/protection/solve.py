@@ -9,12 +9,12 @@ from typing import NamedTuple
 from nfv_scheduler.chains.protection.annealing import Annealing
 from nfv_scheduler.chains.protection.bound import least_backups, least_link_kbps
 from nfv_scheduler.chains.protection.genetic import Genetic
-from nfv_scheduler.chains.protection.ground import Ground
 from nfv_scheduler.chains.protection.insertion import Inserter, Style
-from nfv_scheduler.chains.protection.layout import Layout
 from nfv_scheduler.chains.protection.reasons import Refusal, hopeless_chains, last_try
-from nfv_scheduler.model.chain_placement import ChainPlacement
-from nfv_scheduler.model.chain_problem import ChainProblem
+from nfv_scheduler.chains.protection.state.layout import Layout
+from nfv_scheduler.chains.protection.state.problem import Ground
+from nfv_scheduler.model.chains.placement import ChainPlacement
+from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.search.budget import Budget
 
 IGNORE_TARGETS = ("none", "random")
@@ -86,7 +86,7 @@ def _place_at_random(layout: Layout, budget: Budget) -> None:
 
 
 def _solve_exactly(layout: Layout, budget: Budget, judge: Judge, in_full: bool) -> tuple[int, float]:
-    from nfv_scheduler.chains.protection.exact import Exact
+    from nfv_scheduler.chains.protection.exact.stages import Exact
 
     exact, heuristic = Exact(layout, judge), layout.score()
     if layout.unplaced():

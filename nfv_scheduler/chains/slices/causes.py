@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.chains.routing import UNREACHABLE
-from nfv_scheduler.chains.slices.holding import Holding
+from nfv_scheduler.chains.slices.partial_slice import Holding
 from nfv_scheduler.chains.slices.spread import spread
-from nfv_scheduler.model.chain_network import mbps_text
-from nfv_scheduler.model.slices import Rejection
+from nfv_scheduler.model.chains.network import mbps_text
+from nfv_scheduler.model.chains.slices import Rejection
 
 _NAMES_SHOWN = 3
 

@@ -13,8 +13,8 @@ from ortools.sat.python import cp_model
 
 from nfv_scheduler.chains.routing import UNREACHABLE, Path
 from nfv_scheduler.chains.slices.causes import explain
-from nfv_scheduler.chains.slices.holding import Holding
-from nfv_scheduler.model.slices import Rejection
+from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.model.chains.slices import Rejection
 from nfv_scheduler.search.budget import Budget
 
 # A link, and the nodes that it is crossed from and to.

@@ -9,13 +9,13 @@ import random
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.room import Mask
+from nfv_scheduler.chains.host_capacity import Mask
 from nfv_scheduler.chains.routing import UNREACHABLE, Path
-from nfv_scheduler.chains.slices.books import Books
 from nfv_scheduler.chains.slices.causes import obstacle
-from nfv_scheduler.chains.slices.holding import Holding
-from nfv_scheduler.model.chain_network import TIERS
-from nfv_scheduler.model.slices import Rejection
+from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.model.chains.network import TIERS
+from nfv_scheduler.model.chains.slices import Rejection
 
 # Searches remembered, times the nodes that each may reach.
 _CACHED_PATHS = 100_000

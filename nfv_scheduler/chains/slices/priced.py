@@ -11,14 +11,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.chains.room import Amounts
+from nfv_scheduler.chains.host_capacity import Amounts
 from nfv_scheduler.chains.routing import Path
-from nfv_scheduler.chains.slices.books import Books
 from nfv_scheduler.chains.slices.causes import explain
-from nfv_scheduler.chains.slices.holding import Holding
+from nfv_scheduler.chains.slices.partial_slice import Holding
 from nfv_scheduler.chains.slices.prices import Costs, Prices
 from nfv_scheduler.chains.slices.spread import spread
-from nfv_scheduler.model.slices import Rejection
+from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.model.chains.slices import Rejection
 
 # Bounds the search for a slice that nearly fits. Most slices need one try for each function.
 TRIES_PER_FUNCTION = 20

@@ -12,8 +12,8 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.slices.books import Books
-from nfv_scheduler.chains.slices.holding import Holding
+from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.chains.usage import Books
 
 Costs = npt.NDArray[np.float64]
 

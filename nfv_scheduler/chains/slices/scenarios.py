@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.chain_network import Link, Network, Server, Site
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
-from nfv_scheduler.model.slices import Scenario
+from nfv_scheduler.model.chains.network import Link, Network, Server, Site
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
+from nfv_scheduler.model.chains.slices import Scenario
 
 GBPS = 1_000_000
 MEAN_LIFETIME = 100.0

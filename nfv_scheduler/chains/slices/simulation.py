@@ -9,14 +9,14 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from nfv_scheduler.chains.slices.books import Books
-from nfv_scheduler.chains.slices.holding import Holding
+from nfv_scheduler.chains.slices.meter import UsageMeter
 from nfv_scheduler.chains.slices.p2c import TwoChoices
+from nfv_scheduler.chains.slices.partial_slice import Holding
 from nfv_scheduler.chains.slices.priced import Priced
-from nfv_scheduler.chains.slices.usage import UsageMeter
-from nfv_scheduler.model.chain_placement import ChainPlacement, Route
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem
-from nfv_scheduler.model.slices import UNLABELLED, Rejection, SliceDecision, SliceRun
+from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.model.chains.placement import ChainPlacement, Route
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem
+from nfv_scheduler.model.chains.slices import UNLABELLED, Rejection, SliceDecision, SliceRun
 from nfv_scheduler.search.budget import Budget
 
 

@@ -7,8 +7,8 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
+from nfv_scheduler.model.chains.slices import Scenario, SliceResult, SliceRun
 from nfv_scheduler.model.results.confidence import margin_of_error
-from nfv_scheduler.model.slices import Scenario, SliceResult, SliceRun
 
 Key = TypeVar("Key", str, int)
 

@@ -19,7 +19,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, mbps_text
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, mbps_text
 from nfv_scheduler.model.units import counted
 
 LOG = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike, read_text
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chain_network import UNLIMITED, Link, Network, Server, Site
-from nfv_scheduler.model.chain_problem import Chain, ChainProblem, Function
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Server, Site
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 LOG = logging.getLogger(__name__)
 

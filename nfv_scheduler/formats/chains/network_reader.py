@@ -9,7 +9,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chain_network import Link, Network
+from nfv_scheduler.model.chains.network import Link, Network
 
 _LINK_ALIASES = {"from": "a", "to": "b", "source": "a", "target": "b"}
 

@@ -9,7 +9,7 @@ from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains.placement_writer import placement_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.pareto import FrontPoint, Objectives, ParetoFront, ParetoStudy, Quotients
+from nfv_scheduler.model.chains.pareto import FrontPoint, Objectives, ParetoFront, ParetoStudy, Quotients
 
 
 def front_document(front: ParetoFront) -> dict[str, Any]:

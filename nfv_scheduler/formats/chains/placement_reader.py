@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
-from nfv_scheduler.model.chain_placement import Backup, ChainPlacement, Instance, Leg, Route
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Leg, Route
 
 
 class StatedPlacement(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.chain_placement import (
+from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
     ChainVerdict,

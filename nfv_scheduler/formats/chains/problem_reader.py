@@ -14,8 +14,8 @@ from nfv_scheduler.formats.chains.trace_reader import ChainListReader
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
-from nfv_scheduler.model.chain_network import Site
-from nfv_scheduler.model.chain_problem import ChainProblem, Function, by_resource_class
+from nfv_scheduler.model.chains.network import Site
+from nfv_scheduler.model.chains.problem import ChainProblem, Function, by_resource_class
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory

@@ -7,7 +7,7 @@ from typing import Any
 
 from nfv_scheduler.formats.chains.placement_writer import placement_document
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.protection import ChainAvailability, Protection
+from nfv_scheduler.model.chains.protection import ChainAvailability, Protection
 
 
 def protection_document(results: Sequence[Protection]) -> dict[str, Any]:

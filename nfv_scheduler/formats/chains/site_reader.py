@@ -10,7 +10,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chain_network import TIERS, Rack, Server, Site
+from nfv_scheduler.model.chains.network import TIERS, Rack, Server, Site
 from nfv_scheduler.model.host import RACK, ZONE, Host
 from nfv_scheduler.model.inventory import Inventory
 
@@ -112,7 +112,7 @@ class SiteReader:
 
     def _host_server(self, host: Host, defaults: Mapping[str, Node], site: Node) -> Server:
         """Aggregate metadata comes before the site's defaults."""
-        from nfv_scheduler.chains.hosts import free_resources
+        from nfv_scheduler.chains.nova_hosts import free_resources
 
         for key in ("resources", "rack"):
             if key in defaults:

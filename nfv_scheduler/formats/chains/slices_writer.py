@@ -8,7 +8,7 @@ from typing import Any
 
 from nfv_scheduler.formats.chains.placement_writer import instance_document, legs_document, placement_document
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.slices import SliceDecision, SliceResult
+from nfv_scheduler.model.chains.slices import SliceDecision, SliceResult
 
 
 def slices_document(results: Sequence[SliceResult]) -> dict[str, Any]:

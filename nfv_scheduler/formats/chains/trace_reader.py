@@ -13,7 +13,7 @@ from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.table_reader import Column, Row, read_table
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
-from nfv_scheduler.model.chain_problem import Chain
+from nfv_scheduler.model.chains.problem import Chain
 
 _COLUMNS = (
     Column("id", ("name", "chain", "slice")),

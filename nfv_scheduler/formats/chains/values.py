@@ -5,7 +5,7 @@ from __future__ import annotations
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.value import Value, fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chain_network import UNLIMITED
+from nfv_scheduler.model.chains.network import UNLIMITED
 
 _NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "~"}
 _CLASS_ALIASES = {

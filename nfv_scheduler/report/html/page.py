@@ -7,14 +7,15 @@ from typing import Any
 
 import jinja2
 
-from nfv_scheduler.model.pareto import ParetoFront, ParetoStudy
-from nfv_scheduler.model.protection import Protection
+from nfv_scheduler.model.chains.pareto import ParetoFront, ParetoStudy
+from nfv_scheduler.model.chains.protection import Protection
+from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.results.analysis import Audit, WhatIf
 from nfv_scheduler.model.results.plan import Plan
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.results.sweep import Sweep
-from nfv_scheduler.model.slices import SliceResult
-from nfv_scheduler.report.html import canvas, chain_pictures, cloud_pictures
+from nfv_scheduler.report.chains import pictures as chain_pictures
+from nfv_scheduler.report.html import canvas, cloud_pictures
 from nfv_scheduler.report.view import View, cell_text, heading_text, printable
 
 _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {

@@ -2,13 +2,13 @@ import dataclasses
 
 import pytest
 
-from nfv_scheduler.chains.pareto import psa
 from nfv_scheduler.chains.pareto.archive import Archive, Point
-from nfv_scheduler.chains.pareto.layout import Faults
+from nfv_scheduler.chains.pareto.placing.layout import Faults
+from nfv_scheduler.chains.pareto.psa import annealing as psa
 from nfv_scheduler.chains.pareto.redraw import redrawn
-from nfv_scheduler.model.chain_network import Server, Site
-from nfv_scheduler.model.chain_problem import Chain
-from nfv_scheduler.model.pareto import STARTS, Annealing, Objectives
+from nfv_scheduler.model.chains.network import Server, Site
+from nfv_scheduler.model.chains.pareto import STARTS, Annealing, Objectives
+from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem, random_problem, site
 from tests.chains.pareto.truth import exact_front, solve, vectors
 

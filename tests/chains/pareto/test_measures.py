@@ -6,8 +6,8 @@ import pytest
 from nfv_scheduler.chains.pareto import choice, indicators
 from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
-from nfv_scheduler.model.chain_placement import ChainMetrics, ChainPlacement
-from nfv_scheduler.model.pareto import FrontPoint, Objectives
+from nfv_scheduler.model.chains.pareto import FrontPoint, Objectives
+from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement
 
 FRONT = [Objectives(*each) for each in [(100, 9, 1, 10), (40, 8, 2, 20), (35, 5, 4, 40), (30, 7, 8, 80)]]
 

@@ -7,10 +7,10 @@ import math
 
 import networkx
 
-from nfv_scheduler.api import pareto
+from nfv_scheduler.api.chains import pareto
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.model.chain_placement import ChainPlacement, Instance, Route
-from nfv_scheduler.model.pareto import Annealing
+from nfv_scheduler.model.chains.pareto import Annealing
+from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.search.budget import Budget
 
 

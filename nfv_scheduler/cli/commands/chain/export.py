@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.chain_export import export_chains
+    from nfv_scheduler.api.chains.export import export_chains
 
     text = export_chains(
         args.file,

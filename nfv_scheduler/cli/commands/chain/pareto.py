@@ -6,7 +6,7 @@ from typing import Any
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.pareto import LANDMARKS, POINTS, SECONDS, STARTS, Annealing
+from nfv_scheduler.model.chains.pareto import LANDMARKS, POINTS, SECONDS, STARTS, Annealing
 
 EXAMPLE = """\
 nfv-scheduler chain pareto backbone.yaml --output front.json
@@ -88,9 +88,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.pareto import pareto_front, pareto_study
+    from nfv_scheduler.api.chains.pareto import pareto_front, pareto_study
     from nfv_scheduler.formats.chains import pareto_writer
-    from nfv_scheduler.report.pareto import front_view, study_view
+    from nfv_scheduler.report.chains.pareto import front_view, study_view
 
     names = ("algorithm", "time_limit", "seed", "start", "remove_chance", "create_chance")
     shared = {name: getattr(args, name) for name in (*names, "inventory", "trace", "jobs", "cluster")}

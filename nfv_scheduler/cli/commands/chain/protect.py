@@ -4,7 +4,7 @@ import argparse
 
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
-from nfv_scheduler.model.protection import ALGORITHMS, DEFAULT_ALPHA, DEFAULT_SECONDS, SCENARIOS
+from nfv_scheduler.model.chains.protection import ALGORITHMS, DEFAULT_ALPHA, DEFAULT_SECONDS, SCENARIOS
 
 EXAMPLE = """\
 nfv-scheduler chain protect five-nines.yaml --output protected.json
@@ -54,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.protection import protect_chains
+    from nfv_scheduler.api.chains.protection import protect_chains
     from nfv_scheduler.formats.chains.protection_writer import protection_document
-    from nfv_scheduler.report.protection import protection_view
+    from nfv_scheduler.report.chains.protection import protection_view
 
     with common.progress() as progress:
         results = protect_chains(

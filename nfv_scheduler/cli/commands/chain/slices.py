@@ -5,7 +5,7 @@ import math
 
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
-from nfv_scheduler.model.slices import ALGORITHMS, READINGS, SCENARIOS, Scenario
+from nfv_scheduler.model.chains.slices import ALGORITHMS, READINGS, SCENARIOS, Scenario
 
 EXAMPLE = """\
 nfv-scheduler chain slices --scenario mix --load 0.8 --runs 5 --algorithm p2c-2 --algorithm auto
@@ -68,9 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.slices import place_slices
+    from nfv_scheduler.api.chains.slices import place_slices
     from nfv_scheduler.formats.chains.slices_writer import slices_document
-    from nfv_scheduler.report.slices import slices_view
+    from nfv_scheduler.report.chains.slices import slices_view
 
     with common.progress() as progress:
         results = place_slices(

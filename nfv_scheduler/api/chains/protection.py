@@ -1,0 +1,138 @@
+"""Chains that meet availability targets, from a chain file or one of the paper's studies."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+
+from nfv_scheduler.api.chains.common import chosen_algorithms, load_problem, verified
+from nfv_scheduler.chains.availability.assessment import assess
+from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.protection import scenarios
+from nfv_scheduler.chains.protection.solve import IGNORE_TARGETS, solve
+from nfv_scheduler.chains.protection.state.problem import link_capacity_kbps
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.chains.network import cores
+from nfv_scheduler.model.chains.placement import ChainPlacement
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.chains.protection import (
+    ALGORITHMS,
+    DEFAULT_ALPHA,
+    DEFAULT_SECONDS,
+    SCENARIOS,
+    Protection,
+)
+from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.interruption import search_budget
+
+LOG = logging.getLogger(__name__)
+
+
+def protect_chains(
+    file: PathLike | None = None,
+    *,
+    scenario: str | None = None,
+    chains: int | None = None,
+    slots: int | None = None,
+    draw: int | None = None,
+    algorithm: str | Sequence[str] = "auto",
+    alpha: float = DEFAULT_ALPHA,
+    inventory: PathLike | None = None,
+    trace: PathLike | None = None,
+    seed: int = 0,
+    time_limit: float = DEFAULT_SECONDS,
+    progress: Progress | None = None,
+) -> list[Protection]:
+    """Place primaries, backups and routes: one result for each algorithm, each within ``time_limit``."""
+    if (file is None) == (scenario is None):
+        raise InputError("chains come from either a chain file or a scenario", fix="give one of them")
+    if not 0 <= alpha <= 1:
+        raise InputError(f"alpha is {alpha:g}", fix="give a weight from 0 to 1; the paper's 10 means 10/11")
+    algorithms = chosen_algorithms(algorithm, ALGORITHMS)
+    options = {"chains": chains, "slots": slots, "draw": draw, "inventory": inventory, "trace": trace}
+    applicable = {
+        None: ("inventory", "trace"),
+        "eight-node": ("slots", "draw"),
+        "twenty-node": ("slots", "chains"),
+    }
+    if scenario not in applicable:
+        raise InputError(f"there is no scenario {scenario!r}", fix=suggest(str(scenario), SCENARIOS))
+    for name, value in options.items():
+        if value is not None and name not in applicable[scenario]:
+            raise InputError(f"{name} does not apply to {scenario or 'a chain file'}", fix="drop it")
+    started = time.monotonic()
+    problem = load_problem(file, inventory, trace) if file else _study(scenario, chains, slots, draw, seed)
+    _warn_of_defaults(problem)
+
+    results = []
+    for name in algorithms:
+        with search_budget(time_limit, seed, progress) as budget:
+            budget.seconds = max(time_limit / 2, time_limit - (time.monotonic() - started))
+            results.append(protect(problem, name, budget, alpha))
+        if budget.interrupted:
+            break
+        started = time.monotonic()
+    return results
+
+
+def _study(
+    name: str | None, chains: int | None, slots: int | None, draw: int | None, seed: int
+) -> ChainProblem:
+    ranges = {"chains": (chains, 1, limits.CHAINS), "slots": (slots, 1, limits.CPUS)}
+    ranges["draw"] = draw, 0, len(scenarios.EIGHT_NODE_DRAWS) - 1
+    for option, (value, least, most) in ranges.items():
+        if value is not None and not least <= value <= most:
+            raise InputError(f"{option} is {value}", fix=f"give {least} to {most:,}")
+    if name == "eight-node":
+        return scenarios.eight_node(draw or 0, slots or scenarios.SLOTS)
+    return scenarios.generated(chains or scenarios.CHAINS, seed, slots or scenarios.SLOTS)
+
+
+def _warn_of_defaults(problem: ChainProblem) -> None:
+    perfect = [server.name for server in problem.servers.values() if server.availability == 1]
+    if not any(chain.min_availability for chain in problem.chains):
+        LOG.warning("no chain has a min_availability, so none needs a backup")
+    elif perfect:
+        names = ", ".join(perfect[:3]) + ", ..." * (len(perfect) > 3)
+        LOG.warning("servers with no availability below 1 are taken never to fail: %s", names)
+
+
+def protect(
+    problem: ChainProblem, algorithm: str, budget: Budget, alpha: float = DEFAULT_ALPHA
+) -> Protection:
+    """Search, check and assess, all within the budget."""
+
+    def is_valid(placement: ChainPlacement) -> bool:
+        if not check_placement(problem, placement).valid:
+            return False
+        return all(each.meets_target for each in assess(problem, placement, budget).values())
+
+    uses = sum(len(chain.functions) for chain in problem.chains)
+    # What it takes, with room to spare, to start up and to compute the true availabilities.
+    reserve = 2 + 0.015 * uses
+    solution = solve(
+        problem, algorithm, alpha, budget.share(max(0.6, 1 - reserve / budget.seconds)), is_valid
+    )
+    placement = solution.placement
+    metrics = verified(
+        problem.without_targets() if algorithm in IGNORE_TARGETS else problem, placement
+    ).metrics
+    reached = {chain: each.least_loss for chain, each in solution.refusals.items()}
+    return Protection(
+        algorithm=algorithm,
+        problem=problem,
+        placement=placement,
+        metrics=metrics,
+        availability=assess(problem, placement, budget),
+        best_reachable={chain: 1 - loss for chain, loss in reached.items() if loss is not None},
+        alpha=alpha,
+        objective=solution.objective(metrics.standbys, metrics.link_kbps),
+        lower_bound=solution.least_backups,
+        objective_bound=solution.least_objective,
+        cpu_share=metrics.cpu / max(1, sum(cores(each.resources) for each in problem.servers.values())),
+        link_share=metrics.link_kbps / link_capacity_kbps(problem),
+        seconds=budget.elapsed,
+    )

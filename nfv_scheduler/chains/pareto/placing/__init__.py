@@ -1,0 +1,1 @@
+"""One placement in the making, and the ways to route chains into it."""

@@ -1,0 +1,1 @@
+"""The Pareto simulated annealing of Lange et al."""

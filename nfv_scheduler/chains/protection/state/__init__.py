@@ -1,0 +1,1 @@
+"""The state that every protection search changes: hosts, standbys and routes."""

@@ -1,0 +1,1 @@
+"""Service chains: networks, functions, placements, and the results of the chain commands."""

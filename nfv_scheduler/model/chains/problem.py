@@ -1,0 +1,173 @@
+"""Functions, the chains that they form, and everything a chain solver is given."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Mapping
+
+from nfv_scheduler.model.chains.network import Network, Rack, Server, Site, check_availability, cores
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.host import RACK, Resources
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.request import Request
+
+# The resource classes that hosts have, with their fields in ``Resources``.
+HOST_RESOURCES = {"VCPU": "vcpus", "PCPU": "pcpus", "MEMORY_MB": "memory_mib", "DISK_GB": "disk_gib"}
+
+
+def by_resource_class(resources: Resources) -> dict[str, int]:
+    amounts = {name: getattr(resources, field) for name, field in HOST_RESOURCES.items()}
+    return {name: amount for name, amount in amounts.items() if amount}
+
+
+@dataclasses.dataclass(frozen=True)
+class Function:
+    """A kind of network function, and what one instance of it takes.
+
+    With ``throughput_kbps``, chains share an instance up to that traffic; without, each use has
+    its own. The three caps count every instance of the function, standbys included. With a ``flavor``,
+    ``resources`` is what that flavor books.
+    """
+
+    name: str
+    resources: Mapping[str, int]
+    delay_us: int = 0
+    throughput_kbps: int | None = None
+    max_instances: int | None = None
+    max_per_host: int | None = None
+    max_per_rack: int | None = None
+    flavor: Flavor | None = None
+
+    def __post_init__(self) -> None:
+        if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
+            raise ValueError(f"function {self.name} has a negative size or delay")
+        if self.throughput_kbps is not None and self.throughput_kbps <= 0:
+            raise ValueError(f"the throughput of function {self.name} must be above 0")
+
+    @property
+    def cpu(self) -> int:
+        return cores(self.resources)
+
+    @property
+    def is_shared(self) -> bool:
+        return self.throughput_kbps is not None
+
+    @functools.cached_property
+    def request(self) -> Request:
+        """What one instance asks of Nova. Raises ValueError if no flavor can express it."""
+        flavor = self.flavor or self._flavor_from_resources()
+        per_rack = ((RACK, self.max_per_rack),) if self.max_per_rack else ()
+        limits = Limits(self.max_per_host, per_rack).tightened(flavor.limits)
+        return Request(self.name, flavor, Group(f"chain-{self.name}", limits=limits) if limits else None)
+
+    def _flavor_from_resources(self) -> Flavor:
+        needs = {name: amount for name, amount in self.resources.items() if amount}
+        if not self.cpu or "MEMORY_MB" not in needs or {"VCPU", "PCPU"} <= needs.keys():
+            raise ValueError(
+                f"Nova cannot run function {self.name}; give it a flavor, or MEMORY_MB and either VCPU or PCPU"
+            )
+        specs = {f"resources:{name}": str(needs[name]) for name in needs if name not in HOST_RESOURCES}
+        if "PCPU" in needs:
+            specs |= {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small"}
+        disk_gib = needs.get("DISK_GB", 0)
+        return Flavor(f"chain-{self.name}", self.cpu, needs["MEMORY_MB"], disk_gib, extra_specs=specs)
+
+
+@dataclasses.dataclass(frozen=True)
+class Chain:
+    """Traffic from a source through functions in order, and on to a sink if there is one.
+
+    Leg ``i`` ends at function ``i``, so leg 0 is the access leg; a sink adds one leg more.
+    ``max_delay_us`` covers links and processing, ``leg_max_delay_us`` links alone. A chain with
+    no ``lifetime`` never ends.
+    """
+
+    id: str
+    source: str
+    functions: tuple[str, ...]
+    kbps: int
+    sink: str | None = None
+    max_delay_us: int | None = None
+    leg_max_delay_us: tuple[int | None, ...] = ()
+    min_availability: float | None = None
+    arrival: float = 0.0
+    lifetime: float | None = None
+    slice_class: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.leg_count:
+            raise ValueError(f"chain {self.id} has neither functions nor a sink")
+        if self.kbps < 0:
+            raise ValueError(f"chain {self.id} has a negative bandwidth")
+        if self.leg_max_delay_us and len(self.leg_max_delay_us) != self.leg_count:
+            raise ValueError(
+                f"chain {self.id} has {self.leg_count} legs (one to each function, and one to the"
+                f" sink if any) but {len(self.leg_max_delay_us)} leg limits"
+            )
+        if self.lifetime is not None and self.lifetime <= 0:
+            raise ValueError(f"the lifetime of chain {self.id} must be above 0")
+        check_availability(self.min_availability, "min_availability")
+
+    @property
+    def leg_count(self) -> int:
+        return len(self.functions) + (self.sink is not None)
+
+    @property
+    def departure(self) -> float:
+        # Rounded, so that a slice of 0.1 + 0.2 has left when the next arrives at 0.3.
+        return math.inf if self.lifetime is None else round(self.arrival + self.lifetime, 9)
+
+    def leg_limit_us(self, leg: int) -> int | None:
+        return self.leg_max_delay_us[leg] if self.leg_max_delay_us else None
+
+    def is_alive(self, time: float) -> bool:
+        return self.arrival <= time < self.departure
+
+
+@dataclasses.dataclass(frozen=True)
+class ChainProblem:
+    """A network, its sites by node, functions by name, and the chains to place.
+
+    Rack names hold across sites. A rack that ``racks`` leaves out never fails as a whole.
+    ``inventory`` describes the servers that are hosts.
+    """
+
+    network: Network
+    sites: Mapping[str, Site]
+    functions: Mapping[str, Function]
+    chains: tuple[Chain, ...] = ()
+    racks: Mapping[str, Rack] = dataclasses.field(default_factory=dict)
+    inventory: Inventory | None = None
+    cell_strategy: str = "spread"
+
+    def __post_init__(self) -> None:
+        nodes = set(self.network.nodes)
+        for name in self.sites:
+            if name not in nodes:
+                raise ValueError(f"site {name} is not a node of the network")
+        if len(self.chain_by_id) != len(self.chains):
+            raise ValueError("two chains have the same id")
+        for chain in self.chains:
+            if chain.source not in nodes or not (chain.sink is None or chain.sink in nodes):
+                raise ValueError(f"chain {chain.id} starts or ends outside the network")
+            if any(name not in self.functions for name in chain.functions):
+                raise ValueError(f"chain {chain.id} uses a function that is not defined")
+
+    @functools.cached_property
+    def chain_by_id(self) -> dict[str, Chain]:
+        return {chain.id: chain for chain in self.chains}
+
+    @functools.cached_property
+    def servers(self) -> dict[tuple[str, str], Server]:
+        """Every server by site and name, site after site."""
+        return {(site.name, server.name): server for site in self.sites.values() for server in site.servers}
+
+    def processing_us(self, chain: Chain) -> int:
+        return sum(self.functions[name].delay_us for name in chain.functions)
+
+    def without_targets(self) -> ChainProblem:
+        chains = tuple(dataclasses.replace(chain, min_availability=None) for chain in self.chains)
+        return dataclasses.replace(self, chains=chains)

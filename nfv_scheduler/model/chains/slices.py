@@ -1,0 +1,131 @@
+"""What is asked of an online slice study, and what it finds."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, Instance, Leg
+from nfv_scheduler.model.chains.problem import ChainProblem
+
+ALGORITHMS = ("p2c-1", "p2c-2", "ilp1", "ilp2", "auto")
+SCENARIOS = ("bef", "urllc", "embb", "mix")
+READINGS = ("flat", "base")
+# Stands in for the tier of a site, or the class of a slice, that has none.
+UNLABELLED = "other"
+
+
+@dataclasses.dataclass(frozen=True)
+class Scenario:
+    """One of the paper's studies. ``scale`` multiplies servers, links' capacity and arrivals."""
+
+    name: str
+    load: float = 0.8
+    reading: str = "flat"
+    scale: int = 1
+    horizon: float = 2000.0
+
+    def __post_init__(self) -> None:
+        if self.name not in SCENARIOS:
+            raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}, not {self.name!r}")
+        if self.reading not in READINGS:
+            raise ValueError(f"reading must be one of {', '.join(READINGS)}, not {self.reading!r}")
+        for field in ("load", "scale", "horizon"):
+            if not getattr(self, field) > 0:
+                raise ValueError(f"{field} must be above 0, not {getattr(self, field)}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Rejection:
+    """Why a slice was refused: a stable code, the leg that could not be made, and words.
+
+    Leg ``i`` ends at function ``i``; the one after the last function ends at the sink.
+    """
+
+    cause: str
+    position: int
+    detail: str
+
+
+@dataclasses.dataclass(frozen=True)
+class SliceDecision:
+    """Where one slice went, or why it went nowhere."""
+
+    id: str
+    time: float
+    instances: tuple[Instance, ...] = ()
+    legs: tuple[Leg, ...] = ()
+    rejection: Rejection | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class UsageSample:
+    """The share of each tier's CPU in use, and the bandwidth booked on links and spokes."""
+
+    time: float
+    cpu_by_tier: Mapping[str, float]
+    kbps: float
+
+
+@dataclasses.dataclass(frozen=True)
+class SliceRun:
+    """One pass over one trace. ``mean_use`` is averaged over time, up to its ``time``."""
+
+    arrived_by_class: Mapping[str, int]
+    rejected_by_class: Mapping[str, int]
+    rejected_by_position: Mapping[int, int]
+    rejected_by_cause: Mapping[str, int]
+    accepted_kbps: int
+    cpu_seconds: float
+    mean_use: UsageSample
+    timeline: tuple[UsageSample, ...]
+    complete: bool
+    decisions: tuple[SliceDecision, ...] = ()
+    placement: ChainPlacement | None = None
+    metrics: ChainMetrics | None = None
+
+    @property
+    def arrived(self) -> int:
+        return sum(self.arrived_by_class.values())
+
+    @property
+    def rejected(self) -> int:
+        return sum(self.rejected_by_class.values())
+
+    @property
+    def blocking(self) -> float:
+        return self.rejected / max(self.arrived, 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class SliceResult:
+    """One algorithm on one scenario or trace, over all its runs.
+
+    ``blocking`` is the mean of the runs' shares of requests rejected, and ``interval`` its 95%
+    confidence interval, given two runs or more. Blocking by position and by cause are shares of
+    all requests; blocking by class is a share of that class.
+    """
+
+    algorithm: str
+    scenario: Scenario | None
+    runs: tuple[SliceRun, ...]
+    blocking: float
+    interval: tuple[float, float] | None
+    blocking_by_class: Mapping[str, float]
+    blocking_by_position: Mapping[int, float]
+    blocking_by_cause: Mapping[str, float]
+    cpu_by_tier: Mapping[str, float]
+    mean_kbps: float
+    kbps_per_slice: float
+    ms_per_request: float
+    complete: bool
+    #: The user's own network, if it was no scenario.
+    problem: ChainProblem | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def arrived(self) -> int:
+        return sum(run.arrived for run in self.runs)
+
+    @property
+    def rejected(self) -> int:
+        return sum(run.rejected for run in self.runs)

@@ -1,0 +1,1 @@
+"""Tables and pictures for the results of the chain commands."""

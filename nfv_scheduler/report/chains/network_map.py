@@ -1,0 +1,113 @@
+"""Chains drawn on their network."""
+
+from __future__ import annotations
+
+import collections
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import networkx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from nfv_scheduler.model.chains.placement import ChainPlacement, Leg
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.report.html import canvas
+from nfv_scheduler.report.html.canvas import Picture
+
+_CHAINS_DRAWN, _NODES_NAMED = 6, 60
+
+
+def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) -> Picture:
+    at = _layout(problem)
+    figure = canvas.new_figure(6.2)
+    axes = figure.subplots()
+    axes.set_axis_off()
+    use = collections.Counter(
+        frozenset(hop) for route in placement.chains.values() for hop in _hops(route.legs)
+    )
+    links = [(link.a, link.b) for link in problem.network.links]
+    widths = [0.6 + 12 * use[frozenset(link)] / max(6, *use.values(), 0) for link in links]
+    axes.add_collection(
+        LineCollection([[at[a], at[b]] for a, b in links], colors="#D9D9D9", linewidths=widths, zorder=0)
+    )
+
+    longest = sorted(placement.chains, key=lambda name: -len(_hops(placement.chains[name].legs)))[
+        :_CHAINS_DRAWN
+    ]
+    handles = []
+    for index, name in enumerate(longest):
+        route, style = placement.chains[name], canvas.series(index, markers=True)
+        shift = 0.016 * (index - (len(longest) - 1) / 2)
+        detours = [leg for backup in route.backups for leg in backup.legs]
+        for legs, width, dashes in ((route.legs, 2.0, "-"), (detours, 1.0, ":")):
+            lines = [_beside(at, hop, shift) for hop in _hops(legs)]
+            axes.add_collection(
+                LineCollection(lines, colors=style["color"], linewidths=width, linestyles=dashes, zorder=1)
+            )
+            for start, end in lines if dashes == "-" else ():
+                axes.plot(
+                    *(start + (end - start) * (0.3 + 0.08 * index)),
+                    marker=style["marker"],
+                    color=style["color"],
+                    markersize=5,
+                )
+        handles.append(Line2D([], [], label=canvas.label(name, 20), **{**style, "linestyle": "-"}))
+    _draw_nodes(axes, at, placement)
+    axes.margins(0.07)
+    if handles:
+        figure.legend(handles=handles, loc="outside right upper")
+    caption = "A link is wider the more chains use it. Squares are sites with instances; + counts standbys."
+    caption += " Dotted lines are the detours to backups." * any(
+        route.backups for route in placement.chains.values()
+    )
+    caption += f" The {len(longest)} longest of {len(placement.chains):,} chains are drawn." * (
+        len(longest) < len(placement.chains)
+    )
+    return Picture(title, caption, [canvas.svg(figure)])
+
+
+def _hops(legs: Sequence[Leg]) -> list[tuple[str, str]]:
+    return [hop for leg in legs for hop in itertools.pairwise(leg)]
+
+
+def _layout(problem: ChainProblem) -> dict[str, Any]:
+    graph = networkx.Graph()
+    graph.add_nodes_from(problem.network.nodes)
+    graph.add_edges_from((link.a, link.b) for link in problem.network.links)
+    # networkx needs SciPy for its spring layout from 500 nodes on.
+    if len(graph) >= 500:
+        return networkx.circular_layout(graph)
+    return networkx.spring_layout(
+        graph, pos=networkx.spectral_layout(graph) if len(graph) > 60 else None, seed=1, iterations=200
+    )
+
+
+def _beside(at: Mapping[str, Any], hop: tuple[str, str], shift: float) -> Any:
+    """The link, moved sideways so that chains on it do not hide each other."""
+    ends = np.array([at[node] for node in sorted(hop)])
+    along = ends[1] - ends[0]
+    return ends + shift * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1)
+
+
+def _draw_nodes(axes: Any, at: Mapping[str, Any], placement: ChainPlacement) -> None:
+    counts = collections.Counter((each.site, each.standby) for each in placement.instances)
+    for node, point in at.items():
+        running, standing = counts[node, False], counts[node, True]
+        if running or standing:
+            box = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": canvas.INK}
+            axes.text(
+                *point,
+                f"{running}" + f"+{standing}" * bool(standing),
+                ha="center",
+                va="center",
+                bbox=box,
+                fontsize=8,
+            )
+        axes.plot(*point, marker="o", markersize=6, color="white", markeredgecolor=canvas.INK, zorder=2)
+        if len(at) <= _NODES_NAMED:
+            axes.annotate(
+                canvas.label(node, 20), point, (0, 11), textcoords="offset points", ha="center", fontsize=8
+            )

@@ -1,0 +1,145 @@
+"""Fronts and studies, for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.model.chains.pareto import Objectives, ParetoFront, ParetoStudy, Quotients
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.chains.verdicts import instances_table
+from nfv_scheduler.report.view import Table, View
+
+_OBSTACLES_SHOWN, _CHAINS_SHOWN = 20, 6
+
+
+def front_view(front: ParetoFront, history: bool = False) -> View:
+    if not front.points:
+        return _obstacles_view(front)
+    tables = [_telling_table(front)]
+    if front.picked is not None:
+        tables.append(instances_table(front.points[front.picked].placement))
+    records = Table(
+        ["point", *Objectives._fields, "weighted_sum", "role"],
+        [
+            [n, *each.objectives, round(each.weighted_sum, 4), _roles(front, n)]
+            for n, each in enumerate(front.points)
+        ],
+    )
+    if history:
+        rows = [
+            [
+                round(each.seconds, 2),
+                each.points,
+                *_rounded([each.hypervolume, each.epsilon, each.weighted_sum], 4),
+            ]
+            for each in front.history
+        ]
+        records = Table(["seconds", "points", *Quotients._fields], rows, "Indicators over time")
+        tables.append(records)
+    notes = ["Delay and hops are sums over all chains. No one placement need reach every bound."]
+    if len(front.points) > 1:
+        kept = f", kept from {front.found:,}" if front.found > len(front.points) else ""
+        notes.append(f"--format csv or json lists all {len(front.points):,} points{kept}.")
+    return View(_headline(front), tables, notes, records)
+
+
+def _rounded(numbers: Sequence[float], digits: int) -> list[float]:
+    return [round(number, digits) for number in numbers]
+
+
+def _ms(delay_us: int) -> str:
+    return f"{delay_us / 1000:,.3f}".rstrip("0").rstrip(".") + " ms"
+
+
+def _headline(front: ParetoFront) -> str:
+    cheapest, fastest = (front.points[front.landmarks[name]].objectives for name in ("cheapest", "fastest"))
+
+    def words(point: Objectives) -> str:
+        return f"{counted(point.cpu, 'core')} for a total delay of {_ms(point.delay_us)}"
+
+    if front.picked is not None:
+        return f"Point {front.picked} is the best choice: {words(front.points[front.picked].objectives)}."
+    if front.choosing:
+        return "No point of the front is within the caps."
+    if len(front.points) == 1:
+        return f"The front is one placement: {words(cheapest)}."
+    if cheapest == fastest:
+        return f"The cheapest placement found is also the fastest: {words(cheapest)}."
+    saved, cores = _ms(cheapest.delay_us - fastest.delay_us), counted(fastest.cpu - cheapest.cpu, "more core")
+    return f"The cheapest placement found takes {words(cheapest)}; {cores} would save {saved}."
+
+
+def _roles(front: ParetoFront, position: int) -> str:
+    roles = [name for name, at in front.landmarks.items() if at == position]
+    if len(roles) > 1 and "knee" in roles:
+        roles.remove("knee")
+    return ", ".join(roles + ["picked"] * (position == front.picked))
+
+
+def _telling_table(front: ParetoFront) -> Table:
+    """Each row's price is that of the step from the row above."""
+    points = [point.objectives for point in front.points]
+    shown = {n: _roles(front, n) for n in (*front.landmarks.values(), front.picked) if n is not None}
+    fewest_hops = min(range(len(points)), key=lambda n: (points[n].hops, n not in shown, points[n].cpu))
+    rows: list[list[Any]] = []
+    above = None
+    for position in sorted(shown, key=lambda n: (points[n].cpu, n)):
+        point, price = points[position], None
+        if above and point.delay_us < above.delay_us:
+            price = float(f"{(point.cpu - above.cpu) * 1000 / (above.delay_us - point.delay_us):.3g}")
+        rows.append([shown[position], position, *point, price])
+        above = point
+    if fewest_hops not in shown:
+        rows.append(["fewest hops", fewest_hops, *points[fewest_hops], None])
+    rows.append(["lower bound", None, *(front.bounds or ()), None])
+    return Table(["", "point", *Objectives._fields, "cores per ms saved"], rows)
+
+
+def _obstacles_view(front: ParetoFront) -> View:
+    columns = ["limit", "chains", "detail"]
+    rows = []
+    for each in front.obstacles[:_OBSTACLES_SHOWN]:
+        more = len(each.chains) - _CHAINS_SHOWN
+        rows.append(
+            [
+                each.limit,
+                ", ".join(each.chains[:_CHAINS_SHOWN]) + f" and {more:,} more" * (more > 0),
+                each.detail,
+            ]
+        )
+    hidden = len(front.obstacles) - len(rows)
+    notes = [f"{hidden:,} more are in --format csv or json."] if hidden else []
+    if front.proven_infeasible:
+        headline = "No placement is feasible."
+    else:
+        headline = f"{front.algorithm} found no feasible placement. Its best attempt breaks these limits."
+        advice = "a longer --time-limit" if front.algorithm == "auto" else "--algorithm auto"
+        notes.append(f"That is no proof that there is none: try {advice}.")
+    records = [[each.limit, chain, each.detail] for each in front.obstacles for chain in each.chains]
+    return View(headline, [Table(columns, rows)], notes, Table(["limit", "chain", "detail"], records))
+
+
+def study_view(study: ParetoStudy) -> View:
+    rows = [
+        [
+            number,
+            len(run.front),
+            run.bounds.delay_us if run.bounds else None,
+            min((point.delay_us for point in run.front), default=None),
+            min((point.cpu for point in run.front), default=None),
+            *(_rounded(run.quotients, 3) if run.quotients else [None] * 3),
+        ]
+        for number, run in enumerate(study.runs)
+    ]
+    columns = ["run", "points", "delay_bound_us", "least_delay_us", "least_cpu", *Quotients._fields]
+    compared, mean = sum(run.quotients is not None for run in study.runs), study.mean
+    if mean is None:
+        return View(
+            f"No redrawn set was placed by both {study.algorithm} and viterbi.", [Table(columns, rows)]
+        )
+    headline = (
+        f"Over {counted(compared, 'redrawn set')}, {study.algorithm} scores {mean.hypervolume:.2f} times as well as"
+        f" viterbi by hypervolume, {mean.epsilon:.2f} by epsilon and {mean.weighted_sum:.2f} by weighted sum."
+    )
+    return View(headline, [Table(columns, rows)], [f"A quotient above 1 favours {study.algorithm}."])

@@ -1,0 +1,119 @@
+"""Protected placements, for a terminal."""
+
+from __future__ import annotations
+
+import collections
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+from nfv_scheduler.model.chains.protection import Protection, availability_text
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.view import Table, View
+
+_ROWS_SHOWN = 30
+_MINUTES_A_YEAR = 365.25 * 24 * 60
+
+
+def protection_view(results: Sequence[Protection]) -> View:
+    summary = [_summary(result) for result in results]
+    overview = Table(list(summary[0]), [list(row.values()) for row in summary])
+    rejected = [[each.algorithm, *item] for each in results for item in each.placement.rejected.items()]
+    refusals = Table(["algorithm", "chain", "reason"], rejected, "Not placed")
+    if len(results) > 1:
+        return _shortened(_comparison_headline(results), [overview, refusals], overview)
+    chains = _chains_table(results[0])
+    records = Table(
+        [*chains.columns, "rejected"],
+        [[*row, None] for row in chains.rows]
+        + [[chain, *[None] * (len(chains.columns) - 1), reason] for _, chain, reason in rejected],
+    )
+    return _shortened(
+        _headline(results[0]), [overview, refusals, chains, _standbys_table(results[0])], records
+    )
+
+
+def _shortened(headline: str, tables: list[Table], records: Table) -> View:
+    shown = [Table(each.columns, each.rows[:_ROWS_SHOWN], each.title) for each in tables]
+    is_cut = any(len(each.rows) > _ROWS_SHOWN for each in tables)
+    return View(
+        headline,
+        shown,
+        [f"Tables stop at {_ROWS_SHOWN} rows; --format json has everything."] * is_cut,
+        records,
+    )
+
+
+def _met(result: Protection) -> int:
+    return len(result.availability) - len(result.short_chains)
+
+
+def _headline(result: Protection) -> str:
+    chains, backups = len(result.problem.chains), counted(result.backups, "backup")
+    if not result.satisfied:
+        failing = [*result.placement.rejected, *result.short_chains]
+        names = ", ".join(failing[:5]) + f" and {len(failing) - 5:,} more" * (len(failing) > 5)
+        return f"Targets are met for {_met(result):,} of {counted(chains, 'chain')}, with {backups}; not for {names}."
+    answer = f"Every target is met, with {backups} for {counted(chains, 'chain')}"
+    if result.lower_bound is None:
+        return f"{answer}."
+    scope = " without sharing" * (result.algorithm == "dedicated")
+    if result.optimal:
+        return f"{answer}: the fewest possible{scope}."
+    return f"{answer}; the lower bound{scope} is {result.lower_bound:,}."
+
+
+def _comparison_headline(results: Sequence[Protection]) -> str:
+    satisfied = sorted((each for each in results if each.satisfied), key=lambda each: each.backups)
+    if not satisfied:
+        return "No algorithm meets every target."
+    return f"Backups to meet every target: {', '.join(f'{each.algorithm} {each.backups:,}' for each in satisfied)}."
+
+
+def _summary(result: Protection) -> dict[str, Any]:
+    losses = [each.true.loss for each in result.availability.values()]
+    return {
+        "algorithm": result.algorithm,
+        "chains_met": _met(result),
+        "backups": result.backups,
+        "lower_bound": result.lower_bound,
+        "worst": availability_text(max(losses)) if losses else None,
+        "mean": availability_text(statistics.fmean(losses)) if losses else None,
+        "cpu": result.metrics.cpu,
+        "cpu_%": round(100 * result.cpu_share, 1),
+        "link_mbps": result.metrics.link_kbps / 1000,
+        "link_%": round(100 * result.link_share, 1),
+        "gap_%": None if result.gap is None else round(100 * result.gap, 1),
+        "seconds": round(result.seconds, 1),
+    }
+
+
+def _chains_table(result: Protection) -> Table:
+    server_of = {each.id: each.server for each in result.placement.instances}
+    rows = []
+    for chain, reached in sorted(result.availability.items(), key=lambda item: item[1].meets_target):
+        true = reached.true
+        rows.append(
+            [
+                chain,
+                reached.target,
+                availability_text(reached.formula_loss),
+                availability_text(true.loss),
+                float(f"{true.margin:.1e}") if true.method == "simulation" else "exact",
+                round(true.loss * _MINUTES_A_YEAR, 2),
+                " > ".join(server_of[each] for each in result.placement.chains[chain].instances),
+            ]
+        )
+    return Table(
+        ["chain", "target", "formula", "true", "margin", "down_min_a_year", "primaries"], rows, "Availability"
+    )
+
+
+def _standbys_table(result: Protection) -> Table:
+    users = collections.defaultdict(list)
+    for chain, route in result.placement.chains.items():
+        for backup in route.backups:
+            users[backup.instance].append(chain)
+    standbys = (each for each in result.placement.instances if each.standby)
+    rows = [[each.id, each.site, each.server, ", ".join(users[each.id])] for each in standbys]
+    return Table(["standby", "site", "server", "protects"], rows, "Backups")

@@ -1,0 +1,58 @@
+"""Chain placements and the checker's verdicts, for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
+from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.view import Table, View
+
+_VIOLATIONS_SHOWN = 50
+
+
+def instances_table(placement: ChainPlacement) -> Table:
+    rows = [
+        [each.id, each.function, each.site, each.server, "standby" if each.standby else "active"]
+        for each in placement.instances
+    ]
+    return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
+
+
+def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
+    broken = [
+        [point, each.rule, each.subject, each.detail]
+        for point, verdict in enumerate(verdicts)
+        for each in verdict.violations
+    ]
+    metrics = [
+        [point, verdict.valid, each.delay_us, each.hops, each.instances, each.cpu, each.link_kbps / 1000]
+        for point, verdict in enumerate(verdicts)
+        for each in [verdict.metrics]
+    ]
+    # A lone placement needs no point number.
+    start = int(len(verdicts) == 1)
+    rule_columns = ["point", "rule", "subject", "detail"][start:]
+    metric_columns = ["point", "valid", "delay_us", "hops", "instances", "cpu", "link_mbps"][start:]
+    broken, metrics = [row[start:] for row in broken], [row[start:] for row in metrics]
+    hidden = len(broken) - _VIOLATIONS_SHOWN
+    return View(
+        _verdicts_headline(verdicts, len(broken)),
+        [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, metrics)],
+        [f"{hidden:,} more are in --format csv or json."] if hidden > 0 else [],
+        records=Table(rule_columns, broken),
+    )
+
+
+def _verdicts_headline(verdicts: Sequence[ChainVerdict], violations: int) -> str:
+    if len(verdicts) > 1:
+        invalid = sum(not verdict.valid for verdict in verdicts)
+        if invalid:
+            return f"The front is not valid: rules are broken at {invalid:,} of its {len(verdicts):,} points."
+        return f"All {len(verdicts):,} points of the front are valid."
+    if violations:
+        return f"The placement is not valid: {counted(violations, 'violation')}."
+    chains, instances = len(verdicts[0].chain_delay_us), verdicts[0].metrics.instances
+    return (
+        f"The placement is valid: it carries {counted(chains, 'chain')} on {counted(instances, 'instance')}."
+    )

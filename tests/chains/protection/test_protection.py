@@ -1,0 +1,170 @@
+import dataclasses
+import itertools
+import json
+import random
+
+import pytest
+
+from nfv_scheduler.api.chains.protection import protect
+from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.protection import annealing, genetic, scenarios
+from nfv_scheduler.chains.protection.bound import least_backups
+from nfv_scheduler.chains.protection.exact.stages import Exact
+from nfv_scheduler.chains.protection.insertion import Inserter, Style
+from nfv_scheduler.chains.protection.state.layout import Layout
+from nfv_scheduler.chains.protection.state.problem import Ground
+from nfv_scheduler.model.chains.network import Rack
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.problem import Chain
+from nfv_scheduler.model.chains.protection import ALGORITHMS
+from nfv_scheduler.search.budget import Budget
+from tests.chains.builders import function, problem, random_problem, site
+
+
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    """Fewer moves, where a time limit would make results depend on the machine."""
+    monkeypatch.setattr(annealing, "_POLISH_MOVES_PER_USE", 20)
+    monkeypatch.setattr(annealing, "_REPAIR_MOVES", 20)
+    monkeypatch.setattr(annealing, "_IDLE_ROUNDS", 2)
+    monkeypatch.setattr(genetic, "GENERATIONS", 3)
+
+
+def with_targets(seed):
+    """Every kind of limit binds now and then, and racks fail."""
+    rng, case = random.Random(seed), random_problem(seed, chains=3, longest=2)
+    sites = {
+        name: dataclasses.replace(
+            each,
+            servers=tuple(
+                dataclasses.replace(server, availability=rng.choice([0.9, 0.97]), mttr_h=rng.choice([1, 5]))
+                for server in each.servers
+            ),
+        )
+        for name, each in case.sites.items()
+    }
+    chains = tuple(
+        dataclasses.replace(c, min_availability=rng.choice([None, 0.9, 0.98])) for c in case.chains
+    )
+    return dataclasses.replace(case, sites=sites, chains=chains, racks={"r1": Rack(0.99)})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_algorithm_keeps_every_rule_and_none_beats_the_exact_bounds(seed):
+    case = with_targets(seed)
+    results = {name: protect(case, name, Budget(60, seed)) for name in ALGORITHMS}
+    exact = results["exact"]
+    for name, result in results.items():
+        rules = {each.rule for each in check_placement(case, result.placement).violations}
+        assert all(result.placement.rejected.values())
+        if name in ("none", "random"):
+            assert rules <= {"availability"}
+            continue
+        assert not rules and not result.short_chains
+        if result.placement.chains.keys() == exact.placement.chains.keys():
+            assert result.backups >= exact.lower_bound
+            assert result.objective >= exact.objective_bound * (1 - 1e-6)
+
+
+def line(seed):
+    """Two chains of one function on a line of four nodes, where a route follows from its ends."""
+    rng = random.Random(seed)
+    sites = [site(name, rng.randint(1, 2), availability=rng.choice([0.9, 0.93, 0.97])) for name in "abcd"]
+    target = rng.choice([0.96, 0.99, 0.994, 0.997])
+    chains = [
+        Chain(
+            name,
+            rng.choice("abcd"),
+            ("f",),
+            rng.randint(1, 2),
+            rng.choice("abcd"),
+            5,
+            min_availability=target,
+        )
+        for name in "xy"
+    ]
+    return problem([(a, b, 9, 1) for a, b in ("ab", "bc", "cd")], sites, [function("f")], chains)
+
+
+def every_placement(case):
+    def legs(chain, via):
+        ends = itertools.pairwise(map("abcd".index, (chain.source, via, chain.sink)))
+        return tuple(tuple("abcd"[a : b + 1] if a <= b else "abcd"[b : a + 1][::-1]) for a, b in ends)
+
+    roles = list(itertools.product("abcd", ["x", "y", "xy"]))
+    for homes, count in itertools.product(itertools.product("abcd", repeat=2), range(4)):
+        for standbys in itertools.combinations(roles, count):
+            if any(node == home and c in users for node, users in standbys for c, home in zip("xy", homes)):
+                continue
+            instances = [Instance(node + users, "f", node, f"{node}0", True) for node, users in standbys]
+            routes = {}
+            for chain, home in zip(case.chains, homes):
+                instances.append(Instance(chain.id, "f", home, f"{home}0"))
+                backups = (
+                    Backup(0, node + users, legs(chain, node))
+                    for node, users in standbys
+                    if chain.id in users
+                )
+                routes[chain.id] = Route((chain.id,), legs(chain, home), tuple(backups))
+            yield ChainPlacement(tuple(instances), routes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_exact_model_agrees_with_brute_force(seed):
+    """It starts here from one greedy pass without sharing, so that the solver must do the work."""
+    case = line(seed)
+    verdicts = (check_placement(case, each) for each in every_placement(case))
+    totals = [(each.metrics.standbys, each.metrics.link_kbps) for each in verdicts if each.valid]
+    for alpha in (10 / 11, 0.3):
+        ground = Ground(case, alpha)
+        layout = Layout(ground, 0)
+        for chain in range(2):
+            Inserter(layout).admit(chain, Style(0, noise=9))
+        exact = Exact(layout, lambda placement: check_placement(case, placement).valid)
+        for stage in (exact.place_all, exact.fewest_backups, exact.best_objective):
+            stage(Budget(60))
+        best = min(ground.objective(*each) for each in totals)
+        assert (layout.score().objective, exact.least_objective) == pytest.approx((best, best), rel=1e-5)
+        assert least_backups(ground, range(2))[0] <= exact.least_backups <= min(totals)[0]
+
+
+def test_the_exact_model_finds_and_proves_the_count_by_itself():
+    case = scenarios.eight_node(draw=2)
+    layout = Layout(Ground(case, 1), 0)
+    for chain in range(4):
+        Inserter(layout).admit(chain, Style(0))
+    assert layout.backups == 12
+    exact = Exact(layout, lambda placement: check_placement(case, placement).valid)
+    exact.fewest_backups(Budget())
+    assert layout.backups == exact.least_backups == 3
+
+
+@pytest.mark.parametrize("algorithm", ["dedicated", "auto"])
+def test_the_eight_node_study(algorithm, monkeypatch):
+    monkeypatch.setattr(annealing, "_REPAIR_MOVES", 200)
+    result = protect(scenarios.eight_node(draw=2), algorithm, Budget())
+    assert (result.backups, result.optimal) == ({"dedicated": 12, "auto": 3}[algorithm], True)
+    for reached in result.availability.values():
+        assert reached.true.method == "enumeration" and max(reached.formula_loss, reached.true.loss) <= 0.02
+
+
+def test_the_eight_node_study_is_the_published_sample(samples):
+    sample = json.loads((samples / "chains/eight-node.json").read_text())
+    for draw, availabilities in enumerate(sample["availability_draws"]):
+        case = scenarios.eight_node(draw)
+        assert [server.availability for server in case.servers.values()] == availabilities
+    assert [[int(link.a), int(link.b)] for link in case.network.links] == sample["links"]
+    assert [
+        [list(c.functions), int(c.source), int(c.sink), c.kbps / 1000, c.max_delay_us / 1000]
+        for c in case.chains
+    ] == [list(each.values()) for each in sample["chains"]]
+
+
+def test_the_generated_study():
+    few, many = scenarios.generated(5, seed=3), scenarios.generated(30, seed=3)
+    assert (len(few.network.nodes), len(few.network.links)) == (20, 40)
+    assert many.chains[:5] == few.chains and many.network == few.network != scenarios.generated(5).network
+
+
+def test_diversity_is_equation_25():
+    assert genetic.diversity([1, 2, 4]) == pytest.approx((1 + 3 + 2) / 3 / 4)

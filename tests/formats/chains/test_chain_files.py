@@ -1,0 +1,133 @@
+import networkx
+import pytest
+
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import output
+from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
+from nfv_scheduler.formats.chains.placement_writer import placement_document
+from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Rack, Server
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.problem import Chain, Function
+
+NETWORK = "network: {links: [{a: a, b: b, mbps: 0.5, delay_us: 330}]}\n"
+REST = """\
+sites:
+  b:
+    tier: core
+    servers: [{name: c, count: 2, resources: {VCPU: 8, ram: 2GiB}, availability: 99.9%, rack: r}]
+racks: {r: {availability: 0.9999, mttr_h: 8}}
+functions:
+  fw: {resources: {VCPU: 4}, delay_us: 45, throughput_mbps: 900, max_instances: 20}
+chains:
+  - {id: v, source: a, sink: b, functions: [fw], mbps: 50, leg_max_delay_us: [30, null]}
+"""
+
+
+def test_the_full_form(write):
+    read = read_chain_problem(write("c.yaml", NETWORK + REST))
+    assert read.network.links == (Link("a", "b", 500, 330),)
+    assert read.servers["b", "c-1"] == Server(
+        "c-1", {"VCPU": 8, "MEMORY_MB": 2048}, UNLIMITED, 0.999, rack="r"
+    )
+    assert read.racks == {"r": Rack(0.9999, 8)}
+    assert read.functions == {"fw": Function("fw", {"VCPU": 4}, 45, 900_000, 20)}
+    assert read.chains == (Chain("v", "a", ("fw",), 50_000, "b", leg_max_delay_us=(30, None)),)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "words"),
+    [
+        ("mbps: 0.5, ", "", 1, "has no capacity"),
+        (", delay_us: 330", "", 1, "has no delay"),
+        ("delay_us: 330", "km: 3", 1, "us_per_km"),
+        ("  b:", "  d:", 3, "'d'"),
+        ("99.9%", "99.9", 5, "99.9%"),
+        ("count: 2", "count: 1000000", 5, "limit"),
+        ("racks: {r:", "racks: {q:", 6, "no server is in the rack 'q'"),
+        ("[fw]", "[fww]", 10, "did you mean 'fw'"),
+        ("[30, null]", "[30]", 10, "2 legs"),
+        ("null]}", "null]}\n  - {source: a, sink: b, mbps: 1, arrival: 5}", 10, "no arrival"),
+        ("mbps: 50", "mbps: -1", 10, "negative"),
+        ("sink: b", "snk: b", 10, "did you mean 'sink'"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(write, old, new, line, words):
+    with pytest.raises(InputError) as caught:
+        read_chain_problem(write("c.yaml", (NETWORK + REST).replace(old, new)))
+    assert f"c.yaml:{line}" in caught.value.where and words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "id,source,functions,mbps,arrival,lifetime\ns,a,fw > fw,1.5,2,3\n",
+        "\ufeffLifetime;Arrival;Mbps;Functions;Source;Name\r\n3;2;1,5;fw, fw;a;s\r\n",
+    ],
+)
+def test_a_trace_replaces_the_files_chains(write, table):
+    read = read_chain_problem(write("c.yaml", NETWORK + REST), trace=write("t.csv", table))
+    assert read.chains == (Chain("s", "a", ("fw", "fw"), 1500, arrival=2, lifetime=3),)
+
+
+@pytest.fixture(params=["gml", "graphml"])
+def graph_links(request, write):
+    """Read edges from a to b, one degree apart on the equator, with more keys for the network."""
+
+    def read(edges, keys=""):
+        graph = networkx.MultiGraph([("a", "b", each) for each in edges])
+        networkx.set_node_attributes(
+            graph, {"a": {"Latitude": 0, "Longitude": 0}, "b": {"Latitude": 0, "Longitude": 1}}
+        )
+        write(f"g.{request.param}", "\n".join(getattr(networkx, f"generate_{request.param}")(graph)))
+        return read_chain_problem(
+            write("c.yaml", f"network: {{file: g.{request.param}, {keys}}}\n{REST}")
+        ).network.links
+
+    return read
+
+
+def test_graph_attributes_are_read_in_their_units(graph_links):
+    assert graph_links([{"gbps": 10, "lag": 1.5}], "attributes: {delay_ms: lag}") == (
+        Link("a", "b", 10**7, 1500),
+    )
+
+
+@pytest.mark.parametrize(
+    ("edge", "words"), [({"capacity": 5, "km": 1}, "no capacity.*one of capacity"), ({"mbps": 5}, "no delay")]
+)
+def test_a_graph_never_gets_invented_figures(graph_links, edge, words):
+    with pytest.raises(InputError, match=words):
+        graph_links([edge])
+
+
+def test_what_is_derived_is_said(graph_links, caplog):
+    links = graph_links([{"mbps": 1}, {}], "us_per_km: 5, link_defaults: {mbps: 2}")
+    assert links == (Link("a", "b", 3000, round(111.195 * 5)),)
+    assert all(words in caplog.text for words in ("from coordinates", "default of 2 Mbit/s", "parallel"))
+
+
+@pytest.mark.parametrize(
+    "text", ["graph [ node [", "<graphml><graph>", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', ""]
+)
+def test_a_broken_graph_is_an_input_error(write, text):
+    write("g.gml", text)
+    with pytest.raises(InputError, match=r"g\.gml"):
+        read_chain_problem(write("c.yaml", f"network: g.gml\n{REST}"))
+
+
+def test_a_placement_reads_back(write):
+    instances = (Instance("007", "fw", "no", "c-0"), Instance("s", "fw", "no", "c-1", standby=True))
+    route = Route(("007",), (("a", "no"),), (Backup(0, "s", (("a", "no"),)),))
+    placement = ChainPlacement(instances, {"1": route}, {"2": "no room"}, at=0.0)
+    for name, text in (("p.json", output.json_text), ("p.yaml", output.yaml_text)):
+        assert (
+            read_chain_placements(write(name, text(placement_document(placement))))[0].placement == placement
+        )
+
+
+def test_a_missing_capacity_suggests_only_attributes_that_are_not_read(write):
+    edges = "edge [ source 0 target 1 LinkSpeedRaw 1000 delay_us 1 ] edge [ source 1 target 2 speed 5 ]"
+    write("g.gml", f"graph [ node [ id 0 ] node [ id 1 ] node [ id 2 ] {edges} ]")
+    with pytest.raises(InputError, match=r"if one of speed holds it \(UNIT is mbps or gbps"):
+        read_chain_problem(write("c.yaml", f"network: g.gml\n{REST}"))
