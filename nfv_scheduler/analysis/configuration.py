@@ -10,8 +10,8 @@ from nfv_scheduler.model import presets
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.results.analysis import Finding
-from nfv_scheduler.scheduling.assembly import enabled_filters, weight_classes
-from nfv_scheduler.scheduling.settings import options_of, setting
+from nfv_scheduler.scheduling.policy.build import enabled_filters, weight_classes
+from nfv_scheduler.scheduling.policy.settings import options_of, setting
 from nfv_scheduler.scheduling.stock.weighers import MODELLED
 
 _FILTERS = "filter_scheduler"

@@ -11,16 +11,17 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group import AFFINITY, Group
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import FlavorRoom
-from nfv_scheduler.scheduling import cell_fit, cell_search, third_party
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
+from nfv_scheduler.scheduling.cloud.host_arrays import UNLIMITED
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects
-from nfv_scheduler.scheduling.host_arrays import UNLIMITED
+from nfv_scheduler.scheduling.numa import cell_fit, cell_search
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy import plugin_guard
 from nfv_scheduler.scheduling.stock.filters import NumInstancesFilter
 from nfv_scheduler.scheduling.stock.placement import Placement
-from nfv_scheduler.scheduling.twins import twin_numbers
 
 _HOST_CODES = ("host.vcpus", "host.pcpus", "host.memory", "host.disk")
 
@@ -60,7 +61,7 @@ def _is_arithmetic(cloud: Cloud, pipeline: Pipeline, request: Request) -> Bools:
     """The hosts on which neither the compute node's choices nor a further rule can change the count."""
     guest = request.flavor.guest
     has_own_count = any(
-        isinstance(rule, NumInstancesFilter | third_party.GuardedFilter) for rule in pipeline.filters
+        isinstance(rule, NumInstancesFilter | plugin_guard.GuardedFilter) for rule in pipeline.filters
     )
     # The compute node knows nothing of the strict check, and may take a cell that fails it.
     is_strict = any(rule.strict_small_pages for rule in pipeline.filters if isinstance(rule, NUMAFilter))
@@ -113,7 +114,7 @@ def _boot_until_full(
     cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Ints, counts: Ints, causes: Objects
 ) -> None:
     """One more on every host that passes, in rounds. Of twin hosts only one is filled."""
-    is_foreign = any(isinstance(rule, third_party.GuardedFilter) for rule in pipeline.filters)
+    is_foreign = any(isinstance(rule, plugin_guard.GuardedFilter) for rule in pipeline.filters)
     twins = hosts if is_foreign else twin_numbers(cloud, [request.flavor])[hosts]
     _, first, own = np.unique(twins, return_index=True, return_inverse=True)
     going = tried = hosts[first]

@@ -9,9 +9,9 @@ import numpy as np
 
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.model.units import memory_text, page_text
-from nfv_scheduler.scheduling import cell_fit
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.numa import cell_fit
 
 
 class Balance(NamedTuple):

@@ -13,8 +13,8 @@ from nfv_scheduler.formats.workload import demand_reader
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.workload import Trace, Workload
-from nfv_scheduler.scheduling import settings
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
+from nfv_scheduler.scheduling.policy import settings
 
 
 def load_inventory(inventory: PathLike | Inventory) -> Inventory:

@@ -26,8 +26,8 @@ from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
 from nfv_scheduler.planning.verifier import check_plan
 from nfv_scheduler.planning.weak_limits import weak_limit_warnings
-from nfv_scheduler.scheduling import plugins
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.interruption import search_budget
 

@@ -30,10 +30,10 @@ from nfv_scheduler.model.results.analysis import (
     Rebalancing,
     WhatIf,
 )
-from nfv_scheduler.scheduling import settings
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy import settings
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget
 

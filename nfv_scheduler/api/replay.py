@@ -15,7 +15,7 @@ from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.simulation import simulate
-from nfv_scheduler.scheduling.assembly import build_pipeline
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.executor import run_jobs
 

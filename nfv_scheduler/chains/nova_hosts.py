@@ -10,9 +10,9 @@ import numpy as np
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import HOST_RESOURCES, ChainProblem
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 # Bounds the search for a boot order on one host.
 _BOOT_TRIES = 2000

@@ -15,8 +15,9 @@ from nfv_scheduler.model.units import counted
 from nfv_scheduler.nova import requests
 from nfv_scheduler.nova.members import CountError
 from nfv_scheduler.nova.request_fleet import RequestFleet, Surroundings
-from nfv_scheduler.scheduling import diagnosis, plugins
+from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.fleet import Fleet
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Filter
 
 LOG = logging.getLogger(__name__)

@@ -12,8 +12,8 @@ import nova.conf
 import numpy as np
 
 from nfv_scheduler.model.host import merge_metadata
-from nfv_scheduler.scheduling import cell_choice
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Bools, Fleet, Ints, object_array
+from nfv_scheduler.scheduling.numa import cell_choice
 
 
 def column(nova_objects: Sequence[Any], field: str, unset: Any = None) -> list[Any]:

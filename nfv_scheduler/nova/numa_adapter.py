@@ -18,8 +18,8 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova import requests
 from nfv_scheduler.nova.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.host_fleet import HostStateFleet, column
-from nfv_scheduler.scheduling import cell_fit
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.numa import cell_fit
 
 LOG = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from nova.scheduler import weights
 from nfv_scheduler import conf
 from nfv_scheduler.nova import requests
 from nfv_scheduler.nova.request_fleet import RequestFleet, Surroundings
-from nfv_scheduler.scheduling import plugins
 from nfv_scheduler.scheduling.fleet import Floats
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Weigher
 
 LOG = logging.getLogger(__name__)

@@ -17,8 +17,8 @@ from nfv_scheduler.planning.problem import bounds
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Part, Problem, Rule
 from nfv_scheduler.scheduling import diagnosis
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 _MOST_EXAMINED = 200
 

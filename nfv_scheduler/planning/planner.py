@@ -21,9 +21,10 @@ from nfv_scheduler.planning.problem import bounds
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.survival import check_survival
-from nfv_scheduler.scheduling import plugins, room
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.stranded import variation
+from nfv_scheduler.scheduling.cloud.unusable import variation
+from nfv_scheduler.scheduling.fleet import totals
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget
 
 ALGORITHMS = "nfv_scheduler.plan_algorithms"
@@ -108,7 +109,7 @@ def _variation(problem: Problem, boots: Sequence[Boot], used: np.ndarray) -> dic
         for field in ("vcpus", "pcpus", "memory_mib")
     )
     cpus = cloud.room[1] - pcpus + (cloud.room[0] - vcpus) / cloud.cpu_ratio
-    free = {"cpu": cpus, "ram": room.memory_free_mib(cloud) - memory}
+    free = {"cpu": cpus, "ram": totals.memory_free_mib(cloud) - memory}
     return {name: variation(np.maximum(amounts, 0)[used]) for name, amounts in free.items()}
 
 

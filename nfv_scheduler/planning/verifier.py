@@ -13,9 +13,9 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.plan import Fault, Placement, PlanVerdict, StatedPlan
 from nfv_scheduler.model.workload import Component, Workload
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.twins import twin_numbers
+from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 _Boot = tuple[Placement, Component]
 

@@ -12,10 +12,10 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.replay import Decision, Replay
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay.waste import measure_waste
-from nfv_scheduler.scheduling import settings
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
+from nfv_scheduler.scheduling.policy import settings
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Progress
 
 _EVENTS_PER_REPORT = 16

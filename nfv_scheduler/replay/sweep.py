@@ -13,7 +13,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay.simulation import simulate
-from nfv_scheduler.scheduling import settings
+from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.stock.weighers import MODELLED
 
 _NOVA_OPTIONS = (

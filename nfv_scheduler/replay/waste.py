@@ -6,9 +6,9 @@ import numpy as np
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.results.replay import Waste
-from nfv_scheduler.scheduling import room
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.stranded import stranded_room, variation
+from nfv_scheduler.scheduling.cloud.unusable import stranded_room, variation
+from nfv_scheduler.scheduling.fleet import totals
 
 
 def measure_waste(cloud: Cloud, flavors: Sequence[Flavor]) -> Waste:
@@ -21,5 +21,5 @@ def measure_waste(cloud: Cloud, flavors: Sequence[Flavor]) -> Waste:
         stranded_cpus=round(cpus[:, used].sum()),
         stranded_ram_mib=int(memory[:, used].sum()),
         cv_cpus=variation(free_cpus[used]),
-        cv_ram=variation(np.maximum(room.memory_free_mib(cloud), 0)[used]),
+        cv_ram=variation(np.maximum(totals.memory_free_mib(cloud), 0)[used]),
     )

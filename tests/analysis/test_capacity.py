@@ -12,8 +12,8 @@ from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.presets import PRESETS
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Event, Trace
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import GIB, group, host, inventory, pinned
 from tests.random_clouds import random_case
 

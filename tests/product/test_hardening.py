@@ -27,8 +27,8 @@ from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.formats.results.plan_reader import read_plan
 from nfv_scheduler.formats.workload.demand_reader import read_trace, read_workload
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import flavor, group, host, inventory
 from tests.product.test_promises import SAVED
 

@@ -5,10 +5,10 @@ import pytest
 
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.scheduling.assembly import build_pipeline
-from nfv_scheduler.scheduling.cell_search import can_mislead
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.slots import slots_and_losses
+from nfv_scheduler.scheduling.numa.cell_search import can_mislead
+from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
 from tests.builders import GIB, group, host, inventory, pinned, request
 from tests.random_clouds import random_case
 

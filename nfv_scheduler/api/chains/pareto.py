@@ -33,7 +33,7 @@ from nfv_scheduler.model.chains.pareto import (
     StudyRun,
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.scheduling import plugins
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.executor import open_executor, worker_count
 from nfv_scheduler.search.interruption import search_budget

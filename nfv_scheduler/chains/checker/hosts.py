@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from nfv_scheduler.model.chains.placement import ChainViolation, Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 
 def check_hosts(

@@ -16,7 +16,7 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.host import RACK, ZONE, Cell, Host
 from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.scheduling.cloud import Booking
-from nfv_scheduler.scheduling.host_arrays import HostArrays, free_threads
+from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 
 _NOVA_CELL = str(uuid.UUID(int=1))
 

@@ -22,10 +22,10 @@ from nfv_scheduler.nova.engine.compute import Compute
 from nfv_scheduler.nova.engine.scheduler import Scheduler, configured
 from nfv_scheduler.nova.members import Census
 from nfv_scheduler.nova.request_fleet import Surroundings
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
-from nfv_scheduler.scheduling.host_arrays import HostArrays
-from nfv_scheduler.scheduling.settings import options_of
+from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
+from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.settings import options_of
 from nfv_scheduler.scheduling.stock.placement import Placement
 
 

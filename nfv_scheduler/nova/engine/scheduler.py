@@ -14,7 +14,7 @@ from oslo_config import cfg
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.scheduling.assembly import enabled_filters
+from nfv_scheduler.scheduling.policy.build import enabled_filters
 
 _NUMA_FILTERS = {"NUMATopologyFilter", "NfvNUMAFilter"}
 _FOREVER_SECONDS = 10**9

@@ -15,9 +15,9 @@ from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.problem.packing import Packing, Seat
 from nfv_scheduler.planning.problem.problem import Kind, Problem
-from nfv_scheduler.scheduling import cell_choice
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.numa import cell_choice
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 #: A replica, its host, and the cells that it takes.
 Boot = tuple[int, int, tuple[CellClaim, ...]]

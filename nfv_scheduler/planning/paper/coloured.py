@@ -15,7 +15,7 @@ from nfv_scheduler.planning.paper.first_fit import first_fit
 from nfv_scheduler.planning.paper.order import Loads, sorted_items
 from nfv_scheduler.planning.problem.packing import Packing, Seat
 from nfv_scheduler.planning.problem.problem import Problem
-from nfv_scheduler.scheduling import pairing
+from nfv_scheduler.scheduling.weighers import pairing
 from nfv_scheduler.search.budget import Budget
 
 LOG = logging.getLogger(__name__)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from nfv_scheduler.planning.problem.problem import Problem
-from nfv_scheduler.scheduling import room
-from nfv_scheduler.scheduling.fleet import Floats
+from nfv_scheduler.scheduling.fleet import Floats, totals
 
 
 def sorted_items(problem: Problem, rule: str) -> list[int]:
@@ -31,7 +30,10 @@ class Loads:
         )
         #: [CPU or memory, host]
         self.by_host: Floats = np.array(
-            [cloud.dedicated_free.sum(axis=0) + room.shared_vcpus_free(cloud), room.memory_free_mib(cloud)],
+            [
+                cloud.dedicated_free.sum(axis=0) + totals.shared_vcpus_free(cloud),
+                totals.memory_free_mib(cloud),
+            ],
             dtype=float,
         )
         self.largest_cell = np.maximum(self.by_cell.max(axis=(1, 2)), 1)

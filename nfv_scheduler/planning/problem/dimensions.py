@@ -12,9 +12,9 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.units import memory_text, page_text
-from nfv_scheduler.scheduling import cell_fit
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.numa import cell_fit
 
 
 @dataclasses.dataclass(frozen=True)

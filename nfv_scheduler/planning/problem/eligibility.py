@@ -10,10 +10,10 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Component
-from nfv_scheduler.scheduling import cell_fit
-from nfv_scheduler.scheduling.assembly import build_pipeline
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.numa import cell_fit
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 _FIXED = ("host.disabled", "host.down", "host.zone", "host.trait", "host.aggregate", "cell.count")
 

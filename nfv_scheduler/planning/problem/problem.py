@@ -17,8 +17,8 @@ from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.planning.problem.dimensions import binding_dimensions
 from nfv_scheduler.planning.problem.eligibility import Eligibility
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
 from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
-from nfv_scheduler.scheduling.twins import twin_numbers
 
 NO_LIMIT = 2**30
 

@@ -17,7 +17,7 @@ from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.stranded import stranded_room
+from nfv_scheduler.scheduling.cloud.unusable import stranded_room
 
 _COLUMNS, _MOST_HOSTS, _MOST_LETTERED = 10, 2500, 200
 # In points, from the top left.

@@ -10,8 +10,8 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted, memory_text, page_text
-from nfv_scheduler.scheduling import cell_fit, cell_search
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.numa import cell_fit, cell_search
 from nfv_scheduler.scheduling.rules import Check, Filter
 
 _SEARCH_MISSES = "there is room, but Nova's search over cells and page sizes does not find it"

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from nfv_scheduler.conf import Options
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.resiliency import host_limit
 from nfv_scheduler.scheduling.fleet import Fleet
+from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.rules import Check, Filter
 from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
 

@@ -10,8 +10,8 @@ import numpy as np
 from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import memory_text
+from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
-from nfv_scheduler.scheduling.host_arrays import HostArrays
 from nfv_scheduler.scheduling.rules import Check, Filter
 
 _CLASSES = (

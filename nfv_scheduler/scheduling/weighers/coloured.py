@@ -7,9 +7,10 @@ import numpy as np
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.ordering import resources_of
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling import cell_choice, cell_fit, pairing, room
-from nfv_scheduler.scheduling.fleet import Fleet, Floats
+from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
+from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 from nfv_scheduler.scheduling.rules import Weigher
+from nfv_scheduler.scheduling.weighers import pairing
 from nfv_scheduler.scheduling.weighers.ranking import ranks
 
 
@@ -59,7 +60,7 @@ def _shares(fleet: Fleet, flavor: Flavor) -> tuple[Floats, Floats]:
         used = (np.array([cpus_total - cpus_free, fleet.memory_used_mib]) * taken).sum(axis=1)
     else:
         need = [flavor.vcpus, flavor.ram_mib]
-        total = np.array([room.cpus_total(fleet, guest), room.memory_total_mib(fleet)])
-        used = (total - [room.cpus_free(fleet, guest), room.memory_free_mib(fleet)]) * (fleet.servers > 0)
+        total = np.array([totals.cpus_total(fleet, guest), totals.memory_total_mib(fleet)])
+        used = (total - [totals.cpus_free(fleet, guest), totals.memory_free_mib(fleet)]) * (fleet.servers > 0)
     total = np.maximum(total, 1)
     return np.array(need)[:, None] / total, used / total

@@ -10,10 +10,9 @@ import numpy as np
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling import room
-from nfv_scheduler.scheduling.fleet import Fleet, Floats
+from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
-from nfv_scheduler.scheduling.slots import slots_and_losses
+from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
 
 #: The flavors that stand for the demand: those that take the most room in all.
 _MIX_SIZE = 32
@@ -50,7 +49,7 @@ class Outlook:
         mix = tuple(demand)
 
         def compute(hosts: Fleet) -> Floats:
-            free = room.cpus_free(hosts, flavor.guest), room.memory_free_mib(hosts)
+            free = totals.cpus_free(hosts, flavor.guest), totals.memory_free_mib(hosts)
             table = slots_and_losses(hosts, mix, flavor).reshape(-1, hosts.size)
             return np.concatenate([table, np.maximum(free, 0)], dtype=float)
 

@@ -2,8 +2,7 @@
 
 from nfv_scheduler.model.ordering import resources_of
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling import room
-from nfv_scheduler.scheduling.fleet import Fleet, Floats
+from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.ranking import ranks
 
@@ -12,5 +11,5 @@ class LeastLoadWeigher(Weigher):
     """Prefers the host with the most free of the sorting rule's first resource, then of its second."""
 
     def weigh(self, fleet: Fleet, request: Request) -> Floats:
-        free = {"cpu": room.cpus_free(fleet, request.flavor.guest), "ram": room.memory_free_mib(fleet)}
+        free = {"cpu": totals.cpus_free(fleet, request.flavor.guest), "ram": totals.memory_free_mib(fleet)}
         return ranks(*(free[resource] for resource in resources_of(self.options.sorting_rule)))

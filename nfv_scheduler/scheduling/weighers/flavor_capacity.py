@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.guest import Guest, GuestCell
-from nfv_scheduler.scheduling import cell_choice, cell_fit, room
-from nfv_scheduler.scheduling.aggregate_match import hosts_matching
-from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.fleet import Bools, Fleet, totals
+from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
+from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 
 # Single precision divides several times as fast, and is exact for amounts up to 8 TiB.
 Amounts = NDArray[np.float32]
@@ -41,7 +41,7 @@ def slots_and_losses(fleet: Fleet, mix: tuple[Flavor, ...], placed: Flavor) -> A
     cells[:, _ANY] = cells[:, _LARGE] + cells[:, _SMALL]
 
     hosts = np.empty((2, 2, fleet.size), np.float32)
-    hosts[:, 0], hosts[:, 1] = room.shared_vcpus_free(fleet), room.memory_free_mib(fleet)
+    hosts[:, 0], hosts[:, 1] = totals.shared_vcpus_free(fleet), totals.memory_free_mib(fleet)
     hosts[1, 0] -= placed.resources.vcpus
     hosts[1, 1] -= placed.ram_mib
 

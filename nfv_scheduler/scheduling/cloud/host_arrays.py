@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from nfv_scheduler.model.guest import GuestCell
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.scheduling import cell_choice
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, object_array
+from nfv_scheduler.scheduling.numa import cell_choice
 
 UNLIMITED = 2**40
 

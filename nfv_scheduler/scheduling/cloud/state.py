@@ -15,10 +15,10 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling import cell_choice, cell_search
+from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
+from nfv_scheduler.scheduling.cloud.memo import HostMemo
 from nfv_scheduler.scheduling.fleet import SPREAD, Fleet, Ints, Objects, object_array
-from nfv_scheduler.scheduling.host_arrays import HostArrays, free_threads
-from nfv_scheduler.scheduling.memo import HostMemo
+from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

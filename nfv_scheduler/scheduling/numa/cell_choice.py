@@ -8,8 +8,8 @@ import numpy as np
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest, GuestCell
-from nfv_scheduler.scheduling import cell_fit
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints
+from nfv_scheduler.scheduling.numa import cell_fit
 
 _CPUS_OUTRANK_MEMORY = 2**36
 _NEVER = np.iinfo(np.int64).min

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.scheduling import cell_fit, room
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
+from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints, totals
+from nfv_scheduler.scheduling.numa import cell_fit
 
 
 def _stranded_cells(cloud: Cloud, flavors: Iterable[Flavor]) -> Bools:
@@ -49,7 +49,7 @@ def stranded_room(cloud: Cloud, flavors: Collection[Flavor]) -> tuple[Floats, In
         * unusable(lambda flavor: flavor.guest.page_size in (size, guests.LARGE, guests.ANY))  # noqa: B023
         for size, free in zip(cloud.huge_page_sizes, cloud.huge_free_mib)
     )
-    return cpus, _within(small + huge, np.maximum(room.memory_free_mib(cloud), 0)).round().astype(np.int64)
+    return cpus, _within(small + huge, np.maximum(totals.memory_free_mib(cloud), 0)).round().astype(np.int64)
 
 
 def _within(by_cell: NDArray[Any], by_host: NDArray[Any]) -> Floats:

@@ -15,8 +15,8 @@ import numpy as np
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest
-from nfv_scheduler.scheduling import cell_choice, cell_fit
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 
 #: A host cell's position, and the huge page size taken there, if the search decides it.
 Seat = tuple[int, int | None]

@@ -11,10 +11,10 @@ from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model import presets
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.scheduling import plugins, third_party
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy import plugin_guard, plugins
+from nfv_scheduler.scheduling.policy.settings import options_of, setting
 from nfv_scheduler.scheduling.rules import Filter
-from nfv_scheduler.scheduling.settings import options_of, setting
 from nfv_scheduler.scheduling.stock import filters as stock_filters
 from nfv_scheduler.scheduling.stock import weighers as stock_weighers
 from nfv_scheduler.scheduling.stock.placement import Placement
@@ -66,7 +66,7 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
                 fix = f"add the line: available_filters = {presets.OUR_FILTERS}"
                 raise InputError(f"Nova would not find {name}", where, fix)
             rule = plugins.load(plugins.FILTERS, name)(options)
-            filters.append(rule if third_party.is_ours(rule) else third_party.GuardedFilter(name, rule))
+            filters.append(rule if plugin_guard.is_ours(rule) else plugin_guard.GuardedFilter(name, rule))
         elif name in stock_filters.MODELLED:
             filters.append(stock_filters.MODELLED[name](options))
         elif name in ("NumInstancesFilter", "AggregateNumInstancesFilter"):
@@ -109,5 +109,5 @@ def _ours(policy: Policy, options: conf.Options, name: str, multiplier: float) -
         raise InputError(error.problem, policy.where(conf.GROUP.name, "weighers"), error.fix) from None
     rule = weigher(options)
     return Weighing(
-        (rule if third_party.is_ours(rule) else third_party.GuardedWeigher(name, rule)).weigh, multiplier
+        (rule if plugin_guard.is_ours(rule) else plugin_guard.GuardedWeigher(name, rule)).weigh, multiplier
     )
