@@ -1,0 +1,83 @@
+"""Seeded clouds in use, each with a policy and some requests to ask about."""
+
+import dataclasses
+import functools
+import os
+import random
+
+import pytest
+
+from nfv_scheduler import replay_trace
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.workload import Event, Trace
+from tests.agreement.clouds import random_case
+
+
+def with_filter(preset, name, **options):
+    policy = PRESETS[preset]
+    enabled = policy.get("filter_scheduler", "enabled_filters")
+    for option, value in {"enabled_filters": f"{enabled},{name}", **options}.items():
+        policy = policy.with_setting("filter_scheduler", option, value)
+    return dataclasses.replace(policy, name=f"{preset}+{name}")
+
+
+POLICIES = [
+    *PRESETS.values(),
+    with_filter("nfv", "AcmeSameRack"),
+    with_filter("nfv", "AcmeFewOnOddHosts"),
+    with_filter("nfv-consolidate", "AggregateNumInstancesFilter", max_instances_per_host="5"),
+    with_filter("nova-default", "NumInstancesFilter", max_instances_per_host="4"),
+]
+# NFV_TEST_SEEDS=500 searches further than CI has time for.
+SEEDS = int(os.environ.get("NFV_TEST_SEEDS", 3 * len(POLICIES)))
+for_each_seed = pytest.mark.parametrize("seed", range(SEEDS))
+not_yet = pytest.mark.xfail(reason="the commands state this rule apart, and disagree")
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """``inventory`` is ``empty`` after the first half of ``trace``."""
+
+    policy: Policy
+    cell_strategy: str
+    empty: Inventory
+    trace: Trace
+    inventory: Inventory
+    requests: tuple[Request, ...]
+
+    @property
+    def settings(self):
+        return {"policy": self.policy, "cell_strategy": self.cell_strategy}
+
+    def ask(self, request):
+        """The arguments of headroom and explain that describe a request."""
+        return {"group": request.group and request.group.name, "zone": request.zone, **self.settings}
+
+    def boot(self, request, count):
+        """The decisions for this many copies of a request, one after another."""
+        if request.flavor.limits and not request.group:
+            # A question takes a flavor with a limit to be booted in a new group.
+            request = dataclasses.replace(request, group=Group("new"))
+        # The first keeps its name, from which random weighers draw their seed.
+        names = [request.name, *(f"{request.name}-{number}" for number in range(1, count))]
+        events = [Event(0, name, dataclasses.replace(request, name=name)) for name in names]
+        return replay_trace(self.inventory, Trace(tuple(events)), **self.settings).decisions
+
+
+@functools.cache
+def case_of(seed):
+    draw = random.Random(seed)
+    policy, strategy = POLICIES[seed % len(POLICIES)], draw.choice(["spread", "pack"])
+    empty, trace = random_case(seed, hosts=draw.choice([4, 6, 9]), events=draw.choice([10, 30, 50]))
+    first_half = Trace(trace.events[: len(trace.events) // 2])
+    inventory = replay_trace(empty, first_half, policy, cell_strategy=strategy).final
+    flavors = list(inventory.flavors.values())
+    requests = tuple(
+        Request("new", draw.choice(flavors), group, draw.choice([None, None, draw.choice(empty.hosts).zone]))
+        for group in [None, None, *inventory.groups.values()]
+    )
+    return Case(policy, strategy, empty, trace, inventory, requests)
