@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
+import enum
 import math
 from typing import Any
 
 from oslo_config import cfg, types
 
 GROUP = cfg.OptGroup("nfv_scheduler", title="NFV scheduler options")
+
+
+class Mode(str, enum.Enum):
+    """Whether our filters and weighers decide, or only log where they would have differed."""
+
+    ENFORCE = "enforce"
+    OBSERVE = "observe"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 class _Finite(types.Float):
@@ -20,6 +31,15 @@ class _Finite(types.Float):
 
 
 OPTS = [
+    cfg.StrOpt(
+        "mode",
+        default=Mode.ENFORCE.value,
+        choices=[
+            (Mode.ENFORCE.value, "Our filters and weighers decide."),
+            (Mode.OBSERVE.value, "They change no decision, and log where they would have differed."),
+        ],
+        help="What the filters and weighers of this package do with their verdicts.",
+    ),
     cfg.Opt(
         "weighers",
         type=types.Dict(_Finite()),
@@ -70,6 +90,13 @@ OPTS = [
         help="The demand to keep room for, each as flavor:count, such as mme:30,upf:10. If empty, the flavors of"
         " the running servers stand for it.",
     ),
+    cfg.Opt(
+        "demand_refresh_seconds",
+        type=_Finite(min=0),
+        default=5.0,
+        help="A scheduler worker counts the running servers by flavor at most once in this time. With 0 it counts"
+        " them for each request.",
+    ),
 ]
 
 
@@ -86,6 +113,12 @@ class Options:
     seed: int
     aggregator: str
     demand_profile: dict[str, int]
+    mode: Mode = Mode.ENFORCE
+    demand_refresh_seconds: float = 5.0
+
+    def __post_init__(self) -> None:
+        # oslo.config gives the mode as text.
+        object.__setattr__(self, "mode", Mode(self.mode))
 
 
 def list_opts() -> list[tuple[cfg.OptGroup, list[cfg.Opt]]]:
