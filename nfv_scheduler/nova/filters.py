@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.nova.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.numa_adapter import NUMAAdapter
-from nfv_scheduler.nova.resiliency_adapter import ResiliencyAdapter
+from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
+from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
+from nfv_scheduler.nova.adapters.resiliency_adapter import ResiliencyAdapter
 from nfv_scheduler.scheduling.policy import plugins
 
 _ADAPTERS = {"NfvNUMAFilter": NUMAAdapter, "NfvResiliencyFilter": ResiliencyAdapter}

@@ -12,8 +12,8 @@ import numpy as np
 from nova.scheduler import weights
 
 from nfv_scheduler import conf
-from nfv_scheduler.nova import requests
-from nfv_scheduler.nova.request_fleet import RequestFleet, Surroundings
+from nfv_scheduler.nova.adapters import requests
+from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
 from nfv_scheduler.scheduling.fleet import Floats
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Weigher

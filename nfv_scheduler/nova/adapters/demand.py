@@ -18,7 +18,7 @@ from nova.db.main import api as database
 from nova.db.main import models
 
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.nova import requests
+from nfv_scheduler.nova.adapters import requests
 
 LOG = logging.getLogger(__name__)
 

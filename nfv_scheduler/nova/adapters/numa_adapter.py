@@ -15,9 +15,9 @@ from nova.virt import hardware
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.nova import requests
-from nfv_scheduler.nova.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.host_fleet import HostStateFleet, column
+from nfv_scheduler.nova.adapters import requests
+from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
+from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet, column
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa import cell_fit
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.nova import requests
-from nfv_scheduler.nova.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters import requests
+from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
+from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
 
 
 class ResiliencyAdapter(FilterAdapter):
