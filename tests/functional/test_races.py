@@ -4,7 +4,7 @@ from unittest import mock
 from nova import exception
 from nova.scheduler.client import report
 
-from nfv_scheduler.nova.members.members import CloudMembers
+from nfv_scheduler.nova.reservations.members import CloudMembers
 from tests.functional import cloud
 from tests.functional.cloud import HOST
 

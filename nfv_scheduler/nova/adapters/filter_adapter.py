@@ -14,7 +14,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
-from nfv_scheduler.nova.members import CountError
+from nfv_scheduler.nova.reservations import CountError
 from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.fleet import Fleet
 from nfv_scheduler.scheduling.policy import plugins

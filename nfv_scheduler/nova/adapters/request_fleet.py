@@ -15,8 +15,8 @@ from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK, ZONE
 from nfv_scheduler.nova.adapters.demand import CloudDemand
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
-from nfv_scheduler.nova.members import Census, CloudMembers, Members
-from nfv_scheduler.nova.members.records import read_census
+from nfv_scheduler.nova.reservations import Census, CloudMembers, Members
+from nfv_scheduler.nova.reservations.records import read_census
 from nfv_scheduler.scheduling.fleet import Ints, Objects, object_array
 
 

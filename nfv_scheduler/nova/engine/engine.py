@@ -21,7 +21,7 @@ from nfv_scheduler.nova.adapters.request_fleet import Surroundings
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.nova.engine.compute import Compute
 from nfv_scheduler.nova.engine.scheduler import Scheduler, configured
-from nfv_scheduler.nova.members import Census
+from nfv_scheduler.nova.reservations import Census
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
 from nfv_scheduler.scheduling.policy.build import build_pipeline

@@ -4,7 +4,7 @@ A filter calls ``count`` once per pass, judges hosts by the census, then calls `
 docs/admin/races.rst explains why that is safe.
 """
 
-from nfv_scheduler.nova.members.census import Census, CountError
-from nfv_scheduler.nova.members.members import CloudMembers, Members
+from nfv_scheduler.nova.reservations.census import Census, CountError
+from nfv_scheduler.nova.reservations.members import CloudMembers, Members
 
 __all__ = ["Census", "CloudMembers", "CountError", "Members"]

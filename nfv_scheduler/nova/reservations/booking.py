@@ -14,8 +14,8 @@ from nova import context as nova_context
 from oslo_concurrency import lockutils
 
 from nfv_scheduler.model.group import ANTI_AFFINITY, Limits
-from nfv_scheduler.nova.members import ledger, records
-from nfv_scheduler.nova.members.census import Census, CountError
+from nfv_scheduler.nova.reservations import ledger, records
+from nfv_scheduler.nova.reservations.census import Census, CountError
 
 LOG = logging.getLogger(__name__)
 

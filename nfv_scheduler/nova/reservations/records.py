@@ -12,7 +12,7 @@ from nova import exception, objects
 from nova.compute import vm_states
 
 from nfv_scheduler.model.host import merge_metadata
-from nfv_scheduler.nova.members.census import Census, CountError
+from nfv_scheduler.nova.reservations.census import Census, CountError
 
 # "finished" is a resize that awaits confirmation: a revert would take the server back to its source.
 _OPEN_MIGRATION = [

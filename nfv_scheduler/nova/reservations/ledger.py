@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from nova.scheduler.client import report
 
-from nfv_scheduler.nova.members.census import CountError
+from nfv_scheduler.nova.reservations.census import CountError
 
 ROOT_NAME = "nfv-scheduler"
 _GROUP_PREFIX = f"{ROOT_NAME}:group:"

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from nfv_scheduler.model.group import Limits
-from nfv_scheduler.nova.members import gate
-from nfv_scheduler.nova.members.booking import Booking
-from nfv_scheduler.nova.members.census import Census, CountError
+from nfv_scheduler.nova.reservations import gate
+from nfv_scheduler.nova.reservations.booking import Booking
+from nfv_scheduler.nova.reservations.census import Census, CountError
 
 
 class Members(Protocol):
