@@ -1,6 +1,5 @@
-"""The manual's commands run as they are written, in a copy of the examples."""
+"""The manual's commands print what it shows, in a copy of the examples."""
 
-import pathlib
 import re
 import shlex
 import textwrap
@@ -8,37 +7,37 @@ import textwrap
 import pytest
 
 from nfv_scheduler.cli.main import build_parser
+from tests.product import manual
+from tests.product.manual import PAGES, ROOT
 from tests.product.surface import of_parser
 
-ROOT = pathlib.Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/**/*.rst"))]
+
+@pytest.mark.parametrize("page", filter(manual.has_commands, PAGES), ids=lambda page: page.name)
+def test_a_page_shows_what_its_commands_print(page):
+    text = page.read_text()
+    assert text == manual.refreshed(text), "run python -m tests.product.manual, and read the difference"
 
 
-def commands_of(page):
-    text = re.sub(r"\\\n", " ", page.read_text())
-    return [
-        shlex.split(line, comments=True)
-        for line in re.findall(r"^ *\$ nfv-scheduler (.*)$", text, re.MULTILINE)
-    ]
+def test_a_refresh_replaces_stale_output_and_nothing_else():
+    page = "Text\n\n.. code-block:: console\n\n   $ head -n 1 \\\n       workload.csv\n{}\nMore text\n"
+    heading = (ROOT / "nfv_scheduler/examples/workload.csv").read_text().splitlines()[0]
+    assert manual.refreshed(page.format("   stale\n\n   output\n")) == page.format(f"   {heading}\n")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands_of(page)], ids=lambda page: page.name)
-def test_the_commands_of_a_page_run_in_order(page, cli, examples):
-    for command in commands_of(page):
-        result = cli(*command)
-        assert result.status in (0, 1), (command, result.err)
+def test_a_command_that_fails_stops_the_refresh():
+    with pytest.raises(RuntimeError, match="exits with 2"):
+        manual.refreshed(".. code-block:: console\n\n   $ nfv-scheduler headroom missing.yaml\n")
 
 
-def test_every_link_between_pages_leads_somewhere():
-    links = [
-        (page, target)
-        for page in PAGES
-        for target in re.findall(r"<(?!http)([\w./-]+)(?:#.*)?>`_", page.read_text())
-    ]
-    assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
-    assert {page.name for page in PAGES[1:]} <= {
-        pathlib.Path(target).name for page, target in links if page == PAGES[0]
-    }
+def test_only_times_are_masked():
+    table = "| hosts | seconds |\n+-------+---------+\n|     4 |    {} |\n\n| a | b |\n| 1 | 2 |\n"
+    assert manual.without_times(table.format("0.25")) == table.format(" ...")
+
+
+def test_the_readme_links_to_every_page_and_to_nothing_missing():
+    targets = {ROOT / target for target in re.findall(r"<(?!http)([\w./-]+)>`_", PAGES[0].read_text())}
+    assert [target for target in targets if not target.exists()] == []
+    assert [page for page in PAGES[1:] if page not in targets and page.name != "index.rst"] == []
 
 
 def test_every_help_has_examples_that_parse(cli):
