@@ -33,7 +33,7 @@ _CONSOLE_BLOCK = re.compile(
 )
 _COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)$", re.MULTILINE)
 _TEXT_TOOLS = ("cat", "cut", "diff", "grep", "head", "sed", "tail")
-_TIME_COLUMNS = ("seconds", "ms_per_request")
+_TIME_COLUMNS = ("seconds", "ms per request")
 _TIME_IN_A_SENTENCE = re.compile(r"\b(in|after|took) \d+(?:\.\d+)? (s|ms)\b")
 _SECONDS_A_READING = 0.005
 
