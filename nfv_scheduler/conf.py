@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import enum
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from oslo_config import cfg, types
@@ -115,6 +116,8 @@ class Options:
     demand_profile: dict[str, int]
     mode: Mode = Mode.ENFORCE
     demand_refresh_seconds: float = 5.0
+    #: The values of the rule's ``own_options``, by name.
+    own: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # oslo.config gives the mode as text.
@@ -129,5 +132,20 @@ def list_opts() -> list[tuple[cfg.OptGroup, list[cfg.Opt]]]:
 def load_options(conf: cfg.ConfigOpts | None = None) -> Options:
     """Read every option now, so that a bad value stops the start-up. With no ``conf``, the defaults."""
     conf = cfg.ConfigOpts() if conf is None else conf
-    conf.register_opts(OPTS, GROUP)
-    return Options(**{field.name: conf[GROUP.name][field.name] for field in dataclasses.fields(Options)})
+    conf.register_group(GROUP)
+    return Options(**load_section(conf, GROUP.name, OPTS))
+
+
+def plugin_section(plugin_name: str) -> str:
+    """Return the section that holds a plug-in's own options. A section's name may be in any case."""
+    return f"{GROUP.name}.{plugin_name.lower()}"
+
+
+def load_section(conf: cfg.ConfigOpts, section: str, options: Sequence[cfg.Opt]) -> dict[str, Any]:
+    """Register these options and read their values. Raises oslo.config's error for a bad or missing one."""
+    conf.register_opts(options, section)
+    values = {option.dest: conf[section][option.dest] for option in options}
+    for option in options:
+        if option.required and values[option.dest] is None:
+            raise cfg.RequiredOptError(option.dest, cfg.OptGroup(section))
+    return values

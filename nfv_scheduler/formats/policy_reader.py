@@ -18,7 +18,9 @@ LOG = logging.getLogger(__name__)
 
 # A nova.conf holds passwords, so only what bears on placement is kept.
 _SECTIONS = ("filter_scheduler", "scheduler", "nfv_scheduler", "metrics")
+_PLUGIN_SECTIONS = "nfv_scheduler."
 _OPTIONS = {
+    ("DEFAULT", "default_availability_zone"),
     ("compute", "packing_host_numa_cells_allocation_strategy"),
     ("workarounds", "disable_group_policy_check_upcall"),
 }
@@ -64,7 +66,7 @@ class _Parser(iniparser.BaseParser):
         self.places: dict[tuple[str, str], str] = {}
 
     def new_section(self, section: str) -> None:
-        self.section = section.lower()
+        self.section = section if section == "DEFAULT" else section.lower()
 
     def _split_key_value(self, line: str) -> Any:
         # An assignment is reported only once the next line shows that its value has ended.
@@ -75,7 +77,8 @@ class _Parser(iniparser.BaseParser):
         where = f"{self._path}:{self._line}"
         if self.section is None:
             raise InputError("an option stands before any section", where, "put [filter_scheduler] above it")
-        if self.section in _SECTIONS or (self.section, key) in _OPTIONS:
+        is_whole_section_kept = self.section in _SECTIONS or self.section.startswith(_PLUGIN_SECTIONS)
+        if is_whole_section_kept or (self.section, key) in _OPTIONS:
             self.settings.append((self.section, key, "\n".join(value)))
             self.places[self.section, key] = where
         is_unknown = self.section == "filter_scheduler" and key not in _WEIGHING_OPTIONS

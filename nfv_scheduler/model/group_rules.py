@@ -10,7 +10,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from nfv_scheduler.model.host import HOST
+from nfv_scheduler.model.host import HOST, domain_word
 
 #: The room that a rule leaves where it sets no limit.
 ANY_NUMBER = 2**40
@@ -26,6 +26,9 @@ class AtMost:
     key: str
     count: int
 
+    def __str__(self) -> str:
+        return f"at most {self.count} per {domain_word(self.key)}"
+
     @property
     def code(self) -> str:
         """The code of the reason, fault or finding that this rule gives."""
@@ -33,7 +36,7 @@ class AtMost:
 
     def room(self, members_here: Count, has_members: bool) -> Count:
         """Return how many more members a domain may take. It is negative if the domain has too many."""
-        return self.count - members_here
+        return -members_here + self.count
 
     def excess(self, members: Mapping[str, int]) -> dict[str, int]:
         """Given the members in each domain, return how many must leave those that break the rule."""
@@ -45,6 +48,9 @@ class Together:
     """All members share one domain of this kind. Nova's affinity is ``Together(HOST)``."""
 
     key: str
+
+    def __str__(self) -> str:
+        return f"all {'on' if self.key == HOST else 'in'} one {domain_word(self.key)}"
 
     @property
     def code(self) -> str:

@@ -7,38 +7,76 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.diagnosis import reasons_of
+from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
-from nfv_scheduler.scheduling.rules import Check, Filter
+from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from nfv_scheduler.scheduling.stock.weighers import Weighing
 
 
 @dataclasses.dataclass(frozen=True)
 class Pipeline:
-    """Each method takes a ``Cloud`` or a subset of one. ``skipped`` names what the policy has and we lack."""
+    """A policy's filters and weighers. Each method takes a ``Cloud`` or a subset of one.
+
+    ``skipped_filters`` names the filters that the policy has and we lack, and ``skipped_choices`` such
+    weighers and options for choosing at random.
+    """
 
     filters: Sequence[Filter]
     weighings: Sequence[Weighing] = ()
-    skipped: tuple[str, ...] = ()
+    skipped_filters: tuple[str, ...] = ()
+    skipped_choices: tuple[str, ...] = ()
 
-    def passes(self, fleet: Fleet, request: Request) -> Bools:
+    @property
+    def skipped(self) -> tuple[str, ...]:
+        return (*self.skipped_filters, *self.skipped_choices)
+
+    @property
+    def treats_equal_hosts_alike(self) -> bool:
+        """Whether no filter but those for group rules can tell apart hosts of one ``twin_numbers``."""
+        return all(
+            rule.plugin_name is None and rule.depends_on is not Dependence.ANYTHING for rule in self.filters
+        )
+
+    def kept_rules(self, request: Request) -> list[GroupRule]:
+        """Return the group rules that these filters keep for the request."""
+        group_filters = (rule for rule in self.filters if isinstance(rule, GroupFilter))
+        return [rule for group_filter in group_filters for rule in group_filter.rules(request)]
+
+    def passes(self, fleet: Fleet, request: Request, without: int | None = None) -> Bools:
+        """Say which hosts pass every filter. ``without`` is the host that a moving server leaves."""
         passing = np.ones(fleet.size, dtype=bool)
+        if without is not None:
+            passing[without] = False
         for rule in self.filters:
-            passing &= rule.passes(fleet, request)
+            if rule.depends_on is not Dependence.ANYTHING:
+                passing &= rule.passes(fleet, request)
+            elif passing.any():
+                # It may compare hosts, so as in Nova it sees only those that are left.
+                left = passing.nonzero()[0]
+                passing[left] = rule.passes(fleet.subset(left), request)
         return passing
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        for rule in self.filters:
-            yield from rule.checks(fleet, request)
+        """Yield every condition of every filter, answered for all hosts."""
+        for turn, rule in enumerate(self.filters):
+            if rule.depends_on is Dependence.ANYTHING:
+                left = Pipeline(self.filters[:turn]).passes(fleet, request).nonzero()[0]
+                yield from _checks_among(rule, fleet, request, left)
+            else:
+                yield from rule.checks(fleet, request)
 
     def reasons(self, fleet: Fleet, request: Request, host: int) -> list[Reason]:
-        """Everything that keeps the request off one host."""
+        """List everything that keeps the request off one host."""
+        if any(rule.depends_on is Dependence.ANYTHING for rule in self.filters):
+            return reasons_of(list(self.checks(fleet, request)), host)
         return reasons_of(list(self.checks(fleet.subset(slice(host, host + 1)), request)), 0)
 
     def cause(self, fleet: Fleet, request: Request) -> str | None:
-        """The code of the check that removes the last hosts, or None if some are left."""
+        """Return the code of the check that removes the last hosts, or None if some are left."""
         left = np.ones(fleet.size, dtype=bool)
         for check in self.checks(fleet, request):
             left &= check.passes
@@ -47,6 +85,7 @@ class Pipeline:
         return None
 
     def weights(self, candidates: Fleet, request: Request) -> Floats:
+        """Sum the weighers' scaled weights for hosts that have passed the filters."""
         total = np.zeros(candidates.size)
         for weighing in self.weighings:
             scores = weighing.scores(candidates, request)
@@ -55,11 +94,32 @@ class Pipeline:
         return total
 
     def best(self, fleet: Fleet, request: Request, candidates: Ints) -> int | None:
-        """The position of the candidate with the highest weight. Ties go to the one listed first."""
+        """Return the position of the candidate with the highest weight. Ties go to the one listed first."""
         if len(candidates) <= 1:
             return int(candidates[0]) if len(candidates) else None
         return int(candidates[self.weights(fleet.subset(candidates), request).argmax()])
 
     def select(self, fleet: Fleet, request: Request) -> int | None:
-        """The position of the host that Nova would choose, or None for "No valid host"."""
+        """Return the position of the host that Nova would choose, or None for "No valid host"."""
         return self.best(fleet, request, self.passes(fleet, request).nonzero()[0])
+
+
+def _checks_among(rule: Filter, fleet: Fleet, request: Request, left: Ints) -> Iterator[Check]:
+    """Yield the checks of a filter that may compare hosts, when earlier filters have left only some."""
+    if len(left) in (0, fleet.size):
+        yield from rule.checks(fleet, request)
+        return
+    candidates = fleet.subset(left)
+    if np.array_equal(rule.passes(fleet, request)[left], rule.passes(candidates, request)):
+        # The other hosts change nothing, so they can have their reasons too.
+        yield from rule.checks(fleet, request)
+        return
+    for check in rule.checks(candidates, request):
+        yield _widened(check, left, fleet.size)
+
+
+def _widened(check: Check, positions: Ints, size: int) -> Check:
+    """Restate a check of some hosts for the whole fleet. The others pass."""
+    passes = np.ones(size, dtype=bool)
+    passes[positions] = check.passes
+    return Check(check.code, passes, lambda host: check.describe(int(positions.searchsorted(host))))

@@ -42,9 +42,7 @@ def lifted(cloud: Cloud, booking: Booking) -> Iterator[None]:
 
 def destinations(cloud: Cloud, pipeline: Pipeline, booking: Booking) -> Ints:
     """The other hosts that would take a server that is ``lifted``."""
-    passing = pipeline.passes(cloud, booking.request)
-    passing[booking.host] = False
-    return passing.nonzero()[0]
+    return pipeline.passes(cloud, booking.request, without=booking.host).nonzero()[0]
 
 
 def move(cloud: Cloud, booking: Booking, host: int) -> Booking:

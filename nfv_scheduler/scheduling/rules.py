@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable
+import enum
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+from oslo_config import cfg
 
 from nfv_scheduler.conf import Options
 from nfv_scheduler.model.reason import Reason
@@ -43,18 +45,39 @@ class Check:
         return Reason(self.code, self.describe(host), self.needed, available)
 
 
+class Dependence(enum.Enum):
+    """What a filter's verdict on a host depends on, besides the request. A promise allows a shortcut."""
+
+    #: No promise, so every answer is found by booting one server at a time.
+    ANYTHING = enum.auto()
+    #: What no boot changes, such as the host's name, size or metadata.
+    FIXED_FACTS = enum.auto()
+    #: That host and the servers on it, and no other host.
+    OWN_HOST = enum.auto()
+    #: Fixed facts and the host's free resources, which headroom can divide. Only for this package's filters.
+    RESOURCES = enum.auto()
+    #: The rules that a ``GroupFilter`` lists. Only for this package's filters.
+    GROUP_RULES = enum.auto()
+
+
 class Filter:
     """A hard rule. One object serves concurrent requests, so it keeps nothing between them."""
+
+    depends_on: Dependence = Dependence.ANYTHING
+    #: The options of the section [nfv_scheduler.<the plug-in's name>]. Their values are in ``options.own``.
+    own_options: Sequence[cfg.Opt] = ()
+    #: The name under which another package registered it.
+    plugin_name: str | None = None
 
     def __init__(self, options: Options) -> None:
         self.options = options
 
     def checks(self, fleet: Fleet, request: Request) -> Iterable[Check]:
-        """The conditions that a host must meet."""
+        """Yield the conditions that a host must meet."""
         raise NotImplementedError
 
     def passes(self, fleet: Fleet, request: Request) -> Bools:
-        """The hosts that meet them all. Override it only to give the same answer faster."""
+        """Say which hosts meet every condition. Override it only to give the same answer faster."""
         passing = np.ones(fleet.size, dtype=bool)
         for check in self.checks(fleet, request):
             passing &= check.passes
@@ -64,11 +87,14 @@ class Filter:
 class Weigher:
     """A preference. One object serves concurrent requests, so it keeps nothing between them."""
 
+    #: The options of the section [nfv_scheduler.<the plug-in's name>]. Their values are in ``options.own``.
+    own_options: Sequence[cfg.Opt] = ()
+
     def __init__(self, options: Options) -> None:
         self.options = options
 
     def weigh(self, fleet: Fleet, request: Request) -> Floats:
-        """A weight for each host, all of which have passed the filters. The highest wins.
+        """Return a weight for each host, all of which have passed the filters. The highest wins.
 
         As in Nova, weights are scaled to run from 0 to 1 and then multiplied by the weigher's multiplier.
         """

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import nova.conf
 from nova.scheduler import filters, utils
 
+from nfv_scheduler import conf
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
@@ -31,7 +34,8 @@ class FilterAdapter(filters.BaseHostFilter):
     def __init__(self) -> None:
         self.name = type(self).__name__
         self.surroundings = Surroundings.of_this_scheduler()
-        self.rule: Filter = plugins.load(plugins.FILTERS, self.name)(self.surroundings.options)
+        read_section = functools.partial(conf.load_section, nova.conf.CONF)
+        self.rule: Filter = plugins.load_filter(self.name, self.surroundings.options, read_section)
 
     def host_passes(self, host_state: Any, spec_obj: Any) -> bool:
         return bool(self.filter_all([host_state], spec_obj))

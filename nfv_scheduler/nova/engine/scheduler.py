@@ -14,7 +14,9 @@ from oslo_config import cfg
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.policy.build import enabled_filters
+from nfv_scheduler.scheduling.policy.settings import section_of
 
 _NUMA_FILTERS = {"NUMATopologyFilter", "NfvNUMAFilter"}
 _FOREVER_SECONDS = 10**9
@@ -59,6 +61,11 @@ def configured(policy: Policy) -> Iterator[None]:
     }
     if available := policy.values("filter_scheduler", "available_filters"):
         values["filter_scheduler", "available_filters"] = available
+    sections = {section for section, _, _ in policy.settings}
+    for own_section, options in plugins.own_options_by_section(sections).items():
+        settings.register_opts(options, own_section)
+        for name, value in section_of(policy, own_section, options).items():
+            values[own_section, name] = value
     with contextlib.ExitStack() as undo:
         for (section, option), value in values.items():
             try:

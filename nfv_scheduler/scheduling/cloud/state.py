@@ -15,6 +15,7 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
 from nfv_scheduler.scheduling.fleet import SPREAD, Fleet, Ints, Objects, object_array
@@ -34,6 +35,15 @@ class Booking:
         return tuple(claim.cell for claim in self.claims)
 
 
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Domains:
+    """Each host's domain of one kind, by name and by number. The number 0 stands for no domain."""
+
+    names: Objects
+    numbers: Ints
+    number_of: dict[str | None, int]
+
+
 class Cloud(HostArrays):
     """Keeps the books as compute nodes and placement do. It checks no rule: that is a pipeline's job.
 
@@ -48,9 +58,10 @@ class Cloud(HostArrays):
         self.position = {host.name: position for position, host in enumerate(self.hosts)}
         self._profile = profile
         self._running: collections.Counter[Flavor] = collections.Counter()
-        self._members: dict[str, collections.Counter[int]] = collections.defaultdict(collections.Counter)
+        self.topology = Topology.of(self.hosts)
+        self._members: dict[str, MemberCounts[int]] = {}
         self._threads: dict[tuple[int, int], list[int]] = {}
-        self._domains: dict[str, tuple[Objects, Ints]] = {}
+        self._domains: dict[str, _Domains] = {}
         self._memo = HostMemo(self.size)
         # Servers that state their cells come first, so that the others fill in around them.
         servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
@@ -79,23 +90,31 @@ class Cloud(HostArrays):
         """Undo ``release``."""
         self._apply(booking, 1)
 
+    def member_counts(self, group_name: str) -> MemberCounts[int]:
+        """Return the group's count, which follows every later booking. Only the cloud may change it."""
+        if group_name not in self._members:
+            self._members[group_name] = MemberCounts(self.topology)
+        return self._members[group_name]
+
     def members(self, group: Group) -> Ints:
         counts = np.zeros(self.size, dtype=np.int64)
-        if by_host := self._members.get(group.name):
-            counts[list(by_host)] = list(by_host.values())
+        if on_host := self.member_counts(group.name).on_host:
+            counts[list(on_host)] = list(on_host.values())
         return counts
 
     def has_members(self, group: Group) -> bool:
-        return bool(self._members.get(group.name))
+        return self.member_counts(group.name).total > 0
 
     def domains(self, key: str) -> Objects:
-        return self._numbered_domains(key)[0]
+        return self._numbered_domains(key).names
 
     def members_in_domain(self, group: Group, key: str) -> Ints:
-        numbers = self._numbered_domains(key)[1]
-        counts = np.bincount(numbers, self.members(group), minlength=1).astype(np.int64)
+        domains = self._numbered_domains(key)
+        counts = np.zeros(len(domains.number_of), dtype=np.int64)
+        for name, members in self.member_counts(group.name).in_domains(key).items():
+            counts[domains.number_of.get(name, 0)] = members
         counts[0] = -1
-        return counts[numbers]
+        return counts[domains.numbers]
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._profile or self._running
@@ -105,15 +124,12 @@ class Cloud(HostArrays):
     ) -> NDArray[Any]:
         return self._memo.get(self, key, compute, fixed)
 
-    def _numbered_domains(self, key: str) -> tuple[Objects, Ints]:
-        """Each host's domain, and a number for it that is 0 for none."""
+    def _numbered_domains(self, key: str) -> _Domains:
         if key not in self._domains:
-            names = [host.domain(key) for host in self.hosts]
-            numbers = {name: number for number, name in enumerate(dict.fromkeys([None, *names]))}
-            self._domains[key] = (
-                object_array(names),
-                np.array([numbers[name] for name in names], dtype=np.int64),
-            )
+            names = [self.topology.domain(host, key) for host in range(self.size)]
+            number_of = {name: number for number, name in enumerate(dict.fromkeys([None, *names]))}
+            numbers = np.array([number_of[name] for name in names], dtype=np.int64)
+            self._domains[key] = _Domains(object_array(names), numbers, number_of)
         return self._domains[key]
 
     def _complete(self, guest: Guest, host: int, claims: Sequence[CellClaim]) -> tuple[CellClaim, ...]:
@@ -157,8 +173,10 @@ class Cloud(HostArrays):
         for cell, claim in zip(flavor.guest.cells, booking.claims):
             self._apply_cell(host, cell, claim, sign)
         _count(self._running, flavor, sign)
-        if group:
-            _count(self._members[group.name], host, sign)
+        if group and sign > 0:
+            self.member_counts(group.name).add(host)
+        elif group:
+            self.member_counts(group.name).remove(host)
         self._memo.touch(host)
 
     def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:

@@ -12,12 +12,14 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted, memory_text, page_text
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.numa import cell_fit, cell_search
-from nfv_scheduler.scheduling.rules import Check, Filter
+from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 
 _SEARCH_MISSES = "there is room, but Nova's search over cells and page sizes does not find it"
 
 
 class NUMAFilter(Filter):
+    depends_on = Dependence.RESOURCES
+
     @property
     def strict_small_pages(self) -> bool:
         return self.options.strict_small_pages

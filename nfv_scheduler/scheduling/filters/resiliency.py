@@ -1,4 +1,4 @@
-"""At most f members of a group on one host, and in one failure domain."""
+"""Filters that keep a server group's rules, and ours among them, which keeps every limit."""
 
 from __future__ import annotations
 
@@ -7,43 +7,52 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.host import domain_word
+from nfv_scheduler.model.group_rules import GroupRule, Together
+from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet
-from nfv_scheduler.scheduling.rules import Check, Filter
+from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 
 
-class ResiliencyFilter(Filter):
+class GroupFilter(Filter):
+    """A filter that does nothing but keep some of a request's group rules."""
+
+    depends_on = Dependence.GROUP_RULES
+
+    def rules(self, request: Request) -> tuple[GroupRule, ...]:
+        """Return the rules that this filter keeps for the request."""
+        raise NotImplementedError
+
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        limits, group = request.limits, request.group
-        if not limits:
-            return
-        if group is None:
+        rules = self.rules(request)
+        if request.group is not None:
+            for rule in rules:
+                yield from rule_checks(fleet, request.group, rule)
+        elif rules:
             problem = "the request has a limit but no server group, so its peers cannot be counted"
             yield Check("group.missing", np.zeros(fleet.size, dtype=bool), lambda _: problem)
-            return
-        if limits.per_host is not None:
-            yield host_limit(fleet, group, limits.per_host)
-        for key, limit in limits.per_domain:
-            yield from _domain_limit(fleet, group, key, limit)
 
 
-def host_limit(fleet: Fleet, group: Group, limit: int) -> Check:
-    members = fleet.members(group)
-    return Check(
-        "group.max_per_host",
-        members < limit,
-        lambda host: f"group {group.name}: the host has {members[host]} of at most {limit}",
-    )
+class ResiliencyFilter(GroupFilter):
+    """At most so many members of a group on one host, and in one failure domain."""
+
+    def rules(self, request: Request) -> tuple[GroupRule, ...]:
+        return request.limits.rules
 
 
-def _domain_limit(fleet: Fleet, group: Group, key: str, limit: int) -> Iterator[Check]:
-    members, word = fleet.members_in_domain(group, key), domain_word(key)
-    yield Check("group.no_domain", members >= 0, lambda _: f"the host is in no {word}, or in several")
-    yield Check(
-        "group.max_per_domain",
-        members < limit,
-        lambda host: (
-            f"group {group.name}: {word} {fleet.domains(key)[host]} has {members[host]} of at most {limit}"
-        ),
-    )
+def rule_checks(fleet: Fleet, group: Group, rule: GroupRule) -> Iterator[Check]:
+    """Say which hosts have room for one more member of the group under one rule."""
+    kind = domain_word(rule.key)
+    if rule.key == HOST:
+        members = fleet.members(group)
+    else:
+        members = fleet.members_in_domain(group, rule.key)
+        yield Check("group.no_domain", members >= 0, lambda _: f"the host is in no {kind}, or in several")
+
+    def describe(host: int) -> str:
+        if isinstance(rule, Together):
+            return f"group {group.name} has affinity and runs on another {kind}"
+        place = "the host" if rule.key == HOST else f"{kind} {fleet.domains(rule.key)[host]}"
+        return f"group {group.name}: {place} has {members[host]} of at most {rule.count}"
+
+    yield Check(rule.code, rule.room(members, fleet.has_members(group)) > 0, describe)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from typing import Any
 
 from oslo_config import types
@@ -12,8 +13,8 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model import presets
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.scheduling.pipeline import Pipeline
-from nfv_scheduler.scheduling.policy import plugin_guard, plugins
-from nfv_scheduler.scheduling.policy.settings import options_of, setting
+from nfv_scheduler.scheduling.policy import plugins
+from nfv_scheduler.scheduling.policy.settings import options_of, section_of, setting
 from nfv_scheduler.scheduling.rules import Filter
 from nfv_scheduler.scheduling.stock import filters as stock_filters
 from nfv_scheduler.scheduling.stock import weighers as stock_weighers
@@ -28,7 +29,7 @@ _RANDOM_CHOICES: dict[str, tuple[Any, object]] = {
 
 
 def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
-    """By default our recommended policy, whose filters are every hard rule of the model."""
+    """Build a policy's pipeline. The default is our recommended one, which keeps every hard rule."""
     options = options_of(policy)
     filters, skipped_filters = _filters(policy, options)
     weighings, skipped_weighers = _weighings(policy, options)
@@ -37,7 +38,7 @@ def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
         for option, (parse, neutral) in _RANDOM_CHOICES.items()
         if setting(policy, _SECTION, option, parse, neutral) != neutral
     ]
-    return Pipeline(filters, weighings, (*skipped_filters, *skipped_weighers, *random_choices))
+    return Pipeline(filters, weighings, tuple(skipped_filters), (*skipped_weighers, *random_choices))
 
 
 def enabled_filters(policy: Policy) -> list[str]:
@@ -65,8 +66,7 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
             if presets.OUR_FILTERS not in policy.values(_SECTION, "available_filters"):
                 fix = f"add the line: available_filters = {presets.OUR_FILTERS}"
                 raise InputError(f"Nova would not find {name}", where, fix)
-            rule = plugins.load(plugins.FILTERS, name)(options)
-            filters.append(rule if plugin_guard.is_ours(rule) else plugin_guard.GuardedFilter(name, rule))
+            filters.append(plugins.load_filter(name, options, functools.partial(section_of, policy)))
         elif name in stock_filters.MODELLED:
             filters.append(stock_filters.MODELLED[name](options))
         elif name in ("NumInstancesFilter", "AggregateNumInstancesFilter"):
@@ -87,9 +87,9 @@ def _weighings(policy: Policy, options: conf.Options) -> tuple[list[Weighing], l
     for path in weight_classes(policy):
         name = path.rpartition(".")[2]
         if path == presets.OUR_WEIGHERS:
-            weighings += [_ours(policy, options, *each) for each in options.weighers.items()]
+            weighings += [_ours(policy, options, *entry) for entry in options.weighers.items()]
         elif path == presets.STOCK_WEIGHERS:
-            weighings += [_stock(policy, each) for each in stock_weighers.MODELLED.values()]
+            weighings += [_stock(policy, weighing) for weighing in stock_weighers.MODELLED.values()]
         elif path.startswith("nova.") and name in stock_weighers.MODELLED:
             weighings.append(_stock(policy, stock_weighers.MODELLED[name]))
         elif not (path.startswith("nova.") and name in stock_weighers.NEUTRAL):
@@ -103,11 +103,9 @@ def _stock(policy: Policy, weighing: Weighing) -> Weighing:
 
 
 def _ours(policy: Policy, options: conf.Options, name: str, multiplier: float) -> Weighing:
-    try:
-        weigher = plugins.load(plugins.WEIGHERS, name)
-    except InputError as error:
-        raise InputError(error.problem, policy.where(conf.GROUP.name, "weighers"), error.fix) from None
-    rule = weigher(options)
-    return Weighing(
-        (rule if plugin_guard.is_ours(rule) else plugin_guard.GuardedWeigher(name, rule)).weigh, multiplier
-    )
+    installed = plugins.names(plugins.WEIGHERS)
+    if name not in installed:
+        where = policy.where(conf.GROUP.name, "weighers")
+        raise InputError(f"no weigher is named {name!r}", where, suggest(name, installed))
+    weigher = plugins.load_weigher(name, options, functools.partial(section_of, policy))
+    return Weighing(weigher.weigh, multiplier)

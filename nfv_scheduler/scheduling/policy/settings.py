@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from oslo_config import types
+from oslo_config import cfg, types
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.host import RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.topology import DEFAULT_ZONE, Topology
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 
 Parsed = TypeVar("Parsed")
 
 PACK_CELLS = ("compute", "packing_host_numa_cells_allocation_strategy")
+DEFAULT_ZONE_OPTION = ("DEFAULT", "default_availability_zone")
 
 
 def setting(
     policy: Policy, section: str, option: str, parse: Callable[[Any], Any], default: Parsed
 ) -> Parsed:
+    """Parse one option of the policy. Raises InputError, with its file and line, if that fails."""
     text = policy.get(section, option)
     if text is None:
         return default
@@ -38,34 +41,56 @@ def setting(
     return value
 
 
+def section_of(policy: Policy, section: str, options: Sequence[cfg.Opt]) -> dict[str, Any]:
+    """Return the value of each of a section's options. Raises InputError for a bad, missing or unknown one."""
+    known = {option.dest: option for option in options}
+    for its_section, name, _ in policy.settings:
+        if its_section == section and name not in known:
+            problem = f"[{section}] has no option {name!r}"
+            raise InputError(problem, policy.where(section, name), suggest(name, known))
+    return {name: _value_of(policy, section, option) for name, option in known.items()}
+
+
+def _value_of(policy: Policy, section: str, option: cfg.Opt) -> Any:
+    texts = policy.values(section, option.dest)
+    if option.multi and texts:
+        lines = (policy.with_setting(section, option.dest, text) for text in texts)
+        return [setting(line, section, option.dest, option.type, None) for line in lines]
+    if option.default is not None and not texts:
+        # As in oslo.config, a default goes through the option's type too.
+        return [*map(option.type, option.default)] if option.multi else option.type(option.default)
+    if option.required and not texts:
+        raise InputError(f"[{section}] lacks the option {option.dest}", policy.name, "give it a value")
+    return setting(policy, section, option.dest, option.type, None)
+
+
 def options_of(policy: Policy) -> conf.Options:
-    section = conf.GROUP.name
-    known = {option.dest: option for option in conf.OPTS}
-    for each_section, name, _ in policy.settings:
-        if each_section == section and name not in known:
-            raise InputError(
-                f"[{section}] has no option {name!r}", policy.where(section, name), suggest(name, known)
-            )
-    values: dict[str, Any] = {
-        name: setting(policy, section, name, option.type, option.default) for name, option in known.items()
-    }
-    return conf.Options(**{field.name: values[field.name] for field in dataclasses.fields(conf.Options)})
+    """Return the policy's [nfv_scheduler] section."""
+    return conf.Options(**section_of(policy, conf.GROUP.name, conf.OPTS))
 
 
 def cell_strategy_of(policy: Policy) -> str:
+    """Say how the compute nodes order their cells."""
     return PACK if setting(policy, *PACK_CELLS, types.Boolean(), False) else SPREAD
 
 
 def with_racks_of(policy: Policy, inventory: Inventory) -> Inventory:
-    """Hosts in the racks that the policy's metadata key gives them, where it is not the usual one."""
-    key = options_of(policy).rack_metadata_key
-    if key == RACK:
+    """Put the hosts in the racks and the default zone that the policy gives them, if those are unusual."""
+    rack_key = options_of(policy).rack_metadata_key
+    default_zone = setting(policy, *DEFAULT_ZONE_OPTION, types.String(quotes=True), DEFAULT_ZONE)
+    if rack_key == RACK and default_zone == DEFAULT_ZONE:
         return inventory
-    hosts = (dataclasses.replace(host, rack=host.domain(key) or host.rack) for host in inventory.hosts)
+    topology, hosts = Topology.of(inventory.hosts), []
+    for position, host in enumerate(inventory.hosts):
+        rack = topology.domain(position, rack_key) if rack_key != RACK else None
+        is_in_default_zone = default_zone != DEFAULT_ZONE and ZONE not in host.metadata
+        zone = default_zone if is_in_default_zone else host.zone
+        hosts.append(dataclasses.replace(host, rack=rack or host.rack, zone=zone))
     return dataclasses.replace(inventory, hosts=tuple(hosts))
 
 
 def demand_profile_of(policy: Policy, flavors: Mapping[str, Flavor]) -> dict[Flavor, int]:
+    """Return the policy's demand profile by flavor. Raises InputError if it names an unknown one."""
     profile = options_of(policy).demand_profile
     for name in profile:
         if name not in flavors:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 from nfv_scheduler.conf import Options
 from nfv_scheduler.model.group import AFFINITY
+from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
-from nfv_scheduler.scheduling.filters.resiliency import host_limit
+from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Fleet
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
-from nfv_scheduler.scheduling.rules import Check, Filter
+from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
 
 
@@ -21,21 +23,21 @@ class NUMATopologyFilter(NUMAFilter):
         return False
 
 
-class ServerGroupAntiAffinityFilter(Filter):
-    def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        if request.group and (limit := request.group.max_server_per_host):
-            yield host_limit(fleet, request.group, limit)
+class ServerGroupAntiAffinityFilter(GroupFilter):
+    def rules(self, request: Request) -> tuple[GroupRule, ...]:
+        limit = request.group.max_server_per_host if request.group else None
+        return (AtMost(HOST, limit),) if limit else ()
 
 
-class ServerGroupAffinityFilter(Filter):
-    def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        group = request.group
-        if group and group.policy == AFFINITY and fleet.has_members(group):
-            problem = f"group {group.name} has affinity and runs on another host"
-            yield Check("group.affinity", fleet.members(group) > 0, lambda _: problem)
+class ServerGroupAffinityFilter(GroupFilter):
+    def rules(self, request: Request) -> tuple[GroupRule, ...]:
+        has_affinity = request.group is not None and request.group.policy == AFFINITY
+        return (Together(HOST),) if has_affinity else ()
 
 
 class AggregateInstanceExtraSpecsFilter(Filter):
+    depends_on = Dependence.FIXED_FACTS
+
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         for key, wanted in request.flavor.aggregate_specs:
             yield _aggregate_has(fleet, key, wanted)
@@ -48,6 +50,8 @@ def _aggregate_has(fleet: Fleet, key: str, wanted: str) -> Check:
 
 class NumInstancesFilter(Filter):
     """With ``per_aggregate``, AggregateNumInstancesFilter."""
+
+    depends_on = Dependence.OWN_HOST
 
     def __init__(self, options: Options, limit: int, per_aggregate: bool) -> None:
         super().__init__(options)

@@ -12,7 +12,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import memory_text
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
-from nfv_scheduler.scheduling.rules import Check, Filter
+from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 
 _CLASSES = (
     ("host.vcpus", "shared vCPUs on the host", str),
@@ -24,6 +24,8 @@ _CLASSES = (
 
 class Placement(Filter):
     """It needs a ``Cloud``, or a subset of one."""
+
+    depends_on = Dependence.RESOURCES
 
     def checks(self, fleet: HostArrays, request: Request) -> Iterator[Check]:  # type: ignore[override]
         yield Check("host.disabled", fleet.enabled, lambda _: "the host is disabled")
@@ -41,9 +43,8 @@ class Placement(Filter):
 
 
 def _in_zone(fleet: Fleet, zone: str) -> Check:
-    # Nova puts a host with no zone in its default one.
     def compute(hosts: Fleet) -> Bools:
-        return np.array([(each or "nova") == zone for each in hosts.domains(ZONE)], dtype=bool)
+        return hosts.domains(ZONE) == zone
 
     inside = fleet.per_host(("zone", zone), compute, fixed=True)
     return Check("host.zone", inside, lambda _: f"the host is not in zone {zone}")
