@@ -32,7 +32,7 @@ def loaded_cloud() -> Inventory:
     for position, host in enumerate(hosts):
         for _ in range(draw.randrange(14)):
             flavor = pinned(draw.choice([2, 4, 6, 8, 12]), draw.choice(["small", "1GB"]))
-            if cloud.cells_for(flavor, position):
+            if cloud.cells_for(flavor.guest, position):
                 claims = cloud.book(Request("", flavor), position).claims
                 servers.append(Server(f"vm-{len(servers)}", host.name, flavor, cells=claims))
     return Inventory(hosts, servers=tuple(servers))

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group import Limits, limits_from_specs
 from nfv_scheduler.model.host import HYPERTHREADING, Resources
+from nfv_scheduler.model.resource import STANDARD_CLASSES, Scope, counted_in
+from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.model.units import memory_text
 
 AGGREGATE_PREFIX = "aggregate_instance_extra_specs:"
@@ -39,9 +41,17 @@ class Flavor:
         try:
             if self.vcpus < 1 or self.ram_mib < 1:
                 raise ValueError("it has no CPU or no memory; give it both")
-            _ = self.guest, self.resources, self.limits, self.traits
+            _ = self.guest, self.resources, self.limits, self.shape
         except ValueError as error:
             raise ValueError(f"flavor {self.name}: {error}") from None
+
+    @functools.cached_property
+    def shape(self) -> Shape:
+        """What the flavor alone asks of a host. For a server, use ``Request.shape``."""
+        standard = ((resource, self.resources.of(resource)) for resource in STANDARD_CLASSES)
+        amounts = tuple((resource, amount) for resource, amount in standard if amount)
+        amounts += guests.counted_from_specs(self.extra_specs, Scope.HOST)
+        return Shape(self.vcpus, self.ram_mib, self.guest, amounts, self.traits, self.aggregate_specs)
 
     @functools.cached_property
     def guest(self) -> guests.Guest:
@@ -49,7 +59,7 @@ class Flavor:
 
     @functools.cached_property
     def resources(self) -> Resources:
-        """What placement books for one server."""
+        """What placement books for one server in the four standard classes."""
         cells = self.guest.cells
         shared = sum(cell.shared_vcpus for cell in cells) if cells else self.vcpus
         disk_gib = self.disk_gib + self.ephemeral_gib + -(-self.swap_mib // 1024)
@@ -89,7 +99,8 @@ class Flavor:
     @functools.cached_property
     def unmodelled(self) -> tuple[str, ...]:
         """Extra specs that narrow Nova's choice of hosts but not ours, so that our answers are upper bounds."""
-        keys = sorted(self.extra_specs)
+        counted = {resource.extra_spec for scope in Scope for resource in counted_in(scope)}
+        keys = sorted(self.extra_specs.keys() - counted)
         return tuple(
             key for key in keys if _UNMODELLED.fullmatch(key) and not _MODELLED_RESOURCES.fullmatch(key)
         )

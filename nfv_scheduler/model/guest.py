@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
+import functools
 import re
 from collections.abc import Mapping
 
 from nfv_scheduler.model.host import HYPERTHREADING
+from nfv_scheduler.model.resource import (
+    ANY_PAGES,
+    CELL_MEMORY,
+    DEDICATED_CPUS,
+    LARGE_PAGES,
+    SHARED_VCPUS,
+    SMALL_PAGES,
+    Amounts,
+    Resource,
+    Scope,
+    counted_in,
+    pages,
+)
 
 SHARED, DEDICATED, MIXED = "shared", "dedicated", "mixed"
 PREFER, ISOLATE, REQUIRE = "prefer", "isolate", "require"
@@ -28,6 +43,22 @@ class GuestCell:
     dedicated_cpus: int = 0
     shared_vcpus: int = 0
     emulator_cpus: int = 0
+    #: The pages that back its memory.
+    pages: Resource = SMALL_PAGES
+    #: What it takes from the pools of its host cell.
+    counted: Amounts = ()
+
+    @functools.cached_property
+    def needs(self) -> Mapping[Resource, int]:
+        """What it takes from its host cell. Memory counts twice: against the cell, and against its pages."""
+        amounts = {
+            DEDICATED_CPUS: self.dedicated_cpus,
+            SHARED_VCPUS: self.shared_vcpus,
+            CELL_MEMORY: self.memory_mib,
+            self.pages: self.memory_mib,
+            **dict(self.counted),
+        }
+        return {resource: amount for resource, amount in amounts.items() if amount}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +72,11 @@ class Guest:
     cpu_policy: str = SHARED
     thread_policy: str = PREFER
     page_size: int | str | None = None
+
+    @functools.cached_property
+    def kinds(self) -> Mapping[GuestCell, int]:
+        """Its different cells, and how many it has of each."""
+        return collections.Counter(self.cells)
 
     @property
     def is_pinned(self) -> bool:
@@ -62,16 +98,28 @@ def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Gues
         raise ValueError(f"resources:PCPU does not match the flavor's CPUs; set it to {vcpus + emulator}")
     page_size = _page_size(specs)
     dedicated = _dedicated_vcpus(vcpus, cpu_policy, specs)
+    counted = counted_from_specs(specs, Scope.CELL)
     if not ("hw:numa_nodes" in specs or page_size or dedicated):
+        if counted:
+            raise ValueError(f"{counted[0][0].extra_spec} needs a guest with NUMA cells; add hw:numa_nodes=1")
         return Guest()
-    cells = tuple(
-        GuestCell(memory, len(cpus & dedicated) + extra, len(cpus - dedicated), extra)
-        for index, (cpus, memory) in enumerate(_split(vcpus, ram_mib, specs))
-        for extra in [int(emulator and index == 0)]
-    )
+    cells = []
+    for index, (cpus, memory_mib) in enumerate(_split(vcpus, ram_mib, specs)):
+        # An isolated emulator thread takes one more dedicated CPU, in the first cell.
+        emulator_cpus = 1 if emulator and index == 0 else 0
+        dedicated_cpus, shared_vcpus = len(cpus & dedicated) + emulator_cpus, len(cpus - dedicated)
+        cells.append(
+            GuestCell(memory_mib, dedicated_cpus, shared_vcpus, emulator_cpus, _pages(page_size), counted)
+        )
     if len(set(cells)) > MAX_KINDS_OF_CELL:
         raise ValueError(f"its NUMA cells come in more than {MAX_KINDS_OF_CELL} sizes, which is the limit")
-    return Guest(cells, cpu_policy, thread_policy, page_size)
+    return Guest(tuple(cells), cpu_policy, thread_policy, page_size)
+
+
+def counted_from_specs(specs: Mapping[str, str], scope: Scope) -> Amounts:
+    """Return the counted resources that extra specs ask of the host, or of each cell."""
+    amounts = ((resource, spec_count(specs, resource.extra_spec)) for resource in counted_in(scope))
+    return tuple((resource, amount) for resource, amount in amounts if amount)
 
 
 def spec_count(specs: Mapping[str, str], key: str, default: int = 0) -> int:
@@ -134,6 +182,14 @@ def _page_size(specs: Mapping[str, str]) -> int | str | None:
     if not text or text in (SMALL, LARGE, ANY):
         return text or None
     return parse_page_kib(text)
+
+
+def _pages(page_size: int | str | None) -> Resource:
+    if isinstance(page_size, int):
+        return pages(page_size)
+    if page_size == LARGE:
+        return LARGE_PAGES
+    return ANY_PAGES if page_size == ANY else SMALL_PAGES
 
 
 def _masked(vcpus: int, mask: str) -> set[int]:

@@ -6,6 +6,16 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
+from nfv_scheduler.model.resource import (
+    HOST_DISK,
+    HOST_MEMORY,
+    HOST_PCPUS,
+    HOST_VCPUS,
+    Pool,
+    Resource,
+    Scope,
+    check_pools,
+)
 from nfv_scheduler.model.units import memory_text, page_text
 
 RACK, ZONE = "rack", "availability_zone"
@@ -42,8 +52,10 @@ class Cell:
     cores: tuple[int, ...] = ()
     used_dedicated_cpus: int = 0
     used_shared_vcpus: int = 0
+    pools: tuple[Pool, ...] = ()
 
     def __post_init__(self) -> None:
+        check_pools(self.pools, Scope.CELL, f"cell {self.id}")
         pages = self.pages or (PagePool(SMALL_PAGE_KIB, self.memory_mib),)
         object.__setattr__(self, "pages", tuple(sorted(pages, key=lambda pool: pool.size_kib)))
         for pool, larger in zip(self.pages, self.pages[1:]):
@@ -71,14 +83,21 @@ class Aggregate:
     metadata: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
 
 
+_FIELD_OF = {HOST_VCPUS: "vcpus", HOST_PCPUS: "pcpus", HOST_MEMORY: "memory_mib", HOST_DISK: "disk_gib"}
+
+
 @dataclasses.dataclass(frozen=True)
 class Resources:
-    """Amounts in placement's four resource classes."""
+    """Amounts in placement's four standard resource classes."""
 
     vcpus: int = 0
     pcpus: int = 0
     memory_mib: int = 0
     disk_gib: int = 0
+
+    def of(self, resource: Resource) -> int:
+        """Return the amount of one of ``STANDARD_CLASSES``."""
+        return getattr(self, _FIELD_OF[resource])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,8 +125,10 @@ class Host:
     reserved: Resources = Resources()
     used: Resources = Resources()
     hypervisor_hostname: str | None = None
+    pools: tuple[Pool, ...] = ()
 
     def __post_init__(self) -> None:
+        check_pools(self.pools, Scope.HOST, f"host {self.name}")
         if not self.cells:
             raise ValueError(f"host {self.name} has no NUMA cell; give it one")
         if len({cell.id for cell in self.cells}) < len(self.cells):

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+from nfv_scheduler.model.resource import shortage_text
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Reason:
@@ -20,7 +22,7 @@ class Reason:
         return 1 - max(0, self.available) / self.needed
 
 
-#: A few words for each of our codes, for summaries over many hosts.
+#: A few words for each of our codes, for summaries over many hosts. A resource brings its own.
 _CAUSES = {
     "host.disabled": "host disabled",
     "host.down": "host down",
@@ -28,16 +30,9 @@ _CAUSES = {
     "host.trait": "wrong traits",
     "host.aggregate": "aggregate metadata does not match",
     "host.servers": "too many servers on the host",
-    "host.vcpus": "too few shared vCPUs on the host",
-    "host.pcpus": "too few dedicated CPUs on the host",
-    "host.memory": "too little memory on the host",
-    "host.disk": "too little disk on the host",
     "cell.count": "too few NUMA cells",
-    "cell.dedicated_cpus": "too few dedicated CPUs in a NUMA cell",
     "cell.thread_policy": "thread policy cannot be met",
     "cell.shared_set": "too few shared CPUs in a NUMA cell",
-    "cell.shared_vcpus": "too few shared vCPUs in a NUMA cell",
-    "cell.memory": "too little memory in a NUMA cell",
     "cell.pages": "too few pages of the right size in a NUMA cell",
     "cell.combined": "CPUs and memory free, but in different NUMA cells",
     "cell.search": "room that Nova's search over NUMA cells misses",
@@ -51,4 +46,4 @@ _CAUSES = {
 
 
 def cause_text(code: str) -> str:
-    return _CAUSES.get(code, code)
+    return _CAUSES.get(code) or shortage_text(code) or code

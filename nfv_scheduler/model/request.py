@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from uuid import NAMESPACE_OID, UUID, uuid5
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.group_rules import GroupRule, Together
+from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.resource import Resource
+from nfv_scheduler.model.shape import Shape
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -27,6 +30,26 @@ class Request:
             return str(UUID(self.name))
         except ValueError:
             return str(uuid5(NAMESPACE_OID, self.name))
+
+    @property
+    def shape(self) -> Shape:
+        """All that the server asks of a host. Rules read it from here, and never from the flavor."""
+        return self.flavor.shape
+
+    @property
+    def guest(self) -> Guest:
+        """The server's NUMA cells, each with its ``needs``, and its policies for CPUs and pages."""
+        return self.shape.guest
+
+    @property
+    def needs(self) -> Mapping[Resource, int]:
+        """What placement books on the host for the server."""
+        return self.shape.needs
+
+    @property
+    def traits(self) -> tuple[tuple[str, bool], ...]:
+        """Each trait that matters, and whether a host must have it or lack it."""
+        return self.shape.traits
 
     @property
     def limits(self) -> Limits:

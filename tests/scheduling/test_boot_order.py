@@ -15,13 +15,13 @@ def empty_host():
 
 def boots_in_order(requests):
     cloud = empty_host()
-    return all(cloud.cells_for(one.flavor, 0) is not None and cloud.book(one, 0) for one in requests)
+    return all(cloud.cells_for(one.guest, 0) is not None and cloud.book(one, 0) for one in requests)
 
 
 def order_for(arrivals, backtracks):
     cloud = empty_host()
     order = find_boot_order(
-        cloud, 0, arrivals, lambda one: cloud.cells_for(one.flavor, 0) is not None, backtracks
+        cloud, 0, arrivals, lambda one: cloud.cells_for(one.guest, 0) is not None, backtracks
     )
     assert cloud.servers[0] == 0
     return [index for index, _ in order]

@@ -60,7 +60,7 @@ def test_huge_pages_that_are_free_in_two_cells_hold_only_a_guest_of_two():
 def test_a_wide_guest_on_sixteen_cells(full, cells):
     wide = Host("h", tuple(Cell(n, 8 * GIB, 4, used_dedicated_cpus=4 * (n < full)) for n in range(16)))
     cloud, wanted = Cloud(inventory([wide])), request(pinned(32, 8, cells=8))
-    assert cloud.cells_for(wanted.flavor, 0) == cells
+    assert cloud.cells_for(wanted.guest, 0) == cells
     assert ("dedicated CPUs: need 8 cells with 4 each, 7 qualify" in texts(cloud, wanted)) == (cells is None)
 
 

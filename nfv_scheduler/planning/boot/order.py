@@ -119,7 +119,7 @@ class _HostOrder:
             return lateness, sum(map(orders[key].index, guest[1])) - len(guest[1]) ** 2 // 2, not is_fussy
 
         def fits(guest: _Guest) -> bool:
-            return self._cloud.cells_for(_request(guest[0]).flavor, self._host) is not None
+            return self._cloud.cells_for(_request(guest[0]).guest, self._host) is not None
 
         first_of_kind: dict[Kind, _Guest] = {}
         for guest in sorted((each for each in self._guests if self._waiting[each]), key=rank):

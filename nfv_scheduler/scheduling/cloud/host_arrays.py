@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,30 @@ from numpy.typing import NDArray
 
 from nfv_scheduler.model.guest import GuestCell
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, object_array
+from nfv_scheduler.model.resource import (
+    HOST_DISK,
+    HOST_MEMORY,
+    HOST_PCPUS,
+    HOST_VCPUS,
+    STANDARD_CLASSES,
+    Resource,
+    Scope,
+    counted_in,
+    pool_of,
+)
+from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
+from nfv_scheduler.scheduling.fleet import Floats, Ints, object_array
 from nfv_scheduler.scheduling.numa import cell_choice
 
 UNLIMITED = 2**40
 
 
-class HostArrays(Fleet):
-    """A fleet with what only placement and the service list know, besides."""
-
-    enabled: Bools
-    up: Bools
-    #: [resource class, host], in the order of ``Resources``: what placement can still allocate.
-    room: Ints
-    #: The same shape: placement's ``max_unit``, the most that one server may take.
-    largest: Ints
-
+class HostArrays(PlacementView):
     def __init__(self, hosts: Sequence[Host], cell_strategy: str) -> None:
         self.hosts, self.size, self.cell_strategy = tuple(hosts), len(hosts), cell_strategy
         self._fill_hosts()
         self._fill_cells()
+        self._fill_pools()
         self._fill_placement()
 
     def _by_host(self, read: Callable[[Host], Any], dtype: type = np.int64) -> NDArray[Any]:
@@ -39,6 +43,11 @@ class HostArrays(Fleet):
         depth = int(self.cell_count.max(initial=1))
         rows = [[*map(read, host.cells), *[0] * (depth - len(host.cells))] for host in self.hosts]
         return np.array(rows, dtype=np.int64).reshape(self.size, depth).T.copy()
+
+    def _stacked(self, tables: Iterable[Ints]) -> Ints:
+        """Stack [cell, host] tables, of which there may be none."""
+        listed = list(tables)
+        return np.array(listed, dtype=np.int64).reshape(len(listed), *self.dedicated_free.shape)
 
     def _fill_hosts(self) -> None:
         self.names = object_array([host.name for host in self.hosts])
@@ -69,44 +78,58 @@ class HostArrays(Fleet):
         self.small_total_mib = self._by_cell(lambda cell: cell.pages[0].total_mib)
         self.small_free_mib = self._by_cell(lambda cell: _free_mib(cell.pages[0]))
 
-        def huge_free(size: int) -> Ints:
+        def huge_free(size_kib: int) -> Ints:
             return self._by_cell(
-                lambda cell: sum(_free_mib(pool) for pool in cell.pages[1:] if pool.size_kib == size)
+                lambda cell: sum(_free_mib(pool) for pool in cell.pages[1:] if pool.size_kib == size_kib)
             )
 
         sizes = {pool.size_kib for host in self.hosts for cell in host.cells for pool in cell.pages[1:]}
         self.huge_page_sizes = tuple(sorted(sizes))
-        pools = np.array([huge_free(size) for size in self.huge_page_sizes], dtype=np.int64)
-        self.huge_free_mib = pools.reshape(len(sizes), *self.small_free_mib.shape)
+        self.huge_free_mib = self._stacked(map(huge_free, self.huge_page_sizes))
+
+    def _fill_pools(self) -> None:
+        def free(resource: Resource) -> Ints:
+            return self._by_cell(lambda cell: pool_of(cell.pools, resource).free)
+
+        listed = (pool.resource for host in self.hosts for cell in host.cells for pool in cell.pools)
+        self.pool_resources = tuple(dict.fromkeys([*counted_in(Scope.CELL), *listed]))
+        self.pool_free = self._stacked(map(free, self.pool_resources))
 
     def _fill_placement(self) -> None:
-        def amounts(name: str) -> Ints:
-            fields = ("vcpus", "pcpus", "memory_mib", "disk_gib")
-            return np.array(
-                [[getattr(getattr(host, name), field) for host in self.hosts] for field in fields], np.int64
-            )
+        listed = (pool.resource for host in self.hosts for pool in host.pools)
+        self.host_resources = tuple(dict.fromkeys([*STANDARD_CLASSES, *counted_in(Scope.HOST), *listed]))
+        self.largest = np.zeros((len(self.host_resources), self.size), dtype=np.int64)
+        self.room = np.zeros_like(self.largest)
+        taken = {}
+        for row, resource in enumerate(self.host_resources):
+            total, reserved, ratio, used = self._placement_inventory(resource)
+            self.largest[row] = total
+            self.room[row] = ((total - reserved) * ratio).astype(np.int64) - used
+            taken[resource] = reserved + used
 
-        has_disk = self._by_host(lambda host: host.disk_gib is not None, bool)
-        disk = self._by_host(lambda host: UNLIMITED if host.disk_gib is None else host.disk_gib)
-        pinned = (self.dedicated_total - self.dedicated_free).sum(axis=0)
-        in_cells = [
-            self.shared_used.sum(axis=0),
-            pinned,
-            self.memory_used_mib.sum(axis=0),
-            np.zeros_like(pinned),
-        ]
-        used, reserved = amounts("used") + np.array(in_cells), amounts("reserved")
-        disk_ratio = self._by_host(lambda host: host.disk_ratio, float)
-        ratios = np.array([self.cpu_ratio, np.ones(self.size), self.ram_ratio, disk_ratio])
+        # A HostState counts what is reserved as used, and applies no ratio.
+        self.vcpus_used = taken[HOST_VCPUS] + taken[HOST_PCPUS]
+        self.ram_free_mib = self.ram_total_mib - taken[HOST_MEMORY]
+        self.disk_free_mib = (self._by_host(lambda host: host.disk_gib or 0) - taken[HOST_DISK]) * 1024
 
-        self.largest = np.array(
-            [self.vcpus_total, self.dedicated_total.sum(axis=0), self.ram_total_mib, disk]
-        )
-        self.room = ((self.largest - reserved) * ratios).astype(np.int64) - used
-        taken = reserved + used
-        self.vcpus_used = taken[0] + taken[1]
-        self.ram_free_mib = self.ram_total_mib - taken[2]
-        self.disk_free_mib = (disk * has_disk - taken[3]) * 1024
+    def _placement_inventory(self, resource: Resource) -> tuple[Ints, Ints, Floats, Ints]:
+        """Return each host's total, reserved amount, allocation ratio and use of one resource."""
+        none, no_ratio = np.zeros(self.size, dtype=np.int64), np.ones(self.size)
+        if resource == HOST_VCPUS:
+            total, ratio, used_in_cells = self.vcpus_total, self.cpu_ratio, self.shared_used.sum(axis=0)
+        elif resource == HOST_PCPUS:
+            total, ratio = self.dedicated_total.sum(axis=0), no_ratio
+            used_in_cells = total - self.dedicated_free.sum(axis=0)
+        elif resource == HOST_MEMORY:
+            total, ratio, used_in_cells = self.ram_total_mib, self.ram_ratio, self.memory_used_mib.sum(axis=0)
+        elif resource == HOST_DISK:
+            total = self._by_host(lambda host: UNLIMITED if host.disk_gib is None else host.disk_gib)
+            ratio, used_in_cells = self._by_host(lambda host: host.disk_ratio, float), none
+        else:
+            total = self._by_host(lambda host: pool_of(host.pools, resource).total)
+            return total, none, no_ratio, self._by_host(lambda host: pool_of(host.pools, resource).used)
+        reserved = self._by_host(lambda host: host.reserved.of(resource))
+        return total, reserved, ratio, used_in_cells + self._by_host(lambda host: host.used.of(resource))
 
 
 def _free_mib(pool: PagePool) -> int:
@@ -114,7 +137,7 @@ def _free_mib(pool: PagePool) -> int:
 
 
 def free_threads(cell: Cell) -> list[int]:
-    """The free dedicated threads of each core, taking unlisted use as one guest's."""
+    """Count the free dedicated threads of each core, taking unlisted use as one guest's."""
     free = list(cell.threads_by_core)
     if cell.used_dedicated_cpus:
         for core in cell_choice.chosen_cores(free, GuestCell(0, cell.used_dedicated_cpus)):

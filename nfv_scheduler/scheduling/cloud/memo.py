@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.scheduling.fleet import Fleet, Subset
+from nfv_scheduler.scheduling.cloud.placement_view import PlacementSubset
+from nfv_scheduler.scheduling.fleet import Fleet
 
 _MAX_BYTES = 128 * 2**20
 _MAX_ENTRIES = 4096
 
 
-class _Unmemoised(Subset):
+class _Unmemoised(PlacementSubset):
     """A few hosts, on which a nested ``per_host`` is cheaper computed than looked up."""
 
     def per_host(

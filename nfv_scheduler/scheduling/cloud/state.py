@@ -70,16 +70,16 @@ class Cloud(HostArrays):
         }
         self.initial = [booked[index] for index in range(len(booked))]
 
-    def cells_for(self, flavor: Flavor, host: int) -> tuple[int, ...] | None:
+    def cells_for(self, guest: Guest, host: int) -> tuple[int, ...] | None:
         """The ids of the cells that the compute node would take, or None if the guest fits in none."""
-        if not flavor.guest.cells:
+        if not guest.cells:
             return ()
-        seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), flavor.guest)
+        seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), guest)
         return None if seats is None else tuple(self.hosts[host].cells[position].id for position, _ in seats)
 
     def book(self, request: Request, host: int, claims: Sequence[CellClaim] = ()) -> Booking:
         """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits."""
-        booking = Booking(request, host, self._complete(request.flavor.guest, host, claims))
+        booking = Booking(request, host, self._complete(request.guest, host, claims))
         self.restore(booking)
         return booking
 
@@ -144,7 +144,7 @@ class Cloud(HostArrays):
         complete = []
         for cell, claim in zip(guest.cells, claims):
             position = self._cell_position(host, claim.cell)
-            page_size = claim.page_size_kib or cell_choice.chosen_page_size(view, guest, cell, position)
+            page_size = claim.page_size_kib or cell_choice.chosen_page_size(view, cell, position)
             cores = claim.cores
             if cell.dedicated_cpus and not cores and cells[position].threads_per_core > 1:
                 cores = cell_choice.chosen_cores(self._free_threads(host, position), cell)
@@ -161,16 +161,16 @@ class Cloud(HostArrays):
 
     def _apply(self, booking: Booking, sign: int) -> None:
         host, flavor, group = booking.host, booking.request.flavor, booking.request.group
-        booked = flavor.resources
-        for row, amount in enumerate((booked.vcpus, booked.pcpus, booked.memory_mib, booked.disk_gib)):
-            if amount:
-                self.room[row, host] -= sign * amount
+        shape = booking.request.shape
+        for resource, amount in shape.amounts:
+            if resource in self.host_resources:
+                self.room[self.host_resources.index(resource), host] -= sign * amount
         self.servers[host] += sign
-        self.vcpus_used[host] += sign * flavor.vcpus
-        self.ram_free_mib[host] -= sign * flavor.ram_mib
+        self.vcpus_used[host] += sign * shape.vcpus
+        self.ram_free_mib[host] -= sign * shape.ram_mib
         if self.hosts[host].disk_gib is not None:
             self.disk_free_mib[host] -= sign * 1024 * (flavor.disk_gib + flavor.ephemeral_gib)
-        for cell, claim in zip(flavor.guest.cells, booking.claims):
+        for cell, claim in zip(shape.guest.cells, booking.claims):
             self._apply_cell(host, cell, claim, sign)
         _count(self._running, flavor, sign)
         if group and sign > 0:
@@ -189,6 +189,9 @@ class Cloud(HostArrays):
             self.huge_free_mib[self.huge_page_sizes.index(claim.page_size_kib)][at] -= sign * cell.memory_mib
         else:
             self.small_free_mib[at] -= sign * cell.memory_mib
+        for resource, amount in cell.counted:
+            if resource in self.pool_resources:
+                self.pool_free[self.pool_resources.index(resource)][at] -= sign * amount
         if claim.cores:
             free = self._free_threads(host, position)
             for core in claim.cores:

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.units import counted, memory_text, page_text
+from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.numa import cell_fit, cell_search
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
@@ -25,14 +23,14 @@ class NUMAFilter(Filter):
         return self.options.strict_small_pages
 
     def passes(self, fleet: Fleet, request: Request) -> Bools:
-        guest = request.flavor.guest
+        guest = request.guest
         if not guest.cells:
             return np.ones(fleet.size, dtype=bool)
         return cell_search.found(fleet, guest, cell_fit.guest_fits(fleet, guest, self.strict_small_pages))
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         """Each resource that is short on its own; where none is, that they are not free together."""
-        guest = request.flavor.guest
+        guest = request.guest
         if not guest.cells:
             return
         count = len(guest.cells)
@@ -45,9 +43,9 @@ class NUMAFilter(Filter):
             fleet.cell_count,
         )
         explained = ~enough_cells
-        for cell in dict.fromkeys(guest.cells):
+        for cell, equal_cells in guest.kinds.items():
             for need in cell_fit.needs(fleet, guest, cell, self.strict_small_pages):
-                check = _enough_in_cells(fleet, guest, need, guest.cells.count(cell))
+                check = _enough_in_cells(fleet, need, equal_cells)
                 check.passes |= ~enough_cells
                 explained |= ~check.passes
                 yield check
@@ -63,18 +61,18 @@ class NUMAFilter(Filter):
         yield Check("cell.search", cell_search.found(fleet, guest, fits) | ~fits, lambda _: _SEARCH_MISSES)
 
 
-def _enough_in_cells(fleet: Fleet, guest: Guest, need: cell_fit.Need, cells: int) -> Check:
+def _enough_in_cells(fleet: Fleet, need: cell_fit.Need, cells: int) -> Check:
     """That ``cells`` cells each have the amount, which is to say that the least of the best ones has."""
     if cells == 1:
         available = need.available.max(axis=0)
     else:
         available = np.sort(need.available, axis=0)[-min(cells, len(need.available))]
-    text = memory_text if need.code in ("cell.memory", "cell.pages") else str
+    text = need.resource.text
 
     def describe(host: int) -> str:
         amounts = np.maximum(need.available[: fleet.cell_count[host], host], 0).tolist()
-        what, wanted = _resource(need.code, guest), text(need.amount)
-        if need.code == "cell.thread_policy" and guest.thread_policy == guests.ISOLATE and not any(amounts):
+        what, wanted = need.resource.label, text(need.amount)
+        if need.resource == cell_fit.SINGLE_THREAD_CORES and not any(amounts):
             return "thread policy isolate: needs dedicated CPUs on cores with one thread"
         if cells > 1:
             qualifying = sum(amount >= need.amount for amount in amounts)
@@ -83,23 +81,3 @@ def _enough_in_cells(fleet: Fleet, guest: Guest, need: cell_fit.Need, cells: int
         return f"{what}: need {wanted}, free {text(max(amounts))} in the best cell{in_all}"
 
     return Check(need.code, available >= need.amount, describe, need.amount, available)
-
-
-def _resource(code: str, guest: Guest) -> str:
-    if code == "cell.pages":
-        size = guest.page_size or guests.SMALL
-        return (
-            f"{page_text(size)} pages"
-            if isinstance(size, int)
-            else f"{size} pages".replace("any pages", "pages")
-        )
-    if code == "cell.thread_policy":
-        return (
-            "CPUs on whole cores" if guest.thread_policy == guests.REQUIRE else "CPUs on single-thread cores"
-        )
-    return {
-        "cell.dedicated_cpus": "dedicated CPUs",
-        "cell.shared_set": "CPUs in the shared set",
-        "cell.shared_vcpus": "shared vCPUs",
-        "cell.memory": "memory",
-    }[code]

@@ -10,6 +10,21 @@ from numpy.typing import NDArray
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.resource import (
+    ANY_PAGES,
+    CELL_MEMORY,
+    DEDICATED_CPUS,
+    HOST_DISK,
+    HOST_MEMORY,
+    HOST_PCPUS,
+    HOST_VCPUS,
+    LARGE_PAGES,
+    SHARED_VCPUS,
+    SMALL_PAGES,
+    Resource,
+    Scope,
+    pages,
+)
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
@@ -65,6 +80,34 @@ class Fleet:
     # [huge page size, cell, host]
     huge_free_mib: Ints
 
+    #: The counted resources that cells hold in pools.
+    pool_resources: tuple[Resource, ...]
+    # [pool resource, cell, host]
+    pool_free: Ints
+
+    @property
+    def cell_resources(self) -> tuple[Resource, ...]:
+        """Every resource of which the cells keep books."""
+        huge_pages = map(pages, self.huge_page_sizes)
+        return DEDICATED_CPUS, SHARED_VCPUS, CELL_MEMORY, SMALL_PAGES, *huge_pages, *self.pool_resources
+
+    def free(self, resource: Resource) -> Ints:
+        """Return what is free of a resource, ratios applied: [cell, host] or [host], by its scope.
+
+        Pages of one size are those above each cell's smallest, which are ``SMALL_PAGES`` whatever their
+        size. Raises LookupError for a class that only placement counts.
+        """
+        if read := _FREE.get(resource):
+            return read(self)
+        if resource.scope is Scope.HOST:
+            raise LookupError(f"only placement counts {resource.label}; a filter or a weigher cannot")
+        if resource.code == SMALL_PAGES.code:
+            if resource.member in self.huge_page_sizes:
+                return self.huge_free_mib[self.huge_page_sizes.index(resource.member)]
+        elif resource in self.pool_resources:
+            return self.pool_free[self.pool_resources.index(resource)]
+        return np.zeros_like(self.dedicated_free)
+
     def members(self, group: Group) -> Ints:
         """How many of the group's servers each host has, not counting the one being placed."""
         raise NotImplementedError
@@ -97,6 +140,36 @@ class Fleet:
 
     def subset(self, positions: Ints | slice) -> Fleet:
         return Subset(self, positions)
+
+
+def with_ratio(total: Ints, ratio: Floats) -> Ints:
+    """Return how much may be allocated of a total. Nova rounds down."""
+    return (total * ratio).astype(np.int64)
+
+
+def _host_vcpus_free(fleet: Fleet) -> Ints:
+    # ``vcpus_used`` counts pinned guests too, so take those out again.
+    pinned = (fleet.dedicated_total - fleet.dedicated_free).sum(axis=0)
+    return with_ratio(fleet.vcpus_total, fleet.cpu_ratio) - np.maximum(fleet.vcpus_used - pinned, 0)
+
+
+def _host_memory_free(fleet: Fleet) -> Ints:
+    used = fleet.ram_total_mib - fleet.ram_free_mib
+    return with_ratio(fleet.ram_total_mib, fleet.ram_ratio) - used
+
+
+_FREE: dict[Resource, Callable[[Fleet], Ints]] = {
+    DEDICATED_CPUS: lambda fleet: fleet.dedicated_free,
+    SHARED_VCPUS: lambda fleet: with_ratio(fleet.shared_total, fleet.cpu_ratio) - fleet.shared_used,
+    CELL_MEMORY: lambda fleet: with_ratio(fleet.memory_total_mib, fleet.ram_ratio) - fleet.memory_used_mib,
+    SMALL_PAGES: lambda fleet: fleet.small_free_mib,
+    LARGE_PAGES: lambda fleet: fleet.huge_free_mib.sum(axis=0),
+    ANY_PAGES: lambda fleet: fleet.huge_free_mib.sum(axis=0) + fleet.small_free_mib,
+    HOST_VCPUS: _host_vcpus_free,
+    HOST_PCPUS: lambda fleet: fleet.dedicated_free.sum(axis=0),
+    HOST_MEMORY: _host_memory_free,
+    HOST_DISK: lambda fleet: fleet.disk_free_mib // 1024,
+}
 
 
 class Subset(Fleet):

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints
 from nfv_scheduler.scheduling.numa import cell_fit
+from nfv_scheduler.scheduling.numa.matching import first_match
 
 _CPUS_OUTRANK_MEMORY = 2**36
 _NEVER = np.iinfo(np.int64).min
@@ -32,7 +33,7 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
     """
     remaining = priorities(fleet, guest)
     positions = np.arange(len(remaining))[:, None]
-    fitting = {cell: cell_fit.cell_fits(fleet, guest, cell) for cell in set(guest.cells)}
+    fitting = {cell: cell_fit.cell_fits(fleet, guest, cell) for cell in guest.kinds}
     taken = []
     for cell in guest.cells:
         taken.append(np.where(fitting[cell], remaining, _NEVER).argmax(axis=0) == positions)
@@ -43,18 +44,8 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
 def chosen_cells(host: Fleet, guest: Guest) -> list[int] | None:
     """The position of the cell for each guest cell, on a fleet of one host. None if the guest does not fit."""
     order = preferred_order(host, guest)
-    fitting = {cell: cell_fit.cell_fits(host, guest, cell)[:, 0].tolist() for cell in set(guest.cells)}
-    options = [[position for position in order if fitting[cell][position]] for cell in guest.cells]
-    if len(fitting) == 1:
-        return options[0][: len(options)] if len(options[0]) >= len(options) else None
-    chosen: list[int] = []
-    for index, own in enumerate(options):
-        free = (position for position in own if position not in chosen)
-        position = next((each for each in free if _all_match(options[index + 1 :], {*chosen, each})), None)
-        if position is None:
-            return None
-        chosen.append(position)
-    return chosen
+    fitting = {cell: cell_fit.cell_fits(host, guest, cell)[:, 0].tolist() for cell in guest.kinds}
+    return first_match([[position for position in order if fitting[cell][position]] for cell in guest.cells])
 
 
 def preferred_order(host: Fleet, guest: Guest) -> list[int]:
@@ -62,28 +53,12 @@ def preferred_order(host: Fleet, guest: Guest) -> list[int]:
     return sorted(range(host.cell_count[0]), key=lambda position: -priority[position])
 
 
-def _all_match(options: Sequence[Sequence[int]], taken: set[int]) -> bool:
-    """Whether each list can have a position of its own, by augmenting paths."""
-    owner: dict[int, int] = {}
-
-    def assign(index: int, seen: set[int]) -> bool:
-        for position in options[index]:
-            if position not in seen:
-                seen.add(position)
-                if position not in owner or assign(owner[position], seen):
-                    owner[position] = index
-                    return True
-        return False
-
-    return all(assign(index, set(taken)) for index in range(len(options)))
-
-
-def chosen_page_size(host: Fleet, guest: Guest, cell: GuestCell, position: int) -> int:
+def chosen_page_size(host: Fleet, cell: GuestCell, position: int) -> int:
     """The first size that has room; in an overfilled cell, the roomiest."""
     small = int(host.small_page_kib[position, 0])
-    if guest.page_size in (None, guests.SMALL):
+    if cell.pages == SMALL_PAGES:
         return small
-    pools = cell_fit.page_pools(host, guest.page_size, cell.memory_mib)
+    pools = cell_fit.page_pools(host, cell)
     room = {size or small: min(int(free[position, 0]), cell.memory_mib) for size, free in pools}
     return max(room, key=room.__getitem__, default=small)
 

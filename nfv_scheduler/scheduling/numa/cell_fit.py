@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import collections
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,95 +9,122 @@ import numpy as np
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.resource import (
+    ANY_PAGES,
+    CELL_MEMORY,
+    DEDICATED_CPUS,
+    LARGE_PAGES,
+    SHARED_VCPUS,
+    SMALL_PAGES,
+    Resource,
+    Scope,
+)
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
+from nfv_scheduler.scheduling.numa.matching import has_match
+
+# Conditions on a cell's CPUs. They read as amounts, but no books are kept of them.
+WHOLE_CORES = Resource("cell.thread_policy", Scope.CELL, "CPUs on whole cores")
+SINGLE_THREAD_CORES = Resource("cell.thread_policy", Scope.CELL, "CPUs on single-thread cores")
+SHARED_SET = Resource("cell.shared_set", Scope.CELL, "CPUs in the shared set")
 
 
 class Need(NamedTuple):
     """An amount that one guest cell needs, and what each [cell, host] has of it."""
 
-    code: str
+    resource: Resource
     amount: int
     available: Ints
+    #: False for a condition, where n guests do not need n times the amount.
+    is_used_up: bool = True
+
+    @property
+    def code(self) -> str:
+        return self.resource.code
 
 
 def needs(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: bool = False) -> Iterator[Need]:
+    """Yield everything that a host cell must have for this guest cell, in the order that reasons are given."""
     if cell.dedicated_cpus:
-        yield Need("cell.dedicated_cpus", cell.dedicated_cpus, fleet.dedicated_free)
-        if guest.thread_policy == guests.REQUIRE:
-            yield Need("cell.thread_policy", cell.dedicated_cpus - cell.emulator_cpus, fleet.paired_free)
-        elif guest.thread_policy == guests.ISOLATE:
-            # With separate dedicated and shared sets, Nova isolates only where cores have one thread.
-            yield Need(
-                "cell.thread_policy",
-                cell.dedicated_cpus,
-                fleet.dedicated_total * (fleet.threads_per_core == 1),
-            )
+        yield Need(DEDICATED_CPUS, cell.dedicated_cpus, fleet.free(DEDICATED_CPUS))
+        if guest.thread_policy != guests.PREFER:
+            yield _thread_need(fleet, guest, cell)
+    # Nova applies a cell's ratios only to guests that are not wholly pinned.
     if guest.cpu_policy != guests.DEDICATED:
-        yield Need("cell.shared_set", cell.shared_vcpus, fleet.shared_total)
-        yield Need("cell.shared_vcpus", cell.shared_vcpus, shared_room(fleet))
-        yield Need("cell.memory", cell.memory_mib, memory_room(fleet))
-    if not guest.needs_free_pages and not strict_small_pages:
-        pages = _in_whole_small_pages(fleet, cell.memory_mib, fleet.small_total_mib)
-    else:
-        pools = [free for _, free in page_pools(fleet, guest.page_size, cell.memory_mib)]
-        pages = pools[0] if len(pools) == 1 else np.max([np.zeros_like(fleet.small_free_mib), *pools], axis=0)
-    yield Need("cell.pages", cell.memory_mib, pages)
+        yield Need(SHARED_SET, cell.shared_vcpus, fleet.shared_total, is_used_up=False)
+        yield Need(SHARED_VCPUS, cell.shared_vcpus, fleet.free(SHARED_VCPUS))
+        yield Need(CELL_MEMORY, cell.memory_mib, fleet.free(CELL_MEMORY))
+    yield _page_need(fleet, cell, guest.needs_free_pages or strict_small_pages)
+    for resource, amount in cell.counted:
+        yield Need(resource, amount, fleet.free(resource))
+
+
+def _thread_need(fleet: Fleet, guest: Guest, cell: GuestCell) -> Need:
+    if guest.thread_policy == guests.REQUIRE:
+        vcpus = cell.dedicated_cpus - cell.emulator_cpus
+        return Need(WHOLE_CORES, vcpus, fleet.paired_free, is_used_up=False)
+    # With separate dedicated and shared sets, Nova isolates only where cores have one thread.
+    isolated = np.where(fleet.threads_per_core == 1, fleet.dedicated_total, 0)
+    return Need(SINGLE_THREAD_CORES, cell.dedicated_cpus, isolated, is_used_up=False)
+
+
+def _page_need(fleet: Fleet, cell: GuestCell, must_be_free: bool) -> Need:
+    if not must_be_free:
+        total = _in_whole_small_pages(fleet, cell.memory_mib, fleet.small_total_mib)
+        return Need(cell.pages, cell.memory_mib, total, is_used_up=False)
+    # All of a guest cell's memory is in pages of one size, so the roomiest size decides.
+    free_by_size = [free for _, free in page_pools(fleet, cell)]
+    if len(free_by_size) == 1:
+        return Need(cell.pages, cell.memory_mib, free_by_size[0])
+    return Need(
+        cell.pages, cell.memory_mib, np.max([np.zeros_like(fleet.small_free_mib), *free_by_size], axis=0)
+    )
 
 
 def shared_room(fleet: Fleet) -> Ints:
-    return (fleet.shared_total * fleet.cpu_ratio).astype(np.int64) - fleet.shared_used
+    return fleet.free(SHARED_VCPUS)
 
 
 def memory_room(fleet: Fleet) -> Ints:
-    return (fleet.memory_total_mib * fleet.ram_ratio).astype(np.int64) - fleet.memory_used_mib
+    return fleet.free(CELL_MEMORY)
 
 
-def page_pools(
-    fleet: Fleet, page_size: int | str | None, memory_mib: int
-) -> Iterator[tuple[int | None, Ints]]:
-    """The free MiB of each page size that may back this memory, in the order that Nova tries them.
+def page_pools(fleet: Fleet, cell: GuestCell) -> Iterator[tuple[int | None, Ints]]:
+    """Yield each page size that may back a guest cell, with its free MiB, in the order that Nova tries them.
 
-    None stands for each cell's smallest size.
+    Sizes are in KiB, and None stands for each host cell's smallest.
     """
-    if page_size not in (None, guests.SMALL):
-        for index, size in reversed(list(enumerate(fleet.huge_page_sizes))):
-            if page_size in (size, guests.LARGE, guests.ANY) and memory_mib * 1024 % size == 0:
-                yield size, fleet.huge_free_mib[index]
-    if page_size != guests.LARGE:
-        free = _in_whole_small_pages(fleet, memory_mib, fleet.small_free_mib)
-        yield None, free * (fleet.small_page_kib == page_size) if isinstance(page_size, int) else free
+    exact_kib = cell.pages.member if isinstance(cell.pages.member, int) else None
+    if cell.pages != SMALL_PAGES:
+        for index, size_kib in reversed(list(enumerate(fleet.huge_page_sizes))):
+            is_allowed = size_kib == exact_kib or cell.pages in (LARGE_PAGES, ANY_PAGES)
+            if is_allowed and cell.memory_mib * 1024 % size_kib == 0:
+                yield size_kib, fleet.huge_free_mib[index]
+    if cell.pages != LARGE_PAGES:
+        free = _in_whole_small_pages(fleet, cell.memory_mib, fleet.small_free_mib)
+        yield None, free if exact_kib is None else np.where(fleet.small_page_kib == exact_kib, free, 0)
 
 
 def _in_whole_small_pages(fleet: Fleet, memory_mib: int, available: Ints) -> Ints:
-    # Page sizes are powers of two, so one that divides the largest of them divides them all.
-    if memory_mib * 1024 % max(1, int(fleet.small_page_kib.max(initial=1))) == 0:
+    """Return ``available``, with 0 for each cell whose smallest page does not divide the memory."""
+    memory_kib = memory_mib * 1024
+    # Page sizes are powers of two, so what the largest of them divides, they all divide.
+    if memory_kib % int(fleet.small_page_kib.max(initial=1)) == 0:
         return available
-    return available * (memory_mib * 1024 % np.maximum(fleet.small_page_kib, 1) == 0)
+    return np.where(memory_kib % np.maximum(fleet.small_page_kib, 1) == 0, available, 0)
 
 
 def cell_fits(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: bool = False) -> Bools:
-    """[cell, host]: whether that cell could hold this guest cell."""
-    first, *others = (need.available >= need.amount for need in needs(fleet, guest, cell, strict_small_pages))
+    """Return, as [cell, host], the host cells that could hold this guest cell."""
+    fits, *others = (need.available >= need.amount for need in needs(fleet, guest, cell, strict_small_pages))
     for other in others:
-        first &= other
-    return first
+        fits &= other
+    return fits
 
 
 def guest_fits(fleet: Fleet, guest: Guest, strict_small_pages: bool = False) -> Bools:
-    """Whether each host has a cell of its own for every guest cell.
-
-    By Hall's theorem it does when every set of guest cells fits, between them, on as many host cells.
-    Nova tries each permutation instead, which takes minutes on a host with many cells.
-    """
+    """Return the hosts that have a cell of its own for every guest cell. The guest must have cells."""
     if len(guest.cells) == 1:
         return np.logical_or.reduce(cell_fits(fleet, guest, guest.cells[0], strict_small_pages))
-    kinds = collections.Counter(guest.cells)
-    fitting = {cell: cell_fits(fleet, guest, cell, strict_small_pages) for cell in kinds}
-    passing = np.ones(fleet.size, dtype=bool)
-    for count in range(1, len(kinds) + 1):
-        for first, *others in itertools.combinations(kinds, count):
-            usable = fitting[first]
-            for other in others:
-                usable = usable | fitting[other]
-            passing &= usable.sum(axis=0) >= sum(kinds[cell] for cell in (first, *others))
-    return passing
+    return has_match(
+        [(cell_fits(fleet, guest, cell, strict_small_pages), count) for cell, count in guest.kinds.items()]
+    )

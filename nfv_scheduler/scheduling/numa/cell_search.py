@@ -27,7 +27,7 @@ _UNDECIDED = -1
 
 
 def can_mislead(guest: Guest) -> bool:
-    return guest.page_size in (guests.LARGE, guests.ANY) or len(set(guest.cells)) > 1
+    return guest.page_size in (guests.LARGE, guests.ANY) or len(guest.kinds) > 1
 
 
 def found(fleet: Fleet, guest: Guest, has_room: Bools) -> Bools:
@@ -60,10 +60,7 @@ class _Search:
         self._fits = [cell_fit.cell_fits(fleet, guest, cell) for cell in guest.cells]
         #: For each guest cell, the [cell, host] that could back it with each size, in Nova's order of sizes.
         self._pools: list[dict[int | None, Bools]] = [
-            {
-                size: free >= cell.memory_mib
-                for size, free in cell_fit.page_pools(fleet, guest.page_size, cell.memory_mib)
-            }
+            {size: free >= cell.memory_mib for size, free in cell_fit.page_pools(fleet, cell)}
             if guest.page_size in (guests.LARGE, guests.ANY)
             else {None: np.ones_like(self._fits[0])}
             for cell in guest.cells
@@ -71,7 +68,7 @@ class _Search:
 
     def doubtful(self) -> Bools:
         counts, width = self._fleet.cell_count, len(self._guest.cells)
-        doubt = (counts > 2) & (len(set(self._guest.cells)) > 1)
+        doubt = (counts > 2) & (len(self._guest.kinds) > 1)
         for pools in self._pools:
             doubt |= sum(backed.any(axis=0) for backed in pools.values()) > 1
         is_quick = np.array([math.perm(count, width) <= _MAX_ORDERS for count in range(counts.max() + 1)])

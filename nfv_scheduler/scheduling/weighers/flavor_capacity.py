@@ -61,7 +61,7 @@ def _take(cells: Amounts, fleet: Fleet, guest: Guest) -> None:
         if guest.page_size in (None, guests.SMALL):
             cells[_SMALL] -= cell.memory_mib * taken
             continue
-        for size, free in cell_fit.page_pools(fleet, guest.page_size, cell.memory_mib):
+        for size, free in cell_fit.page_pools(fleet, cell):
             backed = taken & (free >= cell.memory_mib)
             cells[_page_row(size, fleet.huge_page_sizes)] -= cell.memory_mib * backed
             taken = taken & ~backed
