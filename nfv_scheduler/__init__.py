@@ -3,48 +3,30 @@
 The public API is what ``__all__`` lists. Everything else is internal.
 """
 
+import ast
 import importlib
+import importlib.resources
 from typing import Any
 
-# Loaded on first use: nova-api imports this package for its validators and must not pay for numpy.
-_EXPORTS = {
-    "InputError": "errors",
-    "Template": "model.template",
-    "import_cloud": "api.importing",
-    "import_history": "api.importing",
-    "compare": "api.replay",
-    "replay_trace": "api.replay",
-    "sweep": "api.sweep",
-    "Sweep": "model.results.sweep",
-    "Replay": "model.results.replay",
-    "plan": "api.planning",
-    "verify_plan": "api.planning",
-    "Plan": "model.results.plan",
-    "PlanVerdict": "model.results.plan",
-    **dict.fromkeys(("headroom", "explain", "audit", "what_if", "rebalance"), "api.questions"),
-    **dict.fromkeys(("Headroom", "Explanation", "Audit", "WhatIf", "Rebalancing"), "model.results.analysis"),
-    "Check": "scheduling.rules",
-    "Filter": "scheduling.rules",
-    "Weigher": "scheduling.rules",
-    "Fleet": "scheduling.fleet",
-    "Request": "model.request",
-    "pareto_front": "api.chains.pareto",
-    "pareto_study": "api.chains.pareto",
-    "ParetoFront": "model.chains.pareto",
-    "ParetoStudy": "model.chains.pareto",
-    "verify_chains": "api.chains.common",
-    "ChainVerdict": "model.chains.placement",
-    "protect_chains": "api.chains.protection",
-    "Protection": "model.chains.protection",
-    "export_chains": "api.chains.export",
-    "place_slices": "api.chains.slices",
-    "SliceResult": "model.chains.slices",
-}
 
-__all__ = sorted(_EXPORTS)
+def _read_exports() -> dict[str, str]:
+    """Map each exported name to its module, from the stub that type checkers and editors read too."""
+    stub = importlib.resources.files(__name__).joinpath("__init__.pyi").read_text(encoding="utf-8")
+    imports = [line for line in ast.parse(stub).body if isinstance(line, ast.ImportFrom)]
+    return {imported.name: str(line.module) for line in imports for imported in line.names}
+
+
+_MODULE_OF = _read_exports()
+
+__all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _EXPORTS:
+    # Loaded on first use: nova-api imports this package for its validators and must not pay for numpy.
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+    return getattr(importlib.import_module(_MODULE_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -25,7 +25,14 @@ def import_cloud(
     rack_key: str = RACK,
     progress: Progress | None = None,
 ) -> Inventory:
-    """The cloud as it is, from files and folders of exports, from a cloud in clouds.yaml, or from both."""
+    """Build the inventory of a cloud as it is, from its exports, its APIs, or both.
+
+    :param exports: files and folders that hold the output of the openstack client and of SQL queries.
+    :param os_cloud: the name of a cloud in clouds.yaml. It is only read.
+    :param rack_key: the aggregate property that names a rack.
+    :param progress: is called with the share done and a few words.
+    :raises InputError: if an export cannot be read, or the cloud cannot be reached.
+    """
     return _assembly(exports, os_cloud, False, progress).inventory(rack_key)
 
 
@@ -36,7 +43,10 @@ def import_history(
     rack_key: str = RACK,
     progress: Progress | None = None,
 ) -> tuple[Inventory, Trace]:
-    """The cloud without its servers, and the creates and deletes that filled it."""
+    """Build the inventory without its servers, and the creates and deletes that filled it.
+
+    The arguments and errors are those of :func:`import_cloud`.
+    """
     assembly = _assembly(exports, os_cloud, True, progress)
     return emptied(assembly.inventory(rack_key)), assembly.trace()
 

@@ -5,6 +5,9 @@ A ``Template`` is a path too, so it passes wherever that of a workload does.
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -15,6 +18,15 @@ from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 from nfv_scheduler.scheduling.policy import settings
+
+Item = TypeVar("Item")
+
+
+def as_list(items: Item | Sequence[Item]) -> list[Item]:
+    """Take one path, name or object wherever several may be given."""
+    if isinstance(items, str) or not isinstance(items, Iterable):
+        return [items]
+    return list(items)
 
 
 def load_inventory(inventory: PathLike | Inventory) -> Inventory:
@@ -28,7 +40,9 @@ def load_workload(workload: PathLike | Workload, inventory: Inventory) -> Worklo
 def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trace:
     if isinstance(trace, Workload):
         return trace.as_trace()
-    return trace if isinstance(trace, Trace) else demand_reader.read_trace(trace, inventory)
+    if isinstance(trace, Trace):
+        return trace
+    return demand_reader.read_trace(trace, inventory)
 
 
 def load_policy(
@@ -39,7 +53,9 @@ def load_policy(
     if cell_strategy is not None:
         check_choice("cell strategy", cell_strategy, (SPREAD, PACK))
         loaded = loaded.with_setting(*settings.PACK_CELLS, str(cell_strategy == PACK))
-    return loaded if seed is None else loaded.with_setting("nfv_scheduler", "seed", str(seed))
+    if seed is not None:
+        loaded = loaded.with_setting("nfv_scheduler", "seed", str(seed))
+    return loaded
 
 
 def check_choice(kind: str, name: str, choices: tuple[str, ...]) -> None:

@@ -34,7 +34,17 @@ def replay_trace(
     seed: int | None = None,
     progress: Progress | None = None,
 ) -> Replay:
-    """Place a trace's servers one at a time, as Nova would under a preset or a nova.conf."""
+    """Place a trace's servers one at a time, as Nova would under a preset or a nova.conf.
+
+    :param inventory: the hosts, and any servers that run at the start.
+    :param trace: creates and deletes; a workload gives the creates of its replicas.
+    :param policy: a preset's name, the path of a nova.conf, or a :class:`Policy`.
+    :param engine: ``builtin`` for our model of Nova, or ``nova`` for Nova's own classes.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's own.
+    :param seed: for random choices, in place of the policy's own.
+    :param progress: is called with the share done and a few words.
+    :raises InputError: for bad input. A server that finds no host is a decision, not an error.
+    """
     (loaded,) = load_policies([policy], engine, cell_strategy, seed)
     hosts = inputs.load_inventory(inventory)
     return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress)
@@ -43,7 +53,7 @@ def replay_trace(
 def compare(
     inventory: PathLike | Inventory,
     trace: PathLike | Trace | Workload,
-    policies: Sequence[PathLike | Policy] = PRESET_NAMES,
+    policies: PathLike | Policy | Sequence[PathLike | Policy] = PRESET_NAMES,
     *,
     engine: str = "builtin",
     cell_strategy: str | None = None,
@@ -52,17 +62,24 @@ def compare(
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> list[Replay]:
-    """A replay for each policy, on ``jobs`` local processes or the Dask cluster at ``cluster``."""
-    loaded = load_policies([policies] if isinstance(policies, str) else policies, engine, cell_strategy, seed)
+    """Replay a trace under each policy. The other arguments are those of :func:`replay_trace`.
+
+    :param policies: one or several; by default every preset.
+    :param jobs: the number of local processes; by default one a core.
+    :param cluster: the address of a Dask scheduler to run on instead.
+    :raises InputError: for bad input, before any replay starts.
+    """
+    loaded = load_policies(inputs.as_list(policies), engine, cell_strategy, seed)
     hosts = inputs.load_inventory(inventory)
     events = inputs.load_trace(trace, hosts)
-    return run_jobs(simulate, [(hosts, events, each, engine) for each in loaded], jobs, cluster, progress)
+    work = [(hosts, events, policy, engine) for policy in loaded]
+    return run_jobs(simulate, work, jobs, cluster, progress)
 
 
 def load_policies(
     policies: Sequence[PathLike | Policy], engine: str, cell_strategy: str | None, seed: int | None
 ) -> list[Policy]:
-    """Checked now, so that a fault in the last one does not wait for the others to run."""
+    """Read and check every policy, so that a fault in the last one does not wait for the others to run."""
     inputs.check_choice("engine", engine, ENGINES)
     if engine == "nova" and importlib.util.find_spec("nova") is None:
         raise InputError("the engine `nova` needs Nova, which is not installed", fix="run: pip install nova")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
@@ -22,8 +23,8 @@ from nfv_scheduler.search.executor import run_jobs
 
 def sweep(
     inventory: PathLike | Inventory,
-    traces: Sequence[PathLike | Trace | Workload],
-    policies: Sequence[PathLike | Policy] = PRESET_NAMES,
+    traces: PathLike | Trace | Workload | Sequence[PathLike | Trace | Workload],
+    policies: PathLike | Policy | Sequence[PathLike | Policy] = PRESET_NAMES,
     *,
     vary: Mapping[str, Sequence[object]] | None = None,
     runs: int = 1,
@@ -35,28 +36,37 @@ def sweep(
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Replay each policy, with each combination of the ``vary`` values, on each trace with ``runs`` seeds."""
+    """Replay variants of policies on several traces and seeds, and rank them by a goal.
+
+    The other arguments are those of :func:`compare`.
+
+    :param traces: one or several.
+    :param vary: the values to try for each option. Every combination makes a variant of each policy.
+    :param runs: the number of seeds for each trace, counted from ``seed``.
+    :param goal: what the best variant is best at, as ``compare --goal`` names it.
+    :raises InputError: for bad input or too many runs, before any replay starts.
+    """
     inputs.check_choice("goal", goal, tuple(GOALS))
-    count = len(traces) * len(policies) * runs * math.prod(map(len, (vary or {}).values()))
-    if count < 1:
+    trace_list: list[PathLike | Trace | Workload] = inputs.as_list(traces)
+    policy_list: list[PathLike | Policy] = inputs.as_list(policies)
+    vary = vary or {}
+    combinations = math.prod(len(values) for values in vary.values())
+    run_count = len(trace_list) * len(policy_list) * combinations * runs
+    if run_count < 1:
         raise InputError(
             "there is nothing to run", fix="give a trace, a policy, a run and a value for each option"
         )
-    limits.enforce(count, limits.RUNS, "runs", "the sweep")
-    bases = [inputs.load_policy(each, cell_strategy) for each in policies]
-    variants = load_policies(
-        [each for base in bases for each in variants_of(base, vary or {})], engine, None, None
-    )
+    limits.enforce(run_count, limits.RUNS, "runs", "the sweep")
+
+    bases = [inputs.load_policy(policy, cell_strategy) for policy in policy_list]
+    variants = [variant for base in bases for variant in variants_of(base, vary)]
+    variants = load_policies(variants, engine, None, None)
     hosts = inputs.load_inventory(inventory)
-    cases = [
-        (trace, seed + run)
-        for trace in [inputs.load_trace(each, hosts) for each in traces]
-        for run in range(runs)
-    ]
-    work = [(hosts, trace, variant, engine, own_seed) for variant in variants for trace, own_seed in cases]
+    loaded_traces = [inputs.load_trace(trace, hosts) for trace in trace_list]
+    cases = [(trace, seed + run) for trace in loaded_traces for run in range(runs)]
+
+    work = [(hosts, trace, variant, engine, run_seed) for variant in variants for trace, run_seed in cases]
+    # The figures come back in the order of the work: all the cases of one variant, then of the next.
     figures = iter(run_jobs(run_once, work, jobs, cluster, progress))
-    return Sweep(
-        goal,
-        tuple(Variant(each, tuple(next(figures) for _ in cases)) for each in variants),
-        hosts.assumptions,
-    )
+    results = tuple(Variant(variant, tuple(itertools.islice(figures, len(cases)))) for variant in variants)
+    return Sweep(goal, results, hosts.assumptions)

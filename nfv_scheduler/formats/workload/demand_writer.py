@@ -1,4 +1,4 @@
-"""A trace in the full form."""
+"""A trace or a workload in the full form."""
 
 from __future__ import annotations
 
@@ -14,7 +14,19 @@ from nfv_scheduler.formats.inventory.inventory_writer import (
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.workload import Trace
+from nfv_scheduler.model.workload import Trace, Workload
+
+
+def workload_document(workload: Workload) -> dict[str, Any]:
+    requests = [component.request(0) for component in workload.components]
+    flavors = _by_name(requests)
+    components = []
+    for component, request in zip(workload.components, requests):
+        entry = {"name": component.name, "replicas": component.replicas, **_request(request, flavors)}
+        if component.redundancy:
+            entry["redundancy"] = str(component.redundancy)
+        components.append(entry)
+    return {**_definitions(requests, flavors), "components": components}
 
 
 def trace_document(trace: Trace) -> dict[str, Any]:

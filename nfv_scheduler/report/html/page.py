@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from nfv_scheduler.model.chains.pareto import ParetoFront, ParetoStudy
+from nfv_scheduler.model.chains.pareto import ParetoFront
 from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.results.analysis import Audit, WhatIf
@@ -26,15 +26,17 @@ _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
     WhatIf: cloud_pictures.of_what_if,
     SliceResult: chain_pictures.of_slices,
     ParetoFront: chain_pictures.of_front,
-    ParetoStudy: lambda _: (),
     Protection: chain_pictures.of_protections,
 }
 
 
 def page_text(view: View, result: Any) -> str:
     """``result`` is one result, or a list of them side by side."""
-    with canvas.styled():
-        pictures = list(_PICTURES[type(result[0] if isinstance(result, list) else result)](result))
+    kind = type(result[0] if isinstance(result, list) else result)
+    pictures = []
+    if kind in _PICTURES:
+        with canvas.styled():
+            pictures = list(_PICTURES[kind](result))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )

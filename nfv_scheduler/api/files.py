@@ -1,0 +1,89 @@
+"""Read the input files as model objects, and save model objects as files that every command reads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from nfv_scheduler.api import inputs
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats import output
+from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.policy_writer import policy_text
+from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.workload import Trace, Workload
+
+_NO_INVENTORY = Inventory(())
+
+
+def read_inventory(path: PathLike) -> Inventory:
+    """Read hosts and their servers from YAML, JSON, CSV or a workbook.
+
+    :raises InputError: if the file cannot be read, or is ambiguous.
+    """
+    return inputs.load_inventory(path)
+
+
+def read_workload(path: PathLike, inventory: PathLike | Inventory = _NO_INVENTORY) -> Workload:
+    """Read a workload in one of our forms, or from a vendor's descriptor.
+
+    :param path: the file, or a :class:`Template` with its values.
+    :param inventory: defines the flavors and groups that the file only names.
+    :raises InputError: if the file cannot be read, or is ambiguous.
+    """
+    return inputs.load_workload(path, inputs.load_inventory(inventory))
+
+
+def read_trace(path: PathLike, inventory: PathLike | Inventory = _NO_INVENTORY) -> Trace:
+    """Read creates and deletes. A workload gives the creates of its replicas.
+
+    :param inventory: defines the flavors and groups that the file only names.
+    :raises InputError: if the file cannot be read, or is ambiguous.
+    """
+    return inputs.load_trace(path, inputs.load_inventory(inventory))
+
+
+def read_policy(name_or_path: PathLike) -> Policy:
+    """Get a preset by its name, or read the scheduler's part of a nova.conf.
+
+    :raises InputError: if it is neither.
+    """
+    return inputs.load_policy(name_or_path)
+
+
+def write_inventory(inventory: Inventory, path: PathLike) -> None:
+    """Save an inventory as YAML or JSON, by the ending of ``path``.
+
+    :raises InputError: for another ending, or if the file cannot be written. An old file then stays whole.
+    """
+    _write_document(inventory_document(inventory), path)
+
+
+def write_workload(workload: Workload, path: PathLike) -> None:
+    """Save a workload with its flavors and groups, as :func:`write_inventory` saves an inventory."""
+    _write_document(workload_document(workload), path)
+
+
+def write_trace(trace: Trace, path: PathLike) -> None:
+    """Save a trace with its flavors and groups, as :func:`write_inventory` saves an inventory."""
+    _write_document(trace_document(trace), path)
+
+
+def write_policy(policy: Policy, path: PathLike) -> None:
+    """Save a policy as a nova.conf fragment. It replaces the file, and merges nothing.
+
+    :raises InputError: if the file cannot be written.
+    """
+    output.write_text(path, policy_text(policy))
+
+
+def _write_document(document: dict[str, Any], path: PathLike) -> None:
+    name = str(path).lower()
+    if name.endswith(".json"):
+        output.write_text(path, output.json_text(document))
+    elif name.endswith((".yaml", ".yml")):
+        output.write_text(path, output.yaml_text(document))
+    else:
+        raise InputError("its ending names no format that is written", str(path), "end it in .yaml or .json")
