@@ -38,8 +38,8 @@ CALLS = {
     "audit cloud.yaml": lambda: api.audit("cloud.yaml"),
     "what-if cloud.yaml --each rack": lambda: api.what_if("cloud.yaml", each="rack"),
     "rebalance cloud.yaml": lambda: api.rebalance("cloud.yaml"),
-    "chain protect five-nines.yaml --algorithm dedicated": lambda: api.protect_chains(
-        "five-nines.yaml", algorithm="dedicated"
+    "chain protect five-nines.yaml --algorithm none": lambda: api.protect_chains(
+        "five-nines.yaml", algorithm="none"
     ),
     "chain pareto backbone.yaml --algorithm viterbi": lambda: api.pareto_front(
         "backbone.yaml", algorithm="viterbi"
