@@ -72,10 +72,10 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def add_report(parser: argparse.ArgumentParser, default: str | None = None) -> None:
-    usual = " (default: %(default)s)" * bool(default)
-    parser.add_argument(
-        "--report", default=default, metavar="FILE.html", help=f"also write a page with pictures{usual}"
-    )
+    help_text = "also write a page with pictures"
+    if default:
+        help_text += " (default: %(default)s)"
+    parser.add_argument("--report", default=default, metavar="FILE.html", help=help_text)
 
 
 def add_image_and_network(parser: argparse._ActionsContainer) -> None:
@@ -139,14 +139,14 @@ def emit(
 
 
 def tell(*lines: str) -> None:
-    """On standard error, where standard output holds an export."""
+    """Print on standard error, for when standard output holds an export."""
     from nfv_scheduler.report.view import printable
 
     print(*map(printable, lines), sep="\n", file=sys.stderr)
 
 
 def deliver(text: str, path: str | None) -> None:
-    """Text to a file, or to standard output if there is none."""
+    """Write text to a file, or to standard output if none is named."""
     from nfv_scheduler.formats import output
 
     if path and path != "-":
@@ -168,7 +168,7 @@ def deliver(text: str, path: str | None) -> None:
 
 @contextlib.contextmanager
 def progress() -> Iterator[Progress | None]:
-    """A bar on standard error for work that takes over a second, if that is a terminal."""
+    """Show a bar on standard error for work that takes over a second, if that is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -62,10 +62,9 @@ def simulate(
     engine: str = "builtin",
     progress: Progress | None = None,
 ) -> Replay:
-    flavors = {request.flavor: None for request in trace.requests}
-    profile = settings.demand_profile_of(
-        policy, {**{each.name: each for each in flavors}, **inventory.flavors}
-    )
+    flavors = list(dict.fromkeys(request.flavor for request in trace.requests))
+    flavor_named = {flavor.name: flavor for flavor in flavors} | dict(inventory.flavors)
+    profile = settings.demand_profile_of(policy, flavor_named)
     inventory = settings.with_racks_of(policy, inventory)
     cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
     decider = _engine_class(engine)(cloud, policy)
@@ -91,7 +90,7 @@ def simulate(
         peak_hosts=run.peak_hosts,
         limit_breaks=run.limit_breaks,
         seconds=time.perf_counter() - started,
-        waste=measure_waste(cloud, list(flavors)),
+        waste=measure_waste(cloud, flavors),
         skipped=decider.skipped,
         final=dataclasses.replace(inventory, servers=run.servers()),
     )
@@ -110,10 +109,12 @@ class _Run:
 
     def __init__(self, cloud: Cloud, inventory: Inventory, engine: Engine, limits: ResiliencyFilter) -> None:
         self._cloud, self._engine, self._limits = cloud, engine, limits
+        # The inventory's servers go by their position in it, since their names may repeat.
         self._initial = dict(enumerate(zip(inventory.servers, cloud.initial)))
-        self._initial_names = {
+        self._initial_position = {
             name: index for index, server in enumerate(inventory.servers) for name in (server.name, server.id)
         }
+        # A rejected server has no booking, so that its delete frees nothing.
         self._created: dict[str, Booking | None] = {}
         self.decisions: list[Decision] = []
         self.peak_hosts = self._hosts_used = int((cloud.servers > 0).sum())
@@ -129,31 +130,34 @@ class _Run:
             return
         self._created[request.name] = booking
         self.decisions.append(Decision(request.name, self._cloud.names[booking.host], booking.cells))
-        self.limit_breaks += allowed is not None and not allowed[booking.host]
-        self._hosts_used += int(self._cloud.servers[booking.host]) == 1
-        self.peak_hosts = max(self.peak_hosts, self._hosts_used)
+        if allowed is not None and not allowed[booking.host]:
+            self.limit_breaks += 1
+        if self._cloud.servers[booking.host] == 1:
+            self._hosts_used += 1
+            self.peak_hosts = max(self.peak_hosts, self._hosts_used)
 
     def delete(self, name: str) -> None:
+        booking = self._forget(name)
+        if booking is None:
+            return
+        self._engine.delete(booking)
+        if self._cloud.servers[booking.host] == 0:
+            self._hosts_used -= 1
+
+    def _forget(self, name: str) -> Booking | None:
+        """Take a server off the lists, and return its booking if it had one."""
         if name in self._created:
-            booking = self._created.pop(name)
-        else:
-            _, booking = self._initial.pop(self._initial_names.get(name, -1), (None, None))
-        if booking:
-            self._engine.delete(booking)
-            self._hosts_used -= int(self._cloud.servers[booking.host]) == 0
+            return self._created.pop(name)
+        position = self._initial_position.get(name)
+        if position in self._initial:
+            return self._initial.pop(position)[1]
+        return None
 
     def servers(self) -> tuple[Server, ...]:
-        names = self._cloud.names
-        created = (
-            Server(
-                name,
-                names[each.host],
-                each.request.flavor,
-                each.request.group,
-                each.claims,
-                each.request.zone,
-            )
-            for name, each in self._created.items()
-            if each
-        )
-        return (*(server for server, _ in self._initial.values()), *created)
+        """List the servers that still run: the inventory's, then those that the trace created."""
+        alive = [server for server, _ in self._initial.values()]
+        for name, booking in self._created.items():
+            if booking:
+                request, host = booking.request, self._cloud.names[booking.host]
+                alive.append(Server(name, host, request.flavor, request.group, booking.claims, request.zone))
+        return tuple(alive)

@@ -29,20 +29,18 @@ _SECTIONS = {
 
 def variants_of(policy: Policy, values: Mapping[str, Sequence[object]]) -> Iterator[Policy]:
     """The policy with every combination of the options' values. An option may be given as ``section.option``."""
-    places = [_place(name) for name in values]
+    options = [_section_and_option(name) for name in values]
+    # A bad value is then reported at the flag, not at a line of the policy's file.
+    places = {**policy.places, **dict.fromkeys(options, "--vary")}
     for combination in itertools.product(*values.values()):
-        variant = policy
-        for (section, option), value in zip(places, combination):
+        variant, name = policy, policy.name
+        for (section, option), value in zip(options, combination):
             variant = variant.with_setting(section, option, str(value))
-        name = " ".join(
-            [policy.name, *(f"{option}={value}" for (_, option), value in zip(places, combination))]
-        )
-        yield dataclasses.replace(
-            variant, name=name, places={**policy.places, **dict.fromkeys(places, "--vary")}
-        )
+            name += f" {option}={value}"
+        yield dataclasses.replace(variant, name=name, places=places)
 
 
-def _place(name: str) -> tuple[str, str]:
+def _section_and_option(name: str) -> tuple[str, str]:
     section, _, option = name.rpartition(".")
     if not section and option not in _SECTIONS:
         raise InputError(

@@ -1,10 +1,12 @@
 """Run a trace through several policies side by side, or sweep their options, seeds and traces."""
 
 import argparse
+from typing import Any
 
 from nfv_scheduler.cli import common, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS
+from nfv_scheduler.model.template import Template
 
 EXAMPLE = """\
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --report compare.html
@@ -44,34 +46,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    traces = [workload_flags.source(args, path) for path in args.traces]
+    if len(traces) > 1 or args.vary or args.runs or args.goal or args.save:
+        _sweep(args, traces)
+    else:
+        _compare(args, traces[0])
+    return common.DONE
+
+
+def _compare(args: argparse.Namespace, trace: str | Template) -> None:
     from nfv_scheduler.api.replay import compare
+    from nfv_scheduler.formats.results.replay_writer import comparison_document
+    from nfv_scheduler.report.replay import comparison_view
+
+    with common.progress() as progress:
+        replays = compare(args.inventory, trace, seed=args.seed, progress=progress, **_common_arguments(args))
+    common.emit(args, lambda: comparison_document(replays), lambda: comparison_view(replays), replays)
+
+
+def _sweep(args: argparse.Namespace, traces: list[str | Template]) -> None:
     from nfv_scheduler.api.sweep import sweep
     from nfv_scheduler.formats.policy_writer import policy_text
-    from nfv_scheduler.formats.results.replay_writer import comparison_document, sweep_document
-    from nfv_scheduler.report.replay import comparison_view
+    from nfv_scheduler.formats.results.replay_writer import sweep_document
     from nfv_scheduler.report.sweep import sweep_view
 
-    traces, policies = (
-        [workload_flags.source(args, each) for each in args.traces],
-        args.policy or PRESET_NAMES,
-    )
-    shared = {name: getattr(args, name) for name in ("engine", "cell_strategy", "jobs", "cluster")}
-    if not (traces[1:] or args.vary or args.runs or args.goal or args.save):
-        with common.progress() as progress:
-            replays = compare(
-                args.inventory, traces[0], policies, seed=args.seed, progress=progress, **shared
-            )
-        common.emit(args, lambda: comparison_document(replays), lambda: comparison_view(replays), replays)
-        return common.DONE
-    vary: dict[str, list[str]] = {}
-    for option, text in args.vary:
-        vary.setdefault(option, []).extend(
-            filter(None, map(str.strip, text.split(";" if ";" in text else ",")))
-        )
-    shared.update(vary=vary, runs=args.runs or 1, goal=args.goal or "first-rejection", seed=args.seed or 0)
     with common.progress() as progress:
-        result = sweep(args.inventory, traces, policies, progress=progress, **shared)
+        result = sweep(
+            args.inventory,
+            traces,
+            vary=_values_by_option(args.vary),
+            runs=args.runs or 1,
+            goal=args.goal or "first-rejection",
+            seed=args.seed or 0,
+            progress=progress,
+            **_common_arguments(args),
+        )
     common.emit(args, lambda: sweep_document(result), lambda: sweep_view(result), result)
     if args.save:
         common.deliver(policy_text(result.ranked[0].policy), args.save)
-    return common.DONE
+
+
+def _common_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "policies": args.policy or PRESET_NAMES,
+        "engine": args.engine,
+        "cell_strategy": args.cell_strategy,
+        "jobs": args.jobs,
+        "cluster": args.cluster,
+    }
+
+
+def _values_by_option(flags: list[tuple[str, str]]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for option, text in flags:
+        # Values that hold commas themselves, such as lists of filters, are parted by semicolons.
+        parts = text.split(";" if ";" in text else ",")
+        values.setdefault(option, []).extend(part.strip() for part in parts if part.strip())
+    return values

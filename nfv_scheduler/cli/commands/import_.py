@@ -58,11 +58,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("the trace and the inventory would go to one place", fix="give each its own file")
     with common.progress() as progress:
         options = {"os_cloud": args.os_cloud, "rack_key": args.rack_key, "progress": progress}
-        inventory, trace = (
-            importing.import_history(args.exports, **options)
-            if args.trace
-            else (importing.import_cloud(args.exports, **options), None)
-        )
+        if args.trace:
+            inventory, trace = importing.import_history(args.exports, **options)
+        else:
+            inventory, trace = importing.import_cloud(args.exports, **options), None
     for assumption in inventory.assumptions:
         LOG.warning("%s", assumption)
 
