@@ -9,7 +9,9 @@ from __future__ import annotations
 import dataclasses
 import functools
 import logging
+import types
 from collections.abc import Callable
+from typing import Any
 
 LOG = logging.getLogger(__name__)
 
@@ -65,6 +67,85 @@ def check_at_start_up() -> None:
 
 
 # Reading hosts and flavors, and the offline engine.
+
+
+def _flavor_count_query(except_server: str) -> Any:
+    import sqlalchemy
+    from nova.db.main.models import Instance, InstanceExtra
+
+    # A server keeps a copy of its flavor. One server's copy stands for all that have the flavor's ID.
+    counts = (
+        sqlalchemy.select(
+            sqlalchemy.func.min(Instance.uuid).label("uuid"), sqlalchemy.func.count().label("servers")
+        )
+        .where(Instance.deleted == 0, Instance.host.is_not(None), Instance.uuid != except_server)
+        .group_by(Instance.instance_type_id)
+        .subquery()
+    )
+    return (
+        sqlalchemy.select(InstanceExtra.flavor, counts.c.servers)
+        .join(counts, InstanceExtra.instance_uuid == counts.c.uuid)
+        .where(InstanceExtra.flavor.is_not(None))
+    )
+
+
+def count_servers_by_flavor(cell_context: Any, except_server: str) -> list[tuple[str, int]]:
+    """Each flavor in use in one Nova cell, as stored JSON, with the number of its servers that have a host."""
+    from nova.db.main.api import pick_context_manager_reader
+
+    @pick_context_manager_reader
+    def read(context: Any) -> list[tuple[str, int]]:
+        return context.session.execute(_flavor_count_query(except_server)).all()
+
+    return read(cell_context)
+
+
+@private_part(
+    "the tables of servers and their flavors",
+    reason="Nova's objects cannot count servers by flavor without loading them all.",
+    without_it="a server is weighed by its own flavor alone, unless demand_profile is set",
+)
+def SERVER_TABLES() -> bool:
+    from nova.db.main import api
+
+    return callable(api.pick_context_manager_reader) and "GROUP BY" in str(_flavor_count_query(""))
+
+
+def call_when_claimed(host_state: Any, notice: Callable[[Any, Any], None]) -> None:
+    """Call ``notice(host_state, spec)`` once Nova has claimed this host, before it counts the server on it."""
+    if not hasattr(host_state, "nfv_notice"):
+        host_state.__class__ = _noticing_class(host_state.__class__)
+    host_state.nfv_notice = notice
+
+
+@functools.cache
+def _noticing_class(host_state_class: Any) -> type:
+    def consume_from_request(host_state: Any, spec: Any) -> Any:
+        host_state.nfv_notice(host_state, spec)
+        return host_state_class.consume_from_request(host_state, spec)
+
+    return type(
+        host_state_class.__name__, (host_state_class,), {"consume_from_request": consume_from_request}
+    )
+
+
+@private_part(
+    "how the scheduler books the host that it has claimed",
+    reason="No plug-in is told Nova's choice, which chance and failed claims can make other than the heaviest host.",
+    without_it="observe mode compares NUMA verdicts only",
+)
+def CLAIM_NOTICE() -> bool:
+    from nova.scheduler.manager import SchedulerManager
+
+    class Host:
+        def consume_from_request(self, spec: Any) -> None:
+            calls.append("consumed")
+
+    calls: list[str] = []
+    host = Host()
+    call_when_claimed(host, lambda *_: calls.append("noticed"))
+    SchedulerManager._consume_selected_host(host, types.SimpleNamespace(instance_group=None))
+    return calls == ["noticed", "consumed"]
 
 
 # Group limits and reservations.

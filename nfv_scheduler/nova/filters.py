@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
+from nfv_scheduler.nova.adapters.observers import FilterObserver, NUMAObserver, is_observing
 from nfv_scheduler.nova.adapters.resiliency_adapter import ResiliencyAdapter
 from nfv_scheduler.scheduling.policy import plugins
 
@@ -12,4 +14,13 @@ _ADAPTERS = {"NfvNUMAFilter": NUMAAdapter, "NfvResiliencyFilter": ResiliencyAdap
 
 def all_filters() -> list[type]:
     """A class for each installed filter. Only those in ``enabled_filters`` are ever imported."""
-    return [type(name, (_ADAPTERS.get(name, FilterAdapter),), {}) for name in plugins.names(plugins.FILTERS)]
+    compat.check_at_start_up()
+    return [_filter_class(name) for name in plugins.names(plugins.FILTERS)]
+
+
+def _filter_class(name: str) -> type:
+    adapter = _ADAPTERS.get(name, FilterAdapter)
+    if not is_observing():
+        return type(name, (adapter,), {})
+    observer = NUMAObserver if adapter is NUMAAdapter else FilterObserver
+    return type(name, (observer,), {"adapter_class": adapter})

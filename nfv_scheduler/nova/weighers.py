@@ -1,72 +1,15 @@
-"""The bridge that ``weight_classes`` names, and one of our weighers as one of Nova's."""
+"""The bridge that ``weight_classes`` names: Nova loads dotted paths, and this reads the entry points."""
 
 from __future__ import annotations
 
-import functools
-import logging
-import math
-from collections.abc import Sequence
-from typing import Any
-
-import nova.conf
-import numpy as np
-from nova.scheduler import weights
-
-from nfv_scheduler import conf
-from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
-from nfv_scheduler.scheduling.fleet import Floats
-from nfv_scheduler.scheduling.policy import plugins
-from nfv_scheduler.scheduling.rules import Weigher
-
-LOG = logging.getLogger(__name__)
-
-# Nova leaves ties to an order that differs between workers. This is too small to decide anything else.
-_TIE_STEP = 1e-13
+from nfv_scheduler.nova import compat
+from nfv_scheduler.nova.adapters.observers import WeigherObserver, is_observing
+from nfv_scheduler.nova.adapters.weigher_adapter import weigher_classes
 
 
 def all_weighers() -> list[type]:
-    """A class for each weigher in the option ``[nfv_scheduler] weighers``."""
-    return [type(name, (WeigherAdapter,), {}) for name in conf.load_options(nova.conf.CONF).weighers]
-
-
-class WeigherAdapter(weights.BaseHostWeigher):
-    """Runs the plug-in that the subclass is named after. If that fails, all hosts weigh the same."""
-
-    minval, maxval = 0.0, 1.0
-
-    def __init__(self) -> None:
-        self.name = type(self).__name__
-        self.surroundings = Surroundings.of_this_scheduler()
-        read_section = functools.partial(conf.load_section, nova.conf.CONF)
-        self._rule: Weigher = plugins.load_weigher(self.name, self.surroundings.options, read_section)
-        self._multiplier = self.surroundings.options.weighers[self.name]
-
-    def weight_multiplier(self, host_state: Any) -> float:
-        return self._multiplier
-
-    def _weigh_object(self, host_state: Any, spec: Any) -> float:
-        """Alone, a host is neither better nor worse than another."""
-        return 0.0
-
-    def weigh_objects(self, weighed_obj_list: Sequence[Any], weight_properties: Any) -> list[float]:
-        states = [each.obj for each in weighed_obj_list]
-        order = list(range(len(states)))
-        scaled = np.zeros(len(states))
-        if self.surroundings.ties_by_name:
-            order.sort(key=lambda index: (states[index].host, states[index].nodename))
-            scaled[order] = np.arange(len(states)) * -math.copysign(_TIE_STEP, self._multiplier)
-        try:
-            scaled[order] += self._scaled([states[index] for index in order], weight_properties)
-        except requests.RequestError as error:
-            LOG.info("%s skips server %s: %s", self.name, weight_properties.instance_uuid, error)
-        except Exception:
-            LOG.exception("%s failed, and so skips server %s", self.name, weight_properties.instance_uuid)
-        return scaled.tolist()
-
-    def _scaled(self, states: Sequence[Any], spec: Any) -> Floats:
-        fleet = RequestFleet(states, spec, self.surroundings)
-        raw = np.asarray(self._rule.weigh(fleet, requests.request_of(spec)), dtype=float)
-        if not np.isfinite(raw).all():
-            raise ValueError("a weight is not a finite number")
-        return (raw - raw.min()) / (np.ptp(raw) or 1.0)
+    """A class for each weigher in ``[nfv_scheduler] weighers``; in observe mode, one that watches them all."""
+    compat.check_at_start_up()
+    if is_observing():
+        return [WeigherObserver]
+    return weigher_classes()

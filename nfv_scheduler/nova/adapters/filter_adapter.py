@@ -6,7 +6,6 @@ import functools
 import itertools
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import nova.conf
 from nova.scheduler import filters, utils
@@ -17,9 +16,9 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
+from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import CountError
 from nfv_scheduler.scheduling import diagnosis
-from nfv_scheduler.scheduling.fleet import Fleet
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Filter
 
@@ -37,10 +36,10 @@ class FilterAdapter(filters.BaseHostFilter):
         read_section = functools.partial(conf.load_section, nova.conf.CONF)
         self.rule: Filter = plugins.load_filter(self.name, self.surroundings.options, read_section)
 
-    def host_passes(self, host_state: Any, spec_obj: Any) -> bool:
+    def host_passes(self, host_state: HostState, spec_obj: RequestSpec) -> bool:
         return bool(self.filter_all([host_state], spec_obj))
 
-    def filter_all(self, filter_obj_list: Iterable[Any], spec_obj: Any) -> list[Any]:
+    def filter_all(self, filter_obj_list: Iterable[HostState], spec_obj: RequestSpec) -> list[HostState]:
         states = list(filter_obj_list)
         # Overriding this method bypasses RUN_ON_REBUILD.
         if not states or utils.request_is_rebuild(spec_obj):
@@ -60,17 +59,22 @@ class FilterAdapter(filters.BaseHostFilter):
             LOG.exception("%s failed, and so refuses server %s", self.name, spec_obj.instance_uuid)
         return []
 
-    def select(self, states: Sequence[Any], spec: Any) -> list[Any]:
+    def select(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
+        """The hosts that pass. An adapter that must do more than judge them, such as reserve one, does it here."""
+        return self.allowed(states, spec)
+
+    def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
+        """The hosts that pass, with no effect beyond ``states``. Observe mode calls it on copies."""
         return self.judge(RequestFleet(states, spec, self.surroundings), requests.request_of(spec))
 
-    def judge(self, fleet: RequestFleet, request: Request) -> list[Any]:
+    def judge(self, fleet: RequestFleet, request: Request) -> list[HostState]:
         passing = list(itertools.compress(fleet.states, self.rule.passes(fleet, request).tolist()))
-        if not passing:
-            self.report_no_host(fleet, request)
+        self.conclude(fleet, request, bool(passing), "refused")
         return passing
 
-    def report_no_host(self, fleet: Fleet, request: Request, otherwise: str = "refused") -> None:
-        if not LOG.isEnabledFor(logging.INFO):
+    def conclude(self, fleet: RequestFleet, request: Request, has_hosts: bool, otherwise: str) -> None:
+        """Log why no host is left. ``otherwise`` is the cause on a host that meets all the rule's checks."""
+        if has_hosts or not LOG.isEnabledFor(logging.INFO):
             return
         checks = list(self.rule.checks(fleet, request))
         causes = [f"{cause_text(code)}: {count}" for code, count in diagnosis.hosts_by_cause(checks).items()]
@@ -78,9 +82,15 @@ class FilterAdapter(filters.BaseHostFilter):
         if unexplained := int((distances == 0).sum()):
             causes.append(f"{otherwise}: {unexplained}")
         nearest = int(distances.argmin())
+        reasons = "; ".join(reason.text for reason in diagnosis.reasons_of(checks, nearest))
         line = (
             f"{self.name} leaves none of {counted(fleet.size, 'host')} for server {request.name}"
-            f" (flavor {request.flavor.name}): {'; '.join(causes)}. Nearest miss: {fleet.names[nearest]}"
-            f" ({'; '.join(each.text for each in diagnosis.reasons_of(checks, nearest)) or otherwise})"
+            f" (flavor {request.flavor.name}): {'; '.join(causes)}."
+            f" Nearest miss: {fleet.names[nearest]} ({reasons or otherwise})"
         )
-        LOG.info("%s", line.encode("unicode_escape").decode() if not line.isprintable() else line)
+        LOG.info("%s", one_line(line))
+
+
+def one_line(text: str) -> str:
+    """Escape what is not printable: names and hints come from tenants, and must not start a line of the log."""
+    return text if text.isprintable() else text.encode("unicode_escape").decode()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import logging
 from collections.abc import Callable, Sequence
@@ -18,10 +19,21 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet, column
+from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa import cell_fit
 
 LOG = logging.getLogger(__name__)
+
+_STOCK_CAUSE = "PCI devices, networks or page sizes not on a NUMA cell with room"
+
+
+class Verdict(enum.Enum):
+    FITS = enum.auto()
+    DOES_NOT_FIT = enum.auto()
+    #: The host or the guest has something that we do not model.
+    ASK_STOCK = enum.auto()
 
 
 class NUMAAdapter(FilterAdapter):
@@ -29,12 +41,13 @@ class NUMAAdapter(FilterAdapter):
         super().__init__()
         self._stock = NUMATopologyFilter()
 
-    def select(self, states: Sequence[Any], spec: Any) -> list[Any]:
+    def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
         if not requests.optional(spec, "numa_topology"):
             return list(states)
         try:
-            request, fleet = Request(spec.instance_uuid, requests.flavor_of(spec)), HostStateFleet(states)
-            verdicts = self._own_verdicts(fleet, request, spec)
+            request = Request(spec.instance_uuid, requests.flavor_of(spec))
+            fleet = RequestFleet(states, spec, self.surroundings)
+            verdicts = self.verdicts(fleet, request)
         except Exception:
             LOG.warning("Leaving server %s to NUMATopologyFilter", spec.instance_uuid, exc_info=True)
             return list(self._stock.filter_all(states, spec))
@@ -42,51 +55,57 @@ class NUMAAdapter(FilterAdapter):
         limits = _limits_maker(requests.optional(spec, "network_metadata"))
         passing = []
         for state, verdict in zip(states, verdicts):
-            if verdict is None:
-                verdict = self._stock.host_passes(state, spec)
-            elif verdict := verdict and len(state.allocation_candidates) > 0:
+            if verdict is Verdict.FITS and len(state.allocation_candidates) > 0:
                 state.limits["numa_topology"] = limits(state.cpu_allocation_ratio, state.ram_allocation_ratio)
-            if verdict:
                 passing.append(state)
-        if not passing:
-            self.report_no_host(fleet, request, "PCI devices or networks not on a NUMA cell with room")
+            elif verdict is Verdict.ASK_STOCK and self._stock.host_passes(state, spec):
+                passing.append(state)
+        self.conclude(fleet, request, bool(passing), _STOCK_CAUSE)
         return passing
 
-    def _own_verdicts(self, fleet: HostStateFleet, request: Request, spec: Any) -> list[bool | None]:
-        """None for a host that only the stock filter can judge."""
+    def verdicts(self, fleet: RequestFleet, request: Request) -> list[Verdict]:
         guest = request.flavor.guest
-        if _is_left_to_stock(guest):
-            is_strict = self.rule.options.strict_small_pages and not guest.is_pinned
-            possible = cell_fit.guest_fits(fleet, guest, True).tolist() if is_strict else [True] * fleet.size
-            return [None if each else False for each in possible]
-        passing = self.rule.passes(fleet, request)
-        for_stock = _unusual_hosts(fleet, guest) | (passing & _needs_devices(fleet, spec))
-        return [None if left else each for each, left in zip(passing.tolist(), for_stock.tolist())]
+        if _is_left_to_stock(guest, fleet.spec):
+            fits = for_stock = np.ones(fleet.size, dtype=bool)
+            if self.rule.options.strict_small_pages and not guest.needs_free_pages:
+                # The stock filter knows nothing of this option.
+                fits = for_stock = cell_fit.guest_fits(fleet, guest, True)
+        else:
+            fits = self.rule.passes(fleet, request)
+            for_stock = _unusual_hosts(fleet, guest) | (fits & _needs_devices(fleet, fleet.spec))
+        verdicts = np.full(fleet.size, Verdict.DOES_NOT_FIT)
+        verdicts[fits] = Verdict.FITS
+        verdicts[for_stock] = Verdict.ASK_STOCK
+        return verdicts.tolist()
 
 
-def _is_left_to_stock(guest: Guest) -> bool:
-    is_pinned_without_pages = guest.is_pinned and guest.page_size is None
-    return len(set(guest.cells)) > 1 or (is_pinned_without_pages and not _counts_free_small_pages())
+def _is_left_to_stock(guest: Guest, spec: RequestSpec) -> bool:
+    """Whether the guest's cells differ in any way, or this release of Nova counts its memory in another way."""
+    if len(set(guest.cells)) > 1 or not requests.has_one_page_size(requests.optional(spec, "numa_topology")):
+        return True
+    return guest.is_pinned and guest.page_size is None and not _counts_free_small_pages()
 
 
-def _needs_devices(fleet: HostStateFleet, spec: Any) -> Bools:
+def _needs_devices(fleet: HostStateFleet, spec: RequestSpec) -> Bools:
     """Hosts on which a PCI device or a network ties the guest to some cells."""
     pci = requests.optional(spec, "pci_requests")
     needs_pci = bool(pci and pci.requests)
     if needs_pci or not requests.optional(spec, "network_metadata"):
         return np.full(fleet.size, needs_pci)
     is_local = [
-        each is not None and bool(requests.optional(each, "physnets") or requests.optional(each, "tunneled"))
-        for each in column(fleet.cells, "network_metadata")
+        networks is not None
+        and bool(requests.optional(networks, "physnets") or requests.optional(networks, "tunneled"))
+        for networks in column(fleet.cells, "network_metadata")
     ]
     return fleet.spread(is_local).sum(axis=0) > 0
 
 
 def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
-    """Those that report no pages or no siblings, or whose cells Nova orders or isolates in another way."""
+    """The hosts that report no pages or no siblings, or whose cells Nova orders or isolates in another way."""
     unusual = fleet.is_cell.T & (fleet.small_page_kib == 0)
     if guest.is_pinned:
-        unusual |= (fleet.dedicated_total > 0) > fleet.spread([*map(bool, column(fleet.cells, "siblings"))])
+        has_siblings = fleet.spread([bool(siblings) for siblings in column(fleet.cells, "siblings")]) > 0
+        unusual |= (fleet.dedicated_total > 0) & ~has_siblings
     if guest.thread_policy == guests.ISOLATE:
         unusual |= fleet.spread([cell.pcpuset == cell.cpuset for cell in fleet.cells]) > 0
     if guest.page_size in (guests.LARGE, guests.ANY):

@@ -15,6 +15,7 @@ from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK, ZONE
 from nfv_scheduler.nova.adapters.demand import CloudDemand
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
+from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import Census, CloudMembers, Members
 from nfv_scheduler.nova.reservations.records import read_census
 from nfv_scheduler.scheduling.fleet import Ints, Objects, object_array
@@ -26,7 +27,7 @@ class Surroundings:
 
     options: conf.Options
     members: Members
-    demand: Callable[[Any], Mapping[Flavor, int]]
+    demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[Flavor, int]]
     #: Counts a group's members in one kind of domain, and reserves nothing.
     census: Callable[[Any, str], Census] = read_census
     ties_by_name: bool = True
@@ -34,7 +35,8 @@ class Surroundings:
     @classmethod
     def of_this_scheduler(cls) -> Surroundings:
         options = conf.load_options(nova.conf.CONF)
-        return cls(options, CloudMembers(options.reservations), CloudDemand(options.demand_profile))
+        reserves = options.reservations and options.mode is conf.Mode.ENFORCE
+        return cls(options, CloudMembers(reserves), CloudDemand(options))
 
     def metadata_key(self, domain: str) -> str:
         return self.options.rack_metadata_key if domain == RACK else domain
@@ -48,21 +50,25 @@ class RequestFleet(HostStateFleet):
     """With a ``census``, members are counted by it. Without, a host's own list of servers does for its count."""
 
     def __init__(
-        self, states: Sequence[Any], spec: Any, surroundings: Surroundings, census: Census | None = None
+        self,
+        states: Sequence[HostState],
+        spec: RequestSpec,
+        surroundings: Surroundings,
+        census: Census | None = None,
     ) -> None:
         super().__init__(states)
-        self._spec, self._surroundings, self._census = spec, surroundings, census
+        self.spec, self._surroundings, self._census = spec, surroundings, census
 
     def members(self, group: Group) -> Ints:
         if self._census:
             counts = [self._census.per_host[name] for name in self.names]
         else:
-            others = set(self._spec.instance_group.members or ()) - {self._spec.instance_uuid}
+            others = set(self.spec.instance_group.members or ()) - {self.spec.instance_uuid}
             counts = [len(others.intersection(state.instances)) for state in self.states]
         return np.array(counts, dtype=np.int64)
 
     def has_members(self, group: Group) -> bool:
-        return bool(self._census.hosts if self._census else self._spec.instance_group.hosts)
+        return bool(self._census.hosts if self._census else self.spec.instance_group.hosts)
 
     def domains(self, key: str) -> Objects:
         key = self._surroundings.metadata_key(key)
@@ -76,9 +82,9 @@ class RequestFleet(HostStateFleet):
     def members_in_domain(self, group: Group, key: str) -> Ints:
         metadata_key, census = self._surroundings.metadata_key(key), self._census
         if not census or metadata_key not in census.domains:
-            census = self._surroundings.census(self._spec, metadata_key)
+            census = self._surroundings.census(self.spec, metadata_key)
         counts = census.per_domain[metadata_key]
         return np.array([-1 if each is None else counts[each] for each in self.domains(key)], dtype=np.int64)
 
     def demand(self) -> Mapping[Flavor, int]:
-        return self._surroundings.demand(self._spec)
+        return self._surroundings.demand(self.spec, self.states)

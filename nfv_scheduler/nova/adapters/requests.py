@@ -12,12 +12,14 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec
 
 _PAGE_WORDS = {
     hardware.MEMPAGES_SMALL: guests.SMALL,
     hardware.MEMPAGES_LARGE: guests.LARGE,
     hardware.MEMPAGES_ANY: guests.ANY,
 }
+_LARGEST_SMALL_PAGE_KIB = 64
 _MAX_HINT_LENGTH = 255
 
 
@@ -25,7 +27,7 @@ class RequestError(Exception):
     """A request's limits are malformed, so it must be refused."""
 
 
-def request_of(spec: Any) -> Request:
+def request_of(spec: RequestSpec) -> Request:
     try:
         limits_from_specs(_extra_specs(spec.flavor))
         return Request(spec.instance_uuid, flavor_of(spec), _group(spec), optional(spec, "availability_zone"))
@@ -33,13 +35,13 @@ def request_of(spec: Any) -> Request:
         raise RequestError(str(error)) from None
 
 
-def states_limits(spec: Any) -> bool:
+def states_limits(spec: RequestSpec) -> bool:
     """Whether the flavor or a hint has one of our keys. Nova's own rule for a group is Nova's to keep."""
     keys = (*_extra_specs(spec.flavor), *(optional(spec, "scheduler_hints") or ()))
     return any(key.startswith(PREFIX) for key in keys)
 
 
-def flavor_of(spec: Any) -> Flavor:
+def flavor_of(spec: RequestSpec) -> Flavor:
     """The flavor, with the NUMA topology that Nova derived from it and the image together."""
     shape = _shape_specs(optional(spec, "numa_topology"))
     derived = _flavor(spec.flavor, shape)
@@ -56,27 +58,27 @@ def flavor_of(spec: Any) -> Flavor:
     return derived
 
 
-def stored_flavor(flavor: Any) -> Flavor:
+def stored_flavor(flavor: NovaFlavor) -> Flavor:
     return _flavor(flavor, _extra_specs(flavor))
 
 
-def optional(nova_object: Any, field: str) -> Any:
+def optional(nova_object: NovaObject, field: str) -> Any:
     """A field's value, or None if it is not set."""
     return getattr(nova_object, field) if field in nova_object else None
 
 
-def _extra_specs(flavor: Any) -> dict[str, str]:
+def _extra_specs(flavor: NovaFlavor) -> dict[str, str]:
     return dict(optional(flavor, "extra_specs") or {})
 
 
-def _flavor(flavor: Any, specs: dict[str, str]) -> Flavor:
+def _flavor(flavor: NovaFlavor, specs: dict[str, str]) -> Flavor:
     disk, ephemeral, swap = (optional(flavor, field) or 0 for field in ("root_gb", "ephemeral_gb", "swap"))
     return Flavor(
         optional(flavor, "name") or "", flavor.vcpus, flavor.memory_mb, disk, ephemeral, swap, specs
     )
 
 
-def _shape_specs(topology: Any) -> dict[str, str]:
+def _shape_specs(topology: GuestTopology | None) -> dict[str, str]:
     if not topology:
         return {}
     first = topology.cells[0]
@@ -84,7 +86,7 @@ def _shape_specs(topology: Any) -> dict[str, str]:
         "hw:numa_nodes": len(topology.cells),
         "hw:cpu_policy": first.cpu_policy,
         "hw:cpu_thread_policy": first.cpu_thread_policy,
-        "hw:mem_page_size": _PAGE_WORDS.get(first.pagesize, first.pagesize),
+        "hw:mem_page_size": _page_size(topology),
         "hw:emulator_threads_policy": topology.emulator_threads_isolated and guests.ISOLATE,
     }
     for index, cell in enumerate(topology.cells):
@@ -95,11 +97,24 @@ def _shape_specs(topology: Any) -> dict[str, str]:
     return {key: str(value) for key, value in specs.items() if value}
 
 
+def has_one_page_size(topology: GuestTopology) -> bool:
+    """Nova settles ``large`` or ``any`` cell by cell as it places a server, and the next of a batch inherits that."""
+    return len({cell.pagesize for cell in topology.cells}) == 1
+
+
+def _page_size(topology: GuestTopology) -> int | str | None:
+    """The guest's page size or, as our guests have only one, the word that covers those of all its cells."""
+    sizes = [cell.pagesize or 0 for cell in topology.cells]
+    if has_one_page_size(topology):
+        return _PAGE_WORDS.get(sizes[0], sizes[0])
+    return guests.LARGE if min(sizes) > _LARGEST_SMALL_PAGE_KIB else guests.ANY
+
+
 def _listed(cpus: set[int]) -> str:
     return ",".join(map(str, sorted(cpus)))
 
 
-def _group(spec: Any) -> Group | None:
+def _group(spec: RequestSpec) -> Group | None:
     limits, group = limits_from_specs(_hints(spec)), optional(spec, "instance_group")
     if group is None:
         if limits:
@@ -112,7 +127,7 @@ def _group(spec: Any) -> Group | None:
     return Group(group.uuid, group.policy, limits, id=group.uuid)
 
 
-def _hints(spec: Any) -> dict[str, str]:
+def _hints(spec: RequestSpec) -> dict[str, str]:
     """Tenants send these, so nothing about them is taken on trust."""
     ours = {}
     for key, values in (optional(spec, "scheduler_hints") or {}).items():

@@ -52,7 +52,7 @@ class NovaEngine:
             self.scheduler = Scheduler(policy)
             self._undo = undo.pop_all()
         surroundings = Surroundings(
-            self._options, self._members, lambda _: cloud.demand(), self._members.census, False
+            self._options, self._members, lambda *_: cloud.demand(), self._members.census, False
         )
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
             if isinstance(getattr(plugin, "surroundings", None), Surroundings):

@@ -15,7 +15,7 @@ from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
-from nfv_scheduler.scheduling.policy.build import enabled_filters
+from nfv_scheduler.scheduling.policy.build import deciding_part, enabled_filters
 from nfv_scheduler.scheduling.policy.settings import section_of
 
 _NUMA_FILTERS = {"NUMATopologyFilter", "NfvNUMAFilter"}
@@ -51,6 +51,7 @@ def configured(policy: Policy) -> Iterator[None]:
     """Nova's options are global, so a policy holds for a while and is then taken back."""
     settings = nova.conf.CONF
     settings.register_opts(conf.OPTS, conf.GROUP)
+    policy = deciding_part(policy)
     filters = enabled_filters(policy)
     values: dict[tuple[str | None, str], Any] = {
         **{(section, option): value for section, option, value in policy.settings},

@@ -30,6 +30,7 @@ _RANDOM_CHOICES: dict[str, tuple[Any, object]] = {
 
 def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
     """Build a policy's pipeline. The default is our recommended one, which keeps every hard rule."""
+    policy = deciding_part(policy)
     options = options_of(policy)
     filters, skipped_filters = _filters(policy, options)
     weighings, skipped_weighers = _weighings(policy, options)
@@ -39,6 +40,19 @@ def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
         if setting(policy, _SECTION, option, parse, neutral) != neutral
     ]
     return Pipeline(filters, weighings, tuple(skipped_filters), (*skipped_weighers, *random_choices))
+
+
+def deciding_part(policy: Policy) -> Policy:
+    """The policy without the plug-ins that only watch: in observe mode, all that this package loads."""
+    if options_of(policy).mode is conf.Mode.ENFORCE:
+        return policy
+    # A filter that Nova would not find stays, and is reported as in enforce mode.
+    is_bridged = presets.OUR_FILTERS in policy.values(_SECTION, "available_filters")
+    watching = plugins.names(plugins.FILTERS) if is_bridged else []
+    filters = [name for name in enabled_filters(policy) if name not in watching]
+    weighers = [path for path in weight_classes(policy) if path != presets.OUR_WEIGHERS]
+    policy = policy.with_setting(_SECTION, "enabled_filters", ",".join(filters))
+    return policy.with_setting(_SECTION, "weight_classes", ",".join(weighers))
 
 
 def enabled_filters(policy: Policy) -> list[str]:
