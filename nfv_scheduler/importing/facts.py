@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
-from collections.abc import Collection
-from typing import Any, TypeVar
+import enum
+from typing import NamedTuple, TypeVar
 
-from nfv_scheduler.importing.topology import HostCell, Seat
-from nfv_scheduler.model.units import counted
+from nfv_scheduler.importing.topology import HostCell, ServerCell
 
 Fact = TypeVar("Fact")
+Key = TypeVar("Key")
+
+
+class ResourceClass(enum.Enum):
+    """The resource classes of placement that an import reads."""
+
+    VCPU = enum.auto()
+    PCPU = enum.auto()
+    MEMORY_MB = enum.auto()
+    DISK_GB = enum.auto()
 
 
 @dataclasses.dataclass(slots=True)
 class NodeFacts:
-    """A compute node, or its service. Nova's own totals count shared CPUs only, and its use pinned ones too."""
+    """A compute node, or its service.
+
+    As in Nova, ``vcpus`` counts shared CPUs only, while ``vcpus_used`` counts pinned ones too.
+    """
 
     host: str | None = None
     hypervisor_hostname: str | None = None
@@ -39,8 +50,8 @@ class NodeFacts:
 
 
 @dataclasses.dataclass(slots=True)
-class Stock:
-    """One resource class of a provider."""
+class ResourceFacts:
+    """A provider's inventory and use of one resource class."""
 
     total: int | None = None
     reserved: int | None = None
@@ -50,7 +61,9 @@ class Stock:
 
 @dataclasses.dataclass(slots=True)
 class ProviderFacts:
-    stocks: dict[str, Stock] = dataclasses.field(default_factory=dict)
+    """A compute node's resource provider in placement."""
+
+    resources: dict[ResourceClass, ResourceFacts] = dataclasses.field(default_factory=dict)
     traits: set[str] | None = None
 
 
@@ -61,11 +74,20 @@ class AggregateFacts:
     hosts: list[str] | None = None
 
 
+class FlavorSizes(NamedTuple):
+    vcpus: int
+    ram_mib: int
+    disk_gib: int
+    ephemeral_gib: int
+    swap_mib: int
+
+
 @dataclasses.dataclass(slots=True)
 class FlavorFacts:
     name: str
-    sizes: tuple[int, int, int, int, int]
+    sizes: FlavorSizes
     id: str | None = None
+    #: Sorted pairs, so that equal flavors can be built once.
     extra_specs: tuple[tuple[str, str], ...] | None = None
 
 
@@ -81,19 +103,21 @@ class GroupFacts:
 
 @dataclasses.dataclass(slots=True)
 class ServerFacts:
-    """``host`` is either of a host's names, and empty for a server that has none."""
+    """A server. ``host`` is either of a host's names, and empty for a server that has none."""
 
     name: str | None = None
     host: str | None = None
     status: str | None = None
     project: str | None = None
+    # A listing names the flavor; the API and the database hold the server's own copy of it.
     flavor_name: str | None = None
     flavor: FlavorFacts | None = None
     group: str | None = None
     limit_hints: dict[str, str] | None = None
     zone: str | None = None
     boots_from_volume: bool | None = None
-    seats: tuple[Seat, ...] | None = None
+    cells: tuple[ServerCell, ...] | None = None
+    # Seconds since 1970. A server ends when it is deleted or shelved off its host.
     created: float | None = None
     ended: float | None = None
     is_deleted: bool | None = None
@@ -101,51 +125,32 @@ class ServerFacts:
 
 @dataclasses.dataclass
 class Facts:
-    """``providers`` is keyed by the path of the export, since only that tells whose it is."""
+    """All that the exports say about one cloud."""
 
+    # By the names of the compute service and of the hypervisor; an export may give only one.
     nodes: dict[tuple[str | None, str | None], NodeFacts] = dataclasses.field(default_factory=dict)
     host_of_hypervisor: dict[str, str] = dataclasses.field(default_factory=dict)
+    # By the provider's UUID.
     provider_names: dict[str, str] = dataclasses.field(default_factory=dict)
+    # By the path of the export, since only that tells whose it is.
     providers: dict[str, ProviderFacts] = dataclasses.field(default_factory=dict)
+    # Aggregates and flavors go by name; groups, servers and projects' names by UUID.
     aggregates: dict[str, AggregateFacts] = dataclasses.field(default_factory=dict)
     flavors: dict[str, FlavorFacts] = dataclasses.field(default_factory=dict)
     groups: dict[str, GroupFacts] = dataclasses.field(default_factory=dict)
     servers: dict[str, ServerFacts] = dataclasses.field(default_factory=dict)
     projects: dict[str, str] = dataclasses.field(default_factory=dict)
     #: By server, the other host names that later exports gave.
-    rival_hosts: dict[str, set[str]] = dataclasses.field(default_factory=dict)
+    other_hosts: dict[str, set[str]] = dataclasses.field(default_factory=dict)
     #: The APIs were read, so what is absent does not exist.
     is_live: bool = False
 
 
-def fill(known: Fact, new: Fact) -> Fact:
-    """Add to what is known. The first export that tells wins."""
-    for name in known.__slots__:  # type: ignore[attr-defined]
-        if getattr(known, name) is None:
-            setattr(known, name, getattr(new, name))
-    return known
-
-
-def merge(known: dict[Any, Fact], key: Any, new: Fact) -> None:
-    known[key] = fill(known[key], new) if key in known else new
-
-
-class Assumptions:
-    """Each guess once, with the things that it was made for. A text has ``{}`` where they are named."""
-
-    def __init__(self) -> None:
-        self._subjects: dict[tuple[str, str], list[str]] = collections.defaultdict(list)
-
-    def add(self, text: str, noun: str = "", name: str = "") -> None:
-        self._subjects[text, noun].append(name)
-
-    def texts(self) -> tuple[str, ...]:
-        return tuple(text.replace("{}", some(names, noun)) for (text, noun), names in self._subjects.items())
-
-
-def some(names: Collection[str], noun: str, shown: int = 3) -> str:
-    """``host a``, or ``5 hosts (a, b, c, ...)``."""
-    first = sorted(set(names))[:shown]
-    if len(names) == 1:
-        return f"{noun} {first[0]}"
-    return f"{counted(len(names), noun)} ({', '.join(first)}{', ...' * (len(names) > len(first))})"
+def merge(known: dict[Key, Fact], key: Key, new: Fact) -> None:
+    """Add to what is known under the key. For each field, the first export that tells wins."""
+    fact = known.setdefault(key, new)
+    if fact is new:
+        return
+    for field in fact.__slots__:  # type: ignore[attr-defined]
+        if getattr(fact, field) is None:
+            setattr(fact, field, getattr(new, field))

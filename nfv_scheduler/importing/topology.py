@@ -6,32 +6,37 @@ import dataclasses
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing.record import Record
-from nfv_scheduler.model.host import Cell, PagePool
+from nfv_scheduler.model.host import SMALL_PAGE_KIB, Cell, PagePool
+
+_MAX_PAGE_KIB = 2**30
 
 
 @dataclasses.dataclass(frozen=True)
 class HostCell:
-    """``cell`` counts all use as unlisted. ``is_undivided`` means that every CPU may be pinned or shared."""
+    """A host's cell, with the ids of its CPUs, which the model does not keep."""
 
+    #: Counts all that is in use as unlisted, until the servers are found.
     cell: Cell
     dedicated_by_core: tuple[tuple[int, ...], ...] = ()
     pinned: frozenset[int] = frozenset()
+    #: The host has no cpu_dedicated_set or cpu_shared_set, so every CPU may be pinned or shared.
     is_undivided: bool = False
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class Seat:
+class ServerCell:
     """Where one guest cell sits: its host cell's id, and the host CPUs that it is pinned to."""
 
-    cell: int
+    host_cell: int
     page_size_kib: int | None
     cpus: tuple[int, ...]
 
 
 def host_cells(record: Record) -> tuple[HostCell, ...] | None:
+    """Read a compute node's cells, or return None if the record does not tell."""
     if not (document := record.mapping("numa_topology")):
         return None
-    cells = record.inner(document).inners("cells")
+    cells = record.nested(document).nested_list("cells")
     limits.enforce(len(cells), limits.CELLS_PER_HOST, "cells in a host", record.where)
     try:
         return tuple(map(_host_cell, cells)) or None
@@ -40,84 +45,100 @@ def host_cells(record: Record) -> tuple[HostCell, ...] | None:
 
 
 def _host_cell(record: Record) -> HostCell:
-    shared, pinned = (
-        _cpus(record, record.fields.get("cpuset")),
-        _cpus(record, record.fields.get("pinned_cpus")),
-    )
+    shared = _cpus(record, record.fields.get("cpuset"))
+    pinned = _cpus(record, record.fields.get("pinned_cpus"))
+    # Before Train there was one set for both kinds.
     dedicated = _cpus(record, record.fields.get("pcpuset")) if record.has("pcpuset") else shared
-    listed = record.fields.get("siblings") or []
-    siblings = [_cpus(record, core) for core in (listed if isinstance(listed, list) else [listed])]
-    is_undivided = bool(shared & dedicated)
-    alone = sorted(dedicated.difference(*siblings))
-    by_core = [tuple(sorted(core & dedicated)) for core in siblings if core & dedicated]
-    by_core += [(cpu,) for cpu in alone]
+    siblings = record.fields.get("siblings") or []
+    if not isinstance(siblings, list):
+        siblings = [siblings]
+    cores = [_cpus(record, core) for core in siblings]
+    dedicated_by_core = [tuple(sorted(core & dedicated)) for core in cores if core & dedicated]
+    # A CPU that has no siblings is a core of its own.
+    dedicated_by_core += [(cpu,) for cpu in sorted(dedicated.difference(*cores))]
     cell = Cell(
-        _count(record, "id", limits.CPUS),
-        _count(record, "memory", limits.MEMORY_MIB),
-        len(dedicated),
-        len(shared),
-        max([1, *map(len, siblings)]),
-        _pools(record),
-        tuple(map(len, by_core)),
-        len(pinned & dedicated),
-        record.integer("cpu_usage", maximum=limits.CPUS) or 0,
+        id=_count(record, "id", limits.CPUS),
+        memory_mib=_count(record, "memory", limits.MEMORY_MIB),
+        dedicated_cpus=len(dedicated),
+        shared_cpus=len(shared),
+        threads_per_core=max([1, *map(len, cores)]),
+        pages=_page_pools(record),
+        cores=tuple(map(len, dedicated_by_core)),
+        used_dedicated_cpus=len(pinned & dedicated),
+        used_shared_vcpus=record.integer("cpu_usage", maximum=limits.CPUS) or 0,
     )
-    return HostCell(cell, tuple(by_core), pinned & dedicated, is_undivided)
+    return HostCell(cell, tuple(dedicated_by_core), pinned & dedicated, is_undivided=bool(shared & dedicated))
 
 
-def _pools(record: Record) -> tuple[PagePool, ...]:
-    pools = []
-    for pages in record.inners("mempages"):
-        size = _count(pages, "size_kb", 2**30)
-        if not size or size & (size - 1):
-            raise record.error(f"{size} KiB is not a page size")
-        most = limits.MEMORY_MIB * 1024 // size
-        counts = (
-            _count(pages, "total", most),
-            *(pages.integer(key, maximum=most) for key in ("reserved", "used")),
-        )
-        pools.append(PagePool(size, *((count or 0) * size // 1024 for count in counts)))
+def _page_pools(record: Record) -> tuple[PagePool, ...]:
+    pools = [_page_pool(pages) for pages in record.nested_list("mempages")]
     if not pools:
-        used = record.integer("memory_usage", maximum=limits.MEMORY_MIB) or 0
-        return (PagePool(4, _count(record, "memory", limits.MEMORY_MIB), 0, used),)
+        used_mib = record.integer("memory_usage", maximum=limits.MEMORY_MIB) or 0
+        return (PagePool(SMALL_PAGE_KIB, _count(record, "memory", limits.MEMORY_MIB), used_mib=used_mib),)
+    # Nova lists every size that the hardware has. Of the empty pools, only the small pages matter.
     smallest = min(pool.size_kib for pool in pools)
     return tuple(pool for pool in pools if pool.total_mib or pool.size_kib == smallest)
 
 
-def seats(record: Record) -> tuple[Seat, ...] | None:
-    """None if the record does not tell."""
+def _page_pool(pages: Record) -> PagePool:
+    size_kib = _count(pages, "size_kb", _MAX_PAGE_KIB)
+    if size_kib.bit_count() != 1:  # Page sizes are powers of two.
+        raise pages.error(f"{size_kib} KiB is not a page size")
+    # Nova counts pages, and the model MiB.
+    most_pages = limits.MEMORY_MIB * 1024 // size_kib
+    total = _count(pages, "total", most_pages)
+    reserved = pages.integer("reserved", maximum=most_pages) or 0
+    used = pages.integer("used", maximum=most_pages) or 0
+    return PagePool(size_kib, total * size_kib // 1024, reserved * size_kib // 1024, used * size_kib // 1024)
+
+
+def server_cells(record: Record) -> tuple[ServerCell, ...] | None:
+    """Read where a server's cells are, or return None if the record does not tell."""
     if record.has("numa_topology"):
-        document = record.mapping("numa_topology")
-        cells = record.inner(document).inners("cells") if document else []
-        return tuple(map(_seat, cells)) if all(_is_placed(cell, "id") for cell in cells) else None
-    if not isinstance(document := record.fields.get("topology"), dict):
+        return _cells_from_database(record)
+    document = record.fields.get("topology")
+    return _cells_from_api(record.nested(document)) if isinstance(document, dict) else None
+
+
+def _cells_from_database(record: Record) -> tuple[ServerCell, ...] | None:
+    document = record.mapping("numa_topology")
+    cells = record.nested(document).nested_list("cells") if document else []
+    if not all(_is_placed(cell, "id") for cell in cells):
         return None
-    topology = record.inner(document)
-    size, nodes = _page_size(topology, "pagesize_kb"), topology.inners("nodes")
+    return tuple(map(_server_cell, cells))
+
+
+def _cells_from_api(topology: Record) -> tuple[ServerCell, ...] | None:
+    page_size, nodes = _page_size(topology, "pagesize_kb"), topology.nested_list("nodes")
     if not all(_is_placed(node, "host_node") for node in nodes):
         return None
     return tuple(
-        Seat(_count(node, "host_node", limits.CPUS), size, _pinning(node, "cpu_pinning")) for node in nodes
+        ServerCell(_count(node, "host_node", limits.CPUS), page_size, _pinning(node, "cpu_pinning"))
+        for node in nodes
     )
 
 
 def _is_placed(cell: Record, key: str) -> bool:
-    """The cell's id is -1 in some requests that found no host, and the API tells it only to administrators."""
+    """Tell whether a guest cell names a host cell.
+
+    The id is -1 in some requests that found no host, and the API tells it only to administrators.
+    """
     return not (cell.text(key) or "-").startswith("-")
 
 
-def _seat(record: Record) -> Seat:
+def _server_cell(record: Record) -> ServerCell:
     emulator = _cpus(record, record.fields.get("cpuset_reserved"))
     cpus = (*_pinning(record, "cpu_pinning_raw"), *emulator)
-    return Seat(_count(record, "id", limits.CPUS), _page_size(record, "pagesize"), cpus)
+    return ServerCell(_count(record, "id", limits.CPUS), _page_size(record, "pagesize"), cpus)
 
 
 def _page_size(record: Record, key: str) -> int | None:
-    """Until a server is placed, a negative size stands for small, large or any."""
+    """Read a page size in KiB. Until a server is placed, a negative one stands for small, large or any."""
     return None if (record.text(key) or "").startswith("-") else record.integer(key)
 
 
 def _pinning(record: Record, key: str) -> tuple[int, ...]:
+    """Read the host CPUs from a mapping of guest CPUs to host CPUs."""
     return tuple(sorted(_cpus(record, list((record.mapping(key) or {}).values()))))
 
 

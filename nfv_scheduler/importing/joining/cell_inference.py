@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import enum
 import itertools
 from collections.abc import Iterator, Sequence
 
-from nfv_scheduler.importing.joining.tenants import Resident
-from nfv_scheduler.importing.topology import HostCell, Seat
+from nfv_scheduler.importing.joining.servers import ImportedServer
+from nfv_scheduler.importing.topology import HostCell, ServerCell
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.host import Cell
@@ -16,149 +17,190 @@ from nfv_scheduler.model.inventory import CellClaim, Server
 
 # Enough for the servers of one host when the export is consistent; it bounds the search when it is not.
 _SEARCH_STEPS = 5_000
-_PINNED, _SHARED = -1, -2
+# The search recurses once for each server.
+_MOST_SERVERS_SEARCHED = 200
+_MOST_CELL_CHOICES = 100
 
 
-class Seating:
-    """``_unexplained`` has, by cell id and kind (a page size, or a kind of CPU), the use that has no owner yet."""
+class _Cpus(enum.Enum):
+    DEDICATED = enum.auto()
+    SHARED = enum.auto()
 
-    def __init__(self, cells: Sequence[HostCell], residents: Sequence[Resident]) -> None:
-        self._cells = {each.cell.id: each for each in cells}
-        self._residents = residents
-        self._unexplained: collections.Counter[tuple[int, int]] = collections.Counter()
-        for each in cells:
-            cell = each.cell
-            self._unexplained[cell.id, _PINNED] = cell.used_dedicated_cpus
-            self._unexplained[cell.id, _SHARED] = cell.used_shared_vcpus
-            self._unexplained.update({(cell.id, pool.size_kib): pool.used_mib for pool in cell.pages})
-        self._steps = _SEARCH_STEPS
-        self._seats: dict[int, tuple[Seat, ...]] = {}
+
+#: What a server draws on: a cell's id, with a kind of CPU or with a page size in KiB.
+_Pool = tuple[int, _Cpus | int]
+#: Where each of a server's cells is.
+_Layout = tuple[ServerCell, ...]
+
+
+class CellInference:
+    """Finds the cells of one host's servers. A server goes by its position in ``servers``.
+
+    Each cell reports what it has in use. A server whose cells are exported explains its part of that, and the
+    other servers are put where they explain the rest.
+    """
+
+    def __init__(self, cells: Sequence[HostCell], servers: Sequence[ImportedServer]) -> None:
+        self._cells = {host_cell.cell.id: host_cell for host_cell in cells}
+        self._servers = [imported.server for imported in servers]
+        self._guests = [server.flavor.guest for server in self._servers]
+        self._unexplained = _reported_use(cells)
+        self._steps_left = _SEARCH_STEPS
+        self._layouts: dict[int, _Layout] = {}
         unknown = []
-        for index, (server, seats) in enumerate(residents):
-            if seats and self._are_here(seats, server.flavor.guest):
-                self._seat(index, seats)
-            elif server.flavor.guest.cells:
+        for index, (imported, guest) in enumerate(zip(servers, self._guests)):
+            if imported.cells and self._is_on_this_host(imported.cells, guest):
+                self._place(index, imported.cells)
+            elif guest.cells:
                 unknown.append(index)
         #: The names of the servers whose cells no export gave.
-        self.inferred = [residents[index].server.name for index in unknown]
-        self._infer(sorted(unknown, key=lambda index: _size(residents[index].server), reverse=True))
+        self.inferred = [self._servers[index].name for index in unknown]
+        largest_first = sorted(unknown, key=lambda index: _size(self._servers[index]), reverse=True)
+        self._infer(largest_first)
 
     def result(self, keep_unexplained: bool) -> tuple[tuple[Cell, ...], list[Server]]:
-        cpus = self._with_all_cpus()
-        taken = {cpu for seats in cpus.values() for each in seats for cpu in each}
-        cells, core_of = [], {}
-        for each in self._cells.values():
-            ownerless = each.pinned - taken if keep_unexplained else frozenset()
+        """Return the cells, and the servers with their claims. Use that no server explains stays or is dropped."""
+        cpus_by_server = self._pinned_cpus()
+        owned = {cpu for by_cell in cpus_by_server.values() for cpus in by_cell for cpu in cpus}
+        cells = []
+        core_of: dict[int, int] = {}
+        for host_cell in self._cells.values():
+            ownerless = host_cell.pinned - owned if keep_unexplained else frozenset()
             # The model puts use that has no owner on the first cores.
-            cores = sorted(each.dedicated_by_core, key=lambda core: -len(ownerless.intersection(core)))
-            if each.cell.threads_per_core > 1:
+            cores = sorted(host_cell.dedicated_by_core, key=lambda core: -len(ownerless.intersection(core)))
+            if host_cell.cell.threads_per_core > 1:
                 core_of.update({cpu: position for position, core in enumerate(cores) for cpu in core})
-            cells.append(self._cell(each.cell, tuple(map(len, cores)), keep_unexplained))
-        servers = []
-        for index, (server, _) in enumerate(self._residents):
+            cells.append(self._final_cell(host_cell.cell, tuple(map(len, cores)), keep_unexplained))
+        servers = list(self._servers)
+        for index, layout in self._layouts.items():
             claims = tuple(
-                CellClaim(seat.cell, seat.page_size_kib, tuple(core_of[cpu] for cpu in own if cpu in core_of))
-                for seat, own in zip(self._seats.get(index, ()), cpus.get(index, ()))
+                CellClaim(
+                    cell.host_cell, cell.page_size_kib, tuple(core_of[cpu] for cpu in cpus if cpu in core_of)
+                )
+                for cell, cpus in zip(layout, cpus_by_server[index])
             )
-            servers.append(dataclasses.replace(server, cells=claims) if claims else server)
+            servers[index] = dataclasses.replace(servers[index], cells=claims)
         return tuple(cells), servers
 
-    def _cell(self, cell: Cell, cores: tuple[int, ...], keep_unexplained: bool) -> Cell:
-        def left(kind: int) -> int:
+    def _final_cell(self, cell: Cell, cores: tuple[int, ...], keep_unexplained: bool) -> Cell:
+        def unexplained(kind: _Cpus | int) -> int:
             return max(0, self._unexplained[cell.id, kind]) if keep_unexplained else 0
 
+        default_cores = dataclasses.replace(cell, cores=()).threads_by_core
         return dataclasses.replace(
             cell,
-            cores=() if cores == dataclasses.replace(cell, cores=()).threads_by_core else cores,
-            used_dedicated_cpus=left(_PINNED),
-            used_shared_vcpus=left(_SHARED),
-            pages=tuple(dataclasses.replace(pool, used_mib=left(pool.size_kib)) for pool in cell.pages),
+            cores=() if cores == default_cores else cores,
+            used_dedicated_cpus=unexplained(_Cpus.DEDICATED),
+            used_shared_vcpus=unexplained(_Cpus.SHARED),
+            pages=tuple(
+                dataclasses.replace(pool, used_mib=unexplained(pool.size_kib)) for pool in cell.pages
+            ),
         )
 
-    def _are_here(self, seats: tuple[Seat, ...], guest: Guest) -> bool:
-        """A server that is being built or moved may carry a topology that was only asked for."""
-        if len({seat.cell for seat in seats}) != len(guest.cells) or len(seats) != len(guest.cells):
+    def _is_on_this_host(self, layout: _Layout, guest: Guest) -> bool:
+        """Check an exported layout: a server that is being built or moved may carry one that was only asked for."""
+        if len(layout) != len(guest.cells) or len({cell.host_cell for cell in layout}) != len(layout):
             return False
-        for seat, wanted in zip(seats, guest.cells):
-            if seat.cell not in self._cells or (wanted.dedicated_cpus and not seat.cpus):
+        for cell, wanted in zip(layout, guest.cells):
+            if cell.host_cell not in self._cells or (wanted.dedicated_cpus and not cell.cpus):
                 return False
-            cores = self._cells[seat.cell].dedicated_by_core
-            if cores and not set(seat.cpus) <= set(itertools.chain(*cores)):
+            cores = self._cells[cell.host_cell].dedicated_by_core
+            if cores and not set(cell.cpus) <= set(itertools.chain(*cores)):
                 return False
         return True
 
-    def _needs(self, index: int, seats: Sequence[Seat]) -> Iterator[tuple[tuple[int, int], int]]:
-        for seat, wanted in zip(seats, self._residents[index].server.flavor.guest.cells):
-            yield (seat.cell, _PINNED), wanted.dedicated_cpus
-            yield (seat.cell, _SHARED), wanted.shared_vcpus
-            yield (
-                (seat.cell, seat.page_size_kib or self._cells[seat.cell].cell.pages[0].size_kib),
-                wanted.memory_mib,
-            )
+    def _needs(self, index: int, layout: _Layout) -> Iterator[tuple[_Pool, int]]:
+        """Yield what the server takes from each pool, were it laid out so."""
+        for cell, wanted in zip(layout, self._guests[index].cells):
+            page_size_kib = cell.page_size_kib or self._cells[cell.host_cell].cell.pages[0].size_kib
+            yield (cell.host_cell, _Cpus.DEDICATED), wanted.dedicated_cpus
+            yield (cell.host_cell, _Cpus.SHARED), wanted.shared_vcpus
+            yield (cell.host_cell, page_size_kib), wanted.memory_mib
 
-    def _seat(self, index: int, seats: tuple[Seat, ...]) -> None:
-        self._seats[index] = seats
-        for key, amount in self._needs(index, seats):
-            self._unexplained[key] -= amount
+    def _place(self, index: int, layout: _Layout) -> None:
+        self._layouts[index] = layout
+        for pool, amount in self._needs(index, layout):
+            self._unexplained[pool] -= amount
 
-    def _unseat(self, index: int) -> None:
-        for key, amount in self._needs(index, self._seats.pop(index)):
-            self._unexplained[key] += amount
+    def _take_back(self, index: int) -> None:
+        for pool, amount in self._needs(index, self._layouts.pop(index)):
+            self._unexplained[pool] += amount
 
     def _infer(self, unknown: list[int]) -> None:
         """Find cells for these servers that add up to what each cell reports, or else come nearest."""
-        if not any(self._unexplained.values()) or (len(unknown) < 200 and self._search(unknown)):
+        if not any(self._unexplained.values()):
+            return
+        if len(unknown) < _MOST_SERVERS_SEARCHED and self._search(unknown):
             return
         for index in unknown:
-            if options := self._options(index):
-                self._seat(index, min(options, key=lambda seats: self._shortfall(index, seats)))
+            if layouts := self._possible_layouts(index):
+                self._place(index, min(layouts, key=lambda layout: self._shortfall(index, layout)))
 
     def _search(self, unknown: list[int]) -> bool:
+        """Try, depth first, to place all these servers within the unexplained use."""
         if not unknown:
             return True
-        for seats in self._options(unknown[0]):
-            self._steps -= 1
-            if self._steps > 0 and not self._shortfall(unknown[0], seats):
-                self._seat(unknown[0], seats)
-                if self._search(unknown[1:]):
+        index, *rest = unknown
+        for layout in self._possible_layouts(index):
+            self._steps_left -= 1
+            if self._steps_left > 0 and not self._shortfall(index, layout):
+                self._place(index, layout)
+                if self._search(rest):
                     return True
-                self._unseat(unknown[0])
+                self._take_back(index)
         return False
 
-    def _shortfall(self, index: int, seats: Sequence[Seat]) -> float:
-        needs = self._needs(index, seats)
-        return sum(max(0, 1 - self._unexplained[key] / amount) for key, amount in needs if amount)
+    def _shortfall(self, index: int, layout: _Layout) -> float:
+        """Sum the share of each need that the unexplained use does not cover: 3 CPUs for a need of 4 give 0.25."""
+        needs = self._needs(index, layout)
+        return sum(max(0, 1 - self._unexplained[pool] / amount) for pool, amount in needs if amount)
 
-    def _options(self, index: int) -> list[tuple[Seat, ...]]:
-        guest = self._residents[index].server.flavor.guest
-        busiest = sorted(self._cells, key=lambda cell: -self._unexplained[cell, _PINNED])
+    def _possible_layouts(self, index: int) -> list[_Layout]:
+        guest = self._guests[index]
+        busiest_first = sorted(self._cells, key=lambda cell_id: -self._unexplained[cell_id, _Cpus.DEDICATED])
+        # The order of the host's cells matters only if the guest's cells differ.
         choose = itertools.combinations if len(set(guest.cells)) == 1 else itertools.permutations
         return [
-            tuple(Seat(cell, size, ()) for cell in cells)
-            for cells in itertools.islice(choose(busiest, len(guest.cells)), 100)
-            for size in _page_sizes(guest, self._cells[cells[0]].cell)
+            tuple(ServerCell(cell_id, page_size, ()) for cell_id in cell_ids)
+            for cell_ids in itertools.islice(choose(busiest_first, len(guest.cells)), _MOST_CELL_CHOICES)
+            for page_size in _page_sizes(guest, self._cells[cell_ids[0]].cell)
         ]
 
-    def _with_all_cpus(self) -> dict[int, list[tuple[int, ...]]]:
-        """Hand out pinned CPUs that have no owner: the API does not show a server's emulator thread."""
-        known = {cpu for seats in self._seats.values() for seat in seats for cpu in seat.cpus}
-        spare = {
-            cell_id: [cpu for core in each.dedicated_by_core for cpu in core if cpu in each.pinned - known]
-            for cell_id, each in self._cells.items()
-            if each.pinned - known
-        }
+    def _pinned_cpus(self) -> dict[int, list[tuple[int, ...]]]:
+        """Return each server's host CPUs, cell by cell.
 
-        def completed(seat: Seat, wanted: GuestCell) -> tuple[int, ...]:
-            free, missing = spare.get(seat.cell, []), max(0, wanted.dedicated_cpus - len(seat.cpus))
-            if not missing or len(free) < missing:
-                return seat.cpus
-            spare[seat.cell] = free[missing:]
-            return (*seat.cpus, *free[:missing])
+        A server that has too few gets pinned CPUs that have no owner: the API does not show an emulator thread.
+        """
+        owned = {cpu for layout in self._layouts.values() for cell in layout for cpu in cell.cpus}
+        spare = {}
+        for cell_id, host_cell in self._cells.items():
+            if ownerless := host_cell.pinned - owned:
+                spare[cell_id] = [
+                    cpu for core in host_cell.dedicated_by_core for cpu in core if cpu in ownerless
+                ]
+
+        def completed(cell: ServerCell, wanted: GuestCell) -> tuple[int, ...]:
+            free = spare.get(cell.host_cell, [])
+            missing = wanted.dedicated_cpus - len(cell.cpus)
+            if not 0 < missing <= len(free):
+                return cell.cpus
+            spare[cell.host_cell] = free[missing:]
+            return (*cell.cpus, *free[:missing])
 
         return {
-            index: list(map(completed, seats, self._residents[index].server.flavor.guest.cells))
-            for index, seats in self._seats.items()
+            index: list(map(completed, layout, self._guests[index].cells))
+            for index, layout in self._layouts.items()
         }
+
+
+def _reported_use(cells: Sequence[HostCell]) -> collections.Counter[_Pool]:
+    use: collections.Counter[_Pool] = collections.Counter()
+    for cell in (host_cell.cell for host_cell in cells):
+        use[cell.id, _Cpus.DEDICATED] = cell.used_dedicated_cpus
+        use[cell.id, _Cpus.SHARED] = cell.used_shared_vcpus
+        for pool in cell.pages:
+            use[cell.id, pool.size_kib] += pool.used_mib
+    return use
 
 
 def _size(server: Server) -> tuple[int, int]:
@@ -166,7 +208,8 @@ def _size(server: Server) -> tuple[int, int]:
 
 
 def _page_sizes(guest: Guest, cell: Cell) -> Sequence[int | None]:
-    huge = [pool.size_kib for pool in cell.pages[:0:-1]]
+    """List the page sizes that a guest may have got in a cell, largest first. None is the small pages."""
+    huge = [pool.size_kib for pool in reversed(cell.pages[1:])]
     if isinstance(guest.page_size, int):
         return [guest.page_size]
     if guest.page_size == guests.LARGE and huge:

@@ -2,79 +2,95 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.facts import Facts, some
-from nfv_scheduler.importing.record import Record
+from nfv_scheduler.importing.assumptions import name_some
+from nfv_scheduler.importing.facts import Facts
+from nfv_scheduler.importing.record import UnreadFormError
 from nfv_scheduler.importing.sources import box_table, forms, listings
 
 LOG = logging.getLogger(__name__)
 
 
+class _File(NamedTuple):
+    path: str
+    #: The user named this very file, so it must be an export. A folder may hold other files too.
+    is_named: bool
+
+
 def read_exports(paths: Iterable[text.PathLike], facts: Facts) -> None:
-    """A file that was named must be an export. A folder may hold other files too."""
-    skipped = []
+    """Add what these files and folders say to the facts."""
+    skipped: list[str] = []
+    drawn_tables = []
+    for file in [file for given in paths for file in _files(os.fspath(given))]:
+        with _unread_forms_skipped(file):
+            source = _text(file)
+            form = forms.form_of(source, file.path) if source is not None else None
+            if form is box_table.records:
+                drawn_tables.append(file)
+            else:
+                _read_file(file, source, form, facts, skipped)
     # Drawn tables come last, so that forms which lose nothing win.
-    pending = [(path, is_named, False) for given in paths for path, is_named in _files(os.fspath(given))]
-    for path, is_named, is_table_due in pending:
-        try:
-            source = _text(path, is_named)
-            form = forms.form_of(source, path)
-            if form is box_table.records and not is_table_due:
-                pending.append((path, is_named, True))
-            elif not source.strip():
-                LOG.warning("%s is empty; check that its command did not fail", path)
-            elif not _is_empty_listing(source) and not (form and note(facts, form(source, path), path)):
-                if is_named:
-                    fix = f"give the output of commands such as: {commands.SERVERS}"
-                    raise InputError("this is no export that we know", path, fix)
-                skipped.append(os.path.basename(path))
-        except forms.UnreadForm as error:
-            if is_named:
-                raise
-            LOG.warning("%s", error)
+    for file in drawn_tables:
+        _read_file(file, _text(file), box_table.records, facts, skipped)
     if skipped:
-        LOG.warning("skipped %s: no export that we know", some(skipped, "file"))
+        LOG.warning("skipped %s: no export that we know", name_some(skipped, "file"))
 
 
-def note(facts: Facts, records: Iterable[Record], path: str) -> bool:
-    """False if the records are of no kind that we know."""
-    is_known = False
-    for record in records:
-        reader = listings.reader_for(record)
-        if reader is None and not is_known:
-            return False
-        if reader is None:
-            raise record.error("this record is unlike those before it")
-        is_known = True
-        if not isinstance(record, forms.Heading):
-            reader(facts, record, path)
-    return is_known
+def _read_file(
+    file: _File, source: str | None, form: forms.Form | None, facts: Facts, skipped: list[str]
+) -> None:
+    if source is not None:
+        if not source.strip():
+            LOG.warning("%s is empty; check that its command did not fail", file.path)
+            return
+        if _is_empty_listing(source):
+            return
+        if form and listings.add_records(facts, form(source, file.path), file.path):
+            return
+    if file.is_named:
+        fix = f"give the output of commands such as: {commands.SERVERS}"
+        raise InputError("this is no export that we know", file.path, fix)
+    skipped.append(os.path.basename(file.path))
+
+
+@contextlib.contextmanager
+def _unread_forms_skipped(file: _File) -> Iterator[None]:
+    try:
+        yield
+    except UnreadFormError as error:
+        if file.is_named:
+            raise
+        LOG.warning("%s", error)
 
 
 def _is_empty_listing(source: str) -> bool:
+    """Tell ``[]`` or ``{"servers": []}``, which say nothing but are no mistake."""
     return len(source) < 40 and "[]" in source
 
 
-def _text(path: str, is_named: bool) -> str:
-    data = text.read_bytes(path)
+def _text(file: _File) -> str | None:
+    """Read the file's text. Return None for a binary file that only lies in a folder."""
+    data = text.read_bytes(file.path)
     try:
-        return text.decode(data, path)
+        return text.decode(data, file.path)
     except InputError:
-        if is_named:
+        if file.is_named:
             raise
-        return "not text"
+        return None
 
 
-def _files(given: str) -> Iterator[tuple[str, bool]]:
+def _files(given: str) -> Iterator[_File]:
     if not os.path.isdir(given):
-        yield given, True
+        yield _File(given, is_named=True)
         return
 
     def refuse(error: OSError) -> None:
@@ -88,4 +104,4 @@ def _files(given: str) -> Iterator[tuple[str, bool]]:
         for name in sorted(names):
             path = os.path.join(folder, name)
             if not name.startswith(".") and os.path.isfile(path):
-                yield path, False
+                yield _File(path, is_named=False)

@@ -1,0 +1,88 @@
+"""The cloud's flavors, and the one that each server runs with."""
+
+from __future__ import annotations
+
+import logging
+
+from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
+from nfv_scheduler.importing import commands
+from nfv_scheduler.importing.assumptions import Assumptions
+from nfv_scheduler.importing.facts import Facts, FlavorFacts, FlavorSizes, ServerFacts
+from nfv_scheduler.importing.topology import ServerCell
+from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.flavor import Flavor
+
+LOG = logging.getLogger(__name__)
+
+# No architecture that Nova runs on has larger ordinary pages.
+_LARGEST_SMALL_PAGE_KIB = 64
+
+
+class Flavors:
+    """Builds each distinct flavor once. One that Nova would refuse is left out, with a warning."""
+
+    def __init__(self, facts: Facts, assumptions: Assumptions) -> None:
+        self._assumptions = assumptions
+        self._built: dict[tuple[object, ...], Flavor | None] = {}
+        self.by_name = self._listed(facts)
+        self._by_id = {known.id: self.by_name.get(known.name) for known in facts.flavors.values()}
+
+    def of(self, server: ServerFacts) -> Flavor | None:
+        """Find a server's flavor. It keeps the one that it was made from, even if that has changed since."""
+        own_copy = server.flavor
+        if own_copy and (own_copy.extra_specs is not None or own_copy.name not in self.by_name):
+            return self._build(own_copy)
+        name_or_id = own_copy.name if own_copy else server.flavor_name
+        if not name_or_id:
+            return None
+        return self.by_name.get(name_or_id) or self._by_id.get(name_or_id)
+
+    def as_placed(self, flavor: Flavor, cells: tuple[ServerCell, ...]) -> Flavor:
+        """Add to a flavor what the server's image asked for, which only the server's cells show."""
+        specs = _specs_from_image(flavor.guest, cells)
+        if not specs:
+            return flavor
+        sizes = FlavorSizes(
+            flavor.vcpus, flavor.ram_mib, flavor.disk_gib, flavor.ephemeral_gib, flavor.swap_mib
+        )
+        extra_specs = tuple(sorted({**flavor.extra_specs, **specs}.items()))
+        return self._build(FlavorFacts(flavor.name, sizes, extra_specs=extra_specs)) or flavor
+
+    def _listed(self, facts: Facts) -> dict[str, Flavor]:
+        listed = facts.flavors
+        if not listed and not facts.is_live:
+            listed = {server.flavor.name: server.flavor for server in facts.servers.values() if server.flavor}
+        flavors = {name: flavor for name in sorted(listed) if (flavor := self._build(listed[name]))}
+        for flavor in flavors.values():
+            warn_of_unmodelled(flavor, "import")
+        return flavors
+
+    def _build(self, known: FlavorFacts) -> Flavor | None:
+        key = (known.name, known.sizes, known.extra_specs)
+        if key not in self._built:
+            if known.extra_specs is None:
+                text = f"The extra specs of {{}} are unknown, and taken as none. Export: {commands.FLAVORS}"
+                self._assumptions.add(text, "flavor", known.name)
+            try:
+                self._built[key] = Flavor(known.name, *known.sizes, dict(known.extra_specs or ()))
+            except ValueError as error:
+                LOG.warning("left out %s", error)
+                self._built[key] = None
+        return self._built[key]
+
+
+def _specs_from_image(guest: guests.Guest, cells: tuple[ServerCell, ...]) -> dict[str, str]:
+    """Return the extra specs that explain how a server's cells differ from what its flavor asks for."""
+    specs = {}
+    page_size_kib = cells[0].page_size_kib
+    # Pinning or a page size gives a guest one cell without its asking.
+    implies_a_cell = bool(guest.cells or cells[0].cpus or page_size_kib)
+    if len(cells) != max(1, len(guest.cells)) or not implies_a_cell:
+        specs["hw:numa_nodes"] = str(len(cells))
+    if not guest.is_pinned and any(cell.cpus for cell in cells):
+        specs["hw:cpu_policy"] = guests.DEDICATED
+    if guest.page_size is None and page_size_kib:
+        is_huge = page_size_kib > _LARGEST_SMALL_PAGE_KIB
+        if is_huge or not guest.cells:
+            specs["hw:mem_page_size"] = str(page_size_kib)
+    return specs
