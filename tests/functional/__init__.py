@@ -2,7 +2,8 @@
 
 import os
 
-# Both must come before any other import of Nova: the variable picks eventlet, and the import applies it.
+# Both must come before any other import of Nova. The variable picks eventlet, unless it is set to true for native
+# threads, and the import applies it.
 os.environ.setdefault("OS_NOVA_DISABLE_EVENTLET_PATCHING", "false")
 import nova.tests.functional
 

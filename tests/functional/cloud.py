@@ -98,6 +98,8 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
 
     def _setup_scheduler_service(self):
         self._overridden = []
+        # Tests compare each decision with a replay, which knows of every delete at once.
+        self.flags(group="nfv_scheduler", demand_refresh_seconds=0)
         self._configure(self.PRESET)
         return self.start_service("scheduler")
 
