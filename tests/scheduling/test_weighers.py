@@ -75,12 +75,16 @@ def test_consolidate_prefers_a_used_host_then_a_large_one_but_keeps_a_reserve():
     )
 
 
+def shapes(flavors):
+    return tuple(flavor.shape for flavor in flavors)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_slots_equal_the_most_guests_that_can_be_seated(seed):
     draw = random.Random(seed)
     cells = tuple(Cell(n, draw.randint(1, 12) * GIB, draw.randint(0, 12)) for n in range(draw.randint(1, 4)))
     mix = tuple(pinned(width * draw.randint(1, 3), width * draw.randint(1, 3), width) for width in (1, 2, 3))
-    slots = slots_and_losses(Cloud(inventory([Host("h", cells)])), mix, pinned())[0, :, 0]
+    slots = slots_and_losses(Cloud(inventory([Host("h", cells)])), shapes(mix), pinned().shape)[0, :, 0]
     for flavor, counted in zip(mix, slots):
         need, width = flavor.guest.cells[0], len(flavor.guest.cells)
         room = [
@@ -104,6 +108,8 @@ def test_losses_are_what_a_real_booking_takes(seed):
         if can_mislead(guest) or any(cell.emulator_cpus for cell in guest.cells):
             continue
         if (position := pipeline.select(cloud, wanted)) is not None:
-            slots, losses = slots_and_losses(cloud, mix, wanted.flavor)[:, :, position]
+            slots, losses = slots_and_losses(cloud, shapes(mix), wanted.shape)[:, :, position]
             cloud.book(wanted, position)
-            assert list(slots - losses) == list(slots_and_losses(cloud, mix, wanted.flavor)[0, :, position])
+            assert list(slots - losses) == list(
+                slots_and_losses(cloud, shapes(mix), wanted.shape)[0, :, position]
+            )

@@ -12,6 +12,7 @@ from nfv_scheduler.formats.parsing.document import known_name, optional_text
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.guest import parse_page_kib
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Aggregate, Cell, Host, PagePool, Resources
+from nfv_scheduler.model.resource import Pool, Resource, Scope, Unit, counted_in
 from nfv_scheduler.model.units import memory_text, page_text
 
 _MEMORY = {
@@ -40,13 +41,15 @@ _CELL_KEYS = (
 )
 _CELL_ALIASES = {**_MEMORY, "cpus": "dedicated_cpus", "pcpus": "dedicated_cpus", "hugepages": "huge_pages"}
 _MAX_RATIO = 1000
+# Placement stores its totals in 32 bits.
+_MAX_COUNT = 2**31 - 1
 
 
 def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
     hosts: list[Host] = []
     lines: dict[str, int] = {}
     for entry in node.items():
-        fields = entry.fields(("name", "cells"), _HOST_KEYS, _HOST_ALIASES)
+        fields = entry.fields(("name", "cells"), (*_HOST_KEYS, *_pool_keys(Scope.HOST)), _HOST_ALIASES)
         count = fields["count"].integer(1, limits.HOSTS) if "count" in fields else None
         limits.enforce(len(hosts) + (count or 1), limits.HOSTS, "hosts", entry.where)
         with entry.blamed():
@@ -104,6 +107,7 @@ def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Ho
         memory_mib=fields["memory"].memory_mib(1) if "memory" in fields else 0,
         disk_gib=fields["disk"].disk_gib() if "disk" in fields else None,
         hypervisor_hostname=optional_text(fields, "hypervisor_hostname"),
+        pools=_counted_pools(fields, Scope.HOST),
         **optional,
     )
 
@@ -123,7 +127,7 @@ def _cells(node: Node) -> tuple[Cell, ...]:
     for entry in node.items():
         if not entry.is_mapping:
             raise entry.error("a cell is not described", "write: cells: {count: 2, cpus: 32, memory: 128GiB}")
-        fields = entry.fields(("memory",), _CELL_KEYS, _CELL_ALIASES)
+        fields = entry.fields(("memory",), (*_CELL_KEYS, *_pool_keys(Scope.CELL)), _CELL_ALIASES)
         count = fields["count"].integer(1) if "count" in fields else 1
         limits.enforce(len(cells) + count, limits.CELLS_PER_HOST, "cells in a host", entry.where)
         first = fields["id"].integer() if "id" in fields else len(cells)
@@ -148,7 +152,29 @@ def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:
         tuple(each.integer(1) for each in fields["cores"].items()) if "cores" in fields else (),
         count("used_dedicated_cpus"),
         count("used_shared_vcpus", maximum=limits.CPUS * _MAX_RATIO),
+        _counted_pools(fields, Scope.CELL),
     )
+
+
+def _pool_keys(scope: Scope) -> list[str]:
+    return [prefix + resource.file_key for resource in counted_in(scope) for prefix in ("", "used_")]
+
+
+def _counted_pools(fields: Mapping[str, Node], scope: Scope) -> tuple[Pool, ...]:
+    """Read each counted resource from its key, and its unlisted use from that key after ``used_``."""
+
+    def amount(resource: Resource, key: str) -> int:
+        if key not in fields:
+            return 0
+        if resource.unit is Unit.COUNT:
+            return fields[key].integer(0, _MAX_COUNT)
+        return fields[key].memory_mib() if resource.unit is Unit.MIB else fields[key].disk_gib()
+
+    pools = (
+        Pool(resource, amount(resource, resource.file_key), amount(resource, f"used_{resource.file_key}"))
+        for resource in counted_in(scope)
+    )
+    return tuple(pool for pool in pools if pool.total or pool.used)
 
 
 def _pages(fields: Mapping[str, Node], memory_mib: int) -> tuple[PagePool, ...]:
@@ -156,13 +182,13 @@ def _pages(fields: Mapping[str, Node], memory_mib: int) -> tuple[PagePool, ...]:
     if "pages" in fields and "huge_pages" in fields:
         raise ValueError("a cell has both `pages` and `huge_pages`; keep one")
     node = fields.get("pages") or fields.get("huge_pages")
-    pools = [_pool(size, entry) for size, entry in node.entries().items()] if node else []
+    pools = [_page_pool(size, entry) for size, entry in node.entries().items()] if node else []
     if "pages" not in fields:
         pools.append(PagePool(SMALL_PAGE_KIB, memory_mib - sum(pool.total_mib for pool in pools)))
     return tuple(pools)
 
 
-def _pool(size_text: str, node: Node) -> PagePool:
+def _page_pool(size_text: str, node: Node) -> PagePool:
     with node.blamed():
         size_kib = page_size_kib(size_text)
     fields = node.fields(("total",), ("reserved", "used")) if node.is_mapping else {"total": node}

@@ -10,6 +10,7 @@ from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import RACK, SMALL_PAGE_KIB, ZONE, Cell, Host, PagePool, Resources
 from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
+from nfv_scheduler.model.resource import Pool, Unit
 
 
 def inventory_document(inventory: Inventory) -> dict[str, Any]:
@@ -95,6 +96,7 @@ def _host(host: Host) -> dict[str, Any]:
             traits=sorted(host.traits),
             reserved=_resources(host.reserved),
             used=_resources(host.used),
+            **_counted_pools(host.pools),
             cells=[_cell(cell) for cell in host.cells],
         ),
     }
@@ -117,12 +119,23 @@ def _cell(cell: Cell) -> dict[str, Any]:
             cores=list(cell.cores),
             used_dedicated_cpus=cell.used_dedicated_cpus,
             used_shared_vcpus=cell.used_shared_vcpus,
-            pages=not is_plain and {_page_text(pool.size_kib): _pool(pool) for pool in cell.pages},
+            **_counted_pools(cell.pools),
+            pages=not is_plain and {_page_text(pool.size_kib): _page_pool(pool) for pool in cell.pages},
         ),
     }
 
 
-def _pool(pool: PagePool) -> Any:
+def _counted_pools(pools: Iterable[Pool]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for pool in pools:
+        key, unit = pool.resource.file_key, pool.resource.unit
+        for name, amount in ((key, pool.total), (f"used_{key}", pool.used)):
+            if amount:
+                fields[name] = amount if unit is Unit.COUNT else f"{amount}{unit.value}"
+    return fields
+
+
+def _page_pool(pool: PagePool) -> Any:
     taken = {
         key: size_text(mib) for key, mib in stated(reserved=pool.reserved_mib, used=pool.used_mib).items()
     }

@@ -12,19 +12,21 @@ import nova.conf
 import numpy as np
 
 from nfv_scheduler.model.host import merge_metadata
+from nfv_scheduler.model.resource import Scope, counted_in
+from nfv_scheduler.nova.adapters.pools import LOCATIONS
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Bools, Fleet, Ints, object_array
 from nfv_scheduler.scheduling.numa import cell_choice
 
 
 def column(nova_objects: Sequence[Any], field: str, unset: Any = None) -> list[Any]:
-    """One field of each object. Reading where it is stored is ten times as fast as its property."""
+    """Read one field of each object. Reading where it is stored is ten times as fast as its property."""
     try:
         return list(map(operator.attrgetter(f"_obj_{field}"), nova_objects))
     except AttributeError:
-        return [getattr(each, field) if field in each else unset for each in nova_objects]
+        return [getattr(owner, field) if field in owner else unset for owner in nova_objects]
 
 
-class _Pools:
+class _PagePools:
     """The page pools of all cells in a row. ``owner`` is the position of each one's cell."""
 
     def __init__(self, by_cell: list[Any]) -> None:
@@ -35,6 +37,7 @@ class _Pools:
         )
         self.total_mib = total * self.size_kib // 1024
         self.free_mib = (total - used - reserved) * self.size_kib // 1024
+        # Each cell's smallest page size.
         smallest = np.full(len(by_cell), np.iinfo(np.int64).max)
         np.minimum.at(smallest, self.owner, self.size_kib)
         self.is_small = self.size_kib == smallest[self.owner]
@@ -49,11 +52,11 @@ def _by_host(attribute: str) -> Callable[[HostStateFleet], Ints]:
 
 
 def _by_cell(read: Callable[..., int], *fields: str) -> Callable[[HostStateFleet], Ints]:
-    return lambda fleet: fleet.spread(_integers(map(read, *(column(fleet.cells, each) for each in fields))))
+    return lambda fleet: fleet.spread(_integers(map(read, *(column(fleet.cells, field) for field in fields))))
 
 
 def _of_small_pages(amount: str) -> Callable[[HostStateFleet], Ints]:
-    return lambda fleet: fleet.of_pools(getattr(fleet.pools, amount), fleet.pools.is_small)
+    return lambda fleet: fleet.of_page_pools(getattr(fleet.page_pools, amount), fleet.page_pools.is_small)
 
 
 def _free(dedicated: set[int], pinned: set[int]) -> int:
@@ -67,9 +70,19 @@ def _paired(dedicated: set[int], pinned: set[int], siblings: list[set[int]]) -> 
 
 
 def _huge_free_mib(fleet: HostStateFleet) -> Ints:
-    pools, sizes = fleet.pools, fleet.huge_page_sizes
-    by_size = [fleet.of_pools(pools.free_mib, (pools.size_kib == size) & ~pools.is_small) for size in sizes]
+    pools, sizes = fleet.page_pools, fleet.huge_page_sizes
+    by_size = [
+        fleet.of_page_pools(pools.free_mib, (pools.size_kib == size) & ~pools.is_small) for size in sizes
+    ]
     return np.array(by_size, dtype=np.int64).reshape(len(sizes), *fleet.is_cell.T.shape)
+
+
+def _pool_free(fleet: HostStateFleet) -> Ints:
+    tables = []
+    for resource in fleet.pool_resources:
+        by_host = zip(map(LOCATIONS[resource].read, fleet.states), fleet.cells_by_host)
+        tables.append(fleet.spread([free.get(cell.id, 0) for free, cells in by_host for cell in cells]))
+    return np.array(tables, dtype=np.int64).reshape(len(tables), *fleet.is_cell.T.shape)
 
 
 _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
@@ -97,8 +110,12 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "small_page_kib": _of_small_pages("size_kib"),
     "small_total_mib": _of_small_pages("total_mib"),
     "small_free_mib": _of_small_pages("free_mib"),
-    "huge_page_sizes": lambda fleet: tuple(sorted(set(fleet.pools.size_kib[~fleet.pools.is_small].tolist()))),
+    "huge_page_sizes": lambda fleet: tuple(
+        sorted(set(fleet.page_pools.size_kib[~fleet.page_pools.is_small].tolist()))
+    ),
     "huge_free_mib": _huge_free_mib,
+    "pool_resources": lambda fleet: counted_in(Scope.CELL),
+    "pool_free": _pool_free,
 }
 
 
@@ -118,30 +135,30 @@ class HostStateFleet(Fleet):
     @functools.cached_property
     def cells_by_host(self) -> list[Any]:
         topologies = [state.numa_topology for state in self.states]
-        listed = iter(column([each for each in topologies if each is not None], "cells"))
-        return [() if each is None else next(listed) for each in topologies]
+        listed = iter(column([topology for topology in topologies if topology is not None], "cells"))
+        return [() if topology is None else next(listed) for topology in topologies]
 
     @functools.cached_property
     def cells(self) -> list[Any]:
         return list(itertools.chain.from_iterable(self.cells_by_host))
 
     @functools.cached_property
-    def pools(self) -> _Pools:
-        return _Pools(column(self.cells, "mempages", ()))
+    def page_pools(self) -> _PagePools:
+        return _PagePools(column(self.cells, "mempages", ()))
 
     @functools.cached_property
     def is_cell(self) -> Bools:
-        """[host, cell]"""
+        """[host, cell]: whether the host has that many cells."""
         return np.arange(self.cell_count.max(initial=1)) < self.cell_count[:, None]
 
     def spread(self, values: Any) -> Ints:
-        """A value for each of ``cells``, as [cell, host]."""
+        """Lay out a value for each of ``cells`` as [cell, host]."""
         table = np.zeros(self.is_cell.shape, dtype=np.int64)
         table[self.is_cell] = values
         return np.ascontiguousarray(table.T)
 
-    def of_pools(self, amounts: Ints, chosen: Bools) -> Ints:
-        """[cell, host]: the amount of each cell's chosen pool."""
+    def of_page_pools(self, amounts: Ints, chosen: Bools) -> Ints:
+        """Return, as [cell, host], the amount of each cell's chosen pool."""
         values = np.zeros(len(self.cells), dtype=np.int64)
-        values[self.pools.owner[chosen]] = amounts[chosen]
+        values[self.page_pools.owner[chosen]] = amounts[chosen]
         return self.spread(values)

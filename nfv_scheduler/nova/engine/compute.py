@@ -13,8 +13,10 @@ from nova.virt import hardware
 from oslo_utils import timeutils
 
 from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.host import RACK, ZONE, Cell, Host
 from nfv_scheduler.model.inventory import CellClaim
+from nfv_scheduler.nova.adapters.pools import LOCATIONS
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 
@@ -23,7 +25,7 @@ _NOVA_CELL = str(uuid.UUID(int=1))
 
 class Compute:
     def __init__(self, empty: HostArrays, position: int, rack_key: str = RACK) -> None:
-        """The host at this position, before any listed server."""
+        """Build the host at this position, before any listed server."""
         self._host = host = empty.hosts[position]
         self.state = state = HostState(host.name, host.hypervisor_hostname or host.name, _NOVA_CELL)
         numbers = itertools.count()
@@ -43,13 +45,19 @@ class Compute:
         state.free_ram_mb = int(empty.ram_free_mib[position])
         state.free_disk_mb = int(empty.disk_free_mib[position])
         self._topologies: dict[str, Any] = {}
+        #: What is free of each counted resource, by the id of the cell.
+        self._pools = {
+            resource: dict(zip((cell.id for cell in host.cells), empty.free(resource)[:, position].tolist()))
+            for resource in empty.pool_resources
+        }
+        self._report_pools()
 
-    def claim(self, server_id: str, spec: Any) -> tuple[CellClaim, ...] | None:
-        """Nova's own choice of cells, pages and threads, or None if the claim fails."""
+    def claim(self, server_id: str, spec: Any, guest: Guest) -> tuple[CellClaim, ...] | None:
+        """Claim the cells, pages and threads that Nova chooses. Returns None if the claim fails."""
         state, fitted = self.state, None
         if spec.numa_topology:
             fitted = hardware.numa_fit_instance_to_host(
-                state.numa_topology,
+                self._topology_for(guest),
                 spec.numa_topology.obj_clone(),
                 {},
                 limits=state.limits.get("numa_topology"),
@@ -75,7 +83,7 @@ class Compute:
                 cpu_policy=guests.MIXED,
                 cpuset_reserved=self._threads(claim, cell.dedicated_cpus),
             )
-            for cell, claim in zip(booking.request.flavor.guest.cells, booking.claims)
+            for cell, claim in zip(booking.request.guest.cells, booking.claims)
         ]
         topology = self._topologies[server_id] = objects.InstanceNUMATopology(cells=cells) if cells else None
         self.state.numa_topology = hardware.numa_usage_from_instance_numa(self.state.numa_topology, topology)
@@ -94,10 +102,36 @@ class Compute:
         state.free_ram_mb -= sign * flavor.ram_mib
         if self._host.disk_gib is not None:
             state.free_disk_mb -= sign * 1024 * (flavor.disk_gib + flavor.ephemeral_gib)
+        for guest_cell, claim in zip(booking.request.guest.cells, booking.claims):
+            for resource, amount in guest_cell.counted:
+                self._pools[resource][claim.cell] -= sign * amount
+        self._report_pools()
         if sign > 0:
             state.instances[server_id] = objects.Instance(uuid=server_id)
         else:
             del state.instances[server_id]
+
+    def _report_pools(self) -> None:
+        for resource, free in self._pools.items():
+            LOCATIONS[resource].write(self.state, free)
+
+    def _topology_for(self, guest: Guest) -> Any:
+        """Return the host's topology, with the cells that lack one of the guest's counted resources closed."""
+        short = {
+            cell_id
+            for resource, amount in guest.cells[0].counted
+            for cell_id, free in self._pools[resource].items()
+            if free < amount
+        }
+        if not short:
+            return self.state.numa_topology
+        # Leaving a cell out would change whether Nova sorts the others, so it loses its pages instead.
+        topology = self.state.numa_topology.obj_clone()
+        for cell in topology.cells:
+            if cell.id in short:
+                for pool in cell.mempages:
+                    pool.total = pool.used = pool.reserved = 0
+        return topology
 
     def _cell(self, cell_id: int) -> Any:
         return next(cell for cell in self.state.numa_topology.cells if cell.id == cell_id)
@@ -109,7 +143,7 @@ class Compute:
         return CellClaim(fitted.id, fitted.pagesize, tuple(cores) if cell.has_threads else ())
 
     def _threads(self, claim: CellClaim, count: int) -> set[int]:
-        """Free threads on the claim's cores. An overfilled cell has too few."""
+        """Pick free threads on the claim's cores. An overfilled cell has too few."""
         cell = self._cell(claim.cell)
         if not claim.cores:
             return set(sorted(cell.free_pcpus)[:count])
@@ -148,7 +182,9 @@ def _aggregates(host: Host, rack_key: str) -> list[Any]:
     own = {
         key: value for key, value in ((RACK, host.rack), (rack_key, host.rack), (ZONE, host.zone)) if value
     }
-    listed = [(each.name, each.metadata) for each in host.aggregates] + [("", own)] * bool(own)
+    listed = [(aggregate.name, aggregate.metadata) for aggregate in host.aggregates]
+    if own:
+        listed.append(("", own))
     return [
         objects.Aggregate(name=name, hosts=[host.name], metadata=dict(metadata)) for name, metadata in listed
     ]

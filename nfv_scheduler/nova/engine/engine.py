@@ -74,7 +74,7 @@ class NovaEngine:
             state.limits, state.allocation_candidates = {}, [{"mappings": {}}]
         for state in self.scheduler.ranked(spec, states):
             host = self._cloud.position[state.host]
-            claims = self.computes[host].claim(server_id, spec)
+            claims = self.computes[host].claim(server_id, spec, request.guest)
             if claims is not None:
                 return self._record(server_id, self._cloud.book(request, host, claims))
         with contextlib.suppress(InputError):  # A plug-in that fails has been logged by its adapter.

@@ -8,16 +8,20 @@ import string
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from numpy.typing import NDArray
 
+from nfv_scheduler.model.guest import GuestCell
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.cloud.unusable import stranded_room
+from nfv_scheduler.scheduling.cloud.unusable import UnusableRoom
 
 _COLUMNS, _MOST_HOSTS, _MOST_LETTERED = 10, 2500, 200
 # In points, from the top left.
@@ -83,7 +87,14 @@ def host_map(
             tiles = [(name, marks.get(name), list(bars.of(cloud.position[name]))) for name in names]
             sheets[-1].add_row(None if start and sheets[-1].height else rack or "", tiles)
     left_out = len(inventory.hosts) - len(hosts)
-    caption = _CAPTION + f" {left_out:,} other hosts are not drawn." * bool(left_out)
+    caption = _CAPTION
+    pooled = dict.fromkeys(
+        pool.resource.label for host in inventory.hosts for cell in host.cells for pool in cell.pools
+    )
+    if pooled:
+        caption += f" A cell that has {' or '.join(pooled)} has a further bar for them."
+    if left_out:
+        caption += f" {left_out:,} other hosts are not drawn."
     legend = _legend(keys, len(memory) > len(keys), sheets[0].is_lettered)
     return Picture(title, caption, [legend, *(sheet.svg() for sheet in sheets if sheet.height)])
 
@@ -111,35 +122,56 @@ def _legend(keys: Mapping[str, int], has_others: bool, is_lettered: bool) -> str
 
 
 class _Bars:
+    """The bars of each host. ``keys`` has the style of each of the inventory's servers."""
+
     def __init__(self, cloud: Cloud, inventory: Inventory, keys: Sequence[Any]) -> None:
         self._cloud = cloud
         flavors = {server.flavor for server in inventory.servers} | set(inventory.flavors.values())
-        self._stranded = stranded_room(cloud, flavors) if flavors else (cloud.memory_total_mib * 0,) * 2
-        self._guests: dict[tuple[int, int | None], list[tuple[Any, float, int]]] = collections.defaultdict(
-            list
-        )
+        room = UnusableRoom(cloud, flavors)
+        self._unusable: dict[Resource | str, NDArray[Any]] = {
+            "cpus": room.cpus(),
+            "memory": room.memory_mib(),
+            **{resource: room.of(resource) for resource in cloud.pool_resources},
+        }
+        # With no flavor to judge by, no room is called unusable.
+        if not flavors:
+            self._unusable = {bar: np.zeros_like(amounts) for bar, amounts in self._unusable.items()}
+        self._guest_cells: dict[tuple[int, int], list[tuple[Any, GuestCell]]] = collections.defaultdict(list)
+        self._floating_mib: dict[int, list[tuple[Any, int]]] = collections.defaultdict(list)
         for key, booking in sorted(zip(keys, cloud.initial), key=lambda pair: str(pair[0])):
-            flavor, ratio = booking.request.flavor, cloud.cpu_ratio[booking.host]
-            for cell, claim in zip(flavor.guest.cells, booking.claims):
-                cpus = cell.dedicated_cpus + cell.shared_vcpus / ratio
-                self._guests[booking.host, claim.cell].append((key, cpus, cell.memory_mib))
+            for guest_cell, claim in zip(booking.request.guest.cells, booking.claims):
+                self._guest_cells[booking.host, claim.cell].append((key, guest_cell))
             if not booking.claims:
-                self._guests[booking.host, None].append((key, 0, flavor.ram_mib))
+                self._floating_mib[booking.host].append((key, booking.request.shape.ram_mib))
 
     def of(self, position: int) -> Iterator[_Bar]:
         host = self._cloud.hosts[position]
-        for index, cell in enumerate(host.cells):
-            totals = cell.dedicated_cpus + cell.shared_cpus, cell.memory_mib
-            unlisted = (
-                cell.used_dedicated_cpus + cell.used_shared_vcpus / host.cpu_ratio,
-                sum(pool.used_mib for pool in cell.pages),
-            )
-            for row in range(2):
-                parts = [(each[0], each[1 + row]) for each in self._guests.get((position, cell.id), ())]
-                parts += [(_OTHER, unlisted[row]), (_STRANDED, self._stranded[row][index, position])]
-                yield _Bar(_shares(parts, totals[row]), row == 0)
-        if floating := self._guests.get((position, None)):
-            yield _Bar(_shares([(key, mib) for key, _, mib in floating], host.memory_mib), True)
+        for index in range(len(host.cells)):
+            yield from self._of_cell(position, index)
+        if floating := self._floating_mib.get(position):
+            yield _Bar(_shares(floating, host.memory_mib), starts_cell=True)
+
+    def _of_cell(self, position: int, index: int) -> Iterator[_Bar]:
+        host = self._cloud.hosts[position]
+        cell = host.cells[index]
+        guests = self._guest_cells.get((position, cell.id), [])
+
+        def bar(kind: Resource | str, total: int, unlisted: float, amounts: list[float]) -> _Bar:
+            parts = [(key, amount) for (key, _), amount in zip(guests, amounts)]
+            parts += [(_OTHER, unlisted), (_STRANDED, self._unusable[kind][index, position])]
+            return _Bar(_shares(parts, total), starts_cell=kind == "cpus")
+
+        yield bar(
+            "cpus",
+            cell.dedicated_cpus + cell.shared_cpus,
+            cell.used_dedicated_cpus + cell.used_shared_vcpus / host.cpu_ratio,
+            [guest.dedicated_cpus + guest.shared_vcpus / host.cpu_ratio for _, guest in guests],
+        )
+        unlisted_mib = sum(pool.used_mib for pool in cell.pages)
+        yield bar("memory", cell.memory_mib, unlisted_mib, [guest.memory_mib for _, guest in guests])
+        for pool in cell.pools:
+            amounts: list[float] = [guest.needs.get(pool.resource, 0) for _, guest in guests]
+            yield bar(pool.resource, pool.total, pool.used, amounts)
 
 
 def _shares(parts: list[tuple[Any, Any]], total: float) -> list[tuple[Any, float]]:

@@ -7,7 +7,7 @@ import numpy as np
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Floats
 from nfv_scheduler.scheduling.rules import Weigher
-from nfv_scheduler.scheduling.weighers.flavor_mix import Outlook, exact_product
+from nfv_scheduler.scheduling.weighers.flavor_mix import MixImpact, exact_product
 from nfv_scheduler.scheduling.weighers.ranking import ranks
 
 # A flavor is scarce below this many slots, plus this many for each of its servers.
@@ -15,6 +15,7 @@ _RESERVE_SLOTS, _RESERVE_PER_SERVER = 10, 1.5
 # In units of the guest's own share of the free room: what an empty host costs, and what the
 # smallest one costs beyond the roomiest.
 _OPENING, _SMALLNESS = 12.0, 0.3
+# Large enough that a scarce slot outweighs every other cost.
 _RESERVE = 1e5
 
 
@@ -22,20 +23,24 @@ class ConsolidateWeigher(Weigher):
     """Spares scarce slots first, then prefers a used host to an empty one, and a large one to a small one."""
 
     def weigh(self, fleet: Fleet, request: Request) -> Floats:
-        outlook, is_empty = Outlook.of(fleet, request.flavor), fleet.servers == 0
-        size = (np.array([request.flavor.vcpus, request.flavor.ram_mib]) / outlook.free_in_all).mean()
-        cost = outlook.cost() + is_empty * size * (_OPENING + _SMALLNESS * _smallness(outlook))
+        impact, is_empty = MixImpact.of(fleet, request), fleet.servers == 0
+        # The guest's share of all free room, as the mean over CPUs and memory.
+        size = (np.array([request.shape.vcpus, request.shape.ram_mib]) / impact.free_in_all).mean()
+        opening_cost = size * (_OPENING + _SMALLNESS * _smallness(impact))
+        cost = impact.cost() + np.where(is_empty, opening_cost, 0)
 
-        shortage = 1 - outlook.supply / (_RESERVE_SLOTS + _RESERVE_PER_SERVER * outlook.demand)
+        # The share of each flavor's reserve that is missing: 6 slots of a reserve of 24 give 0.75.
+        shortage = 1 - impact.supply / (_RESERVE_SLOTS + _RESERVE_PER_SERVER * impact.demand)
         if (shortage > 0).any():
             # An empty host may take a guest at no loss only by rounding, which is no reason to open it.
-            losses = np.maximum(outlook.losses, is_empty & (outlook.slots > 0))
-            cost += _RESERVE * exact_product(np.maximum(shortage, 0) / (outlook.supply + 1), losses)
+            losses = np.maximum(impact.losses, is_empty & (impact.slots > 0))
+            slot_prices = np.maximum(shortage, 0) / (impact.supply + 1)
+            cost += _RESERVE * exact_product(slot_prices, losses)
         return ranks(-cost)
 
 
-def _smallness(outlook: Outlook) -> Floats:
-    """From 0 for the host that holds the most of the demand as it is mixed, to 1 for one that holds none."""
-    wanted = outlook.demand @ np.array([[each.vcpus, each.ram_mib] for each in outlook.flavors])
-    holds = (outlook.free / wanted[:, None]).min(axis=0)
-    return 1 - holds / (holds.max() or 1.0)
+def _smallness(impact: MixImpact) -> Floats:
+    """Rate hosts from 0, for the one that holds the most of the demand as it is mixed, to 1 for none of it."""
+    wanted = impact.demand @ np.array([[shape.vcpus, shape.ram_mib] for shape in impact.shapes])
+    share_held = (impact.free / wanted[:, None]).min(axis=0)
+    return 1 - share_held / (share_held.max() or 1.0)

@@ -1,138 +1,182 @@
-"""How many servers of each flavor a host could still take, before and after one more guest.
+"""A host's slots: how many servers of each shape it could still take, before and after one more guest.
 
-These are estimates for weighing: they leave out disk, traits and groups, and treat a guest's cells as equal.
+These are estimates for weighing. They leave out groups and what only placement knows, such as disk and
+traits, and they treat a guest's cells as equal.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.guest import Guest, GuestCell
-from nfv_scheduler.scheduling.fleet import Bools, Fleet, totals
+from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.resource import (
+    ANY_PAGES,
+    CELL_MEMORY,
+    HOST_MEMORY,
+    HOST_VCPUS,
+    LARGE_PAGES,
+    SMALL_PAGES,
+    Resource,
+    pages,
+)
+from nfv_scheduler.model.shape import Shape
+from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 
 # Single precision divides several times as fast, and is exact for amounts up to 8 TiB.
-Amounts = NDArray[np.float32]
+Singles = NDArray[np.float32]
 
-# The rows of a cell's room. One for each huge page size follows them.
-_DEDICATED, _SHARED, _MEMORY, _SMALL, _LARGE, _ANY, _NOTHING, _FIRST_HUGE = range(8)
+# A need of zero becomes this, and half a unit is added to what is free. Their quotient is then too large
+# to be the least, even where nothing is free, and every other quotient rounds down as before.
 _NO_NEED, _HALF = np.float32(1e-9), np.float32(0.5)
+_BEFORE, _AFTER = 0, 1
+_SMALLEST_HUGE_PAGE_KIB = 1024
 
 
-def slots_and_losses(fleet: Fleet, mix: tuple[Flavor, ...], placed: Flavor) -> Amounts:
-    """[2, flavor, host]: the slots of each flavor of the mix, and how many of them ``placed`` would take."""
-    cells = np.empty((2, _FIRST_HUGE + len(fleet.huge_page_sizes), *fleet.dedicated_free.shape), np.float32)
-    cells[:, _DEDICATED] = fleet.dedicated_free
-    cells[:, _SHARED] = cell_fit.shared_room(fleet)
-    cells[:, _MEMORY] = cell_fit.memory_room(fleet)
-    cells[:, _SMALL] = fleet.small_free_mib
-    cells[:, _NOTHING] = 0
-    cells[:, _FIRST_HUGE:] = fleet.huge_free_mib
-    _take(cells[1], fleet, placed.guest)
-    cells[:, _LARGE] = cells[:, _FIRST_HUGE:].sum(axis=1)
-    cells[:, _ANY] = cells[:, _LARGE] + cells[:, _SMALL]
+def slots_and_losses(fleet: Fleet, mix: tuple[Shape, ...], placed: Shape) -> Singles:
+    """Return [2, shape, host]: the slots of each shape of the mix, and how many of them ``placed`` takes."""
+    needs = _needs_of(mix, fleet.huge_page_sizes)
 
+    # [before or after, row, cell, host]
+    cells = np.zeros((2, len(needs.rows), *fleet.dedicated_free.shape), np.float32)
+    for resource, rows in needs.rows_of.items():
+        free = fleet.free(resource)
+        for row in rows:
+            cells[:, row] += free
+    for resource, amount, where in _taken(fleet, placed.guest):
+        for row in needs.rows_of.get(resource, ()):
+            cells[_AFTER, row] -= amount * where
+
+    # [before or after, shared vCPUs or memory, host]
     hosts = np.empty((2, 2, fleet.size), np.float32)
-    hosts[:, 0], hosts[:, 1] = totals.shared_vcpus_free(fleet), totals.memory_free_mib(fleet)
-    hosts[1, 0] -= placed.resources.vcpus
-    hosts[1, 1] -= placed.ram_mib
+    hosts[:, 0], hosts[:, 1] = fleet.free(HOST_VCPUS), fleet.free(HOST_MEMORY)
+    hosts[_AFTER, 0] -= placed.needs.get(HOST_VCPUS, 0)
+    hosts[_AFTER, 1] -= placed.ram_mib
 
-    needs = _needs(mix, fleet.huge_page_sizes)
-    slots = needs.count(cells, hosts)
-    if needs.is_choosy:
-        slots *= np.array([_eligible(fleet, flavor) for flavor in mix])
-    slots[1] = slots[0] - slots[1]
+    slots = needs.count_slots(cells, hosts)
+    if needs.rules_out_hosts:
+        slots *= np.array([_eligible(fleet, shape) for shape in mix])
+    slots[_AFTER] = slots[_BEFORE] - slots[_AFTER]
     return slots
 
 
-def _take(cells: Amounts, fleet: Fleet, guest: Guest) -> None:
-    for cell, taken in zip(guest.cells, cell_choice.likely_cells(fleet, guest) if guest.cells else ()):
-        cells[_DEDICATED] -= cell.dedicated_cpus * taken
-        cells[_SHARED] -= cell.shared_vcpus * taken
-        cells[_MEMORY] -= cell.memory_mib * taken
-        if guest.page_size in (None, guests.SMALL):
-            cells[_SMALL] -= cell.memory_mib * taken
-            continue
-        for size, free in cell_fit.page_pools(fleet, cell):
-            backed = taken & (free >= cell.memory_mib)
-            cells[_page_row(size, fleet.huge_page_sizes)] -= cell.memory_mib * backed
-            taken = taken & ~backed
+def _taken(fleet: Fleet, guest: Guest) -> Iterator[tuple[Resource, int, Bools]]:
+    """Yield each amount that the guest would take, with the [cell, host] from which it would take it."""
+    if not guest.cells:
+        return
+    for cell, where in zip(guest.cells, cell_choice.likely_cells(fleet, guest)):
+        for resource, amount in cell.needs.items():
+            if resource != cell.pages or resource == SMALL_PAGES:
+                yield resource, amount, where
+                continue
+            # The memory comes from the first page size that has room for it.
+            unbacked = where
+            for size_kib, free in cell_fit.page_pools(fleet, cell):
+                backed = unbacked & (free >= amount)
+                yield pages(size_kib) if size_kib else SMALL_PAGES, amount, backed
+                unbacked = unbacked & ~backed
 
 
-def _page_row(size: int | str | None, huge_sizes: Sequence[int]) -> int:
-    if size in huge_sizes:
-        return _FIRST_HUGE + huge_sizes.index(size)
-    if isinstance(size, int):
-        return _NOTHING if size >= 1024 else _SMALL
-    return {guests.LARGE: _LARGE, guests.ANY: _ANY}.get(size or "", _SMALL)
-
-
-def _eligible(fleet: Fleet, flavor: Flavor) -> Bools:
+def _eligible(fleet: Fleet, shape: Shape) -> Bools:
     eligible = np.ones(fleet.size, dtype=bool)
-    for key, wanted in flavor.aggregate_specs:
+    for key, wanted in shape.aggregate_specs:
         eligible &= hosts_matching(fleet, key, wanted)
-    if flavor.guest.thread_policy != guests.PREFER:
+    if shape.guest.thread_policy != guests.PREFER:
         has_siblings = fleet.threads_per_core.max(axis=0) > 1
-        eligible &= has_siblings == (flavor.guest.thread_policy == guests.REQUIRE)
+        eligible &= has_siblings == (shape.guest.thread_policy == guests.REQUIRE)
     return eligible
 
 
-class _Needs:
-    """A mix's flavors as arrays, so that all are counted in one step."""
+def _limiting_needs(guest: Guest) -> Mapping[Resource, int]:
+    """Return the needs of the guest's largest cell that Nova checks against what is free."""
+    if not guest.cells:
+        return {}
+    cell = max(guest.cells, key=lambda cell: cell.memory_mib)
+    needs = dict(cell.needs)
+    if guest.cpu_policy == guests.DEDICATED:
+        del needs[CELL_MEMORY]
+    if not guest.needs_free_pages:
+        del needs[cell.pages]
+    return needs
 
-    def __init__(self, mix: tuple[Flavor, ...], huge_sizes: tuple[int, ...]) -> None:
-        terms = np.array([self._cell_terms(flavor.guest, huge_sizes) for flavor in mix]).transpose(1, 2, 0)
-        self._cell_needs = [
-            (rows, _divisors(amounts)[:, None, None]) for rows, amounts in terms if amounts.any()
-        ]
-        self._host_needs = _divisors([[each.resources.vcpus, each.ram_mib] for each in mix]).T[:, :, None]
-        self._widths = np.array([max(1, len(flavor.guest.cells)) for flavor in mix])
-        self._shares = [_divisors(self._widths - left_out)[:, None] for left_out in range(self._widths.max())]
-        self.is_choosy = any(
-            each.aggregate_specs or each.guest.thread_policy != guests.PREFER for each in mix
+
+def _sources(resource: Resource, huge_sizes: tuple[int, ...]) -> tuple[Resource, ...]:
+    """Return the resources of a cell whose free amounts add up to that of this one."""
+    if resource == LARGE_PAGES:
+        return tuple(map(pages, huge_sizes))
+    if resource == ANY_PAGES:
+        return (*map(pages, huge_sizes), SMALL_PAGES)
+    if resource.code == SMALL_PAGES.code and isinstance(resource.member, int):
+        is_small = resource.member < _SMALLEST_HUGE_PAGE_KIB and resource.member not in huge_sizes
+        return (SMALL_PAGES,) if is_small else (resource,)
+    return (resource,)
+
+
+class _MixNeeds:
+    """The needs of a mix as arrays, so that the slots of all its shapes are counted in one step."""
+
+    def __init__(self, mix: tuple[Shape, ...], huge_sizes: tuple[int, ...]) -> None:
+        by_shape = [_limiting_needs(shape.guest) for shape in mix]
+        #: What any of the shapes needs in a cell. The table of free amounts has a row for each.
+        self.rows = list(dict.fromkeys(resource for needs in by_shape for resource in needs))
+        #: For each resource that the cells keep books of, the rows to which it adds.
+        self.rows_of: dict[Resource, list[int]] = {}
+        for row, resource in enumerate(self.rows):
+            for source in _sources(resource, huge_sizes):
+                self.rows_of.setdefault(source, []).append(row)
+
+        # Term i is every shape's i-th need, as its row and its amount.
+        terms = np.zeros((max(map(len, by_shape)), 2, len(mix)), dtype=np.int64)
+        for column, needs in enumerate(by_shape):
+            for term, (resource, amount) in enumerate(needs.items()):
+                terms[term, :, column] = self.rows.index(resource), amount
+        self._cell_terms = [(rows, _divisors(amounts)[:, None, None]) for rows, amounts in terms]
+        self._vcpus = _divisors([shape.needs.get(HOST_VCPUS, 0) for shape in mix])[:, None]
+        self._ram_mib = _divisors([shape.ram_mib for shape in mix])[:, None]
+
+        widths = np.array([max(1, len(shape.guest.cells)) for shape in mix])
+        #: Entry i has each shape's number of cells, less i.
+        self._widths_less = [_divisors(widths - skipped)[:, None] for skipped in range(widths.max())]
+        self.rules_out_hosts = any(
+            shape.aggregate_specs or shape.guest.thread_policy != guests.PREFER for shape in mix
         )
 
-    @staticmethod
-    def _cell_terms(guest: Guest, huge_sizes: tuple[int, ...]) -> list[tuple[int, int]]:
-        """The row and the amount of each thing that the guest's largest cell needs."""
-        cell = max(guest.cells, key=lambda cell: cell.memory_mib, default=GuestCell(0))
-        return [
-            (_DEDICATED, cell.dedicated_cpus),
-            (_SHARED, cell.shared_vcpus),
-            (_MEMORY, cell.memory_mib * (guest.cpu_policy != guests.DEDICATED)),
-            (_page_row(guest.page_size, huge_sizes), cell.memory_mib * guest.needs_free_pages),
-        ]
-
-    def count(self, cells: Amounts, hosts: Amounts) -> Amounts:
-        # The half keeps a resource that is neither free nor needed from counting as short.
+    def count_slots(self, cells: Singles, hosts: Singles) -> Singles:
+        """Return the slots as [before or after, shape, host], given what cells and hosts have free."""
         cells, hosts = np.maximum(cells, 0) + _HALF, np.maximum(hosts, 0) + _HALF
-        slots = np.minimum(hosts[:, :1] / self._host_needs[0], hosts[:, 1:] / self._host_needs[1])
-        if self._cell_needs:
-            quotients = (cells[:, rows] / amounts for rows, amounts in self._cell_needs)
-            by_cell = np.floor(functools.reduce(np.minimum, quotients))
-            # A guest of k cells has at most one in each of the i roomiest, and so k - i in the others.
-            if len(self._shares) > 2:
-                by_cell.sort(axis=2)
-            others = by_cell.sum(axis=2)
-            for left_out, share in enumerate(self._shares[: by_cell.shape[2] + 1]):
-                if left_out:
-                    others = others - (
-                        by_cell[:, :, -left_out] if len(self._shares) > 2 else by_cell.max(axis=2)
-                    )
-                slots = np.minimum(slots, (np.maximum(others, 0) + 0.5) / share)
+        slots = np.minimum(hosts[:, :1] / self._vcpus, hosts[:, 1:] / self._ram_mib)
+        if self._cell_terms:
+            quotients = (cells[:, rows] / amounts for rows, amounts in self._cell_terms)
+            guest_cells = np.floor(functools.reduce(np.minimum, quotients))
+            for bound in self._bounds_over_cells(guest_cells):
+                slots = np.minimum(slots, bound)
         return np.floor(slots)
 
+    def _bounds_over_cells(self, guest_cells: Singles) -> Iterator[Singles]:
+        """Yield bounds on whole guests, given how many guest cells each host cell holds. The least is exact.
 
-def _divisors(amounts: Any) -> Amounts:
+        A guest of k cells has at most one in each of the i roomiest host cells, and so k - i in the others.
+        Host cells that hold 9, 2 and 1 take three guests of two cells: 12 / 2 is 6, but (2 + 1) / 1 is 3.
+        """
+        is_sorted = len(self._widths_less) > 2
+        if is_sorted:
+            guest_cells.sort(axis=2)
+        in_others = guest_cells.sum(axis=2)
+        for skipped, width_less in enumerate(self._widths_less[: guest_cells.shape[2] + 1]):
+            if skipped:
+                roomiest = guest_cells[:, :, -skipped] if is_sorted else guest_cells.max(axis=2)
+                in_others = in_others - roomiest
+            yield (np.maximum(in_others, 0) + _HALF) / width_less
+
+
+def _divisors(amounts: ArrayLike) -> Singles:
     return np.maximum(np.array(amounts, dtype=np.float32), _NO_NEED)
 
 
-_needs = functools.lru_cache(maxsize=256)(_Needs)
+_needs_of = functools.lru_cache(maxsize=256)(_MixNeeds)

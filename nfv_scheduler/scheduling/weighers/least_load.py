@@ -11,5 +11,5 @@ class LeastLoadWeigher(Weigher):
     """Prefers the host with the most free of the sorting rule's first resource, then of its second."""
 
     def weigh(self, fleet: Fleet, request: Request) -> Floats:
-        free = {"cpu": totals.cpus_free(fleet, request.flavor.guest), "ram": totals.memory_free_mib(fleet)}
+        free = {"cpu": totals.cpus_free(fleet, request.guest), "ram": totals.memory_free_mib(fleet)}
         return ranks(*(free[resource] for resource in resources_of(self.options.sorting_rule)))

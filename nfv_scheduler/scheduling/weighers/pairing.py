@@ -7,12 +7,13 @@ from nfv_scheduler.scheduling.fleet import Bools, Floats
 
 
 def is_large(size: Floats) -> Bools:
-    """A size is [CPU or memory, ...], as shares of a cell."""
+    """Say which sizes take over half a cell. A size is [CPU or memory, ...], as shares of a cell."""
     return size.max(axis=0) > 0.5
 
 
 def pair_weight(large: Floats, small: Floats, aggregator: str, sorting_rule: str) -> Floats:
-    """The aggregator's value for the pair, plus the small guest's bias 1 / (rho (rho + 1))."""
+    """Return the aggregator's value for the pair, plus the small guest's bias 1 / (rho (rho + 1))."""
+    # rho is how many of the small guest a cell holds, going by its smaller share.
     rho = np.floor(1 / np.maximum(small.min(axis=0), 1e-9) + 1e-9)
     combined = (large + small) / 2 if aggregator.endswith("mean") else np.maximum(large, small)
     if aggregator.startswith("dimension"):

@@ -9,7 +9,7 @@ from nfv_scheduler.scheduling.fleet import Floats
 
 
 def ranks(*keys: NDArray[Any]) -> Floats:
-    """Weights in the order of the keys, most significant first. Equal hosts get equal weights."""
+    """Return weights in the order of the keys, most significant first. Equal hosts get equal weights."""
     order = np.lexsort(keys[::-1])
     differs = np.zeros(len(order), dtype=bool)
     for key in keys:
