@@ -1,0 +1,71 @@
+"""Turn the arguments of a question into a simulated cloud and a request."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+from nfv_scheduler.api import inputs
+from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group, Redundancy
+from nfv_scheduler.model.host import ZONE
+from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.topology import Topology
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.policy import settings
+
+
+def open_cloud(
+    inventory: PathLike | Inventory, policy: Policy, redundancy: Mapping[str, str] | None = None
+) -> tuple[Inventory, Cloud]:
+    """Return the inventory as the policy sees it, and a cloud with its servers booked."""
+    loaded = settings.with_racks_of(policy, inputs.load_inventory(inventory))
+    if redundancy:
+        loaded = _with_redundancy(loaded, redundancy)
+    profile = settings.demand_profile_of(policy, loaded.flavors)
+    return loaded, Cloud(loaded, settings.cell_strategy_of(policy), profile)
+
+
+def read_request(
+    inventory: Inventory, flavor: str | Flavor, *, group: str | Group | None = None, zone: str | None = None
+) -> Request:
+    """Return the request that a question is about, with its names looked up in the inventory."""
+    if isinstance(group, str):
+        group = _group_named(inventory, group)
+    if zone is not None:
+        topology = Topology.of(inventory.hosts)
+        zones = {name for host in range(len(inventory.hosts)) for name in topology.domains(host, ZONE)}
+        inputs.check_choice("zone", zone, tuple(sorted(zones)))
+    if isinstance(flavor, str):
+        flavor = read_flavor_flag(flavor, inventory)
+    return Request("new", flavor, group, zone)
+
+
+def _group_named(inventory: Inventory, name_or_id: str) -> Group:
+    by_id = {group.id: group for group in inventory.groups.values() if group.id}
+    if group := inventory.groups.get(name_or_id) or by_id.get(name_or_id):
+        return group
+    raise InputError(f"no group is named {name_or_id!r}", fix=suggest(name_or_id, inventory.groups))
+
+
+def _with_redundancy(inventory: Inventory, schemes: Mapping[str, str]) -> Inventory:
+    changed = {}
+    for name, text in schemes.items():
+        inputs.check_choice("group", name, tuple(inventory.groups))
+        try:
+            changed[name] = dataclasses.replace(inventory.groups[name], redundancy=Redundancy.parse(text))
+        except ValueError as error:
+            raise InputError(str(error), f"group {name}") from None
+
+    def updated(server: Server) -> Server:
+        if server.group and server.group.name in changed:
+            return dataclasses.replace(server, group=changed[server.group.name])
+        return server
+
+    groups = {**inventory.groups, **changed}
+    return dataclasses.replace(inventory, groups=groups, servers=tuple(map(updated, inventory.servers)))
