@@ -16,7 +16,8 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Explanation, Fix
 from nfv_scheduler.model.units import memory_text
-from nfv_scheduler.scheduling import diagnosis, restart
+from nfv_scheduler.moves import restart
+from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 

@@ -6,11 +6,12 @@ import collections
 import random
 from collections.abc import Iterator, Sequence
 
-from nfv_scheduler.analysis.spread import spreads_of
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart
-from nfv_scheduler.scheduling import diagnosis, restart
+from nfv_scheduler.moves import restart
+from nfv_scheduler.moves.spread import spreads_of
+from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 

@@ -6,11 +6,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.analysis import explain as explaining
-from nfv_scheduler.analysis.configuration import setting_findings
-from nfv_scheduler.analysis.consolidation import consolidate
+from nfv_scheduler.analysis.audit.configuration import setting_findings
 from nfv_scheduler.analysis.headroom import flavor_room
-from nfv_scheduler.analysis.relocation import Relocation
-from nfv_scheduler.analysis.repair import repair
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
 from nfv_scheduler.errors import InputError, suggest
@@ -30,6 +27,9 @@ from nfv_scheduler.model.results.analysis import (
     Rebalancing,
     WhatIf,
 )
+from nfv_scheduler.moves.consolidation import consolidate
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.moves.repair import repair
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings

@@ -11,11 +11,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.model.results.plan import FAILED, PROVEN, SAMPLED, Survival
+from nfv_scheduler.moves.restart import cleared
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.restart import cleared
 from nfv_scheduler.search.budget import Budget
 
 _MOST_CASES = 20_000

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.analysis import overfill
-from nfv_scheduler.analysis.spread import Spread, spreads_of
+from nfv_scheduler.analysis.audit import overfill
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.analysis import Finding, Move
-from nfv_scheduler.scheduling import restart
+from nfv_scheduler.moves import restart
+from nfv_scheduler.moves.spread import Spread, spreads_of
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.fleet import Bools, Floats
 from nfv_scheduler.scheduling.pipeline import Pipeline

@@ -1,6 +1,6 @@
+from nfv_scheduler.moves.restart import cleared, restart
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.restart import cleared, restart
 from tests.builders import group, host, inventory, pinned, racks
 
 

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from nfv_scheduler.analysis import overfill
-from nfv_scheduler.analysis.relocation import Relocation
-from nfv_scheduler.analysis.spread import Cap, Spread
+from nfv_scheduler.analysis.audit import overfill
 from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.results.analysis import REPAIR, Rebalancing
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.moves.spread import Cap, Spread
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.search.budget import Budget
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from nfv_scheduler.analysis.relocation import Relocation
 from nfv_scheduler.model.results.analysis import CONSOLIDATE, Rebalancing
+from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.search.budget import Budget
 
 

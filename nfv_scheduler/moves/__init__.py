@@ -1,0 +1,1 @@
+"""Which servers can move, and sequences of moves."""
