@@ -1,151 +1,144 @@
-"""How many more of a flavor fit: what booting until "No valid host" would show."""
+"""How many more of a flavor fit: what booting until "No valid host" would show.
+
+Where every filter allows it (see ``Dependence``), hosts are counted apart, which is far quicker. Otherwise
+servers are booted one at a time through the whole policy.
+"""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.group import AFFINITY, Group
+from nfv_scheduler.analysis import capacity
+from nfv_scheduler.analysis.capacity import HostCounts
+from nfv_scheduler.analysis.notes import request_notes
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.group_rules import AtMost, GroupRule
+from nfv_scheduler.model.host import HOST
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import FlavorRoom
-from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
-from nfv_scheduler.scheduling.cloud.host_arrays import UNLIMITED
-from nfv_scheduler.scheduling.filters.numa import NUMAFilter
-from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
-from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects
-from nfv_scheduler.scheduling.numa import cell_fit, cell_search
+from nfv_scheduler.scheduling.fleet import Fleet, Ints, Objects
 from nfv_scheduler.scheduling.pipeline import Pipeline
-from nfv_scheduler.scheduling.policy import plugin_guard
-from nfv_scheduler.scheduling.stock.filters import NumInstancesFilter
+from nfv_scheduler.scheduling.rules import Dependence
 from nfv_scheduler.scheduling.stock.placement import Placement
 
-_HOST_CODES = ("host.vcpus", "host.pcpus", "host.memory", "host.disk")
+_BOOTS_PER_REPORT = 64
 
 
-def flavor_room(cloud: Cloud, pipeline: Pipeline, request: Request) -> FlavorRoom:
+def flavor_room(
+    cloud: Cloud, pipeline: Pipeline, request: Request, report: Callable[[int], None] | None = None
+) -> tuple[FlavorRoom, tuple[Note, ...]]:
+    """Count the copies of a request that fit, and leave the cloud as it was.
+
+    ``report`` is given the number of boots so far, now and then, if they are made one at a time.
+    """
     if request.limits and not request.group:
         request = dataclasses.replace(request, group=Group(f"new {request.flavor.name}"))
-    # Room first, one host at a time; the group's limits reach across hosts and come after.
-    room_rules = Pipeline([rule for rule in pipeline.filters if not isinstance(rule, ResiliencyFilter)])
-    alone = dataclasses.replace(request, group=None)
-    causes, passing = _first_causes(cloud, pipeline, request), pipeline.passes(cloud, request)
-    counts = np.zeros(cloud.size, dtype=np.int64)
-    is_counted = passing & _is_arithmetic(cloud, pipeline, request)
-    if is_counted.any():
-        counts[is_counted], causes[is_counted] = _counted(cloud.subset(is_counted.nonzero()[0]), request)
-    if (passing & ~is_counted).any():
-        _boot_until_full(cloud, room_rules, alone, (passing & ~is_counted).nonzero()[0], counts, causes)
-    if request.group:
-        _apply_group(cloud, request, request.group, counts, causes)
-    by_host = dict(zip(cloud.names[counts > 0], counts[counts > 0].tolist()))
-    by_totals = np.min([each for _, each in _host_quotients(cloud, request)], axis=0)
+    counted_apart = _count_hosts_apart(cloud, pipeline, request)
+    counts, causes = counted_apart or _boot_until_refused(cloud, pipeline, request, report)
     offered = Pipeline([rule for rule in pipeline.filters if isinstance(rule, Placement)]).passes(
         cloud, request
     )
-    limited_by = dict(collections.Counter(causes.tolist()).most_common())
-    return FlavorRoom(request.flavor, by_host, limited_by, int(by_totals[offered].sum()))
+    room = FlavorRoom(
+        request.flavor,
+        by_host=dict(zip(cloud.names[counts > 0], counts[counts > 0].tolist())),
+        limited_by=dict(collections.Counter(causes.tolist()).most_common()),
+        by_totals=int(capacity.by_totals(cloud, request)[offered].sum()),
+    )
+    return room, request_notes(cloud, pipeline, [request], depends_on_weights=counted_apart is None)
+
+
+def _boot_until_refused(
+    cloud: Cloud, pipeline: Pipeline, request: Request, report: Callable[[int], None] | None
+) -> HostCounts:
+    """Boot as the scheduler would. This is what headroom means, and it is right under any filter."""
+    counts = np.zeros(cloud.size, dtype=np.int64)
+    booked: list[Booking] = []
+    next_request = request
+    try:
+        while (host := pipeline.select(cloud, next_request)) is not None:
+            booked.append(cloud.book(next_request, host))
+            counts[host] += 1
+            # A weigher that draws at random takes its seed from the name.
+            next_request = dataclasses.replace(request, name=f"{request.name}-{len(booked)}")
+            if report and len(booked) % _BOOTS_PER_REPORT == 0:
+                report(len(booked))
+        return HostCounts(counts, _first_causes(cloud, pipeline, next_request))
+    finally:
+        for booking in booked:
+            cloud.release(booking)
+
+
+def _count_hosts_apart(cloud: Cloud, pipeline: Pipeline, request: Request) -> HostCounts | None:
+    """Count each host on its own, or return None if a boot on one host could change another's count."""
+    if any(rule.depends_on is Dependence.ANYTHING for rule in pipeline.filters):
+        return None
+    passing = pipeline.passes(cloud, request)
+    counts, causes = np.zeros(cloud.size, dtype=np.int64), _first_causes(cloud, pipeline, request)
+    can_divide = capacity.can_divide(cloud, pipeline, request)
+    if len(hosts := (passing & can_divide).nonzero()[0]):
+        counts[hosts], causes[hosts] = capacity.divide(cloud.subset(hosts), request)
+    if len(hosts := (passing & ~can_divide).nonzero()[0]):
+        counts[hosts], causes[hosts] = _fill_in_rounds(cloud, pipeline, request, hosts)
+    if request.group is None:
+        return HostCounts(counts, causes)
+
+    rules = pipeline.kept_rules(request)
+    for rule in rules:
+        if rule.key == HOST:
+            room = np.maximum(rule.room(cloud.members(request.group), cloud.has_members(request.group)), 0)
+            causes[room < counts] = rule.code
+            counts = np.minimum(counts, room)
+    if any(_makes_hosts_compete(cloud, request.group, rule, counts) for rule in rules):
+        return None
+    return HostCounts(counts, causes)
+
+
+def _makes_hosts_compete(cloud: Cloud, group: Group, rule: GroupRule, counts: Ints) -> bool:
+    """Say whether the rule keeps the hosts from all taking their counts, so that the weighers must choose."""
+    members = cloud.member_counts(group.name)
+    if not isinstance(rule, AtMost):
+        # The first member decides where the others go.
+        return members.total == 0
+    if rule.key == HOST:
+        return False
+    for hosts in cloud.hosts_by_domain(rule.key).values():
+        takers = hosts[counts[hosts] > 0]
+        if len(takers) and counts[takers].sum() > members.room(rule, int(takers[0])):
+            return True
+    return False
+
+
+def _fill_in_rounds(cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Ints) -> HostCounts:
+    """Boot one more on each of these hosts until all refuse, group rules aside. One twin stands for all."""
+    changing = (Dependence.RESOURCES, Dependence.OWN_HOST)
+    room_rules = Pipeline([rule for rule in pipeline.filters if rule.depends_on in changing])
+    twins = twin_numbers(cloud, [request.flavor])[hosts] if room_rules.treats_equal_hosts_alike else hosts
+    _, first_of_kind, kind_of_host = np.unique(twins, return_index=True, return_inverse=True)
+    filling = tried = hosts[first_of_kind]
+    counts = np.zeros(cloud.size, dtype=np.int64)
+    booked: list[Booking] = []
+    try:
+        while len(filling):
+            booked += [cloud.book(request, host) for host in filling.tolist()]
+            counts[filling] += 1
+            filling = filling[room_rules.passes(cloud.subset(filling), request)]
+        causes = _first_causes(cloud.subset(tried), room_rules, request)
+        return HostCounts(counts[tried][kind_of_host], causes[kind_of_host])
+    finally:
+        for booking in booked:
+            cloud.release(booking)
 
 
 def _first_causes(fleet: Fleet, pipeline: Pipeline, request: Request) -> Objects:
-    causes = np.full(fleet.size, None, dtype=object)
+    """Return the code of the first check that each host fails."""
+    causes = np.full(fleet.size, "filter", dtype=object)
     for check in reversed(list(pipeline.checks(fleet, request))):
         causes[~check.passes] = check.code
     return causes
-
-
-def _is_arithmetic(cloud: Cloud, pipeline: Pipeline, request: Request) -> Bools:
-    """The hosts on which neither the compute node's choices nor a further rule can change the count."""
-    guest = request.flavor.guest
-    has_own_count = any(
-        isinstance(rule, NumInstancesFilter | plugin_guard.GuardedFilter) for rule in pipeline.filters
-    )
-    # The compute node knows nothing of the strict check, and may take a cell that fails it.
-    is_strict = any(rule.strict_small_pages for rule in pipeline.filters if isinstance(rule, NUMAFilter))
-    if (
-        has_own_count
-        or (is_strict and not guest.needs_free_pages)
-        or cell_search.can_mislead(guest)
-        or guest.thread_policy == guests.REQUIRE
-    ):
-        return np.zeros(cloud.size, dtype=bool)
-    return (cloud.cell_count == len(guest.cells)) | (len(guest.cells) <= 1)
-
-
-def _host_quotients(hosts: Fleet, request: Request) -> list[tuple[str, Ints]]:
-    amounts = dataclasses.astuple(request.flavor.resources)
-    terms = zip(_HOST_CODES, hosts.room, amounts)  # type: ignore[attr-defined]
-    return [(code, np.maximum(free, 0) // amount) for code, free, amount in terms if amount]
-
-
-def _counted(hosts: Fleet, request: Request) -> tuple[Ints, Objects]:
-    guest, quotients = request.flavor.guest, _host_quotients(hosts, request)
-    if guest.cells:
-        is_absent = np.arange(len(hosts.dedicated_free))[:, None] >= hosts.cell_count
-
-        def over_cells(by_cell: Ints) -> Ints:
-            return (
-                by_cell.sum(axis=0)
-                if len(guest.cells) == 1
-                else np.where(is_absent, UNLIMITED, by_cell).min(axis=0)
-            )
-
-        by_need = {}
-        for need in cell_fit.needs(hosts, guest, guest.cells[0]):
-            is_used_up = need.code not in ("cell.shared_set", "cell.thread_policy") and (
-                guest.needs_free_pages or need.code != "cell.pages"
-            )
-            enough = (
-                np.maximum(need.available, 0) // need.amount
-                if need.amount
-                else np.full(is_absent.shape, UNLIMITED)
-            )
-            by_need[need.code] = enough if is_used_up else np.where(enough > 0, UNLIMITED, 0)
-        quotients += [(code, over_cells(each)) for code, each in by_need.items()]
-        quotients.append(("cell.combined", over_cells(np.min(list(by_need.values()), axis=0))))
-    table = np.array([each for _, each in quotients])
-    return table.min(axis=0), np.array([code for code, _ in quotients], dtype=object)[table.argmin(axis=0)]
-
-
-def _boot_until_full(
-    cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Ints, counts: Ints, causes: Objects
-) -> None:
-    """One more on every host that passes, in rounds. Of twin hosts only one is filled."""
-    is_foreign = any(isinstance(rule, plugin_guard.GuardedFilter) for rule in pipeline.filters)
-    twins = hosts if is_foreign else twin_numbers(cloud, [request.flavor])[hosts]
-    _, first, own = np.unique(twins, return_index=True, return_inverse=True)
-    going = tried = hosts[first]
-    booked = []
-    while len(going):
-        booked += [cloud.book(request, host) for host in going.tolist()]
-        counts[going] += 1
-        going = going[pipeline.passes(cloud.subset(going), request)]
-    causes[hosts], counts[hosts] = (
-        _first_causes(cloud.subset(tried), pipeline, request)[own],
-        counts[tried][own],
-    )
-    for booking in booked:
-        cloud.release(booking)
-
-
-def _apply_group(cloud: Cloud, request: Request, group: Group, counts: Ints, causes: Objects) -> None:
-    def cap(most: Ints, code: str) -> None:
-        most = np.maximum(most, 0)
-        causes[most < counts] = code
-        np.minimum(counts, most, out=counts)
-
-    limits = request.limits
-    if group.policy == AFFINITY:
-        cap(counts * (np.arange(cloud.size) == counts.argmax()), "group.affinity")
-    if limits.per_host:
-        cap(limits.per_host - cloud.members(group), "group.max_per_host")
-    # Racks lie within zones, so the kind with more domains comes first.
-    for key, limit in sorted(limits.per_domain, key=lambda pair: -len(set(cloud.domains(pair[0])))):
-        left, most = dict(zip(cloud.domains(key), limit - cloud.members_in_domain(group, key))), counts.copy()
-        for host, domain in enumerate(cloud.domains(key)):
-            most[host] = max(0, min(counts[host], left[domain]))
-            left[domain] -= most[host]
-        cap(most, "group.max_per_domain")

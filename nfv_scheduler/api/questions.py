@@ -2,75 +2,103 @@
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.analysis import explain as explaining
+from nfv_scheduler.analysis import rebalance as rebalancing
 from nfv_scheduler.analysis.audit.configuration import setting_findings
+from nfv_scheduler.analysis.audit.filters import unaudited_filter_notes
+from nfv_scheduler.analysis.audit.findings import placement_findings
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
-from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
+from nfv_scheduler.api.opened_cloud import open_cloud, read_request
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.group import Redundancy
-from nfv_scheduler.model.host import RACK, ZONE, domain_word
+from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.results.analysis import (
-    CONSOLIDATE,
-    REPAIR,
-    Audit,
-    Explanation,
-    Headroom,
-    Rebalancing,
-    WhatIf,
-)
-from nfv_scheduler.moves.consolidation import consolidate
+from nfv_scheduler.model.results.analysis import Audit, Explanation, Goal, Headroom, Rebalancing, WhatIf
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.repair import repair
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import policy_notes
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget
 
 _AUDIT_REPAIR_SECONDS = 10
+_MOST_THOROUGH_OUTAGES = 20
+_KEY_OF_PLACE = {"host": HOST, "rack": RACK, "zone": ZONE}
 
 
 def headroom(
     inventory: PathLike | Inventory,
-    flavors: Sequence[str] = (),
+    flavors: str | Flavor | Sequence[str | Flavor] = (),
     *,
-    group: str | None = None,
+    group: str | Group | None = None,
     zone: str | None = None,
     policy: PathLike | Policy = "nfv",
     cell_strategy: str | None = None,
+    progress: Progress | None = None,
 ) -> Headroom:
-    """How many more of each flavor fit, by default of all in the inventory."""
-    hosts, cloud, pipeline = _opened(inventory, policy, cell_strategy)
-    names = [flavors] if isinstance(flavors, str) else flavors or list(hosts.flavors)
-    if not names:
+    """Count how many more of each flavor would boot before Nova says "No valid host".
+
+    :param inventory: A file of hosts and their servers, or an ``Inventory``.
+    :param flavors: Each is a name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``. By default,
+        every flavor of the inventory.
+    :param group: The name or id of the server group to boot in, or a ``Group``.
+    :param zone: The availability zone to boot in.
+    :param policy: A preset, the path of a nova.conf, or a ``Policy``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param progress: Called with the share done and a few words.
+    :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
+    """
+    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy)
+    asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
+    if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
-    return Headroom(
-        tuple(flavor_room(cloud, pipeline, _request(hosts, each, group, zone)) for each in names), hosts
-    )
+    requests = [read_request(loaded, flavor, group=group, zone=zone) for flavor in asked]
+
+    def report(turn: int, boots: int) -> None:
+        if progress:
+            progress(turn / len(requests), f"{requests[turn].flavor.name}: {boots:,} booted")
+
+    answers = [
+        flavor_room(cloud, pipeline, request, functools.partial(report, turn))
+        for turn, request in enumerate(requests)
+    ]
+    notes = dict.fromkeys(note for _, own_notes in answers for note in own_notes)
+    return Headroom(tuple(room for room, _ in answers), loaded, tuple(notes))
 
 
 def explain(
     inventory: PathLike | Inventory,
-    flavor: str,
+    flavor: str | Flavor,
     *,
-    group: str | None = None,
+    group: str | Group | None = None,
     zone: str | None = None,
     policy: PathLike | Policy = "nfv",
     cell_strategy: str | None = None,
 ) -> Explanation:
-    """Every reason why each host refuses a flavor, and the smallest changes after which it fits."""
-    hosts, cloud, pipeline = _opened(inventory, policy, cell_strategy)
-    return explaining.explain(hosts, cloud, pipeline, _request(hosts, flavor, group, zone))
+    """Give every reason why each host refuses a flavor, and the smallest changes after which it fits.
+
+    :param inventory: A file of hosts and their servers, or an ``Inventory``.
+    :param flavor: A name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``.
+    :param group: The name or id of the server group to boot in, or a ``Group``.
+    :param zone: The availability zone to boot in.
+    :param policy: A preset, the path of a nova.conf, or a ``Policy``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
+    """
+    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy)
+    return explaining.explain(loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone))
 
 
 def audit(
@@ -80,21 +108,34 @@ def audit(
     redundancy: Mapping[str, str] | None = None,
     cell_strategy: str | None = None,
 ) -> Audit:
-    """Broken limits, overfilled cells and weak redundancy; with a nova.conf, harmful settings too.
+    """Find broken limits, overfilled cells and weak redundancy, and propose moves that repair them.
 
-    ``redundancy`` gives groups the scheme, such as ``2+1``, that Nova does not record.
+    :param inventory: A file of hosts and their servers, or an ``Inventory``.
+    :param policy: A preset, the path of a nova.conf, or a ``Policy``. Its harmful settings are findings too,
+        and the moves keep its filters. Without one, the moves follow ``nfv``.
+    :param redundancy: By a group's name, the scheme that Nova does not record, such as ``2+1``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :raises InputError: If an input cannot be read, a group is unknown, or a plug-in fails.
     """
-    hosts, checked = inputs.load_inventory(inventory), []
-    rules = inputs.load_policy("nfv")
-    if policy is not None:
-        # The repairs follow our own rules, since the file's may be what is at fault.
-        own = inputs.load_policy(policy)
-        hosts, checked = settings.with_racks_of(own, hosts), list(setting_findings(own, hosts))
-        cell_strategy = cell_strategy or settings.cell_strategy_of(own)
-    state = Relocation(*_opened(hosts, rules, cell_strategy, redundancy))
-    findings = state.findings()
-    repairs = repair(state, None, Budget(_AUDIT_REPAIR_SECONDS)).moves if findings else ()
-    return Audit((*findings, *checked), repairs, state.inventory)
+    stated = inputs.load_policy("nfv" if policy is None else policy, cell_strategy)
+    loaded = settings.with_racks_of(stated, inputs.load_inventory(inventory))
+    of_settings = [] if policy is None else list(setting_findings(stated, loaded))
+    applied, notes = stated, []
+    try:
+        pipeline = build_pipeline(stated)
+        settings.demand_profile_of(stated, loaded.flavors)
+    except InputError as error:
+        # A nova.conf that Nova could not start with is just what an audit should get through.
+        applied = inputs.load_policy("nfv", settings.cell_strategy_of(stated))
+        pipeline = build_pipeline(applied)
+        notes.append(Note("policy.not_applied", f"The moves follow the preset nfv, not this policy: {error}"))
+    loaded, cloud = open_cloud(loaded, applied, redundancy)
+    notes += [*policy_notes(pipeline, depends_on_weights=False), *unaudited_filter_notes(cloud, pipeline)]
+    state = Relocation(loaded, cloud, pipeline)
+    findings = placement_findings(state)
+    if findings:
+        repair(state, None, Budget(_AUDIT_REPAIR_SECONDS))
+    return Audit((*findings, *of_settings), tuple(state.moves), loaded, tuple(notes))
 
 
 def what_if(
@@ -111,38 +152,40 @@ def what_if(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> WhatIf:
-    """Lose the named hosts, racks and zones together, or ``each`` host, rack or zone in turn."""
+    """Lose some hosts, and say where Nova would restart their servers and which are stranded.
+
+    :param inventory: A file of hosts and their servers, or an ``Inventory``.
+    :param hosts: Hosts that are lost, together with the racks and zones.
+    :param racks: Racks that are lost.
+    :param zones: Availability zones that are lost.
+    :param each: ``host``, ``rack`` or ``zone``, to lose each in turn instead.
+    :param drain: Whether the servers are migrated first, so that none goes down.
+    :param policy: A preset, the path of a nova.conf, or a ``Policy``.
+    :param redundancy: By a group's name, the scheme that Nova does not record, such as ``2+1``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param seed: Seeds the other orders of restart that are tried.
+    :param progress: Called with the share done and a few words.
+    :raises InputError: If an input cannot be read, a name is unknown, nothing is lost, or a plug-in fails.
+    """
     if bool(each) == bool(hosts or racks or zones):
         raise InputError("say what is lost", fix="name hosts, racks or zones, or else give --each")
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, redundancy)
-    places = {"host": _hosts_by(cloud, None), "rack": _hosts_by(cloud, RACK), "zone": _hosts_by(cloud, ZONE)}
-    if each:
-        inputs.check_choice("kind of place", each, tuple(places))
-        if not places[each]:
-            raise InputError(f"no host is in a {domain_word(each)}", fix="add them to the inventory")
-        cases = {f"{each} {name}": members for name, members in places[each].items()}
-    else:
-        named = [
-            (kind, name)
-            for kind, names in zip(places, (hosts, racks, zones))
-            for name in ([names] if isinstance(names, str) else names)
-        ]
-        for kind, name in named:
-            inputs.check_choice(kind, name, tuple(places[kind]))
-        lost = sorted({host for kind, name in named for host in places[kind][name]})
-        cases = {" and ".join(f"{kind} {name}" for kind, name in named): lost}
+    named = {"host": hosts, "rack": racks, "zone": zones}
+    cases = _each_place(cloud, each) if each else _places_together(cloud, named)
     outages, results = Outages(loaded, cloud, pipeline, seed), []
-    for name, members in cases.items():
-        results.append(outages.of(name, members, thorough=len(cases) <= 20))
+    for name, lost in cases.items():
+        results.append(outages.of(name, lost, thorough=len(cases) <= _MOST_THOROUGH_OUTAGES))
         if progress:
             progress(len(results) / len(cases), name)
-    return WhatIf(tuple(results), drain, loaded)
+    return WhatIf(
+        tuple(results), drain, loaded, outages.notes({host for lost in cases.values() for host in lost})
+    )
 
 
 def rebalance(
     inventory: PathLike | Inventory,
     *,
-    goal: str = REPAIR,
+    goal: str = "repair",
     max_moves: int | None = None,
     policy: PathLike | Policy = "nfv",
     redundancy: Mapping[str, str] | None = None,
@@ -150,11 +193,22 @@ def rebalance(
     time_limit: float = 300,
     progress: Progress | None = None,
 ) -> Rebalancing:
-    """Moves that ``repair`` the audit's findings, or that ``consolidate`` the servers on fewer hosts."""
-    inputs.check_choice("goal", goal, (REPAIR, CONSOLIDATE))
+    """List moves, none of which breaks a rule that held before it. Nothing is run.
+
+    :param inventory: A file of hosts and their servers, or an ``Inventory``.
+    :param goal: ``repair`` to clear the audit's findings, or ``consolidate`` to empty hosts.
+    :param max_moves: The most moves to list. By default there is no limit.
+    :param policy: A preset, the path of a nova.conf, or a ``Policy``. Every move passes its filters.
+    :param redundancy: By a group's name, the scheme that Nova does not record, such as ``2+1``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param time_limit: The most seconds to search.
+    :param progress: Called with the share done and a few words.
+    :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
+    """
+    inputs.check_choice("goal", goal, tuple(map(str, Goal)))
     state = Relocation(*_opened(inventory, policy, cell_strategy, redundancy))
     with search_budget(time_limit, progress=progress) as budget:
-        return (repair if goal == REPAIR else consolidate)(state, max_moves, budget)
+        return rebalancing.rebalance(state, Goal(goal), max_moves, budget)
 
 
 def _opened(
@@ -165,44 +219,25 @@ def _opened(
 ) -> tuple[Inventory, Cloud, Pipeline]:
     rules = inputs.load_policy(policy, cell_strategy)
     pipeline = build_pipeline(rules)
-    hosts = _with_redundancy(
-        settings.with_racks_of(rules, inputs.load_inventory(inventory)), redundancy or {}
-    )
-    cloud = Cloud(hosts, settings.cell_strategy_of(rules), settings.demand_profile_of(rules, hosts.flavors))
-    return hosts, cloud, pipeline
+    return *open_cloud(inventory, rules, redundancy), pipeline
 
 
-def _with_redundancy(inventory: Inventory, schemes: Mapping[str, str]) -> Inventory:
-    changed = {}
-    for name, text in schemes.items():
-        inputs.check_choice("group", name, tuple(inventory.groups))
-        try:
-            changed[name] = dataclasses.replace(inventory.groups[name], redundancy=Redundancy.parse(text))
-        except ValueError as error:
-            raise InputError(str(error), f"group {name}") from None
-    servers = (
-        dataclasses.replace(each, group=changed[each.group.name])
-        if each.group and each.group.name in changed
-        else each
-        for each in inventory.servers
-    )
-    return dataclasses.replace(inventory, groups={**inventory.groups, **changed}, servers=tuple(servers))
+def _each_place(cloud: Cloud, kind: str) -> dict[str, list[int]]:
+    """Return one case for each host, rack or zone: its name, and the hosts lost."""
+    inputs.check_choice("kind of place", kind, tuple(_KEY_OF_PLACE))
+    places = cloud.hosts_by_domain(_KEY_OF_PLACE[kind])
+    if not places:
+        raise InputError(f"no host is in a {kind}", fix="add them to the inventory")
+    return {f"{kind} {name}": hosts.tolist() for name, hosts in places.items()}
 
 
-def _request(inventory: Inventory, flavor: str, group: str | None, zone: str | None) -> Request:
-    groups = {**{each.id: each for each in inventory.groups.values() if each.id}, **inventory.groups}
-    if group is not None and group not in groups:
-        raise InputError(f"no group is named {group!r}", fix=suggest(group, inventory.groups))
-    if zone is not None:
-        inputs.check_choice(
-            "zone", zone, tuple(sorted({host.domain(ZONE) or "nova" for host in inventory.hosts}))
-        )
-    return Request("new", read_flavor_flag(flavor, inventory), None if group is None else groups[group], zone)
-
-
-def _hosts_by(cloud: Cloud, key: str | None) -> dict[str, list[int]]:
-    found: dict[str, list[int]] = {}
-    for host, name in enumerate(cloud.domains(key) if key else cloud.names):
-        if name:
-            found.setdefault(name, []).append(host)
-    return found
+def _places_together(cloud: Cloud, names_by_kind: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+    """Return the one case in which all these places are lost."""
+    titles, lost = [], set()
+    for kind, names in names_by_kind.items():
+        for name in [names] if isinstance(names, str) else names:
+            places = cloud.hosts_by_domain(_KEY_OF_PLACE[kind])
+            inputs.check_choice(kind, name, tuple(places))
+            titles.append(f"{kind} {name}")
+            lost.update(places[name].tolist())
+    return {" and ".join(titles): sorted(lost)}

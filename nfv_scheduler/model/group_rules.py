@@ -34,6 +34,10 @@ class AtMost:
         """The code of the reason, fault or finding that this rule gives."""
         return "group.max_per_host" if self.key == HOST else "group.max_per_domain"
 
+    def implies(self, other: GroupRule) -> bool:
+        """Say whether keeping this rule keeps the other. A limit for a domain holds for each host too."""
+        return isinstance(other, AtMost) and other.key in (self.key, HOST) and self.count <= other.count
+
     def room(self, members_here: Count, has_members: bool) -> Count:
         """Return how many more members a domain may take. It is negative if the domain has too many."""
         return -members_here + self.count
@@ -56,6 +60,10 @@ class Together:
     def code(self) -> str:
         """The code of the reason, fault or finding that this rule gives."""
         return "group.affinity"
+
+    def implies(self, other: GroupRule) -> bool:
+        """Say whether keeping this rule keeps the other."""
+        return other == self
 
     def room(self, members_here: Count, has_members: bool) -> Count:
         """Return how many more members a domain may take: any number, or none."""

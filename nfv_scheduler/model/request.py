@@ -8,7 +8,7 @@ from uuid import NAMESPACE_OID, UUID, uuid5
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
-from nfv_scheduler.model.group_rules import GroupRule, Together
+from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.model.shape import Shape
@@ -67,11 +67,12 @@ def binding_rules(members: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]
 
     ``members`` holds the request of every server that runs or is planned. One of each kind is enough.
     """
-    stated: dict[str, set[GroupRule]] = {}
+    groups: dict[str, Group] = {}
+    limits: dict[str, Limits] = {}
     for member in members:
-        if member.group:
-            stated.setdefault(member.group.name, set()).update(member.rules)
-    return {
-        name: (*Limits.of(rules).rules, *(rule for rule in rules if isinstance(rule, Together)))
-        for name, rules in stated.items()
-    }
+        if group := member.group:
+            groups[group.name] = group
+            own = member.limits
+            strictest = limits.get(group.name, own)
+            limits[group.name] = own if own is strictest else own.tightened(strictest)
+    return {name: group.rules(limits[name]) for name, group in groups.items()}

@@ -6,15 +6,20 @@ import math
 
 import numpy as np
 
-from nfv_scheduler.model.results.analysis import CONSOLIDATE, Rebalancing
+from nfv_scheduler.model.resource import HOST_MEMORY
 from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.fleet import Bools, Floats
 from nfv_scheduler.search.budget import Budget
 
 
-def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> Rebalancing:
-    """Onto hosts in use. Then onto the roomiest idle hosts, as long as each empties two or more."""
+def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> int:
+    """Make moves that empty hosts, and return a bound on the hosts that any moves could save.
+
+    Servers go onto hosts in use, and then onto the roomiest idle hosts, as long as each empties two or more.
+    """
     cloud, most = state.cloud, math.inf if max_moves is None else max_moves
-    before, bound = len(state.findings()), _most_emptied(state, most)
+    bound = _most_emptied(state, most)
     was_used = cloud.servers > 0
     _empty_hosts(state, most, budget)
     idle = (~was_used & cloud.enabled & cloud.up).nonzero()[0]
@@ -24,21 +29,11 @@ def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> Reb
         if np.count_nonzero(cloud.servers) >= used:
             state.undo_to(moves)
             break
-    is_used = cloud.servers > 0
-    return Rebalancing(
-        CONSOLIDATE,
-        tuple(state.moves),
-        bound,
-        before,
-        tuple(state.findings()),
-        state.final(),
-        emptied=tuple(cloud.names[was_used & ~is_used]),
-        opened=tuple(cloud.names[is_used & ~was_used]),
-    )
+    return bound
 
 
 def _empty_hosts(state: Relocation, max_moves: float, budget: Budget, opened: int | None = None) -> None:
-    """Hosts with the fewest servers first, onto the fullest. A host that has taken a server is kept."""
+    """Empty the hosts with the fewest servers first. A host that has taken a server is kept."""
     cloud = state.cloud
     is_receiver = np.isin(cloud.names, [move.destination for move in state.moves]) | (
         np.arange(cloud.size) == opened
@@ -51,10 +46,10 @@ def _empty_hosts(state: Relocation, max_moves: float, budget: Budget, opened: in
             continue
         budget.report(f"{count:,} moves")
         largest_first = sorted(
-            state.on_host[host], key=lambda each: (-state.bookings[each].request.flavor.vcpus, each)
+            state.on_host[host], key=lambda server: (-state.bookings[server].request.flavor.vcpus, server)
         )
         for server in largest_first:
-            merit = is_receiver * 2.0**20 + cloud.servers - cloud.room[2] / (cloud.room[2].max() + 1)
+            merit = _merit(cloud, is_receiver)
             if not state.move_best(server, f"empties {name}", is_receiver | (cloud.servers > 0), merit):
                 state.undo_to(count)
                 break
@@ -62,17 +57,28 @@ def _empty_hosts(state: Relocation, max_moves: float, budget: Budget, opened: in
             is_receiver[[state.bookings[server].host for server in largest_first]] = True
 
 
+def _merit(cloud: Cloud, is_receiver: Bools) -> Floats:
+    """Rank the hosts: those that already take moves, then the busiest, then that with the least memory free."""
+    free_mib = cloud.allocatable(HOST_MEMORY)
+    # The share is less than one server, and a receiver's lead is more than any host's servers.
+    share_free = free_mib / (free_mib.max() + 1)
+    lead = np.where(is_receiver, cloud.servers.max() + 1, 0)
+    return lead + cloud.servers - share_free
+
+
 def _most_emptied(state: Relocation, max_moves: float) -> int:
-    """By the moves that the lightest hosts take, and by the room that must remain."""
+    """Bound the hosts saved: by the moves that the lightest hosts take, and by the room that must remain."""
     cloud = state.cloud
     movable = (cloud.servers > 0) & ~np.array([host.has_unlisted_servers for host in cloud.hosts])
     by_moves = int((np.sort(cloud.servers[movable]).cumsum() <= max_moves).sum())
-    booked = np.zeros_like(cloud.room)
+    booked = {resource: [0] * cloud.size for resource in cloud.host_resources}
     for booking in state.bookings:
-        amounts = booking.request.flavor.resources
-        booked[:, booking.host] += amounts.vcpus, amounts.pcpus, amounts.memory_mib, amounts.disk_gib
-    capacity = np.sort(booked + np.maximum(cloud.room, 0) * (cloud.enabled & cloud.up))[:, ::-1].cumsum(
-        axis=1
-    )
-    kept = (capacity < booked.sum(axis=1)[:, None]).sum(axis=1).max() + 1
-    return max(0, min(by_moves, int(np.count_nonzero(cloud.servers) - kept)))
+        for resource, amount in booking.request.needs.items():
+            booked.setdefault(resource, [0] * cloud.size)[booking.host] += amount
+    must_stay = 1
+    for resource, by_host in booked.items():
+        # Even the roomiest hosts must hold all that is booked.
+        free = np.where(cloud.enabled & cloud.up, np.maximum(cloud.allocatable(resource), 0), 0)
+        held_by_roomiest = np.sort(free + by_host)[::-1].cumsum()
+        must_stay = max(must_stay, int((held_by_roomiest < sum(by_host)).sum()) + 1)
+    return max(0, min(by_moves, int(np.count_nonzero(cloud.servers)) - must_stay))

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.analysis.audit import overfill
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.results.analysis import Finding, Move
+from nfv_scheduler.model.results.analysis import Move
 from nfv_scheduler.moves import restart
 from nfv_scheduler.moves.spread import Spread, spreads_of
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.cloud.balances import excess
 from nfv_scheduler.scheduling.fleet import Bools, Floats
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
@@ -33,10 +33,6 @@ class Relocation:
         self.moves: list[Move] = []
         self._history: list[tuple[int, Booking]] = []
 
-    def findings(self) -> list[Finding]:
-        of_groups = [finding for spread in self.spreads.values() for finding in spread.findings()]
-        return [*of_groups, *overfill.overfill_findings(self.cloud)]
-
     def spread_of(self, server: int) -> Spread | None:
         group = self.inventory.servers[server].group
         return self.spreads[group.name] if group else None
@@ -44,34 +40,29 @@ class Relocation:
     def move_best(
         self, server: int, reason: str, allowed: Bools | None = None, merit: Floats | None = None
     ) -> bool:
-        """To the policy's choice among the allowed hosts, or to the one of most ``merit``."""
+        """Move a server, if any allowed host takes it, and say whether one did.
+
+        It goes to the policy's choice or, given ``merit``, to the host that has the most.
+        """
         for host in self._destinations(server, allowed, merit):
-            before = overfill.excess(self.cloud, host)
+            before = excess(self.cloud, host)
             self._move(server, host, reason)
-            if (overfill.excess(self.cloud, host) <= before).all():
+            if (excess(self.cloud, host) <= before).all():
                 return True
             self.undo_to(len(self.moves) - 1)
         return False
 
     def keeps_caps(self, server: int) -> Bools:
-        """The hosts where its group stays within every cap, its own place there not counted."""
-        hosts = np.ones(self.cloud.size, dtype=bool)
-        if spread := self.spread_of(server):
-            for cap in spread.caps:
-                counts, own = spread.counts(cap), spread.place(cap.key, spread.hosts[server])
-                places = self.cloud.domains(cap.key) if cap.key else self.cloud.names
-                for place in (
-                    place for place, count in counts.items() if count >= cap.most and place not in (own, None)
-                ):
-                    hosts[places == place if cap.key else self.cloud.position[place]] = False
-        return hosts
+        """Say on which hosts the server's group would stay within every cap."""
+        spread = self.spread_of(server)
+        return spread.destinations(server) if spread else np.ones(self.cloud.size, dtype=bool)
 
     def _destinations(self, server: int, allowed: Bools | None, merit: Floats | None) -> Iterator[int]:
         cloud, booking = self.cloud, self.bookings[server]
         if not cloud.up[booking.host]:
             return iter(())
         possible = self.keeps_caps(server) & (True if allowed is None else allowed)
-        with restart.lifted(cloud, booking):
+        with restart.without_server(cloud, booking):
             hosts = restart.destinations(cloud, self.pipeline, booking)
             hosts = hosts[possible[hosts]]
             if len(hosts) > 1:
@@ -95,7 +86,7 @@ class Relocation:
         while len(self.moves) > count:
             self.moves.pop()
             server, before = self._history.pop()
-            restart.move_back(self.cloud, before, self.bookings[server])
+            restart.rebook(self.cloud, self.bookings[server], before)
             self._note(server, before)
 
     def _note(self, server: int, booking: Booking) -> None:
@@ -103,9 +94,10 @@ class Relocation:
         self.on_host[booking.host].add(server)
         self.bookings[server] = booking
         if spread := self.spread_of(server):
-            spread.hosts[server] = booking.host
+            spread.note_move(server, booking.host)
 
     def final(self) -> Inventory:
+        """Return the inventory as the moves leave it."""
         servers = list(self.inventory.servers)
         for server, _ in self._history:
             booking = self.bookings[server]

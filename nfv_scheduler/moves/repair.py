@@ -3,54 +3,66 @@
 from __future__ import annotations
 
 import collections
-import dataclasses
+import itertools
 import math
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from nfv_scheduler.analysis.audit import overfill
-from nfv_scheduler.model.host import domain_word
-from nfv_scheduler.model.results.analysis import REPAIR, Rebalancing
+from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.host import HOST, domain_word
+from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.resource import HOST_MEMORY
 from nfv_scheduler.moves.relocation import Relocation
-from nfv_scheduler.moves.spread import Cap, Spread
+from nfv_scheduler.moves.spread import Breach, Cap, Spread
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.balances import balances, excess
+from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.search.budget import Budget
 
 _MAKING_ROOM_TRIES = 30
 
 
-def repair(state: Relocation, max_moves: int | None, budget: Budget) -> Rebalancing:
-    before = state.findings()
-    overfilled = sorted(
-        {state.cloud.position[each.subject] for each in overfill.overfill_findings(state.cloud)}
-    )
+def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[int, list[Server]]:
+    """Make the moves. Return a bound on the moves that repair all, and the servers with no destination."""
+    overfilled = _overfilled_hosts(state.cloud)
     bound = max(len(overfilled), sum(map(_fewest_moves, state.spreads.values())))
-    mender = _Mender(state, math.inf if max_moves is None else max_moves, set(overfilled), budget)
+    repairer = _Repairer(state, math.inf if max_moves is None else max_moves, set(overfilled), budget)
     made = -1
     # A move can free the room that an earlier one lacked.
     while made < len(state.moves):
-        made, mender.stuck = len(state.moves), {}
+        made, repairer.stuck = len(state.moves), {}
         for spread in state.spreads.values():
-            while mender.may_go_on and mender.mend_group(spread):
+            while repairer.may_go_on and repairer.mend_group(spread):
                 budget.report(f"{len(state.moves):,} moves")
         for host in overfilled:
-            while mender.may_go_on and mender.relieve(host):
+            while repairer.may_go_on and repairer.relieve(host):
                 budget.report(f"{len(state.moves):,} moves")
-    stuck = tuple(state.inventory.servers[server] for server in mender.stuck)
-    return Rebalancing(
-        REPAIR, tuple(state.moves), bound, len(before), tuple(state.findings()), state.final(), stuck
-    )
+    return bound, [state.inventory.servers[server] for server in repairer.stuck]
+
+
+def _overfilled_hosts(cloud: Cloud) -> list[int]:
+    is_overfilled = np.zeros(cloud.size, dtype=bool)
+    for _, left in balances(cloud):
+        is_overfilled |= (np.atleast_2d(left) < 0).any(axis=0)
+    return (is_overfilled & (cloud.servers > 0)).nonzero()[0].tolist()
 
 
 def _fewest_moves(spread: Spread) -> int:
-    """A move takes one member out of one place of each kind."""
+    """Bound the moves that a group needs, since a move takes one member out of one domain of each kind."""
     by_cap: collections.Counter[Cap] = collections.Counter()
-    for cap, _, excess in spread.excesses():
-        by_cap[cap] += excess
+    for cap, domain, too_many in spread.breaches():
+        if domain is not None:
+            # A member whose host is in several domains mends them all by one move, so it counts for none.
+            in_several = set(spread.members_in(cap, domain)) & set(spread.members_in(cap, None))
+            too_many = max(0, too_many - len(in_several))
+        by_cap[cap] += too_many
     return max(by_cap.values(), default=0)
 
 
-class _Mender:
+class _Repairer:
     def __init__(self, state: Relocation, max_moves: float, overfilled: set[int], budget: Budget) -> None:
         self._state, self._max_moves, self._overfilled, self._budget = state, max_moves, overfilled, budget
         self.stuck: dict[int, None] = {}
@@ -60,41 +72,32 @@ class _Mender:
         return len(self._state.moves) < self._max_moves and not self._budget.expired
 
     def mend_group(self, spread: Spread) -> bool:
-        """Move the member that is in the most places at fault, out of as many of them as can be."""
-        faults = collections.defaultdict(list)
-        for cap, place, _ in spread.excesses():
-            for server, its_place in spread.places(cap).items():
-                if its_place == place:
-                    faults[server].append((cap, place))
-        if not faults:
+        """Move the member that is in the most breaches, out of as many as can be. Say whether one moved."""
+        breaches = collections.defaultdict(list)
+        for breach in spread.breaches():
+            for server in spread.members_in(breach.cap, breach.domain):
+                breaches[server].append(breach)
+        if not breaches:
             return False
         ranked = sorted(
-            faults, key=lambda server: (-len(faults[server]), -self._relief(server), self._size(server))
+            breaches, key=lambda server: (-len(breaches[server]), -self._relief(server), self._size(server))
         )
-        # Members of one flavor on one host fare alike.
-        distinct = {
-            (spread.hosts[each], self._state.bookings[each].request.flavor): each for each in reversed(ranked)
-        }
-        ranked = [server for server in ranked if server in distinct.values()]
+        # Members of one flavor on one host fare alike, so the first stands for all.
+        first_of_kind: dict[Hashable, int] = {}
+        for server in ranked:
+            first_of_kind.setdefault((spread.hosts[server], spread.members[server].flavor), server)
+        tried = list(first_of_kind.values())
+        out_of_all = [(server, breaches[server]) for server in tried]
+        out_of_one = [(server, [breach]) for server, own in out_of_all if len(own) > 1 for breach in own]
         for move in (self._state.move_best, self._move_after_making_room):
-            for whole in (True, False):
-                for server in ranked:
-                    for own in (
-                        [faults[server]]
-                        if whole
-                        else [[each] for each in faults[server] if len(faults[server]) > 1]
-                    ):
-                        cap, place = own[0]
-                        reason = (
-                            f"group {spread.group.name}: too many {'in' if cap.key else 'on'}"
-                            f" {domain_word(cap.key or 'host')} {place}"
-                        )
-                        if move(server, reason, self._outside(spread, own)):
-                            return True
+            for server, to_mend in (*out_of_all, *out_of_one):
+                if move(server, _reason(spread, to_mend[0]), self._hosts_that_mend(spread, to_mend)):
+                    return True
         self.stuck[ranked[0]] = None
         return False
 
     def relieve(self, host: int) -> bool:
+        """Move the server that does the most for an overfilled host. Say whether one moved."""
         state = self._state
         relief = {server: self._relief(server) for server in sorted(state.on_host[host])}
         ranked = sorted(filter(relief.get, relief), key=lambda server: (-relief[server], self._size(server)))
@@ -107,48 +110,63 @@ class _Mender:
         return self._state.bookings[server].request.flavor.ram_mib
 
     def _relief(self, server: int) -> float:
-        """How much of its host's overfilling would go with this server."""
+        """Return how much of its host's overfilling would go with this server."""
         cloud, booking = self._state.cloud, self._state.bookings[server]
         if booking.host not in self._overfilled:
             return 0
-        before = overfill.excess(cloud, booking.host)
+        before = excess(cloud, booking.host)
         cloud.release(booking)
-        after = np.minimum(overfill.excess(cloud, booking.host), before)
+        after = np.minimum(excess(cloud, booking.host), before)
         cloud.restore(booking)
         return float(((before - after) / np.maximum(before, 1)).sum())
 
-    def _outside(self, spread: Spread, faults: list[tuple[Cap, str | None]]) -> Bools:
+    def _hosts_that_mend(self, spread: Spread, breaches: list[Breach]) -> Bools:
         cloud = self._state.cloud
         hosts = np.ones(cloud.size, dtype=bool)
-        for cap, place in faults:
-            if cap.key:
-                hosts &= cloud.domains(cap.key) != place
-            elif not cap.most:
-                hosts &= cloud.names == spread.counts(cap).most_common(1)[0][0]
+        for cap, domain, _ in breaches:
+            hosts_in = cloud.hosts_by_domain(cap.rule.key)
+            # With affinity, the member must join the domain that is not at fault.
+            left = spread.counts(cap).excess(cap.rule) if isinstance(cap.rule, Together) else [domain]
+            for name in left:
+                if name is not None:
+                    hosts[hosts_in[name]] = False
         return hosts
 
     def _move_after_making_room(self, server: int, reason: str, allowed: Bools) -> bool:
-        """Two moves: another server leaves a host, and this one takes its room."""
-        state, count = self._state, len(self._state.moves)
-        if count + 2 > self._max_moves:
+        """Make two moves: another server leaves a host, and this one takes its room."""
+        state, moves_before = self._state, len(self._state.moves)
+        if moves_before + 2 > self._max_moves:
             return False
-        cloud, request, tries = state.cloud, state.bookings[server].request, _MAKING_ROOM_TRIES
+        name = state.bookings[server].request.name
+        for host, other in itertools.islice(self._servers_in_the_way(server, allowed), _MAKING_ROOM_TRIES):
+            if state.move_best(other, f"makes room for {name}"):
+                if state.move_best(server, reason, np.arange(state.cloud.size) == host):
+                    return True
+                state.undo_to(moves_before)
+        return False
+
+    def _servers_in_the_way(self, server: int, allowed: Bools) -> Iterator[tuple[int, int]]:
+        """Yield a host, the roomiest first, and a server without which this one would have room there."""
+        state, cloud = self._state, self._state.cloud
         hosts = allowed & state.keeps_caps(server) & cloud.enabled & cloud.up
         hosts[state.bookings[server].host] = False
-        alone = dataclasses.replace(request, group=None)
-        for host in sorted(hosts.nonzero()[0].tolist(), key=lambda host: -cloud.room[2, host])[
-            :_MAKING_ROOM_TRIES
-        ]:
+        candidates = hosts.nonzero()[0]
+        roomiest_first = candidates[np.argsort(-cloud.allocatable(HOST_MEMORY)[candidates], kind="stable")]
+        # The caps have been checked, and the move itself asks every filter.
+        room_rules = Pipeline([rule for rule in state.pipeline.filters if not isinstance(rule, GroupFilter)])
+        for host in roomiest_first[:_MAKING_ROOM_TRIES].tolist():
             for other in sorted(state.on_host[host], key=self._size):
                 cloud.release(state.bookings[other])
-                codes = {each.code for each in state.pipeline.reasons(cloud, alone, host)}
+                fits = room_rules.passes(cloud.subset(slice(host, host + 1)), state.bookings[server].request)[
+                    0
+                ]
                 cloud.restore(state.bookings[other])
-                if (
-                    codes <= {"group.missing"}
-                    and (tries := tries - 1) >= 0
-                    and state.move_best(other, f"makes room for {request.name}")
-                ):
-                    if state.move_best(server, reason, np.arange(cloud.size) == host):
-                        return True
-                    state.undo_to(count)
-        return False
+                if fits:
+                    yield host, other
+
+
+def _reason(spread: Spread, breach: Breach) -> str:
+    key, group = breach.cap.rule.key, f"group {spread.group.name}"
+    if breach.domain is None:
+        return f"{group}: in no {domain_word(key)}"
+    return f"{group}: too many {'on' if key == HOST else 'in'} {domain_word(key)} {breach.domain}"

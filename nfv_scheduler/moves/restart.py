@@ -7,25 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
-from nfv_scheduler.scheduling.fleet import Bools, Ints
+from nfv_scheduler.scheduling.fleet import Ints
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
 
 @contextlib.contextmanager
-def cleared(flags: Bools, hosts: Sequence[int]) -> Iterator[None]:
-    """Clear these hosts' places in ``cloud.up`` or ``cloud.enabled`` for a while."""
-    positions = list(hosts)
-    before = flags[positions]
-    flags[positions] = False
-    try:
-        yield
-    finally:
-        flags[positions] = before
-
-
-@contextlib.contextmanager
-def lifted(cloud: Cloud, booking: Booking) -> Iterator[None]:
-    """The cloud as the scheduler sees it when this server is to move: it is not its own peer.
+def without_server(cloud: Cloud, booking: Booking) -> Iterator[None]:
+    """Show the cloud as the scheduler sees it when this server is to move: it is not its own peer.
 
     Nova's affinity filter does count the server's own host, so even a group's only member cannot leave.
     """
@@ -41,18 +29,20 @@ def lifted(cloud: Cloud, booking: Booking) -> Iterator[None]:
 
 
 def destinations(cloud: Cloud, pipeline: Pipeline, booking: Booking) -> Ints:
-    """The other hosts that would take a server that is ``lifted``."""
+    """Return the other hosts that would take a server. Call it inside ``without_server``."""
     return pipeline.passes(cloud, booking.request, without=booking.host).nonzero()[0]
 
 
 def move(cloud: Cloud, booking: Booking, host: int) -> Booking:
+    """Book a server on another host, and return its new booking."""
     cloud.release(booking)
     return cloud.book(booking.request, host)
 
 
-def move_back(cloud: Cloud, before: Booking, after: Booking) -> None:
-    cloud.release(after)
-    cloud.restore(before)
+def rebook(cloud: Cloud, current: Booking, other: Booking) -> None:
+    """Give a server a booking that it has had before, with the same cells."""
+    cloud.release(current)
+    cloud.restore(other)
 
 
 def restart(
@@ -61,15 +51,15 @@ def restart(
     displaced: Sequence[Booking],
     on_stranded: Callable[[int], None] | None = None,
 ) -> list[Booking | None]:
-    """Where each server would be restarted, in this order, or None. The cloud is left as it was.
+    """Return where each server would be restarted, in this order, or None. The cloud is left as it was.
 
-    Call it with their hosts ``cleared``. Servers that wait their turn still count against their group's
+    Call it with their hosts out of service. Servers that wait their turn still count against their group's
     limits, as in Nova. ``on_stranded`` gets a server's index while the cloud is as it met it.
     """
     outcomes: list[Booking | None] = []
     try:
         for index, booking in enumerate(displaced):
-            with lifted(cloud, booking):
+            with without_server(cloud, booking):
                 host = pipeline.best(cloud, booking.request, destinations(cloud, pipeline, booking))
                 if host is None and on_stranded:
                     on_stranded(index)
@@ -77,5 +67,5 @@ def restart(
     finally:
         for before, after in zip(displaced, outcomes):
             if after:
-                move_back(cloud, before, after)
+                rebook(cloud, after, before)
     return outcomes

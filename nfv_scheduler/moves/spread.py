@@ -1,128 +1,142 @@
-"""Where each group's members are, and the caps that they should keep."""
+"""Where each group's members are, and the caps that a move must keep and an audit checks."""
 
 from __future__ import annotations
 
 import collections
-import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from nfv_scheduler.model.group import AFFINITY, ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Limits, Redundancy
-from nfv_scheduler.model.host import RACK, domain_word
+import numpy as np
+
+from nfv_scheduler.model.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
+from nfv_scheduler.model.group_rules import AtMost, GroupRule
+from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.results.analysis import Finding
-from nfv_scheduler.model.units import counted
+from nfv_scheduler.model.request import binding_rules
+from nfv_scheduler.model.topology import MemberCounts
 from nfv_scheduler.scheduling.cloud import Cloud
-
-HOST = ""
-
-
-@dataclasses.dataclass(frozen=True)
-class Cap:
-    """At most ``most`` members in one place of this kind: HOST, or a metadata key."""
-
-    key: str
-    most: int
-    is_limit: bool
+from nfv_scheduler.scheduling.fleet import Bools
 
 
-#: Affinity allows no member outside the host that has the most.
-TOGETHER = Cap(HOST, 0, True)
+class Cap(NamedTuple):
+    """A rule that the group states, or else one that its redundancy calls for.
+
+    A stated rule counts every member. One for redundancy counts those that run, and only in a domain.
+    """
+
+    rule: GroupRule
+    is_stated: bool
+
+
+class Breach(NamedTuple):
+    """``excess`` members must leave a domain to keep a cap. With no domain, they are in none of its kind."""
+
+    cap: Cap
+    domain: str | None
+    excess: int
 
 
 class Spread:
-    """One group. ``hosts`` has the position of each member's host, by its index among the inventory's servers."""
+    """One group. Its members are known by their index among the inventory's servers."""
 
-    def __init__(self, cloud: Cloud, group: Group, members: dict[int, Server], has_racks: bool) -> None:
-        self._cloud, self.group = cloud, group
+    def __init__(
+        self,
+        cloud: Cloud,
+        group: Group,
+        members: dict[int, Server],
+        rules: Sequence[GroupRule],
+        has_racks: bool,
+    ) -> None:
+        self._cloud, self.group, self.members, self.rules = cloud, group, members, rules
+        #: The position of each member's host.
         self.hosts = {index: cloud.position[server.host] for index, server in members.items()}
-        self._names = {index: server.name for index, server in members.items()}
-        limits, redundancy = Limits(), group.redundancy
-        for flavor, own in {(server.flavor, server.group) for server in members.values() if server.group}:
-            limits = limits.tightened(own.limits).tightened(flavor.limits) if own else limits
-            if not redundancy and "nfv:redundancy" in flavor.extra_specs:
-                redundancy = Redundancy.parse(flavor.extra_specs["nfv:redundancy"])
-        self.redundancy, count = redundancy, len(members)
         self.running = {
             index for index, server in members.items() if server.is_running and cloud.up[self.hosts[index]]
         }
-        #: With no redundancy stated, a group that is kept apart needs one member.
-        self.needed = max(redundancy.active, count - redundancy.may_lose(count)) if redundancy else 1
-        self.caps = [
-            Cap(key, most, True) for key, most in ((HOST, limits.per_host), *limits.per_domain) if most
-        ]
-        is_kept_apart = bool(limits) or group.policy in (ANTI_AFFINITY, SOFT_ANTI_AFFINITY)
-        has_backups = redundancy.backup > 0 if redundancy else is_kept_apart and count > 1
+        self._all_counts = self._running_counts = cloud.member_counts(group.name)
+        if len(self.running) < len(members):
+            self._running_counts = MemberCounts(cloud.topology, (self.hosts[i] for i in sorted(self.running)))
+
+        self.redundancy = group.redundancy or _redundancy_of_flavors(members)
+        if self.redundancy:
+            #: How many members must run.
+            self.needed = max(self.redundancy.active, len(members) - self.redundancy.may_lose(len(members)))
+            wants_backups = self.redundancy.backup > 0
+        else:
+            # A group that is kept apart, and says no more, needs one member and has the rest as backups.
+            self.needed = 1
+            has_limit = any(isinstance(rule, AtMost) for rule in rules)
+            is_kept_apart = has_limit or group.policy in (ANTI_AFFINITY, SOFT_ANTI_AFFINITY)
+            wants_backups = is_kept_apart and len(members) > 1
         spare = len(self.running) - self.needed
-        self._is_short = spare <= 0 if has_backups else bool(redundancy) and spare < 0
-        if has_backups and spare > 0:
-            self.caps += [Cap(key, spare, False) for key in (HOST, RACK)[: 1 + has_racks]]
+        #: Whether too few members run, wherever they are.
+        self.is_short = spare <= 0 if wants_backups else self.redundancy is not None and spare < 0
 
-    def place(self, key: str, host: int) -> str | None:
-        return (self._cloud.domains(key) if key else self._cloud.names)[host]
+        self.caps = [Cap(rule, is_stated=True) for rule in rules]
+        if wants_backups and spare > 0:
+            # One failure must take no more than the members that can be spared.
+            keys = (HOST, RACK) if has_racks else (HOST,)
+            self.caps += [Cap(AtMost(key, spare), is_stated=False) for key in keys]
 
-    def places(self, cap: Cap) -> dict[int, str | None]:
-        """Of the members that a cap counts: a limit counts all, and redundancy those that run."""
-        counted_members = self.hosts if cap.is_limit else sorted(self.running)
-        return {index: self.place(cap.key, self.hosts[index]) for index in counted_members}
+    def note_move(self, member: int, host: int) -> None:
+        """Follow a move that the cloud has already booked."""
+        if self._running_counts is not self._all_counts and member in self.running:
+            self._running_counts.remove(self.hosts[member])
+            self._running_counts.add(host)
+        self.hosts[member] = host
 
-    def counts(self, cap: Cap) -> collections.Counter[str | None]:
-        return collections.Counter(self.places(cap).values())
+    def counts(self, cap: Cap) -> MemberCounts[int]:
+        return self._all_counts if cap.is_stated else self._running_counts
 
-    def excesses(self) -> Iterator[tuple[Cap, str | None, int]]:
-        """Each cap that is passed, the place, and by how many. A limit allows none outside every domain."""
+    def breaches(self) -> Iterator[Breach]:
         for cap in self.caps:
-            for place, count in self.counts(cap).items():
-                if (excess := count * cap.is_limit if place is None else count - cap.most) > 0:
-                    yield cap, place, excess
-        if self.group.policy == AFFINITY:
-            for place, count in self.counts(TOGETHER).most_common()[1:]:
-                yield TOGETHER, place, count
+            for domain, excess in self.counts(cap).excess(cap.rule).items():
+                if domain is not None or cap.is_stated:
+                    yield Breach(cap, domain, excess)
 
-    def findings(self) -> Iterator[Finding]:
-        name = self.group.name
-        if self._is_short:
-            need = f"{self.redundancy} needs {self.needed}" if self.redundancy else "it needs one"
-            text = (
-                f"group {name}: {len(self.running)} of {len(self.hosts)} run and {need}, so it has no backup"
-            )
-            yield Finding(
-                "redundancy.lost", name, text, tuple(self._cloud.names[sorted(set(self.hosts.values()))])
-            )
-        for cap, place, _ in self.excesses():
-            inside = [index for index, own in self.places(cap).items() if own == place]
-            hosts = tuple(dict.fromkeys(self._cloud.names[self.hosts[index]] for index in inside))
-            word, count = domain_word(cap.key or "host"), len(inside)
-            servers = ", ".join(self._names[index] for index in inside[:6]) + ", ..." * (count > 6)
-            if place is None:
-                code, text = "group.no_domain", f"it has a limit per {word}, but {hosts[0]} is in no {word}"
-            elif not cap.most:
-                code, text = (
-                    "group.affinity",
-                    f"it has affinity, but {counted(count, 'member')} apart on {place}",
-                )
-            elif cap.is_limit:
-                code = "group.max_per_domain" if cap.key else "group.max_per_host"
-                text = (
-                    f"{count} members in {word} {place}, where the limit is {cap.most}: {count} > {cap.most}"
-                )
-            else:
-                code, need = (
-                    "redundancy.rack" if cap.key else "redundancy.host",
-                    f", and {self.redundancy} needs {self.needed}",
-                )
-                text = (
-                    f"losing {word} {place} leaves {len(self.running) - count} of {len(self.hosts)}"
-                    + need * bool(self.redundancy)
-                )
-            yield Finding(code, name, f"group {name}: {text} ({servers})", hosts)
+    def members_in(self, cap: Cap, domain: str | None) -> list[int]:
+        """List the members that a cap counts in one domain or, for None, outside every domain."""
+        topology, key = self._cloud.topology, cap.rule.key
+        counted = list(self.hosts) if cap.is_stated else sorted(self.running)
+        if domain is None:
+            return [member for member in counted if topology.domain(self.hosts[member], key) is None]
+        return [member for member in counted if domain in topology.domains(self.hosts[member], key)]
+
+    def destinations(self, member: int) -> Bools:
+        """Say to which hosts a member can move without breaking a cap, or adding to a breach."""
+        cloud = self._cloud
+        allowed = np.ones(cloud.size, dtype=bool)
+        for cap in self.caps:
+            rule, hosts_in = cap.rule, cloud.hosts_by_domain(cap.rule.key)
+            own_domains = cloud.topology.domains(self.hosts[member], rule.key)
+            # A domain without members has room under a limit, and none under affinity.
+            has_room = np.full(cloud.size, rule.room(0, has_members=True) > 0)
+            for domain, members in self.counts(cap).in_domains(rule.key).items():
+                has_room[hosts_in[domain]] = domain in own_domains or rule.room(members, has_members=True) > 0
+            allowed &= has_room
+            if cap.is_stated:
+                allowed &= cloud.has_domain(rule.key)
+        return allowed
+
+
+def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
+    for server in members.values():
+        if stated := server.flavor.extra_specs.get("nfv:redundancy"):
+            return Redundancy.parse(stated)
+    return None
 
 
 def spreads_of(cloud: Cloud, servers: Sequence[Server]) -> dict[str, Spread]:
+    """Return the spread of each group that has members, by name. ``servers`` are the cloud's initial ones."""
     members: dict[str, dict[int, Server]] = collections.defaultdict(dict)
     groups = {}
     for index, server in enumerate(servers):
         if server.group:
-            members[server.group.name][index], groups[server.group.name] = server, server.group
+            members[server.group.name][index] = server
+            groups[server.group.name] = server.group
+    rules = binding_rules(booking.request for booking in cloud.initial)
     # In a cloud of one rack, losing it is no fault of placement.
-    has_racks = len(set(cloud.domains(RACK)) - {None}) > 1
-    return {name: Spread(cloud, groups[name], members[name], has_racks) for name in sorted(members)}
+    has_racks = len(cloud.hosts_by_domain(RACK)) > 1
+    return {
+        name: Spread(cloud, groups[name], members[name], rules[name], has_racks) for name in sorted(members)
+    }

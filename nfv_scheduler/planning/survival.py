@@ -11,9 +11,9 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.model.results.plan import FAILED, PROVEN, SAMPLED, Survival
-from nfv_scheduler.moves.restart import cleared
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Booking
+from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Budget
@@ -99,7 +99,7 @@ class _Trial:
         for booking in displaced:
             self._cloud.release(booking)
         try:
-            with cleared(self._cloud.up, case):
+            with hosts_out_of_service(self._cloud.up, case):
                 everywhere = np.ones(self._cloud.size, dtype=bool)
                 return (
                     self._restart(largest_first, self._is_kept)

@@ -32,6 +32,7 @@ def headroom_view(result: Headroom) -> View:
     notes = [
         "Each figure holds if nothing else is booted. `by totals` is what the hosts' totals alone suggest."
     ]
+    notes += [note.text for note in result.notes]
     notes += estimate_notes(result.inventory, {room.flavor for room in rooms})
     return View(
         headline, [Table(("flavor", "fits", "by totals", "where", "what stops the most hosts"), rows)], notes
@@ -51,7 +52,9 @@ def _commonest(causes: Mapping[str, int]) -> str:
 
 def explanation_view(result: Explanation) -> View:
     name, hosts = result.request.flavor.name, counted(len(result.reasons), "host")
-    rows = [[host, each.code, each.text] for host, reasons in result.reasons.items() for each in reasons]
+    rows = [
+        [host, reason.code, reason.text] for host, reasons in result.reasons.items() for reason in reasons
+    ]
     if result.fits:
         passing = sum(not reasons for reasons in result.reasons.values())
         headline = f"{name} fits on {passing:,} of {hosts}; the scheduler would choose {result.chosen}."
@@ -59,7 +62,7 @@ def explanation_view(result: Explanation) -> View:
         nearest = str(result.nearest_miss)
         headline = (
             f"{name} fits on none of {hosts}."
-            f" The nearest miss is {nearest}: {'; '.join(each.text for each in result.reasons[nearest])}."
+            f" The nearest miss is {nearest}: {'; '.join(reason.text for reason in result.reasons[nearest])}."
         )
     shown = set([host for host, reasons in result.reasons.items() if reasons][:_HOSTS_SHOWN])
     is_large = len(result.reasons) > _HOSTS_SHOWN
@@ -77,10 +80,13 @@ def explanation_view(result: Explanation) -> View:
             Table(
                 ("host", "why not"),
                 [[host, text] for host, _, text in rows if host in shown],
-                "The nearest hosts; --format csv or json has all" * is_large,
+                "The nearest hosts; --format csv or json has all" if is_large else "",
             )
         ),
     ]
-    notes = ["No single small change makes it fit; add a host."] * (not result.fits and not result.fixes)
+    notes = []
+    if not result.fits and not result.fixes:
+        notes.append("No single small change makes it fit; add a host.")
+    notes += [note.text for note in result.notes]
     notes += estimate_notes(result.inventory, [result.request.flavor])
     return View(headline, tables, notes, Table(("host", "code", "reason"), rows))

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 
 from nfv_scheduler.formats.export.move_writer import move_commands
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.analysis import (
-    REPAIR,
     Audit,
     Finding,
+    Goal,
     Move,
     Outage,
     Rebalancing,
@@ -42,19 +43,18 @@ def audit_view(result: Audit) -> View:
             f" on {counted(len(inventory.hosts), 'host')}."
         )
     repairs = _moves(result.repairs, "Proposed moves; `rebalance` writes the commands")
-    notes = _estimates(inventory, (move.server for move in result.repairs))
+    notes = _caveats(result.notes, inventory, (move.server for move in result.repairs))
     return View(headline, [shortened(findings), shortened(repairs)], notes, findings)
 
 
 def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
     moves, count = _moves(result.moves), len(result.moves)
-    if result.goal != REPAIR:
+    if result.goal is not Goal.REPAIR:
         saved = len(result.emptied) - len(result.opened)
         quality = "the most possible" if saved == result.bound else f"and at most {result.bound:,} can be"
         headline = f"{counted(saved, 'host')} saved by {counted(count, 'move')}, {quality}."
-        headline += f" It empties {len(result.emptied):,} and opens {len(result.opened):,}." * bool(
-            result.opened
-        )
+        if result.opened:
+            headline += f" It empties {len(result.emptied):,} and opens {len(result.opened):,}."
     elif not result.findings_before:
         headline = "There is nothing to repair."
     elif result.remaining:
@@ -67,25 +67,28 @@ def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
             "the fewest possible" if count == result.bound else f"and at least {result.bound:,} are needed"
         )
         headline = f"Every finding is repaired by {counted(count, 'move')}, {quality}."
-    remaining = _findings(result.remaining if result.goal == REPAIR else (), "Not repaired")
+    remaining = _findings(result.remaining if result.goal is Goal.REPAIR else (), "Not repaired")
     notes = [
         f"{server.name} on {server.host} has no destination." for server in result.stuck[:_COMMANDS_SHOWN]
     ]
-    notes += _estimates(result.final, (move.server for move in result.moves))
+    notes += _caveats(result.notes, result.final, (move.server for move in result.moves))
     if count:
         notes.append(
             "Nothing was run. Run these in order, or save a script that checks each with --export shell:"
         )
         notes += [command for move in result.moves[:_COMMANDS_SHOWN] for command in move_commands(move, cold)]
-        notes += [f"... and {count - _COMMANDS_SHOWN:,} more moves"] * (count > _COMMANDS_SHOWN)
+        if count > _COMMANDS_SHOWN:
+            notes.append(f"... and {count - _COMMANDS_SHOWN:,} more moves")
     return View(headline, [shortened(moves), shortened(remaining)], notes, moves)
 
 
 def what_if_view(result: WhatIf) -> View:
     verb, outages = "Draining" if result.is_drain else "Losing", result.outages
-    rows = [[outage.name, *_restart(each)] for outage in outages for each in outage.restarts]
+    rows = [[outage.name, *_restart_row(restart)] for outage in outages for restart in outage.restarts]
     records = Table(("outage", "server", "from", "to", "why not"), rows)
-    notes = _estimates(result.inventory, (each.server for outage in outages for each in outage.restarts))
+    notes = _caveats(
+        result.notes, result.inventory, (restart.server for outage in outages for restart in outage.restarts)
+    )
     lost = {host for outage in outages for host in outage.hosts}
     if unlisted := [
         host.name for host in result.inventory.hosts if host.name in lost and host.has_unlisted_servers
@@ -93,58 +96,63 @@ def what_if_view(result: WhatIf) -> View:
         notes.append(
             f"Unlisted servers on {counted(len(unlisted), 'host')}, such as {unlisted[0]}, are left out."
         )
-    worst = max(outages, key=lambda outage: (len(outage.stranded), len(_short(outage))))
+    worst = max(outages, key=lambda outage: (len(outage.stranded), len(_groups_below_need(outage))))
     stranded = f"strands {len(worst.stranded):,} of {counted(len(worst.restarts), 'server')}"
     if len(outages) > 1:
         harmful = sum(bool(outage.stranded) for outage in outages)
         headline = f"{harmful:,} of {len(outages):,} cases strand a server."
-        headline += f" {verb} {worst.name} is the worst: it {stranded}." * bool(harmful)
+        if harmful:
+            headline += f" {verb} {worst.name} is the worst: it {stranded}."
         return View(headline, [shortened(_overview(outages, result.is_drain))], notes, records)
     tables = [
-        shortened(Table(records.columns[1:], [_restart(each) for each in worst.restarts], "In name order"))
+        shortened(
+            Table(records.columns[1:], [_restart_row(restart) for restart in worst.restarts], "In name order")
+        )
     ]
     if not result.is_drain:
         groups = [
-            [each.group, each.members, each.surviving, each.needed, each.surviving + each.restarted]
-            for each in worst.groups
+            [loss.group, loss.members, loss.surviving, loss.needed, loss.surviving + loss.restarted]
+            for loss in worst.groups
         ]
         tables.append(shortened(Table(("group", "members", "survive", "needed", "after restarts"), groups)))
     if worst.better_order:
-        left = sum(each.destination is None for each in worst.better_order)
-        order = ", ".join(each.server.name for each in worst.better_order[:40]) + ", ..." * (
-            len(worst.better_order) > 40
-        )
+        left = sum(restart.destination is None for restart in worst.better_order)
+        order = _first_names(worst.better_order, 40)
         notes.insert(0, f"Another order saves more, and strands {left:,}: {order}.")
-    names = ", ".join(each.server.name for each in worst.stranded[:8]) + ", ..." * (len(worst.stranded) > 8)
-    return View(f"{verb} {worst.name} {stranded}{': ' * bool(names)}{names}.", tables, notes, records)
+    if worst.stranded:
+        stranded += f": {_first_names(worst.stranded, 8)}"
+    return View(f"{verb} {worst.name} {stranded}.", tables, notes, records)
 
 
 def _overview(outages: Sequence[Outage], is_drain: bool) -> Table:
-    rows = [
-        [
-            *(outage.name, len(outage.restarts), len(outage.stranded)),
-            sum(each.destination is None for each in outage.better_order or outage.restarts),
-            *([] if is_drain else [", ".join(_short(outage)[:6]) or None]),
-        ]
-        for outage in sorted(outages, key=lambda outage: (-len(outage.stranded), -len(_short(outage))))
-    ]
-    return Table(
-        ("case", "servers", "stranded", "in the best order found", "groups below their need")[: 5 - is_drain],
-        rows,
+    columns = ["case", "servers", "stranded", "in the best order found"]
+    if not is_drain:
+        columns.append("groups below their need")
+    rows = []
+    for outage in sorted(
+        outages, key=lambda outage: (-len(outage.stranded), -len(_groups_below_need(outage)))
+    ):
+        fewest = sum(restart.destination is None for restart in outage.better_order or outage.restarts)
+        row: list[object] = [outage.name, len(outage.restarts), len(outage.stranded), fewest]
+        if not is_drain:
+            row.append(", ".join(_groups_below_need(outage)[:6]) or None)
+        rows.append(row)
+    return Table(columns, rows)
+
+
+def _groups_below_need(outage: Outage) -> list[str]:
+    return [loss.group for loss in outage.groups if loss.surviving < loss.needed]
+
+
+def _restart_row(restart: Restart) -> list[str | None]:
+    why = restart.cause and (
+        f"nearest is {restart.nearest_miss}" if restart.nearest_miss else cause_text(restart.cause)
     )
-
-
-def _short(outage: Outage) -> list[str]:
-    return [each.group for each in outage.groups if each.surviving < each.needed]
-
-
-def _restart(each: Restart) -> list[str | None]:
-    why = each.cause and (f"nearest is {each.nearest_miss}" if each.nearest_miss else cause_text(each.cause))
-    return [each.server.name, each.server.host, each.destination, why]
+    return [restart.server.name, restart.server.host, restart.destination, why]
 
 
 def _findings(findings: Sequence[Finding], title: str = "") -> Table:
-    return Table(("code", "finding"), [[each.code, each.text] for each in findings], title)
+    return Table(("code", "finding"), [[finding.code, finding.text] for finding in findings], title)
 
 
 def _moves(moves: Sequence[Move], title: str = "") -> Table:
@@ -152,5 +160,10 @@ def _moves(moves: Sequence[Move], title: str = "") -> Table:
     return Table(("server", "from", "to", "why"), rows, title)
 
 
-def _estimates(inventory: Inventory, servers: Iterable[Server]) -> list[str]:
-    return estimate_notes(inventory, {server.flavor for server in servers})
+def _caveats(notes: Sequence[Note], inventory: Inventory, servers: Iterable[Server]) -> list[str]:
+    return [*(note.text for note in notes), *estimate_notes(inventory, {server.flavor for server in servers})]
+
+
+def _first_names(restarts: Sequence[Restart], most: int) -> str:
+    names = ", ".join(restart.server.name for restart in restarts[:most])
+    return f"{names}, ..." if len(restarts) > most else names

@@ -60,5 +60,10 @@ def test_excess_says_how_many_must_leave_each_domain():
 
 def test_the_strictest_limit_of_any_member_binds_the_group():
     db, strict = group("db", per_host=3, rack=4), flavor(1, 1, {"nfv:max_per_host": "1"})
-    members = [request(group=db), request(strict, db), request(group=group("pair", policy="affinity")), request()]
+    members = [
+        request(group=db),
+        request(strict, db),
+        request(group=group("pair", policy="affinity")),
+        request(),
+    ]
     assert binding_rules(members) == {"db": (AtMost(HOST, 1), AtMost(RACK, 4)), "pair": (Together(HOST),)}

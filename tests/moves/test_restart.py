@@ -1,5 +1,6 @@
-from nfv_scheduler.moves.restart import cleared, restart
+from nfv_scheduler.moves.restart import restart
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import group, host, inventory, pinned, racks
 
@@ -8,7 +9,7 @@ def restarted(inventory, *lost):
     cloud = Cloud(inventory)
     positions = [cloud.position[name] for name in lost]
     before = cloud.room.copy(), cloud.dedicated_free.copy()
-    with cleared(cloud.up, positions):
+    with hosts_out_of_service(cloud.up, positions):
         outcomes = restart(
             cloud, build_pipeline(), [each for each in cloud.initial if each.host in positions]
         )

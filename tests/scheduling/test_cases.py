@@ -7,7 +7,7 @@ import pytest
 from nfv_scheduler.model.group import Limits, limits_from_specs
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.moves.restart import lifted
+from nfv_scheduler.moves.restart import without_server
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import GIB, flavor, group, host, inventory, pinned, racks, request
@@ -67,7 +67,7 @@ def test_a_wide_guest_on_sixteen_cells(full, cells):
 def test_a_moving_server_is_not_its_own_peer():
     db = group(rack=1)
     cloud = Cloud(inventory(racks(a=["a1", "a2"], b=["b1"]), ("a1", pinned(), db), ("b1", pinned(), db)))
-    with lifted(cloud, cloud.initial[0]):
+    with without_server(cloud, cloud.initial[0]):
         assert passing(cloud, cloud.initial[0].request) == {"a1", "a2"}
 
 

@@ -12,7 +12,7 @@ nfv-scheduler audit cloud.yaml --policy /etc/nova/nova.conf"""
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_inventory(parser)
     question_flags.add_redundancy(parser)
-    question_flags.add(parser, "a nova.conf, to check for settings that defeat our plug-ins")
+    question_flags.add(parser, "a nova.conf: check its settings, and keep its filters in the proposed moves")
     common.add_report(parser)
 
 
@@ -25,4 +25,5 @@ def run(args: argparse.Namespace) -> int:
         args.inventory, policy=args.policy, redundancy=dict(args.redundancy), cell_strategy=args.cell_strategy
     )
     common.emit(args, lambda: audit_document(result), lambda: audit_view(result), result)
+    question_flags.warn_of(args, result.notes)
     return common.ANSWER_IS_NO if result.findings else common.DONE

@@ -29,4 +29,5 @@ def run(args: argparse.Namespace) -> int:
         cell_strategy=args.cell_strategy,
     )
     common.emit(args, lambda: explanation_document(result), lambda: explanation_view(result))
+    question_flags.warn_of(args, result.notes)
     return common.DONE if result.fits else common.ANSWER_IS_NO

@@ -27,13 +27,16 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.formats.results.analysis_writer import headroom_document
     from nfv_scheduler.report.capacity import headroom_view
 
-    result = headroom(
-        args.inventory,
-        args.flavor,
-        group=args.group,
-        zone=args.zone,
-        policy=args.policy,
-        cell_strategy=args.cell_strategy,
-    )
+    with common.progress() as progress:
+        result = headroom(
+            args.inventory,
+            args.flavor,
+            group=args.group,
+            zone=args.zone,
+            policy=args.policy,
+            cell_strategy=args.cell_strategy,
+            progress=progress,
+        )
     common.emit(args, lambda: headroom_document(result), lambda: headroom_view(result))
+    question_flags.warn_of(args, result.notes)
     return common.DONE

@@ -47,4 +47,5 @@ def run(args: argparse.Namespace) -> int:
         common.tell(rebalancing_view(result).headline)
     else:
         common.emit(args, lambda: rebalancing_document(result), lambda: rebalancing_view(result, args.cold))
+    question_flags.warn_of(args, result.notes)
     return common.ANSWER_IS_NO if args.goal == "repair" and result.remaining else common.DONE

@@ -49,4 +49,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
+    question_flags.warn_of(args, result.notes)
     return common.ANSWER_IS_NO if any(outage.stranded for outage in result.outages) else common.DONE

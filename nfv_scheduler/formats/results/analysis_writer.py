@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
@@ -19,28 +21,34 @@ from nfv_scheduler.model.results.analysis import (
 )
 
 
-def _document(inventory: Inventory, **fields: Any) -> dict[str, Any]:
-    return {"version": FORMAT_VERSION, **fields, "assumptions": list(inventory.assumptions)}
+def _document(inventory: Inventory, notes: Sequence[Note], **fields: Any) -> dict[str, Any]:
+    return {
+        "version": FORMAT_VERSION,
+        **fields,
+        "assumptions": list(inventory.assumptions),
+        "notes": [dataclasses.asdict(note) for note in notes],
+    }
 
 
 def headroom_document(result: Headroom) -> dict[str, Any]:
     rooms = [
         {
-            "flavor": each.flavor.name,
-            "fits": each.fits,
-            "by_host": each.by_host,
-            "limited_by": each.limited_by,
-            "by_totals": each.by_totals,
-            "upper_bound": bool(each.flavor.unmodelled),
+            "flavor": room.flavor.name,
+            "fits": room.fits,
+            "by_host": room.by_host,
+            "limited_by": room.limited_by,
+            "by_totals": room.by_totals,
+            "upper_bound": bool(room.flavor.unmodelled),
         }
-        for each in result.flavors
+        for room in result.flavors
     ]
-    return _document(result.inventory, headroom=rooms)
+    return _document(result.inventory, result.notes, headroom=rooms)
 
 
 def explanation_document(result: Explanation) -> dict[str, Any]:
     return _document(
         result.inventory,
+        result.notes,
         flavor=result.request.flavor.name,
         fits=result.fits,
         upper_bound=bool(result.request.flavor.unmodelled),
@@ -57,19 +65,25 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
 
 def audit_document(result: Audit) -> dict[str, Any]:
     findings = [dataclasses.asdict(finding) for finding in result.findings]
-    return _document(result.inventory, findings=findings, repairs=[_move(move) for move in result.repairs])
+    return _document(
+        result.inventory, result.notes, findings=findings, repairs=[_move(move) for move in result.repairs]
+    )
 
 
 def what_if_document(result: WhatIf) -> dict[str, Any]:
     return _document(
-        result.inventory, drain=result.is_drain, outages=[_outage(each) for each in result.outages]
+        result.inventory,
+        result.notes,
+        drain=result.is_drain,
+        outages=[_outage(outage) for outage in result.outages],
     )
 
 
 def rebalancing_document(result: Rebalancing) -> dict[str, Any]:
     return _document(
         result.final,
-        goal=result.goal,
+        result.notes,
+        goal=result.goal.value,
         moves=[_move(move) for move in result.moves],
         bound=result.bound,
         emptied=result.emptied,
@@ -97,8 +111,8 @@ def _outage(outage: Outage) -> dict[str, Any]:
     return {
         "name": outage.name,
         "hosts": outage.hosts,
-        "stranded": [each.server.name for each in outage.stranded],
-        "restarts": [_restart(each) for each in outage.restarts],
-        "groups": [dataclasses.asdict(each) for each in outage.groups],
-        "better_order": [_restart(each) for each in outage.better_order],
+        "stranded": [restart.server.name for restart in outage.stranded],
+        "restarts": [_restart(restart) for restart in outage.restarts],
+        "groups": [dataclasses.asdict(loss) for loss in outage.groups],
+        "better_order": [_restart(restart) for restart in outage.better_order],
     }

@@ -7,10 +7,17 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.text_enum import TextEnum
 
-REPAIR, CONSOLIDATE = "repair", "consolidate"
+
+class Goal(TextEnum):
+    """What a list of moves is for."""
+
+    REPAIR = "repair"
+    CONSOLIDATE = "consolidate"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,8 +39,12 @@ class FlavorRoom:
 
 @dataclasses.dataclass(frozen=True)
 class Headroom:
+    """The room for each flavor that was asked about, in that order."""
+
     flavors: tuple[FlavorRoom, ...]
     inventory: Inventory = dataclasses.field(repr=False)
+    #: What the answer left out, or what the policy does not keep.
+    notes: tuple[Note, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,6 +66,8 @@ class Explanation:
     causes: Mapping[str, int]
     fixes: tuple[Fix, ...]
     inventory: Inventory = dataclasses.field(repr=False)
+    #: What the answer left out, or what the policy does not keep.
+    notes: tuple[Note, ...] = ()
 
     @property
     def fits(self) -> bool:
@@ -77,6 +90,8 @@ class Finding:
 
 @dataclasses.dataclass(frozen=True)
 class Move:
+    """One migration. ``server.host`` is where the server is just before it."""
+
     server: Server
     destination: str
     reason: str
@@ -86,7 +101,7 @@ class Move:
 class Rebalancing:
     """Moves to make in this order. ``bound`` is the fewest moves that repair all, or the most hosts saved."""
 
-    goal: str
+    goal: Goal
     moves: tuple[Move, ...]
     bound: int
     findings_before: int
@@ -97,6 +112,8 @@ class Rebalancing:
     emptied: tuple[str, ...] = ()
     #: Idle hosts that are taken into use, to empty more.
     opened: tuple[str, ...] = ()
+    #: What the answer left out.
+    notes: tuple[Note, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,6 +123,8 @@ class Audit:
     findings: tuple[Finding, ...]
     repairs: tuple[Move, ...]
     inventory: Inventory = dataclasses.field(repr=False)
+    #: What the answer left out, or what the policy does not keep.
+    notes: tuple[Note, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -141,7 +160,7 @@ class Outage:
 
     @property
     def stranded(self) -> tuple[Restart, ...]:
-        return tuple(each for each in self.restarts if each.destination is None)
+        return tuple(restart for restart in self.restarts if restart.destination is None)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -151,3 +170,5 @@ class WhatIf:
     outages: tuple[Outage, ...]
     is_drain: bool
     inventory: Inventory = dataclasses.field(repr=False)
+    #: What the answer left out, or what the policy does not keep.
+    notes: tuple[Note, ...] = ()

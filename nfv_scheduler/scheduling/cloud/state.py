@@ -18,7 +18,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
-from nfv_scheduler.scheduling.fleet import SPREAD, Fleet, Ints, Objects, object_array
+from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints, Objects, object_array
 from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
 
@@ -62,6 +62,7 @@ class Cloud(HostArrays):
         self._members: dict[str, MemberCounts[int]] = {}
         self._threads: dict[tuple[int, int], list[int]] = {}
         self._domains: dict[str, _Domains] = {}
+        self._hosts_by_domain: dict[str, dict[str, Ints]] = {}
         self._memo = HostMemo(self.size)
         # Servers that state their cells come first, so that the others fill in around them.
         servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
@@ -107,6 +108,20 @@ class Cloud(HostArrays):
 
     def domains(self, key: str) -> Objects:
         return self._numbered_domains(key).names
+
+    def has_domain(self, key: str) -> Bools:
+        """Say which hosts are in exactly one domain of this kind."""
+        return self._numbered_domains(key).numbers > 0
+
+    def hosts_by_domain(self, key: str) -> Mapping[str, Ints]:
+        """Return the positions of the hosts in each domain of this kind. A host may be in several."""
+        if key not in self._hosts_by_domain:
+            found = collections.defaultdict(list)
+            for host in range(self.size):
+                for domain in self.topology.domains(host, key):
+                    found[domain].append(host)
+            self._hosts_by_domain[key] = {domain: np.array(hosts) for domain, hosts in found.items()}
+        return self._hosts_by_domain[key]
 
     def members_in_domain(self, group: Group, key: str) -> Ints:
         domains = self._numbered_domains(key)

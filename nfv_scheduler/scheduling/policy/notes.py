@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from nfv_scheduler.model.group_rules import AtMost, GroupRule
-from nfv_scheduler.model.host import HOST
+from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
@@ -38,7 +37,7 @@ def _unkept_rule_notes(pipeline: Pipeline, requests: Iterable[Request]) -> list[
             continue
         kept = pipeline.kept_rules(request)
         for rule in request.rules:
-            if not any(implies(kept_rule, rule) for kept_rule in kept):
+            if not any(kept_rule.implies(rule) for kept_rule in kept):
                 groups_by_rule.setdefault(rule, set()).add(request.group.name)
     notes = []
     for rule, names in groups_by_rule.items():
@@ -50,10 +49,3 @@ def _unkept_rule_notes(pipeline: Pipeline, requests: Iterable[Request]) -> list[
         )
         notes.append(Note("policy.rule_not_kept", text))
     return notes
-
-
-def implies(kept: GroupRule, rule: GroupRule) -> bool:
-    """Say whether keeping one rule keeps another. A limit for a domain holds for each of its hosts too."""
-    if isinstance(kept, AtMost) and isinstance(rule, AtMost):
-        return rule.key in (kept.key, HOST) and kept.count <= rule.count
-    return kept == rule

@@ -1,0 +1,39 @@
+"""What an answer about booting or restarting servers must say beside it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.request import Request, binding_rules
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy.notes import policy_notes
+
+
+def request_notes(
+    cloud: Cloud, pipeline: Pipeline, requests: Collection[Request], *, depends_on_weights: bool
+) -> tuple[Note, ...]:
+    """Say what of the policy was left out, and which group rules Nova would not keep for these requests."""
+    notes = policy_notes(pipeline, requests, depends_on_weights=depends_on_weights)
+    return tuple(dict.fromkeys([*notes, *_stricter_member_notes(cloud, requests)]))
+
+
+def _stricter_member_notes(cloud: Cloud, requests: Collection[Request]) -> Iterator[Note]:
+    """The scheduler applies a request's own limits, while an audit applies the strictest of any member."""
+    names = {request.group.name for request in requests if request.group}
+    if not names:
+        return
+    running = (booking.request for booking in cloud.initial)
+    binding = binding_rules(member for member in running if member.group and member.group.name in names)
+    for request in requests:
+        if request.group is None:
+            continue
+        own_rules = request.rules
+        for rule in binding.get(request.group.name, ()):
+            if not any(own_rule.implies(rule) for own_rule in own_rules):
+                yield Note(
+                    "group.stricter_member",
+                    f"Another member of group {request.group.name} allows {rule}. Nova does not hold"
+                    f" {request.flavor.name} to that, but an audit will; state the limit on every flavor.",
+                )

@@ -1,0 +1,40 @@
+"""Moves towards a goal, with the audit's findings before and after them."""
+
+from __future__ import annotations
+
+from nfv_scheduler.analysis.audit.findings import placement_findings
+from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.results.analysis import Goal, Rebalancing
+from nfv_scheduler.moves.consolidation import consolidate
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.moves.repair import repair
+from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.search.budget import Budget
+
+
+def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budget) -> Rebalancing:
+    """Make the moves in ``state``, and sum them up."""
+    cloud, findings_before = state.cloud, len(placement_findings(state))
+    stuck: list[Server] = []
+    emptied, opened = [], []
+    if goal is Goal.REPAIR:
+        bound, stuck = repair(state, max_moves, budget)
+    else:
+        was_used = cloud.servers > 0
+        bound = consolidate(state, max_moves, budget)
+        is_used = cloud.servers > 0
+        emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
+    # A move names its destination, and keeps every group rule even where the policy does not.
+    notes = policy_notes(state.pipeline, depends_on_weights=False)
+    return Rebalancing(
+        goal,
+        tuple(state.moves),
+        bound,
+        findings_before,
+        tuple(placement_findings(state)),
+        state.final(),
+        tuple(stuck),
+        tuple(emptied),
+        tuple(opened),
+        tuple(notes),
+    )
