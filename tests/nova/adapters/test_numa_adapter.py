@@ -1,5 +1,6 @@
 """NfvNUMAFilter beside the stock filter, on the same HostState objects."""
 
+import dataclasses
 import logging
 import random
 
@@ -49,6 +50,30 @@ def test_verdicts_and_limits_on_loaded_hosts(seed, engine, caplog):
     nova, draw = engine(replay_trace(*random_case(seed, hosts=12), "nova-default").final), random.Random(seed)
     passing = [same_as_stock(nova, nova.spec(request(random_flavor(draw, "f"))), caplog) for _ in range(40)]
     assert len({len(each) for each in passing}) > 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_later_servers_of_a_batch_which_inherit_the_fit_of_the_one_before(seed, engine, caplog):
+    draw, page_sizes = random.Random(seed), set()
+    cloud = random_case(seed, hosts=12, events=0)[0]
+    for _ in range(4):
+        nova = engine(cloud)
+        states = {compute.state.host: compute.state for compute in nova.computes}
+        for _ in range(8):
+            wanted = random_flavor(draw, "f")
+            if "hw:numa_nodes" in wanted.extra_specs:
+                specs = {**wanted.extra_specs, "hw:mem_page_size": draw.choice(["large", "any"])}
+                wanted = dataclasses.replace(wanted, extra_specs=specs)
+            spec = nova.spec(request(wanted))
+            for _ in range(3):
+                if not (passing := same_as_stock(nova, spec, caplog)):
+                    break
+                state = states[draw.choice(sorted(passing))]
+                state.updated = None
+                state.consume_from_request(spec)
+                if spec.numa_topology:
+                    page_sizes.add(len({cell.pagesize for cell in spec.numa_topology.cells}))
+    assert max(page_sizes) > 1
 
 
 def test_a_topology_from_the_image(engine, caplog):

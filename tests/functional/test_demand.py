@@ -1,0 +1,77 @@
+import threading
+import time
+from unittest import mock
+
+from nova import context, objects
+from oslo_utils.fixture import uuidsentinel
+
+from nfv_scheduler.nova import compat, nova_cells
+from nfv_scheduler.nova.adapters import demand
+from tests.functional import cloud
+
+
+class TestDemand(cloud.Cloud):
+    RACKS = (("a", "a1"), ("b", "b1"))
+
+    def setUp(self):
+        super().setUp()
+        self.asked, self.demands = [], []
+        self.hanging, released = set(), threading.Event()
+        self.addCleanup(released.set)
+        count, answer = compat.count_servers_by_flavor, demand.CloudDemand.__call__
+
+        def count_or_hang(cell_context, except_server):
+            self.asked.append(cell_context.cell_uuid)
+            if cell_context.cell_uuid in self.hanging:
+                released.wait(120)
+                return []
+            return count(cell_context, except_server)
+
+        def record(*arguments):
+            self.demands.append(answer(*arguments))
+            return self.demands[-1]
+
+        self.stub_out("nfv_scheduler.nova.compat.count_servers_by_flavor", count_or_hang)
+        self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.__call__", record)
+
+    def _servers_counted(self):
+        return sum(self.demands[-1].values())
+
+    def test_a_burst_shares_one_query_and_still_counts_every_server(self):
+        flavor = self.flavor()
+        self.boot(flavor)
+        self.flags(group="nfv_scheduler", demand_refresh_seconds=3600)
+        self.flags(group="nfv_scheduler", weighers={"NfvFlavorMixWeigher": 1, "NfvConsolidateWeigher": 1})
+        self.restart_scheduler()
+        self.asked.clear()
+        for earlier in (1, 2, 3):
+            self.boot(flavor)
+            assert self._servers_counted() == earlier
+        assert len(self.asked) == 1
+
+        later = time.monotonic() + 3600
+        with mock.patch.object(demand, "time", mock.Mock(monotonic=lambda: later)):
+            self.boot(flavor)
+        assert (len(self.asked), self._servers_counted()) == (2, 4)
+
+    def test_no_request_waits_for_a_nova_cell_that_is_disabled_or_dead(self):
+        flavor = self.flavor()
+        for uuid, disabled in ((uuidsentinel.disabled, True), (uuidsentinel.dead, False)):
+            objects.CellMapping(
+                context.get_admin_context(),
+                uuid=uuid,
+                name=uuid,
+                disabled=disabled,
+                transport_url="fake://",
+                database_connection=self.cell_mappings["cell1"].database_connection,
+            ).create()
+            self.hanging.add(uuid)
+        # A request that did wait would outlast the test's own patience.
+        with mock.patch.object(demand, "_PATIENCE_SECONDS", 120):
+            began = time.monotonic()
+            for earlier in range(6):
+                assert self.boot(flavor)["status"] == "ACTIVE"
+                assert self._servers_counted() == earlier
+        assert time.monotonic() - began < 100
+        assert uuidsentinel.disabled not in self.asked
+        assert 1 <= self.asked.count(uuidsentinel.dead) <= 2 * nova_cells.MAX_QUERIES

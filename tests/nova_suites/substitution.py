@@ -1,0 +1,99 @@
+"""Put our filter in the stock one's place, and keep count of what it did."""
+
+import collections
+import copy
+import importlib.metadata
+import logging
+import pathlib
+import warnings
+
+import sqlalchemy.exc
+from nova.scheduler.filters import numa_topology_filter
+from nova.tests import fixtures
+from nova.tests.unit.scheduler.filters.test_numa_topology_filters import TestNUMATopologyFilter
+from oslo_config import cfg
+
+from nfv_scheduler import conf
+from nfv_scheduler.nova.adapters import numa_adapter
+
+STOCK = numa_topology_filter.NUMATopologyFilter
+_stock_filter_all = STOCK.filter_all
+
+#: How many hosts got each verdict from our own arithmetic.
+VERDICTS = collections.Counter()
+#: What went wrong in the running test, though the test itself may not notice.
+FAULTS = []
+
+
+class _UnwatchedStock(STOCK):
+    """What our filter hands hosts to. The tests count calls of the stock class, and must not see these."""
+
+    filter_all, host_passes = STOCK.filter_all, STOCK.host_passes
+
+
+class NfvNUMAFilter(numa_adapter.NUMAAdapter):
+    def __init__(self):
+        super().__init__()
+        self._stock = _UnwatchedStock()
+
+    def verdicts(self, fleet, request):
+        verdicts = super().verdicts(fleet, request)
+        VERDICTS.update(verdicts)
+        return verdicts
+
+
+class _FaultRecorder(logging.Handler):
+    """Our filter hides its own errors behind the stock filter's verdict, and only logs them."""
+
+    def emit(self, record):
+        FAULTS.append(self.format(record))
+
+
+def _outcome(states):
+    """The limits of each host."""
+    return {(state.host, state.nodename): repr(state.limits) for state in states}
+
+
+def _decide_in_place_of(stock, states, spec):
+    """Return our filter's hosts. The stock filter runs on copies, to compare and to be seen by the tests' spies."""
+    states = list(states)
+    copies = [copy.copy(state) for state in states]
+    for state in copies:
+        state.limits = dict(state.limits)
+    expected = _outcome(_stock_filter_all(stock, copies, spec))
+    passing = NfvNUMAFilter().filter_all(states, spec)
+    if _outcome(passing) != expected:
+        FAULTS.append(f"the stock filter gives {expected}, and ours {_outcome(passing)}")
+    return passing
+
+
+class _FilterForUnitTests:
+    """The unit tests' requests have no flavor size, and number a guest's CPUs at will. Nova's never do."""
+
+    def host_passes(self, state, spec):
+        cpus = memory = 0
+        for cell in spec.numa_topology.cells if spec.numa_topology else ():
+            for field in ("cpuset", "pcpuset"):
+                count = len(getattr(cell, field))
+                setattr(cell, field, set(range(cpus, cpus + count)))
+                cpus += count
+            memory += cell.memory
+        spec.flavor.vcpus, spec.flavor.memory_mb = max(cpus, 1), max(memory, 1)
+        return bool(_decide_in_place_of(STOCK(), [state], spec))
+
+
+def _set_up_api(fixture, set_up=fixtures.OSAPIFixture.setUp):
+    """Nova's fixtures assume a source checkout, and turn SQLAlchemy's deprecations into HTTP 500."""
+    (paste,) = (file for file in importlib.metadata.files("nova") if file.name == "api-paste.ini")
+    cfg.CONF.set_override("api_paste_config", str(pathlib.Path(paste.locate()).resolve()), "wsgi")
+    warnings.simplefilter("ignore", sqlalchemy.exc.SADeprecationWarning)
+    set_up(fixture)
+
+
+def install():
+    cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
+    logging.getLogger("nfv_scheduler").addHandler(_FaultRecorder(logging.WARNING))
+    fixtures.OSAPIFixture.setUp = _set_up_api
+    STOCK.filter_all = _decide_in_place_of
+    # The unit tests keep their filter in this attribute, and the property ignores what they put there.
+    TestNUMATopologyFilter.filt_cls = property(lambda _: _FilterForUnitTests(), lambda _, stock: None)
