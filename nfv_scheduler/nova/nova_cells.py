@@ -2,7 +2,7 @@
 
 Nova's ``scatter_gather_cells`` draws on a small pool of threads, and a query that hangs keeps its thread.
 Enough of those stop all scheduling. So our queries run on threads of their own, a few for each Nova cell,
-and a Nova cell that has left one unanswered is not waited for until it answers again.
+and a Nova cell that has left one unanswered is not waited for until it answers us or Nova again.
 """
 
 from __future__ import annotations
@@ -78,7 +78,8 @@ def start(
         if cell.disabled and cell.uuid not in alive:
             raise SilentCellError("it is disabled")
         with nova_context.target_cell(context, cell) as cell_context:
-            _QUEUES.setdefault(cell.uuid, _Queue()).add(lambda: query(cell_context), future)
+            queue = _QUEUES.setdefault(cell.uuid, _Queue())
+            queue.add(lambda: query(cell_context), future, has_answered_nova=cell.uuid in alive)
     except Exception as error:
         future.set_exception(error)
     return future
@@ -94,27 +95,26 @@ class _Queue:
         self._began: dict[threading.Thread, float] = {}
         self._last_answer = -float("inf")
 
-    def add(self, query: Callable[[], Any], future: futures.Future[Any]) -> None:
+    def add(self, query: Callable[[], Any], future: futures.Future[Any], has_answered_nova: bool) -> None:
         with self._lock:
             now = time.monotonic()
             hung = [began for began in self._began.values() if now - began >= TIMEOUT_SECONDS]
             running = len(self._began) - len(hung)
             has_thread = running < MAX_QUERIES and len(self._began) < 2 * MAX_QUERIES
-            if hung and self._last_answer < max(hung) + TIMEOUT_SECONDS:
-                # A lost connection may hang for ever, so look for a recovery on a new one. The pause
-                # doubles with each that hangs, so that a long outage does not use up the threads.
-                if has_thread and not running and now - max(hung) >= TIMEOUT_SECONDS * 2 ** (len(hung) - 1):
-                    self._waiting.clear()
-                    self._start_thread()
-                    self._waiting.append((query, futures.Future()))
+            is_dead = bool(hung) and self._last_answer < max(hung) + TIMEOUT_SECONDS
+            # A lost connection may hang for ever, so one query at a time tries a new one. To try before the
+            # database has answered Nova would only use up the threads.
+            may_try_again = has_answered_nova and has_thread and not running
+            if is_dead and not may_try_again:
                 raise SilentCellError("it has left an earlier query unanswered")
             if has_thread:
                 self._start_thread()
             self._waiting.append((query, future))
 
     def _start_thread(self) -> None:
-        thread: threading.Thread
-        thread = threading.Thread(target=lambda: self._serve(thread), name="nfv-nova-cell", daemon=True)
+        thread: threading.Thread = threading.Thread(
+            target=lambda: self._serve(thread), name="nfv-nova-cell", daemon=True
+        )
         thread.start()
         self._began[thread] = time.monotonic()
 

@@ -5,7 +5,6 @@ import re
 from unittest import mock
 
 from nova.scheduler import manager
-from nova.scheduler.client import report
 
 from nfv_scheduler.model.presets import (
     DEFAULT_FILTERS,
@@ -66,10 +65,8 @@ class TestObserve(cloud.Cloud):
         without_us = self._selections(flavor)
 
         self._observe()
-        put = report.SchedulerReportClient.put
-        with mock.patch.object(report.SchedulerReportClient, "put", autospec=True, side_effect=put) as puts:
-            assert self._selections(flavor) == without_us
-        assert not [call for call in puts.call_args_list if call.args[1].endswith("/aggregates")]
+        assert self._selections(flavor) == without_us
+        assert len(self._get_all_providers()) == len(self.RACKS), "something was reserved in placement"
         assert "we would have found no host" in self.log
         assert not re.search(r"(ERROR|WARNING) \[nfv_scheduler", self.log)
 

@@ -1,7 +1,6 @@
 """Queries to Nova cells. The query itself plays the database: it answers, fails or hangs."""
 
 import threading
-import time
 import uuid
 from concurrent import futures
 
@@ -55,13 +54,6 @@ def clock(monkeypatch):
     return nova_cells.time
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 def test_a_disabled_cell_is_asked_only_if_it_has_just_answered_nova(databases):
     enabled, disabled = cell(), cell(disabled=True)
     answers = databases.ask(enabled, disabled)
@@ -90,19 +82,28 @@ def test_a_dead_cell_holds_few_threads_and_none_of_novas(databases):
     assert novas == {healthy.uuid: healthy.uuid}
 
 
-def test_a_dead_cell_is_not_waited_for_until_a_new_connection_finds_it_back(databases, clock):
+def test_a_dead_cell_is_not_waited_for_until_it_has_answered_nova(databases, clock):
     dead = cell()
     databases.dead.add(dead.uuid)
     databases.ask(dead, timeout=0.2)
     for _ in range(200):
         clock.now += 60
         assert databases.ask(dead).silent == {dead.uuid: "it has left an earlier query unanswered"}
-    assert 1 < len(databases.asked) <= 2 * nova_cells.MAX_QUERIES
+    assert len(databases.asked) == 1
 
     # The old connections hang on, as they do when the database's host has gone without a word.
     databases.dead.clear()
-    clock.now += 600
-    eventually(lambda: databases.ask(dead).answered)
+    assert databases.ask(dead, alive={dead.uuid}).answered
+    assert databases.ask(dead).answered
+
+
+def test_threads_are_bounded_where_only_our_queries_hang(databases, clock):
+    locked = cell()
+    databases.dead.add(locked.uuid)
+    for _ in range(40):
+        assert databases.ask(locked, alive={locked.uuid}, timeout=0.05).silent
+        clock.now += 60
+    assert len(databases.asked) <= 2 * nova_cells.MAX_QUERIES
 
 
 def test_every_query_of_a_burst_is_answered(databases):

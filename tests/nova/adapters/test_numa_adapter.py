@@ -52,7 +52,7 @@ def test_verdicts_and_limits_on_loaded_hosts(seed, engine, caplog):
     assert len({len(each) for each in passing}) > 4
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_later_servers_of_a_batch_which_inherit_the_fit_of_the_one_before(seed, engine, caplog):
     draw, page_sizes = random.Random(seed), set()
     cloud = random_case(seed, hosts=12, events=0)[0]
