@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -37,7 +38,8 @@ class WeigherAdapter(weights.BaseHostWeigher):
     def __init__(self) -> None:
         self.name = type(self).__name__
         self.surroundings = Surroundings.of_this_scheduler()
-        self._rule: Weigher = plugins.load(plugins.WEIGHERS, self.name)(self.surroundings.options)
+        read_section = functools.partial(conf.load_section, nova.conf.CONF)
+        self._rule: Weigher = plugins.load_weigher(self.name, self.surroundings.options, read_section)
         self._multiplier = self.surroundings.options.weighers[self.name]
 
     def weight_multiplier(self, host_state: HostState) -> float:
