@@ -7,13 +7,18 @@ loads our plug-ins, and the code that needs a part asks ``works()`` and has a sa
 from __future__ import annotations
 
 import dataclasses
+import datetime
 import functools
+import inspect
 import logging
 import types
-from collections.abc import Callable
-from typing import Any
+import uuid
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 LOG = logging.getLogger(__name__)
+
+_Kept = TypeVar("_Kept")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -149,3 +154,240 @@ def CLAIM_NOTICE() -> bool:
 
 
 # Group limits and reservations.
+
+
+def kept_with_request(spec: Any, name: str, make: Callable[[], _Kept]) -> _Kept:
+    """Return what ``make`` gave when it was first called for this request, under this name."""
+    attribute = f"nfv_{name}"
+    if not hasattr(spec, attribute):
+        setattr(spec, attribute, make())
+    return getattr(spec, attribute)
+
+
+@private_part(
+    "whether a request spec takes attributes of ours",
+    reason="One plug-in object serves concurrent requests, and Nova gives it no place for the state of each.",
+    without_it="requests with a limit are refused",
+)
+def REQUEST_STATE() -> bool:
+    from nova import objects
+
+    spec = objects.RequestSpec()
+    return kept_with_request(spec, "check", object) is kept_with_request(spec, "check", object)
+
+
+def call_placement(method: str, url: str, *body: Any, version: str) -> Any:
+    """Make one HTTP call, as the scheduler's own service user."""
+    from nova.scheduler.client import report
+
+    return getattr(report.report_client_singleton(), method)(url, *body, version=version)
+
+
+def delete_allocations(server_uuids: Iterable[str]) -> None:
+    """Give back what the scheduler has claimed for these new servers."""
+    from nova import context
+    from nova.scheduler.client import report
+
+    for server_uuid in server_uuids:
+        report.report_client_singleton().delete_allocation_for_instance(
+            context.get_admin_context(), server_uuid, force=True
+        )
+
+
+@private_part(
+    "the scheduler's client for placement",
+    reason="It has the endpoint and the credentials, so the ledger needs no options of its own.",
+    without_it="a new server with a limit is refused, unless reservations are off",
+)
+def PLACEMENT_CLIENT() -> bool:
+    from nova.scheduler.client import report
+
+    client = report.SchedulerReportClient
+    for method, body in ((client.get, ()), (client.delete, ()), (client.put, ({},)), (client.post, ({},))):
+        inspect.signature(method).bind("self", "url", *body, version="1.0")
+    inspect.signature(client.delete_allocation_for_instance).bind("self", "context", "uuid", force=True)
+    return callable(report.report_client_singleton)
+
+
+class ServerRow(NamedTuple):
+    """A server, and the latest of its migrations that was asked for, if there is one."""
+
+    uuid: str
+    host: str | None
+    vm_state: str
+    task_state: str | None = None
+    launched_at: datetime.datetime | None = None
+    migration_uuid: str | None = None
+    migration_type: str | None = None
+    migration_status: str | None = None
+    source_host: str | None = None
+    target_host: str | None = None
+
+
+def _servers_query(server_uuids: Collection[str], migration_statuses: Collection[str]) -> Any:
+    import sqlalchemy
+    from nova.db.main.models import Instance, Migration
+
+    is_wanted_migration = sqlalchemy.and_(
+        Migration.instance_uuid == Instance.uuid,
+        Migration.deleted == 0,
+        Migration.status.in_(migration_statuses),
+    )
+    return (
+        sqlalchemy.select(
+            Instance.uuid,
+            Instance.host,
+            Instance.vm_state,
+            Instance.task_state,
+            Instance.launched_at,
+            Migration.uuid,
+            Migration.migration_type,
+            Migration.status,
+            Migration.source_compute,
+            Migration.dest_compute,
+        )
+        .select_from(Instance)
+        .outerjoin(Migration, is_wanted_migration)
+        .where(Instance.uuid.in_(server_uuids), Instance.deleted == 0)
+        .order_by(Migration.id)
+    )
+
+
+def read_servers(
+    cell_context: Any, server_uuids: Collection[str], migration_statuses: Collection[str]
+) -> list[ServerRow]:
+    """Read these servers of one Nova cell, with their migrations of these statuses, as of one moment."""
+    from nova.db.main.api import pick_context_manager_reader
+
+    @pick_context_manager_reader
+    def read(context: Any) -> list[Any]:
+        return context.session.execute(_servers_query(server_uuids, migration_statuses)).all()
+
+    # Later migrations come later, and so replace the earlier ones of their server.
+    return list({row[0]: ServerRow(*row) for row in read(cell_context)}.values())
+
+
+@private_part(
+    "the tables of servers and their migrations",
+    reason="Nova's objects read the migrations of one server or of all, and not at the same moment as the servers.",
+    without_it="a group's members are found by their allocations, which is slower and misses the source of a move",
+)
+def MIGRATION_TABLES() -> bool:
+    from nova.db.main import api
+
+    return callable(api.pick_context_manager_reader) and "JOIN" in str(_servers_query([""], [""]))
+
+
+class Gate(Protocol):
+    """Has the last word on the hosts of one request, which it knows by name."""
+
+    def admits(self, host: str) -> bool:
+        """Say whether Nova may claim the host, or name it as an alternate."""
+
+    def confirm_claim(self, host: str) -> None:
+        """Hear that Nova has claimed the host."""
+
+
+def install_gate(host_state: Any, gate: Gate) -> None:
+    """Have Nova use this host only if the gate admits it at that moment.
+
+    Just before Nova claims a host, or names it as an alternate, it asks whether the host has any allocation
+    candidate left, and moves on to the next best if not. The gate answers that question. It lives on one
+    request's HostState objects and goes with them.
+    """
+    if not hasattr(host_state, "nfv_gate"):
+        host_state.__class__ = _gated_class(host_state.__class__)
+    host_state.nfv_gate = gate
+    host_state.allocation_candidates = list(host_state.allocation_candidates)
+    call_when_claimed(host_state, lambda claimed, _spec: gate.confirm_claim(claimed.host))
+
+
+class _GatedCandidates(list):
+    """A list that counts as empty unless the gate admits its host. Filters iterate over it as ever."""
+
+    def __init__(self, candidates: list[Any], gate: Gate, host: str) -> None:
+        super().__init__(candidates)
+        self._gate, self._host = gate, host
+
+    def __bool__(self) -> bool:
+        return len(self) > 0 and self._gate.admits(self._host)
+
+
+@functools.cache
+def _gated_class(host_state_class: type) -> type:
+    # A property, because filters that run after ours may assign a new list.
+    def read(host_state: Any) -> _GatedCandidates:
+        return vars(host_state)["allocation_candidates"]
+
+    def write(host_state: Any, candidates: list[Any]) -> None:
+        gated = _GatedCandidates(candidates, host_state.nfv_gate, host_state.host)
+        vars(host_state)["allocation_candidates"] = gated
+
+    return type(
+        host_state_class.__name__, (host_state_class,), {"allocation_candidates": property(read, write)}
+    )
+
+
+@private_part(
+    "how the scheduler goes through the weighed hosts",
+    reason="Nova has no hook between weighing and claiming, which is when a place must be reserved.",
+    without_it="a new server with a limit is refused, unless reservations are off",
+)
+def GATE() -> bool:
+    """Run Nova's own loop over three made-up hosts, of which the gate admits only the second."""
+    from nova import context, objects
+    from nova.scheduler import host_manager, manager
+
+    events: list[str] = []
+    hosts = [host_manager.HostState(name, name, str(uuid.uuid4())) for name in ("first", "second", "third")]
+    for host in hosts:
+        host.uuid, host.cell_uuid = str(uuid.uuid4()), hosts[0].cell_uuid
+
+    class SecondOnly:
+        def admits(self, host: str) -> bool:
+            events.append(f"asked {host}")
+            return host == "second"
+
+        def confirm_claim(self, host: str) -> None:
+            events.append(f"confirmed {host}")
+
+    class Placement:
+        def claim_resources(self, *_arguments: Any, **_options: Any) -> bool:
+            events.append("claimed")
+            return True
+
+    class Scheduler(manager.SchedulerManager):
+        placement_client = Placement()
+
+        def __init__(self) -> None:
+            """It has no services to connect to."""
+
+        def _get_all_host_states(self, *_arguments: Any) -> list[Any]:
+            return hosts
+
+        def _get_sorted_hosts(self, _spec: Any, host_states: Iterable[Any], _index: int) -> list[Any]:
+            ranked = list(host_states)
+            for state in ranked:
+                install_gate(state, SecondOnly())
+            return ranked
+
+    spec = objects.RequestSpec(
+        flavor=objects.Flavor(vcpus=1, memory_mb=1, root_gb=0, ephemeral_gb=0),
+        instance_group=objects.InstanceGroup(hosts=[]),
+        numa_topology=None,
+        pci_requests=None,
+        project_id="check",
+        user_id="check",
+        requested_resources=[],
+        scheduler_hints={},
+    )
+    candidates: dict[str, Any] = {host.uuid: [{"allocations": {}, "mappings": {}}] for host in hosts}
+    (selections,) = Scheduler()._schedule(
+        context.get_admin_context(), spec, [str(uuid.uuid4())], candidates, {}, "1.36", return_alternates=True
+    )
+    return (
+        events[:4] == ["asked first", "asked second", "claimed", "confirmed second"]
+        and [selection.service_host for selection in selections] == ["second"]
+        # This is how the later servers of a batch learn where the earlier ones went.
+        and spec.instance_group.hosts == ["second"]
+    )

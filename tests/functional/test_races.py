@@ -52,7 +52,7 @@ class TestFailures(cloud.Cloud):
         asked = []
 
         def refuse_ledger(client, url, version=None, **options):
-            if url.endswith("/aggregates") and version == "1.36":
+            if url.endswith("/inventories") and version == "1.36":
                 asked.append(url)
                 raise ConnectionError("down")
             return get(client, url, version, **options)

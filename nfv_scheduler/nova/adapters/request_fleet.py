@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import nova.conf
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from nfv_scheduler import conf
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
-from nfv_scheduler.model.host import RACK, ZONE
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.nova.adapters.demand import CloudDemand
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import Census, CloudMembers, Members
-from nfv_scheduler.nova.reservations.records import read_census
 from nfv_scheduler.scheduling.fleet import Ints, Objects, object_array
 
 
@@ -28,8 +27,6 @@ class Surroundings:
     options: conf.Options
     members: Members
     demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[Flavor, int]]
-    #: Counts a group's members in one kind of domain, and reserves nothing.
-    census: Callable[[Any, str], Census] = read_census
     ties_by_name: bool = True
 
     @classmethod
@@ -61,30 +58,32 @@ class RequestFleet(HostStateFleet):
 
     def members(self, group: Group) -> Ints:
         if self._census:
-            counts = [self._census.per_host[name] for name in self.names]
+            counts = [self._census.others.on_host.get(name, 0) for name in self.names]
         else:
             others = set(self.spec.instance_group.members or ()) - {self.spec.instance_uuid}
             counts = [len(others.intersection(state.instances)) for state in self.states]
         return np.array(counts, dtype=np.int64)
 
     def has_members(self, group: Group) -> bool:
-        return bool(self._census.hosts if self._census else self.spec.instance_group.hosts)
+        return bool(self._census.others.total if self._census else self.spec.instance_group.hosts)
 
     def domains(self, key: str) -> Objects:
-        key = self._surroundings.metadata_key(key)
-        if self._census and key in self._census.domains:
-            values = [self._census.domains_of(name, key) for name in self.names]
-        else:
-            default = [nova.conf.CONF.default_availability_zone] if key == ZONE else []
-            values = [metadata.get(key, default) for metadata in self.metadata]
-        return object_array([next(iter(each)) if len(each) == 1 else None for each in values])
+        topology = self._census.others.topology if self._census else self._topology_of_candidates()
+        metadata_key = self._surroundings.metadata_key(key)
+        return object_array([topology.domain(name, metadata_key) for name in self.names])
+
+    def _topology_of_candidates(self) -> Topology[str]:
+        """The scheduler has the aggregates of each candidate at hand, so this needs no query."""
+        return Topology(
+            lambda key: {name: metadata.get(key, ()) for name, metadata in zip(self.names, self.metadata)},
+            nova.conf.CONF.default_availability_zone,
+        )
 
     def members_in_domain(self, group: Group, key: str) -> Ints:
-        metadata_key, census = self._surroundings.metadata_key(key), self._census
-        if not census or metadata_key not in census.domains:
-            census = self._surroundings.census(self.spec, metadata_key)
-        counts = census.per_domain[metadata_key]
-        return np.array([-1 if each is None else counts[each] for each in self.domains(key)], dtype=np.int64)
+        metadata_key = self._surroundings.metadata_key(key)
+        census = self._census or self._surroundings.members.count(self.spec, [metadata_key], self.states)
+        counts = (census.others.around(name, metadata_key) for name in self.names)
+        return np.array([-1 if count is None else count for count in counts], dtype=np.int64)
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._surroundings.demand(self.spec, self.states)

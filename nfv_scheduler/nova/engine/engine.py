@@ -7,7 +7,7 @@ import contextlib
 import itertools
 import random
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from nova import exception
@@ -17,6 +17,7 @@ from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.nova.adapters.request_fleet import Surroundings
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.nova.engine.compute import Compute
@@ -51,9 +52,7 @@ class NovaEngine:
             random.seed(self._options.seed)
             self.scheduler = Scheduler(policy)
             self._undo = undo.pop_all()
-        surroundings = Surroundings(
-            self._options, self._members, lambda *_: cloud.demand(), self._members.census, False
-        )
+        surroundings = Surroundings(self._options, self._members, lambda *_: cloud.demand(), False)
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
             if isinstance(getattr(plugin, "surroundings", None), Surroundings):
                 plugin.surroundings = surroundings
@@ -108,23 +107,20 @@ class _Members:
 
     def __init__(self, cloud: Cloud, rack_key: str) -> None:
         self._cloud, self._rack_key = cloud, rack_key
+        self._topology: Topology[str] = Topology(self._read_domains)
         self.hosts: dict[str, dict[str, str]] = collections.defaultdict(dict)
 
-    def count(self, spec: Any, limits: Limits, host_states: Sequence[Any]) -> Census:
-        return self._census(spec, (key for key, _ in limits.per_domain))
+    def is_first_boot(self, spec: Any) -> bool:
+        return True
 
-    def guard(self, spec: Any, host_states: Sequence[Any]) -> None:
+    def count(self, spec: Any, keys: Collection[str], host_states: Sequence[Any]) -> Census:
+        return Census(MemberCounts(self._topology, self.hosts[spec.instance_group.name].values()))
+
+    def guard(
+        self, spec: Any, limits: Limits, host_states: Sequence[Any], is_last_resort: bool = False
+    ) -> None:
         """See the class."""
 
-    def census(self, spec: Any, key: str) -> Census:
-        return self._census(spec, [key])
-
-    def _census(self, spec: Any, keys: Iterable[str]) -> Census:
-        def domains(key: str) -> dict[str, frozenset[str]]:
-            named = zip(self._cloud.names, self._cloud.domains(RACK if key == self._rack_key else key))
-            return {host: frozenset([domain]) for host, domain in named if domain}
-
-        members = self.hosts[spec.instance_group.name]
-        return Census(
-            {each: frozenset([host]) for each, host in members.items()}, {key: domains(key) for key in keys}
-        )
+    def _read_domains(self, key: str) -> dict[str, Collection[str]]:
+        key = RACK if key == self._rack_key else key
+        return {name: self._cloud.topology.domains(host, key) for host, name in enumerate(self._cloud.names)}

@@ -1,7 +1,7 @@
 """Counting a server group's members inside Nova, and reserving a place for one more.
 
-A filter calls ``count`` once per pass, judges hosts by the census, then calls ``guard`` with those that pass.
-docs/admin/races.rst explains why that is safe.
+A plug-in calls ``Members.count``, which only reads. The resiliency filter judges hosts by that census, and then
+calls ``Members.guard`` with those that pass. docs/admin/races.rst explains why that is safe.
 """
 
 from nfv_scheduler.nova.reservations.census import Census, CountError

@@ -1,56 +1,39 @@
-"""Where the other members of a group are, at one moment."""
+"""Where the members of a group are, at one moment."""
 
 from __future__ import annotations
 
-import collections
 import dataclasses
-import functools
-from collections.abc import Mapping
+from collections.abc import Iterable
 
-from nfv_scheduler.model.group import Limits
-from nfv_scheduler.model.host import ZONE
-
-#: For each metadata key, the failure domains of each host that has any.
-Domains = Mapping[str, Mapping[str, frozenset[str]]]
+from nfv_scheduler.model.group_rules import GroupRule
+from nfv_scheduler.model.topology import MemberCounts
+from nfv_scheduler.nova.reservations.whereabouts import UNSCHEDULED, Whereabouts
 
 
 class CountError(Exception):
-    """A service that counting or reserving depends on did not answer. The request must be refused."""
+    """A service that counting or reserving depends on did not answer."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Census:
-    """``hosts`` has an entry per member. A moving member is on several hosts, but counts once in a domain."""
+    """Hosts are known by name, and kinds of domain by their aggregate metadata key."""
 
-    hosts: Mapping[str, frozenset[str]]
-    domains: Domains
-    default_zone: str = "nova"
+    #: Every member but the request's own server, wherever it is or is going.
+    others: MemberCounts[str]
+    own: Whereabouts = UNSCHEDULED
 
-    def domains_of(self, host: str, key: str) -> frozenset[str]:
-        return self.domains[key].get(host) or frozenset([self.default_zone] if key == ZONE else [])
+    def admits(self, rules: Iterable[GroupRule], host: str) -> bool:
+        """Say whether the server would keep every rule on this host."""
+        return self.others.admits(rules, host)
 
-    @functools.cached_property
-    def per_host(self) -> collections.Counter[str]:
-        return collections.Counter(host for hosts in self.hosts.values() for host in hosts)
+    def is_no_worse(self, rules: Iterable[GroupRule], host: str) -> bool:
+        """Say whether the server would break no rule on this host that it does not break where it is.
 
-    @functools.cached_property
-    def per_domain(self) -> dict[str, collections.Counter[str]]:
-        """For each metadata key, the number of members in each of its domains."""
-        return {
-            key: collections.Counter(
-                domain
-                for hosts in self.hosts.values()
-                for domain in {domain for host in hosts for domain in self.domains_of(host, key)}
-            )
-            for key in self.domains
-        }
-
-    def has_room(self, host: str, limits: Limits) -> bool:
-        """Whether one more member on this host keeps the limits."""
-        if limits.per_host is not None and self.per_host[host] >= limits.per_host:
-            return False
+        So it may stay in a rack that has too many, or go from one host without a rack to another.
+        """
+        domains = self.others.topology.domains
         return all(
-            self.per_domain[key][domain] < limit
-            for key, limit in limits.per_domain
-            for domain in self.domains_of(host, key)
+            self.others.room(rule, host)
+            or any(set(domains(host, rule.key)) == set(domains(own, rule.key)) for own in self.own.hosts)
+            for rule in rules
         )

@@ -1,24 +1,43 @@
-"""The interface between the resiliency filter and whatever knows where a group's members are."""
+"""The interface between our plug-ins and whatever knows where a group's members are."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 from nfv_scheduler.model.group import Limits
-from nfv_scheduler.nova.reservations import gate
-from nfv_scheduler.nova.reservations.booking import Booking
+from nfv_scheduler.nova import compat
+from nfv_scheduler.nova.protocols import HostState, RequestSpec
+from nfv_scheduler.nova.reservations import records
 from nfv_scheduler.nova.reservations.census import Census, CountError
+from nfv_scheduler.nova.reservations.gatekeeper import Gatekeeper
+from nfv_scheduler.nova.reservations.group_request import GroupRequest
 
 
 class Members(Protocol):
-    """For requests that have a server group and a limit, and are not rebuilds."""
+    """``count`` and ``guard`` are for requests that have a server group, and are not rebuilds."""
 
-    def count(self, spec: Any, limits: Limits, host_states: Sequence[Any]) -> Census:
-        """Where the other members are or are going, on any host. Raises CountError if that is unknown."""
+    def is_first_boot(self, spec: RequestSpec) -> bool:
+        """Say whether the request is for a new server, and not a move or an unshelve."""
 
-    def guard(self, spec: Any, host_states: Sequence[Any]) -> None:
-        """Keep the limits last counted on whichever of these hosts Nova picks, whatever runs concurrently."""
+    def count(self, spec: RequestSpec, keys: Collection[str], host_states: Sequence[HostState]) -> Census:
+        """Find where the other members are or are going: on these hosts, and in domains of these kinds.
+
+        It writes nothing, and all plug-ins share one reading for each server. It raises CountError if the
+        members cannot be found.
+        """
+
+    def guard(
+        self,
+        spec: RequestSpec,
+        limits: Limits,
+        host_states: Sequence[HostState],
+        is_last_resort: bool = False,
+    ) -> None:
+        """After ``count``, keep the limits on whichever of these hosts Nova picks, whatever runs concurrently.
+
+        As a last resort, the host need only be no worse than the server's present one.
+        """
 
 
 class CloudMembers:
@@ -27,20 +46,39 @@ class CloudMembers:
     def __init__(self, reserves: bool = True) -> None:
         self._reserves = reserves
 
-    def count(self, spec: Any, limits: Limits, host_states: Sequence[Any]) -> Census:
+    def is_first_boot(self, spec: RequestSpec) -> bool:
+        return records.is_first_boot(spec.instance_uuid)
+
+    def count(self, spec: RequestSpec, keys: Collection[str], host_states: Sequence[HostState]) -> Census:
         try:
-            # Filters serve concurrent requests, so what one request must remember goes on its own spec.
-            if not hasattr(spec, "nfv_booking"):
-                spec.nfv_booking = Booking(
-                    spec, limits, (state.host for state in host_states), self._reserves
-                )
-            return spec.nfv_booking.count()
+            return self._request(spec, host_states).count(keys)
         except CountError:
             raise
         except Exception as error:
             raise CountError(f"Nova's records could not be read: {error!r}") from error
 
-    def guard(self, spec: Any, host_states: Sequence[Any]) -> None:
-        if self._reserves:
-            for state in host_states:
-                gate.install(state, spec.nfv_booking.admits)
+    def guard(
+        self,
+        spec: RequestSpec,
+        limits: Limits,
+        host_states: Sequence[HostState],
+        is_last_resort: bool = False,
+    ) -> None:
+        if not self._reserves:
+            return
+        request = self._request(spec, host_states)
+        if not compat.GATE.works():
+            problem = (
+                "this release of Nova does not ask the gate that reserves places. Upgrade nfv-scheduler, or set"
+                " [nfv_scheduler] reservations = false to rely on counting alone"
+            )
+            request.go_on_without_ledger(CountError(problem))
+            return
+        gatekeeper = Gatekeeper(request, limits, is_last_resort)
+        for state in host_states:
+            compat.install_gate(state, gatekeeper)
+
+    def _request(self, spec: RequestSpec, host_states: Sequence[HostState]) -> GroupRequest:
+        return compat.kept_with_request(
+            spec, "group", lambda: GroupRequest(spec, host_states, self._reserves)
+        )
