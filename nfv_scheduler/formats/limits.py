@@ -31,6 +31,7 @@ TEMPLATE_STEPS = 5_000_000
 
 
 def enforce(count: int, limit: int, what: str, where: str) -> None:
+    """Refuse the input at ``where`` if its count of ``what`` is past the limit."""
     if count > limit:
         raise InputError(
             f"more than {limit:,} {what}, which is the limit", where, "check it, or split the input"

@@ -8,7 +8,6 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import yaml
 
@@ -36,6 +35,7 @@ def write_text(path: PathLike, text: str, executable: bool = False) -> None:
 
 
 def _replace(target: str, text: str, mode: int) -> None:
+    """Write a draft beside the target, and rename it over the target."""
     draft = os.path.join(os.path.dirname(target), f".nfv-scheduler-{secrets.token_hex(6)}")
     try:
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
@@ -51,30 +51,33 @@ def _replace(target: str, text: str, mode: int) -> None:
             os.unlink(draft)
 
 
-def json_text(document: Any) -> str:
+def json_text(document: object) -> str:
     return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    def ignore_aliases(self, data: Any) -> bool:
+    """Writes a repeated value out in full, since people read and edit these files."""
+
+    def ignore_aliases(self, data: object) -> bool:
         return True
 
 
-def yaml_text(document: Any) -> str:
+def yaml_text(document: object) -> str:
     return yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
 
 
-def csv_text(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which a spreadsheet takes no text for a formula."""
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Write CSV in which a spreadsheet takes no text for a formula."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     for row in (columns, *rows):
-        writer.writerow(
-            [
-                f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
-                for cell in row
-            ]
-        )
+        writer.writerow(map(_guarded, row))
     return buffer.getvalue()
+
+
+def _guarded(value: object) -> object:
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

@@ -11,22 +11,25 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.workload import Component, Workload
 
+# A scheme such as https://. One letter alone would be a Windows drive.
 _URL = re.compile(r"[a-zA-Z][\w+.-]+://")
 
 
 def at(node: Node | None, *keys: str) -> Node | None:
-    """The value under nested keys, or None if it is missing or empty."""
+    """Return the value under nested keys, or None if it is missing or empty."""
     for key in keys:
         node = node.entries().get(key) if node else None
     return None if node is None or node.is_null else node
 
 
 def entries(node: Node | None, *keys: str) -> dict[str, Node]:
+    """Return the mapping under nested keys, which is empty if it is missing."""
     found = at(node, *keys)
     return found.entries() if found else {}
 
 
 def items(node: Node | None, *keys: str) -> list[Node]:
+    """Return the list under nested keys, which is empty if it is missing."""
     found = at(node, *keys)
     return found.items() if found else []
 
@@ -36,12 +39,12 @@ def is_url(reference: str) -> bool:
 
 
 def beside(path: str, reference: str) -> str:
-    """A file as another file names it."""
+    """Resolve a reference that the file at ``path`` makes to another file."""
     return os.path.normpath(os.path.join(os.path.dirname(path), reference))
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
-    """A descriptor makes groups of its own, so one must not pass for a running group of the same name."""
+    """Name a descriptor's own group so that it does not pass for a running group of the same name."""
     while name in taken:
         name += ".new"
     return name
@@ -50,5 +53,5 @@ def unused_name(name: str, taken: Container[str]) -> str:
 def workload_of(components: Sequence[Component], path: str) -> Workload:
     if not components:
         raise InputError("it describes no server", path, "check that it is the right file")
-    limits.enforce(sum(each.replicas for each in components), limits.REPLICAS, "replicas", path)
+    limits.enforce(sum(component.replicas for component in components), limits.REPLICAS, "replicas", path)
     return Workload(tuple(components))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from nfv_scheduler.errors import InputError, suggest
@@ -14,6 +14,7 @@ from nfv_scheduler.formats.descriptors import heat_functions
 from nfv_scheduler.formats.descriptors.common import at, unused_name, workload_of
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
 from nfv_scheduler.formats.descriptors.heat_stack import (
+    ALL_PROPERTIES,
     Reference,
     Resource,
     Stack,
@@ -36,20 +37,23 @@ _OTHER_SERVICES = frozenset(
     "Aodh Barbican Blazar Ceilometer Cinder Contrail ContrailV2 Designate Glance Heat Ironic Keystone Manila"  # noqa: SIM905
     " Mistral Monasca Neutron Nova Octavia Swift Vitrage Zaqar".split()
 )
-_HIDING_SERVERS = ("OS::Heat::Stack", "OS::Heat::InstanceGroup")
+_TYPES_THAT_HIDE_SERVERS = ("OS::Heat::Stack", "OS::Heat::InstanceGroup")
 
 
-class _Server(NamedTuple):
+class _ServerKind(NamedTuple):
     """Servers that agree in all of this are replicas of one component."""
 
+    # The resource's path without the indexes of groups.
     role: tuple[str, ...]
     flavor: Flavor
+    # A group that the template defines, or one of the inventory.
     group: Resource | Group | None
     zone: str | None
     limits: Limits
 
 
 def read_stack(document: Node, source: Template, inventory: Inventory) -> Workload:
+    """Read the servers that ``openstack stack create`` would make of a template."""
     environment = Environment(source.environments)
     places = {name: node.where for name, node in environment.parameters.items()}
     check_parameters(document, places | dict.fromkeys(source.parameters, "--parameter"))
@@ -57,7 +61,7 @@ def read_stack(document: Node, source: Template, inventory: Inventory) -> Worklo
     stack = Stack(
         document, values | {key: str(value) for key, value in source.parameters.items()}, environment
     )
-    reader = _Reader(inventory, environment)
+    reader = _ServerFinder(inventory, environment)
     try:
         servers = collections.Counter(reader.servers(stack, stack.resources()))
     except RecursionError:
@@ -67,13 +71,17 @@ def read_stack(document: Node, source: Template, inventory: Inventory) -> Worklo
     return workload_of(reader.components(servers), document.path)
 
 
-class _Reader:
+class _ServerFinder:
+    """Walks a stack, its groups and its nested stacks for servers."""
+
     def __init__(self, inventory: Inventory, environment: Environment) -> None:
         self._inventory, self._environment = inventory, environment
-        self._known_groups = {key: each for each in inventory.groups.values() for key in (each.name, each.id)}
+        self._known_groups = {
+            key: group for group in inventory.groups.values() for key in (group.name, group.id)
+        }
         self._flavors: dict[Resource, Flavor] = {}
 
-    def servers(self, stack: Stack, resources: list[Resource]) -> Iterator[_Server]:
+    def servers(self, stack: Stack, resources: list[Resource]) -> Iterator[_ServerKind]:
         for resource in resources:
             if resource.nested:
                 yield from self.servers(resource.nested, resource.nested.resources())
@@ -84,52 +92,63 @@ class _Reader:
                     member = stack.create((*resource.path, index), kind, properties, resource.node)
                     yield from self.servers(stack, [member])
 
-    def _members(self, resource: Resource) -> Iterator[tuple[Any, Any]]:
-        """The type and properties of each member, if the resource is a group of others."""
+    def _members(self, resource: Resource) -> Iterator[tuple[object, object]]:
+        """Yield the type and properties of each member, if the resource is a group of others."""
         if resource.kind == "OS::Heat::ResourceChain":
             kinds = known(_property(resource, "resources")) or ()
             yield from ((kind, _property(resource, "resource_properties")) for kind in kinds)
             return
         if resource.kind == "OS::Heat::ResourceGroup":
             count, definition = _integer(resource, "count", 1), _property(resource, "resource_def")
-            variable = _text(resource, "index_var") or "%index%"
+            index_placeholder = _text(resource, "index_var") or "%index%"
         elif resource.kind == "OS::Heat::AutoScalingGroup":
             key = "min_size" if _property(resource, "desired_capacity") is None else "desired_capacity"
-            count, definition, variable = _integer(resource, key), _property(resource, "resource"), ""
+            count, definition, index_placeholder = (
+                _integer(resource, key),
+                _property(resource, "resource"),
+                "",
+            )
         else:
-            return _check_holds_no_server(resource)
+            _check_holds_no_server(resource)
+            return
         if not isinstance(definition, dict):
             raise resource.node.error(f"{resource.name} does not define its members", "give their type")
         self._environment.count_resources(count, resource.node.where)
         for index in range(count):
             self._environment.count_steps(definition, resource.node)
             try:
-                properties = heat_functions.replaced(definition.get("properties"), {variable: str(index)})
+                properties = heat_functions.replaced(
+                    definition.get("properties"), {index_placeholder: str(index)}
+                )
             except ValueError as error:
                 raise resource.node.error(f"cannot number {resource.name}: {error}") from None
             yield definition.get("type"), properties
 
-    def _server(self, server: Resource) -> _Server:
+    def _server(self, server: Resource) -> _ServerKind:
         hints = _property(server, "scheduler_hints") or {}
         if not isinstance(hints, dict):
             raise server.node.error(f"the scheduler_hints of {server.name} are no mapping", "correct them")
         role = tuple(part for part in server.path if isinstance(part, str))
-        zone, _, host = (_text(server, "availability_zone") or "").partition(":")
-        ignored = [key for key in hints if key != "group" and not key.startswith(PREFIX)]
-        for what in [f"the hint {key}" for key in ignored] + ["the forced host"] * bool(host):
+        zone, _, forced_host = (_text(server, "availability_zone") or "").partition(":")
+        ignored = [f"the hint {key}" for key in hints if key != "group" and not key.startswith(PREFIX)]
+        if forced_host:
+            ignored.append("the forced host")
+        for what in ignored:
             LOG.warning("%s: ignoring %s of %s", server.node.where, what, ".".join(role))
         with server.node.blamed():
-            stated = limits_from_specs({k: str(known(v)) for k, v in hints.items() if k.startswith(PREFIX)})
+            stated = limits_from_specs(
+                {key: str(known(value)) for key, value in hints.items() if key.startswith(PREFIX)}
+            )
         group = self._group(server, _followed(hints.get("group")))
         if stated and not group:
             LOG.warning("%s: the limits of %s need a server group", server.node.where, ".".join(role))
-        return _Server(role, self._flavor(server), group, zone or None, stated)
+        return _ServerKind(role, self._flavor(server), group, zone or None, stated)
 
     def _flavor(self, server: Resource) -> Flavor:
         wanted, flavors = _followed(_property(server, "flavor")), self._inventory.flavors
         if isinstance(wanted, Resource) and wanted.kind == "OS::Nova::Flavor":
             if wanted not in self._flavors:
-                self._flavors[wanted] = _own_flavor(wanted)
+                self._flavors[wanted] = _defined_flavor(wanted)
             flavor = self._flavors[wanted]
         elif not (wanted and isinstance(wanted, str)):
             raise server.node.error(f"server {server.name} has no flavor", "give it one")
@@ -140,61 +159,75 @@ class _Reader:
             raise server.node.error(
                 f"the inventory lacks flavor {wanted[:80]!r}, which {server.name} needs", fix
             )
+        # A server that boots from a volume takes no root disk on its host.
         has_volume = any(key.startswith("block_device_mapping") for key in server.properties)
         if has_volume and flavor.disk_gib and not server.properties.get("image"):
             return dataclasses.replace(flavor, name=f"{flavor.name}-no-disk", disk_gib=0)
         return flavor
 
-    def _group(self, server: Resource, wanted: Any) -> Resource | Group | None:
-        if not wanted or (isinstance(wanted, Resource) and wanted.kind == "OS::Nova::ServerGroup"):
-            return wanted or None
+    def _group(self, server: Resource, wanted: object) -> Resource | Group | None:
+        if not wanted:
+            return None
+        if isinstance(wanted, Resource) and wanted.kind == "OS::Nova::ServerGroup":
+            return wanted
         if isinstance(wanted, str) and wanted in self._known_groups:
             return self._known_groups[wanted]
         problem = f"the group of {server.name} is neither an OS::Nova::ServerGroup nor in the inventory"
         raise server.node.error(problem, "import the cloud's server groups")
 
-    def components(self, servers: collections.Counter[_Server]) -> list[Component]:
-        names, taken = _component_names(list(servers)), set(self._inventory.groups)
-        hinted: dict[Any, Limits] = collections.defaultdict(Limits)
+    def components(self, servers: collections.Counter[_ServerKind]) -> list[Component]:
+        """Make a component of each kind of server. One that is in no group gets a group of its own."""
+        groups = self._groups(servers)
+        taken = {*self._inventory.groups, *(group.name for group in groups.values())}
+        components = []
+        for name, (server, count) in zip(_component_names(list(servers)), servers.items()):
+            group = groups[server.group] if server.group else Group(unused_name(name, taken))
+            components.append(Component(name, server.flavor, count, group, zone=server.zone))
+        return components
+
+    def _groups(self, servers: Iterable[_ServerKind]) -> dict[Resource | Group, Group]:
+        """Build each group that servers are in, with the strictest limits that their hints state."""
+        hinted: dict[Resource | Group, Limits] = collections.defaultdict(Limits)
         for server in servers:
-            hinted[server.group] = hinted[server.group].tightened(server.limits)
-        groups: dict[Any, Group] = {}
-        for key, stated in hinted.items():
-            if key is None:
-                continue
-            group = key if isinstance(key, Group) else _own_group(key, unused_name(key.name, taken))
+            if server.group:
+                hinted[server.group] = hinted[server.group].tightened(server.limits)
+        groups, taken = {}, set(self._inventory.groups)
+        for source, stated in hinted.items():
+            group = (
+                source
+                if isinstance(source, Group)
+                else _defined_group(source, unused_name(source.name, taken))
+            )
             try:
-                groups[key] = dataclasses.replace(group, limits=group.limits.tightened(stated))
+                groups[source] = dataclasses.replace(group, limits=group.limits.tightened(stated))
             except ValueError as error:
                 raise InputError(str(error)) from None
             taken.add(group.name)
-        return [
-            Component(
-                name,
-                each.flavor,
-                count,
-                groups.get(each.group) or Group(unused_name(name, taken)),
-                zone=each.zone,
-            )
-            for name, (each, count) in zip(names, servers.items())
-        ]
+        return groups
 
 
-def _component_names(servers: list[_Server]) -> list[str]:
-    """The outermost resource that holds only this kind of server, numbered if its members differ."""
-    roles = collections.Counter(server.role for server in servers)
-    holds = collections.Counter(role[:depth] for role in roles for depth in range(1, len(role) + 1))
-    names, seen = [], collections.Counter[tuple[str, ...]]()
-    for role, *_ in servers:
-        name = ".".join(next(role[:depth] for depth in range(1, len(role) + 1) if holds[role[:depth]] == 1))
-        names.append(f"{name}.{seen[role]}" if roles[role] > 1 else name)
-        seen[role] += 1
+def _component_names(servers: list[_ServerKind]) -> list[str]:
+    """Name each kind after the outermost resource that holds no other role; number kinds that share a role."""
+    kinds_of_role = collections.Counter(server.role for server in servers)
+    roles_inside = collections.Counter(holder for role in kinds_of_role for holder in _holders(role))
+    named: collections.Counter[tuple[str, ...]] = collections.Counter()
+    names = []
+    for role in (server.role for server in servers):
+        name = ".".join(next(holder for holder in _holders(role) if roles_inside[holder] == 1))
+        names.append(f"{name}.{named[role]}" if kinds_of_role[role] > 1 else name)
+        named[role] += 1
     return names
 
 
+def _holders(role: tuple[str, ...]) -> list[tuple[str, ...]]:
+    """List the paths of the resources that hold a server, from the outermost down to the server itself."""
+    return [role[:depth] for depth in range(1, len(role) + 1)]
+
+
 def _check_holds_no_server(resource: Resource) -> None:
+    """Refuse a resource that may hide servers, which the workload would then lack."""
     vendor, service, *_ = resource.kind.split("::")
-    if resource.kind in _HIDING_SERVERS or vendor == "AWS":
+    if resource.kind in _TYPES_THAT_HIDE_SERVERS or vendor == "AWS":
         fix = "use OS::Nova::Server, OS::Heat::ResourceGroup or a nested template"
         raise resource.node.error(f"{resource.kind} is not read", fix)
     if vendor != "OS" or service not in _OTHER_SERVICES:
@@ -204,14 +237,13 @@ def _check_holds_no_server(resource: Resource) -> None:
         raise resource.node.error(f"the type {resource.kind[:80]} of {resource.name} is unknown", fix)
 
 
-def _own_flavor(resource: Resource) -> Flavor:
+def _defined_flavor(resource: Resource) -> Flavor:
     specs = known(_property(resource, "extra_specs")) or {}
     if not isinstance(specs, dict):
         raise resource.node.error(f"the extra_specs of {resource.name} are no mapping", "correct them")
-    label, given = at(resource.node, "metadata", "name"), resource.properties.get("name")
     with resource.node.blamed():
         flavor = Flavor(
-            given if given and isinstance(given, str) else label.text() if label else str(resource.path[-1]),
+            _flavor_name(resource),
             _integer(resource, "vcpus", maximum=limits.CPUS),
             _integer(resource, "ram", maximum=limits.MEMORY_MIB),
             _integer(resource, "disk", 0, limits.MEMORY_MIB),
@@ -223,35 +255,44 @@ def _own_flavor(resource: Resource) -> Flavor:
     return flavor
 
 
-def _own_group(resource: Resource, name: str) -> Group:
+def _flavor_name(resource: Resource) -> str:
+    name = resource.properties.get("name")
+    if name and isinstance(name, str):
+        return name
+    # Our own exports keep the name in the metadata.
+    label = at(resource.node, "metadata", "name")
+    return label.text() if label else str(resource.path[-1])
+
+
+def _defined_group(resource: Resource, name: str) -> Group:
     policies = known(_property(resource, "policies")) or [ANTI_AFFINITY]
-    policy = _scalar(policies[0] if isinstance(policies, list) else policies, "policies", resource).choice(
-        POLICIES
-    )
+    first_policy = policies[0] if isinstance(policies, list) else policies
+    policy = _scalar(first_policy, "policies", resource).choice(POLICIES)
     rules = known(_property(resource, "rules")) or {}
     if not isinstance(rules, dict) or rules.keys() - {"max_server_per_host"}:
         raise resource.node.error(f"the rules of {resource.name} are unknown", "Nova has max_server_per_host")
-    rule = rules.get("max_server_per_host")
-    per_host = (
-        None if rule is None else _scalar(rule, "max_server_per_host", resource).integer(1, limits.REPLICAS)
-    )
+    per_host = None
+    if (rule := rules.get("max_server_per_host")) is not None:
+        per_host = _scalar(rule, "max_server_per_host", resource).integer(1, limits.REPLICAS)
     with resource.node.blamed():
         return Group(name, policy, Limits(per_host))
 
 
 def _followed(value: Any) -> Any:
+    """Follow get_resource until a resource or a plain value is reached."""
     while isinstance(known(value), Reference):
-        value = value.resource()
+        value = value.follow()
     return value
 
 
 def _property(resource: Resource, key: str) -> Any:
-    """It may be a list or mapping with unknown parts."""
-    value = resource.properties.get("", resource.properties.get(key))
+    """Return a property, which must be known, though a list or mapping may have unknown parts."""
+    value = resource.properties.get(ALL_PROPERTIES, resource.properties.get(key))
     return known(value) if isinstance(value, Unknown) else value
 
 
-def _scalar(value: Any, key: str, resource: Resource) -> Node:
+def _scalar(value: object, key: str, resource: Resource) -> Node:
+    """Wrap a property's value as a node, so that errors in it name the resource's line."""
     if not isinstance(value, str):
         raise resource.node.error(f"{key} of {resource.name} is missing, or is not one value", "give it one")
     return Node(value, resource.node.path, resource.node.line, key)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import fnmatch
 import os
 from collections.abc import Iterable
-from typing import Any
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url
@@ -14,18 +13,22 @@ from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
 
 _SECTIONS = ("parameters", "parameter_defaults", "resource_registry", "parameter_merge_strategies")
 _UNUSED_SECTIONS = ("encrypted_param_names", "event_sinks")
+_CHARACTERS_PER_STEP = 256
 
 
 class Environment:
-    """One for a stack and all those nested in it, so it also counts the work against the limits."""
+    """The environment files of a stack, merged.
+
+    The stack and all those nested in it share one, so it also counts their work against the limits.
+    """
 
     def __init__(self, paths: Iterable[PathLike]) -> None:
         self.parameters: dict[str, Node] = {}
         self.defaults: dict[str, Node] = {}
         self._registry: dict[str, Node] = {}
-        self._by_resource: dict[str, dict[str, Node]] = {}
+        self._registry_by_resource: dict[str, dict[str, Node]] = {}
         self._templates: dict[str, Node] = {}
-        self._steps = self._resources = 0
+        self._step_count = self._resource_count = 0
         for path in paths:
             self._add(read_yaml(path))
 
@@ -44,25 +47,31 @@ class Environment:
                 "only local files are read", "drop base_url, and save the templates beside this file"
             )
         for pattern, mapping in entries(registry.pop("resources", None)).items():
-            self._by_resource.setdefault(pattern, {}).update(entries(mapping))
+            self._registry_by_resource.setdefault(pattern, {}).update(entries(mapping))
         self._registry.update(registry)
 
     def implementation(self, kind: str, resource: str, named_at: Node) -> str | Node:
-        """A type of Heat's own, or the template that stands for this one."""
-        own = [each for pattern, each in self._by_resource.items() if fnmatch.fnmatchcase(resource, pattern)]
+        """Follow the registry from a resource's type to a type of Heat's own, or to the template for it."""
+        registries = [
+            registry
+            for pattern, registry in self._registry_by_resource.items()
+            if fnmatch.fnmatchcase(resource, pattern)
+        ]
+        registries.append(self._registry)
         for _ in range(limits.NESTING):
-            mapped = next((each[kind] for each in (*own, self._registry) if _target(each, kind)), None)
-            if mapped:
+            if mapped := next((registry[kind] for registry in registries if _target(registry, kind)), None):
                 kind, named_at = mapped.text(), mapped
             elif pattern := self._wildcard(kind):
                 named_at = self._registry[pattern]
-                target = named_at.text()
-                kind = target[:-1] + kind[len(pattern) - 1 :] if target.endswith("*") else target
+                kind = _mapped_by_wildcard(kind, pattern, named_at.text())
+            elif "::" in kind and not is_url(kind):
+                return kind
             else:
-                return kind if "::" in kind and not is_url(kind) else self._template(kind, named_at)
+                return self._template(kind, named_at)
         raise named_at.error(f"the resource_registry maps {kind} in a circle", "map it to a file")
 
     def _wildcard(self, kind: str) -> str | None:
+        """Find the registry's most specific pattern, such as ``OS::Nova::*``, that maps this type."""
         patterns = (key for key in self._registry if key.endswith("*") and kind.startswith(key[:-1]))
         return max(
             (key for key in patterns if _target(self._registry, key) not in (None, kind)), default=None
@@ -81,25 +90,36 @@ class Environment:
         return self._templates[path]
 
     def count_resources(self, count: int, where: str) -> None:
-        self._resources += count
+        self._resource_count += count
         limits.enforce(
-            self._resources, limits.TEMPLATE_RESOURCES, "members of groups and nested stacks", where
+            self._resource_count, limits.TEMPLATE_RESOURCES, "members of groups and nested stacks", where
         )
 
-    def count_steps(self, value: Any, node: Node) -> None:
+    def count_steps(self, value: object, node: Node) -> None:
         """Count all of a value, since one that is used twice at each level doubles without taking memory."""
         pending = [value]
         while pending:
             value = pending.pop()
-            self._steps += 1 + (len(value) // 256 if isinstance(value, str) else 0)
-            if self._steps > limits.TEMPLATE_STEPS:
-                limits.enforce(self._steps, limits.TEMPLATE_STEPS, "values to work out", node.where)
-            if isinstance(value, list | dict):
-                pending += value.values() if isinstance(value, dict) else value
+            self._step_count += 1
+            if isinstance(value, str):
+                self._step_count += len(value) // _CHARACTERS_PER_STEP
+            elif isinstance(value, dict):
+                pending += value.values()
+            elif isinstance(value, list):
+                pending += value
+            if self._step_count > limits.TEMPLATE_STEPS:
+                limits.enforce(self._step_count, limits.TEMPLATE_STEPS, "values to work out", node.where)
+
+
+def _mapped_by_wildcard(kind: str, pattern: str, target: str) -> str:
+    """Apply a pattern: with ``My::*`` mapped to ``OS::Nova::*``, My::Server becomes OS::Nova::Server."""
+    if not target.endswith("*"):
+        return target
+    return target.removesuffix("*") + kind.removeprefix(pattern.removesuffix("*"))
 
 
 def _target(mapping: dict[str, Node], key: str) -> str | None:
-    """What a registry maps a type to, unless that is nothing or the type itself."""
+    """Return what a registry maps a type to, unless that is nothing or the type itself."""
     target = mapping[key].content if key in mapping else None
     return target if isinstance(target, str) and target != key else None
 

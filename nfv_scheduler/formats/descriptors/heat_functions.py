@@ -9,40 +9,46 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-_TRUE, _FALSE = ("t", "true", "on", "y", "yes", "1"), ("f", "false", "off", "n", "no", "0")
+_TRUE_WORDS, _FALSE_WORDS = ("t", "true", "on", "y", "yes", "1"), ("f", "false", "off", "n", "no", "0")
 _MOST_CHARACTERS, _MOST_REPEATS = 2**22, 100_000
 
 #: Heat has these too. What they give is never guessed.
 UNEVALUATED = frozenset(("digest", "get_file", "make_url", "map_replace", "resource_facade", "yaql", "Ref"))
 
 
-def truth(value: Any) -> bool:
+def truth(value: object) -> bool:
+    """Read a value as Heat reads a boolean."""
     word = str(value).strip().lower()
-    if word not in _TRUE + _FALSE:
+    if word not in _TRUE_WORDS + _FALSE_WORDS:
         raise ValueError("it is neither true nor false")
-    return word in _TRUE
+    return word in _TRUE_WORDS
 
 
-def same(left: Any, right: Any) -> bool:
+def same(left: object, right: object) -> bool:
+    """Compare two values. A boolean equals value word that means it."""
     if isinstance(left, bool) or isinstance(right, bool):
-        words = [str(each).lower() for each in (left, right)]
-        return all(word in _TRUE for word in words) or all(word in _FALSE for word in words)
+        words = [str(value).lower() for value in (left, right)]
+        return all(word in _TRUE_WORDS for word in words) or all(word in _FALSE_WORDS for word in words)
     return left == right
 
 
 def replaced(value: Any, replacements: Mapping[str, str]) -> Any:
-    """In all text of a value. The longest placeholder wins, and what it brings is left alone."""
+    """Replace placeholders in all text of a value. The longest wins, and what it brings is left alone."""
     if isinstance(value, list):
-        return [replaced(each, replacements) for each in value]
+        return [replaced(item, replacements) for item in value]
     if isinstance(value, dict):
-        return {replaced(key, replacements): replaced(each, replacements) for key, each in value.items()}
-    if not isinstance(value, str) or not (found := [key for key in replacements if key and key in value]):
+        return {replaced(key, replacements): replaced(item, replacements) for key, item in value.items()}
+    if not isinstance(value, str):
         return value
-    _check_length(sum(value.count(key) * len(replacements[key]) for key in found))
-    pattern = "|".join(map(re.escape, sorted(found, key=len, reverse=True)))
+    placeholders = [key for key in replacements if key and key in value]
+    if not placeholders:
+        return value
+    _check_length(sum(value.count(key) * len(replacements[key]) for key in placeholders))
+    # Of alternatives, a pattern takes the first that matches.
+    pattern = "|".join(map(re.escape, sorted(placeholders, key=len, reverse=True)))
     return re.sub(pattern, lambda match: replacements[match[0]], value)
 
 
@@ -51,13 +57,13 @@ def _check_length(characters: int) -> None:
         raise ValueError(f"its result would have over {_MOST_CHARACTERS:,} characters")
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, str | bool):
         return str(value)
     return "" if value is None else json.dumps(value, sort_keys=True)
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: object) -> list[Any]:
     if not isinstance(value, list | None):
         raise TypeError("it needs a list")
     return value or []
@@ -65,13 +71,14 @@ def _listed(value: Any) -> list[Any]:
 
 def _list_join(arguments: Any) -> str:
     separator, *lists = _listed(arguments)
-    texts = [_text(item) for each in lists for item in _listed(each)]
+    texts = [_text(item) for listed in lists for item in _listed(listed)]
     _check_length(sum(len(text) + len(separator) for text in texts))
     return separator.join(texts)
 
 
 def _str_replace(arguments: Any) -> str:
-    return replaced(_text(arguments["template"]), {k: _text(v) for k, v in arguments["params"].items()})
+    template = _text(arguments["template"])
+    return replaced(template, {key: _text(value) for key, value in arguments["params"].items()})
 
 
 def _str_split(arguments: Any) -> Any:
@@ -80,29 +87,53 @@ def _str_split(arguments: Any) -> Any:
 
 
 def _list_concat(arguments: Any) -> list[Any]:
-    return [item for each in _listed(arguments) for item in _listed(each)]
+    return [item for listed in _listed(arguments) for item in _listed(listed)]
+
+
+def _list_concat_unique(arguments: Any) -> list[Any]:
+    # Lists and mappings cannot be hashed, but their text can.
+    return list({repr(item): item for item in _list_concat(arguments)}.values())
+
+
+def _contains(arguments: Any) -> bool:
+    return any(same(arguments[0], item) for item in arguments[1])
+
+
+def _equals(arguments: Any) -> bool:
+    return same(*_listed(arguments))
+
+
+def _filter(arguments: Any) -> list[Any]:
+    return [item for item in _listed(arguments[1]) if item not in _listed(arguments[0])]
+
+
+def _map_merge(arguments: Any) -> dict[str, Any]:
+    return {key: value for mapping in _listed(arguments) for key, value in (mapping or {}).items()}
 
 
 def _repeat(arguments: Any) -> list[Any]:
-    lists = {key: list(each or ()) for key, each in arguments["for_each"].items()}
-    combine: Any = itertools.product if truth(arguments.get("permutations", True)) else zip
-    count = (max if combine is zip else math.prod)(map(len, lists.values()))
+    """Fill in the template for every combination of the lists' items, or for the lists side by side."""
+    lists = {placeholder: list(values or ()) for placeholder, values in arguments["for_each"].items()}
+    lengths = [len(values) for values in lists.values()]
+    combinations: Iterable[tuple[Any, ...]]
+    if truth(arguments.get("permutations", True)):
+        count, combinations = math.prod(lengths), itertools.product(*lists.values())
+    else:
+        count, combinations = max(lengths), zip(*lists.values())
     if count > _MOST_REPEATS:
         raise ValueError(f"its result would have over {_MOST_REPEATS:,} items")
     _check_length(count * len(repr(arguments["template"])))
-    return [replaced(arguments["template"], dict(zip(lists, each))) for each in combine(*lists.values())]
+    return [replaced(arguments["template"], dict(zip(lists, values))) for values in combinations]
 
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
-    "contains": lambda arguments: any(same(arguments[0], each) for each in arguments[1]),
-    "equals": lambda arguments: same(*_listed(arguments)),
-    "filter": lambda arguments: [each for each in _listed(arguments[1]) if each not in _listed(arguments[0])],
+    "contains": _contains,
+    "equals": _equals,
+    "filter": _filter,
     "list_concat": _list_concat,
-    "list_concat_unique": lambda arguments: list(
-        {repr(each): each for each in _list_concat(arguments)}.values()
-    ),
+    "list_concat_unique": _list_concat_unique,
     "list_join": _list_join,
-    "map_merge": lambda arguments: {k: v for each in _listed(arguments) for k, v in (each or {}).items()},
+    "map_merge": _map_merge,
     "repeat": _repeat,
     "str_replace": _str_replace,
     "str_replace_strict": _str_replace,

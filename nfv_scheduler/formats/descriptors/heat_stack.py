@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from nfv_scheduler.errors import InputError, suggest
@@ -14,9 +15,17 @@ from nfv_scheduler.formats.descriptors.common import at, entries, items
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 
-_OWN_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "if", "not", "and", "or"))
-_FUNCTIONS = _OWN_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED
-_REFUSED = (ValueError, TypeError, LookupError, AttributeError)
+# These need the stack itself, where the others need only their arguments.
+_STACK_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "if", "not", "and", "or"))
+_FUNCTIONS = _STACK_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED
+_BAD_ARGUMENTS = (ValueError, TypeError, LookupError, AttributeError)
+
+
+#: The key of a resource's one property, when not even the keys of its properties can be worked out.
+ALL_PROPERTIES = ""
+
+#: The names of the resources that hold a resource, with each index in a group, and then its own name.
+ResourcePath = tuple[str | int, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,20 +36,20 @@ class Unknown:
 
 
 def known(value: Any) -> Any:
-    """The value, unless it or a part of it is unknown."""
+    """Return the value. If it or a part of it is unknown, raise the error that made it so."""
     if isinstance(value, Unknown):
         raise value.error.with_traceback(None)
     if isinstance(value, list | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            known(each)
+        for part in value.values() if isinstance(value, dict) else value:
+            known(part)
     return value
 
 
 @dataclasses.dataclass(eq=False)
 class Resource:
-    """``path`` has the names of the resources that hold it, with each index in a group, and then its own."""
+    """A resource whose properties have been worked out. ``kind`` is its Heat type."""
 
-    path: tuple[str | int, ...]
+    path: ResourcePath
     kind: str
     properties: dict[str, Any]
     node: Node
@@ -53,12 +62,14 @@ class Resource:
 
 
 class Stack:
+    """A template with its parameters' values. Each resource and condition is worked out once, on first use."""
+
     def __init__(
         self,
         template: Node,
         values: Mapping[str, Any],
         environment: Environment,
-        path: tuple[str | int, ...] = (),
+        path: ResourcePath = (),
     ) -> None:
         self._template, self._values, self._environment, self._path = template, values, environment, path
         self._declared = entries(template, "parameters")
@@ -67,60 +78,61 @@ class Stack:
         self._pending: set[tuple[str, str]] = set()
 
     def resources(self) -> list[Resource]:
-        """Those that its conditions leave in."""
+        """List the resources that the conditions leave in."""
         nodes = entries(self._template, "resources")
         return [found for name, node in nodes.items() if (found := self._resource(name, node))]
 
-    def create(self, path: tuple[str | int, ...], kind: Any, properties: Any, node: Node) -> Resource:
-        """A resource, or a member of a group, from its definition."""
+    def create(self, path: ResourcePath, kind: Any, properties: object, node: Node) -> Resource:
+        """Make a resource, or a member of a group, from its definition."""
         if not isinstance(known(kind), str) or not isinstance(properties, dict | Unknown | None):
             raise node.error(f"{node.key} has no type, or its properties are no mapping", "correct it")
         limits.enforce(len(path), limits.NESTING, "levels of nesting", node.where)
         implementation = self._environment.implementation(kind, str(path[-1]), node)
         if isinstance(properties, Unknown):
-            properties = {"": properties}
+            properties = {ALL_PROPERTIES: properties}
         properties = {key: value for key, value in (properties or {}).items() if value is not None}
         if isinstance(implementation, str):
             return Resource(path, implementation, properties, node)
         self._environment.count_resources(1, node.where)
-        known(properties.get(""))
+        known(properties.get(ALL_PROPERTIES))
         check_parameters(implementation, dict.fromkeys(properties, node.where))
         return Resource(
             path, kind, properties, node, Stack(implementation, properties, self._environment, path)
         )
 
     def _resource(self, name: str, used_at: Node) -> Resource | None:
+        """Work out a resource. Return None if its condition is false, or if it exists outside the stack."""
         if name not in self._resources:
             nodes = entries(self._template, "resources")
             if name not in nodes:
                 raise used_at.error(f"there is no resource {name!r}", suggest(name, nodes))
             node = nodes[name]
-            self._enter("resource", name, used_at)
-            try:
+            with self._working_out("resource", name, used_at):
                 condition = at(node, "condition")
                 resource = None
                 if condition is None or self._condition(condition):
                     kind, properties = self._value(at(node, "type")), self._value(at(node, "properties"))
                     resource = self.create((*self._path, name), kind, properties, node)
                 self._resources[name] = None if at(node, "external_id") else resource
-            finally:
-                self._pending.discard(("resource", name))
         return self._resources[name]
 
-    def _enter(self, kind: str, name: str, node: Node) -> None:
-        if (kind, name) in self._pending:
-            raise node.error(f"{kind} {name} depends on itself", "break the circle")
-        self._pending.add((kind, name))
+    @contextlib.contextmanager
+    def _working_out(self, noun: str, name: str, used_at: Node) -> Iterator[None]:
+        """Refuse a resource or condition that is needed again while it is being worked out."""
+        if (noun, name) in self._pending:
+            raise used_at.error(f"{noun} {name} depends on itself", "break the circle")
+        self._pending.add((noun, name))
+        try:
+            yield
+        finally:
+            self._pending.discard((noun, name))
 
     def _condition(self, node: Node) -> bool:
         defined = entries(self._template, "conditions")
         if isinstance(node.content, str) and (name := node.content) in defined:
             if name not in self._conditions:
-                self._enter("condition", name, node)
-                try:
+                with self._working_out("condition", name, node):
                     self._conditions[name] = self._condition(defined[name])
-                finally:
-                    self._pending.discard(("condition", name))
             return self._conditions[name]
         try:
             return heat_functions.truth(known(self._value(node)))
@@ -129,45 +141,54 @@ class Stack:
             raise node.error("this condition is neither true nor false", fix) from None
 
     def _value(self, node: Node | None) -> Any:
-        if node is None or not (node.is_mapping or node.is_list):
-            return node.content if node else None
+        """Work out a value, running the functions in it. One that fails gives Unknown."""
+        if node is None:
+            return None
+        if not (node.is_mapping or node.is_list):
+            return node.content
         self._environment.count_steps(None, node)
         if node.is_list:
-            return [self._value(each) for each in node.items()]
+            return [self._value(part) for part in node.items()]
         fields = node.entries()
+        # A call is a mapping whose only key is a function's name.
         name = next(iter(fields)) if len(fields) == 1 else ""
         if name not in _FUNCTIONS and not name.startswith("Fn::"):
-            return {key: self._value(each) for key, each in fields.items()}
+            return {key: self._value(part) for key, part in fields.items()}
         try:
             value = self._call(name, fields[name])
         except InputError as error:
             value = Unknown(error)
-        except _REFUSED as error:
+        except _BAD_ARGUMENTS as error:
             value = Unknown(node.error(f"cannot work out {name}: {error}", "check its arguments"))
         self._environment.count_steps(value, node)
         return value
 
-    def _call(self, name: str, node: Node) -> Any:
-        if name == "if":
-            condition, *branches = node.items()
-            return self._value(branches[0] if self._condition(condition) else next(iter(branches[1:]), None))
-        if name == "not":
-            return not self._condition(node)
-        if name in ("and", "or"):
-            return (all if name == "and" else any)(map(self._condition, node.items()))
-        if name not in _OWN_FUNCTIONS and name not in heat_functions.FUNCTIONS:
-            raise node.error(f"{name} is not evaluated", "put its result in its place, or in a parameter")
-        if name not in _OWN_FUNCTIONS:
-            return heat_functions.FUNCTIONS[name](known(self._value(node)))
-        subject, *path = (known(self._value(each)) for each in node.items())
-        if name == "get_param":
-            return _select(self._parameter(subject, node), path)
-        if name == "get_resource":
-            return Reference(self, str(subject), node)
-        return self._attribute(subject, path, node)
+    def _call(self, name: str, arguments: Node) -> Any:
+        if name in heat_functions.FUNCTIONS:
+            return heat_functions.FUNCTIONS[name](known(self._value(arguments)))
+        match name:
+            case "if":
+                condition, *branches = arguments.items()
+                if self._condition(condition):
+                    return self._value(branches[0])
+                return self._value(branches[1]) if len(branches) > 1 else None
+            case "not":
+                return not self._condition(arguments)
+            case "and":
+                return all(map(self._condition, arguments.items()))
+            case "or":
+                return any(map(self._condition, arguments.items()))
+            case "get_param" | "get_resource" | "get_attr":
+                subject, *path = (known(self._value(argument)) for argument in arguments.items())
+                if name == "get_param":
+                    return _part_at(self._parameter(subject, arguments), path)
+                if name == "get_resource":
+                    return Reference(self, str(subject), arguments)
+                return self._attribute(subject, path, arguments)
+        raise arguments.error(f"{name} is not evaluated", "put its result in its place, or in a parameter")
 
     def _attribute(self, name: str, path: list[Any], node: Node) -> Any:
-        """Only outputs of nested stacks, and values, are known before the stack exists."""
+        """Work out get_attr. Only nested stacks' outputs and OS::Heat::Value are known before the stack exists."""
         kind = at(self._template, "resources", name, "type")
         target = kind and self._environment.implementation(kind.text(), name, kind)
         if path and (isinstance(target, Node) or target == "OS::Heat::Value"):
@@ -175,9 +196,9 @@ class Stack:
             if resource is None:
                 return None
             if resource.nested is None:
-                return _select(resource.properties, path)
+                return _part_at(resource.properties, path)
             if output := at(resource.nested._template, "outputs", path[0], "value"):
-                return _select(resource.nested._value(output), path[1:])
+                return _part_at(resource.nested._value(output), path[1:])
         raise node.error(f"this attribute of {name} is known only once the stack exists", "use a parameter")
 
     def _parameter(self, name: str, used_at: Node) -> Any:
@@ -190,11 +211,9 @@ class Stack:
         if value is None:
             default = self._environment.defaults.get(name) or at(declared, "default")
             if default is None:
-                fix = (
-                    "pass it as a property"
-                    if self._path
-                    else f"give --parameter {name}=VALUE or --environment"
-                )
+                fix = f"give --parameter {name}=VALUE or --environment"
+                if self._path:  # This stack is a nested one.
+                    fix = "pass it as a property"
                 raise declared.error(f"parameter {name} has no value", fix)
             value = default.plain()
         return _typed(value, declared) if isinstance(value, str) else value
@@ -208,17 +227,22 @@ class Reference:
     name: str
     node: Node
 
-    def resource(self) -> Any:
-        found = self.stack._resource(self.name, self.node)
-        if found is None:
+    def follow(self) -> Any:
+        """Return the resource, or the id or further reference that stands in for it."""
+        resource = self.stack._resource(self.name, self.node)
+        if resource is None:
             return self.stack._value(at(self.stack._template, "resources", self.name, "external_id"))
         # A nested template can stand in for one of its resources.
-        alias = found.nested and at(found.nested._template, "outputs", "OS::stack_id", "value")
-        return known(found.nested._value(alias)) if found.nested and alias else found
+        if resource.nested and (alias := at(resource.nested._template, "outputs", "OS::stack_id", "value")):
+            return known(resource.nested._value(alias))
+        return resource
 
 
 def check_parameters(template: Node, given: Mapping[str, str]) -> None:
-    """``given`` says where each was set. A misspelt one would leave its default in force."""
+    """Refuse a parameter that the template lacks: a misspelt one would leave its default in force.
+
+    ``given`` says where each was set.
+    """
     declared = entries(template, "parameters")
     for name, where in given.items():
         if name not in declared:
@@ -226,7 +250,7 @@ def check_parameters(template: Node, given: Mapping[str, str]) -> None:
 
 
 def _typed(text: str, declared: Node) -> Any:
-    """A value may be a secret, so no message shows it."""
+    """Convert a parameter's text to its declared type. It may be a secret, so no message shows it."""
     kind = at(declared, "type")
     try:
         match kind.text() if kind else "string":
@@ -239,10 +263,7 @@ def _typed(text: str, declared: Node) -> Any:
             case "number":
                 float(text)
         for constraint in items(declared, "constraints"):
-            low, high = (at(constraint, "range", key) for key in ("min", "max"))
-            allowed = [each.content for each in items(constraint, "allowed_values")]
-            is_outside = (low and float(text) < low.exact()) or (high and float(text) > high.exact())
-            if is_outside or (allowed and text not in allowed):
+            if _breaks(text, constraint):
                 raise constraint.error(f"parameter {declared.key} breaks this constraint", "change its value")
     except (ValueError, RecursionError):
         raise declared.error(
@@ -251,8 +272,16 @@ def _typed(text: str, declared: Node) -> Any:
     return text
 
 
-def _select(value: Any, path: list[Any]) -> Any:
-    """Like Heat, give empty text for a part that is not there."""
+def _breaks(text: str, constraint: Node) -> bool:
+    low, high = at(constraint, "range", "min"), at(constraint, "range", "max")
+    if (low and float(text) < low.exact()) or (high and float(text) > high.exact()):
+        return True
+    allowed = [value.content for value in items(constraint, "allowed_values")]
+    return bool(allowed) and text not in allowed
+
+
+def _part_at(value: Any, path: list[Any]) -> Any:
+    """Follow keys and indexes into a value. Like Heat, give empty text for a part that is not there."""
     for step in path:
         if isinstance(value, Unknown):
             break

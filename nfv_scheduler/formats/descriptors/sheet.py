@@ -7,15 +7,15 @@ import dataclasses
 import itertools
 import logging
 import re
-from collections.abc import Mapping
+from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import unused_name, workload_of
-from nfv_scheduler.formats.descriptors.sheet_columns import Cell, Header
+from nfv_scheduler.formats.descriptors.sheet_columns import Header, Role, SheetRow, SheetValue
 from nfv_scheduler.formats.descriptors.sheet_redundancy import count_and_redundancy
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
-from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
@@ -28,45 +28,64 @@ from nfv_scheduler.model.group import (
     Limits,
     Redundancy,
 )
-from nfv_scheduler.model.host import RACK, ZONE
+from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
 
 LOG = logging.getLogger(__name__)
 
-Row = Mapping[str, Cell]
+# A name that starts or ends with "total". It may be a sum, or a product such as "Total Access GW".
+_PERHAPS_SUM = re.compile(
+    r"(?:sub|grand|site)?[ -]?(?:totals?|sum)\b|.*\b(?:sub-?)?totals?:?$", re.IGNORECASE
+)
+# "Total" alone, or any name with "subtotal" or "grand total" in it.
+_SURELY_SUM = re.compile(r"(?:site )?(?:totals?|sum):?$|.*\b(?:sub|grand)[ -]?totals?\b", re.IGNORECASE)
+# What surrounds the size in "yes (1G)".
+_AROUND_PAGE_SIZE = re.compile(r"^yes\W*|\)$")
+# The word "rack", but not "track".
+_RACK_WORD = re.compile(r"\bracks?\b", re.IGNORECASE)
 
-_TOTAL = re.compile(r"(?:sub|grand|site)?[ -]?(?:totals?|sum)\b|.*\b(?:sub-?)?totals?:?$", re.IGNORECASE)
-_SURELY_TOTAL = re.compile(r"(?:site )?(?:totals?|sum):?$|.*\b(?:sub|grand)[ -]?totals?\b", re.IGNORECASE)
 _YES = frozenset(("yes", "y", "true", "x", "1", "on", "required", "mandatory", "enabled", "✓", "✔"))
 _NO = frozenset(("no", "n", "false", "0", "off", "none", "disabled", "not required"))
+_PINNED = _YES | {"dedicated", "pinned", "static"}
+_NOT_PINNED = _NO | {"shared", "dynamic"}
+_HARD = _YES | {"hard", "strict", "host"}
 _SOFT = frozenset(("soft", "preferred", "best effort", "recommended", "optional"))
-_NO_POLICY = ""
-_ROWS_IN_A_SUM = 200
+
+_LIMIT_ROLES = {HOST: Role.MAX_PER_HOST, RACK: Role.MAX_PER_RACK, ZONE: Role.MAX_PER_ZONE}
+_MOST_ROWS_IN_A_SUM = 200
+_SMALLEST_HUGE_PAGE_KIB = 2048
+
+
+class _ComponentRow(NamedTuple):
+    vnf: str
+    name: str
+    where: str
+    values: SheetRow
 
 
 def read_sheet(header: Header, inventory: Inventory) -> Workload:
-    if others := [label for label, role in zip(header.labels, header.roles) if label and not role]:
-        LOG.warning("%s: ignoring the columns %s", header.where, ", ".join(map(repr, others)))
-    if "pinning" not in header.roles and "flavor" not in header.roles:
+    """Read the rows below a header as components, and warn of whatever in them does not add up."""
+    if unread := [label for label, role in zip(header.labels, header.roles) if label and not role]:
+        LOG.warning("%s: ignoring the columns %s", header.where, ", ".join(map(repr, unread)))
+    if Role.PINNING not in header.roles and Role.FLAVOR not in header.roles:
         LOG.warning("%s: there is no column on CPU pinning, so CPUs are shared", header.where)
     rows, total = _component_rows(header)
-    uses = collections.Counter(name for _, name, _, _ in rows)
+    name_uses = collections.Counter(row.name for row in rows)
     components: dict[str, Component] = {}
     for vnf, name, where, row in rows:
-        name = f"{vnf} {name}" if uses[name] > 1 and vnf else name
+        if name_uses[name] > 1 and vnf:
+            name = f"{vnf} {name}"
         if name in components:
             raise InputError(f"component {name} appears twice", where, "name them apart")
         replicas, redundancy = count_and_redundancy(row, where)
         if replicas:
             flavor = _flavor(name, row, where, inventory)
-            group = _group(
-                unused_name(optional_text(row, "group") or name, inventory.groups), row, replicas, redundancy
-            )
-            components[name] = Component(
-                name, flavor, replicas, group, redundancy, optional_text(row, "zone")
-            )
-            _check_row(components[name], row, where)
+            group_name = unused_name(_text(row, Role.GROUP) or name, inventory.groups)
+            group = _group(group_name, row, where, replicas, redundancy)
+            components[name] = Component(name, flavor, replicas, group, redundancy, _text(row, Role.ZONE))
+            _warn_of_doubts(components[name], row, where)
     workload = workload_of(_with_shared_groups(list(components.values()), header.where), header.table.source)
     if total and total.text().isdecimal() and total.integer() != workload.replicas:
         LOG.warning(
@@ -75,132 +94,166 @@ def read_sheet(header: Header, inventory: Inventory) -> Workload:
     return workload
 
 
-def _component_rows(header: Header) -> tuple[list[tuple[str, str, str, Row]], Cell | None]:
-    """Each with its VNF, name and place; and the count in the sheet's grand total."""
-    rows: list[tuple[str, str, str, Row]] = []
+def _text(row: SheetRow, role: Role) -> str | None:
+    return row[role].text() if role in row else None
+
+
+def _has_any(row: SheetRow, *roles: Role) -> bool:
+    return any(role in row for role in roles)
+
+
+def _component_rows(header: Header) -> tuple[list[_ComponentRow], SheetValue | None]:
+    """Return the rows that are no sums or titles, and the number of servers in the sheet's grand total."""
+    rows: list[_ComponentRow] = []
     vnf, total = "", None
+    name_role = Role.NAME if Role.NAME in header.roles else Role.VNF
     for where, row in header.rows():
-        labels = [row[role].text() for role in ("vnf", "name") if role in row]
-        has_size = not row.keys().isdisjoint(("cpus", "ram", "flavor"))
-        like_total = next(filter(_TOTAL.match, labels), None)
-        if like_total and (
-            not has_size or any(map(_SURELY_TOTAL.match, labels)) or _adds_up(like_total, where, row, rows)
+        labels = [row[role].text() for role in (Role.VNF, Role.NAME) if role in row]
+        has_size = _has_any(row, Role.CPUS, Role.RAM, Role.FLAVOR)
+        sum_label = next(filter(_PERHAPS_SUM.match, labels), None)
+        if sum_label and (
+            not has_size or any(map(_SURELY_SUM.match, labels)) or _is_sum(sum_label, where, row, rows)
         ):
             if all(fold(label) in ("total", "grand_total") for label in labels):
-                total = row.get("replicas")
+                total = row.get(Role.REPLICAS)
             continue
         # A merged cell has its text in its first row only.
-        vnf = optional_text(row, "vnf") or vnf
-        name = optional_text(row, "name" if "name" in header.roles else "vnf")
-        if name and (has_size or "replicas" in row or "active" in row):
-            rows.append((vnf, name, where, row))
+        vnf = _text(row, Role.VNF) or vnf
+        name = _text(row, name_role)
+        if name and (has_size or _has_any(row, Role.REPLICAS, Role.ACTIVE)):
+            rows.append(_ComponentRow(vnf, name, where, row))
         elif has_size:
             raise InputError("this row has a size and no name", where, "name it, or call it Total")
     return rows, total
 
 
-def _adds_up(label: str, where: str, row: Row, above: list[tuple[str, str, str, Row]]) -> bool:
-    """Whether a row such as "Total Access GW" counts two or more rows just above it, or nothing."""
+def _is_sum(label: str, where: str, row: SheetRow, above: list[_ComponentRow]) -> bool:
+    """Judge a row such as "Total Access GW": it is a sum if it counts nothing, or two or more rows just above it."""
 
-    def count(row: Row) -> int:
-        cell = row.get("replicas") or row.get("active")
-        return cell.integer() if cell and cell.text().isdecimal() else 0
+    def count(values: SheetRow) -> int:
+        stated = values.get(Role.REPLICAS) or values.get(Role.ACTIVE)
+        return stated.integer() if stated and stated.text().isdecimal() else 0
 
-    own = count(row)
-    sums = itertools.accumulate(count(each) for *_, each in reversed(above[-_ROWS_IN_A_SUM:]))
-    if row.keys().isdisjoint(("replicas", "active", "redundancy")) or own in itertools.islice(sums, 1, None):
+    own_count = count(row)
+    running_sums = itertools.accumulate(
+        count(earlier.values) for earlier in reversed(above[-_MOST_ROWS_IN_A_SUM:])
+    )
+    sums_of_several = itertools.islice(running_sums, 1, None)
+    if not _has_any(row, Role.REPLICAS, Role.ACTIVE, Role.REDUNDANCY) or own_count in sums_of_several:
         LOG.warning("%s: skipping the row %r as a sum; if it is a component, rename it", where, label)
         return True
     LOG.warning("%s: reading the row %r as a component; if it is a sum, call it Subtotal", where, label)
     return False
 
 
-def _flavor(name: str, row: Row, where: str, inventory: Inventory) -> Flavor:
-    if "flavor" in row and (row["flavor"].text() in inventory.flavors or not {"cpus", "ram"} <= row.keys()):
-        flavor = inventory.flavors[known_name(row["flavor"], inventory.flavors, "flavor")]
-        if ("cpus" in row and row["cpus"].integer() != flavor.vcpus) or (
-            "ram" in row and row["ram"].memory_mib() != flavor.ram_mib
-        ):
+def _flavor(name: str, row: SheetRow, where: str, inventory: Inventory) -> Flavor:
+    """Return the inventory's flavor that a row names, or else a flavor of the row's size."""
+    cpus, ram, named = row.get(Role.CPUS), row.get(Role.RAM), row.get(Role.FLAVOR)
+    if named and (named.text() in inventory.flavors or not (cpus and ram)):
+        flavor = inventory.flavors[known_name(named, inventory.flavors, "flavor")]
+        if (cpus and cpus.integer() != flavor.vcpus) or (ram and ram.memory_mib() != flavor.ram_mib):
             LOG.warning(
                 "%s: %s takes flavor %s, whose size differs from this row's", where, name, flavor.name
             )
         return flavor
-    for role, word in (("cpus", "CPUs"), ("ram", "memory")):
-        if role not in row:
-            raise InputError(f"{name} has no {word}", where, "fill it in")
-    specs = {}
-    if "pinning" in row and _is_pinned(row["pinning"]):
-        specs["hw:cpu_policy"] = guests.DEDICATED
-    if "pages" in row and (pages := _pages(row["pages"])):
-        specs["hw:mem_page_size"] = pages
-    if "numa" in row and (word := row["numa"].text().lower()) not in _NO | {"any"}:
-        specs["hw:numa_nodes"] = "1" if word in _YES else str(row["numa"].integer(1, guests.MAX_GUEST_CELLS))
-    disk, ephemeral = (row[role].disk_gib() if role in row else 0 for role in ("disk", "ephemeral"))
-    sizes = (row["cpus"].integer(1, limits.CPUS), row["ram"].memory_mib(1), disk, ephemeral)
-    with row["cpus"].blamed():
-        return Flavor(optional_text(row, "flavor") or name, *sizes, extra_specs=specs)
+    if cpus is None:
+        raise InputError(f"{name} has no CPUs", where, "fill it in")
+    if ram is None:
+        raise InputError(f"{name} has no memory", where, "fill it in")
+    with cpus.blamed():
+        return Flavor(
+            _text(row, Role.FLAVOR) or name,
+            extra_specs=_extra_specs(row),
+            disk_gib=row[Role.DISK].disk_gib() if Role.DISK in row else 0,
+            ephemeral_gib=row[Role.EPHEMERAL].disk_gib() if Role.EPHEMERAL in row else 0,
+            vcpus=cpus.integer(1, limits.CPUS),
+            ram_mib=ram.memory_mib(1),
+        )
 
 
-def _is_pinned(cell: Cell) -> bool:
-    word = cell.text().lower()
-    if word not in _YES | _NO | {"dedicated", "pinned", "static", "shared", "dynamic"}:
-        raise cell.invalid("is neither yes nor no", "write yes or no")
-    return word not in _NO | {"shared", "dynamic"}
+def _extra_specs(row: SheetRow) -> dict[str, str]:
+    """Translate a row's columns into extra specs. A column's reader returns None for "no"."""
+    readers = (
+        (Role.PINNING, "hw:cpu_policy", _cpu_policy),
+        (Role.PAGES, "hw:mem_page_size", _page_size),
+        (Role.NUMA, "hw:numa_nodes", _numa_nodes),
+    )
+    return {key: spec for role, key, read in readers if role in row and (spec := read(row[role]))}
 
 
-def _pages(cell: Cell) -> str | None:
-    word = cell.text().lower()
+def _cpu_policy(value: SheetValue) -> str | None:
+    word = value.text().lower()
+    if word not in _PINNED | _NOT_PINNED:
+        raise value.invalid("is neither yes nor no", "write yes or no")
+    return guests.DEDICATED if word in _PINNED else None
+
+
+def _page_size(value: SheetValue) -> str | None:
+    word = value.text().lower()
     if word in _NO:
         return None
-    if word in _YES or word in (guests.SMALL, guests.LARGE, guests.ANY):
-        return guests.LARGE if word in _YES else word
-    with cell.blamed():
-        size = page_size_kib(re.sub(r"^yes\W*|\)$", "", word))
-    if size < 2048 and word.isdecimal():
-        raise cell.invalid("has no unit", "write 2M or 1G")
-    return str(size)
+    if word in _YES:
+        return guests.LARGE
+    if word in (guests.SMALL, guests.LARGE, guests.ANY):
+        return word
+    with value.blamed():
+        size_kib = page_size_kib(_AROUND_PAGE_SIZE.sub("", word))
+    if size_kib < _SMALLEST_HUGE_PAGE_KIB and word.isdecimal():
+        raise value.invalid("has no unit", "write 2M or 1G")
+    return str(size_kib)
 
 
-def _policy(row: Row) -> str | None:
-    """None if the row does not say."""
-    cell = row.get("anti_affinity") or row.get("policy")
-    if cell is None:
+def _numa_nodes(value: SheetValue) -> str | None:
+    word = value.text().lower()
+    if word in _NO or word == "any":
         return None
-    word = cell.text().lower()
-    if word in _NO:
-        return _NO_POLICY
-    if "anti_affinity" in row and word in _YES | _SOFT | {"hard", "strict", "host"}:
-        return SOFT_ANTI_AFFINITY if word in _SOFT else ANTI_AFFINITY
-    return cell.choice(POLICIES)
+    return "1" if word in _YES else str(value.integer(1, guests.MAX_GUEST_CELLS))
 
 
-def _group(name: str, row: Row, replicas: int, redundancy: Redundancy | None) -> Group:
-    def limit(role: str) -> int | None:
-        return row[role].integer(1, limits.REPLICAS) if role in row else None
+def _group_policy(row: SheetRow) -> str | None:
+    stated = row.get(Role.ANTI_AFFINITY) or row.get(Role.POLICY)
+    if stated is None or (word := stated.text().lower()) in _NO:
+        return None
+    if Role.ANTI_AFFINITY in row and word in _HARD:
+        return ANTI_AFFINITY
+    if Role.ANTI_AFFINITY in row and word in _SOFT:
+        return SOFT_ANTI_AFFINITY
+    return stated.choice(POLICIES)
 
-    policy, per_host = _policy(row), limit("max_per_host")
-    if per_host is None and policy is None and redundancy:
-        per_host = redundancy.max_together(replicas)
-    per_domain = ((ZONE, limit("max_per_zone")), (RACK, limit("max_per_rack")))
-    stated = Limits(per_host, tuple((key, most) for key, most in per_domain if most))
-    if policy == AFFINITY and stated:
-        raise next(iter(row.values())).error("this row has both affinity and a limit", "drop one")
-    return Group(name, policy or None, stated, redundancy)
+
+def _group(name: str, row: SheetRow, where: str, replicas: int, redundancy: Redundancy | None) -> Group:
+    policy = _group_policy(row)
+    rules = [
+        AtMost(key, row[role].integer(1, limits.REPLICAS))
+        for key, role in _LIMIT_ROLES.items()
+        if role in row
+    ]
+    # Redundancy gives the limit per host only if the row says nothing on the matter, not even "no".
+    if redundancy and not _has_any(row, Role.MAX_PER_HOST, Role.ANTI_AFFINITY, Role.POLICY):
+        rules.append(AtMost(HOST, redundancy.max_together(replicas)))
+    if policy == AFFINITY and rules:
+        raise InputError("this row has both affinity and a limit", where, "drop one")
+    return Group(name, policy, Limits.of(rules), redundancy)
 
 
 def _with_shared_groups(components: list[Component], where: str) -> list[Component]:
-    """Rows of one group share the strictest of their limits."""
+    """Give the rows of one group the strictest of their limits."""
     groups: dict[str, Group] = {}
-    for own in (component.group for component in components):
-        if (known := groups.setdefault(own.name, own)) is not own:
-            if known.policy != own.policy:
-                raise InputError(f"the rows of group {own.name} differ in affinity", where, "make them equal")
-            groups[own.name] = Group(own.name, own.policy, known.limits.tightened(own.limits))
-    return [dataclasses.replace(each, group=groups[each.group.name]) for each in components]
+    for component in components:
+        group = component.group
+        if earlier := groups.get(group.name):
+            if earlier.policy != group.policy:
+                raise InputError(
+                    f"the rows of group {group.name} differ in affinity", where, "make them equal"
+                )
+            group = Group(group.name, group.policy, earlier.limits.tightened(group.limits))
+        groups[group.name] = group
+    return [dataclasses.replace(component, group=groups[component.group.name]) for component in components]
 
 
-def _check_row(component: Component, row: Row, where: str) -> None:
-    name, flavor, replicas = component.name, component.flavor, component.replicas
+def _warn_of_doubts(component: Component, row: SheetRow, where: str) -> None:
+    """Warn where a row's columns disagree with one another."""
+    name, replicas = component.name, component.replicas
     per_host, redundancy = component.group.limits.per_host, component.redundancy
     if per_host and redundancy and min(per_host, replicas) > redundancy.may_lose(replicas):
         needed = replicas - redundancy.may_lose(replicas)
@@ -208,15 +261,11 @@ def _check_row(component: Component, row: Row, where: str) -> None:
         LOG.warning(
             "%s: %s allows %d per host, so one host's failure can leave %s", where, name, per_host, left
         )
-    if (
-        "remarks" in row
-        and "max_per_rack" not in row
-        and re.search(r"\bracks?\b", row["remarks"].text(), re.I)
-    ):
+    if Role.MAX_PER_RACK not in row and _RACK_WORD.search(_text(row, Role.REMARKS) or ""):
         LOG.warning(
             "%s: the remark on %s mentions racks; only a column 'Max per rack' sets a limit", where, name
         )
-    if "total_cpus" in row and row["total_cpus"].text().isdecimal():
-        stated, actual = row["total_cpus"].integer(), replicas * flavor.vcpus
+    if (total := row.get(Role.TOTAL_CPUS)) and total.text().isdecimal():
+        stated, actual = total.integer(), replicas * component.flavor.vcpus
         if stated != actual:
             LOG.warning("%s: %s has %d CPUs in all, not the %d in its total", where, name, actual, stated)

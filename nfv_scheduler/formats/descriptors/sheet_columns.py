@@ -3,112 +3,109 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
+import enum
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.grid import Grid
-from nfv_scheduler.formats.parsing.value import Value, fold
+from nfv_scheduler.formats.parsing.value import Value, fold_heading
 
-_HEADER_SEARCH_ROWS = 50
+
+class Role(enum.Enum):
+    """What a column of a sheet states."""
+
+    VNF = enum.auto()
+    NAME = enum.auto()
+    FLAVOR = enum.auto()
+    CPUS = enum.auto()
+    RAM = enum.auto()
+    DISK = enum.auto()
+    EPHEMERAL = enum.auto()
+    PINNING = enum.auto()
+    PAGES = enum.auto()
+    NUMA = enum.auto()
+    REPLICAS = enum.auto()
+    ACTIVE = enum.auto()
+    STANDBY = enum.auto()
+    REDUNDANCY = enum.auto()
+    GROUP = enum.auto()
+    POLICY = enum.auto()
+    ANTI_AFFINITY = enum.auto()
+    MAX_PER_HOST = enum.auto()
+    MAX_PER_RACK = enum.auto()
+    MAX_PER_ZONE = enum.auto()
+    ZONE = enum.auto()
+    TOTAL_CPUS = enum.auto()
+    TOTAL_RAM = enum.auto()
+    TOTAL_DISK = enum.auto()
+    REMARKS = enum.auto()
+
+
 _NO_VALUE = frozenset(("", "-", "–", "—", "n/a", "na", "#n/a", "null"))
-_CPU, _RAM, _TOTAL = r"v? ?cpus?|v?cores?", r"v?ram|mem|memory", r"total|sum|overall"
+# A unit of memory among a heading's words, such as the "gb" of "RAM (GB)".
 _UNIT = re.compile(r"\b[kmgt]i?b\b")
+_CPU_WORDS = "v? ?cpus?|v?cores?"
+_RAM_WORDS = "v?ram|mem|memory"
+_TOTAL_WORDS = "total|sum|overall"
+_LIMIT_WORDS = "per|max|maximum"
 
-#: A heading has the first role all of whose patterns match words of it.
-_ROLES = tuple(
-    (role, [re.compile(rf"\b(?:{pattern})\b") for pattern in patterns])
-    for role, *patterns in (
-        ("remarks", r"remarks?|notes?|comments?|description"),
-        ("", r"[gm]hz|iops|ratio|overcommit|model|cinder|volumes?|block|[gm]bps|v?nics?|ports?"),
-        ("total_cpus", _TOTAL, _CPU),
-        ("total_ram", _TOTAL, _RAM),
-        ("total_disk", _TOTAL, "disk|storage|ephemeral"),
-        ("", f"{_CPU}|{_RAM}", "per (?:host|compute|blade|hypervisor|rack|zone|az)"),
-        ("max_per_host", "per|max|maximum", "hosts?|compute|blade|hypervisor"),
-        ("max_per_host", "(?:max|maximum|vms|instances|replicas) (?:per )?(?:server|node)"),
-        ("max_per_rack", "per|max|maximum", "racks?"),
-        ("max_per_zone", "per|max|maximum", "zones?|az"),
-        ("pinning", "pinning|pinned|cpu policy"),
-        ("pages", "huge ?pages?|page ?size"),
-        ("numa", "numa|cells"),
-        ("anti_affinity", "anti ?affinity"),
-        ("policy", "affinity|policy"),
-        ("redundancy", "redundancy|protection|ha|resilienc[ey]"),
-        ("cpus", _CPU),
-        ("ram", _RAM),
-        ("ephemeral", "ephemeral"),
-        ("disk", "disk|storage|hdd"),
-        ("flavor", "flavou?r"),
-        ("zone", "zone|az"),
-        ("group", "group"),
-        ("active", "active"),
-        ("standby", "standby|spares?|backups?"),
-        ("replicas", r"(?:number|no|num|nr) of|total|count|qty|quantity|vms|instances|replicas"),
-        ("name", "vnfc|components?|vdu|vm|role"),
-        ("vnf", "vnf|nf|product|network function"),
-        ("name", "name|function"),
-    )
+
+def _whole_words(*patterns: str) -> list[re.Pattern[str]]:
+    return [re.compile(rf"\b(?:{pattern})\b") for pattern in patterns]
+
+
+#: A heading has the first role all of whose patterns match words of it. None stands for a column that is not read.
+_ROLES: tuple[tuple[Role | None, list[re.Pattern[str]]], ...] = (
+    (Role.REMARKS, _whole_words("remarks?|notes?|comments?|description")),
+    # "CPU GHz" and "Cinder storage" would otherwise pass for sizes.
+    (None, _whole_words("[gm]hz|iops|ratio|overcommit|model|cinder|volumes?|block|[gm]bps|v?nics?|ports?")),
+    (Role.TOTAL_CPUS, _whole_words(_TOTAL_WORDS, _CPU_WORDS)),
+    (Role.TOTAL_RAM, _whole_words(_TOTAL_WORDS, _RAM_WORDS)),
+    (Role.TOTAL_DISK, _whole_words(_TOTAL_WORDS, "disk|storage|ephemeral")),
+    # "vCPUs per host" is neither a server's size nor a limit.
+    (None, _whole_words(f"{_CPU_WORDS}|{_RAM_WORDS}", "per (?:host|compute|blade|hypervisor|rack|zone|az)")),
+    (Role.MAX_PER_HOST, _whole_words(_LIMIT_WORDS, "hosts?|compute|blade|hypervisor")),
+    (Role.MAX_PER_HOST, _whole_words("(?:max|maximum|vms|instances|replicas) (?:per )?(?:server|node)")),
+    (Role.MAX_PER_RACK, _whole_words(_LIMIT_WORDS, "racks?")),
+    (Role.MAX_PER_ZONE, _whole_words(_LIMIT_WORDS, "zones?|az")),
+    (Role.PINNING, _whole_words("pinning|pinned|cpu policy")),
+    (Role.PAGES, _whole_words("huge ?pages?|page ?size")),
+    (Role.NUMA, _whole_words("numa|cells")),
+    (Role.ANTI_AFFINITY, _whole_words("anti ?affinity")),
+    (Role.POLICY, _whole_words("affinity|policy")),
+    (Role.REDUNDANCY, _whole_words("redundancy|protection|ha|resilienc[ey]")),
+    (Role.CPUS, _whole_words(_CPU_WORDS)),
+    (Role.RAM, _whole_words(_RAM_WORDS)),
+    (Role.EPHEMERAL, _whole_words("ephemeral")),
+    (Role.DISK, _whole_words("disk|storage|hdd")),
+    (Role.FLAVOR, _whole_words("flavou?r")),
+    (Role.ZONE, _whole_words("zone|az")),
+    (Role.GROUP, _whole_words("group")),
+    (Role.ACTIVE, _whole_words("active")),
+    (Role.STANDBY, _whole_words("standby|spares?|backups?")),
+    (Role.REPLICAS, _whole_words("(?:number|no|num|nr) of|total|count|qty|quantity|vms|instances|replicas")),
+    (Role.NAME, _whole_words("vnfc|components?|vdu|vm|role")),
+    (Role.VNF, _whole_words("vnf|nf|product|network function")),
+    (Role.NAME, _whole_words("name|function")),
 )
 #: The short form of a workload has none of these.
-_VENDORS_OWN = frozenset(("pinning", "pages", "anti_affinity", "active", "disk", "total_cpus", "total_ram"))
+_VENDOR_ROLES = frozenset(
+    (Role.PINNING, Role.PAGES, Role.ANTI_AFFINITY, Role.ACTIVE, Role.DISK, Role.TOTAL_CPUS, Role.TOTAL_RAM)
+)
 
 
-@dataclasses.dataclass(frozen=True)
-class Header:
-    table: Grid
-    line: int
-    labels: list[str]
-    roles: list[str]
+class SheetValue(Value):
+    """What one row has in one column."""
 
-    @property
-    def where(self) -> str:
-        return f"{self.table.source}:{self.line}"
-
-    @property
-    def is_complete(self) -> bool:
-        roles = set(self.roles)
-        has_size = {"cpus", "ram"} <= roles or "flavor" in roles
-        return has_size and bool(roles & {"name", "vnf"}) and bool(roles & {"replicas", "active"})
-
-    @property
-    def is_vendors(self) -> bool:
-        return not _VENDORS_OWN.isdisjoint(self.roles)
-
-    def rows(self) -> Iterator[tuple[str, dict[str, Cell]]]:
-        """Each row's place, and its cells by role. Empty ones are absent."""
-        for position, role in enumerate(self.roles):
-            if role and role != "remarks" and role in self.roles[:position]:
-                labels = self.labels[self.roles.index(role)], self.labels[position]
-                raise InputError(
-                    "columns {!r} and {!r} mean the same".format(*labels), self.where, "keep one"
-                )
-        for line, cells in self.table.lines():
-            if line > self.line and cells != self.labels:
-                where = f"{self.table.source}:{line}"
-                if any(cells[len(self.labels) :]):
-                    problem = f"{len(cells)} cells under {len(self.labels)} headings"
-                    raise InputError(problem, where, "quote any value that holds the separator")
-                yield (
-                    where,
-                    {
-                        role: Cell(text, label, where, self.table.decimal_comma)
-                        for role, label, text in zip(self.roles, self.labels, cells)
-                        if role and text.lower() not in _NO_VALUE
-                    },
-                )
-
-
-class Cell(Value):
-    __slots__ = ("_comma", "_label", "_text", "_where")
+    __slots__ = ("_decimal_comma", "_label", "_text", "_where")
 
     def __init__(self, text: str, label: str, where: str, decimal_comma: bool) -> None:
-        self._text, self._label, self._where, self._comma = text, label, where, decimal_comma
+        self._text, self._label, self._where, self._decimal_comma = text, label, where, decimal_comma
 
     def text(self) -> str:
-        """Without the marks of footnotes."""
+        """Return the text on one line, without the marks of footnotes."""
         return " ".join(self._text.split()).rstrip("*†‡ ")
 
     @property
@@ -121,7 +118,7 @@ class Cell(Value):
 
     @property
     def decimal_comma(self) -> bool:
-        return self._comma
+        return self._decimal_comma
 
     @property
     def unit(self) -> str | None:
@@ -129,45 +126,109 @@ class Cell(Value):
         return match[0] if match else None
 
 
+#: A row's values by role. Empty ones are absent.
+SheetRow = Mapping[Role, SheetValue]
+
+
+@dataclasses.dataclass(frozen=True)
+class Header:
+    """A row of a sheet, taken as its header: each label, with its role or None."""
+
+    table: Grid
+    line: int
+    labels: list[str]
+    roles: list[Role | None]
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.source}:{self.line}"
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the columns give a component's name, size and count."""
+        roles = set(self.roles)
+        has_name = Role.NAME in roles or Role.VNF in roles
+        has_size = {Role.CPUS, Role.RAM} <= roles or Role.FLAVOR in roles
+        has_count = Role.REPLICAS in roles or Role.ACTIVE in roles
+        return has_name and has_size and has_count
+
+    @property
+    def has_vendor_columns(self) -> bool:
+        return not _VENDOR_ROLES.isdisjoint(self.roles)
+
+    def rows(self) -> Iterator[tuple[str, SheetRow]]:
+        """Yield the place and the values of each row below the header."""
+        self._check_roles_differ()
+        for line, texts in self.table.lines():
+            if line <= self.line or texts == self.labels:
+                continue
+            where = f"{self.table.source}:{line}"
+            if any(texts[len(self.labels) :]):
+                problem = f"{len(texts)} cells under {len(self.labels)} headings"
+                raise InputError(problem, where, "quote any value that holds the separator")
+            row = {
+                role: SheetValue(text, label, where, self.table.decimal_comma)
+                for role, label, text in zip(self.roles, self.labels, texts)
+                if role and text.lower() not in _NO_VALUE
+            }
+            yield where, row
+
+    def _check_roles_differ(self) -> None:
+        label_of: dict[Role, str] = {}
+        for role, label in zip(self.roles, self.labels):
+            if role is None or role is Role.REMARKS:
+                continue
+            if role in label_of:
+                raise InputError(
+                    f"columns {label_of[role]!r} and {label!r} mean the same", self.where, "keep one"
+                )
+            label_of[role] = label
+
+
 def find_header(tables: Sequence[Grid]) -> Header | None:
-    """The row with the most known headings, if it has all that a component needs."""
-    best = []
-    for table in tables:
-        headers = []
-        try:
-            for line, labels in itertools.islice(table.lines(), _HEADER_SEARCH_ROWS):
-                if len(labels) <= limits.TABLE_COLUMNS:
-                    headers.append(Header(table, line, labels, _roles(labels)))
-        except InputError:
-            pass  # Perhaps the wrong separator. If it is the right one, reading the rows raises this again.
-        best += sorted((each for each in headers if each.is_complete), key=_merit)[:1]
-    best.sort(key=_merit)
-    if len(best) > 1 and best[0].table.is_sheet and best[0].is_vendors:
+    """Find the row with the most known headings, among those that have all that a component needs."""
+    headers = [header for header in map(_best_header, tables) if header]
+    if not headers:
+        return None
+    best, *others = sorted(headers, key=_role_count, reverse=True)
+    if others and best.table.is_sheet and best.has_vendor_columns:
         raise InputError(
-            f"{best[1].table.source} lists components too", best[0].where, "keep one of these sheets"
+            f"{others[0].table.source} lists components too", best.where, "keep one of these sheets"
         )
-    return best[0] if best else None
+    return best
 
 
-def _merit(header: Header) -> int:
-    return -len(set(header.roles) - {""})
+def _best_header(table: Grid) -> Header | None:
+    headers = (
+        Header(table, line, labels, _roles(labels))
+        for line, labels in table.possible_headers()
+        if len(labels) <= limits.TABLE_COLUMNS
+    )
+    return max((header for header in headers if header.is_complete), key=_role_count, default=None)
+
+
+def _role_count(header: Header) -> int:
+    return len(set(header.roles) - {None})
 
 
 def _words(label: str) -> str:
-    label = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label[:100])
-    return fold(label.replace("#", " number of ")).replace("_", " ")
+    """Reduce a heading to words in lower case: "# VMs" gives "number of vms"."""
+    return fold_heading(label.replace("#", " number of ")).replace("_", " ")
 
 
-def _roles(labels: Sequence[str]) -> list[str]:
-    """Beside another column of CPUs, "Dedicated CPU" asks for yes or no."""
+def _roles(labels: Sequence[str]) -> list[Role | None]:
     roles = list(map(_role, labels))
-    if roles.count("cpus") > 1:
+    # Beside another column of CPUs, "Dedicated CPU" asks for yes or no.
+    if roles.count(Role.CPUS) > 1:
         for position, label in enumerate(labels):
-            if roles[position] == "cpus" and "dedicated" in _words(label).split():
-                roles[position] = "pinning"
+            if roles[position] is Role.CPUS and "dedicated" in _words(label).split():
+                roles[position] = Role.PINNING
     return roles
 
 
-def _role(label: str) -> str:
+def _role(label: str) -> Role | None:
     words = _words(label)
-    return next((role for role, patterns in _ROLES if all(each.search(words) for each in patterns)), "")
+    for role, patterns in _ROLES:
+        if all(pattern.search(words) for pattern in patterns):
+            return role
+    return None

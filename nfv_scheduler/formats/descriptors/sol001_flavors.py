@@ -8,7 +8,7 @@ import math
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import entries, items
-from nfv_scheduler.formats.descriptors.tosca import Topology, size_in_bytes
+from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate, size_in_bytes
 from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -19,49 +19,50 @@ from nfv_scheduler.model.units import memory_text
 
 LOG = logging.getLogger(__name__)
 
-_PAGES = "hw:mem_page_size"
+_PAGE_SIZE_SPEC = "hw:mem_page_size"
 _ONAP_KEYS = {
-    "memoryPageSize": _PAGES,
+    "memoryPageSize": _PAGE_SIZE_SPEC,
     "logicalCpuPinningPolicy": "hw:cpu_policy",
     "logicalCpuThreadPinningPolicy": "hw:cpu_thread_policy",
 }
+# Where Tacker names a Nova flavor.
+_TACKER_FLAVOR_NAME = (
+    "requested_additional_capabilities",
+    "properties",
+    "requested_additional_capability_name",
+)
 _PINNING = {"static": guests.DEDICATED, "dynamic": guests.SHARED}
 
 
-def flavor_of(topology: Topology, name: str, vdu: Node, inventory: Inventory) -> Flavor:
+def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inventory) -> Flavor:
+    """Return the inventory's flavor that a VDU names, or else a flavor of the VDU's size."""
     compute = topology.required(vdu, "capabilities", "virtual_compute", "properties")
+    # Messages should call it by the VDU's name, not "properties".
     compute = Node(compute.content, compute.path, compute.line, name)
     vcpus = topology.required(compute, "virtual_cpu", "num_virtual_cpu").integer(1, limits.CPUS)
-    ram_mib = math.ceil(
-        size_in_bytes(topology.required(compute, "virtual_memory", "virtual_mem_size")) / 2**20
-    )
-    # This is how Tacker names a Nova flavor.
-    path = ("requested_additional_capabilities", "properties", "requested_additional_capability_name")
-    if named := topology.value(compute, *path):
-        flavor = inventory.flavors.get(named.text())
-        if flavor is None:
-            LOG.warning(
-                "%s: the inventory lacks flavor %s, so %s has the VNFD's size",
-                named.where,
-                named.text(),
-                name,
-            )
-        elif (flavor.vcpus, flavor.ram_mib) != (vcpus, ram_mib):
-            sizes = f"{flavor.vcpus} CPUs and {memory_text(flavor.ram_mib)}, not {vcpus} and {ram_mib} MiB"
-            LOG.warning("%s: %s takes flavor %s, with %s", named.where, name, flavor.name, sizes)
-        if flavor:
+    ram_bytes = size_in_bytes(topology.required(compute, "virtual_memory", "virtual_mem_size"))
+    ram_mib = math.ceil(ram_bytes / 2**20)
+    if named := topology.value(compute, *_TACKER_FLAVOR_NAME):
+        if flavor := inventory.flavors.get(named.text()):
+            if (flavor.vcpus, flavor.ram_mib) != (vcpus, ram_mib):
+                sizes = (
+                    f"{flavor.vcpus} CPUs and {memory_text(flavor.ram_mib)}, not {vcpus} and {ram_mib} MiB"
+                )
+                LOG.warning("%s: %s takes flavor %s, with %s", named.where, name, flavor.name, sizes)
             return flavor
+        LOG.warning(
+            "%s: the inventory lacks flavor %s, so %s has the VNFD's size", named.where, named.text(), name
+        )
     disks = items(topology.value(compute, "virtual_local_storage"))
-    disk_gib = math.ceil(
-        sum(size_in_bytes(topology.required(each, "size_of_storage")) for each in disks) / 2**30
-    )
+    disk_bytes = sum(size_in_bytes(topology.required(disk, "size_of_storage")) for disk in disks)
+    disk_gib = math.ceil(disk_bytes / 2**30)
     with vdu.blamed():
         flavor = Flavor(name, vcpus, ram_mib, disk_gib, extra_specs=_extra_specs(topology, compute))
     warn_of_unmodelled(flavor, vdu.where)
     return flavor
 
 
-def _extra_specs(topology: Topology, compute: Node) -> dict[str, str]:
+def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
     specs = {}
     if pinning := topology.value(compute, "virtual_cpu", "virtual_cpu_pinning", "virtual_cpu_pinning_policy"):
         specs["hw:cpu_policy"] = _PINNING[pinning.choice(_PINNING)]
@@ -72,8 +73,8 @@ def _extra_specs(topology: Topology, compute: Node) -> dict[str, str]:
         topology.value(compute, "compute_requirements"),
         topology.value(compute, "virtual_cpu", "vdu_cpu_requirements"),
         topology.value(compute, "virtual_memory", "vdu_mem_requirements"),
-        *(topology.value(each, "logical_node_requirements") for each in items(compute, "logical_node")),
-        *(topology.value(each, "target_performance_parameters") for each in capabilities),
+        *(topology.value(node, "logical_node_requirements") for node in items(compute, "logical_node")),
+        *(topology.value(capability, "target_performance_parameters") for capability in capabilities),
     ):
         for key, node in entries(requirements).items():
             if key not in _ONAP_KEYS and ":" not in key:
@@ -82,13 +83,14 @@ def _extra_specs(topology: Topology, compute: Node) -> dict[str, str]:
                 specs[_ONAP_KEYS.get(key, key)] = (
                     _onap_value(value).lower() if key in _ONAP_KEYS else value.text()
                 )
-    if specs.get(_PAGES, guests.ANY) not in (guests.SMALL, guests.LARGE, guests.ANY):
+    if specs.get(_PAGE_SIZE_SPEC, guests.ANY) not in (guests.SMALL, guests.LARGE, guests.ANY):
         # A page of "1 GB" is the 1 GiB page, whatever TOSCA means by GB.
-        specs[_PAGES] = str(page_size_kib(specs[_PAGES]))
+        specs[_PAGE_SIZE_SPEC] = str(page_size_kib(specs[_PAGE_SIZE_SPEC]))
     return specs
 
 
 def _onap_value(node: Node) -> str:
+    """Read a requirement of ONAP's, which is plain text, or wrapped in a mapping or in JSON."""
     try:
         wrapped = node.plain() if node.is_mapping else node.text()
         if isinstance(wrapped, str) and not wrapped.startswith("{"):

@@ -12,7 +12,10 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url, items
 from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
 
-_SIZE = re.compile(r"(\d{1,15}(?:\.\d{1,9})?)\s*(?:([kmgt])(i?))?b", re.IGNORECASE)
+# 512 B, 8 GB or 1.5 GiB.
+_SIZE = re.compile(
+    r"(?P<number>\d{1,15}(?:\.\d{1,9})?)\s*(?:(?P<prefix>[kmgt])(?P<binary>i?))?b", re.IGNORECASE
+)
 _TYPE_SECTIONS = ("node_types", "policy_types", "group_types")
 
 
@@ -21,28 +24,31 @@ def is_tosca(document: Node) -> bool:
 
 
 def with_imports(document: Node) -> list[Node]:
-    """It and the local files that it imports. ETSI's own type files are not needed, so any may be absent."""
-    found = {os.path.realpath(document.path): document}
-    pending = [document]
-    for each in pending:
-        for entry in items(each, "imports"):
+    """List the document and the local files that it imports. Any may be absent: ETSI's own are not needed."""
+    documents, seen = [document], {os.path.realpath(document.path)}
+    for importer in documents:  # The list grows as imports are found.
+        for entry in items(importer, "imports"):
+            # An import is a path, or "file: path", or either of those under a name.
             while entry.is_mapping and entry.entries():
                 entry = at(entry, "file") or next(iter(entry.entries().values()))
-            path = beside(each.path, entry.text())
-            if not is_url(entry.text()) and os.path.isfile(path) and os.path.realpath(path) not in found:
-                pending.append(found.setdefault(os.path.realpath(path), read_yaml(path)))
-    return pending
+            path = beside(importer.path, entry.text())
+            if not is_url(entry.text()) and os.path.isfile(path) and os.path.realpath(path) not in seen:
+                seen.add(os.path.realpath(path))
+                documents.append(read_yaml(path))
+    return documents
 
 
-class Topology:
-    def __init__(self, document: Node, others: list[Node], inputs: Mapping[str, str]) -> None:
+class TopologyTemplate:
+    """A document's ``topology_template``, with the user's inputs and the types that its package defines."""
+
+    def __init__(self, document: Node, type_sources: list[Node], inputs: Mapping[str, str]) -> None:
         self.path = document.path
         self._root, self._inputs = at(document, "topology_template"), inputs
-        self._parents = {
+        self._parent_types = {
             name: parent.text()
-            for each in others
+            for source in type_sources
             for section in _TYPE_SECTIONS
-            for name, definition in entries(each, section).items()
+            for name, definition in entries(source, section).items()
             if (parent := at(definition, "derived_from"))
         }
 
@@ -53,7 +59,7 @@ class Topology:
                 raise InputError(f"{self.path} has no input {name!r}", "--parameter", suggest(name, known))
 
     def section(self, name: str) -> Iterator[tuple[str, Node]]:
-        """Policies come as a list of mappings with one key each; the rest as one mapping."""
+        """Yield a section's names and nodes. Policies are a list of mappings, and the rest one mapping."""
         for part in items(self._root, name):
             yield from part.entries().items()
 
@@ -61,17 +67,17 @@ class Topology:
         return [(name, node) for name, node in self.section(section) if self.base_type(node) == kind]
 
     def base_type(self, node: Node) -> str:
-        """The first of ETSI's or TOSCA's types that it derives from, or else the last that is known."""
+        """Return the first standard type that a node derives from, or else its last known ancestor."""
         stated = at(node, "type")
         kind = stated.text() if stated else ""
         for _ in range(limits.NESTING):
-            if kind.startswith("tosca.") or kind not in self._parents:
+            if kind.startswith("tosca.") or kind not in self._parent_types:
                 break
-            kind = self._parents[kind]
+            kind = self._parent_types[kind]
         return kind
 
     def value(self, node: Node | None, *keys: str) -> Node | None:
-        """Like ``at``, through inputs."""
+        """Return the value under nested keys, with each get_input on the way replaced by its input."""
         node = self._resolved(node)
         for key in keys:
             node = self._resolved(at(node, key))
@@ -90,7 +96,7 @@ class Topology:
             raise node.error(f"{function} is not evaluated", "put its result in its place, or in an input")
         if function != "get_input" or not argument.items():
             return node
-        name, *path = (each.text() for each in argument.items())
+        name, *path = (step.text() for step in argument.items())
         if name in self._inputs and not path:
             return Node(str(self._inputs[name]), "--parameter", 0, node.key)
         default = at(self._root, "inputs", name, "default", *path)
@@ -100,12 +106,14 @@ class Topology:
 
 
 def size_in_bytes(node: Node) -> Fraction:
-    """In TOSCA a GB is 10**9 bytes."""
+    """Read a size with its unit. In TOSCA a GB is 10**9 bytes."""
     match = _SIZE.fullmatch(node.text())
     if not match:
         raise node.invalid("is no size with a unit", "write it like 8 GiB")
-    power = "kmgt".index(match[2].lower()) + 1 if match[2] else 0
-    size = Fraction(match[1]) * (1024 if match[3] else 1000) ** power
+    # A kB is 1000 bytes, an MB 1000**2, and a MiB 1024**2.
+    base = 1024 if match["binary"] else 1000
+    power = "kmgt".index(match["prefix"].lower()) + 1 if match["prefix"] else 0
+    size = Fraction(match["number"]) * base**power
     if size > limits.MEMORY_MIB * 2**20:
         raise node.invalid("is too large", "check its unit")
     return size

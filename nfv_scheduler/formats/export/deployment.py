@@ -27,6 +27,7 @@ class Deployment:
     network: str | None = None
 
     def flavors(self) -> list[Flavor]:
+        """List the servers' flavors, once each."""
         by_name: dict[str, Flavor] = {}
         for server in self.servers:
             if by_name.setdefault(server.flavor.name, server.flavor) != server.flavor:
@@ -34,7 +35,7 @@ class Deployment:
         return list(by_name.values())
 
     def groups(self) -> list[Group]:
-        """The groups that need a server group in Nova."""
+        """List the groups that need a server group in Nova."""
         by_name: dict[str, Group] = {}
         for server in self.servers:
             if server.group and server.group.nova_policy:
@@ -45,16 +46,18 @@ class Deployment:
         return list(by_name.values())
 
     def has_flavor(self, flavor: Flavor) -> bool:
+        """Tell whether the cloud has this very flavor already."""
         return self.existing.flavors.get(flavor.name) == flavor
 
     def has_group(self, group: Group) -> bool:
+        """Tell whether the cloud has the group already: it has a UUID, or running members."""
         return group.id is not None or any(
             server.group and server.group.name == group.name for server in self.existing.servers
         )
 
 
 def limit_hints(server: Server) -> dict[str, str]:
-    """The hints that keep the group's limits in force when the server later moves."""
+    """Return the hints that keep the group's limits in force when the server later moves."""
     if not server.group:
         return {}
     try:

@@ -23,6 +23,10 @@ _FUNCTIONS = frozenset(
 )
 
 
+#: A name in the cloud, or the call of a Heat function that gives one.
+_Reference = str | dict[str, str]
+
+
 def heat_text(deployment: Deployment) -> str:
     return output.yaml_text(heat_document(deployment))
 
@@ -33,14 +37,14 @@ def heat_document(deployment: Deployment) -> dict[str, Any]:
         "network": _parameter(f"The servers' network, or {NO_NETWORK}.", deployment.network),
     }
     resources: dict[str, Any] = {}
-    flavors: dict[str, Any] = {}
+    flavors: dict[str, _Reference] = {}
     for number, flavor in enumerate(deployment.flavors(), 1):
         if deployment.has_flavor(flavor):
             flavors[flavor.name] = flavor.name
         else:
             resources[f"flavor_{number}"] = _flavor(flavor)
             flavors[flavor.name] = {"get_resource": f"flavor_{number}"}
-    groups: dict[str, Any] = {}
+    groups: dict[str, _Reference] = {}
     for number, group in enumerate(deployment.groups(), 1):
         key = f"group_{number}"
         if deployment.has_group(group):
@@ -65,7 +69,10 @@ def heat_document(deployment: Deployment) -> dict[str, Any]:
 
 
 def _parameter(description: str, default: str | None) -> dict[str, str]:
-    return {"type": "string", "description": description, **({"default": default} if default else {})}
+    parameter = {"type": "string", "description": description}
+    if default:
+        parameter["default"] = default
+    return parameter
 
 
 def _flavor(flavor: Flavor) -> dict[str, Any]:
@@ -92,9 +99,12 @@ def _group(group: Group) -> dict[str, Any]:
     return {"type": "OS::Nova::ServerGroup", "properties": properties}
 
 
-def _server(server: Server, flavor: Any, group_id: Any, previous: str | None) -> dict[str, Any]:
+def _server(
+    server: Server, flavor: _Reference, group_id: _Reference | None, previous: str | None
+) -> dict[str, Any]:
+    """Define a server. ``previous`` is the resource that must boot before it on its host."""
     network = {"if": ["no_network", {"allocate_network": "none"}, {"network": {"get_param": "network"}}]}
-    properties = {
+    properties: dict[str, Any] = {
         "name": server.name,
         "flavor": flavor,
         "image": {"get_param": "image"},

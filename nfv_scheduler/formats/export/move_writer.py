@@ -25,7 +25,7 @@ arrived() {{
 
 
 def move_commands(move: Move, cold: bool = False) -> list[str]:
-    """A server that is not running cannot migrate live."""
+    """List the commands that make one move. A server that is not running cannot migrate live."""
     server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
     if move.server.status in ("ACTIVE", "PAUSED") and not cold:
         return [f"{_CLIENT} server migrate --live-migration {host} --wait -- {server}"]
@@ -36,13 +36,9 @@ def move_commands(move: Move, cold: bool = False) -> list[str]:
 
 
 def moves_script(moves: Sequence[Move], cold: bool = False) -> str:
-    steps = [
-        "\n".join(
-            [
-                *move_commands(move, cold),
-                shlex.join(["arrived", move.server.id or move.server.name, move.destination]),
-            ]
-        )
-        for move in moves
-    ]
-    return "\n".join([_HEADER, *(f"{step}\n" for step in steps)])
+    """Write a script that makes the moves in order, and checks each."""
+    sections = [_HEADER]
+    for move in moves:
+        check = shlex.join(["arrived", move.server.id or move.server.name, move.destination])
+        sections.append("\n".join([*move_commands(move, cold), check]) + "\n")
+    return "\n".join(sections)

@@ -44,6 +44,7 @@ boot() {{ os server create -f value -c name --wait --image="$IMAGE" "$nic" "$@";
 
 
 def shell_text(deployment: Deployment) -> str:
+    # Each line sets a variable unless the caller did: [ -n "${IMAGE:-}" ] || IMAGE=cirros
     defaults = [
         f'[ -n "${{{variable}:-}}" ] || {variable}={shlex.quote(value)}\n'
         for variable, value in (("IMAGE", deployment.image), ("NETWORK", deployment.network))
@@ -69,6 +70,7 @@ def _flavor_line(flavor: Flavor) -> str:
 
 
 def _group_id(group: Group, deployment: Deployment) -> str:
+    """Return the shell expression that gives a group's UUID, creating the group if the cloud lacks it."""
     if group.id:
         return shlex.quote(group.id)
     if deployment.has_group(group):

@@ -9,8 +9,9 @@ import logging
 from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import known_name, named_entries
-from nfv_scheduler.formats.parsing.value import Value
+from nfv_scheduler.formats.parsing.value import Value, is_plain_integer
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 
@@ -18,17 +19,20 @@ LOG = logging.getLogger(__name__)
 
 _ALIASES = {
     **dict.fromkeys(("cpus", "cpu", "vcpu"), "vcpus"),
-    **{f"{name}{unit}": "ram" for name in ("ram", "memory") for unit in ("", "_mb", "_mib", "_gb", "_gib")},
+    **dict.fromkeys(quantities.keys_with_units("ram", "memory"), "ram"),
     **{f"{name}_{unit}": name for name in ("disk", "ephemeral") for unit in ("gb", "gib")},
     **dict.fromkeys(("swap_mb", "swap_mib"), "swap"),
     "properties": "extra_specs",
 }
+# The extra specs that shape a guest, so that a misspelling changes every answer.
 _SHAPING_SPECS = {
-    *("hw:cpu_policy", "hw:cpu_thread_policy", "hw:cpu_dedicated_mask", "hw:emulator_threads_policy"),
-    *("hw:mem_page_size", "hw:numa_nodes"),
+    "hw:cpu_policy",
+    "hw:cpu_thread_policy",
+    "hw:cpu_dedicated_mask",
+    "hw:emulator_threads_policy",
+    "hw:mem_page_size",
+    "hw:numa_nodes",
 }
-# No guest has so few MiB or so many GiB, so a bare number past it can only be in Nova's unit.
-_SURELY_MIB = 4096
 
 
 def read_flavors(node: Node | None) -> dict[str, Flavor]:
@@ -37,29 +41,38 @@ def read_flavors(node: Node | None) -> dict[str, Flavor]:
 
 def read_flavor(name: str, node: Node) -> Flavor:
     fields = node.fields(("vcpus", "ram"), ("disk", "ephemeral", "swap", "extra_specs"), _ALIASES)
-    ram, specs = fields["ram"], fields["extra_specs"].entries() if "extra_specs" in fields else {}
-    is_mib = ram.text().isdecimal() and len(ram.text()) < 20 and int(ram.text()) >= _SURELY_MIB
+    specs = fields["extra_specs"].entries() if "extra_specs" in fields else {}
     with node.blamed():
         flavor = Flavor(
             name,
-            fields["vcpus"].integer(1, limits.CPUS),
-            ram.memory_mib(1, "mib" if is_mib else None),
-            fields["disk"].disk_gib() if "disk" in fields else 0,
-            fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
-            fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
-            {key: "" if value.is_null else value.text() for key, value in specs.items()},
+            vcpus=fields["vcpus"].integer(1, limits.CPUS),
+            ram_mib=_ram_mib(fields["ram"]),
+            disk_gib=fields["disk"].disk_gib() if "disk" in fields else 0,
+            ephemeral_gib=fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
+            swap_mib=fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
+            extra_specs=fields["extra_specs"].texts() if specs else {},
         )
     warn_of_unmodelled(flavor, node.where)
+    _warn_of_misspelt(specs)
+    return flavor
+
+
+def _ram_mib(value: Value) -> int:
+    text = value.text()
+    is_surely_mib = is_plain_integer(text) and int(text) >= quantities.SURELY_MIB
+    return value.memory_mib(minimum=1, unit="mib" if is_surely_mib else None)
+
+
+def _warn_of_misspelt(specs: Mapping[str, Node]) -> None:
     for key in specs.keys() - _SHAPING_SPECS:
         if close := difflib.get_close_matches(key[:60].lower(), _SHAPING_SPECS, n=1, cutoff=0.88):
             LOG.warning(
                 "%s: Nova ignores the extra spec %r; did you mean %r?", specs[key].where, key, close[0]
             )
-    return flavor
 
 
 def referenced_flavor(value: Value, flavors: Mapping[str, Flavor]) -> Flavor:
-    """A flavor by its name, or written out in place: a server may outlive the flavor that it was made from."""
+    """Read a flavor by its name, or written out in place: a server may outlive its flavor."""
     if not (isinstance(value, Node) and value.is_mapping):
         return flavors[known_name(value, flavors, "flavor")]
     fields = dict(value.entries())
@@ -67,6 +80,7 @@ def referenced_flavor(value: Value, flavors: Mapping[str, Flavor]) -> Flavor:
     flavor = read_flavor(name.text() if name else "flavor", Node(fields, value.path, value.line, value.key))
     if name:
         return flavor
+    # Equal flavors with no name get equal names, and different ones different names.
     digest = hashlib.sha256(repr(flavor).encode()).hexdigest()
     return dataclasses.replace(flavor, name=f"flavor-{digest[:8]}")
 

@@ -25,43 +25,46 @@ _COLUMNS = (
 
 
 @dataclasses.dataclass
-class _Rows:
+class _StatedHost:
     """What the rows of one host have said so far."""
 
-    cells: dict[int, tuple[Cell, int]] = dataclasses.field(default_factory=dict)
+    cells: list[Cell] = dataclasses.field(default_factory=list)
+    line_of_cell: dict[int, int] = dataclasses.field(default_factory=dict)
+    #: The host's rack and zone, by column.
     domains: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 def read_host_table(tables: Sequence[Grid]) -> list[Host]:
-    found: dict[str, _Rows] = {}
+    hosts: dict[str, _StatedHost] = {}
     name = ""
     for row in without_totals(parse_table(tables, _COLUMNS), "host"):
         # A name merged over a host's rows stands in the first alone.
-        name = row.raw("host") or name or row["host"].text()
-        _add(row, name, found.setdefault(name, _Rows()))
-        limits.enforce(len(found), limits.HOSTS, "hosts", row.where)
+        if "host" in row or not name:
+            name = row["host"].text()
+        _add_row(row, name, hosts.setdefault(name, _StatedHost()))
+        limits.enforce(len(hosts), limits.HOSTS, "hosts", row.where)
     return [
-        Host(
-            name,
-            tuple(cell for cell, _ in rows.cells.values()),
-            rows.domains.get("rack"),
-            rows.domains.get("zone"),
-        )
-        for name, rows in found.items()
+        Host(name, tuple(host.cells), rack=host.domains.get("rack"), zone=host.domains.get("zone"))
+        for name, host in hosts.items()
     ]
 
 
-def _add(row: Row, name: str, rows: _Rows) -> None:
-    cell = Cell(row["cell"].integer(), row["ram_mb"].memory_mib(), row["cpus"].integer(0, limits.CPUS))
-    if cell.id in rows.cells:
-        raise row.error(
-            f"cell {cell.id} of host {name} appears twice", f"keep this or line {rows.cells[cell.id][1]}"
-        )
-    rows.cells[cell.id] = cell, row.line
-    limits.enforce(len(rows.cells), limits.CELLS_PER_HOST, "cells in a host", row.where)
+def _add_row(row: Row, name: str, host: _StatedHost) -> None:
+    cell = Cell(
+        id=row["cell"].integer(),
+        memory_mib=row["ram_mb"].memory_mib(),
+        dedicated_cpus=row["cpus"].integer(0, limits.CPUS),
+    )
+    if cell.id in host.line_of_cell:
+        fix = f"keep this or line {host.line_of_cell[cell.id]}"
+        raise row.error(f"cell {cell.id} of host {name} appears twice", fix)
+    host.cells.append(cell)
+    host.line_of_cell[cell.id] = row.line
+    limits.enforce(len(host.cells), limits.CELLS_PER_HOST, "cells in a host", row.where)
     for key in ("rack", "zone"):
-        if key in row and rows.domains.setdefault(key, row.raw(key)) != row.raw(key):
+        domain = row.raw(key)
+        if domain and host.domains.setdefault(key, domain) != domain:
             raise row.error(
-                f"host {name} is in {key} {row.raw(key)} here, but in {rows.domains[key]} above",
+                f"host {name} is in {key} {domain} here, but in {host.domains[key]} above",
                 f"give each host one {key}, and each host its own name",
             )

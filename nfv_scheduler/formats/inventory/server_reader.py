@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.flavor_reader import referenced_flavor
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
-from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import CellClaim, Server
 
-_KEYS = ("group", "cells", "zone", "id", "status", "project", "boots_from_volume")
+#: The optional keys that refer to nothing else in the file, with their readers. Each is a field of Server.
+_PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
+    "zone": Node.text,
+    "id": Node.text,
+    "status": lambda node: node.text() or "ACTIVE",
+    "project": Node.text,
+    "boots_from_volume": Node.boolean,
+}
+_OPTIONAL_KEYS = ("group", "cells", *_PLAIN_FIELDS)
 _ALIASES = {"uuid": "id", "availability_zone": "zone", "server_group": "group", "cell": "cells"}
 
 
@@ -23,9 +32,9 @@ def read_servers(
 ) -> tuple[Server, ...]:
     limits.enforce(len(node.items()), limits.REPLICAS, "servers", node.where)
     servers = []
-    lines: dict[str, int] = {}
+    line_of: dict[str, int] = {}
     for entry in node.items():
-        fields = entry.fields(("name", "host", "flavor"), _KEYS, _ALIASES)
+        fields = entry.fields(("name", "host", "flavor"), _OPTIONAL_KEYS, _ALIASES)
         host = hosts[known_name(fields["host"], hosts, "host")]
         flavor = referenced_flavor(fields["flavor"], flavors)
         server = Server(
@@ -34,17 +43,13 @@ def read_servers(
             flavor,
             groups[known_name(fields["group"], groups, "group")] if "group" in fields else None,
             _claims(fields["cells"], host, flavor) if "cells" in fields else (),
-            optional_text(fields, "zone"),
-            optional_text(fields, "id"),
-            optional_text(fields, "status") or "ACTIVE",
-            optional_text(fields, "project"),
-            "boots_from_volume" in fields and fields["boots_from_volume"].boolean(),
+            **{key: read(fields[key]) for key, read in _PLAIN_FIELDS.items() if key in fields},
         )
         identity = server.id or server.name
-        if identity in lines:
-            fix = f"keep this or line {lines[identity]}, or give each its own id"
+        if identity in line_of:
+            fix = f"keep this or line {line_of[identity]}, or give each its own id"
             raise entry.error(f"server {identity} appears twice", fix)
-        lines[identity] = entry.line
+        line_of[identity] = entry.line
         servers.append(server)
     return tuple(servers)
 
@@ -60,6 +65,7 @@ def _claims(node: Node, host: Host, flavor: Flavor) -> tuple[CellClaim, ...]:
 
 
 def _claim(node: Node, host: Host) -> CellClaim:
+    """Read where one guest cell is: the id of a host cell, alone or with its page size and cores."""
     fields = node.fields(("cell",), ("page_size", "cores")) if node.is_mapping else {"cell": node}
     cell_id = fields["cell"].integer()
     cell = next((cell for cell in host.cells if cell.id == cell_id), None)

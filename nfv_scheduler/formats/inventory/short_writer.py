@@ -17,11 +17,9 @@ def hosts_csv(inventory: Inventory) -> str:
 
 
 def workload_csv(workload: Workload) -> str:
-    rows = (
-        [
-            *(each.name, each.flavor.vcpus, each.flavor.ram_mib, len(each.flavor.guest.cells)),
-            *(each.replicas, each.group.name, each.group.limits.per_host),
-        ]
-        for each in workload.components
-    )
+    rows = []
+    for component in workload.components:
+        flavor, group = component.flavor, component.group
+        size = [flavor.vcpus, flavor.ram_mib, len(flavor.guest.cells)]
+        rows.append([component.name, *size, component.replicas, group.name, group.limits.per_host])
     return csv_text(("name", "cpus", "ram_mb", "cells", "replicas", "group", "max_per_host"), rows)

@@ -11,8 +11,9 @@ from nfv_scheduler.formats.parsing import grid, text
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node, parse_yaml
 
+# Below any comments: the "{" or "[{" of JSON, or the "---" or "%YAML" of YAML.
 _OPENING = re.compile(r"\s*(?:#.*\n\s*)*(?:\{|\[\s*\{|---\s*\n\s*[\w#-]|%YAML)")
-# A title above a table may hold a colon, but does not end in one before an indented line or a list.
+# "key:" above a list or an indented key. A table's title may hold a colon too, but never stands like that.
 _NESTED_KEY = re.compile(
     r"^ *[\"']?\w+[\"']?:[ \t]*(?:#.*)?\n(?:\s*#.*\n)*\s*(?:- |[ \t]+\S+:\s)", re.MULTILINE
 )
@@ -28,6 +29,7 @@ class Record(Protocol):
 
 
 def read_document(path: text.PathLike) -> Node | list[grid.Grid]:
+    """Read a file as YAML, or else as the tables that it could be."""
     data = text.read_bytes(path)
     if not grid.is_workbook(data):
         source = text.decode(data, str(path))
@@ -42,7 +44,7 @@ def optional_text(record: Record, name: str) -> str | None:
 
 
 def known_name(value: Value, known: Collection[str], kind: str, name: str | None = None) -> str:
-    """The name in a value (or one of several in it), which must be among those defined."""
+    """Return the name that a value holds, which must be ``known``. If it holds several, ``name`` is one."""
     name = value.text() if name is None else name
     if name not in known:
         raise value.error(f"unknown {kind} {name[:60]!r}", suggest(name, known))
@@ -50,17 +52,19 @@ def known_name(value: Value, known: Collection[str], kind: str, name: str | None
 
 
 def named_entries(node: Node | None, kind: str) -> dict[str, Node]:
-    """Things listed as a mapping from their names, or as a list in which each has a ``name``."""
-    if node is None or not node.is_list:
-        return node.entries() if node else {}
-    found: dict[str, Node] = {}
+    """Read things that are listed as a mapping from their names, or as a list in which each has a ``name``."""
+    if node is None:
+        return {}
+    if not node.is_list:
+        return node.entries()
+    entries: dict[str, Node] = {}
     for item in node.items():
         fields = dict(item.entries())
         key = next((key for key in fields if key.lower() == "name"), None)
         if key is None:
             raise item.error(f"this {kind} has no name", "add `name`")
         name = fields.pop(key).text()
-        if name in found:
-            raise item.error(f"{kind} {name} appears twice", f"keep this or line {found[name].line}")
-        found[name] = Node(fields, item.path, item.line, f"{kind} {name}")
-    return found
+        if name in entries:
+            raise item.error(f"{kind} {name} appears twice", f"keep this or line {entries[name].line}")
+        entries[name] = Node(fields, item.path, item.line, f"{kind} {name}")
+    return entries

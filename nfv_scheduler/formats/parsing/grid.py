@@ -1,5 +1,6 @@
 """A delimited file or a workbook as rows of text, before any column has a meaning."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -16,7 +17,12 @@ from nfv_scheduler.formats.parsing import text
 Line = tuple[int, list[str]]
 
 _SEPARATORS = ",;\t|"
+_HEADER_SEARCH_ROWS = 50
+# An xlsx file is a zip archive, and an xls file an OLE container.
+_ZIP_START, _OLE_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A first line such as "sep=;", by which Excel is told the separator.
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+# The column and the row of a cell that is not empty, in a sheet's XML: <c r="B12">.
 _CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 _BLANKS = " \t\u00a0\u200b\ufeff\n"
 
@@ -30,23 +36,34 @@ class Grid:
     decimal_comma: bool = False
     is_sheet: bool = False
 
+    def possible_headers(self) -> list[Line]:
+        """Return the first rows. Titles and notes may stand above the header."""
+        lines = []
+        # An error may only mean the wrong separator. If it is the right one, reading the rows raises it again.
+        with contextlib.suppress(InputError):
+            for line in itertools.islice(self.lines(), _HEADER_SEARCH_ROWS):
+                lines.append(line)
+        return lines
+
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return data.startswith((_ZIP_START, _OLE_START))
 
 
 def grids(data: bytes, path: str) -> list[Grid]:
-    """Every candidate; the caller keeps the one in which it finds its columns. Empty rows are left out."""
+    """List every way to see the file as a table; the caller keeps the one that has its columns.
+
+    Empty rows are left out.
+    """
     if is_workbook(data):
         return _sheets(data, path)
     source = text.decode(data, path)
-    separators = [each for each in _SEPARATORS if each in source] or [","]
+    separators = [separator for separator in _SEPARATORS if separator in source] or [","]
     if hint := _EXCEL_HINT.match(source):
         separators, source = [hint[1]], source[hint.end() - 1 :]
     if not source.strip():
         raise InputError("the file is empty", path, "check that it is the right one")
-    found = [_delimited(source, path, separator) for separator in separators]
-    return [*found, _delimited(source, path, " ")]
+    return [_delimited(source, path, separator) for separator in (*separators, " ")]
 
 
 def _delimited(source: str, path: str, separator: str) -> Grid:
@@ -55,8 +72,9 @@ def _delimited(source: str, path: str, separator: str) -> Grid:
         line = 1
         try:
             for cells in reader:
-                if reader.line_num > line and sum(
-                    cell.count(separator) > 1 for cell in cells if "\n" in cell
+                # A cell of several lines with separators in it may be rows that a stray quote swallowed.
+                if reader.line_num > line and any(
+                    "\n" in cell and cell.count(separator) > 1 for cell in cells
                 ):
                     _check_quotes(source, line, reader.line_num, path)
                 yield from _tidy([(line, cells)])
@@ -70,14 +88,16 @@ def _delimited(source: str, path: str, separator: str) -> Grid:
 
 
 def _check_quotes(source: str, first: int, last: int, path: str) -> None:
-    """A quote that never closes would swallow the rows below it."""
-    if last >= source.rstrip("\n").count("\n") + 1:
+    """Refuse a row, on lines ``first`` to ``last``, whose open quote runs to the end of the file."""
+    line_count = source.rstrip("\n").count("\n") + 1
+    if last >= line_count:
         row = source.split("\n", first - 1)[-1]
         if row.count('"') % 2:
             raise InputError("a quote opens here and never closes", f"{path}:{first}", "close or remove it")
 
 
 def _tidy(lines: Iterable[Line]) -> Iterator[Line]:
+    """Strip the cells, and drop empty rows."""
     for line, cells in lines:
         stripped = [cell.strip(_BLANKS) for cell in cells]
         if any(stripped):
@@ -88,7 +108,7 @@ def _sheets(data: bytes, path: str) -> list[Grid]:
     import python_calamine
 
     try:
-        if data.startswith(b"PK"):
+        if data.startswith(_ZIP_START):
             _check_expansion(data, path)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         tables = {
@@ -96,16 +116,14 @@ def _sheets(data: bytes, path: str) -> list[Grid]:
         }
     except (InputError, KeyboardInterrupt):
         raise
-    except (
-        BaseException
-    ) as error:  # A damaged workbook can make the Rust reader panic, which is no Exception.
+    except BaseException as error:
+        # A damaged workbook can make the Rust reader panic, which is no Exception.
         raise InputError(f"cannot open the workbook: {error}", path, "save it again as xlsx or CSV") from None
 
     def grid(name: str) -> Grid:
         def lines() -> Iterator[Line]:
-            return _tidy(
-                zip(itertools.count(1), ([_cell_text(cell) for cell in row] for row in tables[name]))
-            )
+            rows = ([_cell_text(cell) for cell in row] for row in tables[name])
+            return _tidy(enumerate(rows, 1))
 
         return Grid(f"{path}[{name}]" if len(tables) > 1 else path, lines, is_sheet=True)
 
@@ -113,10 +131,11 @@ def _sheets(data: bytes, path: str) -> list[Grid]:
 
 
 def _check_expansion(data: bytes, path: str) -> None:
+    """Refuse a small workbook that would fill the memory once it is opened."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         limits.enforce(
-            sum(each.file_size for each in members), limits.SHEET_BYTES, "bytes once unpacked", path
+            sum(member.file_size for member in members), limits.SHEET_BYTES, "bytes once unpacked", path
         )
         cells = 0
         for member in members:
@@ -124,11 +143,21 @@ def _check_expansion(data: bytes, path: str) -> None:
                 # The reader fills the whole rectangle up to the farthest cell.
                 rows = columns = 0
                 for address in _CELL_ADDRESS.finditer(archive.read(member)):
-                    column = sum((letter - 64) * 26**place for place, letter in enumerate(address[1][::-1]))
-                    rows, columns = max(rows, int(address[2])), max(columns, column)
+                    rows, columns = max(rows, int(address[2])), max(columns, _column_number(address[1]))
                 cells += rows * columns
                 limits.enforce(cells, limits.SHEET_CELLS, "cells", path)
 
 
+def _column_number(letters: bytes) -> int:
+    """Count columns as a spreadsheet letters them: A is 1, Z is 26 and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = number * 26 + letter - ord("A") + 1
+    return number
+
+
 def _cell_text(cell: object) -> str:
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    """Spell a workbook's value. It keeps all numbers as floats, so 32.0 becomes "32"."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)

@@ -10,26 +10,35 @@ MEMORY_UNITS = {
     for suffix in ("", "b", "i", "ib", "o")
 }
 
+#: No guest or cell has this many GiB, so a size with no unit that reaches it is in MiB.
+SURELY_MIB = 4096
+
+_MAX_NUMBER_LENGTH = 60
+# A space, apostrophe or underscore between thousands: 131 072.
 _SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3}(?!\d))")
+# 12, 1.5, .5 or 1e3.
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+# By the mark: a whole number in groups of three, such as 131,072 or 131.072.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+# A number and the letters after it: 16 GiB.
 _WITH_UNIT = re.compile(r"(.*?[\d.])\s*([a-zA-Z]+)")
 
 
 def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) -> Fraction:
-    """An exact number.
+    """Parse a number exactly.
 
     ``decimal_comma`` says that the file may come from a place that writes 1.024 for 1024, and
     ``whole`` that a fraction makes no sense here. Together they settle what one mark means.
     """
-    if len(text) > 60:
+    if len(text) > _MAX_NUMBER_LENGTH:
         raise ValueError("is not a number")
     digits = _SPACING.sub("", text.strip().lstrip("'").replace("−", "-"))
     if "," in digits and "." in digits:
-        group, point = (",", ".") if digits.rfind(",") < digits.rfind(".") else (".", ",")
+        # With both marks, the last one is the decimal point: 1,024.5 or 1.024,5.
+        thousands, point = (",", ".") if digits.rfind(",") < digits.rfind(".") else (".", ",")
         head, _, tail = digits.rpartition(point)
-        if _GROUPED[group].fullmatch(head):
-            digits = f"{head.replace(group, '')}.{tail}"
+        if _GROUPED[thousands].fullmatch(head):
+            digits = f"{head.replace(thousands, '')}.{tail}"
     elif mark := next((mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)), None):
         digits = digits.replace(mark, "" if _marks_thousands(digits, mark, decimal_comma, whole) else ".")
     else:
@@ -40,17 +49,24 @@ def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) ->
 
 
 def _marks_thousands(digits: str, mark: str, decimal_comma: bool, whole: bool) -> bool:
+    """Tell whether the mark in a number like 1.024 separates thousands."""
     if digits.count(mark) > 1:
         return True
     if not decimal_comma:
         return mark == ","
+    # 1.024 is no whole number if the mark is a decimal point, but 4.000 is one either way.
     if whole and not digits.endswith("000"):
         return True
     raise ValueError(f"is ambiguous: {mark!r} may mark thousands or decimals")
 
 
+def keys_with_units(*names: str) -> list[str]:
+    """List the keys that may hold a size: ``ram``, ``ram_mb``, ``ram_gib`` and so on."""
+    return [f"{name}{unit}" for name in names for unit in ("", "_mb", "_mib", "_gb", "_gib")]
+
+
 def parse_memory_mib(text: str, unit: str | None, decimal_comma: bool = False) -> Fraction:
-    """A size such as ``16GiB``. ``unit`` is that of a bare number, or None if one must be written."""
+    """Parse a size such as ``16GiB``. ``unit`` is that of a bare number, or None if one must be written."""
     if match := _WITH_UNIT.fullmatch(text.strip()[:80]):
         text, unit = match.groups()
         if unit.lower() not in MEMORY_UNITS:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
-import itertools
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,23 +11,23 @@ from collections.abc import Iterable, Iterator, Sequence
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import grid, quantities, text
-from nfv_scheduler.formats.parsing.value import Value, fold
+from nfv_scheduler.formats.parsing.value import Value, fold_heading
 
 LOG = logging.getLogger(__name__)
 
-_HEADER_SEARCH_ROWS = 50
 _NO_VALUE = {"", "-", "–", "—", "n/a", "#n/a", "null"}
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
+# "Total", "Grand total:", "Subtotal" or "Sum".
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?", re.IGNORECASE)
-_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+# A folded heading and the unit at its end: ram_mb, memory_in_gib.
 _UNIT_SUFFIX = re.compile(r"(.+?)_?(?:in_)?([kmgt]_?i?_?b)")
-# No cell or guest has this many GiB, so a column that reaches it is in MiB.
-_SURELY_MIB = 4096
+# How alike, from 0 to 1, a heading must be to a column's name to count as its misspelling.
+_MISSPELLING_LIKENESS = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
 class Column:
-    """``is_size`` lets the header state a unit: ``ram_mb``, ``RAM (GB)``."""
+    """A column that a reader knows. ``is_size`` lets its heading state a unit: ``ram_mb``, ``RAM (GB)``."""
 
     name: str
     aliases: tuple[str, ...] = ()
@@ -36,8 +35,15 @@ class Column:
     is_size: bool = False
 
 
+def aliases_of(columns: Iterable[Column]) -> dict[str, str]:
+    """Map each alias to its column's name, so that YAML takes the same keys as a table."""
+    return {alias: column.name for column in columns for alias in column.aliases}
+
+
 @dataclasses.dataclass
 class _Heading:
+    """Where a known column is in a file, and how the file spells it."""
+
     position: int
     label: str
     unit: str | None
@@ -45,11 +51,19 @@ class _Heading:
 
 @dataclasses.dataclass
 class _Header:
+    """A row that may be the header."""
+
     table: grid.Grid
     line: int
     labels: list[str]
-    found: dict[str, _Heading]
+    #: By the name of the column.
+    headings: dict[str, _Heading]
+    #: Pairs of labels that mean the same column.
     repeated: list[tuple[str, str]]
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.source}:{self.line}"
 
 
 class Field(Value):
@@ -93,15 +107,19 @@ class Row:
         return f"{self._header.table.source}:{self.line}"
 
     def raw(self, name: str) -> str:
-        """The cell's text, which is empty if it or its column is missing."""
-        heading = self._header.found.get(name)
-        content = self._cells[heading.position] if heading and heading.position < len(self._cells) else ""
+        """Return the cell's text, which is empty if it or its column is missing."""
+        heading = self._header.headings.get(name)
+        if heading is None or heading.position >= len(self._cells):
+            return ""
+        content = self._cells[heading.position]
+        if content.lower() in _NO_VALUE:
+            return ""
         # Our own CSV puts an apostrophe before text that a spreadsheet would take for a formula.
-        return "" if content.lower() in _NO_VALUE else content[content.startswith(_GUARDED_FORMULAS) :]
+        return content[1:] if content.startswith(_GUARDED_FORMULAS) else content
 
     def get(self, name: str) -> Field | None:
         content = self.raw(name)
-        return Field(content, self._header.found[name], self) if content else None
+        return Field(content, self._header.headings[name], self) if content else None
 
     def __contains__(self, name: str) -> bool:
         return bool(self.raw(name))
@@ -110,8 +128,8 @@ class Row:
         field = self.get(name)
         if field is not None:
             return field
-        if name in self._header.found:
-            raise self.error(f"{self._header.found[name].label} is empty", "fill it in")
+        if name in self._header.headings:
+            raise self.error(f"{self._header.headings[name].label} is empty", "fill it in")
         raise self.error(f"this row needs a {name!r} column", "add one")
 
     def error(self, problem: str, fix: str = "") -> InputError:
@@ -123,7 +141,7 @@ def read_table(path: text.PathLike, columns: Sequence[Column], warn_unused: bool
 
 
 def without_totals(rows: Iterable[Row], name: str) -> Iterator[Row]:
-    """A spreadsheet's sums would otherwise pass for one more host or component."""
+    """Skip the rows that column ``name`` calls a total, which would pass for one more host or component."""
     for row in rows:
         if _TOTAL.fullmatch(row.raw(name)):
             LOG.warning("%s: skipping the row %r, which looks like a sum", row.where, row.raw(name))
@@ -132,17 +150,19 @@ def without_totals(rows: Iterable[Row], name: str) -> Iterator[Row]:
 
 
 def columns_found(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> set[str]:
-    """Which of the columns the likeliest header has, for telling kinds of table apart."""
-    return {name for header in _headers(tables, columns)[:1] for name in header.found}
+    """Name the columns that the likeliest header has, for telling kinds of table apart."""
+    headers = _headers(tables, columns)
+    return set(headers[0].headings) if headers else set()
 
 
 def parse_table(
     tables: Sequence[grid.Grid], columns: Sequence[Column], warn_unused: bool = True
 ) -> Iterator[Row]:
+    """Find the table and the header that have these columns, and return the rows below it."""
     header = _choose_header(tables, columns)
     _check_other_columns(header, columns, warn_unused)
     for column in columns:
-        if column.is_size and column.name in header.found:
+        if column.is_size and column.name in header.headings:
             _settle_unit(header, column.name)
     return _rows(header)
 
@@ -161,7 +181,7 @@ def _rows(header: _Header) -> Iterator[Row]:
 
 
 def _is_decoration(cells: list[str]) -> bool:
-    """A comment, or a rule such as ``+----+``."""
+    """Tell a comment, or a rule such as ``+----+``."""
     first = cells[0]
     if first.startswith("#") and (first[1:2] in ("", " ") or not any(cells[1:])):
         return True
@@ -169,52 +189,50 @@ def _is_decoration(cells: list[str]) -> bool:
 
 
 def _spellings(label: str) -> list[tuple[str, str | None]]:
-    """The label as a column name, and without its unit if it ends in one."""
-    name = fold(_CAMEL_CASE.sub("_", label[:100]))
-    spellings: list[tuple[str, str | None]] = []
+    """List the names and units that a label may mean: "RAM (GB)" is ``ram`` in gb, or else ``ramgb``."""
+    name = fold_heading(label)
+    whole = (name.replace("_", ""), None)
     if match := _UNIT_SUFFIX.fullmatch(name):
-        spellings.append((match[1].replace("_", ""), match[2].replace("_", "")))
-    return [*spellings, (name.replace("_", ""), None)]
+        return [(match[1].replace("_", ""), match[2].replace("_", "")), whole]
+    return [whole]
 
 
-def _names(columns: Sequence[Column]) -> dict[str, Column]:
-    names = {}
+def _columns_by_spelling(columns: Sequence[Column]) -> dict[str, Column]:
+    """Index columns by their names and aliases, a size's without its unit. The first column to claim one has it."""
+    by_spelling = {}
     for column in reversed(columns):
         for name in (column.name, *column.aliases):
-            names[_spellings(name)[0 if column.is_size else -1][0]] = column
-    return names
+            spellings = _spellings(name)
+            spelling, _ = spellings[0] if column.is_size else spellings[-1]
+            by_spelling[spelling] = column
+    return by_spelling
 
 
 def _headers(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> list[_Header]:
-    """The likeliest header of each table, best first."""
-    names = _names(columns)
+    """Find the likeliest header of each table, best first."""
+    names = _columns_by_spelling(columns)
     required = {column.name for column in columns if column.required}
 
     def merit(header: _Header) -> tuple[int, int]:
-        return len(required & header.found.keys()), len(header.found)
+        return len(required & header.headings.keys()), len(header.headings)
 
     best = []
     for table in tables:
-        candidates = []
-        try:
-            for line, cells in itertools.islice(table.lines(), _HEADER_SEARCH_ROWS):
-                candidates.append(_match(table, line, cells, names))
-        except InputError:
-            pass  # Perhaps the wrong separator. If it is the right one, reading the rows raises this again.
+        candidates = [_as_header(table, line, cells, names) for line, cells in table.possible_headers()]
         if candidates:
             best.append(max(candidates, key=merit))
     return sorted(best, key=merit, reverse=True)
 
 
-def _match(table: grid.Grid, line: int, labels: list[str], names: dict[str, Column]) -> _Header:
+def _as_header(table: grid.Grid, line: int, labels: list[str], names: dict[str, Column]) -> _Header:
     header = _Header(table, line, labels, {}, [])
     for position, label in enumerate(labels[: limits.TABLE_COLUMNS]):
         for name, unit in _spellings(label):
             column = names.get(name)
             if column and (column.is_size or not unit):
-                if column.name in header.found:
-                    header.repeated.append((header.found[column.name].label, label))
-                header.found.setdefault(column.name, _Heading(position, label, unit))
+                if column.name in header.headings:
+                    header.repeated.append((header.headings[column.name].label, label))
+                header.headings.setdefault(column.name, _Heading(position, label, unit))
                 break
     return header
 
@@ -223,37 +241,39 @@ def _choose_header(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> _H
     required = [column.name for column in columns if column.required]
     fix = f"the header needs {', '.join(required)}"
     headers = _headers(tables, columns)
-    if not headers or not headers[0].found:
+    if not headers or not headers[0].headings:
         raise InputError("found no header row", tables[0].source if tables else "", fix)
     header = headers[0]
-    where = f"{header.table.source}:{header.line}"
+    where = header.where
     limits.enforce(len(header.labels), limits.TABLE_COLUMNS, "columns", where)
-    if missing := [name for name in required if name not in header.found]:
+    if missing := [name for name in required if name not in header.headings]:
         raise InputError(f"no {missing[0]!r} column among {', '.join(header.labels)[:200]}", where, fix)
     if header.repeated:
-        raise InputError("columns {!r} and {!r} mean the same".format(*header.repeated[0]), where, "keep one")
-    if header.table.is_sheet and len(headers) > 1 and all(name in headers[1].found for name in required):
+        first, second = header.repeated[0]
+        raise InputError(f"columns {first!r} and {second!r} mean the same", where, "keep one")
+    if header.table.is_sheet and len(headers) > 1 and all(name in headers[1].headings for name in required):
         raise InputError(f"{headers[1].table.source} has the same columns", where, "keep one of these sheets")
     return header
 
 
 def _check_other_columns(header: _Header, columns: Sequence[Column], warn_unused: bool) -> None:
-    """A misspelt optional column would drop a limit silently, so it is an error."""
-    absent = _names([column for column in columns if column.name not in header.found])
-    taken = {heading.position for heading in header.found.values()}
-    where = f"{header.table.source}:{header.line}"
+    """Warn of unknown columns. Refuse a misspelt one, which would drop a limit silently."""
+    absent = _columns_by_spelling([column for column in columns if column.name not in header.headings])
+    taken = {heading.position for heading in header.headings.values()}
+    where = header.where
     others = [label for position, label in enumerate(header.labels) if label and position not in taken]
     for label in others:
-        if close := difflib.get_close_matches(_spellings(label)[0][0], absent, n=1, cutoff=0.8):
+        spelling, _ = _spellings(label)[0]
+        if close := difflib.get_close_matches(spelling, absent, n=1, cutoff=_MISSPELLING_LIKENESS):
             raise InputError(f"unknown column {label!r}", where, f"did you mean {absent[close[0]].name!r}?")
     if others and warn_unused:
-        LOG.warning(
-            "%s: ignoring the column%s %s", where, "s" * (len(others) > 1), ", ".join(map(repr, others))
-        )
+        noun = "columns" if len(others) > 1 else "column"
+        LOG.warning("%s: ignoring the %s %s", where, noun, ", ".join(map(repr, others)))
 
 
 def _settle_unit(header: _Header, name: str) -> None:
-    heading = header.found[name]
+    """Take a column of memory with no unit to be in MiB, if one of its numbers can be in nothing else."""
+    heading = header.headings[name]
     if heading.unit or "disk" in name:
         return
     for row in _rows(header):
@@ -261,7 +281,7 @@ def _settle_unit(header: _Header, name: str) -> None:
             number = quantities.parse_number(row.raw(name), header.table.decimal_comma, whole=True)
         except ValueError:
             continue
-        if number >= _SURELY_MIB:
+        if number >= quantities.SURELY_MIB:
             LOG.warning(
                 "%s: %r states no unit; its numbers are read as MiB", header.table.source, heading.label
             )

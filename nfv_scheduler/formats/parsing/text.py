@@ -13,7 +13,7 @@ LOG = logging.getLogger(__name__)
 PathLike = str | os.PathLike[str]
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,6 +22,7 @@ _MARKS = (
 )
 # Text copied from a chat or a wiki. Its first line is kept, empty, so that line numbers hold.
 _CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
+# Control characters that no text file has. Tabs, line ends, Ctrl-Z and escapes are not among them.
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -47,22 +48,24 @@ def read_text(path: PathLike) -> str:
 
 
 def decode(data: bytes, where: str) -> str:
-    """Text with Unix line ends."""
+    """Decode a file's bytes into text with Unix line ends."""
     try:
         text = data.decode(_encoding(data, where))
     except UnicodeDecodeError:
         raise InputError("the text is in no encoding that we know", where, "save it as UTF-8") from None
     if _CONTROL.search(text):
         raise InputError("this is not a text file", where, "unpack it, or save it as UTF-8 text")
+    # Joined files can carry a second byte order mark, and DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     fenced = _CODE_FENCE.fullmatch(text)
     return fenced[1] if fenced else text
 
 
 def _encoding(data: bytes, where: str) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
+    # In UTF-16 with no mark, every other byte of Latin text is zero.
     start = data[:64]
     for zeros, letters, encoding in (
         (start[1::2], start[::2], "utf-16-le"),

@@ -12,12 +12,28 @@ from nfv_scheduler.formats.parsing import quantities
 
 _TRUE = {"true", "yes", "y", "on", "1", "enabled"}
 _FALSE = {"false", "no", "n", "off", "0", "disabled"}
+# A run of anything but letters and digits.
 _PUNCTUATION = re.compile(r"[\W_]+")
+# The place between the words of "maxPer", but not within "vCPU".
+_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_MAX_HEADING_LENGTH = 100
+_MAX_QUOTED_LENGTH = 60
+# Plain digits skip the parser. Longer ones go through it, and it refuses what would be slow to convert.
+_MAX_PLAIN_DIGITS = 19
 
 
 def fold(name: str) -> str:
-    """A key, column name or keyword without its letter case and punctuation."""
+    """Reduce a key or keyword to lower case and underscores: "Max per-host" gives ``max_per_host``."""
     return _PUNCTUATION.sub("_", name.lower()).strip("_")
+
+
+def fold_heading(label: str) -> str:
+    """Fold a column's heading, which may also join its words as in ``maxPerHost``."""
+    return fold(_CAMEL_CASE.sub("_", label[:_MAX_HEADING_LENGTH]))
+
+
+def is_plain_integer(text: str) -> bool:
+    return text.isdecimal() and len(text) <= _MAX_PLAIN_DIGITS
 
 
 class Value:
@@ -30,6 +46,7 @@ class Value:
 
     @property
     def where(self) -> str:
+        """The value's file and line."""
         raise NotImplementedError
 
     @property
@@ -39,6 +56,7 @@ class Value:
 
     @property
     def decimal_comma(self) -> bool:
+        """Whether the file may come from a place that writes 1,5 for one and a half."""
         return False
 
     @property
@@ -51,8 +69,11 @@ class Value:
         return InputError(problem, self.where, fix)
 
     def invalid(self, cause: str, fix: str) -> InputError:
+        """Word an error that quotes the value, such as "cpus 'many' is not a number"."""
         text = self.text()
-        return self.error(f"{self.label} {text[:60] + '...' * (len(text) > 60)!r} {cause}", fix)
+        if len(text) > _MAX_QUOTED_LENGTH:
+            text = text[:_MAX_QUOTED_LENGTH] + "..."
+        return self.error(f"{self.label} {text!r} {cause}", fix)
 
     @contextlib.contextmanager
     def blamed(self) -> Iterator[None]:
@@ -63,6 +84,7 @@ class Value:
             raise self.error(str(error)) from None
 
     def exact(self, whole: bool = False) -> Fraction:
+        """Read a number with no rounding. ``whole`` says that a fraction makes no sense here."""
         try:
             return quantities.parse_number(self.text(), self.decimal_comma, whole)
         except ValueError as error:
@@ -75,16 +97,16 @@ class Value:
 
     def integer(self, minimum: int = 0, maximum: int = limits.WHOLE_NUMBER) -> int:
         text = self.text()
-        number = int(text) if text.isdecimal() and len(text) < 20 else self.exact(whole=True)
+        number = int(text) if is_plain_integer(text) else self.exact(whole=True)
         if number.denominator != 1:
             raise self.invalid("is not a whole number", "round it")
         self._check_range(number, minimum, maximum)
         return int(number)
 
     def memory_mib(self, minimum: int = 0, unit: str | None = None, maximum: int = limits.MEMORY_MIB) -> int:
-        """A size in MiB. A bare number has the unit of its key or column, or else ``unit``."""
+        """Read a size in MiB. A bare number has the unit of its key or column, or else ``unit``."""
         text, unit = self.text(), self.unit or unit
-        if unit in ("mb", "mib") and text.isdecimal() and len(text) < 20:
+        if unit in ("mb", "mib") and is_plain_integer(text):
             size = int(text)
         else:
             try:
@@ -95,7 +117,7 @@ class Value:
         return size
 
     def disk_gib(self) -> int:
-        """A size in whole GiB, rounded up. A bare number is in GiB unless its key or column says otherwise."""
+        """Read a size in GiB, rounded up. A bare number is in GiB unless its key or column says otherwise."""
         return math.ceil(self.memory_mib(unit="gib", maximum=limits.WHOLE_NUMBER) / 1024)
 
     def boolean(self) -> bool:
@@ -105,6 +127,7 @@ class Value:
         return word in _TRUE
 
     def choice(self, choices: Iterable[str]) -> str:
+        """Return the choice that the value names, whatever its letter case and punctuation."""
         known = {fold(choice).replace("_", ""): choice for choice in choices}
         word = fold(self.text()).replace("_", "")
         if word not in known:

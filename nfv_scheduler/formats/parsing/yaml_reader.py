@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -60,18 +60,22 @@ class Node(Value):
         return self.content.strip()
 
     def items(self) -> list[Node]:
-        """A list's items. A lone item counts as a list of one."""
+        """Return a list's items. A lone item counts as a list of one."""
         if self.content is None:
             return []
         return self.content if isinstance(self.content, list) else [self]
 
     def entries(self) -> dict[str, Node]:
-        """A mapping whose keys the user chooses."""
+        """Return a mapping whose keys the user chooses."""
         if self.content is None:
             return {}
         if not isinstance(self.content, dict):
             raise self.error(f"{self.key} is not a mapping", "write it as `key: value` lines")
         return self.content
+
+    def texts(self) -> dict[str, str]:
+        """Return a mapping of text, such as extra specs. A key with no value has empty text."""
+        return {key: "" if node.is_null else node.text() for key, node in self.entries().items()}
 
     def fields(
         self,
@@ -79,17 +83,14 @@ class Node(Value):
         optional: Collection[str] = (),
         aliases: Mapping[str, str] | None = None,
     ) -> dict[str, Node]:
-        """A mapping with known keys, in any letter case. Empty values are left out."""
+        """Return a mapping with known keys, in any letter case. Empty values are left out."""
         found: dict[str, Node] = {}
         for key, node in self.entries().items():
             name = key if key in required or key in optional else fold(key)
             name = aliases.get(name, name) if aliases else name
             if name not in required and name not in optional:
-                known = [*required, *optional]
-                fix = suggest(name, [*known, *(aliases or ())])
-                raise node.error(
-                    f"unknown key {key!r} in {self.key}", fix if "?" in fix else suggest(name, known)
-                )
+                fix = _suggest_key(name, [*required, *optional], aliases or {})
+                raise node.error(f"unknown key {key!r} in {self.key}", fix)
             if name in found:
                 raise node.error(f"{key!r} repeats {found[name].key!r}", "keep one")
             if node.content is not None:
@@ -100,12 +101,18 @@ class Node(Value):
         return found
 
     def plain(self) -> Any:
-        """Plain dicts, lists, strings and None."""
+        """Convert the node to plain dicts, lists, strings and None."""
         if isinstance(self.content, dict):
             return {key: node.plain() for key, node in self.content.items()}
         if isinstance(self.content, list):
             return [node.plain() for node in self.content]
         return self.content
+
+
+def _suggest_key(name: str, known: list[str], aliases: Collection[str]) -> str:
+    """Suggest a key or an alias that is spelt alike, or else list the keys without their aliases."""
+    fix = suggest(name, [*known, *aliases])
+    return fix if fix.startswith("did you mean") else suggest(name, known)
 
 
 def check_version(fields: Mapping[str, Node]) -> None:
@@ -126,7 +133,7 @@ def parse_yaml(source: str, path: str) -> Node:
 
 
 def parse_documents(source: str, path: str) -> list[Node]:
-    """Every document that is not empty; there is at least one."""
+    """Parse every document that is not empty; there is at least one."""
     try:
         documents = _TreeBuilder(path).build(source)
     except yaml.YAMLError as error:
@@ -138,7 +145,7 @@ def parse_documents(source: str, path: str) -> list[Node]:
 
 
 def _parse_json(source: str, path: str, yaml_error: yaml.YAMLError) -> Node:
-    """Some JSON is not YAML, such as a character escaped as a surrogate pair."""
+    """Try JSON on text that is not YAML, as when a character is escaped as a surrogate pair."""
     try:
         document = json.loads(source, parse_int=str, parse_float=str)
         return _TreeBuilder(path, with_lines=False).build(yaml.safe_dump(document, sort_keys=False))[0]
@@ -153,15 +160,25 @@ def _parse_json(source: str, path: str, yaml_error: yaml.YAMLError) -> Node:
         ) from None
 
 
-class _Open:
+class _Anchored(NamedTuple):
+    """A value that aliases may repeat, with what each repeat adds."""
+
+    node: Node
+    value_count: int
+    height: int
+
+
+class _OpenCollection:
     """A mapping or list whose end has not been read yet."""
 
-    __slots__ = ("anchor", "first", "height", "key", "key_line", "node")
+    __slots__ = ("anchor", "count_at_start", "height", "key", "key_line", "node")
 
-    def __init__(self, node: Node, anchor: str | None, first: int) -> None:
-        self.node, self.anchor, self.first = node, anchor, first
+    def __init__(self, node: Node, anchor: str | None, count_at_start: int) -> None:
+        self.node, self.anchor, self.count_at_start = node, anchor, count_at_start
+        #: The mapping's key that waits for its value.
         self.key: str | None = None
         self.key_line = 0
+        #: The levels of nesting from here down.
         self.height = 1
 
 
@@ -171,10 +188,11 @@ class _TreeBuilder:
     def __init__(self, path: str, with_lines: bool = True) -> None:
         self._path, self._with_lines = path, with_lines
         self._documents: list[Node] = []
-        self._open = [_Open(Node(self._documents, path, 0, "the file"), None, 0)]
-        self._anchors: dict[str, tuple[Node, int, int]] = {}
+        self._open = [_OpenCollection(Node(self._documents, path, 0, "the file"), None, 0)]
+        self._anchors: dict[str, _Anchored] = {}
+        # One copy of each key's text serves all mappings, which saves memory in a large inventory.
         self._keys: dict[str, str] = {}
-        self._count = self._aliased = 0
+        self._value_count = self._aliased_count = 0
 
     def build(self, source: str) -> list[Node]:
         for event in yaml.parse(source, _LOADER):
@@ -183,14 +201,14 @@ class _TreeBuilder:
                 is_null = not event.style and event.value in _NULLS
                 node = Node(None if is_null else event.value, self._path, line, "")
                 if event.anchor:
-                    self._anchors[event.anchor] = (node, 1, 0)
+                    self._anchors[event.anchor] = _Anchored(node, value_count=1, height=0)
                 self._attach(node)
             elif isinstance(event, yaml.CollectionStartEvent):
                 node = Node({} if isinstance(event, yaml.MappingStartEvent) else [], self._path, line, "")
                 self._attach(node)
                 limits.enforce(len(self._open), limits.NESTING, "levels of nesting", node.where)
-                limits.enforce(self._count, limits.YAML_NODES, "values", node.where)
-                self._open.append(_Open(node, event.anchor, self._count))
+                limits.enforce(self._value_count, limits.YAML_NODES, "values", node.where)
+                self._open.append(_OpenCollection(node, event.anchor, self._value_count))
             elif isinstance(event, yaml.CollectionEndEvent):
                 self._close()
             elif isinstance(event, yaml.AliasEvent):
@@ -198,7 +216,8 @@ class _TreeBuilder:
         return self._documents
 
     def _attach(self, node: Node) -> None:
-        self._count += 1
+        """Add a node to the innermost open collection: as an item, a key, or the last key's value."""
+        self._value_count += 1
         parent = self._open[-1]
         siblings = parent.node.content
         if isinstance(siblings, list):
@@ -220,21 +239,23 @@ class _TreeBuilder:
         closed = self._open.pop()
         self._open[-1].height = max(self._open[-1].height, closed.height + 1)
         entries = closed.node.content
+        # YAML's merge key: "<<: *defaults" adds the keys that the mapping lacks.
         if isinstance(entries, dict) and "<<" in entries:
             for merged in entries.pop("<<").items():
                 for key, node in merged.entries().items():
                     entries.setdefault(key, node)
         if closed.anchor:
-            self._anchors[closed.anchor] = (closed.node, self._count - closed.first + 1, closed.height)
+            value_count = self._value_count - closed.count_at_start + 1
+            self._anchors[closed.anchor] = _Anchored(closed.node, value_count, closed.height)
 
     def _alias(self, anchor: str, line: int) -> None:
         where = f"{self._path}:{line}"
         if anchor not in self._anchors:
             raise InputError(f"*{anchor} names no finished value above it", where, f"define &{anchor} first")
         node, size, height = self._anchors[anchor]
-        self._count += size
-        self._aliased += size
-        limits.enforce(self._aliased, limits.YAML_ALIAS_NODES, "values repeated by aliases", where)
+        self._value_count += size
+        self._aliased_count += size
+        limits.enforce(self._aliased_count, limits.YAML_ALIAS_NODES, "values repeated by aliases", where)
         limits.enforce(len(self._open) + height - 1, limits.NESTING, "levels of nesting", where)
         self._open[-1].height = max(self._open[-1].height, height + 1)
         self._attach(Node(node.content, self._path, line, ""))

@@ -45,9 +45,9 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
         return sol001.read_vnfd(document, source.parameters, inventory)
     if source.environments or source.parameters:
         raise InputError("this is no Heat template", str(path), "drop --environment and --parameter")
-    return (
-        _from_yaml(document, inventory) if isinstance(document, Node) else _from_tables(document, inventory)
-    )
+    if isinstance(document, Node):
+        return _from_yaml(document, inventory)
+    return _from_tables(document, inventory)
 
 
 def _refuse_package(source: Template) -> None:
@@ -65,12 +65,15 @@ def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
 
 
 def _from_tables(tables: Sequence[Grid], inventory: Inventory) -> Trace | Workload:
-    found = columns_found(tables, (*trace_reader.COLUMNS, workload_reader.REPLICAS))
-    if "action" in found or ("time" in found and "replicas" not in found):
+    trace_columns = columns_found(tables, (*trace_reader.COLUMNS, workload_reader.REPLICAS))
+    if "action" in trace_columns or ("time" in trace_columns and "replicas" not in trace_columns):
         return trace_reader.trace_from_table(tables, inventory)
+    # A table that both readers could take is ours, unless it has a column that only vendors use.
     if header := find_header(tables):
-        own = columns_found(tables, workload_reader.COLUMNS)
-        is_short_form = {"name", "replicas"} <= own and ("flavor" in own or {"cpus", "ram_mb"} <= own)
-        if header.is_vendors or not is_short_form:
+        our_columns = columns_found(tables, workload_reader.COLUMNS)
+        is_short_form = {"name", "replicas"} <= our_columns and (
+            "flavor" in our_columns or {"cpus", "ram_mb"} <= our_columns
+        )
+        if header.has_vendor_columns or not is_short_form:
             return sheet.read_sheet(header, inventory)
     return workload_reader.workload_from_table(tables, inventory)

@@ -19,7 +19,7 @@ from nfv_scheduler.model.workload import Trace, Workload
 
 def workload_document(workload: Workload) -> dict[str, Any]:
     requests = [component.request(0) for component in workload.components]
-    flavors = _by_name(requests)
+    flavors = _flavors_by_name(requests)
     components = []
     for component, request in zip(workload.components, requests):
         entry = {"name": component.name, "replicas": component.replicas, **_request(request, flavors)}
@@ -31,24 +31,25 @@ def workload_document(workload: Workload) -> dict[str, Any]:
 
 def trace_document(trace: Trace) -> dict[str, Any]:
     requests = list(trace.requests)
-    flavors = _by_name(requests)
-    events = [
-        {"time": event.time, "action": "create" if event.request else "delete", "name": event.name}
-        | (_request(event.request, flavors) if event.request else {})
-        for event in trace.events
-    ]
+    flavors = _flavors_by_name(requests)
+    events = []
+    for event in trace.events:
+        entry = {"time": event.time, "action": "create" if event.request else "delete", "name": event.name}
+        if event.request:
+            entry |= _request(event.request, flavors)
+        events.append(entry)
     return {**_definitions(requests, flavors), "events": events}
 
 
-def _by_name(requests: Sequence[Request]) -> dict[str, Flavor]:
-    return {each.flavor.name: each.flavor for each in requests}
+def _flavors_by_name(requests: Sequence[Request]) -> dict[str, Flavor]:
+    return {request.flavor.name: request.flavor for request in requests}
 
 
 def _definitions(requests: Sequence[Request], flavors: dict[str, Flavor]) -> dict[str, Any]:
     return stated(
         version=FORMAT_VERSION,
         flavors={name: flavor_document(flavor) for name, flavor in flavors.items()},
-        groups=groups_document(each.group for each in requests if each.group),
+        groups=groups_document(request.group for request in requests if request.group),
     )
 
 

@@ -3,40 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory import host_table_reader
 from nfv_scheduler.formats.inventory.flavor_reader import read_flavors, referenced_flavor
-from nfv_scheduler.formats.inventory.group_reader import RULE_ALIASES, GroupCollector, read_groups
-from nfv_scheduler.formats.parsing.document import Record
-from nfv_scheduler.formats.parsing.table_reader import Column
+from nfv_scheduler.formats.inventory.group_reader import RULE_COLUMNS, RULE_KEYS, GroupCollector, read_groups
+from nfv_scheduler.formats.parsing import quantities
+from nfv_scheduler.formats.parsing.document import Record, optional_text
+from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
 from nfv_scheduler.model.flavor import Flavor, pinned_flavor
 from nfv_scheduler.model.guest import MAX_GUEST_CELLS
 from nfv_scheduler.model.inventory import Inventory
 
+#: The fields of a request, as a table's columns. YAML takes the same names as keys.
 COLUMNS = (
     Column("flavor", ("flavour", "flavor_name")),
     Column("cpus", host_table_reader.CPU_NAMES),
     Column("ram_mb", host_table_reader.RAM.aliases, is_size=True),
     Column("cells", ("numa_cells", "numa_nodes", "numa")),
     Column("group", ("server_group", "group_name")),
-    Column("policy", ("group_policy",)),
-    Column("max_per_host", ("max_server_per_host", "f")),
-    Column("max_per_rack"),
-    Column("max_per_zone", ("max_per_az",)),
+    *RULE_COLUMNS,
     host_table_reader.ZONE,
 )
-KEYS = tuple(column.name for column in COLUMNS)
-ALIASES = {
-    **{alias: column.name for column in COLUMNS for alias in column.aliases},
-    **{
-        f"{name}{unit}": "ram_mb" for name in ("ram", "memory") for unit in ("", "_mb", "_mib", "_gb", "_gib")
-    },
-    **RULE_ALIASES,
-}
-_SIZE_KEYS = ("cpus", "ram_mb", "cells")
+ALIASES = aliases_of(COLUMNS) | dict.fromkeys(quantities.keys_with_units("ram", "memory"), "ram_mb")
+
+
+class StatedRequest(NamedTuple):
+    """A request as one row states it. Its group's rules are known only once all rows are read."""
+
+    flavor: Flavor
+    group_name: str | None
+    zone: str | None
 
 
 class RequestReader:
@@ -48,7 +48,16 @@ class RequestReader:
         self._flavors = {**inventory.flavors, **read_flavors(definitions.get("flavors"))}
         self.groups = GroupCollector({**inventory.groups, **read_groups(definitions.get("groups"))})
 
-    def flavor(self, record: Record, where: str) -> Flavor:
+    def read(self, record: Record, where: str, default_group: str | None = None) -> StatedRequest:
+        """Read a row's request, and note what the row says of its group."""
+        group_name = optional_text(record, "group") or default_group
+        if group_name is not None:
+            self.groups.add(group_name, record, where)
+        elif rule := next((key for key in RULE_KEYS if key in record), None):
+            raise record[rule].error(f"{rule} is given, but no group", "name the group that it applies to")
+        return StatedRequest(self._flavor(record, where), group_name, optional_text(record, "zone"))
+
+    def _flavor(self, record: Record, where: str) -> Flavor:
         if "flavor" in record:
             flavor = referenced_flavor(record["flavor"], self._flavors)
             _check_sizes_agree(record, flavor)
@@ -61,14 +70,17 @@ class RequestReader:
         try:
             return pinned_flavor(cpus, ram_mib, cells)
         except ValueError as error:
+            # The message starts with the flavor's name, which the user never gave.
             raise InputError(str(error).partition(": ")[2], where) from None
 
 
 def _check_sizes_agree(record: Record, flavor: Flavor) -> None:
-    for key, actual in zip(_SIZE_KEYS, (flavor.vcpus, flavor.ram_mib, max(1, len(flavor.guest.cells)))):
+    sizes = {"cpus": flavor.vcpus, "ram_mb": flavor.ram_mib, "cells": max(1, len(flavor.guest.cells))}
+    for key, actual in sizes.items():
         if key in record:
             value = record[key]
-            if (value.memory_mib() if key == "ram_mb" else value.integer()) != actual:
+            stated = value.memory_mib() if key == "ram_mb" else value.integer()
+            if stated != actual:
                 raise value.invalid(
                     f"differs from flavor {flavor.name}", "give the flavor or the size, not both"
                 )

@@ -5,20 +5,19 @@ from __future__ import annotations
 import datetime
 import itertools
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.inventory.group_reader import RULE_KEYS
-from nfv_scheduler.formats.parsing.document import Record, optional_text
+from nfv_scheduler.formats.parsing.document import Record
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import Column, parse_table
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
-from nfv_scheduler.formats.workload.request_reader import RequestReader
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
+from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
@@ -34,21 +33,31 @@ COLUMNS = (
 )
 
 
-class _Line(NamedTuple):
-    """An event before its group is known. A delete has no flavor."""
+_KEYS = tuple(column.name for column in COLUMNS if not column.required)
+_ACTIONS = ("create", "delete")
+
+
+class _StatedEvent(NamedTuple):
+    """An event before its group's rules are known. A delete has no request."""
 
     time: float
     name: str
     where: str
-    flavor: Flavor | None = None
-    group: str | None = None
-    zone: str | None = None
+    request: StatedRequest | None = None
+
+    def resolved(self, groups: Mapping[str, Group]) -> Event:
+        if self.request is None:
+            return Event(self.time, self.name)
+        flavor, group_name, zone = self.request
+        return Event(
+            self.time, self.name, Request(self.name, flavor, groups[group_name] if group_name else None, zone)
+        )
 
 
 def trace_from_yaml(document: Node, inventory: Inventory) -> Trace:
     fields = document.fields(("events",), ("version", "flavors", "groups"))
     records = (
-        (node.fields(("action", "name"), ("time", *request_reader.KEYS), request_reader.ALIASES), node.where)
+        (node.fields(("action", "name"), _KEYS, request_reader.ALIASES), node.where)
         for node in fields["events"].items()
     )
     return _trace(records, RequestReader(inventory, fields), inventory, document.path)
@@ -62,50 +71,47 @@ def trace_from_table(tables: Sequence[Grid], inventory: Inventory) -> Trace:
 def _trace(
     records: Iterable[tuple[Record, str]], reader: RequestReader, inventory: Inventory, path: str
 ) -> Trace:
-    lines: list[_Line] = []
+    events: list[_StatedEvent] = []
+    time: float = 0
     for record, where in records:
-        limits.enforce(len(lines) + 1, limits.EVENTS, "events", where)
-        time = _time(record["time"]) if "time" in record else lines[-1].time if lines else 0
-        lines.append(_line(record, time, where, reader))
-    if not lines:
+        limits.enforce(len(events) + 1, limits.EVENTS, "events", where)
+        if "time" in record:  # Otherwise the event has the time of the one above.
+            time = _time(record["time"])
+        events.append(_event(record, time, where, reader))
+    if not events:
         raise InputError("there are no events", path, "list at least one create")
-    if late := next((after for before, after in itertools.pairwise(lines) if after.time < before.time), None):
-        LOG.warning(
-            "%s: this event is earlier than the one above, so the trace is sorted by time", late.where
-        )
-        lines.sort(key=lambda line: line.time)
-    _check_names(lines, inventory)
+    _sort_by_time(events)
+    _check_names(events, inventory)
     groups = reader.groups.groups()
-    return Trace(
-        tuple(
-            Event(
-                time, name, Request(name, flavor, groups[group] if group else None, zone) if flavor else None
+    return Trace(tuple(event.resolved(groups) for event in events))
+
+
+def _sort_by_time(events: list[_StatedEvent]) -> None:
+    for above, below in itertools.pairwise(events):
+        if below.time < above.time:
+            LOG.warning(
+                "%s: this event is earlier than the one above, so the trace is sorted by time", below.where
             )
-            for time, name, _, flavor, group, zone in lines
-        )
-    )
+            events.sort(key=lambda event: event.time)
+            return
 
 
-def _line(record: Record, time: float, where: str, reader: RequestReader) -> _Line:
+def _event(record: Record, time: float, where: str, reader: RequestReader) -> _StatedEvent:
     action, name = record["action"].text(), record["name"].text()
-    if action not in ("create", "delete"):
-        action = record["action"].choice(("create", "delete"))
+    if action not in _ACTIONS:  # Matching other spellings is slow, and traces are long.
+        action = record["action"].choice(_ACTIONS)
     if action == "delete":
-        return _Line(time, name, where)
-    group = optional_text(record, "group")
-    if group:
-        reader.groups.add(group, record, where)
-    elif rule := next((key for key in RULE_KEYS if key in record), None):
-        raise record[rule].error(f"{rule} is given, but no group", "name the group that it applies to")
-    return _Line(time, name, where, reader.flavor(record, where), group, optional_text(record, "zone"))
+        return _StatedEvent(time, name, where)
+    return _StatedEvent(time, name, where, reader.read(record, where))
 
 
 def _time(value: Value) -> float:
-    """A number, or a date and time, which is in UTC unless it says otherwise."""
+    """Read a number, or a date and time, which is in UTC unless it says otherwise."""
     text = value.text()
     if text.isdecimal() and len(text) < 16:
         return int(text)
-    if ":" not in text and text.count("-") < 2 and "/" not in text:
+    looks_like_date = ":" in text or "/" in text or text.count("-") > 1
+    if not looks_like_date:
         return value.number(minimum=-float("inf"))
     try:
         moment = datetime.datetime.fromisoformat(text.replace("Z", "+00:00"))
@@ -114,23 +120,24 @@ def _time(value: Value) -> float:
     return moment.replace(tzinfo=moment.tzinfo or datetime.timezone.utc).timestamp()
 
 
-def _check_names(lines: Sequence[_Line], inventory: Inventory) -> None:
-    alive: dict[str, str] = {}
+def _check_names(events: Sequence[_StatedEvent], inventory: Inventory) -> None:
+    """Refuse a second create of a running server, and warn of deletes that match none."""
+    created_at: dict[str, str] = {}
     existing = {name for server in inventory.servers for name in (server.name, server.id)}
-    unknown = []
-    for line in lines:
-        if line.flavor is None:
-            if alive.pop(line.name, None) is None and line.name not in existing:
-                unknown.append(line)
-        elif line.name in alive:
-            problem = f"{line.name} is created again, with no delete since {alive[line.name]}"
-            raise InputError(problem, line.where, "give each server its own name")
+    unmatched = []
+    for event in events:
+        if event.request is None:
+            if created_at.pop(event.name, None) is None and event.name not in existing:
+                unmatched.append(event)
+        elif event.name in created_at:
+            problem = f"{event.name} is created again, with no delete since {created_at[event.name]}"
+            raise InputError(problem, event.where, "give each server its own name")
         else:
-            alive[line.name] = line.where
-    if unknown:
+            created_at[event.name] = event.where
+    if unmatched:
         LOG.warning(
             "%s: no server is named %s at this point; ignoring %s of unknown servers",
-            unknown[0].where,
-            unknown[0].name,
-            counted(len(unknown), "delete"),
+            unmatched[0].where,
+            unmatched[0].name,
+            counted(len(unmatched), "delete"),
         )

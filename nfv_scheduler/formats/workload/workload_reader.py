@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.group_reader import read_redundancy
-from nfv_scheduler.formats.parsing.document import Record, named_entries, optional_text
+from nfv_scheduler.formats.parsing.document import Record, named_entries
 from nfv_scheduler.formats.parsing.grid import Grid
-from nfv_scheduler.formats.parsing.table_reader import Column, parse_table, without_totals
+from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of, parse_table, without_totals
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
-from nfv_scheduler.formats.workload.request_reader import RequestReader
+from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
+from nfv_scheduler.model.group import Redundancy
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
 
@@ -23,13 +25,23 @@ COLUMNS = (
     Column("redundancy"),
     *request_reader.COLUMNS,
 )
-_ALIASES = {**request_reader.ALIASES, **dict.fromkeys(REPLICAS.aliases, "replicas")}
+_OPTIONAL_KEYS = tuple(column.name for column in COLUMNS if not column.required)
+_ALIASES = request_reader.ALIASES | aliases_of([REPLICAS])
+
+
+class _StatedComponent(NamedTuple):
+    """A component before its group's rules are known."""
+
+    where: str
+    request: StatedRequest
+    replicas: int
+    redundancy: Redundancy | None
 
 
 def workload_from_yaml(document: Node, inventory: Inventory) -> Workload:
     fields = document.fields(("components",), ("version", "flavors", "groups"))
     records = (
-        (name, node.fields(("replicas",), ("redundancy", *request_reader.KEYS), _ALIASES), node.where)
+        (name, node.fields(("replicas",), _OPTIONAL_KEYS, _ALIASES), node.where)
         for name, node in named_entries(fields["components"], "component").items()
     )
     return _workload(records, RequestReader(inventory, fields), document.path)
@@ -42,26 +54,26 @@ def workload_from_table(tables: Sequence[Grid], inventory: Inventory) -> Workloa
 
 
 def _workload(records: Iterable[tuple[str, Record, str]], reader: RequestReader, path: str) -> Workload:
-    found = {}
-    places: dict[str, str] = {}
-    total = 0
+    """Build a workload from each component's name, fields and place."""
+    stated: dict[str, _StatedComponent] = {}
+    total_replicas = 0
     for name, record, where in records:
-        if name in places:
-            raise InputError(f"component {name} appears twice", where, f"keep this or {places[name]}")
-        places[name] = where
+        if name in stated:
+            raise InputError(f"component {name} appears twice", where, f"keep this or {stated[name].where}")
         replicas, redundancy = record["replicas"].integer(0), read_redundancy(record)
-        total += replicas
-        limits.enforce(total, limits.REPLICAS, "replicas", where)
-        group = optional_text(record, "group") or name
-        reader.groups.add(group, record, where)
-        reader.groups.add_redundancy(group, redundancy, replicas)
-        found[name] = reader.flavor(record, where), replicas, group, redundancy, optional_text(record, "zone")
-    if not found:
+        total_replicas += replicas
+        limits.enforce(total_replicas, limits.REPLICAS, "replicas", where)
+        request = reader.read(record, where, default_group=name)
+        reader.groups.add_redundancy(request.group_name or name, redundancy, replicas)
+        stated[name] = _StatedComponent(where, request, replicas, redundancy)
+    if not stated:
         raise InputError("there are no components", path, "list at least one")
     groups = reader.groups.groups()
     return Workload(
         tuple(
-            Component(name, flavor, replicas, groups[group], redundancy, zone)
-            for name, (flavor, replicas, group, redundancy, zone) in found.items()
+            Component(
+                name, request.flavor, replicas, groups[request.group_name or name], redundancy, request.zone
+            )
+            for name, (_, request, replicas, redundancy) in stated.items()
         )
     )
