@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import re
 from collections.abc import Mapping
 
@@ -41,6 +42,7 @@ class Flavor:
         try:
             if self.vcpus < 1 or self.ram_mib < 1:
                 raise ValueError("it has no CPU or no memory; give it both")
+            # Deriving these checks the extra specs.
             _ = self.guest, self.resources, self.limits, self.shape
         except ValueError as error:
             raise ValueError(f"flavor {self.name}: {error}") from None
@@ -62,9 +64,9 @@ class Flavor:
         """What placement books for one server in the four standard classes."""
         cells = self.guest.cells
         shared = sum(cell.shared_vcpus for cell in cells) if cells else self.vcpus
-        disk_gib = self.disk_gib + self.ephemeral_gib + -(-self.swap_mib // 1024)
+        disk_gib = self.disk_gib + self.ephemeral_gib + math.ceil(self.swap_mib / 1024)
         return Resources(
-            vcpus=0 if not shared else guests.spec_count(self.extra_specs, "resources:VCPU", shared),
+            vcpus=guests.spec_count(self.extra_specs, "resources:VCPU", shared) if shared else 0,
             pcpus=sum(cell.dedicated_cpus for cell in cells),
             memory_mib=guests.spec_count(self.extra_specs, "resources:MEMORY_MB", self.ram_mib),
             disk_gib=guests.spec_count(self.extra_specs, "resources:DISK_GB", disk_gib),
@@ -108,7 +110,7 @@ class Flavor:
 
 @functools.lru_cache(maxsize=65536)
 def pinned_flavor(cpus: int, ram_mib: int, cells: int = 1) -> Flavor:
-    """The guest of the short file forms: pinned, on small pages, with no disk."""
+    """Return the flavor of the short file forms: pinned, on small pages, with no disk."""
     specs = {"hw:cpu_policy": guests.DEDICATED, "hw:mem_page_size": guests.SMALL}
     size = (
         memory_text(ram_mib).replace(" ", "") if ram_mib % 1024 == 0 and ram_mib < 2**20 else f"{ram_mib}MiB"

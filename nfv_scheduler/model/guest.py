@@ -83,12 +83,18 @@ class Guest:
         return self.cpu_policy != SHARED
 
     @property
+    def has_choice_of_pages(self) -> bool:
+        """Whether the compute node picks the page size, as it does under ``large`` and ``any``."""
+        return self.page_size in (LARGE, ANY)
+
+    @property
     def needs_free_pages(self) -> bool:
-        """Nova checks any other guest only against the cell's total."""
+        """Whether Nova checks its memory against a cell's free pages. It checks others against the total."""
         return self.is_pinned or self.page_size is not None
 
 
 def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Guest:
+    """Derive a guest from a size and extra specs. Raises ValueError for what Nova would refuse."""
     cpu_policy = _cpu_policy(specs)
     thread_policy = _thread_policy(specs, cpu_policy)
     emulator = _keyword(specs, "hw:emulator_threads_policy", ("share", ISOLATE)) == ISOLATE
@@ -123,6 +129,7 @@ def counted_from_specs(specs: Mapping[str, str], scope: Scope) -> Amounts:
 
 
 def spec_count(specs: Mapping[str, str], key: str, default: int = 0) -> int:
+    """Read an extra spec that holds a whole number."""
     if key not in specs:
         return default
     if not re.fullmatch(r"[0-9]{1,12}", specs[key].strip()):
@@ -131,19 +138,23 @@ def spec_count(specs: Mapping[str, str], key: str, default: int = 0) -> int:
 
 
 def parse_cpu_set(text: str) -> set[int]:
-    """Nova's notation, such as ``0-7,^3``."""
+    """Parse a set of CPUs in Nova's notation, such as ``0-7,^3``."""
     included: set[int] = set()
     excluded: set[int] = set()
     for part in filter(None, map(str.strip, text.split(","))):
         match = _CPU_RANGE.fullmatch(part)
         if not match or int(match[3] or match[2]) < int(match[2]):
             raise ValueError(f"{text[:40]!r} is not a set of CPUs; write it like 0-3,8")
-        (excluded if match[1] else included).update(range(int(match[2]), int(match[3] or match[2]) + 1))
+        cpus = range(int(match[2]), int(match[3] or match[2]) + 1)
+        if match[1]:
+            excluded.update(cpus)
+        else:
+            included.update(cpus)
     return included - excluded
 
 
 def parse_page_kib(text: str) -> int:
-    """A page size as Nova takes it: KiB, or with a unit such as ``2MB``."""
+    """Parse a page size as Nova takes it: KiB, or with a unit such as ``2MB``."""
     match = _PAGE_SIZE.fullmatch(text.strip())
     if not match or not int(match[1]):
         raise ValueError(f"{text[:40]!r} is not a page size; write small, large, any, 2MB or 1GB")
@@ -193,6 +204,7 @@ def _pages(page_size: int | str | None) -> Resource:
 
 
 def _masked(vcpus: int, mask: str) -> set[int]:
+    """Return the vCPUs that a mask names. One that starts by excluding starts from all of them."""
     return parse_cpu_set(f"0-{vcpus - 1},{mask}" if mask.strip().startswith("^") else mask)
 
 
@@ -214,7 +226,7 @@ def _dedicated_vcpus(vcpus: int, cpu_policy: str, specs: Mapping[str, str]) -> s
 
 
 def _split(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> list[tuple[set[int], int]]:
-    """The vCPUs and memory of each guest cell."""
+    """Return the vCPUs and the MiB of each guest cell."""
     count = spec_count(specs, "hw:numa_nodes", 1)
     if not 1 <= count <= MAX_GUEST_CELLS:
         raise ValueError(f"a guest cannot have {count} NUMA cells; give 1 to {MAX_GUEST_CELLS}")
@@ -225,8 +237,10 @@ def _split(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> list[tuple[set
             raise ValueError(
                 f"{vcpus} CPUs and {ram_mib} MiB do not split evenly over {count} cells; make both divide"
             )
-        each = vcpus // count
-        return [(set(range(index * each, (index + 1) * each)), ram_mib // count) for index in range(count)]
+        per_cell = vcpus // count
+        return [
+            (set(range(index * per_cell, (index + 1) * per_cell)), ram_mib // count) for index in range(count)
+        ]
     if not all(stated):
         raise ValueError(
             f"some of hw:numa_cpus.N and hw:numa_mem.N are missing; give both for all {count} cells"

@@ -73,8 +73,12 @@ class Cell:
 
     @property
     def threads_by_core(self) -> tuple[int, ...]:
-        whole, rest = divmod(self.dedicated_cpus, self.threads_per_core)
-        return self.cores or (self.threads_per_core,) * whole + (rest,) * (rest > 0)
+        """The number of dedicated threads on each core."""
+        if self.cores:
+            return self.cores
+        whole_cores, rest = divmod(self.dedicated_cpus, self.threads_per_core)
+        filled = (self.threads_per_core,) * whole_cores
+        return (*filled, rest) if rest else filled
 
 
 @dataclasses.dataclass(frozen=True)
@@ -148,6 +152,7 @@ class Host:
 
     @property
     def has_unlisted_servers(self) -> bool:
+        """Whether CPUs or memory are in use that no listed server accounts for."""
         in_cells = (
             cell.used_dedicated_cpus or cell.used_shared_vcpus or any(pool.used_mib for pool in cell.pages)
             for cell in self.cells
@@ -168,10 +173,10 @@ class Host:
         return next(iter(values)) if len(values) == 1 else None
 
 
-def merge_metadata(each_aggregate: list[Mapping[str, str]]) -> dict[str, frozenset[str]]:
-    """Like Nova, read a value with commas as several."""
+def merge_metadata(aggregates: list[Mapping[str, str]]) -> dict[str, frozenset[str]]:
+    """Gather each key's values over some aggregates. Like Nova, read a value with commas as several."""
     merged: dict[str, frozenset[str]] = {}
-    for metadata in each_aggregate:
+    for metadata in aggregates:
         for key, value in metadata.items():
             merged[key] = merged.get(key, frozenset()) | {part.strip() for part in value.split(",")}
     return merged

@@ -10,6 +10,8 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.request import Request
 
+_NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class CellClaim:
@@ -45,14 +47,7 @@ class Server:
 
     @property
     def is_running(self) -> bool:
-        return self.status.upper() not in (
-            "ERROR",
-            "SHUTOFF",
-            "SUSPENDED",
-            "PAUSED",
-            "SHELVED",
-            "SOFT_DELETED",
-        )
+        return self.status.upper() not in _NOT_RUNNING
 
     @property
     def request(self) -> Request:

@@ -54,23 +54,23 @@ def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
         limits.enforce(len(hosts) + (count or 1), limits.HOSTS, "hosts", entry.where)
         with entry.blamed():
             host = _host(fields, aggregates)
-        for each in _copies(host, count, fields):
-            if each.name in lines:
-                raise entry.error(f"host {each.name} appears twice", f"keep this or line {lines[each.name]}")
-            lines[each.name] = entry.line
-            hosts.append(each)
+        for copy in _copies(host, count, fields):
+            if copy.name in lines:
+                raise entry.error(f"host {copy.name} appears twice", f"keep this or line {lines[copy.name]}")
+            lines[copy.name] = entry.line
+            hosts.append(copy)
     return hosts
 
 
 def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[Host]:
-    """Numbered hosts, which fill their racks one after the other."""
+    """Return ``count`` numbered hosts, which fill their racks one after the other."""
     racks = [host.rack]
     if "racks" in fields:
         listed = fields["racks"]
         if host.rack or count is None:
             raise listed.error("`racks` goes with `count`, and not with `rack`", "use `rack` for one rack")
         if listed.is_list:
-            racks = [each.text() for each in listed.items()]
+            racks = [rack.text() for rack in listed.items()]
         else:
             racks = [f"rack-{number}" for number in range(1, listed.integer(1, limits.HOSTS) + 1)]
         if not 0 < len(racks) <= count:
@@ -102,8 +102,8 @@ def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Ho
         _cells(fields["cells"]),
         optional_text(fields, "rack"),
         optional_text(fields, "zone"),
-        tuple(aggregates[known_name(each, aggregates, "aggregate")] for each in listed("aggregates")),
-        frozenset(each.text() for each in listed("traits")),
+        tuple(aggregates[known_name(name, aggregates, "aggregate")] for name in listed("aggregates")),
+        frozenset(trait.text() for trait in listed("traits")),
         memory_mib=fields["memory"].memory_mib(1) if "memory" in fields else 0,
         disk_gib=fields["disk"].disk_gib() if "disk" in fields else None,
         hypervisor_hostname=optional_text(fields, "hypervisor_hostname"),
@@ -149,7 +149,7 @@ def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:
         count("shared_cpus"),
         count("threads_per_core", 1, 64),
         _pages(fields, memory_mib),
-        tuple(each.integer(1) for each in fields["cores"].items()) if "cores" in fields else (),
+        tuple(threads.integer(1) for threads in fields["cores"].items()) if "cores" in fields else (),
         count("used_dedicated_cpus"),
         count("used_shared_vcpus", maximum=limits.CPUS * _MAX_RATIO),
         _counted_pools(fields, Scope.CELL),
@@ -204,9 +204,10 @@ def _page_pool(size_text: str, node: Node) -> PagePool:
 
 
 def page_size_kib(text: str) -> int:
-    """Nova's spellings and people's, such as ``1G`` and ``2 mib``."""
+    """Parse a page size in Nova's spellings and people's, such as ``1G`` and ``2 mib``."""
     match = re.fullmatch(r"(\d+)\s*([KMGT])I?B?", text.strip().upper())
     size = parse_page_kib(f"{match[1]}{match[2]}B" if match else text)
-    if size & (size - 1) or size > 2**30:
+    is_power_of_two = size & (size - 1) == 0
+    if not is_power_of_two or size > 2**30:
         raise ValueError(f"{text[:40]!r} is not a page size; write 2MiB or 1GiB")
     return size

@@ -14,8 +14,11 @@ from nfv_scheduler.model.resource import Pool, Unit
 
 
 def inventory_document(inventory: Inventory) -> dict[str, Any]:
-    aggregates = {each.name: dict(each.metadata) for host in inventory.hosts for each in host.aggregates}
-    groups = {**{each.group.name: each.group for each in inventory.servers if each.group}, **inventory.groups}
+    aggregates = {
+        aggregate.name: dict(aggregate.metadata) for host in inventory.hosts for aggregate in host.aggregates
+    }
+    groups = {server.group.name: server.group for server in inventory.servers if server.group}
+    groups.update(inventory.groups)
     return stated(
         version=FORMAT_VERSION,
         assumptions=list(inventory.assumptions),
@@ -28,7 +31,7 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
 
 
 def stated(**fields: Any) -> dict[str, Any]:
-    """The fields that are neither zero nor empty."""
+    """Keep the fields that are neither zero nor empty."""
     return {key: value for key, value in fields.items() if value}
 
 
@@ -52,7 +55,7 @@ def flavor_document(flavor: Flavor) -> dict[str, Any]:
 
 
 def flavor_reference(flavor: Flavor, listed: Mapping[str, Flavor]) -> Any:
-    """Its name, or all of it if the name is not listed or means another flavor."""
+    """Return the flavor's name, or all of the flavor if the name is not listed or means another flavor."""
     return (
         flavor.name if listed.get(flavor.name) == flavor else {"name": flavor.name, **flavor_document(flavor)}
     )

@@ -42,7 +42,7 @@ class Scheduler(manager.SchedulerManager):
             raise InputError(problem, policy.name, "check their names, and install their packages") from None
 
     def ranked(self, spec: Any, states: list[Any]) -> list[Any]:
-        """The hosts that pass, best first."""
+        """Return the hosts that pass, best first."""
         return self._get_sorted_hosts(spec, states, 0)
 
 
@@ -52,12 +52,13 @@ def configured(policy: Policy) -> Iterator[None]:
     settings = nova.conf.CONF
     settings.register_opts(conf.OPTS, conf.GROUP)
     policy = deciding_part(policy)
-    filters = enabled_filters(policy)
+    filters = list(enabled_filters(policy))
+    if _NUMA_FILTERS.isdisjoint(filters):
+        # Without a NUMA filter the compute node refuses, and the build moves on: the same outcome.
+        filters.append("NUMATopologyFilter")
     values: dict[tuple[str | None, str], Any] = {
         **{(section, option): value for section, option, value in policy.settings},
-        # Without a NUMA filter the compute node refuses, and the build moves on: the same outcome.
-        ("filter_scheduler", "enabled_filters"): filters
-        + ["NUMATopologyFilter"] * _NUMA_FILTERS.isdisjoint(filters),
+        ("filter_scheduler", "enabled_filters"): filters,
         (None, "service_down_time"): _FOREVER_SECONDS,
     }
     if available := policy.values("filter_scheduler", "available_filters"):

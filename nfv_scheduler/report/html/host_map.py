@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import itertools
+import math
 import string
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -68,11 +69,9 @@ def host_map(
     bars = _Bars(cloud, inventory, [keys.get(kind, _OTHER) for kind in kinds])
 
     wanted = [host for host, name in enumerate(cloud.names) if shown is None or name in shown]
-    hosts = sorted(
-        sorted(wanted, key=lambda host: (cloud.names[host] not in marks, not cloud.servers[host]))[
-            :_MOST_HOSTS
-        ]
-    )
+    # If there are too many to draw, marked hosts are kept first, then those with servers.
+    wanted.sort(key=lambda host: (cloud.names[host] not in marks, not cloud.servers[host]))
+    hosts = sorted(wanted[:_MOST_HOSTS])
     by_rack = collections.defaultdict(list)
     for host in hosts:
         by_rack[cloud.domains(RACK)[host]].append(host)
@@ -107,11 +106,14 @@ def _usual_kind(inventory: Inventory) -> Callable[[Server], str]:
 
 
 def _legend(keys: Mapping[str, int], has_others: bool, is_lettered: bool) -> str:
-    entries = {
-        f"{string.ascii_uppercase[n]}: " * is_lettered + canvas.label(kind, 28): n for kind, n in keys.items()
-    }
-    styles = [*entries.items(), *((key, key) for key in (_OTHER, _FREE, _STRANDED)[not has_others :])]
-    figure = Figure((canvas.WIDTH_INCHES, 0.25 * -(-len(styles) // 5) + 0.1))
+    styles: list[tuple[str, Any]] = []
+    for kind, key in keys.items():
+        letter = f"{string.ascii_uppercase[key]}: " if is_lettered else ""
+        styles.append((letter + canvas.label(kind, 28), key))
+    if has_others:
+        styles.append((_OTHER, _OTHER))
+    styles += [(_FREE, _FREE), (_STRANDED, _STRANDED)]
+    figure = Figure((canvas.WIDTH_INCHES, 0.25 * math.ceil(len(styles) / 5) + 0.1))
     figure.legend(
         handles=[Patch(label=text, **_STYLES[key]) for text, key in styles],
         ncols=5,
@@ -195,7 +197,8 @@ class _Sheet:
         self._texts: list[tuple[float, float, str, dict[str, Any]]] = []
 
     def add_row(self, rack: str | None, tiles: Sequence[tuple[str, str | None, list[_Bar]]]) -> None:
-        top = self.height + 4 + 6 * (rack is not None)
+        # A new rack starts a little lower.
+        top = self.height + (4 if rack is None else 10)
         if rack:
             self._texts.append(
                 (2, top + _NAME + _BAR, canvas.label(rack, 13), {"fontsize": 8, "fontweight": "bold"})
@@ -207,7 +210,8 @@ class _Sheet:
                 (left, top + 4, text, {"fontsize": 6.5, "fontweight": "bold" if mark else "normal"})
             )
             for bar in bars:
-                y += _GAP * bar.starts_cell
+                if bar.starts_cell:
+                    y += _GAP
                 self._add_bar(left, y, bar)
                 y += _BAR
             if mark:
@@ -239,7 +243,9 @@ class _Sheet:
         outline = [Path.MOVETO, Path.LINETO, Path.LINETO, Path.LINETO, Path.CLOSEPOLY]
         for key, style in _STYLES.items():
             if rectangles := self._rectangles.get(key):
-                path = Path([corner for each in rectangles for corner in each], outline * len(rectangles))
+                path = Path(
+                    [corner for corners in rectangles for corner in corners], outline * len(rectangles)
+                )
                 axes.add_artist(PathPatch(path, **style))
         for x, y, text, style in self._texts:
             axes.text(x, y, text, va="center_baseline", **style)

@@ -26,6 +26,8 @@ class _Unmemoised(PlacementSubset):
 
 
 class HostMemo:
+    """Each entry has the time at which it was computed. The least recently used are dropped first."""
+
     def __init__(self, size: int) -> None:
         self._clock = 0
         self._changed_at = np.zeros(size, dtype=np.int64)
@@ -33,6 +35,7 @@ class HostMemo:
         self._bytes = 0
 
     def touch(self, host: int) -> None:
+        """Note that a host has changed."""
         self._clock += 1
         self._changed_at[host] = self._clock
 
@@ -45,7 +48,8 @@ class HostMemo:
             values = np.array(compute(fleet))
             self._bytes += values.nbytes
             while self._entries and (self._bytes > _MAX_BYTES or len(self._entries) > _MAX_ENTRIES):
-                self._bytes -= self._entries.popitem(last=False)[1][1].nbytes
+                _, (_, oldest) = self._entries.popitem(last=False)
+                self._bytes -= oldest.nbytes
         else:
             computed_at, values = entry
             if not fixed and computed_at < self._clock:

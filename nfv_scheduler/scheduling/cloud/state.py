@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import itertools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -67,12 +68,13 @@ class Cloud(HostArrays):
         # Servers that state their cells come first, so that the others fill in around them.
         servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
         booked = {
-            index: self.book(each.request, self.position[each.host], each.cells) for index, each in servers
+            index: self.book(server.request, self.position[server.host], server.cells)
+            for index, server in servers
         }
         self.initial = [booked[index] for index in range(len(booked))]
 
     def cells_for(self, guest: Guest, host: int) -> tuple[int, ...] | None:
-        """The ids of the cells that the compute node would take, or None if the guest fits in none."""
+        """Return the ids of the cells that the compute node would take, or None if the guest fits in none."""
         if not guest.cells:
             return ()
         seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), guest)
@@ -85,6 +87,7 @@ class Cloud(HostArrays):
         return booking
 
     def release(self, booking: Booking) -> None:
+        """Take a server off its host."""
         self._apply(booking, -1)
 
     def restore(self, booking: Booking) -> None:
@@ -148,14 +151,17 @@ class Cloud(HostArrays):
         return self._domains[key]
 
     def _complete(self, guest: Guest, host: int, claims: Sequence[CellClaim]) -> tuple[CellClaim, ...]:
+        """Fill in the cells, page sizes and cores that the claims leave to the compute node."""
         if not guest.cells:
             return ()
         cells, view = self.hosts[host].cells, self.subset(slice(host, host + 1))
         if not claims:
-            seats = cell_search.chosen_seats(view, guest) or [
-                (position, None) for position in cell_choice.preferred_order(view, guest) * len(guest.cells)
-            ]
-            claims = [CellClaim(cells[position].id, size) for position, size in seats[: len(guest.cells)]]
+            seats = cell_search.chosen_seats(view, guest)
+            if seats is None:
+                # A guest that does not fit overfills the preferred cells, some twice if there are too few.
+                positions = itertools.cycle(cell_choice.preferred_order(view, guest))
+                seats = [cell_search.Seat(next(positions)) for _ in guest.cells]
+            claims = [CellClaim(cells[seat.position].id, seat.page_size_kib) for seat in seats]
         complete = []
         for cell, claim in zip(guest.cells, claims):
             position = self._cell_position(host, claim.cell)
@@ -175,6 +181,7 @@ class Cloud(HostArrays):
         return self._threads[host, position]
 
     def _apply(self, booking: Booking, sign: int) -> None:
+        """Enter a booking in every array, with ``sign`` 1, or take it out, with -1."""
         host, flavor, group = booking.host, booking.request.flavor, booking.request.group
         shape = booking.request.shape
         for resource, amount in shape.amounts:
@@ -215,6 +222,7 @@ class Cloud(HostArrays):
 
 
 def _count(counter: collections.Counter[Any], key: Hashable, change: int) -> None:
+    """Change a count, and drop its key at zero."""
     if count := counter.get(key, 0) + change:
         counter[key] = count
     else:

@@ -26,10 +26,12 @@ class NUMAFilter(Filter):
         guest = request.guest
         if not guest.cells:
             return np.ones(fleet.size, dtype=bool)
-        return cell_search.found(fleet, guest, cell_fit.guest_fits(fleet, guest, self.strict_small_pages))
+        return cell_search.nova_finds_fit(
+            fleet, guest, cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
+        )
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        """Each resource that is short on its own; where none is, that they are not free together."""
+        """Check each resource on its own. Where none is short, check that they are free in the same cells."""
         guest = request.guest
         if not guest.cells:
             return
@@ -42,6 +44,7 @@ class NUMAFilter(Filter):
             count,
             fleet.cell_count,
         )
+        # The hosts that some check has already given a reason for.
         explained = ~enough_cells
         for cell, equal_cells in guest.kinds.items():
             for need in cell_fit.needs(fleet, guest, cell, self.strict_small_pages):
@@ -54,15 +57,24 @@ class NUMAFilter(Filter):
             one = fleet.subset(slice(host, host + 1))
             usable = [cell_fit.cell_fits(one, guest, cell, self.strict_small_pages) for cell in guest.cells]
             qualifying = int(np.all(usable, axis=0).sum())
-            return f"NUMA cells with both the CPUs and the memory: need {count}, the host has {qualifying}"
+            return f"NUMA cells with {_all_needs_text(guest)}: need {count}, the host has {qualifying}"
 
         fits = cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
         yield Check("cell.combined", fits | explained, describe)
-        yield Check("cell.search", cell_search.found(fleet, guest, fits) | ~fits, lambda _: _SEARCH_MISSES)
+        yield Check(
+            "cell.search", cell_search.nova_finds_fit(fleet, guest, fits) | ~fits, lambda _: _SEARCH_MISSES
+        )
+
+
+def _all_needs_text(guest: Guest) -> str:
+    labels = [resource.label for resource, _ in guest.cells[0].counted]
+    if not labels:
+        return "both the CPUs and the memory"
+    return f"the CPUs, the memory and the {' and the '.join(labels)}"
 
 
 def _enough_in_cells(fleet: Fleet, need: cell_fit.Need, cells: int) -> Check:
-    """That ``cells`` cells each have the amount, which is to say that the least of the best ones has."""
+    """Check that ``cells`` cells each have the amount: that the least of that many roomiest ones has."""
     if cells == 1:
         available = need.available.max(axis=0)
     else:

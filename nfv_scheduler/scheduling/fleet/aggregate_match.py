@@ -17,28 +17,29 @@ _COMPARISONS: dict[str, Callable[..., bool]] = {
     "<": operator.lt,
     ">": operator.gt,
 }
+# To Nova a single "=" means "at least".
 _NUMERIC = {"=": ">=", "==": "==", "!=": "!=", ">=": ">=", "<=": "<="}
 
 
 def hosts_matching(fleet: Fleet, key: str, wanted: str) -> Bools:
+    """Return the hosts on which some value of the key matches a flavor's extra spec."""
+
     def compute(hosts: Fleet) -> Bools:
-        verdicts: dict[frozenset[str], bool] = {}
-        values = [frozenset(metadata.get(key, ())) for metadata in hosts.metadata]
-        for each in set(values):
-            verdicts[each] = any(matches(value, wanted) for value in each)
-        return np.array([verdicts[each] for each in values], dtype=bool)
+        by_host = [frozenset(metadata.get(key, ())) for metadata in hosts.metadata]
+        verdicts = {values: any(matches(value, wanted) for value in values) for values in set(by_host)}
+        return np.array([verdicts[values] for values in by_host], dtype=bool)
 
     return fleet.per_host(("aggregate", key, wanted), compute, fixed=True)
 
 
 def matches(value: str, wanted: str) -> bool:
+    """Say whether one value meets a condition such as ``<or> a <or> b``, ``s!= a`` or ``>= 4``."""
     sign, *operands = wanted.split() or [""]
     if sign == "<or>":
         return value in operands[::2]
     if sign in ("<in>", "<all-in>"):
-        return bool(operands) and all(
-            each in value for each in (operands[:1] if sign == "<in>" else operands)
-        )
+        parts = operands[:1] if sign == "<in>" else operands
+        return bool(parts) and all(part in value for part in parts)
     if sign.startswith("s") and sign[1:] in _COMPARISONS:
         return bool(operands) and _COMPARISONS[sign[1:]](value, operands[0])
     if sign in _NUMERIC:

@@ -109,29 +109,29 @@ class Fleet:
         return np.zeros_like(self.dedicated_free)
 
     def members(self, group: Group) -> Ints:
-        """How many of the group's servers each host has, not counting the one being placed."""
+        """Count the group's servers on each host, not counting the one being placed."""
         raise NotImplementedError
 
     def has_members(self, group: Group) -> bool:
-        """Whether any of them runs anywhere, on a host outside this fleet too."""
+        """Say whether any of the group's servers runs anywhere, on a host outside this fleet too."""
         raise NotImplementedError
 
     def domains(self, key: str) -> Objects:
-        """Each host's failure domain of this kind, or None if it is in none or in several."""
+        """Return each host's failure domain of this kind, or None if it is in none or in several."""
         raise NotImplementedError
 
     def members_in_domain(self, group: Group, key: str) -> Ints:
-        """The same count over each host's whole domain, hosts outside this fleet included; -1 with no domain."""
+        """Count the group's servers in each host's domain, on hosts outside this fleet too; -1 with no domain."""
         raise NotImplementedError
 
     def demand(self) -> Mapping[Flavor, int]:
-        """The configured demand profile, or else how many servers of each flavor run in the whole cloud."""
+        """Return the configured demand profile, or else how many servers of each flavor run in the cloud."""
         raise NotImplementedError
 
     def per_host(
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
     ) -> NDArray[Any]:
-        """``compute(self)``, for an array in which each host's part depends on that host and ``key`` alone.
+        """Return ``compute(self)``, an array in which each host's part depends on that host and ``key`` alone.
 
         A replay then recomputes only the hosts that have changed, or none if it is ``fixed``: the same
         whatever servers they hold.
@@ -139,6 +139,7 @@ class Fleet:
         return compute(self)
 
     def subset(self, positions: Ints | slice) -> Fleet:
+        """Return the hosts at these positions as a fleet."""
         return Subset(self, positions)
 
 
@@ -214,5 +215,5 @@ class Subset(Fleet):
 
 
 def object_array(items: list[Any]) -> Objects:
-    """One object a host, even where the objects are sequences."""
+    """Make an array of one object a host, even where the objects are sequences."""
     return np.fromiter(items, dtype=object, count=len(items))

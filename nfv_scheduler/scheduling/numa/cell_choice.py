@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,17 +18,18 @@ _NEVER = np.iinfo(np.int64).min
 
 
 def priorities(fleet: Fleet, guest: Guest) -> Ints:
-    """[cell, host]: the compute node tries the highest first, and equal ones in their own order."""
+    """Rate each [cell, host]. The compute node tries the highest first, and equal ones in their own order."""
+    # Nova sorts by free dedicated CPUs for a pinned guest, else by shared ones in use; then by free memory.
     cpus = fleet.dedicated_free if guest.is_pinned else -fleet.shared_used
-    room = cpus * _CPUS_OUTRANK_MEMORY + (fleet.memory_total_mib - fleet.memory_used_mib)
+    roominess = cpus * _CPUS_OUTRANK_MEMORY + (fleet.memory_total_mib - fleet.memory_used_mib)
     if len(guest.cells) > 1:
         # Nova does not sort when the guest needs every cell.
-        room *= fleet.cell_count > len(guest.cells)
-    return room if fleet.cell_strategy == SPREAD else -room
+        roominess = np.where(fleet.cell_count > len(guest.cells), roominess, 0)
+    return roominess if fleet.cell_strategy == SPREAD else -roominess
 
 
 def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
-    """For each guest cell, a [cell, host] mask of the first free cell that holds it.
+    """Return for each guest cell a [cell, host] mask of the first free cell that holds it, for weighing.
 
     That is Nova's choice, except for unequal guest cells that fit only after backtracking.
     """
@@ -42,29 +44,30 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
 
 
 def chosen_cells(host: Fleet, guest: Guest) -> list[int] | None:
-    """The position of the cell for each guest cell, on a fleet of one host. None if the guest does not fit."""
+    """Return the position of each guest cell's host cell, on a fleet of one host. None if it does not fit."""
     order = preferred_order(host, guest)
     fitting = {cell: cell_fit.cell_fits(host, guest, cell)[:, 0].tolist() for cell in guest.kinds}
     return first_match([[position for position in order if fitting[cell][position]] for cell in guest.cells])
 
 
 def preferred_order(host: Fleet, guest: Guest) -> list[int]:
+    """Return the positions of the cells in the order that the compute node tries, on a fleet of one host."""
     priority = priorities(host, guest)[:, 0].tolist()
     return sorted(range(host.cell_count[0]), key=lambda position: -priority[position])
 
 
 def chosen_page_size(host: Fleet, cell: GuestCell, position: int) -> int:
-    """The first size that has room; in an overfilled cell, the roomiest."""
+    """Return the first page size, in KiB, that has room. In an overfilled cell, return the roomiest."""
     small = int(host.small_page_kib[position, 0])
     if cell.pages == SMALL_PAGES:
         return small
     pools = cell_fit.page_pools(host, cell)
-    room = {size or small: min(int(free[position, 0]), cell.memory_mib) for size, free in pools}
-    return max(room, key=room.__getitem__, default=small)
+    backed_mib = {size or small: min(int(free[position, 0]), cell.memory_mib) for size, free in pools}
+    return max(backed_mib, key=backed_mib.__getitem__, default=small)
 
 
 def chosen_cores(free_threads: Sequence[int], cell: GuestCell) -> tuple[int, ...]:
-    """The core of each thread to pin: as many siblings a core as can be had evenly, then the emulator's."""
+    """Return the core of each thread to pin: as many siblings a core as can be had evenly, then the emulator's."""
     count = cell.dedicated_cpus - cell.emulator_cpus
     for siblings in range(max(free_threads, default=0), 0, -1):
         threads = [
@@ -73,13 +76,21 @@ def chosen_cores(free_threads: Sequence[int], cell: GuestCell) -> tuple[int, ...
         if len(threads) >= count:
             break
     else:
+        # No even share is enough, so take whatever is free.
         threads = [core for core, free in enumerate(free_threads) for _ in range(free)]
     pinned = threads[:count]
     spare = (core for core, free in enumerate(free_threads) if free > pinned.count(core))
-    return (*pinned, *(core for core, _ in zip(spare, range(cell.emulator_cpus))))
+    return (*pinned, *itertools.islice(spare, cell.emulator_cpus))
 
 
 def paired_threads(free_threads: Sequence[int]) -> int:
-    """The widest guest cell that the ``require`` thread policy can place."""
-    siblings = range(2, max(free_threads, default=0) + 1)
-    return max((each * sum(free >= each for free in free_threads) for each in siblings), default=0)
+    """Return the widest guest cell that the ``require`` thread policy can place.
+
+    It takes the same number of siblings, two or more, from each core that it uses. Cores with 4, 3 and 1
+    free threads give 2 x 2, 3 x 2 or 4 x 1, and so 6.
+    """
+    widths = (
+        siblings * sum(free >= siblings for free in free_threads)
+        for siblings in range(2, max(free_threads, default=0) + 1)
+    )
+    return max(widths, default=0)

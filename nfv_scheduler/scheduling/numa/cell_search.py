@@ -1,4 +1,4 @@
-"""The two shapes of guest for which Nova's search over cells can miss room that exists.
+"""The two kinds of guest for which Nova's search over cells can miss room that exists.
 
 Under ``large`` or ``any``, a guest cell keeps the page size of the first host cell that has the pages, even if
 that cell then lacks the CPUs. And Nova remembers its tries by an id that each success overwrites, which
@@ -10,35 +10,41 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 
-#: A host cell's position, and the huge page size taken there, if the search decides it.
-Seat = tuple[int, int | None]
-
 # Past this Nova itself takes seconds a host, and we answer whether there is room.
-_MAX_ORDERS = 2000
+_MAX_PERMUTATIONS = 2000
+# The page size of a guest cell for which no host cell has had the pages yet.
 _UNDECIDED = -1
 
 
+class Seat(NamedTuple):
+    """Where one guest cell goes: a host cell's position, and the page size if the search decides it."""
+
+    position: int
+    page_size_kib: int | None = None
+
+
 def can_mislead(guest: Guest) -> bool:
-    return guest.page_size in (guests.LARGE, guests.ANY) or len(guest.kinds) > 1
+    """Say whether Nova's search may miss room for this guest on some host."""
+    return guest.has_choice_of_pages or len(guest.kinds) > 1
 
 
-def found(fleet: Fleet, guest: Guest, has_room: Bools) -> Bools:
-    """Of the hosts that have room, those on which Nova finds it."""
+def nova_finds_fit(fleet: Fleet, guest: Guest, has_room: Bools) -> Bools:
+    """Return the hosts on which Nova finds room, out of those that have it."""
     if not can_mislead(guest):
         return has_room
 
     def compute(hosts: Fleet) -> Bools:
-        search = _Search(hosts, guest)
+        search = _NovaSearch(hosts, guest)
         verdicts = np.ones(hosts.size, dtype=bool)
-        for host in search.doubtful().nonzero()[0].tolist():
+        for host in search.doubtful_hosts().nonzero()[0].tolist():
             verdicts[host] = search.run(host) is not None
         return verdicts
 
@@ -46,35 +52,46 @@ def found(fleet: Fleet, guest: Guest, has_room: Bools) -> Bools:
 
 
 def chosen_seats(host: Fleet, guest: Guest) -> list[Seat] | None:
-    """Where the compute node puts each guest cell, on a fleet of one host. None if it finds no room."""
+    """Return where the compute node puts each guest cell, on a fleet of one host. None if it finds no room."""
     positions = cell_choice.chosen_cells(host, guest)
-    if positions is not None and can_mislead(guest) and (search := _Search(host, guest)).doubtful()[0]:
-        return search.run(0)
-    return None if positions is None else [(position, None) for position in positions]
+    if positions is None:
+        return None
+    if can_mislead(guest):
+        search = _NovaSearch(host, guest)
+        if search.doubtful_hosts()[0]:
+            return search.run(0)
+    return [Seat(position) for position in positions]
 
 
-class _Search:
+class _NovaSearch:
+    """The loop of ``numa_fit_instance_to_host`` over permutations of cells, with both of its faults."""
+
     def __init__(self, fleet: Fleet, guest: Guest) -> None:
         self._fleet, self._guest = fleet, guest
         self._priorities = cell_choice.priorities(fleet, guest)
         self._fits = [cell_fit.cell_fits(fleet, guest, cell) for cell in guest.cells]
-        #: For each guest cell, the [cell, host] that could back it with each size, in Nova's order of sizes.
-        self._pools: list[dict[int | None, Bools]] = [
-            {size: free >= cell.memory_mib for size, free in cell_fit.page_pools(fleet, cell)}
-            if guest.page_size in (guests.LARGE, guests.ANY)
-            else {None: np.ones_like(self._fits[0])}
-            for cell in guest.cells
-        ]
+        self._backed_by_size = [self._cells_with_pages(cell) for cell in guest.cells]
 
-    def doubtful(self) -> Bools:
-        counts, width = self._fleet.cell_count, len(self._guest.cells)
-        doubt = (counts > 2) & (len(self._guest.kinds) > 1)
-        for pools in self._pools:
-            doubt |= sum(backed.any(axis=0) for backed in pools.values()) > 1
-        is_quick = np.array([math.perm(count, width) <= _MAX_ORDERS for count in range(counts.max() + 1)])
-        return doubt & is_quick[counts] & cell_fit.guest_fits(self._fleet, self._guest)
+    def _cells_with_pages(self, cell: GuestCell) -> dict[int | None, Bools]:
+        """Return the [cell, host] that could back a guest cell with each page size, in Nova's order of sizes."""
+        if not self._guest.has_choice_of_pages:
+            return {None: np.ones_like(self._fits[0])}
+        return {size: free >= cell.memory_mib for size, free in cell_fit.page_pools(self._fleet, cell)}
+
+    def doubtful_hosts(self) -> Bools:
+        """Return the hosts that have room, on which a fault may strike, and which are quick to search."""
+        cell_counts, width = self._fleet.cell_count, len(self._guest.cells)
+        is_doubtful = (cell_counts > 2) & (len(self._guest.kinds) > 1)
+        for backed_by_size in self._backed_by_size:
+            usable_sizes = sum(backed.any(axis=0) for backed in backed_by_size.values())
+            is_doubtful |= usable_sizes > 1
+        is_quick = np.array(
+            [math.perm(count, width) <= _MAX_PERMUTATIONS for count in range(cell_counts.max() + 1)]
+        )
+        return is_doubtful & is_quick[cell_counts] & cell_fit.guest_fits(self._fleet, self._guest)
 
     def run(self, host: int) -> list[Seat] | None:
+        """Search one host as Nova does. Returns None if the search or the claim after it fails."""
         width = len(self._guest.cells)
         order = sorted(range(self._fleet.cell_count[host]), key=lambda cell: -self._priorities[cell, host])
         ids = list(range(width))
@@ -87,22 +104,25 @@ class _Search:
                     remembered[key] = self._try(index, (position, host), sizes)
                 if not remembered[key]:
                     break
+                # A guest cell that fits takes its host cell's id, under which its later tries are remembered.
                 ids[index] = position
             else:
-                # A success that was remembered for another guest cell fails at the claim.
-                seats = [
-                    self._try(index, (position, host), sizes) for index, position in enumerate(positions)
-                ]
-                small = self._fleet.small_page_kib[:, host].tolist()
-                is_symbolic = self._guest.page_size in (guests.LARGE, guests.ANY)
-                taken = [
-                    (at, size or small[at] if is_symbolic else None) for at, size in zip(positions, sizes)
-                ]
-                return taken if all(seats) else None
+                return self._claim(host, positions, sizes)
         return None
 
+    def _claim(self, host: int, positions: tuple[int, ...], sizes: list[int | None]) -> list[Seat] | None:
+        # A success that was remembered for another guest cell fails here.
+        if not all(self._try(index, (position, host), sizes) for index, position in enumerate(positions)):
+            return None
+        if not self._guest.has_choice_of_pages:
+            return [Seat(position) for position in positions]
+        small_kib = self._fleet.small_page_kib[:, host].tolist()
+        return [Seat(position, size or small_kib[position]) for position, size in zip(positions, sizes)]
+
     def _try(self, index: int, at: tuple[int, int], sizes: list[int | None]) -> bool:
-        pools = self._pools[index]
+        """Try one guest cell on one [cell, host]. The first size with room stays in ``sizes``, fit or not."""
+        backed_by_size = self._backed_by_size[index]
         if sizes[index] == _UNDECIDED:
-            sizes[index] = next((size for size, backed in pools.items() if backed[at]), _UNDECIDED)
-        return sizes[index] in pools and bool(pools[sizes[index]][at] and self._fits[index][at])
+            sizes[index] = next((size for size, backed in backed_by_size.items() if backed[at]), _UNDECIDED)
+        size = sizes[index]
+        return size in backed_by_size and bool(backed_by_size[size][at] and self._fits[index][at])

@@ -39,7 +39,7 @@ class AggregateInstanceExtraSpecsFilter(Filter):
     depends_on = Dependence.FIXED_FACTS
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        for key, wanted in request.flavor.aggregate_specs:
+        for key, wanted in request.shape.aggregate_specs:
             yield _aggregate_has(fleet, key, wanted)
 
 
@@ -49,7 +49,7 @@ def _aggregate_has(fleet: Fleet, key: str, wanted: str) -> Check:
 
 
 class NumInstancesFilter(Filter):
-    """With ``per_aggregate``, AggregateNumInstancesFilter."""
+    """Limits the servers on a host. With ``per_aggregate`` it is Nova's AggregateNumInstancesFilter."""
 
     depends_on = Dependence.OWN_HOST
 
@@ -71,8 +71,8 @@ class NumInstancesFilter(Filter):
 
 
 MODELLED: dict[str, type[Filter]] = {
-    each.__name__: each
-    for each in (
+    rule.__name__: rule
+    for rule in (
         NUMATopologyFilter,
         ServerGroupAntiAffinityFilter,
         ServerGroupAffinityFilter,

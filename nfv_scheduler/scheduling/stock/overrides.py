@@ -6,7 +6,7 @@ from nfv_scheduler.scheduling.fleet import Fleet, Floats
 
 
 def lowest_in_aggregates(fleet: Fleet, key: str, default: float) -> Floats:
-    """As in Nova, the lowest value counts, and one that is no number leaves the default."""
+    """Return each host's value of an option. As in Nova the lowest counts, and one that is no number voids all."""
 
     def lowest(values: frozenset[str]) -> float:
         try:

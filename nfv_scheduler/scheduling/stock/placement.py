@@ -15,7 +15,7 @@ from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 
 
 class Placement(Filter):
-    """It needs a ``Cloud``, or a subset of one."""
+    """Passes the hosts that placement would offer. It needs a ``Cloud``, or a subset of one."""
 
     depends_on = Dependence.RESOURCES
 
@@ -41,7 +41,7 @@ def _in_zone(fleet: Fleet, zone: str) -> Check:
 
 def _trait(fleet: PlacementView, trait: str, required: bool) -> Check:
     def compute(hosts: Any) -> Bools:
-        return np.array([(trait in each) == required for each in hosts.traits], dtype=np.bool_)
+        return np.array([(trait in traits) == required for traits in hosts.traits], dtype=np.bool_)
 
     problem = f"the host lacks the trait {trait}" if required else f"the host has the forbidden trait {trait}"
     return Check(

@@ -32,7 +32,7 @@ class Weighing:
     from_zero: bool = False
 
     def scores(self, fleet: Fleet, request: Request) -> NDArray[Any] | None:
-        """What Nova's weight handler adds to each host, or None if that is the same for all."""
+        """Return what Nova's weight handler adds to each host, or None if that is the same for all."""
         weights = self.weigh(fleet, request)
         if weights is None:
             return None
@@ -42,9 +42,9 @@ class Weighing:
         if lowest == highest:
             return None
         scaled = (weights - lowest) / (highest - lowest)
-        return scaled * (
-            lowest_in_aggregates(fleet, self.option, self.multiplier) if self.option else self.multiplier
-        )
+        if self.option:
+            return scaled * lowest_in_aggregates(fleet, self.option, self.multiplier)
+        return scaled * self.multiplier
 
 
 def _soft(policy: str, sign: int) -> Weigh:
