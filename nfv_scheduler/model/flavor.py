@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group import Limits, limits_from_specs
+from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HYPERTHREADING, Resources
 from nfv_scheduler.model.resource import STANDARD_CLASSES, Scope, counted_in
 from nfv_scheduler.model.shape import Shape
@@ -39,6 +40,8 @@ class Flavor:
     extra_specs: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        # Extra specs go into YAML files and Nova's objects, which take plain text and no enum.
+        object.__setattr__(self, "extra_specs", {key: str(value) for key, value in self.extra_specs.items()})
         try:
             if self.vcpus < 1 or self.ram_mib < 1:
                 raise ValueError("it has no CPU or no memory; give it both")
@@ -85,8 +88,8 @@ class Flavor:
                 if value not in ("required", "forbidden"):
                     raise ValueError(f"{key} cannot be {value[:40]!r}; use required or forbidden")
                 wanted[key.removeprefix("trait:")] = value == "required"
-        if self.guest.thread_policy != guests.PREFER:
-            wanted[HYPERTHREADING] = self.guest.thread_policy == guests.REQUIRE
+        if self.guest.thread_policy != ThreadPolicy.PREFER:
+            wanted[HYPERTHREADING] = self.guest.thread_policy == ThreadPolicy.REQUIRE
         return tuple(sorted(wanted.items()))
 
     @functools.cached_property
@@ -111,7 +114,7 @@ class Flavor:
 @functools.lru_cache(maxsize=65536)
 def pinned_flavor(cpus: int, ram_mib: int, cells: int = 1) -> Flavor:
     """Return the flavor of the short file forms: pinned, on small pages, with no disk."""
-    specs = {"hw:cpu_policy": guests.DEDICATED, "hw:mem_page_size": guests.SMALL}
+    specs: dict[str, str] = {"hw:cpu_policy": CpuPolicy.DEDICATED, "hw:mem_page_size": PageSize.SMALL}
     size = (
         memory_text(ram_mib).replace(" ", "") if ram_mib % 1024 == 0 and ram_mib < 2**20 else f"{ram_mib}MiB"
     )

@@ -22,10 +22,7 @@ from nfv_scheduler.model.resource import (
     counted_in,
     pages,
 )
-
-SHARED, DEDICATED, MIXED = "shared", "dedicated", "mixed"
-PREFER, ISOLATE, REQUIRE = "prefer", "isolate", "require"
-SMALL, LARGE, ANY = "small", "large", "any"
+from nfv_scheduler.model.text_enum import TextEnum
 
 MAX_GUEST_CELLS = 64
 #: Fitting unequal guest cells tries every subset of their kinds.
@@ -33,6 +30,35 @@ MAX_KINDS_OF_CELL = 10
 
 _PAGE_SIZE = re.compile(r"(\d{1,12})(?:([KMGT])i?B)?")
 _CPU_RANGE = re.compile(r"(\^?)\s*(\d{1,5})(?:\s*-\s*(\d{1,5}))?")
+
+
+class CpuPolicy(TextEnum):
+    """The values of ``hw:cpu_policy``."""
+
+    SHARED = "shared"
+    DEDICATED = "dedicated"
+    MIXED = "mixed"
+
+
+class ThreadPolicy(TextEnum):
+    """The values of ``hw:cpu_thread_policy``."""
+
+    PREFER = "prefer"
+    ISOLATE = "isolate"
+    REQUIRE = "require"
+
+
+class PageSize(TextEnum):
+    """The words that ``hw:mem_page_size`` may hold in place of a size."""
+
+    SMALL = "small"
+    LARGE = "large"
+    ANY = "any"
+
+
+SHARED, DEDICATED, MIXED = CpuPolicy
+PREFER, ISOLATE, REQUIRE = ThreadPolicy
+SMALL, LARGE, ANY = PageSize
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,13 +91,13 @@ class GuestCell:
 class Guest:
     """With no cells, a guest floats over its host and only placement's totals limit it.
 
-    ``page_size`` is in KiB, or one of SMALL, LARGE and ANY.
+    ``page_size`` is in KiB, or a ``PageSize``.
     """
 
     cells: tuple[GuestCell, ...] = ()
-    cpu_policy: str = SHARED
-    thread_policy: str = PREFER
-    page_size: int | str | None = None
+    cpu_policy: CpuPolicy = CpuPolicy.SHARED
+    thread_policy: ThreadPolicy = ThreadPolicy.PREFER
+    page_size: int | PageSize | None = None
 
     @functools.cached_property
     def kinds(self) -> Mapping[GuestCell, int]:
@@ -80,12 +106,12 @@ class Guest:
 
     @property
     def is_pinned(self) -> bool:
-        return self.cpu_policy != SHARED
+        return self.cpu_policy != CpuPolicy.SHARED
 
     @property
     def has_choice_of_pages(self) -> bool:
         """Whether the compute node picks the page size, as it does under ``large`` and ``any``."""
-        return self.page_size in (LARGE, ANY)
+        return self.page_size in (PageSize.LARGE, PageSize.ANY)
 
     @property
     def needs_free_pages(self) -> bool:
@@ -97,8 +123,8 @@ def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Gues
     """Derive a guest from a size and extra specs. Raises ValueError for what Nova would refuse."""
     cpu_policy = _cpu_policy(specs)
     thread_policy = _thread_policy(specs, cpu_policy)
-    emulator = _keyword(specs, "hw:emulator_threads_policy", ("share", ISOLATE)) == ISOLATE
-    if emulator and cpu_policy == SHARED:
+    emulator = _keyword(specs, "hw:emulator_threads_policy", ("share", "isolate")) == "isolate"
+    if emulator and cpu_policy == CpuPolicy.SHARED:
         raise ValueError("hw:emulator_threads_policy=isolate needs pinned CPUs; add hw:cpu_policy=dedicated")
     if spec_count(specs, "resources:PCPU") not in (0, vcpus + emulator):
         raise ValueError(f"resources:PCPU does not match the flavor's CPUs; set it to {vcpus + emulator}")
@@ -168,39 +194,45 @@ def _keyword(specs: Mapping[str, str], key: str, choices: tuple[str, ...]) -> st
     return value
 
 
-def _cpu_policy(specs: Mapping[str, str]) -> str:
-    stated = _keyword(specs, "hw:cpu_policy", (SHARED, DEDICATED, MIXED))
+def _cpu_policy(specs: Mapping[str, str]) -> CpuPolicy:
+    stated = _keyword(specs, "hw:cpu_policy", tuple(CpuPolicy))
     pcpus, vcpus = spec_count(specs, "resources:PCPU"), spec_count(specs, "resources:VCPU")
     if (stated and (pcpus or vcpus)) or (pcpus and vcpus):
         raise ValueError("Nova takes only one of hw:cpu_policy, resources:PCPU and resources:VCPU; keep one")
-    return stated or (DEDICATED if pcpus else SHARED)
+    if stated:
+        return CpuPolicy(stated)
+    return CpuPolicy.DEDICATED if pcpus else CpuPolicy.SHARED
 
 
-def _thread_policy(specs: Mapping[str, str], cpu_policy: str) -> str:
-    stated = _keyword(specs, "hw:cpu_thread_policy", (PREFER, ISOLATE, REQUIRE))
+def _thread_policy(specs: Mapping[str, str], cpu_policy: CpuPolicy) -> ThreadPolicy:
+    stated = _keyword(specs, "hw:cpu_thread_policy", tuple(ThreadPolicy))
     trait = specs.get(f"trait:{HYPERTHREADING}")
     if stated and trait:
         raise ValueError(f"Nova takes only one of hw:cpu_thread_policy and trait:{HYPERTHREADING}; keep one")
-    if stated and cpu_policy == SHARED:
+    if stated and cpu_policy == CpuPolicy.SHARED:
         raise ValueError("hw:cpu_thread_policy needs pinned CPUs; add hw:cpu_policy=dedicated")
-    if cpu_policy == SHARED:
-        return PREFER
-    return stated or {"required": REQUIRE, "forbidden": ISOLATE}.get(trait or "", PREFER)
+    if cpu_policy == CpuPolicy.SHARED:
+        return ThreadPolicy.PREFER
+    if stated:
+        return ThreadPolicy(stated)
+    return {"required": ThreadPolicy.REQUIRE, "forbidden": ThreadPolicy.ISOLATE}.get(
+        trait or "", ThreadPolicy.PREFER
+    )
 
 
-def _page_size(specs: Mapping[str, str]) -> int | str | None:
+def _page_size(specs: Mapping[str, str]) -> int | PageSize | None:
     text = specs.get("hw:mem_page_size")
-    if not text or text in (SMALL, LARGE, ANY):
-        return text or None
-    return parse_page_kib(text)
+    if not text:
+        return None
+    return PageSize(text) if text in tuple(PageSize) else parse_page_kib(text)
 
 
-def _pages(page_size: int | str | None) -> Resource:
+def _pages(page_size: int | PageSize | None) -> Resource:
     if isinstance(page_size, int):
         return pages(page_size)
-    if page_size == LARGE:
+    if page_size == PageSize.LARGE:
         return LARGE_PAGES
-    return ANY_PAGES if page_size == ANY else SMALL_PAGES
+    return ANY_PAGES if page_size == PageSize.ANY else SMALL_PAGES
 
 
 def _masked(vcpus: int, mask: str) -> set[int]:
@@ -208,13 +240,13 @@ def _masked(vcpus: int, mask: str) -> set[int]:
     return parse_cpu_set(f"0-{vcpus - 1},{mask}" if mask.strip().startswith("^") else mask)
 
 
-def _dedicated_vcpus(vcpus: int, cpu_policy: str, specs: Mapping[str, str]) -> set[int]:
+def _dedicated_vcpus(vcpus: int, cpu_policy: CpuPolicy, specs: Mapping[str, str]) -> set[int]:
     everything = set(range(vcpus))
     mask = specs.get("hw:cpu_dedicated_mask")
-    if cpu_policy != MIXED:
+    if cpu_policy != CpuPolicy.MIXED:
         if mask:
             raise ValueError("hw:cpu_dedicated_mask needs hw:cpu_policy=mixed; set that or drop the mask")
-        return everything if cpu_policy == DEDICATED else set()
+        return everything if cpu_policy == CpuPolicy.DEDICATED else set()
     if not mask and specs.get("hw:cpu_realtime", "").lower() in ("1", "t", "true", "on", "y", "yes"):
         mask = specs.get("hw:cpu_realtime_mask")
     dedicated = _masked(vcpus, mask or "")

@@ -7,21 +7,21 @@ guide says how to add one.
 from __future__ import annotations
 
 import dataclasses
-import enum
 import functools
 from typing import NamedTuple
 
+from nfv_scheduler.model.text_enum import TextEnum
 from nfv_scheduler.model.units import memory_text, page_text
 
 
-class Scope(str, enum.Enum):
+class Scope(TextEnum):
     """Who keeps the books: placement for a whole host, or the compute node for each NUMA cell."""
 
     HOST = "host"
     CELL = "cell"
 
 
-class Unit(str, enum.Enum):
+class Unit(TextEnum):
     COUNT = "count"
     MIB = "MiB"
     GIB = "GiB"
@@ -125,7 +125,7 @@ def check_pools(pools: tuple[Pool, ...], scope: Scope, owner: str) -> None:
     for pool in pools:
         if pool.resource.scope is not scope:
             raise ValueError(
-                f"{owner} cannot hold {pool.resource.label}; list them on a {pool.resource.scope.value}"
+                f"{owner} cannot hold {pool.resource.label}; list them on a {pool.resource.scope}"
             )
         if pool_of(pools, pool.resource) is not pool:
             raise ValueError(f"{owner} lists {pool.resource.label} twice; keep one")

@@ -20,8 +20,8 @@ from nfv_scheduler.importing.joining.hosts import HostBuilder
 from nfv_scheduler.importing.joining.names import HostNames, joined_nodes, joined_providers
 from nfv_scheduler.importing.joining.servers import ImportedServer, placed_servers
 from nfv_scheduler.importing.record import EXPORT_AGAIN
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guest import PageSize
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Host, Resources
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.workload import Event, Trace
@@ -166,6 +166,6 @@ def _huge_page_sizes(flavors: Iterable[Flavor]) -> set[int]:
     sizes = {
         size for size in asked if isinstance(size, int) and size > SMALL_PAGE_KIB and size.bit_count() == 1
     }
-    if not sizes and guests.LARGE in asked:
+    if not sizes and PageSize.LARGE in asked:
         return {_DEFAULT_HUGE_PAGE_KIB}
     return sizes

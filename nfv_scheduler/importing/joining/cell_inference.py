@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.importing.joining.servers import ImportedServer
 from nfv_scheduler.importing.topology import HostCell, ServerCell
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.guest import Guest, GuestCell, PageSize
 from nfv_scheduler.model.host import Cell
 from nfv_scheduler.model.inventory import CellClaim, Server
 
@@ -212,6 +211,6 @@ def _page_sizes(guest: Guest, cell: Cell) -> Sequence[int | None]:
     huge = [pool.size_kib for pool in reversed(cell.pages[1:])]
     if isinstance(guest.page_size, int):
         return [guest.page_size]
-    if guest.page_size == guests.LARGE and huge:
+    if guest.page_size == PageSize.LARGE and huge:
         return huge
-    return [*huge, None] if guest.page_size == guests.ANY else [None]
+    return [*huge, None] if guest.page_size == PageSize.ANY else [None]

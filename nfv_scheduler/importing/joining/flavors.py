@@ -11,6 +11,7 @@ from nfv_scheduler.importing.facts import Facts, FlavorFacts, FlavorSizes, Serve
 from nfv_scheduler.importing.topology import ServerCell
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guest import CpuPolicy
 
 LOG = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ def _specs_from_image(guest: guests.Guest, cells: tuple[ServerCell, ...]) -> dic
     if len(cells) != max(1, len(guest.cells)) or not implies_a_cell:
         specs["hw:numa_nodes"] = str(len(cells))
     if not guest.is_pinned and any(cell.cpus for cell in cells):
-        specs["hw:cpu_policy"] = guests.DEDICATED
+        specs["hw:cpu_policy"] = CpuPolicy.DEDICATED
     if guest.page_size is None and page_size_kib:
         is_huge = page_size_kib > _LARGEST_SMALL_PAGE_KIB
         if is_huge or not guest.cells:

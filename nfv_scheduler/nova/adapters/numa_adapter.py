@@ -13,8 +13,7 @@ from nova import objects
 from nova.scheduler.filters.numa_topology_filter import NUMATopologyFilter
 from nova.virt import hardware
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
@@ -106,9 +105,9 @@ def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
     if guest.is_pinned:
         has_siblings = fleet.spread([bool(siblings) for siblings in column(fleet.cells, "siblings")]) > 0
         unusual |= (fleet.dedicated_total > 0) & ~has_siblings
-    if guest.thread_policy == guests.ISOLATE:
+    if guest.thread_policy == ThreadPolicy.ISOLATE:
         unusual |= fleet.spread([cell.pcpuset == cell.cpuset for cell in fleet.cells]) > 0
-    if guest.page_size in (guests.LARGE, guests.ANY):
+    if guest.has_choice_of_pages:
         unusual |= np.array([bool(state.pci_stats and state.pci_stats.pools) for state in fleet.states])
     return unusual.any(axis=0)
 
@@ -133,6 +132,6 @@ def _counts_free_small_pages() -> bool:
     sets = {"cpuset": set(), "pcpuset": {0}}
     usage = {"cpu_usage": 0, "memory_usage": 2, "pinned_cpus": set()}
     cell = objects.NUMACell(id=0, memory=4, siblings=[{0}], mempages=pages, **sets, **usage)
-    guest = objects.InstanceNUMACell(id=0, memory=1, cpu_policy=guests.DEDICATED, **sets)
+    guest = objects.InstanceNUMACell(id=0, memory=1, cpu_policy=CpuPolicy.DEDICATED.value, **sets)
     topologies = objects.NUMATopology(cells=[cell]), objects.InstanceNUMATopology(cells=[guest])
     return hardware.numa_fit_instance_to_host(*topologies, provider_mapping={}) is None

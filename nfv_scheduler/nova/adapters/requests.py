@@ -8,16 +8,16 @@ from typing import Any
 
 from nova.virt import hardware
 
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
+from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec
 
 _PAGE_WORDS = {
-    hardware.MEMPAGES_SMALL: guests.SMALL,
-    hardware.MEMPAGES_LARGE: guests.LARGE,
-    hardware.MEMPAGES_ANY: guests.ANY,
+    hardware.MEMPAGES_SMALL: PageSize.SMALL,
+    hardware.MEMPAGES_LARGE: PageSize.LARGE,
+    hardware.MEMPAGES_ANY: PageSize.ANY,
 }
 _LARGEST_SMALL_PAGE_KIB = 64
 _MAX_HINT_LENGTH = 255
@@ -87,12 +87,12 @@ def _shape_specs(topology: GuestTopology | None) -> dict[str, str]:
         "hw:cpu_policy": first.cpu_policy,
         "hw:cpu_thread_policy": first.cpu_thread_policy,
         "hw:mem_page_size": _page_size(topology),
-        "hw:emulator_threads_policy": topology.emulator_threads_isolated and guests.ISOLATE,
+        "hw:emulator_threads_policy": topology.emulator_threads_isolated and ThreadPolicy.ISOLATE,
     }
     for index, cell in enumerate(topology.cells):
         specs[f"hw:numa_cpus.{index}"] = _listed(cell.total_cpus)
         specs[f"hw:numa_mem.{index}"] = cell.memory
-    if first.cpu_policy == guests.MIXED:
+    if first.cpu_policy == CpuPolicy.MIXED:
         specs["hw:cpu_dedicated_mask"] = _listed({cpu for cell in topology.cells for cpu in cell.pcpuset})
     return {key: str(value) for key, value in specs.items() if value}
 
@@ -107,7 +107,7 @@ def _page_size(topology: GuestTopology) -> int | str | None:
     sizes = [cell.pagesize or 0 for cell in topology.cells]
     if has_one_page_size(topology):
         return _PAGE_WORDS.get(sizes[0], sizes[0])
-    return guests.LARGE if min(sizes) > _LARGEST_SMALL_PAGE_KIB else guests.ANY
+    return PageSize.LARGE if min(sizes) > _LARGEST_SMALL_PAGE_KIB else PageSize.ANY
 
 
 def _listed(cpus: set[int]) -> str:

@@ -12,8 +12,7 @@ from nova.scheduler.host_manager import HostState
 from nova.virt import hardware
 from oslo_utils import timeutils
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import CpuPolicy, Guest
 from nfv_scheduler.model.host import RACK, ZONE, Cell, Host
 from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.nova.adapters.pools import LOCATIONS
@@ -80,7 +79,7 @@ class Compute:
                 pcpuset=set(),
                 memory=cell.memory_mib,
                 pagesize=claim.page_size_kib,
-                cpu_policy=guests.MIXED,
+                cpu_policy=CpuPolicy.MIXED.value,
                 cpuset_reserved=self._threads(claim, cell.dedicated_cpus),
             )
             for cell, claim in zip(booking.request.guest.cells, booking.claims)

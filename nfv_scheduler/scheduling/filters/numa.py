@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.fleet import Bools, Fleet

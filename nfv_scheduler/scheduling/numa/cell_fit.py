@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.guest import CpuPolicy, Guest, GuestCell, ThreadPolicy
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,
@@ -46,10 +45,10 @@ def needs(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: bool 
     """Yield everything that a host cell must have for this guest cell, in the order that reasons are given."""
     if cell.dedicated_cpus:
         yield Need(DEDICATED_CPUS, cell.dedicated_cpus, fleet.free(DEDICATED_CPUS))
-        if guest.thread_policy != guests.PREFER:
+        if guest.thread_policy != ThreadPolicy.PREFER:
             yield _thread_need(fleet, guest, cell)
     # Nova applies a cell's ratios only to guests that are not wholly pinned.
-    if guest.cpu_policy != guests.DEDICATED:
+    if guest.cpu_policy != CpuPolicy.DEDICATED:
         yield Need(SHARED_SET, cell.shared_vcpus, fleet.shared_total, is_used_up=False)
         yield Need(SHARED_VCPUS, cell.shared_vcpus, fleet.free(SHARED_VCPUS))
         yield Need(CELL_MEMORY, cell.memory_mib, fleet.free(CELL_MEMORY))
@@ -59,7 +58,7 @@ def needs(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: bool 
 
 
 def _thread_need(fleet: Fleet, guest: Guest, cell: GuestCell) -> Need:
-    if guest.thread_policy == guests.REQUIRE:
+    if guest.thread_policy == ThreadPolicy.REQUIRE:
         vcpus = cell.dedicated_cpus - cell.emulator_cpus
         return Need(WHOLE_CORES, vcpus, fleet.paired_free, is_used_up=False)
     # With separate dedicated and shared sets, Nova isolates only where cores have one thread.

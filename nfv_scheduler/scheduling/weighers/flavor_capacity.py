@@ -12,8 +12,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,
@@ -87,9 +86,9 @@ def _eligible(fleet: Fleet, shape: Shape) -> Bools:
     eligible = np.ones(fleet.size, dtype=bool)
     for key, wanted in shape.aggregate_specs:
         eligible &= hosts_matching(fleet, key, wanted)
-    if shape.guest.thread_policy != guests.PREFER:
+    if shape.guest.thread_policy != ThreadPolicy.PREFER:
         has_siblings = fleet.threads_per_core.max(axis=0) > 1
-        eligible &= has_siblings == (shape.guest.thread_policy == guests.REQUIRE)
+        eligible &= has_siblings == (shape.guest.thread_policy == ThreadPolicy.REQUIRE)
     return eligible
 
 
@@ -99,7 +98,7 @@ def _limiting_needs(guest: Guest) -> Mapping[Resource, int]:
         return {}
     cell = max(guest.cells, key=lambda cell: cell.memory_mib)
     needs = dict(cell.needs)
-    if guest.cpu_policy == guests.DEDICATED:
+    if guest.cpu_policy == CpuPolicy.DEDICATED:
         del needs[CELL_MEMORY]
     if not guest.needs_free_pages:
         del needs[cell.pages]
@@ -144,7 +143,7 @@ class _MixNeeds:
         #: Entry i has each shape's number of cells, less i.
         self._widths_less = [_divisors(widths - skipped)[:, None] for skipped in range(widths.max())]
         self.rules_out_hosts = any(
-            shape.aggregate_specs or shape.guest.thread_policy != guests.PREFER for shape in mix
+            shape.aggregate_specs or shape.guest.thread_policy != ThreadPolicy.PREFER for shape in mix
         )
 
     def count_slots(self, cells: Singles, hosts: Singles) -> Singles:
