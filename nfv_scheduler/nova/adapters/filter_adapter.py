@@ -65,7 +65,7 @@ class FilterAdapter(filters.BaseHostFilter):
 
     def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
         """The hosts that pass, with no effect beyond ``states``. Observe mode calls it on copies."""
-        return self.judge(RequestFleet(states, spec, self.surroundings), requests.request_of(spec))
+        return self.judge(RequestFleet(states, spec, self.surroundings), requests.readable_request_of(spec))
 
     def judge(self, fleet: RequestFleet, request: Request) -> list[HostState]:
         passing = list(itertools.compress(fleet.states, self.rule.passes(fleet, request).tolist()))

@@ -12,7 +12,7 @@ from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec
+from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec, ServerGroup
 
 _PAGE_WORDS = {
     hardware.MEMPAGES_SMALL: PageSize.SMALL,
@@ -28,11 +28,27 @@ class RequestError(Exception):
 
 
 def request_of(spec: RequestSpec) -> Request:
+    """The request with its limits. Raises RequestError if one is malformed, or has no group to count."""
     try:
         limits_from_specs(_extra_specs(spec.flavor))
         return Request(spec.instance_uuid, flavor_of(spec), _group(spec), optional(spec, "availability_zone"))
     except ValueError as error:
         raise RequestError(str(error)) from None
+
+
+def readable_request_of(spec: RequestSpec) -> Request:
+    """The request for a rule that does not keep limits, and so must not refuse a server for a faulty one."""
+    with contextlib.suppress(RequestError):
+        return request_of(spec)
+    flavor = flavor_of(spec)
+    other_specs = {key: value for key, value in flavor.extra_specs.items() if not key.startswith(PREFIX)}
+    group = optional(spec, "instance_group")
+    return Request(
+        spec.instance_uuid,
+        dataclasses.replace(flavor, extra_specs=other_specs),
+        None if group is None else _group_with(group, Limits()),
+        optional(spec, "availability_zone"),
+    )
 
 
 def states_limits(spec: RequestSpec) -> bool:
@@ -79,6 +95,7 @@ def _flavor(flavor: NovaFlavor, specs: dict[str, str]) -> Flavor:
 
 
 def _shape_specs(topology: GuestTopology | None) -> dict[str, str]:
+    """The extra specs that would give this topology."""
     if not topology:
         return {}
     first = topology.cells[0]
@@ -122,6 +139,11 @@ def _group(spec: RequestSpec) -> Group | None:
                 "a hint states a limit, but there is no server group to count; add the hint `group`"
             )
         return None
+    return _group_with(group, limits)
+
+
+def _group_with(group: ServerGroup, limits: Limits) -> Group:
+    """Nova's group, bound by these limits and by its own rule."""
     if group.policy == ANTI_AFFINITY:
         limits = limits.tightened(Limits(int(group.rules.get("max_server_per_host", 1))))
     return Group(group.uuid, group.policy, limits, id=group.uuid)

@@ -61,8 +61,6 @@ class WeigherAdapter(weights.BaseHostWeigher):
             scaled[order] = np.arange(len(states)) * -math.copysign(_TIE_STEP, self._multiplier)
         try:
             scaled[order] += self._scaled([states[index] for index in order], spec)
-        except requests.RequestError as error:
-            LOG.info("%s skips server %s: %s", self.name, spec.instance_uuid, error)
         except Exception:
             LOG.exception("%s failed, and so skips server %s", self.name, spec.instance_uuid)
         return scaled.tolist()
@@ -70,7 +68,7 @@ class WeigherAdapter(weights.BaseHostWeigher):
     def _scaled(self, states: Sequence[HostState], spec: RequestSpec) -> Floats:
         """The plug-in's weights, with the lowest at 0 and the highest at 1."""
         fleet = RequestFleet(states, spec, self.surroundings)
-        raw = np.asarray(self._rule.weigh(fleet, requests.request_of(spec)), dtype=float)
+        raw = np.asarray(self._rule.weigh(fleet, requests.readable_request_of(spec)), dtype=float)
         if not np.isfinite(raw).all():
             raise ValueError("a weight is not a finite number")
         return (raw - raw.min()) / (np.ptp(raw) or 1.0)
