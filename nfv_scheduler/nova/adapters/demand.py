@@ -76,9 +76,9 @@ class CloudDemand:
 
     def _other_servers(self, spec: RequestSpec, alive: Collection[str]) -> Counts:
         # A multi-create keeps its survey, since its earlier servers are in no database yet.
-        if "nfv_survey" not in vars(spec):
-            vars(spec)["nfv_survey"] = self._recent_survey(spec.instance_uuid, alive)
-        survey: _Survey = vars(spec)["nfv_survey"]
+        survey = compat.kept_with_request(
+            spec, "survey", lambda: self._recent_survey(spec.instance_uuid, alive)
+        )
 
         # Wait only for Nova cells that have just answered Nova. Any other may be dead.
         awaited = [query for uuid, query in survey.queries.items() if uuid in alive]

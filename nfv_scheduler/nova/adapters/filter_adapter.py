@@ -15,7 +15,7 @@ from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
+from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, SchedulerContext
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import CountError
 from nfv_scheduler.scheduling import diagnosis
@@ -32,9 +32,9 @@ class FilterAdapter(filters.BaseHostFilter):
 
     def __init__(self) -> None:
         self.name = type(self).__name__
-        self.surroundings = Surroundings.of_this_scheduler()
+        self.scheduler_context = SchedulerContext.of_this_scheduler()
         read_section = functools.partial(conf.load_section, nova.conf.CONF)
-        self.rule: Filter = plugins.load_filter(self.name, self.surroundings.options, read_section)
+        self.rule: Filter = plugins.load_filter(self.name, self.scheduler_context.options, read_section)
 
     def host_passes(self, host_state: HostState, spec_obj: RequestSpec) -> bool:
         return bool(self.filter_all([host_state], spec_obj))
@@ -65,7 +65,9 @@ class FilterAdapter(filters.BaseHostFilter):
 
     def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
         """The hosts that pass, with no effect beyond ``states``. Observe mode calls it on copies."""
-        return self.judge(RequestFleet(states, spec, self.surroundings), requests.readable_request_of(spec))
+        return self.judge(
+            RequestFleet(states, spec, self.scheduler_context), requests.readable_request_of(spec)
+        )
 
     def judge(self, fleet: RequestFleet, request: Request) -> list[HostState]:
         passing = list(itertools.compress(fleet.states, self.rule.passes(fleet, request).tolist()))

@@ -45,7 +45,7 @@ class NUMAAdapter(FilterAdapter):
             return list(states)
         try:
             request = Request(spec.instance_uuid, requests.flavor_of(spec))
-            fleet = RequestFleet(states, spec, self.surroundings)
+            fleet = RequestFleet(states, spec, self.scheduler_context)
             verdicts = self.verdicts(fleet, request)
         except Exception:
             LOG.warning("Leaving server %s to NUMATopologyFilter", spec.instance_uuid, exc_info=True)

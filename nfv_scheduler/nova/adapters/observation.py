@@ -46,10 +46,12 @@ class Observation:
     @staticmethod
     def of(spec: RequestSpec) -> Observation:
         """The observation of the server that the request names now."""
-        observation = vars(spec).get("nfv_observation")
-        if observation is None or observation.server != spec.instance_uuid:
-            observation = vars(spec)["nfv_observation"] = Observation(spec.instance_uuid)
-        return observation
+        latest: dict[str, Observation] = compat.kept_with_request(spec, "observation", dict)
+        if spec.instance_uuid not in latest:
+            # An observation holds copies of the hosts, so a multi-create keeps only one.
+            latest.clear()
+            latest[spec.instance_uuid] = Observation(spec.instance_uuid)
+        return latest[spec.instance_uuid]
 
     def refuses(self, node: Node) -> bool:
         return any(node in nodes for nodes in self.refused.values())

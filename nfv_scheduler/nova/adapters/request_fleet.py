@@ -21,16 +21,17 @@ from nfv_scheduler.scheduling.fleet import Ints, Objects, object_array
 
 
 @dataclasses.dataclass
-class Surroundings:
+class SchedulerContext:
     """What the plug-ins know beyond a request's candidates. A replay puts its own books in their place."""
 
     options: conf.Options
     members: Members
     demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[Flavor, int]]
+    #: Whether equal hosts go by name. In a replay they go by their order in the inventory.
     ties_by_name: bool = True
 
     @classmethod
-    def of_this_scheduler(cls) -> Surroundings:
+    def of_this_scheduler(cls) -> SchedulerContext:
         options = conf.load_options(nova.conf.CONF)
         reserves = options.reservations and options.mode is conf.Mode.ENFORCE
         return cls(options, CloudMembers(reserves), CloudDemand(options))
@@ -44,32 +45,34 @@ class Surroundings:
 
 
 class RequestFleet(HostStateFleet):
-    """With a ``census``, members are counted by it. Without, a host's own list of servers does for its count."""
+    """Unless it is given a ``census``, the group's members are counted when a rule first asks for them.
+
+    Nova's own lists will not do: they have the moving server too, and lack the builds on their way.
+    """
 
     def __init__(
         self,
         states: Sequence[HostState],
         spec: RequestSpec,
-        surroundings: Surroundings,
+        scheduler_context: SchedulerContext,
         census: Census | None = None,
     ) -> None:
         super().__init__(states)
-        self.spec, self._surroundings, self._census = spec, surroundings, census
+        self.spec, self._scheduler_context, self._census = spec, scheduler_context, census
+
+    def _counted(self, *metadata_keys: str) -> Census:
+        return self._census or self._scheduler_context.members.count(self.spec, metadata_keys, self.states)
 
     def members(self, group: Group) -> Ints:
-        if self._census:
-            counts = [self._census.others.on_host.get(name, 0) for name in self.names]
-        else:
-            others = set(self.spec.instance_group.members or ()) - {self.spec.instance_uuid}
-            counts = [len(others.intersection(state.instances)) for state in self.states]
-        return np.array(counts, dtype=np.int64)
+        on_host = self._counted().others.on_host
+        return np.array([on_host.get(name, 0) for name in self.names], dtype=np.int64)
 
     def has_members(self, group: Group) -> bool:
-        return bool(self._census.others.total if self._census else self.spec.instance_group.hosts)
+        return self._counted().others.total > 0
 
     def domains(self, key: str) -> Objects:
         topology = self._census.others.topology if self._census else self._topology_of_candidates()
-        metadata_key = self._surroundings.metadata_key(key)
+        metadata_key = self._scheduler_context.metadata_key(key)
         return object_array([topology.domain(name, metadata_key) for name in self.names])
 
     def _topology_of_candidates(self) -> Topology[str]:
@@ -80,10 +83,10 @@ class RequestFleet(HostStateFleet):
         )
 
     def members_in_domain(self, group: Group, key: str) -> Ints:
-        metadata_key = self._surroundings.metadata_key(key)
-        census = self._census or self._surroundings.members.count(self.spec, [metadata_key], self.states)
+        metadata_key = self._scheduler_context.metadata_key(key)
+        census = self._counted(metadata_key)
         counts = (census.others.around(name, metadata_key) for name in self.names)
         return np.array([-1 if count is None else count for count in counts], dtype=np.int64)
 
     def demand(self) -> Mapping[Flavor, int]:
-        return self._surroundings.demand(self.spec, self.states)
+        return self._scheduler_context.demand(self.spec, self.states)

@@ -38,7 +38,9 @@ class ResiliencyAdapter(FilterAdapter):
     def select(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
         verdict = self._verdict(states, spec)
         if verdict.limits and verdict.passing:
-            self.surroundings.members.guard(spec, verdict.limits, verdict.passing, verdict.is_last_resort)
+            self.scheduler_context.members.guard(
+                spec, verdict.limits, verdict.passing, verdict.is_last_resort
+            )
         return verdict.passing
 
     def _verdict(self, states: Sequence[HostState], spec: RequestSpec) -> _Verdict:
@@ -46,11 +48,11 @@ class ResiliencyAdapter(FilterAdapter):
         if request is None:
             return _Verdict(list(states))
         if request.group is None:
-            return _Verdict(self.judge(RequestFleet(states, spec, self.surroundings), request))
+            return _Verdict(self.judge(RequestFleet(states, spec, self.scheduler_context), request))
 
-        limits = self.surroundings.in_metadata_keys(request.limits)
-        census = self.surroundings.members.count(spec, [key for key, _ in limits.per_domain], states)
-        if passing := self.judge(RequestFleet(states, spec, self.surroundings, census), request):
+        limits = self.scheduler_context.in_metadata_keys(request.limits)
+        census = self.scheduler_context.members.count(spec, [key for key, _ in limits.per_domain], states)
+        if passing := self.judge(RequestFleet(states, spec, self.scheduler_context, census), request):
             return _Verdict(passing, limits)
         return _Verdict(self._last_resort(states, spec, census, limits), limits, is_last_resort=True)
 
@@ -58,7 +60,7 @@ class ResiliencyAdapter(FilterAdapter):
         """Return the request with the limits that bind it, or None if none does."""
         if not requests.states_limits(spec):
             return None
-        is_first_boot = self.surroundings.members.is_first_boot
+        is_first_boot = self.scheduler_context.members.is_first_boot
         if requests.optional(spec, "instance_group") is None and not is_first_boot(spec):
             LOG.warning(
                 "Server %s has a limit but is in no server group, so any host will do", spec.instance_uuid

@@ -13,7 +13,7 @@ from nova.scheduler import weights
 
 from nfv_scheduler import conf
 from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, Surroundings
+from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, SchedulerContext
 from nfv_scheduler.nova.protocols import HostState, RequestSpec, WeighedHost
 from nfv_scheduler.scheduling.fleet import Floats
 from nfv_scheduler.scheduling.policy import plugins
@@ -37,10 +37,10 @@ class WeigherAdapter(weights.BaseHostWeigher):
 
     def __init__(self) -> None:
         self.name = type(self).__name__
-        self.surroundings = Surroundings.of_this_scheduler()
+        self.scheduler_context = SchedulerContext.of_this_scheduler()
         read_section = functools.partial(conf.load_section, nova.conf.CONF)
-        self._rule: Weigher = plugins.load_weigher(self.name, self.surroundings.options, read_section)
-        self._multiplier = self.surroundings.options.weighers[self.name]
+        self._rule: Weigher = plugins.load_weigher(self.name, self.scheduler_context.options, read_section)
+        self._multiplier = self.scheduler_context.options.weighers[self.name]
 
     def weight_multiplier(self, host_state: HostState) -> float:
         return self._multiplier
@@ -55,7 +55,7 @@ class WeigherAdapter(weights.BaseHostWeigher):
         states, spec = [weighed.obj for weighed in weighed_obj_list], weight_properties
         order = list(range(len(states)))
         scaled = np.zeros(len(states))
-        if self.surroundings.ties_by_name:
+        if self.scheduler_context.ties_by_name:
             order.sort(key=lambda index: (states[index].host, states[index].nodename))
             # Each host weighs a step less than the one named before it, whatever the multiplier's sign.
             scaled[order] = np.arange(len(states)) * -math.copysign(_TIE_STEP, self._multiplier)
@@ -67,7 +67,7 @@ class WeigherAdapter(weights.BaseHostWeigher):
 
     def _scaled(self, states: Sequence[HostState], spec: RequestSpec) -> Floats:
         """The plug-in's weights, with the lowest at 0 and the highest at 1."""
-        fleet = RequestFleet(states, spec, self.surroundings)
+        fleet = RequestFleet(states, spec, self.scheduler_context)
         raw = np.asarray(self._rule.weigh(fleet, requests.readable_request_of(spec)), dtype=float)
         if not np.isfinite(raw).all():
             raise ValueError("a weight is not a finite number")

@@ -18,7 +18,7 @@ from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.topology import MemberCounts, Topology
-from nfv_scheduler.nova.adapters.request_fleet import Surroundings
+from nfv_scheduler.nova.adapters.request_fleet import SchedulerContext
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.nova.engine.compute import Compute
 from nfv_scheduler.nova.engine.scheduler import Scheduler, configured
@@ -52,10 +52,10 @@ class NovaEngine:
             random.seed(self._options.seed)
             self.scheduler = Scheduler(policy)
             self._undo = undo.pop_all()
-        surroundings = Surroundings(self._options, self._members, lambda *_: cloud.demand(), False)
+        scheduler_context = SchedulerContext(self._options, self._members, lambda *_: cloud.demand(), False)
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
-            if isinstance(getattr(plugin, "surroundings", None), Surroundings):
-                plugin.surroundings = surroundings
+            if isinstance(getattr(plugin, "scheduler_context", None), SchedulerContext):
+                plugin.scheduler_context = scheduler_context
 
     def spec(self, request: Request) -> Any:
         try:

@@ -57,7 +57,7 @@ def policy(write, tmp_path, monkeypatch):
     policy = PRESETS["nfv"].with_setting("nfv_scheduler", "weighers", "Spy:1")
     filters = policy.get("filter_scheduler", "enabled_filters")
     policy = policy.with_setting("filter_scheduler", "enabled_filters", f"{filters},Spy")
-    yield policy.with_setting("nfv_scheduler.Spy", "number", "7")
+    yield policy.with_setting("nfv_scheduler.spy", "number", "7")
     sys.modules.pop("spy", None)
 
 
