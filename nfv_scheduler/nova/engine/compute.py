@@ -151,7 +151,9 @@ class Compute:
 
 
 def _numa_cell(cell: Cell, numbers: itertools.count[int]) -> Any:
-    cores = [list(itertools.islice(numbers, cell.threads_per_core)) for _ in cell.threads_by_core]
+    # A cell with no dedicated CPUs reports its siblings too.
+    core_count = max(len(cell.threads_by_core), 1)
+    cores = [list(itertools.islice(numbers, cell.threads_per_core)) for _ in range(core_count)]
     dedicated = [threads[:count] for threads, count in zip(cores, cell.threads_by_core)]
     return objects.NUMACell(
         id=cell.id,
