@@ -10,6 +10,7 @@ from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 
 _HOSTS_SHOWN = 20
+_HOSTS_NAMED = 3
 
 
 def headroom_view(result: Headroom) -> View:
@@ -26,7 +27,7 @@ def headroom_view(result: Headroom) -> View:
             f" the tightest is {tightest.flavor.name}, with {tightest.fits:,} more."
         )
     rows = [
-        [room.flavor.name, room.fits, room.by_totals, _where(room), _commonest(room.limited_by)]
+        [room.flavor.name, room.fits, room.by_totals, _hosts_text(room), _commonest_cause(room.limited_by)]
         for room in rooms
     ]
     notes = [
@@ -39,13 +40,14 @@ def headroom_view(result: Headroom) -> View:
     )
 
 
-def _where(room: FlavorRoom) -> str | None:
-    if len(room.by_host) > 3:
+def _hosts_text(room: FlavorRoom) -> str | None:
+    if len(room.by_host) > _HOSTS_NAMED:
         return counted(len(room.by_host), "host")
     return ", ".join(f"{host}: {count}" for host, count in room.by_host.items()) or None
 
 
-def _commonest(causes: Mapping[str, int]) -> str:
+def _commonest_cause(causes: Mapping[str, int]) -> str:
+    """Word the first of the causes, which are sorted by their number of hosts."""
     code, count = next(iter(causes.items()))
     return f"{cause_text(code)} ({count:,})"
 
@@ -64,7 +66,9 @@ def explanation_view(result: Explanation) -> View:
             f"{name} fits on none of {hosts}."
             f" The nearest miss is {nearest}: {'; '.join(reason.text for reason in result.reasons[nearest])}."
         )
-    shown = set([host for host, reasons in result.reasons.items() if reasons][:_HOSTS_SHOWN])
+    refusing = [host for host, reasons in result.reasons.items() if reasons]
+    shown = set(refusing[:_HOSTS_SHOWN])
+    # A small cloud shows every host, and then needs no table of causes.
     is_large = len(result.reasons) > _HOSTS_SHOWN
     tables = [
         Table(

@@ -11,16 +11,18 @@ from nfv_scheduler.model.results.plan import FAILED, PROVEN, Plan, PlanVerdict, 
 from nfv_scheduler.model.units import counted, memory_text
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 
+_COMPONENTS_SHOWN = 8
+
 
 def plan_view(plan: Plan) -> View:
     rows = [
-        [each.component, each.replica, each.host, " ".join(map(str, each.cells or ()))]
-        for each in plan.placements
+        [placement.component, placement.replica, placement.host, " ".join(map(str, placement.cells or ()))]
+        for placement in plan.placements
     ]
-    rows += [[each.component, each.replica, None, None] for each in plan.unplaced]
-    left_over = collections.Counter(each.component for each in plan.unplaced)
-    tables = [Table(("component", "left over"), list(left_over.items())), shortened(_hosts(plan))]
-    return View(_answer(plan), tables, _notes(plan), Table(("component", "replica", "host", "cells"), rows))
+    rows += [[left.component, left.replica, None, None] for left in plan.unplaced]
+    left_over = collections.Counter(left.component for left in plan.unplaced)
+    tables = [Table(("component", "left over"), list(left_over.items())), shortened(_hosts_table(plan))]
+    return View(_headline(plan), tables, _notes(plan), Table(("component", "replica", "host", "cells"), rows))
 
 
 def best_plan(plans: Sequence[Plan]) -> Plan:
@@ -32,13 +34,18 @@ def plans_view(plans: Sequence[Plan]) -> View:
     columns = ("algorithm", "hosts", "over the bound", "left over", "Cv CPU", "Cv RAM", "seconds")
     rows = [
         [
-            *(plan.algorithm, plan.hosts_used, None if plan.unplaced else plan.hosts_used - plan.lower_bound),
-            *(len(plan.unplaced), *(round(each, 2) for each in (*plan.variation.values(), plan.seconds))),
+            plan.algorithm,
+            plan.hosts_used,
+            None if plan.unplaced else plan.hosts_used - plan.lower_bound,
+            len(plan.unplaced),
+            round(plan.variation["cpu"], 2),
+            round(plan.variation["ram"], 2),
+            round(plan.seconds, 2),
         ]
         for plan in plans
     ]
     notes = [*_notes(best), f"The packing paper's own bound is {counted(best.simple_bound, 'host')}."]
-    return View(f"{best.algorithm}: {_answer(best)}", [Table(columns, rows)], notes)
+    return View(f"{best.algorithm}: {_headline(best)}", [Table(columns, rows)], notes)
 
 
 def verdict_view(verdict: PlanVerdict) -> View:
@@ -50,11 +57,15 @@ def verdict_view(verdict: PlanVerdict) -> View:
     return View(headline, [shortened(faults)], records=faults)
 
 
-def _answer(plan: Plan) -> str:
+def _headline(plan: Plan) -> str:
     replicas, hosts = counted(plan.workload.replicas, "replica"), counted(plan.hosts_used, "host")
     used = {placement.host for placement in plan.placements}
-    if any(RACK in dict(each.request(0).limits.per_domain) for each in plan.workload.components) and used:
-        hosts += f" in {counted(len({host.domain(RACK) for host in plan.before.hosts if host.name in used}), 'rack')}"
+    if (
+        any(RACK in dict(component.request(0).limits.per_domain) for component in plan.workload.components)
+        and used
+    ):
+        racks = {host.domain(RACK) for host in plan.before.hosts if host.name in used}
+        hosts += f" in {counted(len(racks), 'rack')}"
     if plan.unplaced:
         verdict = "It cannot fit" if plan.proven_impossible else "No whole plan was found"
         return f"{verdict}: {len(plan.placements):,} of {replicas} are placed, on {hosts}."
@@ -68,26 +79,28 @@ def _answer(plan: Plan) -> str:
     return f"{replicas} on {hosts}, {quality}.{extra}"
 
 
-def _hosts(plan: Plan) -> Table:
+def _hosts_table(plan: Plan) -> Table:
     servers = collections.defaultdict(list)
     for placement, server in zip(plan.placements, plan.servers):
         servers[placement.host].append((placement.component, server.flavor))
     rows = []
     for host in (host for host in plan.before.hosts if host.name in servers):
-        own = servers[host.name]
-        names = collections.Counter(name for name, _ in own)
+        on_host = servers[host.name]
+        names = collections.Counter(name for name, _ in on_host)
         listed = [name if count == 1 else f"{name} x{count}" for name, count in names.items()]
-        shown = ", ".join(listed[:8]) + f" and {len(listed) - 8} more" * (len(listed) > 8)
-        memory = memory_text(sum(flavor.ram_mib for _, flavor in own))
-        rows.append([host.name, host.rack, sum(flavor.vcpus for _, flavor in own), memory, shown])
+        shown = ", ".join(listed[:_COMPONENTS_SHOWN])
+        if len(listed) > _COMPONENTS_SHOWN:
+            shown += f" and {len(listed) - _COMPONENTS_SHOWN} more"
+        memory = memory_text(sum(flavor.ram_mib for _, flavor in on_host))
+        rows.append([host.name, host.rack, sum(flavor.vcpus for _, flavor in on_host), memory, shown])
     return Table(("host", "rack", "vCPUs", "memory", "replicas"), rows)
 
 
 def _notes(plan: Plan) -> list[str]:
     notes = [f"{obstacle}." for obstacle in plan.obstacles]
     if plan.survival and plan.survival.status != FAILED:
-        notes.append(_survival(plan.survival))
-        if any(each.group.policy == AFFINITY for each in plan.workload.components):
+        notes.append(_survival_text(plan.survival))
+        if any(component.group.policy == AFFINITY for component in plan.workload.components):
             notes.append(
                 "Nova does not evacuate an affinity group: after a failure, delete and create its servers."
             )
@@ -95,7 +108,7 @@ def _notes(plan: Plan) -> list[str]:
     return notes + estimate_notes(plan.before, flavors)
 
 
-def _survival(survival: Survival) -> str:
+def _survival_text(survival: Survival) -> str:
     spares = f"the spares {', '.join(survival.spare_hosts)}" if survival.spare_hosts else "no spare host"
     how = (
         "proven" if survival.status == PROVEN else f"sampled in {counted(survival.cases, 'case')}, not proven"

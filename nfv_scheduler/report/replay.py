@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.replay import Replay
@@ -11,8 +10,16 @@ from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes
 
 _COLUMNS = (
-    *("policy", "accepted", "rejected", "first rejection", "peak hosts"),
-    *("stranded CPUs", "stranded GiB", "Cv CPU", "Cv RAM", "seconds"),
+    "policy",
+    "accepted",
+    "rejected",
+    "first rejection",
+    "peak hosts",
+    "stranded CPUs",
+    "stranded GiB",
+    "Cv CPU",
+    "Cv RAM",
+    "seconds",
 )
 
 
@@ -22,7 +29,8 @@ def replay_view(replay: Replay) -> View:
         f" on at most {counted(replay.peak_hosts, 'host')}."
     )
     decisions = [
-        [each.name, each.host, " ".join(map(str, each.cells)), each.reason] for each in replay.decisions
+        [decision.name, decision.host, " ".join(map(str, decision.cells)), decision.reason]
+        for decision in replay.decisions
     ]
     return View(
         headline,
@@ -38,12 +46,12 @@ def comparison_view(replays: Sequence[Replay]) -> View:
 
 
 def best_replay(replays: Sequence[Replay]) -> Replay:
-    """A policy that breaks limits wins only if all do."""
-    return max(replays, key=lambda each: (not each.limit_breaks, each.unbroken_run, -each.peak_hosts))
+    """Choose the replay that runs longest before a rejection. One that breaks limits wins only if all do."""
+    return max(replays, key=lambda replay: (not replay.limit_breaks, replay.unbroken_run, -replay.peak_hosts))
 
 
 def _verdict(replays: Sequence[Replay]) -> str:
-    """The best policy beside the first one."""
+    """Word how the best policy compares with the first one."""
     baseline, best = replays[0], best_replay(replays)
     total = len(best.decisions)
     if best.rejected:
@@ -60,19 +68,26 @@ def _verdict(replays: Sequence[Replay]) -> str:
     return f"{answer}, where {baseline.policy} accepts all on {counted(baseline.peak_hosts, 'host')}."
 
 
-def _figures(replay: Replay) -> list[Any]:
+def _figures(replay: Replay) -> list[object]:
     waste = replay.waste
     return [
-        *(replay.policy, replay.accepted, replay.rejected, replay.first_rejection, replay.peak_hosts),
-        *(waste.stranded_cpus, round(waste.stranded_ram_mib / 1024)),
-        *(round(waste.cv_cpus, 2), round(waste.cv_ram, 2), round(replay.seconds, 2)),
+        replay.policy,
+        replay.accepted,
+        replay.rejected,
+        replay.first_rejection,
+        replay.peak_hosts,
+        waste.stranded_cpus,
+        round(waste.stranded_ram_mib / 1024),
+        round(waste.cv_cpus, 2),
+        round(waste.cv_ram, 2),
+        round(replay.seconds, 2),
     ]
 
 
 def _rejections(replays: Sequence[Replay]) -> Table:
-    reasons = [replay.reasons for replay in replays]
-    codes = dict.fromkeys(code for each in reasons for code in each)
-    rows = [[cause_text(code), *(each.get(code, 0) for each in reasons)] for code in codes]
+    counts_by_replay = [replay.reasons for replay in replays]
+    codes = dict.fromkeys(code for counts in counts_by_replay for code in counts)
+    rows = [[cause_text(code), *(counts.get(code, 0) for counts in counts_by_replay)] for code in codes]
     return Table(("cause", *(replay.policy for replay in replays)), rows, "Rejections")
 
 
@@ -83,5 +98,7 @@ def _notes(replays: Sequence[Replay]) -> list[str]:
         for replay in replays
         if replay.limit_breaks
     ]
-    notes += [f"{each.policy}: not modelled: {', '.join(each.skipped)}." for each in replays if each.skipped]
-    return notes + estimate_notes(replays[0].final, {each.flavor for each in replays[0].final.servers})
+    notes += [
+        f"{replay.policy}: not modelled: {', '.join(replay.skipped)}." for replay in replays if replay.skipped
+    ]
+    return notes + estimate_notes(replays[0].final, {server.flavor for server in replays[0].final.servers})

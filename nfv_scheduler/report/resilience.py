@@ -22,6 +22,7 @@ from nfv_scheduler.model.results.analysis import (
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 
+# By the first part of a finding's code: its noun, and the plural if that is not regular.
 _KINDS = {
     "group": ("broken rule", ""),
     "redundancy": ("single point of failure", "single points of failure"),
@@ -96,7 +97,7 @@ def what_if_view(result: WhatIf) -> View:
         notes.append(
             f"Unlisted servers on {counted(len(unlisted), 'host')}, such as {unlisted[0]}, are left out."
         )
-    worst = max(outages, key=lambda outage: (len(outage.stranded), len(_groups_below_need(outage))))
+    worst = max(outages, key=_harm)
     stranded = f"strands {len(worst.stranded):,} of {counted(len(worst.restarts), 'server')}"
     if len(outages) > 1:
         harmful = sum(bool(outage.stranded) for outage in outages)
@@ -129,9 +130,7 @@ def _overview(outages: Sequence[Outage], is_drain: bool) -> Table:
     if not is_drain:
         columns.append("groups below their need")
     rows = []
-    for outage in sorted(
-        outages, key=lambda outage: (-len(outage.stranded), -len(_groups_below_need(outage)))
-    ):
+    for outage in sorted(outages, key=_harm, reverse=True):
         fewest = sum(restart.destination is None for restart in outage.better_order or outage.restarts)
         row: list[object] = [outage.name, len(outage.restarts), len(outage.stranded), fewest]
         if not is_drain:
@@ -140,14 +139,19 @@ def _overview(outages: Sequence[Outage], is_drain: bool) -> Table:
     return Table(columns, rows)
 
 
+def _harm(outage: Outage) -> tuple[int, int]:
+    """Rank an outage by the servers that it strands, and then by the groups that it leaves too small."""
+    return len(outage.stranded), len(_groups_below_need(outage))
+
+
 def _groups_below_need(outage: Outage) -> list[str]:
     return [loss.group for loss in outage.groups if loss.surviving < loss.needed]
 
 
 def _restart_row(restart: Restart) -> list[str | None]:
-    why = restart.cause and (
-        f"nearest is {restart.nearest_miss}" if restart.nearest_miss else cause_text(restart.cause)
-    )
+    why = None
+    if restart.cause:
+        why = f"nearest is {restart.nearest_miss}" if restart.nearest_miss else cause_text(restart.cause)
     return [restart.server.name, restart.server.host, restart.destination, why]
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from nfv_scheduler.formats import output
 from nfv_scheduler.model.flavor import Flavor
@@ -13,16 +12,19 @@ _MOST_ROWS = 60
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """Cells stay numbers, so that CSV can be computed with. None is an empty cell."""
+    """A table of a report. Its cells stay numbers, so that CSV can be computed with; None is an empty one."""
 
     columns: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[object]]
     title: str = ""
 
 
 @dataclasses.dataclass(frozen=True)
 class View:
-    """``records`` is the table for CSV, where that is not the first of ``tables``."""
+    """A command's answer, before it is given a format.
+
+    ``records`` is the table for CSV, where that is not the first of ``tables``.
+    """
 
     headline: str
     tables: Sequence[Table] = ()
@@ -31,7 +33,7 @@ class View:
 
 
 def shortened(table: Table) -> Table:
-    """Its first rows, where it has more than anyone reads."""
+    """Cut a table to its first rows, if it has more than anyone reads."""
     if len(table.rows) <= _MOST_ROWS:
         return table
     remark = f"the first {_MOST_ROWS} of {len(table.rows):,} rows; --format csv or json has all"
@@ -43,7 +45,8 @@ def shortened(table: Table) -> Table:
 
 
 def estimate_notes(inventory: Inventory, flavors: Iterable[Flavor] = ()) -> list[str]:
-    return [f"This is an estimate: {each}" for each in inventory.assumptions] + sorted(
+    """Word what makes an answer inexact: the inventory's guesses, and extra specs that we do not model."""
+    return [f"This is an estimate: {assumption}" for assumption in inventory.assumptions] + sorted(
         f"For {flavor.name} this is an upper bound: Nova also checks {', '.join(flavor.unmodelled)}."
         for flavor in flavors
         if flavor.unmodelled
@@ -51,18 +54,18 @@ def estimate_notes(inventory: Inventory, flavors: Iterable[Flavor] = ()) -> list
 
 
 def printable(text: str) -> str:
-    """Text in which a name can neither start a line nor steer the terminal."""
+    """Escape control characters, so that a name can neither start a line nor steer the terminal."""
     if text.isprintable():
         return text
-    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
 def heading_text(column: str) -> str:
-    """Words are joined by underscores in CSV alone. A file's name stays as it is."""
+    """Word a column's heading. Underscores become spaces, except in a file's name."""
     return printable(column if "." in column else column.replace("_", " "))
 
 
-def cell_text(cell: Any) -> str:
+def cell_text(cell: object) -> str:
     if cell is None:
         return "-"
     if isinstance(cell, bool):
@@ -85,7 +88,7 @@ def csv_text(view: View) -> str:
 def _table_text(table: Table) -> str:
     import prettytable
 
-    # The library wants distinct headings, which users' names need not be.
+    # The library wants distinct headings, which users' names need not be, so repeats get trailing spaces.
     headings = [heading_text(column) for column in table.columns]
     headings = [heading + " " * headings[:index].count(heading) for index, heading in enumerate(headings)]
     drawn = prettytable.PrettyTable(headings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.document import Record, read_document
@@ -21,8 +21,9 @@ _COLUMNS = (
     Column("host", required=True),
     Column("cells", ("cell",)),
 )
-_CLAIMS = ("hosts_used", "lower_bound", "optimal", "cell_strategy")
-_REMARKS = (
+# What a plan says of itself. The verifier checks the first keys, and has no use for the others.
+_CHECKED_KEYS = ("hosts_used", "lower_bound", "optimal", "cell_strategy")
+_IGNORED_KEYS = (
     *("version", "algorithm", "fits", "proven_impossible", "simple_bound", "cv_cpus", "cv_ram", "seconds"),
     *("obstacles", "survival", "assumptions", "unplaced"),
 )
@@ -35,11 +36,11 @@ def read_plan(path: PathLike) -> StatedPlan:
         return StatedPlan(_placements(row for row in parse_table(document, _COLUMNS) if "host" in row))
     if "results" in document.entries():
         raise document.error("this file compares several plans", "save one, with a single --algorithm")
-    fields = document.fields(("placements",), (*_CLAIMS, *_REMARKS))
+    fields = document.fields(("placements",), (*_CHECKED_KEYS, *_IGNORED_KEYS))
     check_version(fields)
     return StatedPlan(
         _placements(
-            each.fields(("component", "host"), ("replica", "cells")) for each in fields["placements"].items()
+            node.fields(("component", "host"), ("replica", "cells")) for node in fields["placements"].items()
         ),
         fields["hosts_used"].integer() if "hosts_used" in fields else None,
         fields["lower_bound"].integer() if "lower_bound" in fields else None,
@@ -49,7 +50,8 @@ def read_plan(path: PathLike) -> StatedPlan:
 
 
 def _placements(records: Iterable[Record]) -> tuple[Placement, ...]:
-    numbers: dict = collections.defaultdict(itertools.count)
+    # Replicas with no number are numbered in the order of their rows.
+    numbers: dict[str, Iterator[int]] = collections.defaultdict(itertools.count)
     placements: list[Placement] = []
     for record in records:
         name = record["component"].text()
@@ -62,7 +64,8 @@ def _placements(records: Iterable[Record]) -> tuple[Placement, ...]:
 
 def _cells(value: Value) -> tuple[int, ...]:
     if isinstance(value, Node) and value.is_list:
-        return tuple(each.integer() for each in value.items())
+        return tuple(item.integer() for item in value.items())
+    # What stands between brackets, spaces, commas and semicolons: "0 1" and "[0, 1]" are the same.
     words = re.findall(r"[^][\s,;]+", value.text())
     if words == [value.text()]:
         return (value.integer(),)

@@ -24,14 +24,19 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "cv_cpus": plan.variation["cpu"],
         "cv_ram": plan.variation["ram"],
         "seconds": round(plan.seconds, 6),
-        "obstacles": [dataclasses.asdict(each) for each in plan.obstacles],
+        "obstacles": [dataclasses.asdict(obstacle) for obstacle in plan.obstacles],
         "survival": plan.survival and dataclasses.asdict(plan.survival),
         "assumptions": list(plan.before.assumptions),
         "placements": [
-            {"component": each.component, "replica": each.replica, "host": each.host, "cells": each.cells}
-            for each in plan.placements
+            {
+                "component": placement.component,
+                "replica": placement.replica,
+                "host": placement.host,
+                "cells": placement.cells,
+            }
+            for placement in plan.placements
         ],
-        "unplaced": [{"component": each.component, "replica": each.replica} for each in plan.unplaced],
+        "unplaced": [{"component": left.component, "replica": left.replica} for left in plan.unplaced],
     }
 
 

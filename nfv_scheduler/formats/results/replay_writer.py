@@ -39,11 +39,11 @@ def comparison_document(replays: Sequence[Replay]) -> dict[str, Any]:
 def sweep_document(sweep: Sweep) -> dict[str, Any]:
     variants = [
         {
-            "policy": each.policy.name,
-            **{figure: dataclasses.asdict(each.estimate(figure)) for figure in FIGURES},
-            "runs": [dict(run) for run in each.runs],
+            "policy": variant.policy.name,
+            **{figure: dataclasses.asdict(variant.estimate(figure)) for figure in FIGURES},
+            "runs": [dict(run) for run in variant.runs],
         }
-        for each in sweep.variants
+        for variant in sweep.variants
     ]
     best = sweep.ranked[0].policy
     return {
@@ -57,5 +57,7 @@ def sweep_document(sweep: Sweep) -> dict[str, Any]:
 
 
 def _decision(decision: Decision) -> dict[str, Any]:
-    why = {"reason": decision.reason} if decision.reason else {}
-    return {"name": decision.name, "host": decision.host, "cells": list(decision.cells), **why}
+    document = {"name": decision.name, "host": decision.host, "cells": list(decision.cells)}
+    if decision.reason:
+        document["reason"] = decision.reason
+    return document

@@ -21,6 +21,8 @@ WIDTH_INCHES = 10.5
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 2)))
 _MARKERS = "osD^vPX"
+# Yellow is too faint for a line.
+_LINE_COLOURS = (*COLOURS[:-1], INK)
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "nfv-scheduler",
@@ -37,7 +39,7 @@ _STYLE: Any = {
 
 @dataclasses.dataclass(frozen=True)
 class Picture:
-    """``sheets`` are SVG, each about a printed page at most."""
+    """A figure of a page. ``sheets`` are its parts in SVG, each about a printed page at most."""
 
     title: str
     caption: str
@@ -57,6 +59,7 @@ def new_figure(height_inches: float) -> Figure:
 
 
 def svg(figure: Figure) -> str:
+    """Draw a figure as an element for a page, with no XML prologue and no date."""
     buffer = io.StringIO()
     figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     text = buffer.getvalue()
@@ -64,13 +67,19 @@ def svg(figure: Figure) -> str:
 
 
 def series(index: int, markers: bool = False) -> dict[str, Any]:
-    """A line that differs from the others in more than colour."""
-    style = {"color": (*COLOURS[:6], INK)[index % 7], "linestyle": _DASHES[(index + index // 7) % 7]}
-    return {**style, "marker": _MARKERS[index % 7]} if markers else style
+    """Style one of several lines, so that it differs from the others in more than colour."""
+    # Once the colours repeat, the dashes shift by one, so that the eighth line is unlike the first.
+    lap, colour = divmod(index, len(_LINE_COLOURS))
+    style = {"color": _LINE_COLOURS[colour], "linestyle": _DASHES[(colour + lap) % len(_DASHES)]}
+    if markers:
+        style["marker"] = _MARKERS[colour]
+    return style
 
 
 def label(name: object, most: int = 40) -> str:
-    """A user's name as one short line. Matplotlib would hide one that starts with an underscore."""
+    """Shorten a user's name to one line of at most ``most`` characters, keeping its start and its end."""
     text = printable(str(name))
-    text = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
+    if len(text) > most:
+        text = f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
+    # Matplotlib would hide a label that starts with an underscore.
     return f" {text}" if text.startswith("_") else text

@@ -16,21 +16,23 @@ from nfv_scheduler.report.html.canvas import Picture
 from nfv_scheduler.report.html.host_map import host_map
 from nfv_scheduler.report.planning import best_plan
 from nfv_scheduler.report.replay import best_replay
-from nfv_scheduler.report.sweep import MEANINGS
+from nfv_scheduler.report.sweep import FIGURE_MEANINGS
 
 _MOST_BARS = 25
+_MOST_POINTS_ON_A_CURVE = 1500
 
 
 def of_replays(replays: Sequence[Replay]) -> Iterator[Picture]:
     figure = canvas.new_figure(3.6)
     accepted, rejected = figure.subplots(1, 2)
     for index, replay in enumerate(replays):
-        counts = np.cumsum([False, *(each.host is not None for each in replay.decisions)])
-        requests = np.unique(np.linspace(0, len(counts) - 1, 1500).astype(int))
+        # At index n, how many of the first n requests were accepted.
+        accepted_after = np.cumsum([False, *(decision.host is not None for decision in replay.decisions)])
+        requests = np.unique(np.linspace(0, len(accepted_after) - 1, _MOST_POINTS_ON_A_CURVE).astype(int))
         accepted.plot(
-            requests, counts[requests], label=canvas.label(replay.policy, 24), **canvas.series(index)
+            requests, accepted_after[requests], label=canvas.label(replay.policy, 24), **canvas.series(index)
         )
-        rejected.plot(requests, requests - counts[requests], **canvas.series(index))
+        rejected.plot(requests, requests - accepted_after[requests], **canvas.series(index))
     accepted.set(xlabel="requests", ylabel="servers accepted")
     # Nothing happens before the first rejection.
     first, last = min(replay.unbroken_run for replay in replays), max(1, len(replays[0].decisions))
@@ -47,12 +49,12 @@ def of_replays(replays: Sequence[Replay]) -> Iterator[Picture]:
 
 def of_sweep(result: Sweep) -> Iterator[Picture]:
     ranked = result.ranked[:_MOST_BARS]
-    leads = [each.lead_over(ranked[0], result.figure) for each in ranked]
+    leads = [variant.lead_over(ranked[0], result.figure) for variant in ranked]
     figure = canvas.new_figure(0.9 + 0.3 * len(ranked))
     axes = figure.subplots()
-    margins = [each.margin or 0 for each in leads]
+    margins = [lead.margin or 0 for lead in leads]
     axes.errorbar(
-        [each.mean for each in leads],
+        [lead.mean for lead in leads],
         range(len(ranked)),
         xerr=margins,
         fmt="o",
@@ -60,8 +62,8 @@ def of_sweep(result: Sweep) -> Iterator[Picture]:
         capsize=3,
     )
     axes.axvline(0, color=canvas.GREY, zorder=0)
-    axes.set_yticks(range(len(ranked)), [canvas.label(each.policy.name, 70) for each in ranked])
-    axes.set(xlabel=f"{MEANINGS[result.figure]}, against the best", ylim=(len(ranked) - 0.5, -0.5))
+    axes.set_yticks(range(len(ranked)), [canvas.label(variant.policy.name, 70) for variant in ranked])
+    axes.set(xlabel=f"{FIGURE_MEANINGS[result.figure]}, against the best", ylim=(len(ranked) - 0.5, -0.5))
     yield Picture(
         "The variants",
         "Means of the differences run by run, with 95% confidence intervals.",
@@ -72,18 +74,22 @@ def of_sweep(result: Sweep) -> Iterator[Picture]:
 def of_plans(plans: Sequence[Plan]) -> Iterator[Picture]:
     best = best_plan(plans)
     if len(plans) > 1:
-        counts = {plan.algorithm + " (partial)" * bool(plan.unplaced): plan.hosts_used for plan in plans}
+        counts = {
+            f"{plan.algorithm} (partial)" if plan.unplaced else plan.algorithm: plan.hosts_used
+            for plan in plans
+        }
         yield Picture(
             "Hosts by algorithm", "The line is the proven bound.", [_bars(counts, "hosts", best.lower_bound)]
         )
-    cloud, components = (
-        best.inventory,
-        {id(server): each.component for server, each in zip(best.servers, best.placements)},
-    )
+    cloud = best.inventory
+    # A planned server may equal one that was already there, so servers go by identity.
+    components = {id(server): placement.component for server, placement in zip(best.servers, best.placements)}
     spares = dict.fromkeys(best.survival.spare_hosts if best.survival else (), "spare")
     shown = {*(server.host for server in cloud.servers), *spares}
     yield host_map(
-        dataclasses.replace(cloud, flavors={each.name: each.flavor for each in best.workload.components}),
+        dataclasses.replace(
+            cloud, flavors={component.name: component.flavor for component in best.workload.components}
+        ),
         "The plan",
         lambda server: components.get(id(server), "already there"),
         spares,
@@ -94,7 +100,8 @@ def of_plans(plans: Sequence[Plan]) -> Iterator[Picture]:
 
 def of_audit(result: Audit) -> Iterator[Picture]:
     marks = {host: "!" for finding in result.findings for host in finding.hosts}
-    yield host_map(result.inventory, "The cloud" + "; framed hosts have a finding" * bool(marks), marks=marks)
+    title = "The cloud; framed hosts have a finding" if marks else "The cloud"
+    yield host_map(result.inventory, title, marks=marks)
 
 
 def of_what_if(result: WhatIf) -> Iterator[Picture]:
@@ -105,12 +112,12 @@ def of_what_if(result: WhatIf) -> Iterator[Picture]:
             "The worst cases", "Servers are restarted in name order.", [_bars(counts, "servers stranded")]
         )
     worst = ranked[0]
-    moved = {id(each.server): each.destination for each in worst.restarts if each.destination}
-    stayed = [each for each in result.inventory.servers if id(each) not in moved]
+    moved = {id(restart.server) for restart in worst.restarts if restart.destination}
+    stayed = [server for server in result.inventory.servers if id(server) not in moved]
     restarted = [
-        dataclasses.replace(each.server, host=each.destination, cells=())
-        for each in worst.restarts
-        if each.destination
+        dataclasses.replace(restart.server, host=restart.destination, cells=())
+        for restart in worst.restarts
+        if restart.destination
     ]
     after = dataclasses.replace(result.inventory, servers=(*stayed, *restarted))
     title = (

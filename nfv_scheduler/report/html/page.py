@@ -30,8 +30,8 @@ _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
 }
 
 
-def page_text(view: View, result: Any) -> str:
-    """``result`` is one result, or a list of them side by side."""
+def page_text(view: View, result: object) -> str:
+    """Write a view as an HTML page, with the pictures of its result, or of a list of results side by side."""
     kind = type(result[0] if isinstance(result, list) else result)
     pictures = []
     if kind in _PICTURES:
