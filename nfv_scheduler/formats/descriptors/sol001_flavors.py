@@ -63,7 +63,7 @@ def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inven
 
 
 def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
-    specs = {}
+    specs: dict[str, str] = {}
     if pinning := topology.value(compute, "virtual_cpu", "virtual_cpu_pinning", "virtual_cpu_pinning_policy"):
         specs["hw:cpu_policy"] = _PINNING[pinning.choice(_PINNING)]
     if (numa := topology.value(compute, "virtual_memory", "numa_enabled")) and numa.boolean():

@@ -4,30 +4,28 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.parsing.document import known_name, optional_text
+from nfv_scheduler.formats.parsing import quantities
+from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.guest import parse_page_kib
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Aggregate, Cell, Host, PagePool, Resources
 from nfv_scheduler.model.resource import Pool, Resource, Scope, Unit, counted_in
 from nfv_scheduler.model.units import memory_text, page_text
 
-_MEMORY = {
-    f"{name}{unit}": "memory" for name in ("ram", "memory") for unit in ("", "_mb", "_mib", "_gb", "_gib")
+_MEMORY_ALIASES = dict.fromkeys(quantities.keys_with_units("ram", "memory"), "memory")
+_DISK_ALIASES = {"disk_gb": "disk", "disk_gib": "disk"}
+_RATIOS = {
+    "cpu_allocation_ratio": "cpu_ratio",
+    "ram_allocation_ratio": "ram_ratio",
+    "disk_allocation_ratio": "disk_ratio",
 }
-_DISK = {"disk_gb": "disk", "disk_gib": "disk"}
-_RATIOS = {"cpu_allocation_ratio": "cpu_ratio", "ram_allocation_ratio": "ram_ratio"}
-_RATIOS["disk_allocation_ratio"] = "disk_ratio"
-_HOST_KEYS = (
-    *("count", "rack", "racks", "zone", "aggregates", "traits", "enabled", "up", "memory", "disk"),
-    *("reserved", "used", "hypervisor_hostname", *_RATIOS),
-)
 _HOST_ALIASES = {
-    **_MEMORY,
-    **_DISK,
+    **_MEMORY_ALIASES,
+    **_DISK_ALIASES,
     **{short: key for key, short in _RATIOS.items()},
     "host": "name",
     "availability_zone": "zone",
@@ -36,18 +34,66 @@ _HOST_ALIASES = {
     "numa_nodes": "cells",
 }
 _CELL_KEYS = (
-    *("id", "count", "dedicated_cpus", "shared_cpus", "threads_per_core", "cores", "huge_pages", "pages"),
-    *("used_dedicated_cpus", "used_shared_vcpus"),
+    "id",
+    "count",
+    "dedicated_cpus",
+    "shared_cpus",
+    "threads_per_core",
+    "cores",
+    "huge_pages",
+    "pages",
+    "used_dedicated_cpus",
+    "used_shared_vcpus",
 )
-_CELL_ALIASES = {**_MEMORY, "cpus": "dedicated_cpus", "pcpus": "dedicated_cpus", "hugepages": "huge_pages"}
+_CELL_ALIASES = {
+    **_MEMORY_ALIASES,
+    "cpus": "dedicated_cpus",
+    "pcpus": "dedicated_cpus",
+    "hugepages": "huge_pages",
+}
 _MAX_RATIO = 1000
 # Placement stores its totals in 32 bits.
 _MAX_COUNT = 2**31 - 1
 
 
+def _ratio(node: Node) -> float:
+    return node.number(0.01, _MAX_RATIO)
+
+
+def _resources(node: Node) -> Resources:
+    fields = node.fields((), ("vcpus", "pcpus", "memory", "disk"), _MEMORY_ALIASES | _DISK_ALIASES)
+    return Resources(
+        vcpus=fields["vcpus"].integer(0, limits.CPUS * _MAX_RATIO) if "vcpus" in fields else 0,
+        pcpus=fields["pcpus"].integer(0, limits.CPUS) if "pcpus" in fields else 0,
+        memory_mib=fields["memory"].memory_mib() if "memory" in fields else 0,
+        disk_gib=fields["disk"].disk_gib() if "disk" in fields else 0,
+    )
+
+
+def _texts(node: Node) -> frozenset[str]:
+    return frozenset(item.text() for item in node.items())
+
+
+#: A host's keys that need nothing else of the file: for each, the field of Host that it fills, and its reader.
+_PLAIN_HOST_KEYS: dict[str, tuple[str, Callable[[Node], Any]]] = {
+    "rack": ("rack", Node.text),
+    "zone": ("zone", Node.text),
+    "traits": ("traits", _texts),
+    "enabled": ("enabled", Node.boolean),
+    "up": ("up", Node.boolean),
+    "memory": ("memory_mib", lambda node: node.memory_mib(minimum=1)),
+    "disk": ("disk_gib", Node.disk_gib),
+    "reserved": ("reserved", _resources),
+    "used": ("used", _resources),
+    "hypervisor_hostname": ("hypervisor_hostname", Node.text),
+    **{key: (field, _ratio) for key, field in _RATIOS.items()},
+}
+_HOST_KEYS = ("count", "racks", "aggregates", *_PLAIN_HOST_KEYS)
+
+
 def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
     hosts: list[Host] = []
-    lines: dict[str, int] = {}
+    line_of: dict[str, int] = {}
     for entry in node.items():
         fields = entry.fields(("name", "cells"), (*_HOST_KEYS, *_pool_keys(Scope.HOST)), _HOST_ALIASES)
         count = fields["count"].integer(1, limits.HOSTS) if "count" in fields else None
@@ -55,15 +101,17 @@ def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
         with entry.blamed():
             host = _host(fields, aggregates)
         for copy in _copies(host, count, fields):
-            if copy.name in lines:
-                raise entry.error(f"host {copy.name} appears twice", f"keep this or line {lines[copy.name]}")
-            lines[copy.name] = entry.line
+            if copy.name in line_of:
+                raise entry.error(
+                    f"host {copy.name} appears twice", f"keep this or line {line_of[copy.name]}"
+                )
+            line_of[copy.name] = entry.line
             hosts.append(copy)
     return hosts
 
 
 def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[Host]:
-    """Return ``count`` numbered hosts, which fill their racks one after the other."""
+    """Number ``count`` copies of a host, which fill their racks one after the other."""
     racks = [host.rack]
     if "racks" in fields:
         listed = fields["racks"]
@@ -79,6 +127,7 @@ def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[H
             )
     if count is None:
         return [host]
+    # With 40 hosts and 4 racks, cmp-01 to cmp-10 are in the first rack.
     width = max(2, len(str(count)))
     return [
         dataclasses.replace(
@@ -89,36 +138,13 @@ def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[H
 
 
 def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Host:
-    def listed(key: str) -> list[Node]:
-        return fields[key].items() if key in fields else []
-
-    optional: dict[str, Any] = {
-        **{key: fields[key].boolean() for key in ("enabled", "up") if key in fields},
-        **{key: _resources(fields[key]) for key in ("reserved", "used") if key in fields},
-        **{name: fields[key].number(0.01, _MAX_RATIO) for key, name in _RATIOS.items() if key in fields},
-    }
+    aggregate_names = fields["aggregates"].items() if "aggregates" in fields else []
     return Host(
         fields["name"].text(),
         _cells(fields["cells"]),
-        optional_text(fields, "rack"),
-        optional_text(fields, "zone"),
-        tuple(aggregates[known_name(name, aggregates, "aggregate")] for name in listed("aggregates")),
-        frozenset(trait.text() for trait in listed("traits")),
-        memory_mib=fields["memory"].memory_mib(1) if "memory" in fields else 0,
-        disk_gib=fields["disk"].disk_gib() if "disk" in fields else None,
-        hypervisor_hostname=optional_text(fields, "hypervisor_hostname"),
+        aggregates=tuple(aggregates[known_name(name, aggregates, "aggregate")] for name in aggregate_names),
         pools=_counted_pools(fields, Scope.HOST),
-        **optional,
-    )
-
-
-def _resources(node: Node) -> Resources:
-    fields = node.fields((), ("vcpus", "pcpus", "memory", "disk"), {**_MEMORY, **_DISK})
-    return Resources(
-        fields["vcpus"].integer(0, limits.CPUS * _MAX_RATIO) if "vcpus" in fields else 0,
-        fields["pcpus"].integer(0, limits.CPUS) if "pcpus" in fields else 0,
-        fields["memory"].memory_mib() if "memory" in fields else 0,
-        fields["disk"].disk_gib() if "disk" in fields else 0,
+        **{field: read(fields[key]) for key, (field, read) in _PLAIN_HOST_KEYS.items() if key in fields},
     )
 
 
@@ -178,7 +204,7 @@ def _counted_pools(fields: Mapping[str, Node], scope: Scope) -> tuple[Pool, ...]
 
 
 def _pages(fields: Mapping[str, Node], memory_mib: int) -> tuple[PagePool, ...]:
-    """``pages`` lists every size; ``huge_pages`` leaves the rest of the memory in small ones."""
+    """Read a cell's pools. ``pages`` lists every size; ``huge_pages`` leaves the rest in small ones."""
     if "pages" in fields and "huge_pages" in fields:
         raise ValueError("a cell has both `pages` and `huge_pages`; keep one")
     node = fields.get("pages") or fields.get("huge_pages")
@@ -192,19 +218,23 @@ def _page_pool(size_text: str, node: Node) -> PagePool:
     with node.blamed():
         size_kib = page_size_kib(size_text)
     fields = node.fields(("total",), ("reserved", "used")) if node.is_mapping else {"total": node}
-    amounts = []
-    for key in ("total", "reserved", "used"):
-        # The key is a page size, which is no unit for the amount.
-        amount = Node(fields[key].content, node.path, fields[key].line, "pages") if key in fields else None
-        amounts.append(amount.memory_mib() if amount else 0)
-    if amounts[0] * 1024 % size_kib:
-        problem = f"{memory_text(amounts[0])} is no whole number of {page_text(size_kib)} pages"
+
+    def mib(key: str) -> int:
+        if key not in fields:
+            return 0
+        # The node's own key may be a page size, which is no unit for the amount.
+        return Node(fields[key].content, node.path, fields[key].line, "pages").memory_mib()
+
+    pool = PagePool(size_kib, mib("total"), mib("reserved"), mib("used"))
+    if pool.total_mib * 1024 % size_kib:
+        problem = f"{memory_text(pool.total_mib)} is no whole number of {page_text(size_kib)} pages"
         raise node.error(problem, "round it down")
-    return PagePool(size_kib, *amounts)
+    return pool
 
 
 def page_size_kib(text: str) -> int:
-    """Parse a page size in Nova's spellings and people's, such as ``1G`` and ``2 mib``."""
+    """Parse a page size as Nova spells it, or as people do: ``1G``, ``2 mib``."""
+    # A number and a unit's first letter, which Nova wants followed by B.
     match = re.fullmatch(r"(\d+)\s*([KMGT])I?B?", text.strip().upper())
     size = parse_page_kib(f"{match[1]}{match[2]}B" if match else text)
     is_power_of_two = size & (size - 1) == 0

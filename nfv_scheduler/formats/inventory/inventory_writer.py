@@ -54,11 +54,11 @@ def flavor_document(flavor: Flavor) -> dict[str, Any]:
     )
 
 
-def flavor_reference(flavor: Flavor, listed: Mapping[str, Flavor]) -> Any:
-    """Return the flavor's name, or all of the flavor if the name is not listed or means another flavor."""
-    return (
-        flavor.name if listed.get(flavor.name) == flavor else {"name": flavor.name, **flavor_document(flavor)}
-    )
+def flavor_reference(flavor: Flavor, listed: Mapping[str, Flavor]) -> str | dict[str, Any]:
+    """Refer to a flavor by its name, or write it out if the name is not listed or means another flavor."""
+    if listed.get(flavor.name) == flavor:
+        return flavor.name
+    return {"name": flavor.name, **flavor_document(flavor)}
 
 
 def groups_document(groups: Iterable[Group]) -> dict[str, Any]:
@@ -74,13 +74,13 @@ def _group(group: Group) -> dict[str, Any]:
         max_per_rack=per_domain.pop(RACK, None),
         max_per_zone=per_domain.pop(ZONE, None),
         max_per_domain=per_domain,
-        redundancy=group.redundancy and str(group.redundancy),
+        redundancy=str(group.redundancy) if group.redundancy else None,
     )
 
 
 def _host(host: Host) -> dict[str, Any]:
     default = Host("", host.cells)
-    unusual = {
+    values_and_defaults = {
         "enabled": (host.enabled, True),
         "up": (host.up, True),
         "memory": (size_text(host.memory_mib), size_text(default.memory_mib)),
@@ -93,7 +93,7 @@ def _host(host: Host) -> dict[str, Any]:
         **stated(
             name=host.name, hypervisor_hostname=host.hypervisor_hostname, rack=host.rack, zone=host.zone
         ),
-        **{key: value for key, (value, usual) in unusual.items() if value != usual},
+        **{key: value for key, (value, usual) in values_and_defaults.items() if value != usual},
         **stated(
             aggregates=[aggregate.name for aggregate in host.aggregates],
             traits=sorted(host.traits),
@@ -106,24 +106,26 @@ def _host(host: Host) -> dict[str, Any]:
 
 
 def _resources(amounts: Resources) -> dict[str, Any]:
-    memory = amounts.memory_mib and size_text(amounts.memory_mib)
+    memory = size_text(amounts.memory_mib) if amounts.memory_mib else None
     return stated(vcpus=amounts.vcpus, pcpus=amounts.pcpus, memory=memory, disk_gb=amounts.disk_gib)
 
 
 def _cell(cell: Cell) -> dict[str, Any]:
-    is_plain = cell.pages == (PagePool(SMALL_PAGE_KIB, cell.memory_mib),)
+    has_only_small_pages = cell.pages == (PagePool(SMALL_PAGE_KIB, cell.memory_mib),)
     return {
         "id": cell.id,
         **stated(
             memory=size_text(cell.memory_mib),
             dedicated_cpus=cell.dedicated_cpus,
             shared_cpus=cell.shared_cpus,
-            threads_per_core=cell.threads_per_core > 1 and cell.threads_per_core,
+            threads_per_core=cell.threads_per_core if cell.threads_per_core > 1 else None,
             cores=list(cell.cores),
             used_dedicated_cpus=cell.used_dedicated_cpus,
             used_shared_vcpus=cell.used_shared_vcpus,
             **_counted_pools(cell.pools),
-            pages=not is_plain and {_page_text(pool.size_kib): _page_pool(pool) for pool in cell.pages},
+            pages=None
+            if has_only_small_pages
+            else {_page_text(pool.size_kib): _page_pool(pool) for pool in cell.pages},
         ),
     }
 
@@ -138,7 +140,7 @@ def _counted_pools(pools: Iterable[Pool]) -> dict[str, Any]:
     return fields
 
 
-def _page_pool(pool: PagePool) -> Any:
+def _page_pool(pool: PagePool) -> str | dict[str, str]:
     taken = {
         key: size_text(mib) for key, mib in stated(reserved=pool.reserved_mib, used=pool.used_mib).items()
     }
@@ -151,17 +153,17 @@ def _server(server: Server, flavors: Mapping[str, Flavor]) -> dict[str, Any]:
         id=server.id,
         host=server.host,
         flavor=flavor_reference(server.flavor, flavors),
-        group=server.group and server.group.name,
+        group=server.group.name if server.group else None,
         cells=[_claim(claim) for claim in server.cells],
         zone=server.zone,
-        status=server.status != "ACTIVE" and server.status,
+        status=None if server.status == "ACTIVE" else server.status,
         project=server.project,
         boots_from_volume=server.boots_from_volume,
     )
 
 
-def _claim(claim: CellClaim) -> Any:
+def _claim(claim: CellClaim) -> int | dict[str, Any]:
     details = stated(
-        page_size=claim.page_size_kib and _page_text(claim.page_size_kib), cores=list(claim.cores)
+        page_size=_page_text(claim.page_size_kib) if claim.page_size_kib else None, cores=list(claim.cores)
     )
     return {"cell": claim.cell, **details} if details else claim.cell

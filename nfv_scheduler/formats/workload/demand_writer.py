@@ -55,4 +55,4 @@ def _definitions(requests: Sequence[Request], flavors: dict[str, Flavor]) -> dic
 
 def _request(request: Request, flavors: dict[str, Flavor]) -> dict[str, Any]:
     flavor = flavor_reference(request.flavor, flavors)
-    return stated(flavor=flavor, group=request.group and request.group.name, zone=request.zone)
+    return stated(flavor=flavor, group=request.group.name if request.group else None, zone=request.zone)
