@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import logging
 import os
 import secrets
 import shutil
@@ -14,18 +15,23 @@ import yaml
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 
+LOG = logging.getLogger(__name__)
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def write_text(path: PathLike, text: str, executable: bool = False) -> None:
-    """Replace the file in one step. On any failure the old one stays as it was."""
+def write_text(path: PathLike, text: str, executable: bool = False, like: PathLike | None = None) -> None:
+    """Replace the file in one step. On any failure the old one stays as it was.
+
+    A file that exists keeps its mode and owner. A new one takes those of ``like``, if that is given.
+    """
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             # A pipe or a device cannot be replaced.
             with open(path, "w", encoding="utf-8", newline="") as stream:
                 stream.write(text)
         else:
-            _replace(os.path.realpath(path), text, 0o777 if executable else 0o666)
+            _replace(os.path.realpath(path), text, 0o777 if executable else 0o666, like)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -34,8 +40,12 @@ def write_text(path: PathLike, text: str, executable: bool = False) -> None:
         ) from None
 
 
-def _replace(target: str, text: str, mode: int) -> None:
+def _replace(target: str, text: str, mode: int, like: PathLike | None) -> None:
     """Write a draft beside the target, and rename it over the target."""
+    model = target if os.path.exists(target) else like
+    if model is not None:
+        # The text may be secret, so nobody else may open the draft until it has the model's mode.
+        mode = 0o600
     draft = os.path.join(os.path.dirname(target), f".nfv-scheduler-{secrets.token_hex(6)}")
     try:
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
@@ -43,12 +53,26 @@ def _replace(target: str, text: str, mode: int) -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        if os.path.exists(target):
-            shutil.copymode(target, draft)
+        if model is not None and os.path.isfile(model):
+            _copy_access(model, draft, warn=model == target)
         os.replace(draft, target)
     finally:
         with contextlib.suppress(OSError):
             os.unlink(draft)
+
+
+def _copy_access(model: PathLike, draft: str, warn: bool) -> None:
+    """Give the draft the model's owner, group, mode and access lists, as far as this user may."""
+    wanted, own = os.stat(model), os.stat(draft)
+    if (wanted.st_uid, wanted.st_gid) != (own.st_uid, own.st_gid):
+        try:
+            os.chown(draft, -1, wanted.st_gid)
+            os.chown(draft, wanted.st_uid, -1)
+        except OSError:
+            if warn:
+                LOG.warning("%s: it now belongs to you; check that its readers can still open it", model)
+    shutil.copystat(model, draft)
+    os.utime(draft)
 
 
 def json_text(document: object) -> str:

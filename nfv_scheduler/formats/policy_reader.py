@@ -5,13 +5,11 @@ from __future__ import annotations
 import difflib
 import logging
 import os
-from typing import Any
-
-from oslo_config import iniparser
 
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats.nova_conf import Assignment, Outline
 from nfv_scheduler.formats.parsing.text import PathLike, read_text
-from nfv_scheduler.model.policy import Policy, Setting
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESETS
 
 LOG = logging.getLogger(__name__)
@@ -42,45 +40,30 @@ def read_policy(name_or_path: PathLike) -> Policy:
         return PRESETS[name]
     if not os.path.exists(name) and os.sep not in name and "." not in name:
         raise InputError(f"no preset or file is named {name!r}", fix=suggest(name, PRESETS))
-    parser = _Parser(name)
-    try:
-        parser.parse(read_text(name).split("\n"))
-    except iniparser.ParseError as error:
-        # The line itself may hold a password.
-        raise InputError(
-            f"not a nova.conf: {error.msg}", f"{name}:{error.lineno}", "correct this line"
-        ) from None
-    if parser.section is None:
+    outline = Outline(read_text(name).split("\n"), name)
+    if not outline.headings:
         raise InputError("not a nova.conf: it has no section", name, "start it with [filter_scheduler]")
-    return Policy(name, tuple(parser.settings), parser.places)
+    return policy_of(outline, name)
 
 
-class _Parser(iniparser.BaseParser):
-    """Nova's own parser, keeping line numbers."""
+def policy_of(outline: Outline, path: str) -> Policy:
+    """Return the settings of a nova.conf that bear on placement."""
+    settings, places = [], {}
+    for found in outline.assignments:
+        section, option, where = found.section, found.option, f"{path}:{found.start + 1}"
+        if section in _SECTIONS or section.startswith(_PLUGIN_SECTIONS) or (section, option) in _OPTIONS:
+            _refuse_swallowed_option(found, where)
+            settings.append((section, option, found.value))
+            places[section, option] = where
+        is_unknown = section == "filter_scheduler" and option not in _WEIGHING_OPTIONS
+        if is_unknown and (close := difflib.get_close_matches(option[:60], _WEIGHING_OPTIONS, 1, cutoff=0.9)):
+            LOG.warning("%s: Nova ignores the option %r; did you mean %r?", where, option, close[0])
+    return Policy(path, tuple(settings), places)
 
-    def __init__(self, path: str) -> None:
-        self._path = path
-        self._line = 0
-        self.section: str | None = None
-        self.settings: list[Setting] = []
-        self.places: dict[tuple[str, str], str] = {}
 
-    def new_section(self, section: str) -> None:
-        self.section = section if section == "DEFAULT" else section.lower()
-
-    def _split_key_value(self, line: str) -> Any:
-        # An assignment is reported only once the next line shows that its value has ended.
-        self._line = self.lineno
-        return super()._split_key_value(line)
-
-    def assignment(self, key: str, value: list[str]) -> None:
-        where = f"{self._path}:{self._line}"
-        if self.section is None:
-            raise InputError("an option stands before any section", where, "put [filter_scheduler] above it")
-        is_whole_section_kept = self.section in _SECTIONS or self.section.startswith(_PLUGIN_SECTIONS)
-        if is_whole_section_kept or (self.section, key) in _OPTIONS:
-            self.settings.append((self.section, key, "\n".join(value)))
-            self.places[self.section, key] = where
-        is_unknown = self.section == "filter_scheduler" and key not in _WEIGHING_OPTIONS
-        if is_unknown and (close := difflib.get_close_matches(key[:60], _WEIGHING_OPTIONS, n=1, cutoff=0.9)):
-            LOG.warning("%s: Nova ignores the option %r; did you mean %r?", where, key, close[0])
+def _refuse_swallowed_option(found: Assignment, where: str) -> None:
+    """An indented option joins the value above it. It may be a password, so no later message may quote it."""
+    may_hold_equals = found.section == "metrics" or found.section.startswith(_PLUGIN_SECTIONS)
+    if "=" in found.value.partition("\n")[2] and not may_hold_equals:
+        problem = f"Nova reads the indented lines below {found.option} as part of its value"
+        raise InputError(problem, where, "start each option at the beginning of its line")

@@ -10,10 +10,16 @@ from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESETS
 
 _ADVICE = "# Merge it into nova.conf wherever nova-api, nova-conductor and nova-scheduler run."
+_PRESET_ADVICE = """\
+# `nfv-scheduler configure` does that, and adds no stock filter. If you merge by hand, mind that
+# AggregateInstanceExtraSpecsFilter refuses a flavor with an extra spec that has no prefix, such as
+# group_policy, unless an aggregate has it too. `nfv-scheduler audit --policy` lists such flavors."""
 
 
 def policy_text(policy: Policy) -> str:
     lines = [f"# The policy {' '.join(policy.name.split())}.", _ADVICE]
+    if PRESETS.get(policy.name) == policy:
+        lines.append(_PRESET_ADVICE)
     for section in dict.fromkeys(section for section, _, _ in policy.settings):
         lines += ["", f"[{section}]"]
         # Indented, a further line of a value cannot start an option or a section.

@@ -3,6 +3,7 @@
 from nfv_scheduler.model.policy import Policy
 
 STOCK_FILTERS = "nova.scheduler.filters.all_filters"
+STOCK_WEIGHER_PACKAGE = "nova.scheduler.weights."
 STOCK_WEIGHERS = "nova.scheduler.weights.all_weighers"
 OUR_FILTERS = "nfv_scheduler.nova.filters.all_filters"
 OUR_WEIGHERS = "nfv_scheduler.nova.weighers.all_weighers"
@@ -16,12 +17,31 @@ DEFAULT_FILTERS = (
     "ServerGroupAffinityFilter",
 )
 
+#: Each filter of ours that does the work of a stock one.
+REPLACED_FILTERS = {"NfvNUMAFilter": "NUMATopologyFilter"}
+
+#: The stock weighers that rank hosts by their load, as ours do.
+LOAD_WEIGHERS = ("RAMWeigher", "CPUWeigher", "DiskWeigher", "IoOpsWeigher", "NumInstancesWeigher")
+
+# These two do nothing until an operator sets them up, and Nova 29 lacks the second, so no preset names them.
+METRICS_WEIGHER = "nova.scheduler.weights.metrics.MetricsWeigher"
+IMAGE_PROPERTIES_WEIGHER = "nova.scheduler.weights.image_props.ImagePropertiesWeigher"
+
+#: The options for which a preset's value is a minimum, each with the reason for it.
+MINIMUMS = {
+    "max_placement_results": "Placement would otherwise cut the list of hosts before we weigh them",
+    "soft_affinity_weight_multiplier": "A tenant's soft affinity must outrank our packing",
+    "soft_anti_affinity_weight_multiplier": "A tenant's soft anti-affinity must outrank our packing",
+}
+
 # Nova refuses groups with a soft policy unless their weighers are listed by these very paths.
+# A path that an installed Nova lacks stops its scheduler, so each must exist in every release from 29.
 _KEPT_WEIGHERS = (
     "nova.scheduler.weights.affinity.ServerGroupSoftAffinityWeigher",
     "nova.scheduler.weights.affinity.ServerGroupSoftAntiAffinityWeigher",
     "nova.scheduler.weights.compute.BuildFailureWeigher",
     "nova.scheduler.weights.cross_cell.CrossCellWeigher",
+    "nova.scheduler.weights.hypervisor_version.HypervisorVersionWeigher",
     "nova.scheduler.weights.pci.PCIWeigher",
 )
 
@@ -30,7 +50,7 @@ def _enabled(*filters: str) -> tuple[str, str, str]:
     return (
         "filter_scheduler",
         "enabled_filters",
-        ",".join((*DEFAULT_FILTERS, "AggregateInstanceExtraSpecsFilter", *filters)),
+        ",".join((*DEFAULT_FILTERS, "AggregateInstanceExtraSpecsFilter", "PciPassthroughFilter", *filters)),
     )
 
 
@@ -50,7 +70,6 @@ def _ours(name: str, weigher: str) -> Policy:
             ("filter_scheduler", "available_filters", OUR_FILTERS),
             _enabled("NfvNUMAFilter", "NfvResiliencyFilter"),
             ("filter_scheduler", "weight_classes", ",".join((OUR_WEIGHERS, *_KEPT_WEIGHERS))),
-            # A tenant's soft policy outranks our packing, which has a multiplier of 1.
             ("filter_scheduler", "soft_affinity_weight_multiplier", "100.0"),
             ("filter_scheduler", "soft_anti_affinity_weight_multiplier", "100.0"),
             ("nfv_scheduler", "weighers", f"{weigher}:1.0"),

@@ -90,6 +90,7 @@ NEUTRAL = frozenset(
         "DifferentHostFilter",
         "ImagePropertiesFilter",
         "JsonFilter",
+        "PciPassthroughFilter",
         "SameHostFilter",
         "SimpleCIDRAffinityFilter",
     }
