@@ -1,52 +1,37 @@
 #!/bin/bash
 # DevStack sources this file once for each phase, so it must never call exit.
 
-# Prints the items of comma-separated lists, one a line.
-function _nfv_scheduler_items {
-    printf '%s\n' "$@" | tr ',' '\n' | tr -d ' ' | awk 'NF'
-}
-
-# Joins lines into a comma-separated list, each at the place of its last mention.
-function _nfv_scheduler_list {
-    tac | awk '!seen[$0]++' | tac | paste -sd, -
-}
-
-# Sets a list option: what is there stays, unless it matches the pattern, and ours come last.
 function _nfv_scheduler_merge {
-    local key=$1 ours=$2 dropped=$3 merged
-    merged=$({
-        _nfv_scheduler_items "$(iniget "$NOVA_CONF" filter_scheduler "$key")" | awk -v dropped="$dropped" '$0 !~ dropped'
-        _nfv_scheduler_items "$ours"
-    } | _nfv_scheduler_list)
-    iniset "$NOVA_CONF" filter_scheduler "$key" "$merged"
+    local flags=(--policy "$NFV_SCHEDULER_POLICY" --output "$NOVA_CONF")
+    if [[ "$NFV_SCHEDULER_MODE" == observe ]]; then
+        flags+=(--observe)
+    fi
+    # The package is installed beside Nova, so its command is beside Nova's.
+    "${NOVA_BIN_DIR:+$NOVA_BIN_DIR/}nfv-scheduler" configure "$NOVA_CONF" "${flags[@]}"
+}
+
+# `configure` adds no stock filter, and DevStack's own list has none for PCI devices.
+function _nfv_scheduler_add_filters {
+    local enabled name
+    enabled=$(iniget "$NOVA_CONF" filter_scheduler enabled_filters)
+    for name in ${NFV_SCHEDULER_EXTRA_FILTERS//,/ }; do
+        if [[ -n "$enabled" && ",${enabled// /}," != *",$name,"* ]]; then
+            enabled+=",$name"
+            iniset "$NOVA_CONF" filter_scheduler enabled_filters "$enabled"
+        fi
+    done
 }
 
 function configure_nfv_scheduler {
-    local fragment="$NFV_SCHEDULER_DIR/etc/$NFV_SCHEDULER_POLICY.conf"
-    if ! grep -qs '^\[filter_scheduler\]' "$fragment"; then
-        die $LINENO "NFV_SCHEDULER_POLICY=$NFV_SCHEDULER_POLICY names no policy in $NFV_SCHEDULER_DIR/etc"
+    if [[ "$NFV_SCHEDULER_MODE" != enforce && "$NFV_SCHEDULER_MODE" != observe ]]; then
+        die $LINENO "NFV_SCHEDULER_MODE=$NFV_SCHEDULER_MODE is neither enforce nor observe"
         return 1
     fi
-
-    local section key value
-    while IFS=' =' read -r key value; do
-        case $key in
-            '' | \#* | available_filters) ;;
-            \[*\]) section=${key:1:-1} ;;
-            # The stock NUMA filter goes if ours replaces it.
-            enabled_filters) _nfv_scheduler_merge "$key" "$value" '^NUMATopologyFilter$' ;;
-            # Nova's own weighers would spread what ours pack, so only those of the policy stay.
-            weight_classes) _nfv_scheduler_merge "$key" "$value" '^nova[.]scheduler[.]weights[.]' ;;
-            *) iniset "$NOVA_CONF" "$section" "$key" "$value" ;;
-        esac
-    done < "$fragment"
-
-    # This option takes one value a line: iniset would overwrite them all, and iniadd repeat ours on a rerun.
-    local paths
-    paths=$(printf '%s\n' nova.scheduler.filters.all_filters \
-        $(iniget_multiline "$NOVA_CONF" filter_scheduler available_filters) \
-        $(iniget_multiline "$fragment" filter_scheduler available_filters) | awk '!seen[$0]++')
-    iniset_multiline "$NOVA_CONF" filter_scheduler available_filters $paths
+    # The first merge writes out the list of filters, and the second puts ours last again.
+    if ! { _nfv_scheduler_merge && _nfv_scheduler_add_filters && _nfv_scheduler_merge; }; then
+        die $LINENO "Cannot merge NFV_SCHEDULER_POLICY=$NFV_SCHEDULER_POLICY into $NOVA_CONF"
+        return 1
+    fi
 }
 
 # A node that only computes needs nothing of ours.

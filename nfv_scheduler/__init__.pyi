@@ -6,6 +6,7 @@ from nfv_scheduler.api.chains.pareto import pareto_front as pareto_front
 from nfv_scheduler.api.chains.pareto import pareto_study as pareto_study
 from nfv_scheduler.api.chains.protection import protect_chains as protect_chains
 from nfv_scheduler.api.chains.slices import place_slices as place_slices
+from nfv_scheduler.api.configuring import configure as configure
 from nfv_scheduler.api.files import read_inventory as read_inventory
 from nfv_scheduler.api.files import read_policy as read_policy
 from nfv_scheduler.api.files import read_trace as read_trace
@@ -41,6 +42,8 @@ from nfv_scheduler.model.results.analysis import Explanation as Explanation
 from nfv_scheduler.model.results.analysis import Headroom as Headroom
 from nfv_scheduler.model.results.analysis import Rebalancing as Rebalancing
 from nfv_scheduler.model.results.analysis import WhatIf as WhatIf
+from nfv_scheduler.model.results.configuration import Configuration as Configuration
+from nfv_scheduler.model.results.configuration import OptionChange as OptionChange
 from nfv_scheduler.model.results.plan import Plan as Plan
 from nfv_scheduler.model.results.plan import PlanVerdict as PlanVerdict
 from nfv_scheduler.model.results.replay import Replay as Replay

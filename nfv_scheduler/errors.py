@@ -1,7 +1,10 @@
-"""The error that bad input raises."""
+"""The error that bad input raises, and the one that a minimal install does."""
 
 import difflib
 from collections.abc import Iterable
+
+#: The modules that only a whole install has. A minimal one, for Nova's own environment, may lack any of them.
+_WHOLE_INSTALL = ("jinja2", "matplotlib", "moocore", "networkx", "ortools", "prettytable", "python_calamine")
 
 
 class InputError(Exception):
@@ -15,6 +18,17 @@ class InputError(Exception):
         place = f"{self.where}: " if self.where else ""
         advice = f"; {self.fix}" if self.fix else ""
         return f"{place}{self.problem}{advice}"
+
+
+def minimal_install_error(error: BaseException) -> InputError | None:
+    """Return what to tell the user if the error comes from a library that a minimal install leaves out."""
+    module = (error.name or "").partition(".")[0] if isinstance(error, ModuleNotFoundError) else ""
+    if module not in _WHOLE_INSTALL:
+        return None
+    return InputError(
+        f"this needs {module}, which a minimal install leaves out",
+        fix="install the whole tool with `pip install .`, in an environment of its own",
+    )
 
 
 def suggest(word: str, known: Iterable[str], shown: int = 20) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.analysis.configuration import setting_findings
+from nfv_scheduler.analysis.configuration import bad_settings
 from nfv_scheduler.analysis.merging.changes import changes, differing, filters_not_added
 from nfv_scheduler.analysis.merging.merge import merged_policy, uses_our_plugins
 from nfv_scheduler.analysis.merging.own_settings import own_policy
@@ -44,7 +44,7 @@ def configure(
 
     notes = list(filters_not_added(merged, preset))
     if uses_our_plugins(preset):
-        notes += [f"Left as it is: {found.text}." for found in setting_findings(merged, Inventory(()))]
+        notes += [f"Left as it is: {bad}." for bad in bad_settings(merged, Inventory(()))]
     if output is not None:
         write_text(output, text, like=nova_conf)
     return Configuration(preset.name, mode.value, text, made, tuple(notes))

@@ -19,6 +19,7 @@ from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.analysis import Audit, Explanation, Headroom, Rebalancing, WhatIf
+from nfv_scheduler.model.results.configuration import Configuration
 from nfv_scheduler.model.results.plan import Plan, PlanVerdict
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.results.sweep import Sweep
@@ -44,6 +45,7 @@ class _Forms:
 
 _OF_ONE = {
     Inventory: _Forms(inventory_document, import_view),
+    Configuration: _Forms(lambda result: {"version": 1, **dataclasses.asdict(result)}),
     Workload: _Forms(workload_document),
     Trace: _Forms(trace_document),
     Replay: _Forms(replay_writer.replay_document, replay_view),

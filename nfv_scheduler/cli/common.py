@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import importlib.util
 import math
 import os
 import sys
@@ -169,7 +170,8 @@ def deliver(text: str, path: str | None) -> None:
 @contextlib.contextmanager
 def progress() -> Iterator[Progress | None]:
     """Show a bar on standard error for work that takes over a second, if that is a terminal."""
-    if not sys.stderr.isatty():
+    # A minimal install has no tqdm.
+    if not sys.stderr.isatty() or importlib.util.find_spec("tqdm") is None:
         yield None
         return
     import tqdm

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from nfv_scheduler.cli import commands
-from nfv_scheduler.errors import InputError
+from nfv_scheduler.errors import InputError, minimal_install_error
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
@@ -81,6 +81,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return args.run(args)
     except InputError as error:
         _say("error", str(error))
+        return BAD_INPUT
+    except ModuleNotFoundError as error:
+        if (missing := minimal_install_error(error)) is None:
+            raise
+        _say("error", str(missing))
         return BAD_INPUT
     except MemoryError:
         _say("error", "out of memory; split the input, or allow the process more")

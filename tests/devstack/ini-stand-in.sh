@@ -1,4 +1,4 @@
-# The four functions of DevStack's inc/ini-config that the plug-in calls, for machines without DevStack.
+# Enough of DevStack's inc/ini-config for the plug-in's iniget and iniset, for machines without DevStack.
 
 function iniget_multiline {
     awk -v section="[$2]" -v key="$3" '

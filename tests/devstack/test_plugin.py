@@ -1,12 +1,14 @@
 """The DevStack plug-in, sourced as stack.sh would. DEVSTACK_DIR names a checkout whose ini functions to use."""
 
-import json
 import os
 import pathlib
 import subprocess
 import sys
 
 import pytest
+
+from nfv_scheduler import read_policy
+from tests.nova_loading import loaded_by_nova
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 DEVSTACK = os.environ.get("DEVSTACK_DIR")
@@ -27,39 +29,15 @@ source "$NFV_SCHEDULER_DIR/devstack/settings"
 source "$NFV_SCHEDULER_DIR/devstack/plugin.sh" "$@"
 echo "still running"
 """
-OTHER_PLUGIN = """
-from nova.scheduler import filters, weights
-
-class OtherFilter(filters.BaseHostFilter):
-    pass
-
-class OtherWeigher(weights.BaseHostWeigher):
-    def _weigh_object(self, host, spec):
-        return 0
-"""
 NOVA_CONF = """\
 [filter_scheduler]
-available_filters = other.OtherFilter
+available_filters = tests.other_plugin.OtherFilter
 available_filters = nova.scheduler.filters.all_filters
 enabled_filters = ComputeFilter, NUMATopologyFilter,SameHostFilter,OtherFilter
-weight_classes = nova.scheduler.weights.all_weighers,other.OtherWeigher
+weight_classes = nova.scheduler.weights.all_weighers,tests.other_plugin.OtherWeigher
 
 [scheduler]
 workers = 2
-"""
-# In a process of its own, because Nova's configuration is global.
-LOAD = """
-import json, sys
-from unittest import mock
-import nova.conf
-from nova import objects
-objects.register_all()
-from nova.scheduler.host_manager import HostManager
-nova.conf.CONF(["--config-file", sys.argv[1]])
-reads = dict.fromkeys(["refresh_cells_caches", "_init_aggregates", "_init_instance_info"], mock.DEFAULT)
-with mock.patch.multiple(HostManager, **reads):
-    manager = HostManager()
-print(json.dumps([[type(each).__name__ for each in loaded] for loaded in (manager.enabled_filters, manager.weighers)]))
 """
 
 
@@ -76,6 +54,7 @@ def stack(nova_conf):
             "NOVA_CONF": str(nova_conf),
             "NFV_SCHEDULER_DIR": str(ROOT),
             "SERVICE": "n-sch",
+            "NOVA_BIN_DIR": os.path.dirname(sys.executable),
         }
         command = ["bash", "-e", "-o", "pipefail", "-c", STACK, "stack.sh", *phase]
         return subprocess.run(
@@ -85,21 +64,28 @@ def stack(nova_conf):
     return run
 
 
-def test_nova_loads_our_plugins_beside_anothers(stack, nova_conf, write):
+def test_nova_loads_our_plugins_beside_anothers(stack, nova_conf):
     pytest.importorskip("nova")
     assert stack("stack", "post-config").stdout == "still running\n"
-    folder = write("other.py", OTHER_PLUGIN).parent
-    loaded = subprocess.check_output([sys.executable, "-c", LOAD, nova_conf], cwd=folder, timeout=120)
-    filters, weighers = json.loads(loaded)
-    assert filters[:2] == ["SameHostFilter", "OtherFilter"]
-    assert filters[-2:] == ["NfvNUMAFilter", "NfvResiliencyFilter"]
-    assert "NUMATopologyFilter" not in filters
-    assert {"OtherWeigher", "NfvFlavorMixWeigher"} <= set(weighers)
+    [(filters, weighers)] = loaded_by_nova([nova_conf])
+    assert filters == [
+        *("ComputeFilter", "NfvNUMAFilter", "SameHostFilter", "OtherFilter"),
+        *("PciPassthroughFilter", "NfvResiliencyFilter"),
+    ]
+    assert {"OtherWeigher", "NfvFlavorMixWeigher", "HypervisorVersionWeigher"} <= set(weighers)
     assert "RAMWeigher" not in weighers
 
 
+def test_the_mode_and_the_extra_filters_are_settings(stack, nova_conf):
+    stack("stack", "post-config", NFV_SCHEDULER_MODE="observe", NFV_SCHEDULER_EXTRA_FILTERS="")
+    policy = read_policy(nova_conf)
+    assert policy.get("nfv_scheduler", "mode") == "observe"
+    assert "PciPassthroughFilter" not in policy.get("filter_scheduler", "enabled_filters")
+    assert stack("stack", "post-config", NFV_SCHEDULER_MODE="watch").returncode == 1
+
+
 @pytest.mark.parametrize("start", [NOVA_CONF, ""], ids=["configured", "empty"])
-@pytest.mark.parametrize("policy", ["nfv", "nfv-consolidate", "top-gamma"])
+@pytest.mark.parametrize("policy", ["nfv", "top-gamma"])
 def test_the_policy_is_set_and_a_second_run_changes_nothing(stack, nova_conf, start, policy):
     nova_conf.write_text(start)
     texts = []
@@ -107,8 +93,9 @@ def test_the_policy_is_set_and_a_second_run_changes_nothing(stack, nova_conf, st
         assert stack("stack", "post-config", NFV_SCHEDULER_POLICY=policy).returncode == 0
         texts.append(nova_conf.read_text())
     assert texts[0] == texts[1]
+    assert "PciPassthroughFilter" in read_policy(nova_conf).get("filter_scheduler", "enabled_filters")
     fragment = (ROOT / "etc" / f"{policy}.conf").read_text().splitlines()
-    merged = ("#", "enabled_filters", "weight_classes") if start else "#"
+    merged = ("#", "enabled_filters", "weight_classes")
     assert {line for line in fragment if line and not line.startswith(merged)} <= set(texts[0].splitlines())
 
 
@@ -123,7 +110,7 @@ def test_other_phases_and_compute_nodes_leave_nova_conf_alone(stack, nova_conf):
 def test_an_unknown_policy_stops_the_stack(stack):
     done = stack("stack", "post-config", NFV_SCHEDULER_POLICY="nvf")
     assert done.returncode == 1
-    assert "nvf names no policy" in done.stderr
+    assert "no preset is named 'nvf'" in done.stderr
 
 
 def test_bashate_passes_with_devstacks_own_options():

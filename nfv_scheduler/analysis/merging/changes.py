@@ -46,10 +46,7 @@ def filters_not_added(merged: Policy, preset: Policy) -> Iterator[str]:
     """Yield a note on the preset's stock filters that the operator does not have."""
     enabled = lists.entries(merged, FILTERS)
     if missing := [name for name in lists.entries(preset, FILTERS) if name not in enabled]:
-        yield (
-            f"Not added, since a new filter can refuse what boots today: {', '.join(missing)}."
-            " `audit --policy` says if your flavors need one."
-        )
+        yield f"The preset also has {', '.join(missing)}. No stock filter is added: add any that you need."
 
 
 def _what(current: Policy, merged: Policy, key: OptionKey) -> str:
@@ -61,6 +58,9 @@ def _what(current: Policy, merged: Policy, key: OptionKey) -> str:
     removed = [entry for entry in old if entry not in new]
     added = [entry for entry in new if entry not in old]
     kept = []
+    if presets.STOCK_WEIGHERS in added:
+        # It loads those that were listed one by one.
+        removed = [entry for entry in removed if not lists.is_stock_weigher(entry)]
     if presets.STOCK_WEIGHERS in removed:
         kept = list(filter(lists.is_stock_weigher, added))
     parts = [

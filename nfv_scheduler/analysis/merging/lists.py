@@ -55,7 +55,13 @@ def with_entries(policy: Policy, key: OptionKey, wanted: list[str]) -> Policy:
 
 
 def is_ours(entry: str) -> bool:
-    return entry.startswith(("Nfv", "nfv_scheduler."))
+    """Say whether this is a filter or weigher of ours that some preset enables."""
+    name = weigher_name(entry)
+    return name.startswith("Nfv") and any(
+        name in map(weigher_name, entries(preset, key))
+        for preset in presets.PRESETS.values()
+        for key in (FILTERS, WEIGHERS)
+    )
 
 
 def is_stock_weigher(path: str) -> bool:

@@ -21,7 +21,7 @@ def merged_policy(own: Policy, preset: Policy, mode: Mode) -> Policy:
     merged = own
     if uses_our_plugins(preset):
         for key, entries in (
-            (AVAILABLE, [*lists.entries(own, AVAILABLE), presets.OUR_FILTERS]),
+            (AVAILABLE, _available(own)),
             (FILTERS, _filters(own, preset, mode)),
             (CLASSES, _classes(own, preset, mode)),
             (WEIGHERS, _weighers(own, preset)),
@@ -41,6 +41,11 @@ def _is_enough(own: Policy, section: str, option: str, value: str) -> bool:
     if option not in presets.MINIMUMS or own.get(section, option) is None:
         return False
     return setting(own, section, option, types.Float(), 0.0) >= float(value)
+
+
+def _available(own: Policy) -> list[str]:
+    paths = lists.entries(own, AVAILABLE)
+    return paths if presets.OUR_FILTERS in paths else [*paths, presets.OUR_FILTERS]
 
 
 def _filters(own: Policy, preset: Policy, mode: Mode) -> list[str]:
@@ -83,10 +88,5 @@ def _weighers(own: Policy, preset: Policy) -> list[str]:
     """The preset's weighers replace those of other presets. A multiplier that the operator chose stays."""
     theirs = {lists.weigher_name(entry): entry for entry in lists.entries(own, WEIGHERS)}
     wanted = {lists.weigher_name(entry): entry for entry in lists.entries(preset, WEIGHERS)}
-    of_presets = {
-        lists.weigher_name(entry)
-        for other in presets.PRESETS.values()
-        for entry in lists.entries(other, WEIGHERS)
-    }
-    kept = {name: entry for name, entry in theirs.items() if name in wanted or name not in of_presets}
+    kept = {name: entry for name, entry in theirs.items() if name in wanted or not lists.is_ours(name)}
     return list((wanted | kept).values())

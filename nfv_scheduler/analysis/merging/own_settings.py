@@ -9,6 +9,7 @@ from nfv_scheduler.analysis.merging.lists import AVAILABLE, CLASSES, FILTERS, MO
 from nfv_scheduler.conf import Mode
 from nfv_scheduler.model import presets
 from nfv_scheduler.model.policy import OptionKey, Policy
+from nfv_scheduler.scheduling.policy import plugins
 
 
 def own_policy(current: Policy, originals: Mapping[OptionKey, str | None]) -> Policy:
@@ -23,14 +24,17 @@ def own_policy(current: Policy, originals: Mapping[OptionKey, str | None]) -> Po
         if key not in lists.DEFAULTS and _is_our_value(key, current.get(*key)):
             own = own.with_values(*key, earlier.values(*key))
 
-    available = [path for path in lists.entries(current, AVAILABLE) if path != presets.OUR_FILTERS]
+    filters, available = _own_filters(current, earlier), lists.entries(current, AVAILABLE)
+    # Other packages' plug-ins are found through our line too.
+    if set(filters).isdisjoint(plugins.names(plugins.FILTERS)):
+        available = [path for path in available if path != presets.OUR_FILTERS]
     if AVAILABLE in originals and available == [presets.STOCK_FILTERS]:
         own = own.with_values(*AVAILABLE, [])
     else:
         own = lists.with_entries(own, AVAILABLE, available)
 
     for key, entries in (
-        (FILTERS, _own_filters(current, earlier)),
+        (FILTERS, filters),
         (CLASSES, _own_classes(current, earlier)),
         (WEIGHERS, _own_weighers(current, earlier)),
     ):

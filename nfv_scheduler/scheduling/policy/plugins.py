@@ -8,7 +8,7 @@ import stevedore
 from oslo_config import cfg
 
 from nfv_scheduler import conf
-from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.errors import InputError, minimal_install_error, suggest
 from nfv_scheduler.scheduling.policy import plugin_guard
 from nfv_scheduler.scheduling.rules import Filter, Weigher
 
@@ -32,7 +32,7 @@ def load(namespace: str, name: str) -> Any:
 
     def fail(_manager: Any, entry_point: Any, error: BaseException) -> None:
         # By default stevedore would log this and go on without the rule.
-        raise InputError(
+        raise minimal_install_error(error) or InputError(
             f"the {kind} {name} does not load: {error!r}", entry_point.value, "repair its package"
         )
 
