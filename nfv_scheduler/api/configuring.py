@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.analysis.configuration import bad_settings
+from nfv_scheduler.analysis.audit.configuration import bad_settings
 from nfv_scheduler.analysis.merging.changes import changes, differing, filters_not_added
 from nfv_scheduler.analysis.merging.merge import merged_policy, uses_our_plugins
 from nfv_scheduler.analysis.merging.own_settings import own_policy
