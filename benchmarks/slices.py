@@ -10,7 +10,7 @@ import sys
 from benchmarks.harness import Targets, peak_memory_mib, run_parts, shared, show, timed
 from nfv_scheduler.api.chains.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
-from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.chains.slices.simulation import Simulation, make_placer
 from nfv_scheduler.model.chains.slices import ALGORITHMS, SCENARIOS, Scenario
 from nfv_scheduler.search.budget import Budget
@@ -78,17 +78,17 @@ def ms_per_request(scale: int) -> dict[str, float]:
     """P2C-2 fills the network. Then every algorithm is timed on the same requests, from that state."""
     problem = scenarios.build_problem(Scenario("mix", scale=scale, horizon=WARM_UP + 800 / scale), seed=0)
     simulation = Simulation(problem, "p2c-2", Budget())
-    placers = {name: make_placer(name, simulation.books, Budget()) for name in ALGORITHMS}
+    placers = {name: make_placer(name, simulation.usage, Budget()) for name in ALGORITHMS}
     seconds: dict[str, list[float]] = {name: [] for name in ALGORITHMS}
     for chain in simulation.arrivals:
         simulation.advance(chain.arrival)
         for name, placer in placers.items() if chain.arrival > WARM_UP else ():
             if len(seconds[name]) < TIMED_REQUESTS.get(name, 500):
-                holding = Holding(simulation.books, chain)
-                seconds[name].append(timed(placer.place, holding).cpu_seconds)
-                holding.release()
+                partial = PartialSlice(simulation.usage, chain)
+                seconds[name].append(timed(placer.place, partial).cpu_seconds)
+                partial.release()
         simulation.offer(chain)
-    return {name: 1000 * statistics.mean(each) for name, each in seconds.items()}
+    return {name: 1000 * statistics.mean(samples) for name, samples in seconds.items()}
 
 
 def growth(targets: Targets) -> None:

@@ -1,1 +1,16 @@
-"""Placement of service chains over a network of sites."""
+"""Placement of service chains over a network of sites.
+
+Three solvers stand on the same few modules:
+
+- ``indexed_problem`` numbers the nodes, sites, hosts and chains, and states each link's and NIC's capacity.
+- ``host_capacity`` says which hosts can take an instance. For an inventory's hosts it asks ``nova_hosts``.
+- ``host_assignment`` packs a site's instances onto its hosts.
+- ``routing`` finds paths, and ``network_usage`` books instances and bandwidth for chains that run.
+
+The solvers are ``slices`` (one chain at a time), ``pareto`` (the trade-off between delay and cost) and
+``protection`` (standbys for availability targets). ``checker`` and ``availability`` judge their answers, and share
+none of their state.
+
+A *leg* is the part of a route between two functions, or between a function and an end of the chain. A *use* is one
+function of one chain. A *layout* is a placement that a search is still changing.
+"""

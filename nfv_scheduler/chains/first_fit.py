@@ -4,16 +4,17 @@ from collections.abc import Iterable, Sequence
 
 
 def first_fit(uses: Iterable[int], need_of: Sequence[int], size: int) -> list[list[int]]:
-    bins: list[list[int]] = []
+    """Put each use, in the order given, on the first instance with room. Return each instance's uses."""
+    instances: list[list[int]] = []
     free: list[int] = []
     for use in uses:
         need = need_of[use]
         for number, left in enumerate(free):
             if need <= left:
                 free[number] = left - need
-                bins[number].append(use)
+                instances[number].append(use)
                 break
         else:
             free.append(size - need)
-            bins.append([use])
-    return bins
+            instances.append([use])
+    return instances

@@ -1,4 +1,4 @@
-"""Which server each instance runs on. The searches themselves decide only the site."""
+"""Pack a site's instances onto its hosts, for searches that decide only the site."""
 
 from __future__ import annotations
 
@@ -7,133 +7,150 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from nfv_scheduler.chains.host_capacity import Booking, Room
-from nfv_scheduler.model.chains.problem import ChainProblem, Function
+from nfv_scheduler.chains.host_capacity import HostCapacity, InstanceBooking
+from nfv_scheduler.chains.indexed_problem import IndexedProblem
+from nfv_scheduler.model.chains.problem import Function
 
 # Bounds the backtracking at one site.
-_TRIES = 300
+_BACKTRACKS = 300
 
+#: The number of instances of each function at one site.
 Counts = tuple[int, ...]
-# Instances in boot order, each with its server. A site's instances are numbered function by function.
-Homes = list[tuple[int, int]]
+# Instances in boot order, each with its host. A site's instances are numbered function by function.
+Assignment = list[tuple[int, int]]
 # The traffic between two of a site's instances; None stands for everything outside the site.
 Flows = Mapping[tuple[int, int | None], int]
 
 
-class Housing:
-    """Packs a site's instances onto its servers. ``counts`` has a number for each function."""
+class HostAssigner:
+    """Finds hosts for instances, and remembers its answers. It leaves ``capacity`` as it was."""
 
-    def __init__(self, problem: ChainProblem, functions: Sequence[Function]) -> None:
-        self.room = room = Room(problem)
-        self._names = [each.name for each in functions]
-        needs = [room.need(name) for name in self._names]
-        self._needs = np.array(needs, dtype=np.int64).reshape(len(needs), len(room.resource_classes))
-        self._largest_first = sorted(range(len(needs)), key=lambda n: (-functions[n].cpu, -needs[n].sum()))
-        # As floats, since very many unlimited servers would overflow.
-        self._pooled = [room.free[span].sum(axis=0, dtype=float) for span in room.spans]
-        self.licences = [room.licences_left(name) for name in self._names]
-        # Racks and zones may span sites, and then one site's instances limit another's.
-        self.couples_sites = any(
-            each.max_per_rack or (room.has_hosts and each.request.limits.per_domain) for each in functions
+    def __init__(
+        self, indexed: IndexedProblem, capacity: HostCapacity, functions: Sequence[Function]
+    ) -> None:
+        self._indexed, self._capacity = indexed, capacity
+        self._names = [function.name for function in functions]
+        needs = [capacity.need(name) for name in self._names]
+        self._needs = np.array(needs, dtype=np.int64).reshape(len(needs), len(capacity.resource_classes))
+        self._largest_first = sorted(
+            range(len(functions)), key=lambda function: (-functions[function].cpu, -needs[function].sum())
         )
-        self._homes: dict[tuple[int, Counts], Homes | None] = {}
+        # As floats, since very many unlimited hosts would overflow.
+        self._site_totals = [capacity.free[hosts].sum(axis=0, dtype=float) for hosts in indexed.hosts_at]
+        # Racks and zones may span sites, and then one site's instances limit another's.
+        self._couples_sites = any(map(capacity.couples_hosts, self._names))
+        self._assignments: dict[tuple[int, Counts], Assignment | None] = {}
         self._takes_more: dict[tuple[int, Counts], list[bool]] = {}
 
-    def homes(self, site: int, counts: Counts) -> Homes | None:
-        """Homes at one site, whatever the other sites hold and whatever the spokes carry."""
-        if (site, counts) not in self._homes:
-            bookings: list[Booking] = []
-            self._homes[site, counts] = self._pack(site, counts, None, bookings)
+    def assignment(self, site: int, counts: Counts) -> Assignment | None:
+        """Assign hosts at one site, whatever the other sites hold and whatever the NICs carry."""
+        if (site, counts) not in self._assignments:
+            bookings: list[InstanceBooking] = []
+            self._assignments[site, counts] = self._pack(site, counts, None, bookings)
             self._release(bookings)
-        return self._homes[site, counts]
+        return self._assignments[site, counts]
 
     def takes_more(self, site: int, counts: Counts) -> list[bool]:
-        """For each function, whether one more instance fits."""
+        """Say, for each function, whether one more instance fits the site."""
         if (site, counts) not in self._takes_more:
             self._takes_more[site, counts] = [
-                self.homes(site, (*counts[:function], count + 1, *counts[function + 1 :])) is not None
+                self.assignment(site, (*counts[:function], count + 1, *counts[function + 1 :])) is not None
                 for function, count in enumerate(counts)
             ]
         return self._takes_more[site, counts]
 
-    def all_homes(self, counts: Mapping[int, Counts], flows: Mapping[int, Flows]) -> dict[int, Homes | None]:
-        """Homes at every site together. ``flows`` covers the sites whose spokes might fill."""
-        bookings: list[Booking] = []
-        homes = {
-            site: self._pack(site, held, flows.get(site), bookings)
-            if self.couples_sites or site in flows
-            else self.homes(site, held)
-            for site, held in counts.items()
-        }
+    def assign_all(
+        self, counts: Mapping[int, Counts], flows: Mapping[int, Flows]
+    ) -> dict[int, Assignment | None]:
+        """Assign hosts at every site together. ``flows`` covers the sites whose NICs might fill."""
+        bookings: list[InstanceBooking] = []
+        assignments = {}
+        for site, site_counts in counts.items():
+            if self._couples_sites or site in flows:
+                assignments[site] = self._pack(site, site_counts, flows.get(site), bookings)
+            else:
+                assignments[site] = self.assignment(site, site_counts)
         self._release(bookings)
-        return homes
+        return assignments
 
-    def _release(self, bookings: list[Booking]) -> None:
+    def _release(self, bookings: list[InstanceBooking]) -> None:
         while bookings:
-            self.room.release(bookings.pop())
+            self._capacity.release(bookings.pop())
 
-    def _pack(self, site: int, counts: Counts, flows: Flows | None, bookings: list[Booking]) -> Homes | None:
-        if (np.array(counts) @ self._needs > self._pooled[site]).any():
+    def _pack(
+        self, site: int, counts: Counts, flows: Flows | None, bookings: list[InstanceBooking]
+    ) -> Assignment | None:
+        """Book a site's instances, largest first, and add their receipts to ``bookings``."""
+        if (np.array(counts) @ self._needs > self._site_totals[site]).any():
             return None
-        span = self.room.spans[site]
-        if self.room.is_plain and span.stop - span.start == 1:
-            return [(instance, span.start) for instance in range(sum(counts))]
-        first = np.cumsum([0, *counts]).tolist()
-        guests = [(n, self._names[f]) for f in self._largest_first for n in range(first[f], first[f + 1])]
-        homes = self._backtrack(span, guests, flows, bookings)
-        if homes is None and self.room.has_hosts:
+        site_hosts = self._indexed.hosts_at[site]
+        if self._capacity.is_plain and site_hosts.stop - site_hosts.start == 1:
+            return [(instance, site_hosts.start) for instance in range(sum(counts))]
+        first_instance = np.cumsum([0, *counts]).tolist()
+        instances = [
+            (instance, self._names[function])
+            for function in self._largest_first
+            for instance in range(first_instance[function], first_instance[function + 1])
+        ]
+        assignment = self._backtrack(site_hosts, instances, flows, bookings)
+        if assignment is None and self._capacity.nova_hosts:
             # A compute node picks cells one guest at a time, so another order may fit.
-            homes = self._backtrack(span, guests[::-1], flows, bookings)
-        return homes
+            assignment = self._backtrack(site_hosts, instances[::-1], flows, bookings)
+        return assignment
 
     def _backtrack(
-        self, span: slice, guests: list[tuple[int, str]], flows: Flows | None, bookings: list[Booking]
-    ) -> Homes | None:
-        homes: Homes = []
+        self,
+        site_hosts: slice,
+        instances: list[tuple[int, str]],
+        flows: Flows | None,
+        bookings: list[InstanceBooking],
+    ) -> Assignment | None:
+        """Search depth first. ``untried`` has the hosts left to try for each instance reached."""
+        assignment: Assignment = []
         untried: list[list[int]] = []
-        for _ in range(len(guests) + _TRIES):
-            if len(homes) == len(guests):
+        for _ in range(len(instances) + _BACKTRACKS):
+            if len(assignment) == len(instances):
                 break
-            instance, name = guests[len(homes)]
-            if len(untried) == len(homes):
-                untried.append(self._candidates(span, name, spread=flows is not None))
+            instance, name = instances[len(assignment)]
+            if len(untried) == len(assignment):
+                untried.append(self._candidates(site_hosts, name, spread=flows is not None))
             if untried[-1]:
-                server = untried[-1].pop()
-                if flows is None or self._spokes_hold(dict([*homes, (instance, server)]), flows):
-                    homes.append((instance, server))
-                    bookings.append(self.room.book(name, server))
-            elif homes:
+                host = untried[-1].pop()
+                if flows is None or self._nics_hold(dict([*assignment, (instance, host)]), flows):
+                    assignment.append((instance, host))
+                    bookings.append(self._capacity.book(name, host))
+            elif assignment:
                 untried.pop()
-                homes.pop()
-                self.room.release(bookings.pop())
+                assignment.pop()
+                self._capacity.release(bookings.pop())
             else:
                 break
-        if len(homes) == len(guests):
-            return homes
-        for _ in homes:
-            self.room.release(bookings.pop())
+        if len(assignment) == len(instances):
+            return assignment
+        for _ in assignment:
+            self._capacity.release(bookings.pop())
         return None
 
-    def _candidates(self, span: slice, name: str, spread: bool) -> list[int]:
-        """Servers with room, best last: the fullest, or the emptiest if spokes might fill."""
-        servers = span.start + np.flatnonzero(self.room.fits(name)[span])
-        free = self.room.free[servers].sum(axis=1)
-        ranked = servers[np.argsort(-free if spread else free, kind="stable")].tolist()
-        if self.room.is_plain and not spread:
-            # Servers with the same room are interchangeable.
-            ranked = list({self.room.free[server].tobytes(): server for server in ranked[::-1]}.values())
-            return sorted(ranked, key=lambda server: -self.room.free[server].sum())
+    def _candidates(self, site_hosts: slice, name: str, spread: bool) -> list[int]:
+        """List the hosts with room, best last: the fullest, or the emptiest if NICs might fill."""
+        hosts = site_hosts.start + np.flatnonzero(self._capacity.fits(name)[site_hosts])
+        free = self._capacity.free[hosts].sum(axis=1)
+        ranked = hosts[np.argsort(-free if spread else free, kind="stable")].tolist()
+        if self._capacity.is_plain and not spread:
+            # Hosts with the same room are interchangeable.
+            ranked = list({self._capacity.free[host].tobytes(): host for host in ranked[::-1]}.values())
+            return sorted(ranked, key=lambda host: -self._capacity.free[host].sum())
         return ranked[::-1]
 
-    def _spokes_hold(self, server_of: Mapping[int, int], flows: Flows) -> bool:
-        """Traffic to an instance that has no home yet might stay on the server, so does not count."""
+    def _nics_hold(self, host_of: Mapping[int, int], flows: Flows) -> bool:
+        """Check the NICs. Traffic to an instance with no host yet might stay local, so is left out."""
         load: collections.Counter[int] = collections.Counter()
         for (one, other), kbps in flows.items():
-            if one not in server_of:
+            if one not in host_of:
                 continue
             if other is None:
-                load[server_of[one]] += kbps
-            elif other in server_of and server_of[one] != server_of[other]:
-                load[server_of[one]] += kbps
-                load[server_of[other]] += kbps
-        return all(kbps <= self.room.servers[server].nic_kbps for server, kbps in load.items())
+                load[host_of[one]] += kbps
+            elif other in host_of and host_of[one] != host_of[other]:
+                load[host_of[one]] += kbps
+                load[host_of[other]] += kbps
+        return all(kbps <= self._indexed.nic_kbps[host] for host, kbps in load.items())

@@ -1,162 +1,184 @@
-"""Room on the sites' servers: what solvers book instances against.
-
-Servers are numbered site after site, and sites as the problem lists them.
-"""
+"""Which hosts can take an instance: the one statement of that for every solver."""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
-import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.nova_hosts import Hosts
+from nfv_scheduler.chains.indexed_problem import IndexedProblem, number_domains
+from nfv_scheduler.chains.nova_hosts import NovaHosts
 from nfv_scheduler.model.chains.network import UNLIMITED
-from nfv_scheduler.model.chains.placement import Instance
-from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.scheduling import cloud
+from nfv_scheduler.model.chains.placement import ChainRule
+from nfv_scheduler.model.chains.problem import Function
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.scheduling.cloud import Booking
 
 Mask = npt.NDArray[np.bool_]
 Amounts = npt.NDArray[np.int64]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Booking:
+class InstanceBooking:
     """The receipt for one instance. Hand it back to release the room."""
 
     function: str
-    server: int
-    on_host: cloud.Booking | None = None
+    host: int
+    in_nova: Booking | None = None
 
 
-class Room:
-    """What is free on each server, under resources, licences, resiliency caps and hosts' NUMA rules.
+@dataclasses.dataclass(frozen=True, eq=False)
+class Cap:
+    """A limit on one function's instances in each domain: on a host, in a rack, or in all."""
 
-    ``free`` has a row for each server and a column for each of ``resource_classes``. Where
+    name: str
+    limit: int
+    domain_of: Amounts
+    #: By domain, how many more instances it may take.
+    left: Amounts
+
+    @classmethod
+    def over(cls, name: str, limit: int, domain_of: Sequence[int]) -> Cap:
+        left = np.full(max(domain_of, default=0) + 1, limit, dtype=np.int64)
+        return cls(name, limit, np.array(domain_of, dtype=np.int64), left)
+
+    def left_by_host(self) -> Amounts:
+        return self.left[self.domain_of]
+
+
+class HostCapacity:
+    """What is free on each host, under resources, licences, caps and the filters of Nova's hosts.
+
+    ``free`` has a row for each host and a column for each of ``resource_classes``. Where
     ``is_plain`` holds, those and the licences are the only rules, and a solver may model them
     itself. Otherwise they are necessary but not sufficient, and only ``fits`` is the truth.
     """
 
-    def __init__(self, problem: ChainProblem) -> None:
-        self.problem = problem
-        self.sites = tuple(problem.sites.values())
-        self.servers = tuple(problem.servers.values())
-        self.number = {key: server for server, key in enumerate(problem.servers)}
-        sizes = [len(site.servers) for site in self.sites]
-        bounds = itertools.pairwise(itertools.accumulate(sizes, initial=0))
-        self.spans = [slice(start, stop) for start, stop in bounds]
-        self.site_of = np.repeat(np.arange(len(sizes)), sizes)
+    def __init__(self, indexed: IndexedProblem) -> None:
+        self._indexed = indexed
+        self._functions = indexed.problem.functions
+        functions = self._functions.values()
 
-        functions = problem.functions.values()
-        self.resource_classes = sorted({name for each in functions for name in each.resources})
-        self.free = self._matrix([server.resources for server in self.servers])
+        self.resource_classes = sorted({name for function in functions for name in function.resources})
+        self.free = self._matrix([host.resources for host in indexed.hosts])
         self._needs = self._matrix([function.resources for function in functions])
-        self._row = {name: row for row, name in enumerate(problem.functions)}
-        # Kept up to date one server at a time, so that asking costs nothing however many there are.
-        self._has_resources = np.ones((len(functions), len(self.servers)), dtype=bool)
+        self._row = {name: row for row, name in enumerate(self._functions)}
+        # Kept up to date one host at a time, so that asking costs nothing however many there are.
+        self._has_resources = np.ones((len(functions), len(indexed.hosts)), dtype=bool)
         for row, need in enumerate(self._needs):
             self._has_resources[row] = (self.free >= need).all(axis=1)
 
-        # A server in no rack is a failure domain of its own.
-        racks: dict[str | int, int] = {}
-        self.rack_of = np.array(
-            [racks.setdefault(each.rack or n, len(racks)) for n, each in enumerate(self.servers)],
-            dtype=np.int64,
-        )
-        capped = [each.name for each in functions if each.max_per_host or each.max_per_rack]
-        self._on_server = {name: np.zeros(len(self.servers), dtype=np.int64) for name in capped}
-        self._in_rack = {name: np.zeros(len(racks), dtype=np.int64) for name in capped}
-        self.instance_count: collections.Counter[str] = collections.Counter()
-        self.has_hosts = any(server.is_host for server in self.servers)
-        self._hosts = Hosts(problem, problem.inventory) if problem.inventory and self.has_hosts else None
-        self.is_plain = not capped and not self.has_hosts
+        self._instance_count: collections.Counter[str] = collections.Counter()
+        self.nova_hosts = NovaHosts(indexed.problem) if indexed.problem.has_nova_hosts else None
+        #: By function, its limits on hosts, racks and other domains.
+        self.spread_caps = {function.name: self._spread_caps_of(function) for function in functions}
+        self.is_plain = not self.nova_hosts and not any(self.spread_caps.values())
 
     def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]
         return np.array(amounts, dtype=np.int64).reshape(len(rows), len(self.resource_classes))
 
+    def _spread_caps_of(self, function: Function) -> list[Cap]:
+        indexed, caps = self._indexed, []
+        if function.max_per_host:
+            caps.append(Cap.over(ChainRule.MAX_PER_HOST, function.max_per_host, range(len(indexed.hosts))))
+        if function.max_per_rack:
+            caps.append(Cap.over(ChainRule.MAX_PER_RACK, function.max_per_rack, indexed.rack_of))
+        if self.nova_hosts and function.flavor:
+            for key, limit in function.flavor.limits.per_domain:
+                if key != RACK:
+                    cap = Cap.over(f"limit per {key}", limit, number_domains(self.nova_hosts.domains(key)))
+                    # A flavor's limits bind only where Nova boots it.
+                    cap.left[cap.domain_of[[not host.in_inventory for host in indexed.hosts]]] = UNLIMITED
+                    caps.append(cap)
+        return caps
+
+    def caps(self, function: str) -> list[Cap]:
+        """List the function's spread caps, after its licences as a cap over all hosts."""
+        if self._functions[function].max_instances is None:
+            return self.spread_caps[function]
+        everywhere = [0] * len(self._indexed.hosts)
+        licences = Cap.over(ChainRule.MAX_INSTANCES, self.licences_left(function), everywhere)
+        return [licences, *self.spread_caps[function]]
+
+    def couples_hosts(self, function: str) -> bool:
+        """Say whether an instance on one host can keep another off a different host, licences aside."""
+        if self._functions[function].max_per_rack:
+            return True
+        return bool(self.nova_hosts and self.nova_hosts.couples_hosts(function))
+
     def need(self, function: str) -> Amounts:
-        """One instance's resources, in the order of ``free``'s columns."""
+        """Return one instance's resources, in the order of the columns of ``free``."""
         return self._needs[self._row[function]]
 
+    def licences_left(self, function: str) -> int:
+        licences = self._functions[function].max_instances
+        return UNLIMITED if licences is None else licences - self._instance_count[function]
+
     def fits(self, function: str) -> Mask:
-        """Which servers can take one more instance. Read it before the next booking."""
-        limits = self.problem.functions[function]
+        """Mark the hosts that can take one more instance. Read the answer before the next booking."""
         fits = self._has_resources[self._row[function]]
         if not self.licences_left(function):
             return np.zeros_like(fits)
-        if limits.max_per_host:
-            fits = fits & (self._on_server[function] < limits.max_per_host)
-        if limits.max_per_rack:
-            fits = fits & (self._in_rack[function] < limits.max_per_rack)[self.rack_of]
-        return fits & self._hosts.passes(function) if self._hosts else fits
-
-    def rack_room(self, function: str) -> Amounts | None:
-        """How many more instances each rack of ``rack_of`` may take, if that is capped."""
-        cap = self.problem.functions[function].max_per_rack
-        return cap - self._in_rack[function] if cap else None
-
-    def licences_left(self, function: str) -> int:
-        licences = self.problem.functions[function].max_instances
-        return UNLIMITED if licences is None else licences - self.instance_count[function]
+        for cap in self.spread_caps[function]:
+            fits = fits & (cap.left_by_host() > 0)
+        if self.nova_hosts:
+            fits = fits & self.nova_hosts.passes(function)
+        return fits
 
     def at_most(self, function: str) -> Amounts:
-        """For each server, an upper bound on the further instances that it could take."""
+        """Bound from above the further instances that each host could take."""
         need = self.need(function)
+        # The scarcest of the resources that the function needs decides.
         copies = (self.free[:, need > 0] // need[need > 0]).min(axis=1, initial=UNLIMITED)
-        limits = self.problem.functions[function]
-        if limits.max_per_host:
-            copies = np.minimum(copies, limits.max_per_host - self._on_server[function])
-        if limits.max_per_rack:
-            in_rack = self._in_rack[function][self.rack_of]
-            copies = np.minimum(copies, limits.max_per_rack - in_rack)
-        return np.minimum(copies, self.licences_left(function)) * self.fits(function)
+        for cap in self.caps(function):
+            copies = np.minimum(copies, cap.left_by_host())
+        return np.where(self.fits(function), copies, 0)
 
-    def why_not(self, function: str, server: int) -> str | None:
-        """Why a server cannot take one more instance, or None if it can."""
-        limits = self.problem.functions[function]
+    def takes_all(self, host: int, functions: Sequence[str]) -> bool:
+        """Say whether a host can boot these instances in this order. Caps are left to the caller."""
+        if (sum(map(self.need, functions)) > self.free[host]).any():
+            return False
+        if self.nova_hosts and host in self.nova_hosts:
+            return self.nova_hosts.boots_all(host, functions)
+        return True
+
+    def why_not(self, function: str, host: int) -> str | None:
+        """Say why a host cannot take one more instance, or return None if it can."""
         if not self.licences_left(function):
-            return f"all {limits.max_instances} licences of {function} are in use"
-        if self._hosts and server in self._hosts and (refusal := self._hosts.why_not(function, server)):
+            return f"all {self._functions[function].max_instances} licences of {function} are in use"
+        if self.nova_hosts and (refusal := self.nova_hosts.why_not(function, host)):
             return refusal
-        amounts = zip(self.resource_classes, self.need(function), self.free[server], strict=True)
-        for name, need, free in amounts:
+        for name, need, free in zip(self.resource_classes, self.need(function), self.free[host], strict=True):
             if need > free:
                 return f"needs {need} {name}, {free} free"
-        if limits.max_per_host and self._on_server[function][server] >= limits.max_per_host:
-            return f"at its max_per_host of {limits.max_per_host}"
-        rack = self.rack_of[server]
-        if limits.max_per_rack and self._in_rack[function][rack] >= limits.max_per_rack:
-            return f"at its max_per_rack of {limits.max_per_rack}"
+        for cap in self.spread_caps[function]:
+            if cap.left[cap.domain_of[host]] <= 0:
+                return f"at its {cap.name} of {cap.limit}"
         return None
 
-    def book(self, function: str, server: int) -> Booking:
+    def book(self, function: str, host: int) -> InstanceBooking:
         """Take the room for one instance. Raises ValueError if it does not fit."""
-        if not self.fits(function)[server]:
-            name = self.servers[server].name
-            raise ValueError(f"{function} does not fit {name}: {self.why_not(function, server)}")
-        self._count(function, server, 1)
-        on_host = self._hosts.book(function, server) if self._hosts and server in self._hosts else None
-        return Booking(function, int(server), on_host)
+        if not self.fits(function)[host]:
+            name = self._indexed.hosts[host].name
+            raise ValueError(f"{function} does not fit {name}: {self.why_not(function, host)}")
+        self._count(function, host, 1)
+        if self.nova_hosts and host in self.nova_hosts:
+            return InstanceBooking(function, int(host), self.nova_hosts.book(function, host))
+        return InstanceBooking(function, int(host))
 
-    def release(self, booking: Booking) -> None:
-        self._count(booking.function, booking.server, -1)
-        if self._hosts and booking.on_host:
-            self._hosts.release(booking.function, booking.server, booking.on_host)
+    def release(self, booking: InstanceBooking) -> None:
+        self._count(booking.function, booking.host, -1)
+        if self.nova_hosts and booking.in_nova:
+            self.nova_hosts.release(booking.function, booking.host, booking.in_nova)
 
-    def _count(self, function: str, server: int, change: int) -> None:
-        self.instance_count[function] += change
-        free = self.free[server]
+    def _count(self, function: str, host: int, change: int) -> None:
+        self._instance_count[function] += change
+        free = self.free[host]
         free -= change * self.need(function)
-        self._has_resources[:, server] = (self._needs <= free).all(axis=1)
-        if function in self._on_server:
-            self._on_server[function][server] += change
-            self._in_rack[function][self.rack_of[server]] += change
-
-    def instance(self, id: str, function: str, server: int, standby: bool = False) -> Instance:
-        """An instance as a placement names it."""
-        site = self.sites[self.site_of[server]]
-        return Instance(id, function, site.name, self.servers[server].name, standby)
+        self._has_resources[:, host] = (self._needs <= free).all(axis=1)
+        for cap in self.spread_caps[function]:
+            cap.left[cap.domain_of[host]] -= change

@@ -1,4 +1,4 @@
-"""The servers that are an inventory's hosts: there, the scheduler's own filters decide what fits."""
+"""The hosts that come from an inventory: there, the scheduler's own filters decide what fits."""
 
 from __future__ import annotations
 
@@ -10,110 +10,133 @@ import numpy as np
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import HOST_RESOURCES, ChainProblem
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.topology import Topology
+from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 # Bounds the search for a boot order on one host.
-_BOOT_TRIES = 2000
+_BACKTRACKS = 2000
 
 
 def free_resources(inventory: Inventory) -> dict[str, dict[str, int]]:
-    """What placement can still allocate on each host, by resource class."""
+    """Return what placement can still allocate on each host, by resource class."""
     room = np.maximum(Cloud(inventory).room, 0).T.tolist()
     return {host.name: dict(zip(HOST_RESOURCES, free)) for host, free in zip(inventory.hosts, room)}
 
 
-class Hosts:
-    """A cloud, addressed by the problem's server numbers. Servers that are not hosts always pass."""
+class NovaHosts:
+    """A simulated cloud, addressed by the problem's host numbers. Hosts outside the inventory always pass."""
 
-    def __init__(self, problem: ChainProblem, inventory: Inventory) -> None:
+    def __init__(self, problem: ChainProblem) -> None:
+        assert problem.inventory is not None
         self._functions = problem.functions
-        self._cloud = Cloud(inventory, problem.cell_strategy)
+        self._topology = Topology.of(problem.inventory.hosts)
+        self._cloud = Cloud(problem.inventory, problem.cell_strategy)
         self._pipeline = build_pipeline()
-        self._server_count = len(problem.servers)
-        self._host_of = {
-            number: self._cloud.position[server.name]
-            for number, server in enumerate(problem.servers.values())
-            if server.is_host
+        self._host_count = len(problem.hosts)
+        self._cloud_position = {
+            number: self._cloud.position[host.name]
+            for number, host in enumerate(problem.hosts.values())
+            if host.in_inventory
         }
         self._passes: dict[str, Bools] = {}
-        # For each function, the servers whose verdict may have changed since it was last asked.
-        self._stale = {name: set(self._host_of) for name in problem.functions}
+        # For each function, the hosts whose verdict may have changed since it was last asked.
+        self._stale = {name: set(self._cloud_position) for name in problem.functions}
 
-    def __contains__(self, server: int) -> bool:
-        return server in self._host_of
+    def __contains__(self, host: int) -> bool:
+        return host in self._cloud_position
+
+    def domains(self, key: str) -> list[str | None]:
+        """List each host's domain under a key, such as its zone."""
+        return [
+            self._topology.domain(self._cloud_position[host], key) if host in self else None
+            for host in range(self._host_count)
+        ]
+
+    def couples_hosts(self, function: str) -> bool:
+        """Say whether booting the function on one host can change the verdict on another."""
+        return bool(self._functions[function].request.limits.per_domain)
 
     def passes(self, function: str) -> Bools:
+        """Mark the hosts on which every filter passes one more instance."""
         if function not in self._passes:
-            self._passes[function] = np.ones(self._server_count, dtype=bool)
+            self._passes[function] = np.ones(self._host_count, dtype=bool)
         if stale := list(self._stale[function]):
-            hosts = self._cloud.subset(np.array([self._host_of[server] for server in stale]))
-            self._passes[function][stale] = self._pipeline.passes(hosts, self._functions[function].request)
+            fleet = self._cloud.subset(np.array([self._cloud_position[host] for host in stale]))
+            self._passes[function][stale] = self._pipeline.passes(fleet, self._functions[function].request)
             self._stale[function].clear()
         return self._passes[function]
 
-    def why_not(self, function: str, server: int) -> str | None:
+    def why_not(self, function: str, host: int) -> str | None:
+        """Give the first reason for which the filters refuse the host, if they do."""
+        if host not in self:
+            return None
         request = self._functions[function].request
-        reasons = self._pipeline.reasons(self._cloud, request, self._host_of[server])
+        reasons = self._pipeline.reasons(self._cloud, request, self._cloud_position[host])
         return reasons[0].text if reasons else None
 
-    def book(self, function: str, server: int) -> Booking:
-        self._touch(function, server)
-        return self._cloud.book(self._functions[function].request, self._host_of[server])
+    def book(self, function: str, host: int) -> Booking:
+        self._mark_stale(function, host)
+        return self._cloud.book(self._functions[function].request, self._cloud_position[host])
 
-    def release(self, function: str, server: int, booking: Booking) -> None:
-        self._touch(function, server)
+    def release(self, function: str, host: int, booking: Booking) -> None:
+        self._mark_stale(function, host)
         self._cloud.release(booking)
 
-    def _touch(self, function: str, server: int) -> None:
+    def _mark_stale(self, function: str, host: int) -> None:
         for stale in self._stale.values():
-            stale.add(server)
-        if self._functions[function].request.limits.per_domain:
-            self._stale[function].update(self._host_of)
+            stale.add(host)
+        if self.couples_hosts(function):
+            self._stale[function].update(self._cloud_position)
+
+    def boots_all(self, host: int, functions: Sequence[str]) -> bool:
+        """Say whether the host takes these instances in this order. Nothing stays booked."""
+        booted = []
+        for function in functions:
+            if not self.passes(function)[host]:
+                break
+            booted.append((function, self.book(function, host)))
+        for function, booking in reversed(booted):
+            self.release(function, host, booking)
+        return len(booted) == len(functions)
+
+    def order_on(self, host: int, instances: Sequence[Instance]) -> list[Instance] | None:
+        """Find an order in which the host takes all these instances, trying the one given first."""
+        position = self._cloud_position[host]
+
+        def accepts(request: Request) -> bool:
+            return bool(self._pipeline.passes(self._cloud.subset(slice(position, position + 1)), request)[0])
+
+        arrivals = [Arrival(self._functions[instance.function].request) for instance in instances]
+        order = find_boot_order(self._cloud, position, arrivals, accepts, _BACKTRACKS)
+        if len(order) < len(instances):
+            return None
+        return [instances[index] for index, _ in order]
 
 
 def boot_order(problem: ChainProblem, instances: Sequence[Instance]) -> tuple[Instance, ...] | None:
-    """The instances in an order in which their hosts take them all, or None if none is found.
+    """Put the instances in an order in which their hosts take them all, or return None if none is found.
 
     A compute node chooses cells one guest at a time. So guests that came to share a host, after
     others had left, may not fit it again in the order in which they came.
     """
-    if problem.inventory is None:
+    if not problem.has_nova_hosts:
         return tuple(instances)
-    hosts = Hosts(problem, problem.inventory)
-    number = {key: server for server, key in enumerate(problem.servers)}
-    on_server = collections.defaultdict(list)
-    for instance in instances:
-        on_server[number[instance.site, instance.server]].append(instance)
-    orders = {}
-    for server, guests in on_server.items():
-        order = _order_on_host(hosts, server, guests) if server in hosts else guests
+    nova_hosts = NovaHosts(problem)
+    host_number = {key: number for number, key in enumerate(problem.hosts)}
+    hosts = [host_number[instance.site, instance.host] for instance in instances]
+    on_host = collections.defaultdict(list)
+    for host, instance in zip(hosts, instances):
+        on_host[host].append(instance)
+
+    queues = {}
+    for host, residents in on_host.items():
+        order = nova_hosts.order_on(host, residents) if host in nova_hosts else residents
         if order is None:
             return None
-        orders[server] = iter(order)
-    return tuple(next(orders[number[each.site, each.server]]) for each in instances)
-
-
-def _order_on_host(hosts: Hosts, server: int, guests: list[Instance]) -> list[Instance] | None:
-    """Depth first, starting with the order given. Instances of one function are interchangeable."""
-    booted: list[tuple[Instance, Booking]] = []
-    tried: list[set[str]] = [set()]
-    waiting = list(guests)
-    for _ in range(len(guests) + _BOOT_TRIES):
-        untried = (each for each in waiting if each.function not in tried[-1])
-        if guest := next((each for each in untried if hosts.passes(each.function)[server]), None):
-            tried[-1].add(guest.function)
-            tried.append(set())
-            waiting.remove(guest)
-            booted.append((guest, hosts.book(guest.function, server)))
-        elif booted:
-            guest, booking = booted.pop()
-            tried.pop()
-            waiting.insert(0, guest)
-            hosts.release(guest.function, server, booking)
-        else:
-            break
-        if not waiting:
-            return [guest for guest, _ in booted]
-    return None
+        queues[host] = iter(order)
+    # Each host keeps its turns in the list, and fills them in its own order.
+    return tuple(next(queues[host]) for host in hosts)

@@ -4,13 +4,13 @@ import dataclasses
 import itertools
 import random
 
-from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Server, Site
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, SiteHost, Site
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 
 def site(name, *cpus, tier=None, **server_fields):
     """A site with a server of each CPU count, named after it: a0, a1..."""
-    servers = (Server(f"{name}{n}", {"VCPU": cpu}, **server_fields) for n, cpu in enumerate(cpus))
+    servers = (SiteHost(f"{name}{n}", {"VCPU": cpu}, **server_fields) for n, cpu in enumerate(cpus))
     return Site(name, tuple(servers), tier)
 
 

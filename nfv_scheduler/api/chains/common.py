@@ -76,4 +76,4 @@ def _misstated(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[Chain
     for key, claimed in stated.metrics.items():
         if not math.isclose(claimed, actual[key], rel_tol=1e-12):
             detail = f"is stated as {claimed:.12g}, but is {actual[key]:.12g}"
-            yield ChainViolation("metrics", f"metric {key}", detail)
+            yield ChainViolation(ChainRule.METRICS, f"metric {key}", detail)

@@ -12,7 +12,7 @@ from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Space
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.redraw import redrawn
 from nfv_scheduler.chains.pareto.search import ALGORITHMS, Search
 from nfv_scheduler.errors import InputError, suggest
@@ -194,31 +194,31 @@ def _search(
 ) -> ParetoFront:
     """Thinning spares the point that ``choose`` would take."""
     algorithm = plugins.load(ALGORITHMS, settings.algorithm)
-    space = Space(problem)
-    proofs = obstacles.lone_obstacles(space)
+    indexed = ParetoProblem(problem)
+    proofs = obstacles.single_chain_obstacles(indexed)
     if not proofs:
-        fewest = fewest_instances(space, min(_BOUND_SECONDS, budget.seconds / 4))
-        proofs = obstacles.joint_obstacles(space, fewest)
+        fewest = fewest_instances(indexed, min(_BOUND_SECONDS, budget.seconds / 4))
+        proofs = obstacles.joint_obstacles(indexed, fewest)
     if proofs:
         return ParetoFront(problem, settings.algorithm, None, obstacles=tuple(proofs), proven_infeasible=True)
 
-    ideal = Ideal(space)
+    ideal = Ideal(indexed)
     with open_executor(settings.jobs, settings.cluster) as executor:
         workers = worker_count(executor, settings.jobs)
-        search = Search(space, ideal, ideal.bounds(fewest), budget, executor, workers, settings.annealing)
+        search = Search(indexed, ideal, ideal.bounds(fewest), budget, executor, workers, settings.annealing)
         algorithm(search)
     search.snapshot()
     result = ParetoFront(problem, settings.algorithm, search.bounds, found=len(search.archive.points))
     if not result.found:
         return dataclasses.replace(
-            result, obstacles=tuple(obstacles.seen_obstacles(space, ideal, search.closest))
+            result, obstacles=tuple(obstacles.best_attempt_obstacles(indexed, ideal, search.closest))
         )
     search.archive.thin(
         settings.points, choose([each.objectives for each in search.archive.points]) if choose else None
     )
     points = []
     for point in sorted(search.archive.points, key=lambda each: (each.objectives.cpu, each.objectives)):
-        placement = Layout(space, point.options).placement()
+        placement = Layout(indexed, point.routes).placement()
         points.append(FrontPoint(placement, verified(problem, placement).metrics, point.weighted_sum))
     return dataclasses.replace(_with_points(result, points), history=indicators.history(search.snapshots))
 
@@ -231,12 +231,12 @@ def _saved(problem: ChainProblem, front: PathLike) -> ParetoFront:
             fault = verdict.violations[0] if verdict.violations else "it leaves chains out"
             raise InputError(f"point {number} does not fit these chains: {fault}", str(front), "search again")
         checked.append((placement, verdict))
-    space = Space(problem)
-    ideal = Ideal(space)
+    indexed = ParetoProblem(problem)
+    ideal = Ideal(indexed)
     points = [
         FrontPoint(each, verdict.metrics, ideal.placement_sum(each, verdict)) for each, verdict in checked
     ]
-    bounds = ideal.bounds(fewest_instances(space, _BOUND_SECONDS))
+    bounds = ideal.bounds(fewest_instances(indexed, _BOUND_SECONDS))
     return _with_points(ParetoFront(problem, "saved", bounds, found=len(points)), points)
 
 

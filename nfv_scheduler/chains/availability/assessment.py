@@ -20,11 +20,16 @@ SAMPLES_A_SECOND = 40_000
 
 
 def assess(problem: ChainProblem, placement: ChainPlacement, budget: Budget) -> dict[str, ChainAvailability]:
-    exposure = Exposure(problem, placement.chains, {each.id: each for each in placement.instances})
+    """Work out each chain's availability: exactly where that is small, and by sampling elsewhere."""
+    instances = {instance.id: instance for instance in placement.instances}
+    exposure = Exposure(problem, placement.chains, instances)
     exact = enumerate_losses(exposure, placement.chains)
-    simulated = sum(len(uses) for chain, uses in exposure.uses.items() if chain not in exact)
-    in_all = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * budget.remaining))
-    samples = BATCH * max(1, min(MOST_SAMPLES, in_all // max(1, simulated)) // BATCH)
+
+    simulated_uses = sum(len(uses) for chain, uses in exposure.uses.items() if chain not in exact)
+    all_samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * budget.remaining))
+    # Each use gets an equal part of the samples, in whole batches and at least one.
+    per_use = min(MOST_SAMPLES, all_samples // max(1, simulated_uses))
+    samples = BATCH * max(1, per_use // BATCH)
     rng = np.random.default_rng(budget.seed)
     return {
         chain: ChainAvailability(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from nfv_scheduler.chains.checker.backups import check_protection
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
 from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
@@ -37,11 +38,9 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
         traffic.add_route(chain, route, instances)
     violations += check_sharing(problem, routes, instances)
 
-    if any(
-        route.backups or problem.chain_by_id[chain_id].min_availability for chain_id, route in routes.items()
-    ):
-        from nfv_scheduler.chains.checker.backups import check_protection
-
+    has_backups = any(route.backups for route in routes.values())
+    has_targets = any(problem.chain_by_id[chain_id].min_availability for chain_id in routes)
+    if has_backups or has_targets:
         violations += check_protection(problem, routes, instances, traffic)
     violations += traffic.overloads()
 
@@ -49,8 +48,8 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
         delay_us=sum(delays.values()),
         hops=sum(len(leg) - 1 for route in routes.values() for leg in route.legs),
         instances=len(instances),
-        cpu=sum(problem.functions[each.function].cpu for each in instances.values()),
-        standbys=sum(each.standby for each in instances.values()),
+        cpu=sum(problem.functions[instance.function].cpu for instance in instances.values()),
+        standbys=sum(instance.standby for instance in instances.values()),
         link_kbps=sum(traffic.link_kbps),
         nic_kbps=sum(traffic.nic_kbps.values()),
     )

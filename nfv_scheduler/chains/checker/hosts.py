@@ -14,12 +14,16 @@ from nfv_scheduler.scheduling.policy.build import build_pipeline
 def check_hosts(
     problem: ChainProblem, inventory: Inventory, instances: Iterable[Instance]
 ) -> Iterator[ChainViolation]:
-    cloud, pipeline = Cloud(inventory, problem.cell_strategy), build_pipeline()
+    """Boot the instances one by one in a fresh simulated cloud, and report those that a filter refuses."""
+    cloud = Cloud(inventory, problem.cell_strategy)
+    pipeline = build_pipeline()
     for instance in instances:
-        if problem.servers[instance.site, instance.server].is_host:
-            request, host = problem.functions[instance.function].request, cloud.position[instance.server]
-            if reasons := pipeline.reasons(cloud, request, host):
-                detail = f"Nova would refuse it on {instance.server}: {reasons[0].text}"
-                yield ChainViolation("host", f"instance {instance.id}", detail)
-            else:
-                cloud.book(request, host)
+        if not problem.hosts[instance.site, instance.host].in_inventory:
+            continue
+        request = problem.functions[instance.function].request
+        host = cloud.position[instance.host]
+        if reasons := pipeline.reasons(cloud, request, host):
+            detail = f"Nova would refuse it on {instance.host}: {reasons[0].text}"
+            yield ChainViolation(ChainRule.HOST, f"instance {instance.id}", detail)
+        else:
+            cloud.book(request, host)

@@ -7,14 +7,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from nfv_scheduler.chains.checker.hosts import check_hosts
 from nfv_scheduler.model.chains.network import mbps_text
-from nfv_scheduler.model.chains.placement import ChainViolation, Instance, Route
+from nfv_scheduler.model.chains.placement import ChainRule, ChainViolation, Instance, Route
 from nfv_scheduler.model.chains.problem import ChainProblem
 
 
 def check_instances(
     problem: ChainProblem, listed: Sequence[Instance]
 ) -> tuple[dict[str, Instance], list[ChainViolation]]:
-    """The instances that name a real function and server, by id, and the rules broken."""
+    """Return the instances that name a real function and host, by id, and the rules broken."""
     known: dict[str, Instance] = {}
     violations = []
     for instance in listed:
@@ -22,12 +22,12 @@ def check_instances(
             fault = "is listed twice"
         elif instance.function not in problem.functions:
             fault = f"runs {instance.function}, which is not a function"
-        elif (instance.site, instance.server) not in problem.servers:
-            fault = f"site {instance.site} has no server {instance.server}"
+        elif (instance.site, instance.host) not in problem.hosts:
+            fault = f"site {instance.site} has no server {instance.host}"
         else:
             known[instance.id] = instance
             continue
-        violations.append(ChainViolation("instance", f"instance {instance.id}", fault))
+        violations.append(ChainViolation(ChainRule.INSTANCE, f"instance {instance.id}", fault))
     violations += _check_resources(problem, known.values())
     violations += _check_caps(problem, known.values())
     if problem.inventory:
@@ -39,33 +39,36 @@ def _check_resources(problem: ChainProblem, instances: Collection[Instance]) -> 
     used: collections.Counter[tuple[str, str, str]] = collections.Counter()
     for instance in instances:
         for resource, amount in problem.functions[instance.function].resources.items():
-            used[instance.site, instance.server, resource] += amount
-    for (site, server, resource), amount in used.items():
-        free = problem.servers[site, server].resources.get(resource, 0)
+            used[instance.site, instance.host, resource] += amount
+    for (site, host, resource), amount in used.items():
+        free = problem.hosts[site, host].resources.get(resource, 0)
         if amount > free:
             detail = f"its instances need {amount} {resource}, but it has {free}"
-            yield ChainViolation("resources", f"server {server} of {site}", detail)
+            yield ChainViolation(ChainRule.RESOURCES, f"server {host} of {site}", detail)
 
 
 def _check_caps(problem: ChainProblem, instances: Collection[Instance]) -> Iterator[ChainViolation]:
-    counts: collections.Counter[tuple[str, str, str]] = collections.Counter()
+    """Count each function's instances in all, on each host and in each rack."""
+    counts: collections.Counter[tuple[str, ChainRule, int | None, str]] = collections.Counter()
     for instance in instances:
-        on_server = f"on server {instance.server} of {instance.site}"
-        rack = problem.servers[instance.site, instance.server].rack
-        counts[instance.function, "max_instances", "in all"] += 1
-        counts[instance.function, "max_per_host", on_server] += 1
-        counts[instance.function, "max_per_rack", f"in rack {rack}" if rack else on_server] += 1
-    for (function, rule, where), count in counts.items():
-        cap = getattr(problem.functions[function], rule)
+        function = problem.functions[instance.function]
+        on_host = f"on server {instance.host} of {instance.site}"
+        rack = problem.hosts[instance.site, instance.host].rack
+        in_rack = f"in rack {rack}" if rack else on_host
+        counts[function.name, ChainRule.MAX_INSTANCES, function.max_instances, "in all"] += 1
+        counts[function.name, ChainRule.MAX_PER_HOST, function.max_per_host, on_host] += 1
+        counts[function.name, ChainRule.MAX_PER_RACK, function.max_per_rack, in_rack] += 1
+    for (name, rule, cap, where), count in counts.items():
         if cap is not None and count > cap:
-            detail = f"has {count} instances {where}, but {rule} is {cap}"
-            yield ChainViolation(rule, f"function {function}", detail)
+            yield ChainViolation(
+                rule, f"function {name}", f"has {count} instances {where}, but {rule} is {cap}"
+            )
 
 
 def check_sharing(
     problem: ChainProblem, routes: Mapping[str, Route], instances: Mapping[str, Instance]
 ) -> Iterator[ChainViolation]:
-    """A chain that passes an instance twice loads it twice."""
+    """Check each instance's load. A chain that passes an instance twice loads it twice."""
     uses = collections.defaultdict(list)
     for chain_id, route in routes.items():
         for instance_id in route.instances:
@@ -76,8 +79,8 @@ def check_sharing(
         if function.throughput_kbps is None:
             if len(loads) > 1:
                 detail = f"is used {len(loads)} times, but {function.name} has no throughput to share"
-                yield ChainViolation("sharing", subject, detail)
+                yield ChainViolation(ChainRule.SHARING, subject, detail)
         elif sum(loads) > function.throughput_kbps:
             limit = mbps_text(function.throughput_kbps)
             detail = f"carries {mbps_text(sum(loads))}, but its throughput is {limit}"
-            yield ChainViolation("throughput", subject, detail)
+            yield ChainViolation(ChainRule.THROUGHPUT, subject, detail)

@@ -18,10 +18,10 @@ from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 
 
 def check_coverage(problem: ChainProblem, placement: ChainPlacement) -> Iterator[ChainViolation]:
-    """Every chain is either placed or rejected, and nothing else is."""
+    """Check that every chain is either placed or rejected, and that nothing else is."""
     for chain_id in (*placement.chains, *placement.rejected):
         if chain_id not in problem.chain_by_id:
-            yield ChainViolation("coverage", f"chain {chain_id}", "is not in the chain file")
+            yield ChainViolation(ChainRule.COVERAGE, f"chain {chain_id}", "is not in the chain file")
     for chain in problem.chains:
         placed, rejected = chain.id in placement.chains, chain.id in placement.rejected
         expected = placement.at is None or chain.is_alive(placement.at)
@@ -33,16 +33,16 @@ def check_coverage(problem: ChainProblem, placement: ChainPlacement) -> Iterator
             fault = f"is placed, but is not alive at time {placement.at:g}"
         else:
             continue
-        yield ChainViolation("coverage", f"chain {chain.id}", fault)
+        yield ChainViolation(ChainRule.COVERAGE, f"chain {chain.id}", fault)
 
 
 def check_shape(
     problem: ChainProblem, chain: Chain, route: Route, instances: Mapping[str, Instance]
 ) -> list[ChainViolation]:
-    """The route, and each detour, passes the right functions in order over real links."""
+    """Check that the route, and each detour, passes the right functions in order over real links."""
     faults = list(_instance_faults(chain.functions, route.instances, instances, standby=False))
     if not faults:
-        stops = [chain.source, *(instances[each].site for each in route.instances)]
+        stops = [chain.source, *(instances[instance_id].site for instance_id in route.instances)]
         if chain.sink is not None:
             stops.append(chain.sink)
         faults += _leg_faults(problem.network, stops, route.legs)
@@ -51,7 +51,7 @@ def check_shape(
                 f"backup {backup.instance}: {fault}"
                 for fault in _backup_faults(problem.network, chain, stops, backup, instances)
             )
-    return [ChainViolation("route", f"chain {chain.id}", fault) for fault in faults]
+    return [ChainViolation(ChainRule.ROUTE, f"chain {chain.id}", fault) for fault in faults]
 
 
 def _instance_faults(
@@ -97,18 +97,19 @@ def _backup_faults(
     faults = list(_instance_faults([function], [backup.instance], instances, standby=True))
     if faults:
         return faults
+    # From the stop before the function, to the standby, and on to the stop after it if there is one.
     detour = [stops[position], instances[backup.instance].site, *stops[position + 2 : position + 3]]
     return list(_leg_faults(network, detour, backup.legs))
 
 
 def links_of(network: Network, leg: Leg) -> list[int]:
-    """The links that a sound leg crosses, once for each crossing."""
+    """List the links that a sound leg crosses, once for each crossing."""
     links = (network.link_between(a, b) for a, b in itertools.pairwise(leg))
     return [link for link in links if link is not None]
 
 
 def check_delay(problem: ChainProblem, chain: Chain, legs: Sequence[Leg]) -> tuple[int, list[ChainViolation]]:
-    """The delay of a chain over these legs, processing included, and the limits it exceeds."""
+    """Return a chain's delay over these legs, processing included, and the limits that it exceeds."""
     network, subject = problem.network, f"chain {chain.id}"
     total = sum(problem.functions[name].delay_us for name in chain.functions)
     violations = []
@@ -118,8 +119,8 @@ def check_delay(problem: ChainProblem, chain: Chain, legs: Sequence[Leg]) -> tup
         limit = chain.leg_limit_us(number)
         if limit is not None and delay > limit:
             detail = f"leg {number} takes {delay} us, but its limit is {limit} us"
-            violations.append(ChainViolation("leg_delay", subject, detail))
+            violations.append(ChainViolation(ChainRule.LEG_DELAY, subject, detail))
     if chain.max_delay_us is not None and total > chain.max_delay_us:
         detail = f"takes {total} us, but its limit is {chain.max_delay_us} us"
-        violations.append(ChainViolation("delay", subject, detail))
+        violations.append(ChainViolation(ChainRule.DELAY, subject, detail))
     return total, violations

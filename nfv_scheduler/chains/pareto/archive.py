@@ -7,19 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.placing.layout import Layout, Options
+from nfv_scheduler.chains.pareto.placing.layout import Layout, Routes
 from nfv_scheduler.chains.pareto.placing.problem import Ints
 from nfv_scheduler.model.chains.pareto import Objectives
 
 
 class Point(NamedTuple):
+    """A feasible layout, kept as its routes."""
+
     objectives: Objectives
     weighted_sum: float
-    options: Options
+    routes: Routes
 
 
 class Archive:
-    """``rivals`` are the objectives of points kept elsewhere, which a new point must also escape."""
+    """Points of which none beats another. A new one must also escape ``rivals``, which are kept elsewhere."""
 
     def __init__(self, rivals: Ints | None = None) -> None:
         self.points: list[Point] = []
@@ -27,9 +29,11 @@ class Archive:
         self._rivals = self.objectives if rivals is None else rivals
 
     def wants(self, objectives: Objectives) -> bool:
+        """Say whether no known point is as good on every objective."""
         return not any((known <= objectives).all(axis=1).any() for known in (self._rivals, self.objectives))
 
     def add(self, point: Point) -> bool:
+        """Add a point if it is wanted, and drop those that it beats. Return whether it was added."""
         if not self.wants(point.objectives):
             return False
         self._keep(np.flatnonzero((self.objectives < point.objectives).any(axis=1)).tolist())
@@ -41,7 +45,7 @@ class Archive:
         """Keep a copy of the layout if it is new and feasible."""
         objectives = layout.objectives()
         if self.wants(objectives) and not any(layout.faults()):
-            self.add(Point(objectives, ideal.layout_sum(layout), tuple(layout.options)))
+            self.add(Point(objectives, ideal.layout_sum(layout), tuple(layout.routes)))
 
     def _keep(self, positions: list[int]) -> None:
         if len(positions) < len(self.points):
@@ -56,6 +60,7 @@ class Archive:
         if len(self.points) <= count:
             return
         delay, hops, instances, cpu = self.objectives.T
+        # The last key sorts first: these give the least cores, delay, hops and instances.
         orders = [(hops, delay, cpu), (hops, cpu, delay), (delay, cpu, hops), (delay, cpu, instances)]
         cheapest, fastest, *others = (int(np.lexsort(keys)[0]) for keys in orders)
         extremes = [cheapest, fastest] if first is None else [first, cheapest, fastest]
@@ -68,11 +73,13 @@ class Archive:
         # The least delay for each number of cores is what a planner reads first.
         by_cpu = np.lexsort((delay, cpu))
         urgency = np.ones(len(cpu))
+        # A point that is faster than all the cheaper ones counts four times.
         urgency[by_cpu[np.diff(np.minimum.accumulate(delay[by_cpu]), prepend=np.inf) < 0]] = 4
         gap = np.full(len(cpu), np.inf)
         kept: list[int] = []
         while len(kept) < count:
-            extremes = [each for each in extremes if each not in kept]
+            extremes = [position for position in extremes if position not in kept]
             kept.append(extremes[0] if extremes else int((gap * urgency).argmax()))
+            # A point's gap is how far the nearest kept point falls short of it, on its worst objective.
             gap = np.minimum(gap, (scaled[kept[-1]] - scaled).max(axis=1))
         self._keep(sorted(kept))

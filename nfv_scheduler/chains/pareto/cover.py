@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ortools.sat.python import cp_model
 
-# A chain's wish: these functions together, at one of these sites.
-Wish = tuple[frozenset[int], frozenset[int]]
+# What a chain asks of a cover: these functions together, at one of these sites.
+SiteDemand = tuple[frozenset[int], frozenset[int]]
 
 
 class Cover(NamedTuple):
@@ -19,20 +19,24 @@ class Cover(NamedTuple):
     least_cost: int
 
 
-def cheapest_cover(wishes: Iterable[Wish], costs: Sequence[int], seconds: float) -> Cover:
-    """``costs`` is by function. Wishes that no site can grant are left out."""
+def cheapest_cover(demands: Iterable[SiteDemand], costs: Sequence[int], seconds: float) -> Cover:
+    """Find where to run functions so that every demand is met, at the least cost.
+
+    ``costs`` is by function. Demands with no functions or no sites are left out.
+    """
     model = cp_model.CpModel()
+    # Whether a site runs a function, and whether it runs a whole set of them.
     runs: dict[tuple[int, int], cp_model.IntVar] = {}
-    grants: dict[tuple[int, frozenset[int]], cp_model.IntVar] = {}
-    for functions, sites in dict.fromkeys(wish for wish in wishes if all(wish)):
+    runs_all: dict[tuple[int, frozenset[int]], cp_model.IntVar] = {}
+    for functions, sites in dict.fromkeys(demand for demand in demands if all(demand)):
         for site in sorted(sites):
-            if (site, functions) not in grants:
-                grants[site, functions] = model.new_bool_var("")
+            if (site, functions) not in runs_all:
+                runs_all[site, functions] = model.new_bool_var("")
                 for function in sorted(functions):
                     if (site, function) not in runs:
                         runs[site, function] = model.new_bool_var("")
-                    model.add_implication(grants[site, functions], runs[site, function])
-        model.add_bool_or([grants[site, functions] for site in sorted(sites)])
+                    model.add_implication(runs_all[site, functions], runs[site, function])
+        model.add_bool_or([runs_all[site, functions] for site in sorted(sites)])
     model.minimize(sum(costs[function] * chosen for (_, function), chosen in runs.items()))
 
     solver = cp_model.CpSolver()

@@ -13,34 +13,38 @@ from nfv_scheduler.model.chains.pareto import FrontPoint, Indicators, Quotients
 
 
 def hypervolumes(*fronts: npt.ArrayLike) -> list[float]:
-    """Each front's hypervolume, with every objective divided by 1.5 times its largest value in any."""
+    """Measure each front's hypervolume, with every objective divided by 1.5 times its largest value in any."""
     arrays = [np.array(front, dtype=float, ndmin=2) for front in fronts]
     scale = 1.5 * np.maximum(np.vstack(arrays).max(axis=0), 1)
     return [float(moocore.hypervolume(front / scale, ref=np.ones(len(scale)))) for front in arrays]
 
 
 def epsilon(front: npt.ArrayLike, reference: npt.ArrayLike) -> float:
-    """The least factor by which the reference must grow before the front dominates it. A 0 counts as 1."""
-    ours, theirs = (np.maximum(np.array(each, dtype=float, ndmin=2), 1) for each in (front, reference))
+    """Find the least factor by which the reference must grow before the front dominates it. A 0 counts as 1."""
+    ours, theirs = (np.maximum(np.array(points, dtype=float, ndmin=2), 1) for points in (front, reference))
     return float(moocore.epsilon_mult(ours, ref=theirs))
 
 
 def history(snapshots: Sequence[Snapshot]) -> tuple[Indicators, ...]:
-    """All on one scale, and with epsilon against the last front."""
+    """Measure every snapshot on one scale, with epsilon against the last front."""
     if not snapshots:
         return ()
-    volumes = hypervolumes(*(each.objectives for each in snapshots))
+    volumes = hypervolumes(*(snapshot.objectives for snapshot in snapshots))
     last = snapshots[-1].objectives
     return tuple(
         Indicators(
-            each.seconds, len(each.objectives), volume, epsilon(each.objectives, last), each.weighted_sum
+            snapshot.seconds,
+            len(snapshot.objectives),
+            volume,
+            epsilon(snapshot.objectives, last),
+            snapshot.weighted_sum,
         )
-        for each, volume in zip(snapshots, volumes)
+        for snapshot, volume in zip(snapshots, volumes)
     )
 
 
 def quotients(front: Sequence[FrontPoint], single: FrontPoint) -> Quotients:
-    """Equations 25 and 26. A front's hypervolume is here that of its best single point."""
+    """Compare a front with one placement (Equations 25 and 26). A front's hypervolume is here its best point's."""
     points = [point.objectives for point in front]
     *volumes, single_volume = hypervolumes(*points, single.objectives)
     everything = [*points, single.objectives]

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import random
 
-from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Space
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.model.chains.problem import ChainProblem
 
@@ -14,7 +14,7 @@ _LONGEST = 4
 
 
 def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
-    """Each chain keeps its ends and bandwidth, and draws one to four different functions.
+    """Redraw the chains. Each keeps its ends and bandwidth, and draws one to four different functions.
 
     Its delay limit leaves the same multiple of its least link delay as before. Leg limits go.
     """
@@ -22,27 +22,30 @@ def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
     for chain in problem.chains:
         names = [
             name
-            for name, each in problem.functions.items()
-            if (each.throughput_kbps or math.inf) >= chain.kbps
+            for name, function in problem.functions.items()
+            if (function.throughput_kbps or math.inf) >= chain.kbps
         ]
         functions = tuple(rng.sample(names, min(len(names), rng.randint(1, _LONGEST)))) or chain.functions
         chains.append(dataclasses.replace(chain, functions=functions, max_delay_us=None, leg_max_delay_us=()))
     unlimited = dataclasses.replace(problem, chains=tuple(chains))
     for number, (old, before, after) in enumerate(
-        zip(problem.chains, _least_us(problem), _least_us(unlimited))
+        zip(problem.chains, _least_link_delays(problem), _least_link_delays(unlimited))
     ):
         if old.max_delay_us is not None:
             allowance = old.max_delay_us - problem.processing_us(old)
-            allowance = math.ceil(allowance * after / before) if before and after else allowance + after
+            if before and after:
+                allowance = math.ceil(allowance * after / before)
+            else:
+                allowance += after
             limit = max(0, allowance + problem.processing_us(chains[number]))
             chains[number] = dataclasses.replace(chains[number], max_delay_us=limit)
     return dataclasses.replace(problem, chains=tuple(chains))
 
 
-def _least_us(problem: ChainProblem) -> list[int]:
-    """Each chain's least link delay; 0 if it has no route."""
-    space = Space(problem)
+def _least_link_delays(problem: ChainProblem) -> list[int]:
+    """Return each chain's least link delay; 0 if it has no route."""
+    indexed = ParetoProblem(problem)
     return [
-        space.option(chain, FASTEST, sites).delay_us if cost < math.inf else 0
-        for chain, (cost, sites) in enumerate(least_costs(space, FASTEST))
+        indexed.route(chain, Preference.FASTEST, sites).delay_us if cost < math.inf else 0
+        for chain, (cost, sites) in enumerate(least_costs(indexed, Preference.FASTEST))
     ]

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.placing.layout import Options
-from nfv_scheduler.chains.pareto.placing.problem import Ints, Space
+from nfv_scheduler.chains.pareto.placing.layout import Routes
+from nfv_scheduler.chains.pareto.placing.problem import Ints, ParetoProblem
 from nfv_scheduler.model.chains.pareto import Annealing, Objectives
 from nfv_scheduler.search.budget import Budget
 
@@ -30,6 +30,8 @@ _worker = threading.local()
 
 
 class Snapshot(NamedTuple):
+    """The front at one moment of a search, for its history."""
+
     seconds: float
     objectives: Ints
     weighted_sum: float
@@ -38,17 +40,20 @@ class Snapshot(NamedTuple):
 class Job:
     """What a function that runs on a worker is given. It leaves what it finds in ``archive``."""
 
-    def __init__(self, space: Space, ideal: Ideal, rivals: Ints, seconds: float, seed: int) -> None:
-        self.space, self.ideal, self.archive = space, ideal, Archive(rivals)
+    def __init__(self, indexed: ParetoProblem, ideal: Ideal, rivals: Ints, seconds: float, seed: int) -> None:
+        self.indexed, self.ideal, self.archive = indexed, ideal, Archive(rivals)
         self.budget = Budget(seconds, seed)
 
 
 class Search:
-    """An algorithm is a function of one of these. ``closest`` is its best infeasible attempt, if any."""
+    """What an algorithm is called with. It adds points to ``archive``, itself or through jobs.
+
+    An algorithm that finds nothing feasible leaves its best attempt in ``closest``.
+    """
 
     def __init__(
         self,
-        space: Space,
+        indexed: ParetoProblem,
         ideal: Ideal,
         bounds: Objectives,
         budget: Budget,
@@ -56,22 +61,23 @@ class Search:
         workers: int,
         annealing: Annealing,
     ) -> None:
-        self.space, self.ideal, self.bounds, self.annealing = space, ideal, bounds, annealing
+        self.indexed, self.ideal, self.bounds, self.annealing = indexed, ideal, bounds, annealing
         self.budget, self.workers, self._executor = budget, workers, executor
         self.archive = Archive()
-        self.closest: Options = ()
+        self.closest: Routes = ()
         self.snapshots: list[Snapshot] = []
         self._jobs = 0
 
     @functools.cached_property
     def _pickled(self) -> bytes:
-        return pickle.dumps(self.space.problem)
+        return pickle.dumps(self.indexed.problem)
 
     def submit(
         self, function: Callable[..., Result], *arguments: Any, seconds: float = JOB_SECONDS
     ) -> concurrent.futures.Future[tuple[Result, list[Point]]]:
         """Run ``function(job, *arguments)`` on a worker."""
         self._jobs += 1
+        # Each job has a seed of its own. The factor keeps the jobs of neighbouring seeds apart.
         seed = self.budget.seed * 1_000_003 + self._jobs
         deadline = time.time() + self.budget.remaining
         rivals = self.archive.objectives
@@ -80,11 +86,12 @@ class Search:
         )
 
     def collect(self, future: concurrent.futures.Future[tuple[Result, list[Point]]]) -> tuple[Result, int]:
-        """A job's result, and how many of its points joined the front."""
+        """Wait for a job. Return its result, and how many of its points joined the front."""
         result, points = future.result()
         return result, self.add(points)
 
     def add(self, points: Iterable[Point]) -> int:
+        """Add points to the front, report progress, and return how many joined."""
         added = sum([self.archive.add(point) for point in points])
         if len(self.archive.points) > _ARCHIVE_POINTS:
             self.archive.thin(_ARCHIVE_POINTS * 2 // 3)
@@ -108,11 +115,11 @@ def _run(
     function: Callable[..., Result],
     arguments: tuple[Any, ...],
 ) -> tuple[Result, list[Point]]:
-    """A worker keeps the last problem's tables, which cost more to build than a job to run."""
+    """Run one job. A worker keeps the last problem's tables, which cost more to build than a job to run."""
     digest = hashlib.sha256(pickled).digest()
     if getattr(_worker, "digest", None) != digest:
         _worker.digest = None
-        _worker.space = Space(pickle.loads(pickled))
-        _worker.ideal, _worker.digest = Ideal(_worker.space), digest
-    job = Job(_worker.space, _worker.ideal, rivals, min(seconds, deadline - time.time()), seed)
+        _worker.indexed = ParetoProblem(pickle.loads(pickled))
+        _worker.ideal, _worker.digest = Ideal(_worker.indexed), digest
+    job = Job(_worker.indexed, _worker.ideal, rivals, min(seconds, deadline - time.time()), seed)
     return function(job, *arguments), job.archive.points

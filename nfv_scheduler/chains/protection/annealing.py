@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 import statistics
 
-from nfv_scheduler.chains.protection.insertion import Inserter, Style
+from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.moves import Moves, Proposal
 from nfv_scheduler.chains.protection.state.layout import Layout, Snapshot
-from nfv_scheduler.chains.protection.state.standby import Stop
+from nfv_scheduler.chains.protection.state.standby import UsePlacement
 from nfv_scheduler.search.budget import Budget
 
 _REPAIR_MOVES = 400
@@ -24,121 +24,138 @@ _MOST_SAVED = 6.0
 _IDLE_ROUNDS = 6
 
 
-class Annealing:
+class AnnealingSearch:
+    """Improves a layout in rounds, and keeps the best state that it meets."""
+
     def __init__(self, layout: Layout, least_backups: int) -> None:
         self._layout, self._assignment, self._rng = layout, layout.assignment, layout.rng
-        self._ground = ground = layout.ground
+        self._indexed = indexed = layout.indexed
         self._inserter, self._moves = Inserter(layout), Moves(layout)
-        self._hop_kbps = max(1.0, statistics.fmean([each.kbps for each in ground.demands] or [1]))
-        per_hop = ground.per_kbps * self._hop_kbps
-        self._backup_hops = max(0.01, ground.per_backup / max(per_hop, ground.per_backup / 1e4))
+        self._hop_kbps = max(1.0, statistics.fmean([demand.kbps for demand in indexed.demands] or [1]))
+        per_hop = indexed.per_kbps * self._hop_kbps
+        # What a backup is worth in hops, kept between 0.01 and 10,000 for an alpha of 0 or 1.
+        self._backup_hops = max(0.01, indexed.per_backup / max(per_hop, indexed.per_backup / 1e4))
         self.least_backups = least_backups
         self.best = layout.snapshot()
 
     def run(self, budget: Budget) -> Snapshot:
-        """Until the budget ends, or until several rounds have brought nothing."""
-        self._build(Style(self._pool_depth(), caution=3), budget)
+        """Search until the budget ends, or until several rounds have brought nothing."""
+        self._build(InsertionStyle(self._pool_depth(), caution=3), budget)
         idle = 0
-        while idle < _IDLE_ROUNDS and not budget.expired and self._ground.uses:
+        while idle < _IDLE_ROUNDS and not budget.expired and self._indexed.uses:
             before = self.best.score
             self._layout.restore(self.best)
             if idle % 2:
                 self._build(
-                    Style(self._rng.randint(1, 3), noise=2 * self._rng.random()), budget, shuffle=True
+                    InsertionStyle(self._rng.randint(1, 3), noise=2 * self._rng.random()),
+                    budget,
+                    shuffle=True,
                 )
-            self._squeeze(budget.share(0.8))
+            self._remove_standbys(budget.share(0.8))
             self._polish(budget.share(0.9 if budget.remaining > 1 else 1))
-            self._admit(self._layout.unplaced(), Style(2, fair=False, noise=1), budget)
+            self._admit(self._layout.unplaced(), InsertionStyle(2, fair=False, noise=1), budget)
             idle = 0 if self.best.score < before else idle + 1
         self._layout.restore(self.best)
         return self.best
 
     def _pool_depth(self) -> int:
-        """The number of standbys to a pool with which each serves most users, on average servers.
+        """Choose the number of standbys to a pool with which each serves most users, on average hosts.
 
         Taking standbys away never turns small pools into large ones, so the start must be right.
         """
-        ground = self._ground
-        parts = [
-            each.allowance / len(each.uses) for each in ground.demands if each.uses and each.allowance < 1
+        indexed = self._indexed
+        fair_losses = [
+            demand.allowed_loss / len(demand.uses)
+            for demand in indexed.demands
+            if demand.uses and demand.allowed_loss < 1
         ]
-        down = statistics.fmean(ground.down or [0])
-        if not parts or not down:
+        down = statistics.fmean(indexed.downtime or [0])
+        if not fair_losses or not down:
             return 1
-        miss = statistics.median(parts) / down
-        most_uses = max(map(len, ground.uses_of.values()))
+        # The chance of missing all its standbys that a typical use can bear.
+        miss = statistics.median(fair_losses) / down
+        most_uses = max(map(len, indexed.uses_of.values()))
 
-        def users_each(depth: int) -> float:
+        def users_per_standby(depth: int) -> float:
+            # A standby with n users is missed with about down * (1 + (n - 1) / 2). Solve that, to the power
+            # of the depth, for n.
             users = 1 + 2 * (miss ** (1 / depth) / down - 1)
-            return min(users, most_uses, len(ground.down) - depth) / depth
+            return min(users, most_uses, len(indexed.downtime) - depth) / depth
 
         # Deeper pools are harder to fill within delay limits, so they must promise clearly more.
-        return max(range(1, 5), key=lambda depth: users_each(depth) * 0.75**depth)
+        return max(range(1, 5), key=lambda depth: users_per_standby(depth) * 0.75**depth)
 
-    def _build(self, style: Style, budget: Budget, shuffle: bool = False) -> None:
+    def _build(self, style: InsertionStyle, budget: Budget, shuffle: bool = False) -> None:
+        """Start afresh, and insert the chains with the least time to spare first."""
         self._layout.restore(self._layout.empty)
-        demands = self._ground.demands
-        chains = sorted(range(len(demands)), key=lambda n: (demands[n].slack_us, -demands[n].kbps))
+        demands = self._indexed.demands
+        chains = sorted(
+            range(len(demands)), key=lambda chain: (demands[chain].slack_us, -demands[chain].kbps)
+        )
         if shuffle:
             self._rng.shuffle(chains)
         self._admit(chains, style, budget)
 
-    def _admit(self, chains: list[int], style: Style, budget: Budget) -> None:
+    def _admit(self, chains: list[int], style: InsertionStyle, budget: Budget) -> None:
         for chain in chains:
             if not budget.expired:
                 self._inserter.admit(chain, style)
-        self._keep(budget)
+        self._keep_if_best(budget)
 
-    def _keep(self, budget: Budget) -> None:
-        if not self._assignment.short and (score := self._layout.score()) < self.best.score:
+    def _keep_if_best(self, budget: Budget) -> None:
+        if not self._assignment.shortfalls and (score := self._layout.score()) < self.best.score:
             self.best = self._layout.snapshot()
-            budget.report(
-                f"{score.backups} backups" + f", {score.unplaced} chains to place" * bool(score.unplaced)
-            )
+            state = f"{score.backups} backups"
+            if score.unplaced:
+                state += f", {score.unplaced} chains to place"
+            budget.report(state)
 
     def _placed_uses(self) -> list[int]:
-        return [use for use, stop in enumerate(self._assignment.stops) if stop]
+        return [use for use, placement in enumerate(self._assignment.placements) if placement]
 
-    def _squeeze(self, budget: Budget) -> None:
+    def _remove_standbys(self, budget: Budget) -> None:
         """Take standbys away and repair the damage, until that has failed often in a row."""
         layout, failures = self._layout, 0
         while failures < 12 + 2 * layout.backups and layout.backups and not budget.expired:
             if layout.backups <= self.least_backups and not layout.unplaced():
                 break
             before = layout.snapshot()
-            if layout.change(self._dissolve()):
+            if layout.change(self._propose_closing()):
                 self._repair(before.score.backups - 1)
+            # The standbys saved must be worth more than the bandwidth spent, both in hops.
             saved = self._backup_hops * (before.score.backups - layout.backups)
-            spent = (layout.wiring.link_kbps - before.score.link_kbps) / self._hop_kbps
-            if not self._assignment.short and saved > max(0, spent):
+            spent = (layout.routing.link_kbps - before.score.link_kbps) / self._hop_kbps
+            if not self._assignment.shortfalls and saved > max(0, spent):
                 failures = 0
-                self._admit(layout.unplaced()[:3], Style(2, fair=False, noise=1), budget)
+                self._admit(layout.unplaced()[:3], InsertionStyle(2, fair=False, noise=1), budget)
             else:
                 failures += 1
                 layout.restore(before)
 
-    def _dissolve(self) -> Proposal:
-        """Close a little-used standby, or its whole pool."""
+    def _propose_closing(self) -> Proposal:
+        """Propose to close a little-used standby, or its whole pool."""
         drawn = self._rng.choices(list(self._assignment.running), k=3)
-        standby = min(drawn, key=lambda each: len(each.users))
-        stops = {use: self._assignment.stop(use) for use in standby.users}
-        whole = self._rng.random() < 0.4
-        return {
-            use: Stop(server, () if whole else tuple(each for each in standbys if each is not standby))
-            for use, (server, standbys) in stops.items()
-        }
+        closing = min(drawn, key=lambda standby: len(standby.users))
+        closes_pool = self._rng.random() < 0.4
+        proposal = {}
+        for use in closing.users:
+            host, standbys = self._assignment.placement_of(use)
+            kept = () if closes_pool else tuple(standby for standby in standbys if standby is not closing)
+            proposal[use] = UsePlacement(host, kept)
+        return proposal
 
     def _repair(self, most_backups: int) -> None:
+        """Move uses of the chains below target, for as long as their shortfall keeps falling."""
         assignment, rng = self._assignment, self._rng
         moves, least = 0, math.inf
-        while assignment.short and moves < _REPAIR_MOVES:
-            use = rng.choice(self._ground.demands[rng.choice(list(assignment.short))].uses)
+        while assignment.shortfalls and moves < _REPAIR_MOVES:
+            use = rng.choice(self._indexed.demands[rng.choice(list(assignment.shortfalls))].uses)
             # A chain is also helped when one of its rivals goes.
-            if (standbys := assignment.stop(use).standbys) and rng.random() < 0.4:
+            if (standbys := assignment.placement_of(use).standbys) and rng.random() < 0.4:
                 use = rng.choice(list(rng.choice(standbys).users))
             self._step(use, _REPAIR_HEAT, _REPAIR_PRICE, 0.0, most_backups)
             moves += 1
-            if (shortfall := sum(assignment.short.values())) < 0.8 * least:
+            if (shortfall := sum(assignment.shortfalls.values())) < 0.8 * least:
                 moves, least = 0, shortfall
 
     def _polish(self, budget: Budget) -> None:
@@ -152,30 +169,39 @@ class Annealing:
             # With few moves to a use, heat would undo more than there is time to mend.
             hot = max(_COLD, _HOT * min(1.0, (move + 1) / max(done, 1e-9) / total) ** 0.5)
             heat = hot * (_COLD / hot) ** done
-            short = self._assignment.short
-            pool = self._ground.demands[self._rng.choice(list(short))].uses if short and move % 2 else uses
-            self._step(self._rng.choice(pool), heat, price, self._backup_hops, math.inf)
-            if self._assignment.short:
+            shortfalls = self._assignment.shortfalls
+            candidates = (
+                self._indexed.demands[self._rng.choice(list(shortfalls))].uses
+                if shortfalls and move % 2
+                else uses
+            )
+            self._step(self._rng.choice(candidates), heat, price, self._backup_hops, math.inf)
+            if self._assignment.shortfalls:
                 price = min(price * 1.003, 1e6)
             else:
                 price = max(price / 1.006, 5.0)
                 if layout.score() < best.score:
                     best = layout.snapshot()
         layout.restore(best)
-        self._keep(budget)
+        self._keep_if_best(budget)
 
     def _step(self, use: int, heat: float, price: float, backup_hops: float, most_backups: float) -> None:
+        """Try one move, and keep it by the Metropolis rule. ``price`` is that of a shortfall, in hops."""
         layout, assignment = self._layout, self._assignment
-        shortfall, backups, kbps = sum(assignment.short.values()), layout.backups, layout.wiring.link_kbps
+        shortfall, backups, kbps = (
+            sum(assignment.shortfalls.values()),
+            layout.backups,
+            layout.routing.link_kbps,
+        )
         proposal = self._moves.propose(use)
         undo = assignment.attempt(proposal) if proposal else None
         if not undo:
             return
+        # The hops that the move may add: a random leeway, less what it costs in shortfall and in backups.
+        added_shortfall = sum(assignment.shortfalls.values()) - shortfall
         allowed = -heat * math.log(1 - self._rng.random())
-        allowed -= price * (sum(assignment.short.values()) - shortfall) + backup_hops * (
-            layout.backups - backups
-        )
+        allowed -= price * added_shortfall + backup_hops * (layout.backups - backups)
         if allowed < -_MOST_SAVED or layout.backups > most_backups:
             assignment.undo(undo)
-        elif (step := layout.rewire(undo)) and (layout.wiring.link_kbps - kbps) / self._hop_kbps > allowed:
+        elif (step := layout.reroute(undo)) and (layout.routing.link_kbps - kbps) / self._hop_kbps > allowed:
             layout.undo(step)

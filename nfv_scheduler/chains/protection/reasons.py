@@ -5,38 +5,40 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from nfv_scheduler.chains.protection.insertion import Inserter, Style
+from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.state.layout import Layout
-from nfv_scheduler.chains.slices.causes import explain, obstacle
-from nfv_scheduler.chains.slices.partial_slice import Holding
-from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.chains.slices.causes import explain_or_place, first_obstacle
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import availability_text
 from nfv_scheduler.search.budget import Budget
 
 _TRIES = 12
-_MOST_CAUTIOUS = Style(0, fair=False, caution=1000)
+_MOST_CAUTIOUS = InsertionStyle(0, fair=False, caution=1000)
 
 
 class Refusal(NamedTuple):
-    """``least_loss`` is that of the best placement found, if the chain could run at all."""
+    """Why a chain is left out. ``least_loss`` is that of the best placement found, if it could run at all."""
 
     reason: str
     least_loss: float | None = None
 
 
 def hopeless_chains(problem: ChainProblem) -> dict[str, Refusal]:
-    """Those that an empty network could not carry, even without backups."""
-    books = Books(problem)
-    found = {chain.id: obstacle(Holding(books, chain), chain.leg_count) for chain in problem.chains}
+    """Find the chains that an empty network could not carry, even without backups."""
+    usage = NetworkUsage(problem)
+    found = {
+        chain.id: first_obstacle(PartialSlice(usage, chain), chain.leg_count) for chain in problem.chains
+    }
     return {chain: Refusal(rejection.detail) for chain, rejection in found.items() if rejection}
 
 
 def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
     """Give each chain that is left out the best of the remaining room, and explain those that still fail."""
-    problem, inserter = layout.ground.problem, Inserter(layout)
-    alone = Layout(layout.ground, budget.seed)
-    by_itself, books = Inserter(alone), Books(problem)
+    problem, inserter = layout.indexed.problem, Inserter(layout)
+    alone = Layout(layout.indexed, budget.seed)
+    by_itself, usage = Inserter(alone), NetworkUsage(problem)
     refusals = {}
     for number in layout.unplaced():
         chain = problem.chains[number]
@@ -49,20 +51,24 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
         least = by_itself.admit(number, _MOST_CAUTIOUS, _TRIES)
         alone.restore(alone.empty)
         if least is not None and min(least, beside_others) < math.inf:
-            refusals[chain.id] = _short(min(least, beside_others), chain.min_availability, "even alone")
+            refusals[chain.id] = _below_target(
+                min(least, beside_others), chain.min_availability, "even alone"
+            )
         elif beside_others < math.inf:
-            refusals[chain.id] = _short(beside_others, chain.min_availability, "in the room that is left")
+            refusals[chain.id] = _below_target(
+                beside_others, chain.min_availability, "in the room that is left"
+            )
         elif least is None:
             refusals[chain.id] = Refusal(
                 "it fits alone, but the other chains take the servers or links it needs"
             )
         else:
-            holding = Holding(books, chain)
-            rejection = explain(holding)
-            holding.release()
+            partial = PartialSlice(usage, chain)
+            rejection = explain_or_place(partial)
+            partial.release()
             refusals[chain.id] = Refusal(rejection.detail if rejection else "no placement was found for it")
     return refusals
 
 
-def _short(loss: float, target: float | None, where: str) -> Refusal:
+def _below_target(loss: float, target: float | None, where: str) -> Refusal:
     return Refusal(f"its target is {target}, but the best found {where} is {availability_text(loss)}", loss)

@@ -1,6 +1,6 @@
 """The two studies of Ghazizadeh et al. A slot is one VCPU, and a unit of bandwidth one Mbit/s.
 
-The paper's text gives neither graph nor the servers' availabilities, so those are stand-ins.
+The paper's text gives neither graph nor the hosts' availabilities, so those are stand-ins.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import random
 from collections.abc import Iterable, Sequence
 
 from nfv_scheduler.chains.routing import Graph
-from nfv_scheduler.model.chains.network import Link, Network, Server, Site
+from nfv_scheduler.model.chains.network import Link, Network, Site, SiteHost
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 CHAINS, SLOTS, LINK_MBPS, LINK_MS, TARGET = 10, 4, 20, 10, 0.98
@@ -31,10 +31,11 @@ EIGHT_NODE_DRAWS = (
     (0.955, 0.959, 0.949, 0.954, 0.919, 0.944, 0.954, 0.941),
 )
 
-Request = tuple[Sequence[str], str, str, int, int]
+_ChainRow = tuple[Sequence[str], str, str, int, int]
 
 
 def eight_node(draw: int = 0, slots: int = SLOTS) -> ChainProblem:
+    """Build the paper's small study, with one of the stored draws of availabilities."""
     network = _network(8, ((a, b) for a, b in map(tuple, _EIGHT_NODE_LINKS.split())), LINK_MBPS)
     return _problem(network, EIGHT_NODE_DRAWS[draw], slots, _EIGHT_NODE_CHAINS)
 
@@ -42,7 +43,7 @@ def eight_node(draw: int = 0, slots: int = SLOTS) -> ChainProblem:
 def generated(
     chains: int, seed: int = 0, slots: int = SLOTS, nodes: int = 20, link_mbps: int = LINK_MBPS
 ) -> ChainProblem:
-    """A ring with as many chords again. For one seed, more chains extend the same list."""
+    """Build the larger study: a ring with as many chords again. For one seed, more chains extend the same list."""
     rng = random.Random(f"protection:{seed}")
     names = [str(number + 1) for number in range(nodes)]
     ring = [*itertools.pairwise(names), (names[0], names[-1])]
@@ -52,11 +53,11 @@ def generated(
     hops = Graph(network).shortest.hops
     # As in the smaller study, the shortest route leaves at least two hops for detours.
     pairs = [(names[a], names[b]) for a, b in itertools.permutations(range(nodes), 2) if hops[a, b] <= 3]
-    requests: list[Request] = []
+    rows: list[_ChainRow] = []
     for _ in range(chains):
         source, sink = rng.choice(pairs)
-        requests.append((rng.sample(FUNCTIONS, 3), source, sink, rng.choice((2, 4)), rng.choice((50, 60))))
-    return _problem(network, availabilities, slots, requests)
+        rows.append((rng.sample(FUNCTIONS, 3), source, sink, rng.choice((2, 4)), rng.choice((50, 60))))
+    return _problem(network, availabilities, slots, rows)
 
 
 def _network(nodes: int, pairs: Iterable[tuple[str, str]], mbps: int) -> Network:
@@ -65,14 +66,14 @@ def _network(nodes: int, pairs: Iterable[tuple[str, str]], mbps: int) -> Network
 
 
 def _problem(
-    network: Network, availabilities: Sequence[float], slots: int, requests: Iterable[Request]
+    network: Network, availabilities: Sequence[float], slots: int, rows: Iterable[_ChainRow]
 ) -> ChainProblem:
     sites = {
-        name: Site(name, (Server(name, {"VCPU": slots}, availability=availability),))
+        name: Site(name, (SiteHost(name, {"VCPU": slots}, availability=availability),))
         for name, availability in zip(network.nodes, availabilities, strict=True)
     }
     chains = tuple(
         Chain(f"s{number}", source, tuple(names), mbps * 1000, sink, ms * 1000, min_availability=TARGET)
-        for number, (names, source, sink, mbps, ms) in enumerate(requests, 1)
+        for number, (names, source, sink, mbps, ms) in enumerate(rows, 1)
     )
     return ChainProblem(network, sites, {name: Function(name, {"VCPU": 1}) for name in FUNCTIONS}, chains)

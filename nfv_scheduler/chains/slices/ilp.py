@@ -11,9 +11,10 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 from ortools.sat.python import cp_model
 
-from nfv_scheduler.chains.routing import UNREACHABLE, Path
-from nfv_scheduler.chains.slices.causes import explain
-from nfv_scheduler.chains.slices.partial_slice import Holding
+from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, UNREACHABLE, Path
+from nfv_scheduler.chains.slices.causes import explain_or_place
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice
+from nfv_scheduler.model.chains.placement import ChainRule
 from nfv_scheduler.model.chains.slices import Rejection
 from nfv_scheduler.search.budget import Budget
 
@@ -22,7 +23,9 @@ Arc = tuple[int, int, int]
 Sum = cp_model.LinearExpr.sum
 
 
-class IntegerProgram:
+class IntegerProgramPlacer:
+    """Places each slice by solving a program of its own."""
+
     def __init__(self, budget: Budget, seed: int, least_bandwidth: bool) -> None:
         self._budget, self._least_bandwidth = budget, least_bandwidth
         self._solver = cp_model.CpSolver()
@@ -35,95 +38,100 @@ class IntegerProgram:
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0
 
-    def place(self, holding: Holding) -> Rejection | None:
-        """Raises TimeoutError if the budget ends before the solver has an answer."""
-        program = _Program(holding, self._least_bandwidth)
-        while not holding.is_complete:
+    def place(self, partial: PartialSlice) -> Rejection | None:
+        """Place a slice. Raises TimeoutError if the budget ends before the solver has an answer."""
+        program = _Program(partial, self._least_bandwidth)
+        while not partial.is_complete:
             self._solver.parameters.max_time_in_seconds = self._budget.remaining
             status = self._solver.solve(program.model)
             if status == cp_model.INFEASIBLE:
-                return explain(holding)
+                return explain_or_place(partial)
             if status == cp_model.MODEL_INVALID:
                 raise ValueError(program.model.validate())
             if status != cp_model.OPTIMAL:
                 raise TimeoutError
             if not self._solver.value(program.accepted):
-                return explain(holding)
+                return explain_or_place(partial)
             program.book(self._solver)
         return None
 
 
 class _Program:
-    """``on[i][server]`` is the paper's x, ``over[i][arc]`` its y, and ``accepted`` its z."""
+    """One slice's model. ``on[i][host]`` is the paper's x, ``over[i][arc]`` its y, and ``accepted`` its z."""
 
-    def __init__(self, holding: Holding, least_bandwidth: bool) -> None:
-        self._holding, self._books, self._chain = holding, holding.books, holding.chain
+    def __init__(self, partial: PartialSlice, least_bandwidth: bool) -> None:
+        self._partial, self._usage, self._chain = partial, partial.usage, partial.chain
         self.model = model = cp_model.CpModel()
         self.accepted = model.new_bool_var("")
-        self.on = [{server: model.new_bool_var("") for server in each} for each in self._candidates()]
+        self.on = [{host: model.new_bool_var("") for host in hosts} for hosts in self._candidates()]
         self.over = [self._route(leg) for leg in range(self._chain.leg_count)]
-        for servers in self.on:
-            model.add(Sum(list(servers.values())) == self.accepted)
+        for hosts in self.on:
+            model.add(Sum(list(hosts.values())) == self.accepted)
         self._limit_links()
-        self._limit_servers()
-        spokes = self._limit_spokes()
+        self._limit_hosts()
+        nics = self._limit_nics()
         if least_bandwidth:
             model.add(self.accepted == 1)
             # Every leg carries the same traffic, so crossings count for bandwidth.
-            model.minimize(Sum([*spokes, *(used for arcs in self.over for used in arcs.values())]))
+            model.minimize(Sum([*nics, *(used for arcs in self.over for used in arcs.values())]))
         else:
             model.maximize(self.accepted)
 
     def _candidates(self) -> list[list[int]]:
-        """For each function, the servers that have room and are not plainly too far away."""
-        holding, books = self._holding, self._books
-        nodes, here = np.array(books.node_of_site, dtype=np.intp), np.array([holding.source])
-        distinct, candidates = self._distinct_servers(), []
+        """List, for each function, the hosts that have room and are not plainly too far away."""
+        partial, usage = self._partial, self._usage
+        nodes, here = np.array(usage.indexed.node_of_site, dtype=np.intp), np.array([partial.source])
+        distinct, candidates = self._distinct_hosts(), []
         for position in range(len(self._chain.functions)):
-            delays = books.graph.fastest.delay_us[np.ix_(here, nodes)].min(axis=0, initial=UNREACHABLE)
-            near = delays <= min(holding.limit_us(position), UNREACHABLE - 1)
-            servers = holding.candidates(position) & distinct & near[books.room.site_of]
-            candidates.append(np.flatnonzero(servers).tolist())
-            here = nodes[books.sites_with(servers)]
+            delays = usage.graph.fastest.delay_us[np.ix_(here, nodes)].min(axis=0, initial=UNREACHABLE)
+            near = delays <= partial.limit_us(position)
+            hosts = partial.candidates(position) & distinct & near[usage.indexed.site_of]
+            candidates.append(np.flatnonzero(hosts).tolist())
+            here = nodes[usage.sites_with(hosts)]
         return candidates
 
-    def _distinct_servers(self) -> np.ndarray:
-        """Of servers in the same state, a slice can use no more than it has functions."""
-        books, room, chain = self._books, self._books.room, self._chain
-        if not room.is_plain:
-            return np.ones(len(room.servers), dtype=bool)
-        keep = np.zeros(len(room.servers), dtype=bool)
-        nic = np.minimum(books.nic_free, 2 * len(chain.functions) * chain.kbps)
+    def _distinct_hosts(self) -> np.ndarray:
+        """Mark the hosts worth modelling: of equal hosts, a slice can use no more than it has functions."""
+        usage, capacity, chain = self._usage, self._usage.capacity, self._chain
+        if not capacity.is_plain:
+            return np.ones(len(usage.indexed.hosts), dtype=bool)
+        keep = np.zeros(len(usage.indexed.hosts), dtype=bool)
+        # NIC room beyond what the whole slice could use makes no difference.
+        nic = np.minimum(usage.nic_free, 2 * len(chain.functions) * chain.kbps)
         seen: collections.Counter[Hashable] = collections.Counter()
-        for server, state in enumerate(map(tuple, np.column_stack([room.site_of, nic, room.free]).tolist())):
+        for host, state in enumerate(
+            map(tuple, np.column_stack([usage.indexed.site_of, nic, capacity.free]).tolist())
+        ):
             seen[state] += 1
-            keep[server] = seen[state] <= len(chain.functions)
+            keep[host] = seen[state] <= len(chain.functions)
         for function in chain.functions:
-            keep[list(books.spare_uses(function, chain.kbps))] = True
+            keep[list(usage.spare_uses(function, chain.kbps))] = True
         return keep
 
-    def _stop(self, position: int) -> Iterable[tuple[int, cp_model.IntVar]]:
-        """The nodes at which a function may be, or before the first the source, or after the last the sink."""
-        holding, books = self._holding, self._books
+    def _leg_end(self, position: int) -> Iterable[tuple[int, cp_model.IntVar]]:
+        """List the nodes at which a function may be, each with the variable that puts it there.
+
+        Before the first function comes the source, and after the last the sink.
+        """
+        partial, usage = self._partial, self._usage
         if position < 0:
-            return [(holding.source, self.accepted)]
-        if position == len(self.on) and holding.sink is not None:
-            return [(holding.sink, self.accepted)]
-        return [
-            (books.node_of_site[books.room.site_of[server]], x) for server, x in self.on[position].items()
-        ]
+            return [(partial.source, self.accepted)]
+        if position == len(self.on) and partial.sink is not None:
+            return [(partial.sink, self.accepted)]
+        return [(usage.indexed.node_of_host[host], chosen) for host, chosen in self.on[position].items()]
 
     def _route(self, leg: int) -> dict[Arc, cp_model.IntVar]:
-        """One unit of flow from the leg's start to its end, within its delay."""
-        graph, limit = self._books.graph, self._holding.limit_us(leg)
+        """Model one unit of flow from the leg's start to its end, within its delay."""
+        graph, limit = self._usage.graph, self._partial.limit_us(leg)
+        # At each node, what enters or starts there less what leaves or ends there. It must come to 0.
         surplus = collections.defaultdict(list)
-        for node, chosen in self._stop(leg - 1):
+        for node, chosen in self._leg_end(leg - 1):
             surplus[node].append(1 * chosen)
         soonest = graph.fastest.delay_us[list(surplus)].min(axis=0, initial=UNREACHABLE).tolist()
-        for node, chosen in self._stop(leg):
+        for node, chosen in self._leg_end(leg):
             surplus[node].append(-1 * chosen)
         arcs = {}
-        for link in np.flatnonzero(self._books.link_free >= self._chain.kbps).tolist():
+        for link in np.flatnonzero(self._usage.link_free >= self._chain.kbps).tolist():
             for start, end in (graph.link_ends[link], graph.link_ends[link][::-1]):
                 if soonest[start] + graph.link_delay_us[link] <= limit:
                     arcs[link, start, end] = used = self.model.new_bool_var("")
@@ -131,12 +139,12 @@ class _Program:
                     surplus[end].append(1 * used)
         for terms in surplus.values():
             self.model.add(Sum(terms) == 0)
-        if limit < UNREACHABLE:
+        if limit < NO_DELAY_LIMIT:
             self.model.add(self._delay(arcs) <= limit)
         return arcs
 
     def _delay(self, arcs: dict[Arc, cp_model.IntVar]) -> cp_model.LinearExpr:
-        delays = [self._books.graph.link_delay_us[link] for link, _, _ in arcs]
+        delays = [self._usage.graph.link_delay_us[link] for link, _, _ in arcs]
         return cp_model.LinearExpr.weighted_sum(list(arcs.values()), delays)
 
     def _limit_links(self) -> None:
@@ -145,91 +153,95 @@ class _Program:
             for (link, _, _), used in arcs.items():
                 crossings[link].append(used)
         for link, uses in crossings.items():
-            if len(uses) * self._chain.kbps > self._books.link_free[link]:
-                self.model.add(Sum(uses) <= int(self._books.link_free[link]) // self._chain.kbps)
+            if len(uses) * self._chain.kbps > self._usage.link_free[link]:
+                self.model.add(Sum(uses) <= int(self._usage.link_free[link]) // self._chain.kbps)
         if self._chain.max_delay_us is not None:
-            self.model.add(Sum([self._delay(arcs) for arcs in self.over]) <= self._holding.slack_us)
+            self.model.add(Sum([self._delay(arcs) for arcs in self.over]) <= self._partial.slack_us)
 
     def _new_instances(self, function: str) -> dict[int, cp_model.IntVar]:
-        """By server, the instances to boot: enough for the uses that running ones cannot take."""
-        books, chain = self._books, self._chain
+        """Model, by host, the instances to boot: enough for the uses that running ones cannot take."""
+        usage, chain = self._usage, self._chain
         uses = collections.defaultdict(list)
-        for name, servers in zip(chain.functions, self.on):
-            for server, chosen in servers.items() if name == function else ():
-                uses[server].append(chosen)
+        for name, hosts in zip(chain.functions, self.on):
+            if name == function:
+                for host, chosen in hosts.items():
+                    uses[host].append(chosen)
         count = chain.functions.count(function)
-        per_instance = min(books.uses_per_instance(function, chain.kbps), count)
-        spare, at_most = books.spare_uses(function, chain.kbps), books.room.at_most(function)
+        per_instance = min(usage.uses_per_instance(function, chain.kbps), count)
+        spare, at_most = usage.spare_uses(function, chain.kbps), usage.capacity.at_most(function)
         booted = {}
-        for server, here in uses.items():
-            booted[server] = new = self.model.new_int_var(0, min(count, int(at_most[server])), "")
-            self.model.add(Sum(here) <= per_instance * new + min(spare.get(server, 0), count))
+        for host, here in uses.items():
+            booted[host] = new = self.model.new_int_var(0, min(count, int(at_most[host])), "")
+            self.model.add(Sum(here) <= per_instance * new + min(spare.get(host, 0), count))
         return booted
 
-    def _limit_servers(self) -> None:
-        room = self._books.room
+    def _limit_hosts(self) -> None:
+        capacity = self._usage.capacity
         taken = collections.defaultdict(list)
         for function in dict.fromkeys(self._chain.functions):
             booted = self._new_instances(function)
-            self.model.add(Sum(list(booted.values())) <= room.licences_left(function))
-            if (rack_room := room.rack_room(function)) is not None:
-                for rack in set(room.rack_of[list(booted)].tolist()):
-                    in_rack = [new for server, new in booted.items() if room.rack_of[server] == rack]
-                    self.model.add(Sum(in_rack) <= int(rack_room[rack]))
-            for server, new in booted.items():
-                for resource, amount in enumerate(room.need(function).tolist()):
-                    taken[server, resource].append(amount * new)
-        for (server, resource), amounts in taken.items():
+            self.model.add(Sum(list(booted.values())) <= capacity.licences_left(function))
+            for cap in capacity.spread_caps[function]:
+                # The cap for one host is already the upper bound of its variable.
+                if cap.name != ChainRule.MAX_PER_HOST:
+                    for domain in set(cap.domain_of[list(booted)].tolist()):
+                        inside = [new for host, new in booted.items() if cap.domain_of[host] == domain]
+                        self.model.add(Sum(inside) <= int(cap.left[domain]))
+            for host, new in booted.items():
+                for resource, amount in enumerate(capacity.need(function).tolist()):
+                    taken[host, resource].append(amount * new)
+        for (host, resource), amounts in taken.items():
             # With one function, the bound on its instances says it all.
             if len(amounts) > 1:
-                self.model.add(Sum(amounts) <= int(room.free[server, resource]))
+                self.model.add(Sum(amounts) <= int(capacity.free[host, resource]))
 
-    def _limit_spokes(self) -> list[cp_model.IntVar]:
-        """A stay on a server crosses its spoke on the way in, and on the way out unless the chain ends."""
+    def _limit_nics(self) -> list[cp_model.IntVar]:
+        """Limit the NICs' load and return their crossings. A leg crosses a host's NIC if just one end is there."""
         chain, crossings = self._chain, collections.defaultdict(list)
         for leg in range(chain.leg_count):
             before = self.on[leg - 1] if leg else {}
             after = self.on[leg] if leg < len(self.on) else {}
-            for server in before.keys() | after.keys():
-                if server in before and server in after:
+            for host in before.keys() | after.keys():
+                if host in before and host in after:
                     crossed = self.model.new_bool_var("")
-                    self.model.add(crossed >= before[server] - after[server])
-                    self.model.add(crossed >= after[server] - before[server])
+                    self.model.add(crossed >= before[host] - after[host])
+                    self.model.add(crossed >= after[host] - before[host])
                 else:
-                    crossed = (before if server in before else after)[server]
-                crossings[server].append(crossed)
-        for server, uses in crossings.items():
-            if len(uses) * chain.kbps > self._books.nic_free[server]:
-                self.model.add(Sum(uses) <= int(self._books.nic_free[server]) // chain.kbps)
+                    crossed = (before if host in before else after)[host]
+                crossings[host].append(crossed)
+        for host, uses in crossings.items():
+            if len(uses) * chain.kbps > self._usage.nic_free[host]:
+                self.model.add(Sum(uses) <= int(self._usage.nic_free[host]) // chain.kbps)
         return [crossed for uses in crossings.values() for crossed in uses]
 
     def book(self, solver: cp_model.CpSolver) -> None:
         """Book a solution. If a host's NUMA rules refuse it, book nothing and rule it out instead."""
-        holding, books = self._holding, self._books
-        servers = [next(server for server, x in each.items() if solver.value(x)) for each in self.on]
-        for position, server in enumerate(servers):
-            if not holding.candidates(position)[server]:
-                self._rule_out(servers[: position + 1])
-                holding.release()
+        partial, usage = self._partial, self._usage
+        hosts = [next(host for host, chosen in choice.items() if solver.value(chosen)) for choice in self.on]
+        for position, host in enumerate(hosts):
+            if not partial.candidates(position)[host]:
+                self._rule_out(hosts[: position + 1])
+                partial.release()
                 return
-            holding.extend(self._path(solver, books.node_of_site[books.room.site_of[server]]), server)
-        if holding.sink is not None:
-            holding.extend(self._path(solver, holding.sink), None)
+            partial.extend(self._path(solver, usage.indexed.node_of_host[host]), host)
+        if partial.sink is not None:
+            partial.extend(self._path(solver, partial.sink), None)
 
-    def _rule_out(self, servers: list[int]) -> None:
-        """Forbid this very sequence of guests on the last server, or every choice so far if peers count."""
-        refused, function = servers[-1], self._chain.functions[len(servers) - 1]
-        if self._books.problem.functions[function].request.limits.per_domain:
-            self.model.add_bool_or([~self.on[position][server] for position, server in enumerate(servers)])
+    def _rule_out(self, hosts: list[int]) -> None:
+        """Forbid this very sequence of guests on the last host, or every choice so far if peers count."""
+        refused, function = hosts[-1], self._chain.functions[len(hosts) - 1]
+        if self._usage.capacity.couples_hosts(function):
+            self.model.add_bool_or([~self.on[position][host] for position, host in enumerate(hosts)])
         else:
-            there = [(each[refused], server) for each, server in zip(self.on, servers) if refused in each]
-            self.model.add_bool_or([~x if server == refused else x for x, server in there])
+            # At least one function must change whether it is on the refused host.
+            there = [(choice[refused], host) for choice, host in zip(self.on, hosts) if refused in choice]
+            self.model.add_bool_or([~chosen if host == refused else chosen for chosen, host in there])
 
     def _path(self, solver: cp_model.CpSolver, end: int) -> Path:
-        """The next leg, without the loops that ILP2 has no reason to avoid."""
-        holding, graph = self._holding, self._books.graph
-        costs = [np.inf] * len(graph.link_ends)
-        for (link, _, _), used in self.over[holding.position].items():
-            if solver.value(used):
-                costs[link] = graph.link_delay_us[link]
-        return graph.cheapest_paths(holding.node, costs)[end][1]
+        """Read the next leg from a solution, without the loops that ILP2 has no reason to avoid."""
+        partial, graph = self._partial, self._usage.graph
+        arcs = self.over[partial.position]
+        delays = {
+            link: graph.link_delay_us[link] for (link, _, _), used in arcs.items() if solver.value(used)
+        }
+        return graph.path_over(partial.node, end, delays)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.usage import Books
-from nfv_scheduler.model.chains.network import TIERS, cores
+from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.model.chains.network import Tier, cores
 from nfv_scheduler.model.chains.slices import UNLABELLED, UsageSample
 
 _SAMPLES = 100
@@ -15,38 +15,38 @@ _SAMPLES = 100
 class UsageMeter:
     """Averages over time, and takes evenly spaced samples between the first arrival and the last."""
 
-    def __init__(self, books: Books, start: float, end: float) -> None:
-        self._books = books
+    def __init__(self, usage: NetworkUsage, start: float, end: float) -> None:
+        self._usage = usage
         self._start = self._time = start
-        sites = books.room.sites
+        sites = usage.indexed.sites
         tiers = [site.tier or UNLABELLED for site in sites]
-        self._tiers = [tier for tier in (*TIERS, UNLABELLED) if tier in tiers]
-        in_tier = np.array([[tier == each for each in tiers] for tier in self._tiers], dtype=float)
+        self._tiers = [tier for tier in (*map(str, Tier), UNLABELLED) if tier in tiers]
+        in_tier = np.array([[tier == site_tier for site_tier in tiers] for tier in self._tiers], dtype=float)
         in_tier = in_tier.reshape(len(self._tiers), len(sites))
-        cpus = np.array(
-            [sum(cores(server.resources) for server in site.servers) for site in sites], dtype=float
-        )
+        cpus = np.array([sum(cores(host.resources) for host in site.hosts) for site in sites], dtype=float)
+        # By tier and site: the share of the tier's CPUs that one CPU in use at the site is.
         self._share_of_tier = in_tier / np.maximum(in_tier @ cpus, 1)[:, None]
-        self._is_cpu = np.array([cores({name: 1}) for name in books.room.resource_classes], dtype=float)
-        self._used_integral = np.zeros_like(books.site_used)
+        self._is_cpu = np.array([cores({name: 1}) for name in usage.capacity.resource_classes], dtype=float)
+        self._used_integral = np.zeros_like(usage.site_used)
         self._kbps_integral = 0.0
+        # The times of the samples still to take, the next one last.
         self._due = np.linspace(start, end, _SAMPLES, endpoint=False).tolist()[::-1]
         self.timeline: list[UsageSample] = []
 
     def advance(self, time: float) -> None:
-        """Call it before each change: the books have stood as they are since the last one."""
-        books = self._books
+        """Account for the time since the last change. Call it before each change to the usage."""
+        usage = self._usage
         while self._due and self._due[-1] < time:
-            self.timeline.append(self._sample(self._due.pop(), books.site_used, books.booked_kbps))
-        self._used_integral += (time - self._time) * books.site_used
-        self._kbps_integral += (time - self._time) * books.booked_kbps
+            self.timeline.append(self._sample(self._due.pop(), usage.site_used, usage.booked_kbps))
+        self._used_integral += (time - self._time) * usage.site_used
+        self._kbps_integral += (time - self._time) * usage.booked_kbps
         self._time = time
 
     def mean(self) -> UsageSample:
-        """Where no time has passed, as when all slices arrive at once, it is the present use."""
+        """Return the mean use. Where no time has passed, as when all slices arrive at once, it is the present use."""
         span = self._time - self._start
         if not span:
-            return self._sample(self._time, self._books.site_used, self._books.booked_kbps)
+            return self._sample(self._time, self._usage.site_used, self._usage.booked_kbps)
         return self._sample(self._time, self._used_integral / span, self._kbps_integral / span)
 
     def _sample(self, time: float, used: npt.NDArray[np.float64], kbps: float) -> UsageSample:

@@ -1,4 +1,4 @@
-"""The power of two choices (Alves Esteves et al.): draw two servers, and take the nearer."""
+"""The power of two choices (Alves Esteves et al.): draw two hosts, and take the nearer."""
 
 from __future__ import annotations
 
@@ -10,108 +10,118 @@ import numpy as np
 import numpy.typing as npt
 
 from nfv_scheduler.chains.host_capacity import Mask
+from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.routing import UNREACHABLE, Path
-from nfv_scheduler.chains.slices.causes import obstacle
-from nfv_scheduler.chains.slices.partial_slice import Holding
-from nfv_scheduler.chains.usage import Books
-from nfv_scheduler.model.chains.network import TIERS
+from nfv_scheduler.chains.slices.causes import first_obstacle
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice
+from nfv_scheduler.model.chains.network import Tier
 from nfv_scheduler.model.chains.slices import Rejection
 
 # Searches remembered, times the nodes that each may reach.
 _CACHED_PATHS = 100_000
 
 
-class TwoChoices:
-    """Policy 1 draws from all eligible servers; policy 2 from the most central tier with any."""
+class TwoChoicesPlacer:
+    """Draws from all eligible hosts (P2C-1), or from the most central tier that has any (P2C-2)."""
 
-    def __init__(self, books: Books, seed: int, prefer_central: bool) -> None:
-        self._books = books
+    def __init__(self, usage: NetworkUsage, seed: int, prefer_central: bool) -> None:
+        self._usage = usage
         self._random = random.Random(f"p2c:{seed}")
-        ranks = [TIERS.index(site.tier or "core") for site in books.room.sites]
-        self._rank = np.array(ranks if prefer_central else [0] * len(ranks))
-        size = _CACHED_PATHS // len(books.graph.index)
+        # Hosts are drawn from the sites of the highest rank that have any eligible.
+        self._rank = np.zeros(len(usage.indexed.sites), dtype=np.int64)
+        if prefer_central:
+            self._rank[:] = [list(Tier).index(Tier(site.tier or Tier.CORE)) for site in usage.indexed.sites]
+        size = _CACHED_PATHS // len(usage.graph.index)
         self._routes = functools.lru_cache(maxsize=size)(self._find_routes)
 
-    def place(self, holding: Holding) -> Rejection | None:
-        while not holding.is_complete:
-            if not self._extend(holding):
-                return obstacle(holding, holding.position + 1) or self._dead_end(holding)
+    def place(self, partial: PartialSlice) -> Rejection | None:
+        while not partial.is_complete:
+            if not self._extend(partial):
+                return first_obstacle(partial, partial.position + 1) or self._dead_end(partial)
         return None
 
-    def _extend(self, holding: Holding) -> bool:
-        books, chain, position = self._books, holding.chain, holding.position
-        open_links = (books.link_free >= chain.kbps).tobytes()
-        paths, delays = self._routes(holding.node, open_links, holding.limit_us(position))
+    def _extend(self, partial: PartialSlice) -> bool:
+        """Make the next leg, and return whether there was a way."""
+        usage, chain, position = self._usage, partial.chain, partial.position
+        open_links = (usage.link_free >= chain.kbps).tobytes()
+        paths, delays = self._routes(partial.node, open_links, partial.limit_us(position))
         if position == len(chain.functions):
-            if holding.sink is None or holding.sink not in paths or not holding.can_leave_server():
+            if partial.sink is None or partial.sink not in paths or not partial.can_leave_host():
                 return False
-            holding.extend(paths[holding.sink], None)
+            partial.extend(paths[partial.sink], None)
             return True
-        pool = self._eligible(holding, self._in_reach(holding, delays))
-        if not len(pool):
+        eligible = self._eligible(partial, self._in_reach(partial, delays))
+        if not len(eligible):
             return False
-        drawn = [int(pool[n]) for n in self._random.sample(range(len(pool)), min(2, len(pool)))]
-        path_to = {each: paths[books.node_of_site[books.room.site_of[each]]] for each in drawn}
+        drawn = [
+            int(eligible[index]) for index in self._random.sample(range(len(eligible)), min(2, len(eligible)))
+        ]
+        path_to = {candidate: paths[usage.indexed.node_of_host[candidate]] for candidate in drawn}
         if position == 0:
-            server = drawn[0]
-        elif holding.server is not None and holding.server in drawn:
-            server = holding.server
+            host = drawn[0]
+        elif partial.host is not None and partial.host in drawn:
+            host = partial.host
         else:
-            server = min(drawn, key=lambda each: len(path_to[each].links))
-        holding.extend(path_to[server], server)
+            host = min(drawn, key=lambda candidate: len(path_to[candidate].links))
+        partial.extend(path_to[host], host)
         return True
 
     def _find_routes(
         self, start: int, open_links: bytes, limit_us: int
     ) -> tuple[dict[int, Path], npt.NDArray[np.int64]]:
-        """The path of fewest hops within the limit to each node, and its delay for each site."""
+        """Find the path of fewest hops within the limit to each node, and its delay by site."""
         hops = [1.0 if is_open else math.inf for is_open in open_links]
-        found = self._books.graph.cheapest_paths(start, hops, limit_us)
+        found = self._usage.graph.cheapest_paths(start, hops, limit_us)
         paths = {node: path for node, (_, path) in found.items()}
-        nodes = self._books.node_of_site
+        nodes = self._usage.indexed.node_of_site
         delays = [paths[node].delay_us if node in paths else UNREACHABLE for node in nodes]
         return paths, np.array(delays, dtype=np.int64)
 
-    def _in_reach(self, holding: Holding, delays: npt.NDArray[np.int64]) -> Mask:
-        """The paper's chains have no sink. Where ours do, it must stay within reach."""
-        if holding.sink is not None:
-            delays = delays + self._books.graph.fastest.delay_us[self._books.node_of_site, holding.sink]
-        return delays <= min(holding.slack_us, UNREACHABLE - 1)
+    def _in_reach(self, partial: PartialSlice, delays: npt.NDArray[np.int64]) -> Mask:
+        """Mark the sites within the slice's delay. The paper's chains have no sink; ours must stay in reach of it."""
+        if partial.sink is not None:
+            delays = (
+                delays + self._usage.graph.fastest.delay_us[self._usage.indexed.node_of_site, partial.sink]
+            )
+        return delays <= partial.slack_us
 
-    def _eligible(self, holding: Holding, sites: Mask) -> npt.NDArray[np.intp]:
-        books = self._books
-        servers = holding.candidates(holding.position)
-        self._look_ahead(holding, servers)
-        sites = sites & books.sites_with(servers)
+    def _eligible(self, partial: PartialSlice, sites: Mask) -> npt.NDArray[np.intp]:
+        usage = self._usage
+        hosts = partial.candidates(partial.position)
+        self._look_ahead(partial, hosts)
+        sites = sites & usage.sites_with(hosts)
         if sites.any():
             sites &= self._rank == self._rank[sites].max()
-        return np.flatnonzero(servers & np.repeat(sites, books.site_sizes))
+        return np.flatnonzero(hosts & np.repeat(sites, usage.site_sizes))
 
-    def _look_ahead(self, holding: Holding, servers: Mask) -> None:
-        """Drop the present site's servers that could neither run the next function nor reach it."""
-        books, room, chain = self._books, self._books.room, holding.chain
-        pair = chain.functions[holding.position : holding.position + 2]
-        site = books.site_at_node.get(holding.node)
+    def _look_ahead(self, partial: PartialSlice, hosts: Mask) -> None:
+        """Drop the present site's hosts that could neither run the next function nor reach it."""
+        usage, capacity, chain = self._usage, self._usage.capacity, partial.chain
+        pair = chain.functions[partial.position : partial.position + 2]
+        site = usage.indexed.site_at_node.get(partial.node)
         if len(pair) < 2 or site is None:
             return
-        span = room.spans[site]
-        can_send_on = books.nic_free[span] >= 2 * chain.kbps
-        if holding.server is not None:
-            can_send_on[holding.server - span.start] = holding.can_leave_server()
+        site_hosts = usage.indexed.hosts_at[site]
+        # Another host's NIC must take the traffic in and out. The present host's need only take it out.
+        can_send_on = usage.nic_free[site_hosts] >= 2 * chain.kbps
+        if partial.host is not None:
+            can_send_on[partial.host - site_hosts.start] = partial.can_leave_host()
         if not can_send_on.all():
-            holds_both = (room.free[span] >= room.need(pair[0]) + room.need(pair[1])).all(axis=1)
-            servers[span] &= can_send_on | holds_both
+            holds_both = (capacity.free[site_hosts] >= capacity.need(pair[0]) + capacity.need(pair[1])).all(
+                axis=1
+            )
+            hosts[site_hosts] &= can_send_on | holds_both
 
-    def _dead_end(self, holding: Holding) -> Rejection:
-        """Servers had room for this function, but the look-ahead ruled them all out."""
-        chain, position = holding.chain, holding.position
-        if later := obstacle(holding, chain.leg_count):
+    def _dead_end(self, partial: PartialSlice) -> Rejection:
+        """Explain a slice for whose next function hosts had room, but the look-ahead ruled them all out."""
+        chain, position = partial.chain, partial.position
+        if later := first_obstacle(partial, chain.leg_count):
             return later
         subject = f"function {position + 1} ({chain.functions[position]})"
-        servers = holding.candidates(position)
-        before = servers.sum()
-        self._look_ahead(holding, servers)
-        if servers.sum() < before:
-            return Rejection("nic", position, f"no NIC could carry the traffic on from {subject}")
+        hosts = partial.candidates(position)
+        before = hosts.sum()
+        self._look_ahead(partial, hosts)
+        if hosts.sum() < before:
+            return Rejection(RejectionCause.NIC, position, f"no NIC could carry the traffic on from {subject}")
         detail = f"the routes of fewest hops to {subject} leave too little time to reach the sink"
-        return Rejection("delay", position, detail)
+        return Rejection(RejectionCause.DELAY, position, detail)

@@ -7,32 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.host_capacity import Mask
-from nfv_scheduler.chains.routing import UNREACHABLE, Path
-from nfv_scheduler.chains.usage import Books, Running
+from nfv_scheduler.chains.network_usage import NetworkUsage, RunningInstance
+from nfv_scheduler.chains.routing import Path, hosts_crossed
 from nfv_scheduler.model.chains.problem import Chain
 
 
 class Step(NamedTuple):
-    """A leg, the spokes that it loads, and the instance at its end (None at the sink)."""
+    """A leg, the hosts whose NICs it loads, and the instance at its end (None at the sink)."""
 
     path: Path
-    spokes: tuple[int, ...]
-    running: Running | None
+    nics: tuple[int, ...]
+    running: RunningInstance | None
 
 
-class Holding:
+class PartialSlice:
     """A slice, placed as far as ``steps`` goes. Every algorithm books through this."""
 
-    def __init__(self, books: Books, chain: Chain) -> None:
-        self.books = books
+    def __init__(self, usage: NetworkUsage, chain: Chain) -> None:
+        self.usage = usage
         self.chain = chain
         self.steps: list[Step] = []
-        self.source = books.graph.index[chain.source]
-        self.sink = None if chain.sink is None else books.graph.index[chain.sink]
-        # The delay that the remaining legs may still spend on links.
-        self.slack_us = UNREACHABLE
-        if chain.max_delay_us is not None:
-            self.slack_us = chain.max_delay_us - books.problem.processing_us(chain)
+        demand = usage.indexed.demand_of(chain)
+        self.source, self.sink = demand.source, demand.sink
+        self._leg_limits_us = demand.leg_limits_us
+        #: The delay that the remaining legs may still spend on links.
+        self.slack_us = demand.slack_us
 
     @property
     def position(self) -> int:
@@ -45,56 +44,60 @@ class Holding:
 
     @property
     def node(self) -> int:
+        """The node that the slice has reached."""
         return self.steps[-1].path.nodes[-1] if self.steps else self.source
 
     @property
-    def server(self) -> int | None:
+    def host(self) -> int | None:
+        """The host of the last function placed, if the slice is at one."""
         running = self.steps[-1].running if self.steps else None
-        return running.booking.server if running else None
+        return running.booking.host if running else None
 
     @property
     def kbps(self) -> int:
-        """The bandwidth held, summed over links and spokes."""
-        return self.chain.kbps * sum(len(step.path.links) + len(step.spokes) for step in self.steps)
+        """The bandwidth held, summed over links and NICs."""
+        return self.chain.kbps * sum(len(step.path.links) + len(step.nics) for step in self.steps)
 
     def limit_us(self, leg: int) -> int:
-        """The most that a leg still to be made may take."""
-        limit = self.chain.leg_limit_us(leg)
-        return self.slack_us if limit is None else min(limit, self.slack_us)
+        """Return the most that a leg still to be made may take."""
+        return min(self._leg_limits_us[leg], self.slack_us)
 
-    def can_leave_server(self) -> bool:
-        return self.server is None or bool(self.books.nic_free[self.server] >= self.chain.kbps)
+    def can_leave_host(self) -> bool:
+        """Say whether the present host's NIC can carry the traffic out."""
+        return self.host is None or bool(self.usage.nic_free[self.host] >= self.chain.kbps)
 
     def candidates(self, position: int) -> Mask:
-        """The servers with room for a function, and with spokes that let the traffic get there."""
-        books, chain = self.books, self.chain
-        reachable = books.nic_free >= chain.kbps
-        if self.server is not None:
-            if not reachable[self.server]:
+        """Mark the hosts that have room for a function, and NICs that let the traffic get there."""
+        usage, chain = self.usage, self.chain
+        reachable = usage.nic_free >= chain.kbps
+        # Traffic that stays on its host needs no NIC. To go elsewhere it needs that host's NIC too.
+        if self.host is not None:
+            if not reachable[self.host]:
                 reachable = np.zeros_like(reachable)
-            reachable[self.server] = True
-        return reachable & books.open_to(chain.functions[position], chain.kbps)
+            reachable[self.host] = True
+        return reachable & usage.hosts_open_to(chain.functions[position], chain.kbps)
 
-    def extend(self, path: Path, server: int | None) -> None:
-        """Book the next leg and, unless it ends at the sink, its function on a server."""
+    def extend(self, path: Path, host: int | None) -> None:
+        """Book the next leg and, unless it ends at the sink, its function on a host."""
         kbps = self.chain.kbps
-        ends = () if server == self.server else (self.server, server)
-        spokes = tuple(end for end in ends if end is not None)
+        nics = hosts_crossed(self.host, host)
         running = None
-        if server is not None:
-            running = self.books.join(self.chain.functions[self.position], server, kbps)
-        self.books.carry(path.links, spokes, kbps)
+        if host is not None:
+            running = self.usage.join(self.chain.functions[self.position], host, kbps)
+        self.usage.carry(path.links, nics, kbps)
         self._spend(path.delay_us)
-        self.steps.append(Step(path, spokes, running))
+        self.steps.append(Step(path, nics, running))
 
     def retract(self) -> None:
-        path, spokes, running = self.steps.pop()
+        """Undo the last leg."""
+        path, nics, running = self.steps.pop()
         self._spend(-path.delay_us)
-        self.books.carry(path.links, spokes, -self.chain.kbps)
+        self.usage.carry(path.links, nics, -self.chain.kbps)
         if running:
-            self.books.leave(running, self.chain.kbps)
+            self.usage.leave(running, self.chain.kbps)
 
     def release(self) -> None:
+        """Free all that the slice holds."""
         while self.steps:
             self.retract()
 

@@ -12,8 +12,8 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.slices.partial_slice import Holding
-from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 
 Costs = npt.NDArray[np.float64]
 
@@ -25,40 +25,44 @@ _HOP_COST = 1e-9
 class Prices:
     """Prices on one network. They follow its present load alone, and never see a lifetime."""
 
-    def __init__(self, books: Books) -> None:
-        self._books = books
-        self._per_kbps = STEEPNESS / np.maximum(books.graph.link_kbps, 1)
-        self._per_unit = STEEPNESS / np.maximum(books.site_capacity, 1)
+    def __init__(self, usage: NetworkUsage) -> None:
+        self._usage = usage
+        self._per_kbps = STEEPNESS / np.maximum(usage.graph.link_kbps, 1)
+        self._per_unit = STEEPNESS / np.maximum(usage.site_capacity, 1)
 
     def links(self, kbps: int) -> list[float]:
-        """The cost of crossing each link; infinite where it is too full."""
-        books = self._books
-        level = np.exp((books.graph.link_kbps - books.link_free) * self._per_kbps)
+        """Return the cost of crossing each link; infinite where it is too full."""
+        usage = self._usage
+        # With s the steepness, going from u to u + d raises the price by exp(s * u) * (exp(s * d) - 1).
+        level = np.exp((usage.graph.link_kbps - usage.link_free) * self._per_kbps)
         rise = np.expm1(np.minimum(kbps * self._per_kbps, STEEPNESS))
-        return books.where_open(level * rise + _HOP_COST, kbps)
+        return usage.open_link_costs(level * rise + _HOP_COST, kbps)
 
-    def stays(self, holding: Holding) -> Costs:
-        """At [first, last, site], the cost of running those functions and all between there.
+    def stays(self, partial: PartialSlice) -> Costs:
+        """Return, at [first, last, site], the cost of running those functions and all between there.
 
         It is the cost of the scarcest resource, and infinite where the site cannot hold them.
         """
-        books, chain = self._books, holding.chain
+        usage, chain = self._usage, partial.chain
         count = len(chain.functions)
-        needs = np.zeros((count + 1, *books.site_capacity.shape))
-        closed = np.zeros((count + 1, len(books.site_capacity)))
+        # Row i + 1 is for function i: what it needs at each site, and whether the site is closed to it.
+        needs = np.zeros((count + 1, *usage.site_capacity.shape))
+        closed = np.zeros((count + 1, len(usage.site_capacity)))
         for function in set(chain.functions):
-            places = [n + 1 for n, name in enumerate(chain.functions) if name == function]
-            closed[places] = ~books.sites_with(holding.candidates(places[0] - 1))
+            rows = [position + 1 for position, name in enumerate(chain.functions) if name == function]
+            closed[rows] = ~usage.sites_with(partial.candidates(rows[0] - 1))
             # A function that is shared takes nothing more if an instance is there to be joined.
-            booting = places[:1] if books.uses_per_instance(function, chain.kbps) > 1 else places
-            needs[booting] = books.room.need(function)
-            for server in books.spare_uses(function, chain.kbps):
-                needs[places, books.room.site_of[server]] = 0
+            booting = rows[:1] if usage.uses_per_instance(function, chain.kbps) > 1 else rows
+            needs[booting] = usage.capacity.need(function)
+            for host in usage.spare_uses(function, chain.kbps):
+                needs[rows, usage.indexed.site_of[host]] = 0
+        # With running totals, a stay's needs are the difference of two rows.
         needs, closed = needs.cumsum(axis=0), closed.cumsum(axis=0)
         taken = np.maximum(needs[None, 1:] - needs[:-1, None], 0)
-        level = np.exp(books.site_used * self._per_unit)
+        # The same rise as for a link, for each resource of each site.
+        level = np.exp(usage.site_used * self._per_unit)
         rise = np.expm1(np.minimum(taken * self._per_unit, STEEPNESS))
         costs = (level * rise).max(axis=3, initial=0)
-        too_much = (taken > books.site_capacity - books.site_used).any(axis=3)
+        too_much = (taken > usage.site_capacity - usage.site_used).any(axis=3)
         costs[too_much | (closed[None, 1:] > closed[:-1, None])] = math.inf
         return costs

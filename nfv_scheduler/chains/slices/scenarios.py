@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.chains.network import Link, Network, Server, Site
+from nfv_scheduler.model.chains.network import Link, Network, Site, SiteHost
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 from nfv_scheduler.model.chains.slices import Scenario
 
 GBPS = 1_000_000
 MEAN_LIFETIME = 100.0
-SERVER_CPU, SERVER_RAM_GB = 50, 300
+HOST_CPU, HOST_RAM_GB = 50, 300
 CORE_SITES, EDGES_PER_CORE = 5, 3
-SERVERS_PER_SITE = {"central": 16, "core": 10, "edge": 4}
+HOSTS_PER_SITE = {"central": 16, "core": 10, "edge": 4}
 NIC_GBPS = {"central": 100, "core": 100, "edge": 10}
 # The paper's delay limits are multiples of 0.33 ms, which it takes for 100 km.
 US_PER_100_KM = 330
@@ -39,29 +39,30 @@ CLASSES = {
     "embb": SliceClass(25, 150, 2, (70, 330, 1000, 1000, 1000)),
 }
 SHARES = {name: {name: 1.0} for name in CLASSES} | {"mix": {"bef": 0.67, "embb": 0.22, "urllc": 0.11}}
-_CORES = [f"core{n + 1}" for n in range(CORE_SITES)]
-_EDGES = [f"edge{n + 1}" for n in range(CORE_SITES * EDGES_PER_CORE)]
+_CORES = [f"core{number + 1}" for number in range(CORE_SITES)]
+_EDGES = [f"edge{number + 1}" for number in range(CORE_SITES * EDGES_PER_CORE)]
 _TIER_OF = {"central": "central"} | dict.fromkeys(_CORES, "core") | dict.fromkeys(_EDGES, "edge")
 
 
-def server_count(scenario: Scenario) -> int:
-    return scenario.scale * sum(SERVERS_PER_SITE[tier] for tier in _TIER_OF.values())
+def host_count(scenario: Scenario) -> int:
+    return scenario.scale * sum(HOSTS_PER_SITE[tier] for tier in _TIER_OF.values())
 
 
 def arrival_rate(scenario: Scenario) -> float:
-    """The rate at which slices, were all accepted, would hold ``load`` times the network's CPU."""
+    """Return the rate at which slices, were all accepted, would hold ``load`` times the network's CPU."""
     cpu_per_slice = sum(
         share * CLASSES[name].cpu * len(CLASSES[name].leg_limits_us)
         for name, share in SHARES[scenario.name].items()
     )
-    return scenario.load * server_count(scenario) * SERVER_CPU / (MEAN_LIFETIME * cpu_per_slice)
+    # By Little's law, the CPUs in use are the rate, times the lifetime, times a slice's CPUs.
+    return scenario.load * host_count(scenario) * HOST_CPU / (MEAN_LIFETIME * cpu_per_slice)
 
 
 def build_problem(scenario: Scenario, seed: int, run: int = 0) -> ChainProblem:
-    """The arrivals depend on these arguments alone, so every algorithm sees the same ones."""
+    """Build one run's network and arrivals. They depend on these arguments alone, so all algorithms see the same."""
     functions = {
-        name: Function(name, {"VCPU": each.cpu, "MEMORY_MB": each.ram_gb * 1024})
-        for name, each in CLASSES.items()
+        name: Function(name, {"VCPU": slice_class.cpu, "MEMORY_MB": slice_class.ram_gb * 1024})
+        for name, slice_class in CLASSES.items()
         if name in SHARES[scenario.name]
     }
     sites = {name: _site(name, tier, scenario.scale) for name, tier in _TIER_OF.items()}
@@ -69,10 +70,10 @@ def build_problem(scenario: Scenario, seed: int, run: int = 0) -> ChainProblem:
 
 
 def _site(name: str, tier: str, scale: int) -> Site:
-    resources = {"VCPU": SERVER_CPU, "MEMORY_MB": SERVER_RAM_GB * 1024}
-    numbers = range(SERVERS_PER_SITE[tier] * scale)
-    servers = (Server(f"{name}-{n}", resources, NIC_GBPS[tier] * GBPS) for n in numbers)
-    return Site(name, tuple(servers), tier)
+    resources = {"VCPU": HOST_CPU, "MEMORY_MB": HOST_RAM_GB * 1024}
+    numbers = range(HOSTS_PER_SITE[tier] * scale)
+    hosts = (SiteHost(f"{name}-{number}", resources, NIC_GBPS[tier] * GBPS) for number in numbers)
+    return Site(name, tuple(hosts), tier)
 
 
 def _network(scenario: Scenario) -> Network:
@@ -81,22 +82,22 @@ def _network(scenario: Scenario) -> Network:
         for a, b in itertools.combinations(["central", *_CORES], 2)
     ]
     uplinks = [
-        Link(edge, _CORES[n // EDGES_PER_CORE], 10 * GBPS * scenario.scale, US_PER_100_KM)
-        for n, edge in enumerate(_EDGES)
+        Link(edge, _CORES[number // EDGES_PER_CORE], 10 * GBPS * scenario.scale, US_PER_100_KM)
+        for number, edge in enumerate(_EDGES)
     ]
     return Network(tuple(_TIER_OF), (*backbone, *uplinks))
 
 
 def _arrivals(scenario: Scenario, seed: int, run: int) -> tuple[Chain, ...]:
-    """Poisson arrivals with exponential lifetimes, each at an edge site drawn uniformly."""
-    random = np.random.default_rng([seed % 2**64, run])
+    """Draw Poisson arrivals with exponential lifetimes, each at an edge site chosen uniformly."""
+    rng = np.random.default_rng([seed % 2**64, run])
     shares = SHARES[scenario.name]
-    count = random.poisson(arrival_rate(scenario) * scenario.horizon)
-    times = np.sort(random.uniform(0, scenario.horizon, count)).tolist()
-    lifetimes = random.exponential(MEAN_LIFETIME, count).tolist()
-    classes = random.choice(list(shares), count, p=list(shares.values())).tolist()
-    sources = random.choice(_EDGES, count).tolist()
-    functions = {name: (name,) * len(each.leg_limits_us) for name, each in CLASSES.items()}
+    count = rng.poisson(arrival_rate(scenario) * scenario.horizon)
+    times = np.sort(rng.uniform(0, scenario.horizon, count)).tolist()
+    lifetimes = rng.exponential(MEAN_LIFETIME, count).tolist()
+    classes = rng.choice(list(shares), count, p=list(shares.values())).tolist()
+    sources = rng.choice(_EDGES, count).tolist()
+    functions = {name: (name,) * len(slice_class.leg_limits_us) for name, slice_class in CLASSES.items()}
     return tuple(
         Chain(
             id=str(number),

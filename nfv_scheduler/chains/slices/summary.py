@@ -16,7 +16,7 @@ Key = TypeVar("Key", str, int)
 def summarise(
     algorithm: str, scenario: Scenario | None, runs: Sequence[SliceRun], wanted: int
 ) -> SliceResult:
-    """A run that was cut short saw a network still filling up, so it counts only if no run finished."""
+    """Average the runs. One that was cut short saw a network still filling up, so counts only if none finished."""
     finished = [run for run in runs if run.complete]
     runs = finished or runs
     blocking = [run.blocking for run in runs]
@@ -50,6 +50,6 @@ def summarise(
 
 def _total(counts: Iterable[Mapping[Key, int]]) -> dict[Key, int]:
     total: collections.Counter[Key] = collections.Counter()
-    for each in counts:
-        total.update(each)
+    for run_counts in counts:
+        total.update(run_counts)
     return dict(sorted(total.items()))

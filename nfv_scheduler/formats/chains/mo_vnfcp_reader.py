@@ -13,7 +13,7 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike, read_text
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Server, Site
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Site, SiteHost
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 LOG = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def _rows(path: str, commas: bool) -> Iterator[_Row]:
 
 
 def read_mo_vnfcp(folder: PathLike) -> ChainProblem:
-    """Each node with resources is a site of one server. A chain's id is its request's position."""
+    """Each node with resources is a site of one host. A chain's id is its request's position."""
     paths = [os.path.join(folder, name) for name in ("topology", "vnfLib", "requests")]
     if missing := [os.path.basename(path) for path in paths if not os.path.exists(path)]:
         raise InputError(
@@ -99,7 +99,7 @@ class _Reader:
             chains.append(self._chain(str(position), row))
         if not chains:
             raise InputError("there are no requests", requests, "list at least one")
-        sites = {name: Site(name, (Server(name, has),)) for name, has in self._nodes.items() if has}
+        sites = {name: Site(name, (SiteHost(name, has),)) for name, has in self._nodes.items() if has}
         return ChainProblem(network, sites, self._functions, tuple(chains))
 
     def _whole(self, field: Node, maximum: int) -> int:
@@ -126,7 +126,7 @@ class _Reader:
         if head is None:
             raise InputError("the file is empty", path, "start it with the numbers of nodes and links")
         node_count, link_count = (
-            each.integer() for each in head.fields("number of nodes", "number of links")
+            field.integer() for field in head.fields("number of nodes", "number of links")
         )
         limits.enforce(node_count, limits.NETWORK_NODES, "nodes", head.where)
         limits.enforce(link_count, limits.NETWORK_LINKS, "links", head.where)
@@ -142,7 +142,7 @@ class _Reader:
             if name.text() in self._nodes:
                 raise name.invalid("is listed twice", "keep one")
             self._nodes[name.text()] = _resources(
-                amounts, [UNLIMITED if _is_unlimited(each) else each.integer() for each in amounts]
+                amounts, [UNLIMITED if _is_unlimited(field) else field.integer() for field in amounts]
             )
         links: dict[frozenset[str], Link] = {}
         for row in listed[node_count:]:
@@ -191,7 +191,7 @@ class _Reader:
         with name.blamed():
             self._functions[name.text()] = Function(
                 name.text(),
-                _resources(amounts, [each.integer() for each in amounts]),
+                _resources(amounts, [field.integer() for field in amounts]),
                 self._whole(delay, limits.DELAY_US),
                 self._capacity(throughput),
                 None if _is_unlimited(licences) else licences.integer(),
@@ -224,7 +224,7 @@ class _Reader:
             self._whole(kbps, UNLIMITED),
             self._node(sink),
             self._limit(limit),
-            (None, *between, None) if any(each is not None for each in between) else (),
+            (None, *between, None) if any(limit is not None for limit in between) else (),
         )
 
 

@@ -20,9 +20,9 @@ def front_document(front: ParetoFront) -> dict[str, Any]:
         "found": front.found,
         "landmarks": dict(front.landmarks),
         "picked": front.picked,
-        "history": [dataclasses.asdict(each) for each in front.history],
+        "history": [dataclasses.asdict(indicators) for indicators in front.history],
         "proven_infeasible": front.proven_infeasible,
-        "obstacles": [dataclasses.asdict(each) for each in front.obstacles],
+        "obstacles": [dataclasses.asdict(obstacle) for obstacle in front.obstacles],
         "front": [point_document(point) for point in front.points],
     }
 

@@ -55,8 +55,8 @@ def _placement(node: Node) -> StatedPlacement:
 
 def _instance(node: Node) -> Instance:
     fields = node.fields(("id", "function", "site", "server"), ("standby",))
-    instance_id, function, site, server = (fields[key].text() for key in ("id", "function", "site", "server"))
-    return Instance(instance_id, function, site, server, "standby" in fields and fields["standby"].boolean())
+    instance_id, function, site, host = (fields[key].text() for key in ("id", "function", "site", "server"))
+    return Instance(instance_id, function, site, host, "standby" in fields and fields["standby"].boolean())
 
 
 def _route(node: Node) -> Route:
@@ -64,7 +64,7 @@ def _route(node: Node) -> Route:
     instances = fields["instances"].items() if "instances" in fields else []
     backups = fields["backups"].items() if "backups" in fields else []
     return Route(
-        tuple(each.text() for each in instances), _legs(fields["legs"]), tuple(map(_backup, backups))
+        tuple(item.text() for item in instances), _legs(fields["legs"]), tuple(map(_backup, backups))
     )
 
 

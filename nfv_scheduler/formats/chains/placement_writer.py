@@ -35,7 +35,7 @@ def instance_document(instance: Instance) -> dict[str, Any]:
         "id": instance.id,
         "function": instance.function,
         "site": instance.site,
-        "server": instance.server,
+        "server": instance.host,
     }
     return {**document, "standby": True} if instance.standby else document
 
@@ -72,8 +72,8 @@ def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
         {
             "valid": verdict.valid,
             "violations": [
-                {"rule": each.rule, "subject": each.subject, "detail": each.detail}
-                for each in verdict.violations
+                {"rule": violation.rule, "subject": violation.subject, "detail": violation.detail}
+                for violation in verdict.violations
             ],
             "metrics": metrics_document(verdict.metrics),
             "chain_delay_us": dict(verdict.chain_delay_us),
@@ -82,4 +82,8 @@ def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
     ]
     if len(documents) == 1:
         return {"version": FORMAT_VERSION, **documents[0]}
-    return {"version": FORMAT_VERSION, "valid": all(each.valid for each in verdicts), "front": documents}
+    return {
+        "version": FORMAT_VERSION,
+        "valid": all(verdict.valid for verdict in verdicts),
+        "front": documents,
+    }

@@ -64,14 +64,14 @@ def _inventory(path: PathLike | None) -> Inventory | None:
 
 def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | None) -> dict[str, Function]:
     limits.enforce(len(node.entries()), limits.FUNCTIONS, "functions", node.where)
-    servers = [server for site in sites.values() for server in site.servers]
-    offered = sorted({name for server in servers for name in server.resources})
-    on_hosts = any(server.is_host for server in servers)
+    hosts = [host for site in sites.values() for host in site.hosts]
+    offered = sorted({name for host in hosts for name in host.resources})
+    has_nova_hosts = any(host.in_inventory for host in hosts)
     functions = {}
     for name, entry in node.entries().items():
         with entry.blamed():
             functions[name] = function = _function(name, entry, inventory)
-            if on_hosts and (unmodelled := function.request.flavor.unmodelled):
+            if has_nova_hosts and (unmodelled := function.request.flavor.unmodelled):
                 LOG.warning("%s: Nova also checks %s, which we do not", entry.where, ", ".join(unmodelled))
         for resource, amount in function.resources.items():
             if amount and resource not in offered:

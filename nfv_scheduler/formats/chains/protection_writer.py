@@ -7,7 +7,7 @@ from typing import Any
 
 from nfv_scheduler.formats.chains.placement_writer import placement_document
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.chains.protection import ChainAvailability, Protection
+from nfv_scheduler.model.chains.protection import ChainAvailability, LossMethod, Protection
 
 
 def protection_document(results: Sequence[Protection]) -> dict[str, Any]:
@@ -30,7 +30,9 @@ def _result_document(result: Protection) -> dict[str, Any]:
         "cpu_share": result.cpu_share,
         "link_share": result.link_share,
         "seconds": round(result.seconds, 3),
-        "availability": {chain: _availability_document(each) for chain, each in result.availability.items()},
+        "availability": {
+            chain: _availability_document(reached) for chain, reached in result.availability.items()
+        },
         "best_reachable": dict(result.best_reachable),
         **placement_document(result.placement, result.metrics),
     }
@@ -44,5 +46,5 @@ def _availability_document(reached: ChainAvailability) -> dict[str, Any]:
         "formula": 1 - reached.formula_loss,
         "true": 1 - true.loss,
         "method": true.method,
-        "interval": [1 - true.most, 1 - true.least] if true.method == "simulation" else None,
+        "interval": [1 - true.most, 1 - true.least] if true.method == LossMethod.SIMULATION else None,
     }

@@ -10,7 +10,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.chains.network import TIERS, Rack, Server, Site
+from nfv_scheduler.model.chains.network import Rack, Site, SiteHost, Tier
 from nfv_scheduler.model.host import RACK, ZONE, Host
 from nfv_scheduler.model.inventory import Inventory
 
@@ -30,7 +30,7 @@ def _properties(fields: Mapping[str, Node]) -> dict[str, Any]:
 
 
 def read_racks(node: Node, sites: Mapping[str, Site]) -> dict[str, Rack]:
-    used = {server.rack for site in sites.values() for server in site.servers if server.rack}
+    used = {host.rack for site in sites.values() for host in site.hosts if host.rack}
     racks = {}
     for name, entry in node.entries().items():
         if name not in used:
@@ -45,7 +45,7 @@ class SiteReader:
     def __init__(self, nodes: Collection[str], inventory: Inventory | None) -> None:
         self._nodes, self._inventory = nodes, inventory
         self._site_of_host: dict[str, str] = {}
-        self._server_count = 0
+        self._host_count = 0
         self._free: Mapping[str, Mapping[str, int]] = {}
 
     def read(self, node: Node) -> dict[str, Site]:
@@ -62,18 +62,20 @@ class SiteReader:
         tier = fields.get("tier")
         if "nova" in fields:
             hosts = self._hosts(name, fields["nova"])
-            servers = [self._host_server(host, defaults, node) for host in hosts]
+            site_hosts = [self._inventory_host(host, defaults, node) for host in hosts]
             tiers = {host.domain("tier") for host in hosts}
-            if tier is None and len(tiers) == 1 and (shared := tiers.pop()) in TIERS:
+            if tier is None and len(tiers) == 1 and (shared := tiers.pop()) in list(Tier):
                 tier = Node(shared, node.path, node.line, "tier")
         else:
-            servers = [
-                each for item in fields["servers"].items() for each in self._listed(name, item, defaults)
+            site_hosts = [
+                host_name
+                for item in fields["servers"].items()
+                for host_name in self._listed(name, item, defaults)
             ]
         with node.blamed():
-            return Site(name, tuple(servers), tier.choice(TIERS) if tier else None)
+            return Site(name, tuple(site_hosts), tier.choice(tuple(map(str, Tier))) if tier else None)
 
-    def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[Server]:
+    def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[SiteHost]:
         """``count`` makes that many servers, numbered from 0."""
         fields = {**defaults, **item.fields(optional=("name", "count", *_PROPERTIES))}
         if "resources" not in fields:
@@ -82,11 +84,11 @@ class SiteReader:
             )
         name = fields["name"].text() if "name" in fields else site
         count = fields["count"].integer() if "count" in fields else 1
-        self._server_count += count
-        limits.enforce(self._server_count, limits.HOSTS, "servers", item.where)
+        self._host_count += count
+        limits.enforce(self._host_count, limits.HOSTS, "servers", item.where)
         properties = _properties(fields)
         names = [f"{name}-{number}" for number in range(count)] if "count" in fields else [name]
-        return [Server(each, **properties) for each in names]
+        return [SiteHost(host_name, **properties) for host_name in names]
 
     def _hosts(self, site: str, node: Node) -> list[Host]:
         """With both a zone and an aggregate, the hosts that are in both."""
@@ -110,7 +112,7 @@ class SiteReader:
                 raise node.error(f"host {host.name} is in both {other} and {site}", "make the sites disjoint")
         return list(hosts)
 
-    def _host_server(self, host: Host, defaults: Mapping[str, Node], site: Node) -> Server:
+    def _inventory_host(self, host: Host, defaults: Mapping[str, Node], site: Node) -> SiteHost:
         """Aggregate metadata comes before the site's defaults."""
         from nfv_scheduler.chains.nova_hosts import free_resources
 
@@ -128,7 +130,7 @@ class SiteReader:
                 fields[key] = Node(stated[0], f"aggregate metadata of host {host.name}", 0, key)
         if not self._free and self._inventory:
             self._free = free_resources(self._inventory)
-        return Server(
+        return SiteHost(
             host.name, self._free[host.name], rack=host.domain(RACK), is_host=True, **_properties(fields)
         )
 

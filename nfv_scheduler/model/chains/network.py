@@ -1,4 +1,7 @@
-"""The network that service chains run over: nodes, links, sites and their servers."""
+"""The network that service chains run over: nodes, links, sites and their hosts.
+
+A chain file calls a host a "server". The fields that mirror its keys keep that word.
+"""
 
 from __future__ import annotations
 
@@ -9,21 +12,27 @@ from collections.abc import Mapping
 # Stands for "no limit" among capacities. Thousands of them still add up within 64 bits.
 UNLIMITED = 10**15
 
-# From the users inwards.
-TIERS = ("edge", "core", "central")
+
+class Tier(TextEnum):
+    """How far a site is from the users. The members are listed from the users inwards."""
+
+    EDGE = "edge"
+    CORE = "core"
+    CENTRAL = "central"
 
 
 def cores(resources: Mapping[str, int]) -> int:
-    """Shared and dedicated CPUs together."""
+    """Count the shared and dedicated CPUs among amounts by resource class."""
     return resources.get("VCPU", 0) + resources.get("PCPU", 0)
 
 
 def mbps_text(kbps: int) -> str:
-    """A bandwidth in the unit that chain files use."""
+    """Write a bandwidth in the unit that chain files use."""
     return f"{kbps / 1000:.12g} Mbit/s"
 
 
 def check_availability(value: float | None, what: str = "availability") -> None:
+    """Raise ValueError unless the value is None, or above 0 and at most 1."""
     if value is not None and not 0 < value <= 1:
         raise ValueError(f"{what} must be above 0 and at most 1, not {value:g}")
 
@@ -70,17 +79,17 @@ class Network:
         return forwards | {(b, a): index for (a, b), index in forwards.items()}
 
     def link_between(self, a: str, b: str) -> int | None:
-        """The position in ``links`` of the link that joins two nodes."""
+        """Return the position in ``links`` of the link that joins two nodes, if there is one."""
         return self._link_index.get((a, b))
 
 
 @dataclasses.dataclass(frozen=True)
-class Server:
-    """A machine of a site, joined to the site's switch by a spoke of ``nic_kbps``.
+class SiteHost:
+    """A host of a site, joined to the site's switch by a NIC of ``nic_kbps``.
 
-    ``resources`` is what is free, by Placement resource class; a class left out is 0. A server
-    with ``is_host`` set is the inventory's host of that name. Its ``resources`` are then only an
-    upper bound: the scheduling rules decide what fits.
+    ``resources`` is what is free, by Placement resource class; a class left out is 0. With ``is_host``
+    set, this is the inventory's host of that name. Its ``resources`` are then only an upper bound: the
+    scheduling rules decide what fits. ``mttr_h`` is the mean time to repair it, in hours.
     """
 
     name: str
@@ -96,10 +105,14 @@ class Server:
         if self.mttr_h <= 0:
             raise ValueError(f"the repair time of {self.name} must be above 0")
 
+    @property
+    def in_inventory(self) -> bool:
+        return self.is_host
+
 
 @dataclasses.dataclass(frozen=True)
 class Rack:
-    """How often a rack fails as a whole, taking its servers down."""
+    """How often a rack fails as a whole, taking its hosts down."""
 
     availability: float = 1.0
     mttr_h: float = 1.0
@@ -112,14 +125,18 @@ class Rack:
 
 @dataclasses.dataclass(frozen=True)
 class Site:
-    """The servers at the node of the same name. Traffic inside a site has no delay."""
+    """The hosts at the node of the same name. Traffic inside a site has no delay."""
 
     name: str
-    servers: tuple[Server, ...]
+    servers: tuple[SiteHost, ...]
     tier: str | None = None
 
     def __post_init__(self) -> None:
-        if self.tier is not None and self.tier not in TIERS:
-            raise ValueError(f"tier must be one of {', '.join(TIERS)}, not {self.tier!r}")
-        if len({server.name for server in self.servers}) != len(self.servers):
+        if self.tier is not None and self.tier not in list(Tier):
+            raise ValueError(f"tier must be one of {', '.join(Tier)}, not {self.tier!r}")
+        if len({host.name for host in self.hosts}) != len(self.hosts):
             raise ValueError(f"two servers of site {self.name} have the same name")
+
+    @property
+    def hosts(self) -> tuple[SiteHost, ...]:
+        return self.servers

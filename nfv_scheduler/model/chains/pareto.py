@@ -5,17 +5,33 @@ from __future__ import annotations
 import dataclasses
 from typing import NamedTuple
 
-from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement
+from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, ChainRule
 from nfv_scheduler.model.chains.problem import ChainProblem
 
-STARTS = ("least-delay", "fewest-instances", "random", "pre-optimized")
-LANDMARKS = ("cheapest", "knee", "fastest")
+
+class Start(TextEnum):
+    """The solutions from which ``psa`` can begin."""
+
+    LEAST_DELAY = "least-delay"
+    FEWEST_INSTANCES = "fewest-instances"
+    RANDOM = "random"
+    PRE_OPTIMIZED = "pre-optimized"
+
+
+class Landmark(TextEnum):
+    """The points of a front that have a name."""
+
+    CHEAPEST = "cheapest"
+    KNEE = "knee"
+    FASTEST = "fastest"
+
+
 # The defaults for the length of a search and the size of its front.
 SECONDS, POINTS = 20.0, 100
 
 
 class Objectives(NamedTuple):
-    """All four are minimised. Delay and hops are sums over the chains."""
+    """The four figures that a front minimises. Delay and hops are sums over the chains."""
 
     delay_us: int
     hops: int
@@ -27,7 +43,7 @@ class Objectives(NamedTuple):
 class Annealing:
     """The parameters of ``psa``. The two chances are the paper's p_removeVNF and p_createVNF."""
 
-    start: str = STARTS[0]
+    start: Start = Start.LEAST_DELAY
     remove_chance: float = 0.1
     create_chance: float = 0.0
     walkers: int = 8
@@ -64,9 +80,9 @@ class Indicators:
 
 @dataclasses.dataclass(frozen=True)
 class Obstacle:
-    """A limit that keeps chains from being placed. ``limit`` is one of the checker's rule codes."""
+    """A limit that keeps chains from being placed, named by the checker's rule for it."""
 
-    limit: str
+    limit: ChainRule
     chains: tuple[str, ...]
     detail: str
 
@@ -121,4 +137,6 @@ class ParetoStudy:
     @property
     def mean(self) -> Quotients | None:
         compared = [run.quotients for run in self.runs if run.quotients]
-        return Quotients(*(sum(each) / len(each) for each in zip(*compared))) if compared else None
+        if not compared:
+            return None
+        return Quotients(*(sum(column) / len(column) for column in zip(*compared)))

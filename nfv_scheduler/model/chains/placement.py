@@ -19,6 +19,11 @@ class Instance:
     server: str
     standby: bool = False
 
+    @property
+    def host(self) -> str:
+        """The name of its host, which a placement file calls ``server``."""
+        return self.server
+
 
 @dataclasses.dataclass(frozen=True)
 class Backup:
@@ -60,7 +65,7 @@ class ChainMetrics:
     """Totals of a placement.
 
     ``delay_us`` and ``hops`` cover primary routes; ``instances`` and ``cpu`` include standbys.
-    ``link_kbps`` sums the load and reservations of the links; ``nic_kbps`` those of the spokes.
+    ``link_kbps`` sums the load and reservations of the links; ``nic_kbps`` those of the hosts' NICs.
     """
 
     delay_us: int
@@ -72,11 +77,40 @@ class ChainMetrics:
     nic_kbps: int = 0
 
 
+class ChainRule(TextEnum):
+    """The stable code of each rule that a placement must keep."""
+
+    COVERAGE = "coverage"
+    METRICS = "metrics"
+
+    INSTANCE = "instance"
+    RESOURCES = "resources"
+    HOST = "host"
+    MAX_INSTANCES = "max_instances"
+    MAX_PER_HOST = "max_per_host"
+    MAX_PER_RACK = "max_per_rack"
+    SHARING = "sharing"
+    THROUGHPUT = "throughput"
+
+    ROUTE = "route"
+    DELAY = "delay"
+    LEG_DELAY = "leg_delay"
+    BANDWIDTH = "bandwidth"
+    NIC = "nic"
+
+    AVAILABILITY = "availability"
+    BACKUP_DELAY = "backup_delay"
+    BACKUP_HOST = "backup_host"
+    BACKUP_RACK = "backup_rack"
+    BACKUPS_TOGETHER = "backups_together"
+    SHARERS_TOGETHER = "sharers_together"
+
+
 @dataclasses.dataclass(frozen=True)
 class ChainViolation:
     """A broken rule: its stable code, what breaks it, and how."""
 
-    rule: str
+    rule: ChainRule
     subject: str
     detail: str
 

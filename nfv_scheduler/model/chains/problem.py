@@ -7,11 +7,12 @@ import functools
 import math
 from collections.abc import Mapping
 
-from nfv_scheduler.model.chains.network import Network, Rack, Server, Site, check_availability, cores
+from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, check_availability, cores
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK, Resources
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
 
 # The resource classes that hosts have, with their fields in ``Resources``.
@@ -19,6 +20,7 @@ HOST_RESOURCES = {"VCPU": "vcpus", "PCPU": "pcpus", "MEMORY_MB": "memory_mib", "
 
 
 def by_resource_class(resources: Resources) -> dict[str, int]:
+    """Return the amounts that are not 0, by Placement resource class."""
     amounts = {name: getattr(resources, field) for name, field in HOST_RESOURCES.items()}
     return {name: amount for name, amount in amounts.items() if amount}
 
@@ -113,7 +115,9 @@ class Chain:
 
     @property
     def leg_count(self) -> int:
-        return len(self.functions) + (self.sink is not None)
+        if self.sink is None:
+            return len(self.functions)
+        return len(self.functions) + 1
 
     @property
     def departure(self) -> float:
@@ -121,6 +125,7 @@ class Chain:
         return math.inf if self.lifetime is None else round(self.arrival + self.lifetime, 9)
 
     def leg_limit_us(self, leg: int) -> int | None:
+        """Return the most that one leg may take, or None if it has no limit of its own."""
         return self.leg_max_delay_us[leg] if self.leg_max_delay_us else None
 
     def is_alive(self, time: float) -> bool:
@@ -132,7 +137,8 @@ class ChainProblem:
     """A network, its sites by node, functions by name, and the chains to place.
 
     Rack names hold across sites. A rack that ``racks`` leaves out never fails as a whole.
-    ``inventory`` describes the servers that are hosts.
+    ``inventory`` describes the hosts of the sites that Nova runs. There, every filter of ``policy`` must
+    pass an instance; without a policy, those of the ``nfv`` preset must.
     """
 
     network: Network
@@ -142,6 +148,7 @@ class ChainProblem:
     racks: Mapping[str, Rack] = dataclasses.field(default_factory=dict)
     inventory: Inventory | None = None
     cell_strategy: str = "spread"
+    policy: Policy | None = None
 
     def __post_init__(self) -> None:
         nodes = set(self.network.nodes)
@@ -161,13 +168,24 @@ class ChainProblem:
         return {chain.id: chain for chain in self.chains}
 
     @functools.cached_property
-    def servers(self) -> dict[tuple[str, str], Server]:
-        """Every server by site and name, site after site."""
-        return {(site.name, server.name): server for site in self.sites.values() for server in site.servers}
+    def hosts(self) -> dict[tuple[str, str], SiteHost]:
+        """Every host by its site and name, site after site."""
+        return {(site.name, host.name): host for site in self.sites.values() for host in site.hosts}
+
+    @property
+    def servers(self) -> dict[tuple[str, str], SiteHost]:
+        """The same as ``hosts``, under the chain file's word."""
+        return self.hosts
+
+    @property
+    def has_nova_hosts(self) -> bool:
+        return any(host.in_inventory for host in self.hosts.values())
 
     def processing_us(self, chain: Chain) -> int:
+        """Add up the delay of a chain's functions."""
         return sum(self.functions[name].delay_us for name in chain.functions)
 
     def without_targets(self) -> ChainProblem:
+        """Return the same problem with no availability asked of any chain."""
         chains = tuple(dataclasses.replace(chain, min_availability=None) for chain in self.chains)
         return dataclasses.replace(self, chains=chains)

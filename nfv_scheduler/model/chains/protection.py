@@ -10,12 +10,35 @@ import decimal
 import math
 from collections.abc import Mapping
 
-from nfv_scheduler.model.chains.network import Rack, Server
+from nfv_scheduler.model.chains.network import Rack, SiteHost
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
 
-ALGORITHMS = ("none", "random", "dedicated", "rcg", "exact", "auto")
-SCENARIOS = ("eight-node", "twenty-node")
+
+class ProtectionAlgorithm(TextEnum):
+    NONE = "none"
+    RANDOM = "random"
+    DEDICATED = "dedicated"
+    RCG = "rcg"
+    EXACT = "exact"
+    AUTO = "auto"
+
+
+class ProtectionScenario(TextEnum):
+    """The paper's two studies."""
+
+    EIGHT_NODE = "eight-node"
+    TWENTY_NODE = "twenty-node"
+
+
+class LossMethod(TextEnum):
+    """How a chain's true unavailability was found."""
+
+    ENUMERATION = "enumeration"
+    SIMULATION = "simulation"
+
+
+# The objective's weight on backups. The paper weighs them 10 to 1 against bandwidth.
 DEFAULT_ALPHA = 10 / 11
 DEFAULT_SECONDS = 60.0
 
@@ -24,39 +47,41 @@ ROUNDING = 1e-9
 
 
 def unavailability(availability: float) -> float:
-    """The complement of the figure as it was typed: 0.99999 gives exactly 1e-05."""
+    """Return the complement of the figure as it was typed: 0.99999 gives exactly 1e-05."""
     return float(1 - decimal.Decimal(str(availability)))
 
 
 def is_within(loss: float, target: float | None) -> bool:
+    """Say whether a chain with this unavailability reaches the target."""
     return target is None or loss <= unavailability(target) * (1 + 2 * ROUNDING)
 
 
 def availability_text(loss: float) -> str:
-    """An availability with at least four digits after its nines."""
+    """Write the availability that a loss leaves, with at least four digits after its nines."""
     nines = int(-math.log10(loss)) if loss > 0 else 0
     return f"{1 - decimal.Decimal(loss):.{min(max(6, nines + 4), 24)}f}"
 
 
 @dataclasses.dataclass(frozen=True)
 class Outage:
-    """The share of the time that a server is down by itself, and that its rack is."""
+    """The share of the time that a host is down by itself, and that its rack is."""
 
     own: float
     rack: float
     repair_h: float
 
     @classmethod
-    def of(cls, server: Server, racks: Mapping[str, Rack]) -> Outage:
-        rack = racks.get(server.rack or "", Rack())
-        own, shared = unavailability(server.availability), unavailability(rack.availability)
+    def of(cls, host: SiteHost, racks: Mapping[str, Rack]) -> Outage:
+        rack = racks.get(host.rack or "", Rack())
+        own, shared = unavailability(host.availability), unavailability(rack.availability)
         if not shared:
-            return cls(own, 0.0, server.mttr_h)
-        # The mean length of an outage of either kind.
-        return cls(own, shared, (own + shared) / (own / server.mttr_h + shared / rack.mttr_h))
+            return cls(own, 0.0, host.mttr_h)
+        # The mean length of an outage of either kind: all the time down, over the number of outages.
+        return cls(own, shared, (own + shared) / (own / host.mttr_h + shared / rack.mttr_h))
 
     @property
     def either(self) -> float:
+        # The two fail independently, and the time when both are down counts once.
         return self.own + self.rack - self.own * self.rack
 
 
@@ -66,7 +91,7 @@ class TrueLoss:
 
     loss: float
     margin: float = 0.0
-    method: str = "enumeration"
+    method: LossMethod = LossMethod.ENUMERATION
 
     @property
     def least(self) -> float:

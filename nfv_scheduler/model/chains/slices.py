@@ -8,16 +8,50 @@ from collections.abc import Mapping
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, Instance, Leg
 from nfv_scheduler.model.chains.problem import ChainProblem
 
-ALGORITHMS = ("p2c-1", "p2c-2", "ilp1", "ilp2", "auto")
-SCENARIOS = ("bef", "urllc", "embb", "mix")
-READINGS = ("flat", "base")
+
+class SliceAlgorithm(TextEnum):
+    P2C_1 = "p2c-1"
+    P2C_2 = "p2c-2"
+    ILP1 = "ilp1"
+    ILP2 = "ilp2"
+    AUTO = "auto"
+
+
+class TrafficMix(TextEnum):
+    """The slices of a scenario: best effort, low latency, broadband, or all three."""
+
+    BEF = "bef"
+    URLLC = "urllc"
+    EMBB = "embb"
+    MIX = "mix"
+
+
+class Reading(TextEnum):
+    """The two readings of the paper's backbone: links of 100 km, or of 300 km."""
+
+    FLAT = "flat"
+    BASE = "base"
+
+
+class RejectionCause(TextEnum):
+    """The stable code of each reason to refuse a slice."""
+
+    UNREACHABLE = "unreachable"
+    DELAY = "delay"
+    CAPACITY = "capacity"
+    THROUGHPUT = "throughput"
+    LICENCES = "licences"
+    BANDWIDTH = "bandwidth"
+    NIC = "nic"
+
+
 # Stands in for the tier of a site, or the class of a slice, that has none.
 UNLABELLED = "other"
 
 
 @dataclasses.dataclass(frozen=True)
 class Scenario:
-    """One of the paper's studies. ``scale`` multiplies servers, links' capacity and arrivals."""
+    """One of the paper's studies. ``scale`` multiplies hosts, links' capacity and arrivals."""
 
     name: str
     load: float = 0.8
@@ -26,10 +60,10 @@ class Scenario:
     horizon: float = 2000.0
 
     def __post_init__(self) -> None:
-        if self.name not in SCENARIOS:
-            raise ValueError(f"scenario must be one of {', '.join(SCENARIOS)}, not {self.name!r}")
-        if self.reading not in READINGS:
-            raise ValueError(f"reading must be one of {', '.join(READINGS)}, not {self.reading!r}")
+        if self.name not in list(TrafficMix):
+            raise ValueError(f"scenario must be one of {', '.join(TrafficMix)}, not {self.name!r}")
+        if self.reading not in list(Reading):
+            raise ValueError(f"reading must be one of {', '.join(Reading)}, not {self.reading!r}")
         for field in ("load", "scale", "horizon"):
             if not getattr(self, field) > 0:
                 raise ValueError(f"{field} must be above 0, not {getattr(self, field)}")
@@ -42,7 +76,7 @@ class Rejection:
     Leg ``i`` ends at function ``i``; the one after the last function ends at the sink.
     """
 
-    cause: str
+    cause: RejectionCause
     position: int
     detail: str
 
@@ -60,7 +94,7 @@ class SliceDecision:
 
 @dataclasses.dataclass(frozen=True)
 class UsageSample:
-    """The share of each tier's CPU in use, and the bandwidth booked on links and spokes."""
+    """The share of each tier's CPU in use, and the bandwidth booked on links and NICs."""
 
     time: float
     cpu_by_tier: Mapping[str, float]

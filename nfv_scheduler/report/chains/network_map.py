@@ -21,7 +21,7 @@ _CHAINS_DRAWN, _NODES_NAMED = 6, 60
 
 
 def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) -> Picture:
-    at = _layout(problem)
+    positions = _node_positions(problem)
     figure = canvas.new_figure(6.2)
     axes = figure.subplots()
     axes.set_axis_off()
@@ -29,9 +29,12 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
         frozenset(hop) for route in placement.chains.values() for hop in _hops(route.legs)
     )
     links = [(link.a, link.b) for link in problem.network.links]
+    # The busiest link is 12 points wider than an idle one, once it carries six chains or more.
     widths = [0.6 + 12 * use[frozenset(link)] / max(6, *use.values(), 0) for link in links]
     axes.add_collection(
-        LineCollection([[at[a], at[b]] for a, b in links], colors="#D9D9D9", linewidths=widths, zorder=0)
+        LineCollection(
+            [[positions[a], positions[b]] for a, b in links], colors="#D9D9D9", linewidths=widths, zorder=0
+        )
     )
 
     longest = sorted(placement.chains, key=lambda name: -len(_hops(placement.chains[name].legs)))[
@@ -43,29 +46,25 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
         shift = 0.016 * (index - (len(longest) - 1) / 2)
         detours = [leg for backup in route.backups for leg in backup.legs]
         for legs, width, dashes in ((route.legs, 2.0, "-"), (detours, 1.0, ":")):
-            lines = [_beside(at, hop, shift) for hop in _hops(legs)]
+            lines = [_beside(positions, hop, shift) for hop in _hops(legs)]
             axes.add_collection(
                 LineCollection(lines, colors=style["color"], linewidths=width, linestyles=dashes, zorder=1)
             )
-            for start, end in lines if dashes == "-" else ():
-                axes.plot(
-                    *(start + (end - start) * (0.3 + 0.08 * index)),
-                    marker=style["marker"],
-                    color=style["color"],
-                    markersize=5,
-                )
+            if dashes == "-":
+                # Each chain has its marker at another point along the link.
+                for start, end in lines:
+                    point = start + (end - start) * (0.3 + 0.08 * index)
+                    axes.plot(*point, marker=style["marker"], color=style["color"], markersize=5)
         handles.append(Line2D([], [], label=canvas.label(name, 20), **{**style, "linestyle": "-"}))
-    _draw_nodes(axes, at, placement)
+    _draw_nodes(axes, positions, placement)
     axes.margins(0.07)
     if handles:
         figure.legend(handles=handles, loc="outside right upper")
     caption = "A link is wider the more chains use it. Squares are sites with instances; + counts standbys."
-    caption += " Dotted lines are the detours to backups." * any(
-        route.backups for route in placement.chains.values()
-    )
-    caption += f" The {len(longest)} longest of {len(placement.chains):,} chains are drawn." * (
-        len(longest) < len(placement.chains)
-    )
+    if any(route.backups for route in placement.chains.values()):
+        caption += " Dotted lines are the detours to backups."
+    if len(longest) < len(placement.chains):
+        caption += f" The {len(longest)} longest of {len(placement.chains):,} chains are drawn."
     return Picture(title, caption, [canvas.svg(figure)])
 
 
@@ -73,7 +72,7 @@ def _hops(legs: Sequence[Leg]) -> list[tuple[str, str]]:
     return [hop for leg in legs for hop in itertools.pairwise(leg)]
 
 
-def _layout(problem: ChainProblem) -> dict[str, Any]:
+def _node_positions(problem: ChainProblem) -> dict[str, Any]:
     graph = networkx.Graph()
     graph.add_nodes_from(problem.network.nodes)
     graph.add_edges_from((link.a, link.b) for link in problem.network.links)
@@ -85,29 +84,29 @@ def _layout(problem: ChainProblem) -> dict[str, Any]:
     )
 
 
-def _beside(at: Mapping[str, Any], hop: tuple[str, str], shift: float) -> Any:
-    """The link, moved sideways so that chains on it do not hide each other."""
-    ends = np.array([at[node] for node in sorted(hop)])
+def _beside(positions: Mapping[str, Any], hop: tuple[str, str], shift: float) -> Any:
+    """Return a link's ends, moved sideways so that chains on it do not hide each other."""
+    ends = np.array([positions[node] for node in sorted(hop)])
     along = ends[1] - ends[0]
     return ends + shift * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1)
 
 
-def _draw_nodes(axes: Any, at: Mapping[str, Any], placement: ChainPlacement) -> None:
-    counts = collections.Counter((each.site, each.standby) for each in placement.instances)
-    for node, point in at.items():
+def _draw_nodes(axes: Any, positions: Mapping[str, Any], placement: ChainPlacement) -> None:
+    counts = collections.Counter((instance.site, instance.standby) for instance in placement.instances)
+    for node, point in positions.items():
         running, standing = counts[node, False], counts[node, True]
         if running or standing:
             box = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": canvas.INK}
             axes.text(
                 *point,
-                f"{running}" + f"+{standing}" * bool(standing),
+                f"{running}+{standing}" if standing else f"{running}",
                 ha="center",
                 va="center",
                 bbox=box,
                 fontsize=8,
             )
         axes.plot(*point, marker="o", markersize=6, color="white", markeredgecolor=canvas.INK, zorder=2)
-        if len(at) <= _NODES_NAMED:
+        if len(positions) <= _NODES_NAMED:
             axes.annotate(
                 canvas.label(node, 20), point, (0, 11), textcoords="offset points", ha="center", fontsize=8
             )

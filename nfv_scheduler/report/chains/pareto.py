@@ -7,7 +7,7 @@ from typing import Any
 
 from nfv_scheduler.model.chains.pareto import Objectives, ParetoFront, ParetoStudy, Quotients
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import instances_table
+from nfv_scheduler.report.chains.verdicts import instances_table, list_some
 from nfv_scheduler.report.view import Table, View
 
 _OBSTACLES_SHOWN, _CHAINS_SHOWN = 20, 6
@@ -16,24 +16,24 @@ _OBSTACLES_SHOWN, _CHAINS_SHOWN = 20, 6
 def front_view(front: ParetoFront, history: bool = False) -> View:
     if not front.points:
         return _obstacles_view(front)
-    tables = [_telling_table(front)]
+    tables = [_landmarks_table(front)]
     if front.picked is not None:
         tables.append(instances_table(front.points[front.picked].placement))
     records = Table(
         ["point", *Objectives._fields, "weighted_sum", "role"],
         [
-            [n, *each.objectives, round(each.weighted_sum, 4), _roles(front, n)]
-            for n, each in enumerate(front.points)
+            [position, *point.objectives, round(point.weighted_sum, 4), _roles(front, position)]
+            for position, point in enumerate(front.points)
         ],
     )
     if history:
         rows = [
             [
-                round(each.seconds, 2),
-                each.points,
-                *_rounded([each.hypervolume, each.epsilon, each.weighted_sum], 4),
+                round(moment.seconds, 2),
+                moment.points,
+                *_rounded([moment.hypervolume, moment.epsilon, moment.weighted_sum], 4),
             ]
-            for each in front.history
+            for moment in front.history
         ]
         records = Table(["seconds", "points", *Quotients._fields], rows, "Indicators over time")
         tables.append(records)
@@ -74,17 +74,26 @@ def _roles(front: ParetoFront, position: int) -> str:
     roles = [name for name, at in front.landmarks.items() if at == position]
     if len(roles) > 1 and "knee" in roles:
         roles.remove("knee")
-    return ", ".join(roles + ["picked"] * (position == front.picked))
+    if position == front.picked:
+        roles.append("picked")
+    return ", ".join(roles)
 
 
-def _telling_table(front: ParetoFront) -> Table:
-    """Each row's price is that of the step from the row above."""
+def _landmarks_table(front: ParetoFront) -> Table:
+    """Tabulate the named points. Each row's price is that of the step from the row above."""
     points = [point.objectives for point in front.points]
-    shown = {n: _roles(front, n) for n in (*front.landmarks.values(), front.picked) if n is not None}
-    fewest_hops = min(range(len(points)), key=lambda n: (points[n].hops, n not in shown, points[n].cpu))
+    shown = {
+        position: _roles(front, position)
+        for position in (*front.landmarks.values(), front.picked)
+        if position is not None
+    }
+    fewest_hops = min(
+        range(len(points)),
+        key=lambda position: (points[position].hops, position not in shown, points[position].cpu),
+    )
     rows: list[list[Any]] = []
     above = None
-    for position in sorted(shown, key=lambda n: (points[n].cpu, n)):
+    for position in sorted(shown, key=lambda position: (points[position].cpu, position)):
         point, price = points[position], None
         if above and point.delay_us < above.delay_us:
             price = float(f"{(point.cpu - above.cpu) * 1000 / (above.delay_us - point.delay_us):.3g}")
@@ -97,17 +106,10 @@ def _telling_table(front: ParetoFront) -> Table:
 
 
 def _obstacles_view(front: ParetoFront) -> View:
-    columns = ["limit", "chains", "detail"]
-    rows = []
-    for each in front.obstacles[:_OBSTACLES_SHOWN]:
-        more = len(each.chains) - _CHAINS_SHOWN
-        rows.append(
-            [
-                each.limit,
-                ", ".join(each.chains[:_CHAINS_SHOWN]) + f" and {more:,} more" * (more > 0),
-                each.detail,
-            ]
-        )
+    rows = [
+        [obstacle.limit, list_some(obstacle.chains, _CHAINS_SHOWN), obstacle.detail]
+        for obstacle in front.obstacles[:_OBSTACLES_SHOWN]
+    ]
     hidden = len(front.obstacles) - len(rows)
     notes = [f"{hidden:,} more are in --format csv or json."] if hidden else []
     if front.proven_infeasible:
@@ -116,8 +118,11 @@ def _obstacles_view(front: ParetoFront) -> View:
         headline = f"{front.algorithm} found no feasible placement. Its best attempt breaks these limits."
         advice = "a longer --time-limit" if front.algorithm == "auto" else "--algorithm auto"
         notes.append(f"That is no proof that there is none: try {advice}.")
-    records = [[each.limit, chain, each.detail] for each in front.obstacles for chain in each.chains]
-    return View(headline, [Table(columns, rows)], notes, Table(["limit", "chain", "detail"], records))
+    records = [
+        [obstacle.limit, chain, obstacle.detail] for obstacle in front.obstacles for chain in obstacle.chains
+    ]
+    table = Table(["limit", "chains", "detail"], rows)
+    return View(headline, [table], notes, Table(["limit", "chain", "detail"], records))
 
 
 def study_view(study: ParetoStudy) -> View:

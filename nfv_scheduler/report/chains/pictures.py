@@ -33,16 +33,16 @@ def of_slices(results: Sequence[SliceResult]) -> Iterator[Picture]:
 
 def _blocking_by_load(results: Sequence[SliceResult]) -> Picture:
     curves: dict[str, dict[str, list]] = collections.defaultdict(lambda: collections.defaultdict(list))
-    for each in results:
-        if each.scenario:
-            low, high = each.interval or (each.blocking, each.blocking)
+    for result in results:
+        if result.scenario:
+            low, high = result.interval or (result.blocking, result.blocking)
             point = (
-                each.scenario.load,
-                100 * each.blocking,
-                100 * (each.blocking - low),
-                100 * (high - each.blocking),
+                result.scenario.load,
+                100 * result.blocking,
+                100 * (result.blocking - low),
+                100 * (high - result.blocking),
             )
-            curves[each.scenario.name][each.algorithm].append(point)
+            curves[result.scenario.name][result.algorithm].append(point)
     figure = canvas.new_figure(3.4)
     panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
     for axes, (name, by_algorithm) in zip(panels, curves.items()):
@@ -93,7 +93,9 @@ def of_front(front: ParetoFront) -> Iterator[Picture]:
 
 
 def of_protections(results: Sequence[Protection]) -> Iterator[Picture]:
-    best = min(results, key=lambda each: (not each.satisfied, len(each.placement.rejected), each.objective))
+    best = min(
+        results, key=lambda result: (not result.satisfied, len(result.placement.rejected), result.objective)
+    )
     yield network_map(best.problem, best.placement, f"The chains and their backups, under {best.algorithm}")
     figure = canvas.new_figure(3.2)
     axes, names = figure.subplots(), list(best.availability)
@@ -110,7 +112,9 @@ def of_protections(results: Sequence[Protection]) -> Iterator[Picture]:
             label=result.algorithm,
             **{**canvas.series(index, markers=True), "linestyle": "none"},
         )
-    targets = [unavailability(each.target) if each.target else np.nan for each in best.availability.values()]
+    targets = [
+        unavailability(reached.target) if reached.target else np.nan for reached in best.availability.values()
+    ]
     axes.plot(nines(targets), "_", markersize=22, color=canvas.INK, label="target")
     if len(names) <= 20:
         axes.set_xticks(range(len(names)), [canvas.label(name, 12) for name in names])

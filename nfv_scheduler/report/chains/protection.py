@@ -7,8 +7,14 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.model.chains.protection import Protection, availability_text
+from nfv_scheduler.model.chains.protection import (
+    LossMethod,
+    Protection,
+    ProtectionAlgorithm,
+    availability_text,
+)
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.chains.verdicts import list_some
 from nfv_scheduler.report.view import Table, View
 
 _ROWS_SHOWN = 30
@@ -18,7 +24,7 @@ _MINUTES_A_YEAR = 365.25 * 24 * 60
 def protection_view(results: Sequence[Protection]) -> View:
     summary = [_summary(result) for result in results]
     overview = Table(list(summary[0]), [list(row.values()) for row in summary])
-    rejected = [[each.algorithm, *item] for each in results for item in each.placement.rejected.items()]
+    rejected = [[result.algorithm, *item] for result in results for item in result.placement.rejected.items()]
     refusals = Table(["algorithm", "chain", "reason"], rejected, "Not placed")
     if len(results) > 1:
         return _shortened(_comparison_headline(results), [overview, refusals], overview)
@@ -34,14 +40,11 @@ def protection_view(results: Sequence[Protection]) -> View:
 
 
 def _shortened(headline: str, tables: list[Table], records: Table) -> View:
-    shown = [Table(each.columns, each.rows[:_ROWS_SHOWN], each.title) for each in tables]
-    is_cut = any(len(each.rows) > _ROWS_SHOWN for each in tables)
-    return View(
-        headline,
-        shown,
-        [f"Tables stop at {_ROWS_SHOWN} rows; --format json has everything."] * is_cut,
-        records,
-    )
+    shown = [Table(table.columns, table.rows[:_ROWS_SHOWN], table.title) for table in tables]
+    notes = []
+    if any(len(table.rows) > _ROWS_SHOWN for table in tables):
+        notes.append(f"Tables stop at {_ROWS_SHOWN} rows; --format json has everything.")
+    return View(headline, shown, notes, records)
 
 
 def _met(result: Protection) -> int:
@@ -52,26 +55,26 @@ def _headline(result: Protection) -> str:
     chains, backups = len(result.problem.chains), counted(result.backups, "backup")
     if not result.satisfied:
         failing = [*result.placement.rejected, *result.short_chains]
-        names = ", ".join(failing[:5]) + f" and {len(failing) - 5:,} more" * (len(failing) > 5)
+        names = list_some(failing, 5)
         return f"Targets are met for {_met(result):,} of {counted(chains, 'chain')}, with {backups}; not for {names}."
     answer = f"Every target is met, with {backups} for {counted(chains, 'chain')}"
     if result.lower_bound is None:
         return f"{answer}."
-    scope = " without sharing" * (result.algorithm == "dedicated")
+    scope = " without sharing" if result.algorithm == ProtectionAlgorithm.DEDICATED else ""
     if result.optimal:
         return f"{answer}: the fewest possible{scope}."
     return f"{answer}; the lower bound{scope} is {result.lower_bound:,}."
 
 
 def _comparison_headline(results: Sequence[Protection]) -> str:
-    satisfied = sorted((each for each in results if each.satisfied), key=lambda each: each.backups)
+    satisfied = sorted((result for result in results if result.satisfied), key=lambda result: result.backups)
     if not satisfied:
         return "No algorithm meets every target."
-    return f"Backups to meet every target: {', '.join(f'{each.algorithm} {each.backups:,}' for each in satisfied)}."
+    return f"Backups to meet every target: {', '.join(f'{result.algorithm} {result.backups:,}' for each in satisfied)}."
 
 
 def _summary(result: Protection) -> dict[str, Any]:
-    losses = [each.true.loss for each in result.availability.values()]
+    losses = [reached.true.loss for reached in result.availability.values()]
     return {
         "algorithm": result.algorithm,
         "chains_met": _met(result),
@@ -89,7 +92,7 @@ def _summary(result: Protection) -> dict[str, Any]:
 
 
 def _chains_table(result: Protection) -> Table:
-    server_of = {each.id: each.server for each in result.placement.instances}
+    host_of = {instance.id: instance.host for instance in result.placement.instances}
     rows = []
     for chain, reached in sorted(result.availability.items(), key=lambda item: item[1].meets_target):
         true = reached.true
@@ -99,9 +102,9 @@ def _chains_table(result: Protection) -> Table:
                 reached.target,
                 availability_text(reached.formula_loss),
                 availability_text(true.loss),
-                float(f"{true.margin:.1e}") if true.method == "simulation" else "exact",
+                float(f"{true.margin:.1e}") if true.method == LossMethod.SIMULATION else "exact",
                 round(true.loss * _MINUTES_A_YEAR, 2),
-                " > ".join(server_of[each] for each in result.placement.chains[chain].instances),
+                " > ".join(host_of[primary] for primary in result.placement.chains[chain].instances),
             ]
         )
     return Table(
@@ -114,6 +117,8 @@ def _standbys_table(result: Protection) -> Table:
     for chain, route in result.placement.chains.items():
         for backup in route.backups:
             users[backup.instance].append(chain)
-    standbys = (each for each in result.placement.instances if each.standby)
-    rows = [[each.id, each.site, each.server, ", ".join(users[each.id])] for each in standbys]
+    standbys = (instance for instance in result.placement.instances if instance.standby)
+    rows = [
+        [instance.id, instance.site, instance.host, ", ".join(users[instance.id])] for instance in standbys
+    ]
     return Table(["standby", "site", "server", "protects"], rows, "Backups")

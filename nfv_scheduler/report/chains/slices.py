@@ -23,24 +23,25 @@ def slices_view(results: Sequence[SliceResult]) -> View:
         "cpu": ("Mean CPU in use by tier, %", lambda result: result.cpu_by_tier),
     }
     details = {key: _breakdown(results, title, shares) for key, (title, shares) in breakdowns.items()}
-    labels = len(_labels(results[0]))
+    label_count = len(_labels(results[0]))
     tables = [
         summary,
-        *(each for each in details.values() if list(each.columns[labels:]) not in ([], [UNLABELLED])),
+        *(table for table in details.values() if list(table.columns[label_count:]) not in ([], [UNLABELLED])),
     ]
+    # For CSV, one wide row for each result: its summary, then every breakdown without the labels.
     records = Table(
         [
             *summary.columns,
-            *(f"{key}_{name}_%" for key, each in details.items() for name in each.columns[labels:]),
+            *(f"{key}_{name}_%" for key, table in details.items() for name in table.columns[label_count:]),
         ],
         [
-            [*row, *(cell for each in details.values() for cell in each.rows[number][labels:])]
+            [*row, *(cell for table in details.values() for cell in table.rows[number][label_count:])]
             for number, row in enumerate(summary.rows)
         ],
     )
-    notes = ["The run stopped early: these figures cover only what was done."] * any(
-        not result.complete for result in results
-    )
+    notes = []
+    if not all(result.complete for result in results):
+        notes.append("The run stopped early: these figures cover only what was done.")
     decisions = results[0].runs[0].decisions
     if len(results) == 1 and decisions:
         records = _decisions_table(decisions)
@@ -48,7 +49,7 @@ def slices_view(results: Sequence[SliceResult]) -> View:
         shown = (
             decisions
             if len(decisions) <= _DECISIONS_SHOWN
-            else [each for each in decisions if each.rejection]
+            else [decision for decision in decisions if decision.rejection]
         )
         tables.append(_decisions_table(shown[:_DECISIONS_SHOWN]))
         if len(decisions) > _DECISIONS_SHOWN:
@@ -84,7 +85,7 @@ def _summary(results: Sequence[SliceResult]) -> Table:
     rows = []
     for result in results:
         row = _labels(result) | {"requests": result.arrived, "rejected_%": _percent(result.blocking)}
-        if any(each.interval for each in results):
+        if any(other.interval for other in results):
             row["low_%"], row["high_%"] = map(_percent, result.interval) if result.interval else (None, None)
         row["mean_mbps"] = round(result.mean_kbps / 1000, 1)
         row["mbps_per_slice"] = round(result.kbps_per_slice / 1000, 1)
@@ -111,8 +112,10 @@ def _breakdown(results: Sequence[SliceResult], title: str, shares: Shares) -> Ta
 
 def _decisions_table(decisions: Sequence[SliceDecision]) -> Table:
     rows = []
-    for each in decisions:
-        servers = " > ".join(f"{instance.site}/{instance.server}" for instance in each.instances)
-        outcome = (each.rejection.cause, each.rejection.detail) if each.rejection else ("placed", servers)
-        rows.append([each.id, each.time, *outcome])
+    for decision in decisions:
+        hosts = " > ".join(f"{instance.site}/{instance.host}" for instance in decision.instances)
+        outcome = (
+            (decision.rejection.cause, decision.rejection.detail) if decision.rejection else ("placed", hosts)
+        )
+        rows.append([decision.id, decision.time, *outcome])
     return Table(["slice", "time", "outcome", "detail"], rows, "Decisions")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 from nfv_scheduler.model.units import counted
@@ -13,35 +14,47 @@ _VIOLATIONS_SHOWN = 50
 
 def instances_table(placement: ChainPlacement) -> Table:
     rows = [
-        [each.id, each.function, each.site, each.server, "standby" if each.standby else "active"]
-        for each in placement.instances
+        [
+            instance.id,
+            instance.function,
+            instance.site,
+            instance.host,
+            "standby" if instance.standby else "active",
+        ]
+        for instance in placement.instances
     ]
     return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
 
 
 def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
-    broken = [
-        [point, each.rule, each.subject, each.detail]
-        for point, verdict in enumerate(verdicts)
-        for each in verdict.violations
-    ]
-    metrics = [
-        [point, verdict.valid, each.delay_us, each.hops, each.instances, each.cpu, each.link_kbps / 1000]
-        for point, verdict in enumerate(verdicts)
-        for each in [verdict.metrics]
-    ]
+    broken: list[list[Any]] = []
+    totals: list[list[Any]] = []
+    for point, verdict in enumerate(verdicts):
+        broken += [[point, fault.rule, fault.subject, fault.detail] for fault in verdict.violations]
+        metrics = verdict.metrics
+        figures = [metrics.delay_us, metrics.hops, metrics.instances, metrics.cpu, metrics.link_kbps / 1000]
+        totals.append([point, verdict.valid, *figures])
+
     # A lone placement needs no point number.
-    start = int(len(verdicts) == 1)
+    start = 1 if len(verdicts) == 1 else 0
     rule_columns = ["point", "rule", "subject", "detail"][start:]
     metric_columns = ["point", "valid", "delay_us", "hops", "instances", "cpu", "link_mbps"][start:]
-    broken, metrics = [row[start:] for row in broken], [row[start:] for row in metrics]
+    broken, totals = [row[start:] for row in broken], [row[start:] for row in totals]
     hidden = len(broken) - _VIOLATIONS_SHOWN
     return View(
         _verdicts_headline(verdicts, len(broken)),
-        [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, metrics)],
+        [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, totals)],
         [f"{hidden:,} more are in --format csv or json."] if hidden > 0 else [],
         records=Table(rule_columns, broken),
     )
+
+
+def list_some(names: Sequence[str], shown: int) -> str:
+    """Join the first few names, and count the others."""
+    text = ", ".join(names[:shown])
+    if len(names) > shown:
+        text += f" and {len(names) - shown:,} more"
+    return text
 
 
 def _verdicts_headline(verdicts: Sequence[ChainVerdict], violations: int) -> str:

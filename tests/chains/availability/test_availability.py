@@ -11,9 +11,9 @@ from nfv_scheduler.chains.availability.exposure import Exposure, formula_loss
 from nfv_scheduler.chains.availability.sampling import simulate_loss
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.protection.state.layout import Layout
-from nfv_scheduler.chains.protection.state.problem import Ground
-from nfv_scheduler.chains.protection.state.standby import Standby, Stop
-from nfv_scheduler.model.chains.network import Rack, Server, Site
+from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
+from nfv_scheduler.model.chains.network import Rack, SiteHost, Site
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem
@@ -25,7 +25,7 @@ class Case:
     def __init__(self, servers, chains, standbys=(), racks=None, target=None):
         self.chains, self.standbys = chains, standbys
         self.servers = [
-            Server(f"h{n}", {"VCPU": 99}, **(each if isinstance(each, dict) else {"availability": each}))
+            SiteHost(f"h{n}", {"VCPU": 99}, **(each if isinstance(each, dict) else {"availability": each}))
             for n, each in enumerate(servers)
         ]
         demands = [
@@ -172,10 +172,10 @@ def test_simulated_intervals_cover_the_truth_and_are_narrow(availabilities):
 @pytest.mark.parametrize("seed", range(40))
 def test_searches_plan_with_a_loss_that_is_never_too_low(seed):
     case = tangle(seed, [[0.9, 0.96], [0.999]][seed % 2], hours=(1, 1, 20), length=1)
-    assignment = Layout(Ground(case.problem, 1), 0).assignment
+    assignment = Layout(ProtectionProblem(case.problem, 1), 0).assignment
     standbys = [Standby("f", server) for server in case.standbys]
     assignment.force(
-        {n: Stop(server, tuple(standbys[b] for b in own)) for n, [(server, own)] in enumerate(case.chains)}
+        {n: UsePlacement(server, tuple(standbys[b] for b in own)) for n, [(server, own)] in enumerate(case.chains)}
     )
     for chain, planned in enumerate(assignment.losses):
         assert planned * (1 + 1e-9) >= max(case.formula(str(chain)), case.enumerated(str(chain)))

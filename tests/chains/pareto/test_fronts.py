@@ -6,7 +6,7 @@ from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.placing.layout import Faults
 from nfv_scheduler.chains.pareto.psa import annealing as psa
 from nfv_scheduler.chains.pareto.redraw import redrawn
-from nfv_scheduler.model.chains.network import Server, Site
+from nfv_scheduler.model.chains.network import SiteHost, Site
 from nfv_scheduler.model.chains.pareto import STARTS, Annealing, Objectives
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem, random_problem, site
@@ -184,7 +184,7 @@ def test_redrawn_chains_keep_their_ends_and_their_relative_slack():
 
 @pytest.mark.parametrize("algorithm", ["auto", "psa", "viterbi"])
 def test_a_narrow_nic_holds_beside_one_with_no_limit(algorithm):
-    servers = (Server("narrow", {"VCPU": 2}, nic_kbps=4), Server("wide", {"VCPU": 8}))
+    servers = (SiteHost("narrow", {"VCPU": 2}, nic_kbps=4), SiteHost("wide", {"VCPU": 8}))
     chains = [Chain(name, "a", ("f",), 3, sink="a") for name in "xy"]
     mixed = problem([("a", "b", 9, 1)], [Site("a", servers)], [function("f")], chains)
     (point,) = solve(mixed, algorithm, 0.3).points

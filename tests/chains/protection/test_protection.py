@@ -9,10 +9,10 @@ from nfv_scheduler.api.chains.protection import protect
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.protection import annealing, genetic, scenarios
 from nfv_scheduler.chains.protection.bound import least_backups
-from nfv_scheduler.chains.protection.exact.stages import Exact
-from nfv_scheduler.chains.protection.insertion import Inserter, Style
+from nfv_scheduler.chains.protection.exact.stages import ExactSearch
+from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.state.layout import Layout
-from nfv_scheduler.chains.protection.state.problem import Ground
+from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.network import Rack
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
@@ -116,25 +116,25 @@ def test_the_exact_model_agrees_with_brute_force(seed):
     verdicts = (check_placement(case, each) for each in every_placement(case))
     totals = [(each.metrics.standbys, each.metrics.link_kbps) for each in verdicts if each.valid]
     for alpha in (10 / 11, 0.3):
-        ground = Ground(case, alpha)
-        layout = Layout(ground, 0)
+        indexed = ProtectionProblem(case, alpha)
+        layout = Layout(indexed, 0)
         for chain in range(2):
-            Inserter(layout).admit(chain, Style(0, noise=9))
-        exact = Exact(layout, lambda placement: check_placement(case, placement).valid)
+            Inserter(layout).admit(chain, InsertionStyle(0, noise=9))
+        exact = ExactSearch(layout, lambda placement: check_placement(case, placement).valid)
         for stage in (exact.place_all, exact.fewest_backups, exact.best_objective):
             stage(Budget(60))
-        best = min(ground.objective(*each) for each in totals)
+        best = min(indexed.objective(*each) for each in totals)
         assert (layout.score().objective, exact.least_objective) == pytest.approx((best, best), rel=1e-5)
-        assert least_backups(ground, range(2))[0] <= exact.least_backups <= min(totals)[0]
+        assert least_backups(indexed, range(2))[0] <= exact.least_backups <= min(totals)[0]
 
 
 def test_the_exact_model_finds_and_proves_the_count_by_itself():
     case = scenarios.eight_node(draw=2)
-    layout = Layout(Ground(case, 1), 0)
+    layout = Layout(ProtectionProblem(case, 1), 0)
     for chain in range(4):
-        Inserter(layout).admit(chain, Style(0))
+        Inserter(layout).admit(chain, InsertionStyle(0))
     assert layout.backups == 12
-    exact = Exact(layout, lambda placement: check_placement(case, placement).valid)
+    exact = ExactSearch(layout, lambda placement: check_placement(case, placement).valid)
     exact.fewest_backups(Budget())
     assert layout.backups == exact.least_backups == 3
 

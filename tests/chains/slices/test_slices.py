@@ -8,7 +8,7 @@ import pytest
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.simulation import Simulation, simulate
-from nfv_scheduler.chains.usage import Books
+from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
 from nfv_scheduler.model.chains.slices import ALGORITHMS, Scenario
@@ -19,17 +19,17 @@ from tests.chains.builders import function, problem, random_problem, site
 
 def assert_books_balance(case, simulation, now):
     """What the books call free is what the checker leaves, from the live slices alone."""
-    placement, books = simulation.snapshot(now), simulation.books
+    placement, usage = simulation.snapshot(now), simulation.usage
     verdict = check_placement(case, placement)
     assert verdict.violations == ()
-    assert (books.graph.link_kbps - books.link_free).tolist() == list(verdict.link_kbps)
-    assert (Books(case).nic_free - books.nic_free).sum() == verdict.metrics.nic_kbps
-    assert books.booked_kbps == verdict.metrics.link_kbps + verdict.metrics.nic_kbps
+    assert (usage.graph.link_kbps - usage.link_free).tolist() == list(verdict.link_kbps)
+    assert (NetworkUsage(case).nic_free - usage.nic_free).sum() == verdict.metrics.nic_kbps
+    assert usage.booked_kbps == verdict.metrics.link_kbps + verdict.metrics.nic_kbps
     used = collections.Counter()
     for each in placement.instances:
         used[each.site, each.server] += case.functions[each.function].cpu
     free = [server.resources["VCPU"] - used[key] for key, server in case.servers.items()]
-    assert books.room.free[:, 0].tolist() == free
+    assert usage.capacity.free[:, 0].tolist() == free
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -43,7 +43,7 @@ def test_the_books_balance_after_every_arrival_and_departure(seed, algorithm):
         if now in arrivals:
             simulation.offer(arrivals[now])
         assert_books_balance(case, simulation, now)
-    assert not simulation.live and not simulation.books.running
+    assert not simulation.live and not simulation.usage.running
 
 
 def every_addition(case, state, chain):
@@ -83,7 +83,7 @@ def test_the_integer_programs_agree_with_brute_force(seed, algorithm):
         rejection = simulation.offer(chain)
         assert (rejection is None) == bool(totals)
         if totals and algorithm == "ilp1":
-            assert simulation.books.booked_kbps == min(totals)
+            assert simulation.usage.booked_kbps == min(totals)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -6,7 +6,7 @@ from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
 from nfv_scheduler.formats.chains.placement_writer import placement_document
 from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
-from nfv_scheduler.model.chains.network import UNLIMITED, Link, Rack, Server
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Rack, SiteHost
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain, Function
 
@@ -27,7 +27,7 @@ chains:
 def test_the_full_form(write):
     read = read_chain_problem(write("c.yaml", NETWORK + REST))
     assert read.network.links == (Link("a", "b", 500, 330),)
-    assert read.servers["b", "c-1"] == Server(
+    assert read.servers["b", "c-1"] == SiteHost(
         "c-1", {"VCPU": 8, "MEMORY_MB": 2048}, UNLIMITED, 0.999, rack="r"
     )
     assert read.racks == {"r": Rack(0.9999, 8)}

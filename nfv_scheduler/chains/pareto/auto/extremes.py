@@ -5,81 +5,94 @@ from __future__ import annotations
 import numpy as np
 
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
-from nfv_scheduler.chains.pareto.placing.filling import Filling
+from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import BALANCED, FASTEST, FEWEST_HOPS, Space
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
 from nfv_scheduler.chains.pareto.search import Job
 
-# Less than a hop costs in any blend, so it only makes equal routes share their instances.
+# Less than a hop costs in any preference, so it only makes equal routes share their instances.
 _TOKEN_PRICE = 1e-5
 _MEDIANS = 16
 
 
-def greedy(space: Space, blend: int, price: float = _TOKEN_PRICE, counts: list[int] | None = None) -> Layout:
-    """Every chain on its best route, largest first, with instances started at a price per core."""
-    layout = Layout(space)
-    chains = sorted(layout.unplaced, key=lambda chain: -space.kbps[chain])
-    prices = [price * (cpu + 1) / (max(space.cpu) + 1) for cpu in space.cpu]
-    Filling(layout, blend, counts or layout.counts, prices).fill(chains, persist=True)
+def greedy(
+    indexed: ParetoProblem, preference: Preference, price: float = _TOKEN_PRICE, counts: list[int] | None = None
+) -> Layout:
+    """Put every chain on its best route, largest first, with instances started at a price per core."""
+    layout = Layout(indexed)
+    chains = sorted(layout.unplaced, key=lambda chain: -indexed.kbps[chain])
+    # The largest function costs the whole price. The 1 gives a function with no cores a price too.
+    prices = [price * (cpu + 1) / (max(indexed.cpu) + 1) for cpu in indexed.cpu]
+    PoolFiller(layout, preference, counts or layout.counts, prices).fill(chains, persist=True)
     layout.commit()
     return layout
 
 
-def prohibitive_price(space: Space) -> float:
-    """More than most detours cost."""
-    return 20 * space.mean_link_us * len(space.graph.index)
+def prohibitive_price(indexed: ParetoProblem) -> float:
+    """Return a price for an instance that is more than most detours cost."""
+    return 20 * indexed.mean_link_us * len(indexed.graph.index)
 
 
 def fewest_hops(job: Job) -> None:
+    """Build the layout in which every chain takes its fewest hops."""
     if not job.budget.expired:
-        job.archive.offer(greedy(job.space, FEWEST_HOPS), job.ideal)
+        job.archive.offer(greedy(job.indexed, Preference.FEWEST_HOPS), job.ideal)
 
 
 def cheapest(job: Job) -> None:
-    """The fewest cores that put all of each chain's functions at one site within its reach."""
-    _from_cover(job, job.space.in_reach, BALANCED, prohibitive_price(job.space))
+    """Build the layout with the fewest cores that has all of each chain's functions at one site in its reach."""
+    _from_cover(job, job.indexed.in_reach, Preference.BALANCED, prohibitive_price(job.indexed))
 
 
 def cheapest_of_fastest(job: Job) -> None:
-    """The same, where only the sites on a chain's fastest routes will do."""
-    space = job.space
-    on_route = space.through(space.blend(FASTEST).delay_us) <= job.ideal.delay_us
-    _from_cover(job, on_route, FASTEST, _TOKEN_PRICE)
+    """Build the cheapest layout in which each chain runs at one site on its fastest route."""
+    indexed = job.indexed
+    on_route = indexed.via_site(indexed.paths(Preference.FASTEST).delay_us) <= job.ideal.delay_us
+    _from_cover(job, on_route, Preference.FASTEST, _TOKEN_PRICE)
 
 
 def medians(job: Job) -> None:
-    """For more and more sites, every function at those sites which shorten the routes most."""
-    space = job.space
-    through = np.where(space.in_reach, space.through(space.blend(BALANCED).cost), np.inf)[:, space.length > 0]
-    through[~space.hostable.any(axis=1)] = np.inf
-    through = np.minimum(through, 100 * prohibitive_price(space))
+    """Build layouts with every function at one site, then two, and so on: the sites that shorten routes most."""
+    indexed = job.indexed
+    via_site = np.where(indexed.in_reach, indexed.via_site(indexed.paths(Preference.BALANCED).cost), np.inf)[
+        :, indexed.length > 0
+    ]
+    via_site[~indexed.can_run.any(axis=1)] = np.inf
+    via_site = np.minimum(via_site, 100 * prohibitive_price(indexed))
     chosen: list[int] = []
-    while through.size and len(chosen) < min(len(through), _MEDIANS) and not job.budget.expired:
+    while via_site.size and len(chosen) < min(len(via_site), _MEDIANS) and not job.budget.expired:
         chosen.append(0)
+        # Three times over, move each chosen site to where it serves the chains best, given the others.
         for _ in range(3):
             for turn in reversed(range(len(chosen))):
-                others = through[chosen[:turn] + chosen[turn + 1 :]].min(axis=0, initial=np.inf)
-                chosen[turn] = int(np.minimum(through, others).sum(axis=1).argmin())
-        pairs = [(site, function) for site in dict.fromkeys(chosen) for function in range(space.width)]
-        job.archive.offer(greedy(space, BALANCED, prohibitive_price(space), _counts(space, pairs)), job.ideal)
+                others = via_site[chosen[:turn] + chosen[turn + 1 :]].min(axis=0, initial=np.inf)
+                chosen[turn] = int(np.minimum(via_site, others).sum(axis=1).argmin())
+        pairs = [
+            (site, function) for site in dict.fromkeys(chosen) for function in range(indexed.function_count)
+        ]
+        job.archive.offer(
+            greedy(indexed, Preference.BALANCED, prohibitive_price(indexed), _counts(indexed, pairs)), job.ideal
+        )
 
 
-def _counts(space: Space, pairs: list[tuple[int, int]]) -> list[int]:
-    """An instance for each site and function, as far as they fit."""
-    counts = [0] * space.pool_count
+def _counts(indexed: ParetoProblem, pairs: list[tuple[int, int]]) -> list[int]:
+    """Count, by pool, one instance for each site and function, as far as they fit."""
+    counts = [0] * indexed.pool_count
     for site, function in pairs:
-        counts[site * space.width + function] += space.may_start(counts, site, function)
+        if indexed.may_start(counts, site, function):
+            counts[indexed.pool(site, function)] += 1
     return counts
 
 
-def _from_cover(job: Job, acceptable: np.ndarray, blend: int, price: float) -> None:
+def _from_cover(job: Job, acceptable: np.ndarray, preference: Preference, price: float) -> None:
+    """Start the cheapest instances that give each chain an ``acceptable`` site, and route the chains."""
     if job.budget.expired:
         return
-    space = job.space
-    wishes = []
-    for chain, steps in enumerate(space.steps):
-        sites = acceptable[:, chain] & space.hostable[:, list(steps)].all(axis=1)
-        shared = frozenset(function for function in steps if space.is_shared[function])
-        wishes.append((shared, frozenset(np.flatnonzero(sites).tolist())))
-    cover = cheapest_cover(wishes, [cpu + 1 for cpu in space.cpu], job.budget.remaining)
-    job.archive.offer(greedy(space, blend, price, _counts(space, cover.pairs)), job.ideal)
+    indexed = job.indexed
+    demands = []
+    for chain, functions in enumerate(indexed.functions_of):
+        sites = acceptable[:, chain] & indexed.can_run[:, list(functions)].all(axis=1)
+        shared = frozenset(function for function in functions if indexed.is_shared[function])
+        demands.append((shared, frozenset(np.flatnonzero(sites).tolist())))
+    cover = cheapest_cover(demands, [cpu + 1 for cpu in indexed.cpu], job.budget.remaining)
+    job.archive.offer(greedy(indexed, preference, price, _counts(indexed, cover.pairs)), job.ideal)

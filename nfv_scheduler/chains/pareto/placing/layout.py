@@ -1,4 +1,4 @@
-"""A placement in the making: an option for each chain, and the instances that follow from them."""
+"""A placement in the making: a route for each chain, and the instances that follow from them."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.first_fit import first_fit
-from nfv_scheduler.chains.host_assignment import Flows, Homes
-from nfv_scheduler.chains.pareto.placing.problem import Option, Space
+from nfv_scheduler.chains.host_assignment import Assignment, Flows
+from nfv_scheduler.chains.indexed_problem import InstanceNamer
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 
-Options = tuple[Option | None, ...]
+Routes = tuple[IndexedRoute | None, ...]
 
 
 class Faults(NamedTuple):
-    """How far a layout is from feasible."""
+    """How far a layout is from feasible. The fields compare in order, the gravest first."""
 
     unplaced: int
     late: int
@@ -29,165 +30,178 @@ class Faults(NamedTuple):
 
 
 class Layout:
-    """``place`` checks no limit. Call ``settle`` before reading ``bins``, ``counts`` or any total."""
+    """A route for each chain, and the instances that carry them.
 
-    def __init__(self, space: Space, options: Sequence[Option | None] = ()) -> None:
-        self.space = space
-        chains, pools = len(space.steps), space.pool_count
-        self.options: list[Option | None] = [None] * chains
+    ``place`` checks no limit. Call ``repack`` before reading ``instances_in``, ``counts`` or any total.
+    ``undo`` goes back to the last ``commit``.
+    """
+
+    def __init__(self, indexed: ParetoProblem, routes: Sequence[IndexedRoute | None] = ()) -> None:
+        self.indexed = indexed
+        chains, pools = len(indexed.functions_of), indexed.pool_count
+        self.routes: list[IndexedRoute | None] = [None] * chains
         self.unplaced = set(range(chains))
         self.delay_us, self.hops = np.zeros(chains), np.zeros(chains)
-        self.members: list[set[int]] = [set() for _ in range(pools)]
+        # By pool: its uses, their needs together, the uses on each of its instances, and how many those are.
+        self.uses_in: list[set[int]] = [set() for _ in range(pools)]
         self.load = [0] * pools
-        self.bins: list[list[list[int]]] = [[] for _ in range(pools)]
+        self.instances_in: list[list[list[int]]] = [[] for _ in range(pools)]
         self.counts = [0] * pools
-        self.free_kbps = list(space.link_kbps)
+        self.free_kbps = list(indexed.link_and_site_kbps)
         self._late = 0
-        self._unsettled: set[int] = set()
-        self._before: dict[int, Option | None] = {}
-        for chain, option in enumerate(options):
-            self.place(chain, option)
-        self.settle()
+        self._changed_pools: set[int] = set()
+        # The route that each changed chain had at the last commit.
+        self._before: dict[int, IndexedRoute | None] = {}
+        for chain, route in enumerate(routes):
+            self.place(chain, route)
+        self.repack()
         self.commit()
 
-    def place(self, chain: int, option: Option | None) -> None:
-        """Give a chain another option, or none."""
-        space, old = self.space, self.options[chain]
+    def place(self, chain: int, route: IndexedRoute | None) -> None:
+        """Give a chain another route, or none."""
+        indexed, old = self.indexed, self.routes[chain]
         self._before.setdefault(chain, old)
-        self.options[chain] = option
-        kbps, free, load, members = space.kbps[chain], self.free_kbps, self.load, self.members
+        self.routes[chain] = route
+        kbps, free, load, uses_in = indexed.kbps[chain], self.free_kbps, self.load, self.uses_in
         if old:
-            for pool, use, need in zip(old.pools, space.uses[chain], space.needs[chain]):
-                members[pool].remove(use)
+            for pool, use, need in zip(old.pools, indexed.uses[chain], indexed.needs[chain]):
+                uses_in[pool].remove(use)
                 load[pool] -= need
             for link in old.links:
                 free[link] += kbps
-            self._unsettled.update(old.pools)
+            self._changed_pools.update(old.pools)
             self._late -= old.late
             self.unplaced.add(chain)
-        if option:
-            for pool, use, need in zip(option.pools, space.uses[chain], space.needs[chain]):
-                members[pool].add(use)
+        if route:
+            for pool, use, need in zip(route.pools, indexed.uses[chain], indexed.needs[chain]):
+                uses_in[pool].add(use)
                 load[pool] += need
-            for link in option.links:
+            for link in route.links:
                 free[link] -= kbps
-            self._unsettled.update(option.pools)
-            self._late += option.late
+            self._changed_pools.update(route.pools)
+            self._late += route.late
             self.unplaced.remove(chain)
-            self.delay_us[chain], self.hops[chain] = option.delay_us, option.hops
+            self.delay_us[chain], self.hops[chain] = route.delay_us, route.hops
 
     def remove(self, chains: Iterable[int]) -> None:
         for chain in chains:
             self.place(chain, None)
 
-    def settle(self) -> None:
-        for pool in self._unsettled:
-            uses, size = self.members[pool], self.space.size[pool]
+    def repack(self) -> None:
+        """Share out the uses of each changed pool among as few instances as first fit needs."""
+        for pool in self._changed_pools:
+            uses, size = self.uses_in[pool], self.indexed.instance_size[pool]
             if self.load[pool] <= size:
-                self.bins[pool] = [list(uses)] if uses else []
-            elif self.space.is_shared[pool % self.space.width]:
-                self.bins[pool] = first_fit(sorted(uses), self.space.use_need, size)
+                self.instances_in[pool] = [list(uses)] if uses else []
+            elif self.indexed.is_shared[pool % self.indexed.function_count]:
+                self.instances_in[pool] = first_fit(sorted(uses), self.indexed.use_need, size)
             else:
-                self.bins[pool] = [[use] for use in sorted(uses)]
-            self.counts[pool] = len(self.bins[pool])
-        self._unsettled.clear()
+                self.instances_in[pool] = [[use] for use in sorted(uses)]
+            self.counts[pool] = len(self.instances_in[pool])
+        self._changed_pools.clear()
 
     def commit(self) -> None:
         self._before.clear()
 
     def undo(self) -> None:
-        """Back to the last commit."""
-        for chain, option in list(self._before.items()):
-            if option is not self.options[chain]:
-                self.place(chain, option)
-        self.settle()
+        """Go back to the last commit."""
+        for chain, route in list(self._before.items()):
+            if route is not self.routes[chain]:
+                self.place(chain, route)
+        self.repack()
         self.commit()
 
     def chains_in(self, uses: Iterable[int]) -> list[int]:
-        return sorted({self.space.use_chain[use] for use in uses})
+        """List the chains that these uses belong to."""
+        return sorted({self.indexed.use_chain[use] for use in uses})
 
     def open_pools(self) -> list[int]:
         return [pool for pool, count in enumerate(self.counts) if count]
 
-    def bin_load(self, uses: Iterable[int]) -> int:
-        return sum(map(self.space.use_need.__getitem__, uses))
+    def load_of(self, uses: Iterable[int]) -> int:
+        return sum(map(self.indexed.use_need.__getitem__, uses))
 
-    def by_function(self) -> list[int]:
-        width = self.space.width
-        return [sum(self.counts[function::width]) for function in range(width)]
+    def instances_by_function(self) -> list[int]:
+        function_count = self.indexed.function_count
+        return [sum(self.counts[function::function_count]) for function in range(function_count)]
 
     def objectives(self) -> Objectives:
-        """An unplaced chain counts with the last option that it had."""
-        counts = self.by_function()
-        cpu = sum(count * cpu for count, cpu in zip(counts, self.space.cpu))
-        delay_us = int(self.delay_us.sum()) + self.space.processing_us
+        """Add up the objectives. An unplaced chain counts with the last route that it had."""
+        counts = self.instances_by_function()
+        cpu = sum(count * cpu for count, cpu in zip(counts, self.indexed.cpu))
+        delay_us = int(self.delay_us.sum()) + self.indexed.processing_us
         return Objectives(delay_us, int(self.hops.sum()), sum(counts), cpu)
 
     def faults(self) -> Faults:
-        licences = zip(self.by_function(), self.space.housing.licences)
+        licences = zip(self.instances_by_function(), self.indexed.licences)
         return Faults(
-            len(self.unplaced),
-            self._late,
-            -sum([free for free in self.free_kbps if free < 0]),
-            sum([max(0, count - allowed) for count, allowed in licences]),
-            sum([homes is None for homes in self.homes().values()]),
+            unplaced=len(self.unplaced),
+            late=self._late,
+            excess_kbps=-sum([free for free in self.free_kbps if free < 0]),
+            excess_licences=sum([max(0, count - allowed) for count, allowed in licences]),
+            crowded_sites=list(self.assignment().values()).count(None),
         )
 
-    def homes(self) -> dict[int, Homes | None]:
-        """For each site in use, its instances' servers, or None if they do not fit."""
-        space = self.space
-        counts = {site: held for site, held in space.by_site(self.counts) if any(held)}
+    def assignment(self) -> dict[int, Assignment | None]:
+        """Assign the instances of each site in use to hosts. A site that they do not fit has None."""
+        indexed = self.indexed
+        counts = {site: held for site, held in indexed.by_site(self.counts) if any(held)}
         flows = {
             site: self._flows(site)
             for site in counts
-            if space.spokes[site] is not None and self._spokes_might_fill(site)
+            if indexed.nic_channel[site] is not None and self._nics_might_fill(site)
         }
-        return space.housing.all_homes(counts, flows)
+        return indexed.assigner.assign_all(counts, flows)
 
-    def _site_bins(self, site: int) -> list[list[int]]:
-        return list(itertools.chain(*self.bins[site * self.space.width : (site + 1) * self.space.width]))
+    def _instances_at(self, site: int) -> list[list[int]]:
+        """List the uses of each instance at a site, function by function."""
+        return list(itertools.chain(*self.instances_in[self.indexed.pools_at(site)]))
 
-    def _spokes_might_fill(self, site: int) -> bool:
-        space, servers = self.space, self.space.sites[site].servers
-        kbps = sum(space.kbps[space.use_chain[use]] for uses in self._site_bins(site) for use in uses)
-        return len(servers) > 1 and 2 * kbps > min(server.nic_kbps for server in servers)
+    def _nics_might_fill(self, site: int) -> bool:
+        """Say whether the site's traffic, all in and out through its narrowest NIC, would be too much."""
+        indexed = self.indexed
+        nics = indexed.nic_kbps[indexed.hosts_at[site]]
+        kbps = sum(indexed.kbps[indexed.use_chain[use]] for uses in self._instances_at(site) for use in uses)
+        return len(nics) > 1 and 2 * kbps > min(nics)
 
     def _flows(self, site: int) -> Flows:
-        space = self.space
-        instance_of = {use: n for n, uses in enumerate(self._site_bins(site)) for use in uses}
+        """Add up the traffic between a site's instances, and between each and the outside."""
+        indexed = self.indexed
+        instance_of = {
+            use: instance for instance, uses in enumerate(self._instances_at(site)) for use in uses
+        }
         flows: collections.Counter[tuple[int, int | None]] = collections.Counter()
         for chain in self.chains_in(instance_of):
-            stops = [None, *map(instance_of.get, space.uses[chain])]
-            if space.sink[chain] != space.nowhere:
+            stops = [None, *map(instance_of.get, indexed.uses[chain])]
+            if indexed.sink[chain] != indexed.no_sink:
                 stops.append(None)
             for one, other in itertools.pairwise(stops):
                 if one is not None:
-                    flows[one, other] += space.kbps[chain]
+                    flows[one, other] += indexed.kbps[chain]
                 elif other is not None:
-                    flows[other, None] += space.kbps[chain]
+                    flows[other, None] += indexed.kbps[chain]
         return flows
 
     def placement(self) -> ChainPlacement:
-        """A feasible layout, with everything named."""
-        space, names = self.space, self.space.problem.network.nodes
+        """Name the instances and routes of a feasible layout."""
+        indexed, namer = self.indexed, InstanceNamer(self.indexed)
         instances: list[Instance] = []
-        id_of: dict[int, str] = {}
-        numbers: collections.Counter[str] = collections.Counter()
-        for site, homes in self.homes().items():
-            bins = self._site_bins(site)
-            held = self.counts[site * space.width : (site + 1) * space.width]
-            functions = [each.name for each, count in zip(space.functions, held) for _ in range(count)]
-            for instance, server in homes or ():
-                name = functions[instance]
-                instances.append(space.housing.room.instance(f"{name}-{numbers[name]}", name, server))
-                numbers[name] += 1
-                id_of.update(dict.fromkeys(bins[instance], instances[-1].id))
-        routes = {
-            chain.id: Route(
-                tuple([id_of[use] for use in uses]),
-                tuple([tuple([names[node] for node in leg]) for leg in option.legs]),
-            )
-            for chain, uses, option in zip(space.problem.chains, space.uses, self.options)
-            if option
-        }
+        instance_id_of: dict[int, str] = {}
+        for site, assignment in self.assignment().items():
+            uses_of = self._instances_at(site)
+            counts = self.counts[indexed.pools_at(site)]
+            names = [
+                function.name for function, count in zip(indexed.functions, counts) for _ in range(count)
+            ]
+            for number, host in assignment or ():
+                instance = namer.new_instance(names[number], host)
+                instances.append(instance)
+                instance_id_of.update(dict.fromkeys(uses_of[number], instance.id))
+
+        node_names = indexed.problem.network.nodes
+        routes = {}
+        for chain, uses, route in zip(indexed.problem.chains, indexed.uses, self.routes):
+            if route:
+                legs = tuple([tuple([node_names[node] for node in leg]) for leg in route.legs])
+                routes[chain.id] = Route(tuple([instance_id_of[use] for use in uses]), legs)
         return ChainPlacement(tuple(instances), routes)

@@ -1,12 +1,13 @@
-"""A chain problem in numbers, as the searches see it.
+"""The tables that the searches for a front add to the indexed problem.
 
-A pool is the instances of one function at one site; its number is ``site * width + function``.
-A use is one function of one chain. A function that cannot be shared has instances of size 1, and
-each of its uses needs 1.
+A pool is the instances of one function at one site. Its number is ``site * function_count + function``.
+A use is one function of one chain, and its need is the throughput that it takes of an instance. A function
+that cannot be shared has instances of size 1, and each of its uses needs 1.
 """
 
 from __future__ import annotations
 
+import enum
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -16,24 +17,47 @@ import numpy as np
 import numpy.typing as npt
 
 from nfv_scheduler.chains.first_fit import first_fit
-from nfv_scheduler.chains.host_assignment import Counts, Housing
-from nfv_scheduler.chains.routing import UNREACHABLE, Graph, Path, PathTable
+from nfv_scheduler.chains.host_assignment import Counts, HostAssigner
+from nfv_scheduler.chains.host_capacity import HostCapacity
+from nfv_scheduler.chains.indexed_problem import IndexedProblem
+from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.problem import ChainProblem
 
 Floats = npt.NDArray[np.float64]
 Ints = npt.NDArray[np.int64]
 
-# What a hop costs, in mean link delays, in each blend after the first.
-_HOP_WEIGHTS = (0.2, 1.0, 4.0, 1000.0)
-# In the first blend a hop only breaks ties between routes of equal delay.
+
+_CACHED_ROUTES = 60_000
+
+
+class Preference(enum.IntEnum):
+    """How a route weighs hops against delay."""
+
+    FASTEST = 0
+    MOSTLY_FAST = 1
+    BALANCED = 2
+    MOSTLY_SHORT = 3
+    FEWEST_HOPS = 4
+
+
+# What a hop costs, in mean link delays.
+_HOP_WEIGHTS = {
+    Preference.MOSTLY_FAST: 0.2,
+    Preference.BALANCED: 1.0,
+    Preference.MOSTLY_SHORT: 4.0,
+    Preference.FEWEST_HOPS: 1000.0,
+}
+# Among the fastest routes, a hop only breaks ties.
 _TIE_US = 1e-3
-_CACHED_OPTIONS = 60_000
-FASTEST, BALANCED, FEWEST_HOPS = 0, 2, len(_HOP_WEIGHTS)
 
 
-class Option(NamedTuple):
-    """One way to run a chain. ``links`` lists each crossing; ``delay_us`` leaves out processing."""
+class IndexedRoute(NamedTuple):
+    """One way to run a chain: a pool for each function, and the nodes of each leg.
+
+    ``links`` lists each crossing of a link or of a site's NICs. ``delay_us`` leaves out processing, and ``late``
+    says that the route breaks a delay limit.
+    """
 
     pools: tuple[int, ...]
     legs: tuple[tuple[int, ...], ...]
@@ -43,8 +67,13 @@ class Option(NamedTuple):
     late: bool
 
 
-class Blend:
-    """Shortest paths when a hop costs as much as ``hop_us`` of delay.
+def divide_up(amount: int, size: int) -> int:
+    """Divide and round up, exactly at any size."""
+    return -(-amount // size)
+
+
+class WeightedPaths:
+    """The best paths between all nodes when a hop costs as much as ``hop_us`` of delay.
 
     The matrices have one node more, free to reach from anywhere: the end of a chain with no sink.
     """
@@ -56,97 +85,117 @@ class Blend:
         self.delay_us: Ints = np.pad(self.table.delay_us, (0, 1))
 
 
-class Space:
-    """Chains, functions and sites are numbered in the problem's order. Unused functions are left out."""
+class ParetoProblem(IndexedProblem):
+    """Functions are numbered in the problem's order, without those that no chain uses."""
 
     def __init__(self, problem: ChainProblem) -> None:
-        self.problem, self.graph = problem, Graph(problem.network)
+        super().__init__(problem)
         used = {name for chain in problem.chains for name in chain.functions}
-        self.functions = [each for each in problem.functions.values() if each.name in used]
-        self.housing = Housing(problem, self.functions)
-        self.sites = self.housing.room.sites
-        self.site_node = np.array([self.graph.index[site.name] for site in self.sites], dtype=np.int64)
-        self.width = len(self.functions)
-        self.pool_count = len(self.sites) * self.width
-        self.cpu = [each.cpu for each in self.functions]
-        self.is_shared = [each.is_shared for each in self.functions]
-        self._number_chains()
+        self.functions = [function for function in problem.functions.values() if function.name in used]
+        self.function_count = len(self.functions)
+        self.pool_count = len(self.sites) * self.function_count
+        self.site_node = np.array(self.node_of_site, dtype=np.int64)
+
+        self.capacity = HostCapacity(self)
+        self.assigner = HostAssigner(self, self.capacity, self.functions)
+
+        # By function.
+        self.cpu = [function.cpu for function in self.functions]
+        self.is_shared = [function.is_shared for function in self.functions]
+        self.throughput = [function.throughput_kbps or 1 for function in self.functions]
+        self.licences = [self.capacity.licences_left(function.name) for function in self.functions]
+
+        self._tabulate_chains()
         self._number_uses()
         self._size_pools_and_links()
-        self._blends: dict[int, Blend] = {}
-        self._options: dict[tuple[int, ...], Option] = {}
+        self._paths: dict[Preference, WeightedPaths] = {}
+        self._routes: dict[tuple[int, ...], IndexedRoute] = {}
 
-    def _number_chains(self) -> None:
-        chains, index = self.problem.chains, self.graph.index
-        number = {each.name: function for function, each in enumerate(self.functions)}
-        self.nowhere = len(index)
-        self.kbps = [chain.kbps for chain in chains]
-        self.steps = [tuple(number[name] for name in chain.functions) for chain in chains]
-        self.source = np.array([index[chain.source] for chain in chains], dtype=np.int64)
-        self.sink = np.array([self.nowhere if each.sink is None else index[each.sink] for each in chains])
-        self.length = np.array([len(steps) for steps in self.steps])
-        processing = [self.problem.processing_us(chain) for chain in chains]
-        self.processing_us = sum(processing)
-        # What each chain may spend on links.
-        self.allowance_us = [
-            UNREACHABLE - 1 if chain.max_delay_us is None else chain.max_delay_us - spent
-            for chain, spent in zip(chains, processing)
-        ]
-        self.leg_limit_us = np.full((self.length.max() + 1, len(chains)), UNREACHABLE)
-        for row, chain in enumerate(chains):
-            for leg, limit in enumerate(chain.leg_max_delay_us):
-                self.leg_limit_us[leg, row] = UNREACHABLE if limit is None else limit
-        self.has_leg_limits = bool((self.leg_limit_us < UNREACHABLE).any())
+    def _tabulate_chains(self) -> None:
+        """Turn the chains' demands into columns, so that numpy can route many chains at once."""
+        chains = self.problem.chains
+        demands = [self.demand_of(chain) for chain in chains]
+        number_of = {function.name: number for number, function in enumerate(self.functions)}
+        #: The node that stands for the end of a chain with no sink.
+        self.no_sink = len(self.graph.index)
+
+        self.functions_of = [tuple(number_of[name] for name in chain.functions) for chain in chains]
+        self.length = np.array([len(chain.functions) for chain in chains])
+        self.kbps = [demand.kbps for demand in demands]
+        self.source = np.array([demand.source for demand in demands], dtype=np.int64)
+        self.sink = np.array([self.no_sink if demand.sink is None else demand.sink for demand in demands])
+        self.slack_us = [demand.slack_us for demand in demands]
+        self.processing_us = sum(map(self.problem.processing_us, chains))
+
+        #: By leg and chain.
+        self.leg_limit_us = np.full((self.length.max() + 1, len(chains)), NO_DELAY_LIMIT)
+        for chain, demand in enumerate(demands):
+            self.leg_limit_us[: len(demand.leg_limits_us), chain] = demand.leg_limits_us
+        self.has_leg_limits = bool((self.leg_limit_us < NO_DELAY_LIMIT).any())
 
     def _number_uses(self) -> None:
-        """Uses are numbered largest first, so sorting a pool's uses readies them for packing."""
+        """Number the uses largest first, so that sorting a pool's uses readies them for packing."""
+        #: By chain and position.
         self.needs = [
-            tuple(kbps if self.is_shared[function] else 1 for function in steps)
-            for kbps, steps in zip(self.kbps, self.steps)
+            tuple(kbps if self.is_shared[function] else 1 for function in functions)
+            for kbps, functions in zip(self.kbps, self.functions_of)
         ]
+        self.uses = [[0] * len(functions) for functions in self.functions_of]
         ranked = sorted(
             (-need, chain, position)
             for chain, needs in enumerate(self.needs)
             for position, need in enumerate(needs)
         )
-        self.use_need = [-need for need, _, _ in ranked]
+        #: By use.
+        self.use_need = [self.needs[chain][position] for _, chain, position in ranked]
         self.use_chain = [chain for _, chain, _ in ranked]
-        self.uses = [[0] * len(steps) for steps in self.steps]
-        self.step_at = np.zeros((self.length.max(), len(self.steps)), dtype=np.int64)
-        self.need_at = np.zeros_like(self.step_at)
+
+        #: By position and chain.
+        self.function_at = np.zeros((self.length.max(), len(self.functions_of)), dtype=np.int64)
+        self.need_at = np.zeros_like(self.function_at)
+        #: By function and chain.
+        self.is_used_by = np.zeros((self.function_count, len(self.functions_of)), dtype=bool)
+        #: By function, the needs of its uses, largest first.
         self.needs_of: list[list[int]] = [[] for _ in self.functions]
-        self.runs = np.zeros((self.width, len(self.steps)), dtype=bool)
         for use, (_, chain, position) in enumerate(ranked):
-            function = self.steps[chain][position]
+            function, need = self.functions_of[chain][position], self.use_need[use]
             self.uses[chain][position] = use
-            self.step_at[position, chain], self.need_at[position, chain] = function, self.use_need[use]
-            self.needs_of[function].append(self.use_need[use])
-            self.runs[function, chain] = True
+            self.function_at[position, chain] = function
+            self.need_at[position, chain] = need
+            self.is_used_by[function, chain] = True
+            self.needs_of[function].append(need)
         self.traffic = [sum(needs) for needs in self.needs_of]
-        self.throughput = [each.throughput_kbps or 1 for each in self.functions]
 
     def _size_pools_and_links(self) -> None:
-        """After the network's links comes one for each site, which stands for all its servers' spokes."""
-        self.size: list[int] = []
-        self.link_kbps: list[int] = self.graph.link_kbps.tolist()
-        self.spokes: list[int | None] = []
-        for site in self.sites:
-            nics = [server.nic_kbps for server in site.servers]
-            self.spokes.append(len(self.link_kbps) if min(nics, default=0) < UNLIMITED else None)
-            self.link_kbps.append(min(sum(nics), UNLIMITED))
+        """Give each site one more link, after the network's own, which stands for all its hosts' NICs.
+
+        The searches choose sites and not hosts, so they cannot book a single NIC.
+        """
+        self.link_and_site_kbps = self.channel_kbps[: self.link_count]
+        #: By site, the number of that link, or None where no NIC has a limit.
+        self.nic_channel: list[int | None] = []
+        #: By pool, the need that one instance can take.
+        self.instance_size: list[int] = []
+        for site_hosts in self.hosts_at:
+            nics = self.nic_kbps[site_hosts]
+            is_limited = min(nics, default=0) < UNLIMITED
+            self.nic_channel.append(len(self.link_and_site_kbps) if is_limited else None)
+            self.link_and_site_kbps.append(min(sum(nics), UNLIMITED))
             widest = max(nics) if len(nics) > 1 else UNLIMITED
-            self.size += [self._instance_size(function, widest) for function in range(self.width)]
+            self.instance_size += [
+                self._instance_size(function, widest) for function in range(self.function_count)
+            ]
 
     def _instance_size(self, function: int, nic_kbps: int) -> int:
-        """An instance filled beyond half a spoke might fit no server, since traffic goes in and out.
+        """Size an instance. One filled beyond half a NIC might fit no host, since traffic goes in and out.
 
-        A chain with no sink need not go out, so a function with few licences may fill the spoke.
+        A chain with no sink need not go out, so a function with few licences may fill the NIC.
         """
         throughput, needs = self.throughput[function], self.needs_of[function]
         half = min(throughput, max(nic_kbps // 2, needs[0], 1))
-        licences = self.housing.licences[function]
+        licences = self.licences[function]
         if half < throughput and licences < len(needs):
-            ends_here = (self.sink[self.runs[function]] == self.nowhere).any()
+            ends_here = (self.sink[self.is_used_by[function]] == self.no_sink).any()
             if ends_here and len(first_fit(range(len(needs)), needs, half)) > licences:
                 return min(throughput, max(nic_kbps, half))
         return half
@@ -155,76 +204,102 @@ class Space:
     def mean_link_us(self) -> float:
         return max(1.0, sum(self.graph.link_delay_us) / max(1, len(self.graph.link_delay_us)))
 
-    def blend(self, number: int) -> Blend:
-        if number not in self._blends:
-            hop_us = self.mean_link_us * _HOP_WEIGHTS[number - 1] if number else _TIE_US
-            self._blends[number] = Blend(self.graph, hop_us)
-        return self._blends[number]
+    def paths(self, preference: Preference) -> WeightedPaths:
+        """Return the best paths between all nodes under a preference."""
+        if preference not in self._paths:
+            hop_us = _TIE_US
+            if preference != Preference.FASTEST:
+                hop_us = self.mean_link_us * _HOP_WEIGHTS[preference]
+            self._paths[preference] = WeightedPaths(self.graph, hop_us)
+        return self._paths[preference]
 
-    def through(self, matrix: npt.NDArray) -> npt.NDArray:
-        """By site and chain: from the source to the site, and on to the sink."""
+    def pool(self, site: int, function: int) -> int:
+        return site * self.function_count + function
+
+    def pools_at(self, site: int) -> slice:
+        """Return a site's part of any list that is by pool."""
+        return slice(site * self.function_count, (site + 1) * self.function_count)
+
+    def pools_of(self, function: int) -> slice:
+        """Return a function's part of any list that is by pool."""
+        return slice(function, None, self.function_count)
+
+    def instances_for_traffic(self, function: int) -> int:
+        """Count the instances that a function would need if its traffic could be split at will."""
+        return max(1, divide_up(self.traffic[function], self.throughput[function]))
+
+    def via_site(self, matrix: npt.NDArray) -> npt.NDArray:
+        """Add up a matrix over nodes, by site and chain: from the source to the site, and on to the sink."""
         from_sites = matrix[self.site_node]
         return from_sites[:, self.source] + from_sites[:, self.sink]
 
     @functools.cached_property
     def in_reach(self) -> npt.NDArray[np.bool_]:
-        """By site and chain: whether the site can carry it, and a visit leaves it within its delay limits."""
-        allowance = np.minimum(self.allowance_us, self._leg_allowance_us())
-        return (self.through(self.blend(FASTEST).delay_us) <= allowance) & self.carries
+        """By site and chain, whether the site can carry the chain and a visit keeps its delay limits."""
+        allowance = np.minimum(self.slack_us, self._leg_limits_in_all_us())
+        return (self.via_site(self.paths(Preference.FASTEST).delay_us) <= allowance) & self.carries
 
     @functools.cached_property
     def carries(self) -> npt.NDArray[np.bool_]:
-        """By site and chain: whether some server's spoke can take the chain in and, towards a sink, out."""
-        widest = [max((server.nic_kbps for server in site.servers), default=0) for site in self.sites]
-        return np.array(widest)[:, None] >= np.array(self.kbps) * (1 + (self.sink != self.nowhere))
+        """By site and chain, whether some host's NIC can take the chain in and, towards a sink, out."""
+        widest = np.array([max(self.nic_kbps[site_hosts], default=0) for site_hosts in self.hosts_at])
+        crossings = np.where(self.sink == self.no_sink, 1, 2)
+        return widest[:, None] >= np.array(self.kbps) * crossings
 
-    def _leg_allowance_us(self) -> Ints:
+    def _leg_limits_in_all_us(self) -> Ints:
+        """Add up each chain's leg limits."""
         legs = np.array([chain.leg_count for chain in self.problem.chains])
         exists = np.arange(len(self.leg_limit_us))[:, None] < legs
         return (self.leg_limit_us * exists).sum(axis=0)
 
     @functools.cached_property
-    def hostable(self) -> npt.NDArray[np.bool_]:
+    def can_run(self) -> npt.NDArray[np.bool_]:
         """By site and function: whether one instance fits the empty site."""
-        rows = [self.housing.takes_more(site, (0,) * self.width) for site in range(len(self.sites))]
-        return np.array(rows, dtype=bool).reshape(len(self.sites), self.width)
+        rows = [self.assigner.takes_more(site, (0,) * self.function_count) for site in range(len(self.sites))]
+        return np.array(rows, dtype=bool).reshape(len(self.sites), self.function_count)
 
     def by_site(self, counts: Sequence[int]) -> Iterator[tuple[int, Counts]]:
-        """Each site, with its part of a list that is by pool."""
-        return enumerate(zip(*[iter(counts)] * self.width))
+        """Yield each site with its part of a list that is by pool."""
+        # One iterator, drawn from once for each function, cuts the list into the sites' tuples.
+        return enumerate(zip(*[iter(counts)] * self.function_count))
 
     def may_start(self, counts: Sequence[int], site: int, function: int) -> bool:
-        """Whether the site and the licences allow one more instance. ``counts`` is by pool."""
-        held = tuple(counts[site * self.width : (site + 1) * self.width])
-        licensed = sum(counts[function :: self.width]) < self.housing.licences[function]
-        return licensed and self.housing.takes_more(site, held)[function]
+        """Say whether the site and the licences allow one more instance. ``counts`` is by pool."""
+        if sum(counts[self.pools_of(function)]) >= self.licences[function]:
+            return False
+        return self.assigner.takes_more(site, tuple(counts[self.pools_at(site)]))[function]
 
-    def option(self, chain: int, blend: int, sites: Sequence[int]) -> Option:
-        """The chain over a blend's shortest paths, with its functions at these sites."""
-        key = (chain, blend, *sites)
-        option = self._options.get(key)
-        if option is None:
-            if len(self._options) >= _CACHED_OPTIONS:
-                self._options.clear()
+    def route(self, chain: int, preference: Preference, sites: Sequence[int]) -> IndexedRoute:
+        """Route a chain over a preference's best paths, with its functions at these sites."""
+        key = (chain, preference, *sites)
+        route = self._routes.get(key)
+        if route is None:
+            if len(self._routes) >= _CACHED_ROUTES:
+                self._routes.clear()
             stops = [self.source.item(chain), *map(self.site_node.item, sites)]
-            if self.sink.item(chain) != self.nowhere:
+            if self.sink.item(chain) != self.no_sink:
                 stops.append(self.sink.item(chain))
-            paths = list(itertools.starmap(self.blend(blend).table.path, itertools.pairwise(stops)))
-            option = self._options[key] = self.option_over(chain, sites, paths)
-        return option
+            paths = list(itertools.starmap(self.paths(preference).table.path, itertools.pairwise(stops)))
+            route = self._routes[key] = self.route_over(chain, sites, paths)
+        return route
 
-    def option_over(self, chain: int, sites: Sequence[int], paths: Sequence[Path]) -> Option:
+    def route_over(self, chain: int, sites: Sequence[int], paths: Sequence[Path]) -> IndexedRoute:
+        """Route a chain over the given paths, with its functions at these sites."""
         links = [link for path in paths for link in path.links]
         hops, delay_us = len(links), sum([path.delay_us for path in paths])
         for position, site in enumerate(sites):
-            if (spoke := self.spokes[site]) is not None:
-                arrives = not position or sites[position - 1] != site
+            if (nic := self.nic_channel[site]) is not None:
+                if position == 0 or sites[position - 1] != site:
+                    links.append(nic)
                 is_last = position + 1 == len(sites)
                 leaves = len(paths) > len(sites) if is_last else sites[position + 1] != site
-                links += [spoke] * (arrives + leaves)
-        late = delay_us > self.allowance_us[chain] or (
+                if leaves:
+                    links.append(nic)
+        late = delay_us > self.slack_us[chain] or (
             self.has_leg_limits
             and any(path.delay_us > self.leg_limit_us.item(leg, chain) for leg, path in enumerate(paths))
         )
-        pools = tuple([site * self.width + function for site, function in zip(sites, self.steps[chain])])
-        return Option(pools, tuple([path.nodes for path in paths]), tuple(links), delay_us, hops, late)
+        pools = tuple(
+            [site * self.function_count + function for site, function in zip(sites, self.functions_of[chain])]
+        )
+        return IndexedRoute(pools, tuple([path.nodes for path in paths]), tuple(links), delay_us, hops, late)

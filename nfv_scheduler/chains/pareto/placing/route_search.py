@@ -1,6 +1,6 @@
 """One chain's cheapest route through the layered graph, link by link.
 
-Slower than ``layers``, but it steers round full links and keeps the whole route's delay limit.
+Slower than ``site_choice``, but it steers round full links and keeps the whole route's delay limit.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Option, Space
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem, Preference
 
 # Bounds the work for one chain.
 _LABELS = 20_000
@@ -22,6 +22,8 @@ PoolCost = Callable[[tuple[int, ...]], float]
 
 
 class _Label(NamedTuple):
+    """A partial route. ``estimate`` is its cost so far, plus the least that the rest could cost."""
+
     estimate: float
     delay_us: int
     leg_us: int
@@ -32,60 +34,71 @@ class _Label(NamedTuple):
     links: tuple[int, ...]
 
 
-def cheapest_option(
-    space: Space,
+def cheapest_route(
+    indexed: ParetoProblem,
     chain: int,
-    blend: int,
+    preference: Preference,
     free_kbps: Sequence[int],
     pool_cost: PoolCost,
     labels: int | None = _LABELS,
-) -> Option | None:
-    """The search gives up after ``labels`` steps, unless that is None."""
-    search = _Search(space, chain, blend, free_kbps, pool_cost)
-    option = search.run(labels, thorough=False)
-    return search.run(labels, thorough=True) if option is None and search.blocked_itself else option
+) -> IndexedRoute | None:
+    """Find a chain's cheapest route within every limit. Give up after ``labels`` steps, unless that is None."""
+    search = _Search(indexed, chain, preference, free_kbps, pool_cost)
+    route = search.run(labels, thorough=False)
+    if route is None and search.blocked_itself:
+        return search.run(labels, thorough=True)
+    return route
 
 
 class _Search:
     """A*, keeping each label that is faster than all the cheaper ones at its node and layer."""
 
     def __init__(
-        self, space: Space, chain: int, blend: int, free_kbps: Sequence[int], pool_cost: PoolCost
+        self,
+        indexed: ParetoProblem,
+        chain: int,
+        preference: Preference,
+        free_kbps: Sequence[int],
+        pool_cost: PoolCost,
     ) -> None:
-        self._space, self._chain, self._free, self._pool_cost = space, chain, free_kbps, pool_cost
-        self._steps, self._kbps, self._sink = space.steps[chain], space.kbps[chain], space.sink.item(chain)
-        self._hop_us = space.blend(blend).hop_us
-        self._cost_to_go = space.blend(blend).cost[self._sink].tolist()
-        self._delay_to_go = space.blend(FASTEST).delay_us[self._sink].tolist()
-        self._leg_limits = space.leg_limit_us[:, chain].tolist()
-        self._site_at = {node: site for site, node in enumerate(space.site_node.tolist())}
+        self._indexed, self._chain, self._free, self._pool_cost = indexed, chain, free_kbps, pool_cost
+        self._functions, self._kbps, self._sink = (
+            indexed.functions_of[chain],
+            indexed.kbps[chain],
+            indexed.sink.item(chain),
+        )
+        self._hop_us = indexed.paths(preference).hop_us
+        self._cost_to_go = indexed.paths(preference).cost[self._sink].tolist()
+        self._delay_to_go = indexed.paths(Preference.FASTEST).delay_us[self._sink].tolist()
+        self._leg_limits = indexed.leg_limit_us[:, chain].tolist()
         # Whether a step failed only for what the route itself had taken before.
         self.blocked_itself = False
 
-    def run(self, labels: int | None, thorough: bool) -> Option | None:
-        """A thorough search lets a label prune only those that took the same pools and scarce links."""
-        space = self._space
-        queue = [_Label(0.0, 0, 0, 0.0, 0.0, (), ((space.source.item(self._chain),),), ())]
+    def run(self, labels: int | None, thorough: bool) -> IndexedRoute | None:
+        """Search. If ``thorough``, a label prunes only those that took the same pools and scarce links."""
+        indexed = self._indexed
+        queue = [_Label(0.0, 0, 0, 0.0, 0.0, (), ((indexed.source.item(self._chain),),), ())]
         kept: dict[tuple, list[tuple[int, int]]] = collections.defaultdict(list)
-        scarce = self._kbps * (len(self._steps) + 1)
+        # A link is scarce if it could not carry every leg of the chain.
+        scarce = self._kbps * (len(self._functions) + 1)
         for _ in itertools.islice(itertools.count(), labels):
             if not queue:
                 break
             label = heapq.heappop(queue)
             node, layer = label.legs[-1][-1], len(label.pools)
-            if layer == len(self._steps) and self._sink in (node, space.nowhere):
-                if option := self._finish(label):
-                    return option
+            if layer == len(self._functions) and self._sink in (node, indexed.no_sink):
+                if route := self._finish(label):
+                    return route
                 continue
             key: tuple = (node, layer, len(label.legs[-1]) == 1)
             if thorough:
                 key += (label.pools, *sorted(link for link in label.links if self._free[link] < scarce))
-            leg_us = label.leg_us if space.has_leg_limits else 0
+            leg_us = label.leg_us if indexed.has_leg_limits else 0
             if any(delay <= label.delay_us and leg <= leg_us for delay, leg in kept[key]):
                 continue
             kept[key].append((label.delay_us, leg_us))
-            for each in (*self._run_function(label, node), *self._cross_links(label, node)):
-                heapq.heappush(queue, each)
+            for successor in (*self._run_function(label, node), *self._cross_links(label, node)):
+                heapq.heappush(queue, successor)
         return None
 
     def _has_room(self, link: int, taken: tuple[int, ...], crossings: int = 1) -> bool:
@@ -95,32 +108,35 @@ class _Search:
         return False
 
     def _run_function(self, label: _Label, node: int) -> list[_Label]:
-        space, site, layer = self._space, self._site_at.get(node), len(label.pools)
-        if site is None or layer == len(self._steps) or not space.in_reach[site, self._chain]:
+        """Extend a label by running the chain's next function at this node, if that can be done."""
+        indexed, site, layer = self._indexed, self._indexed.site_at_node.get(node), len(label.pools)
+        if site is None or layer == len(self._functions) or not indexed.in_reach[site, self._chain]:
             return []
-        pools, links = (*label.pools, site * space.width + self._steps[layer]), label.links
-        earlier = [pool // space.width for pool in label.pools]
-        if (spoke := space.spokes[site]) is not None and earlier[-1:] != [site]:
-            crossings = 1 if self._sink == space.nowhere else 2
-            if not self._has_room(spoke, links, crossings):
+        pools, links = (*label.pools, indexed.pool(site, self._functions[layer])), label.links
+        earlier = [pool // indexed.function_count for pool in label.pools]
+        # On arrival at a site, its NICs are booked for the way in and, with a sink, for the way out.
+        if (nic := indexed.nic_channel[site]) is not None and earlier[-1:] != [site]:
+            crossings = 1 if self._sink == indexed.no_sink else 2
+            if not self._has_room(nic, links, crossings):
                 return []
-            links += (spoke,) * crossings
+            links += (nic,) * crossings
         cost = self._pool_cost(pools)
         if cost == math.inf:
-            self.blocked_itself |= site in earlier or self._steps[layer] in self._steps[:layer]
+            self.blocked_itself |= site in earlier or self._functions[layer] in self._functions[:layer]
             return []
         estimate = label.link_cost + cost + self._cost_to_go[node]
         legs = (*label.legs, (node,))
         return [_Label(estimate, label.delay_us, 0, label.link_cost, cost, pools, legs, links)]
 
     def _cross_links(self, label: _Label, node: int) -> list[_Label]:
-        graph, onward = self._space.graph, []
+        """Extend a label over each link that keeps the limits and does not loop within the leg."""
+        graph, onward = self._indexed.graph, []
         for neighbour, link in graph.neighbours[node].items():
             delay = graph.link_delay_us[link]
             delay_us, leg_us = label.delay_us + delay, label.leg_us + delay
             if (
                 neighbour not in label.legs[-1]
-                and delay_us + self._delay_to_go[neighbour] <= self._space.allowance_us[self._chain]
+                and delay_us + self._delay_to_go[neighbour] <= self._indexed.slack_us[self._chain]
                 and leg_us <= self._leg_limits[len(label.pools)]
                 and self._has_room(link, label.links)
             ):
@@ -132,19 +148,21 @@ class _Search:
                 )
         return onward
 
-    def _finish(self, label: _Label) -> Option | None:
-        space = self._space
-        legs = label.legs[:-1] if self._sink == space.nowhere else label.legs
-        sites = [pool // space.width for pool in label.pools]
-        option = space.option_over(self._chain, sites, [space.graph.walk(leg) for leg in legs])
-        if has_bandwidth(option, self._kbps, self._free) and not option.late:
-            return option
+    def _finish(self, label: _Label) -> IndexedRoute | None:
+        indexed = self._indexed
+        legs = label.legs[:-1] if self._sink == indexed.no_sink else label.legs
+        sites = [pool // indexed.function_count for pool in label.pools]
+        route = indexed.route_over(self._chain, sites, [indexed.graph.walk(leg) for leg in legs])
+        if has_bandwidth(route, self._kbps, self._free) and not route.late:
+            return route
         self.blocked_itself = True
         return None
 
 
-def has_bandwidth(option: Option, kbps: int, free_kbps: Sequence[int]) -> bool:
-    links = option.links
+def has_bandwidth(route: IndexedRoute, kbps: int, free_kbps: Sequence[int]) -> bool:
+    """Say whether every link has room for all the route's crossings of it."""
+    links = route.links
+    # A quick test first: the fullest link could take every crossing of the route.
     if not links or min(map(free_kbps.__getitem__, links)) >= kbps * len(links):
         return True
     return all(free_kbps[link] >= kbps * links.count(link) for link in links)

@@ -1,4 +1,4 @@
-"""Shortest paths through the layered graph, for many chains at once.
+"""The best sites for many chains at once: shortest paths through a layered graph.
 
 Layer ``i`` holds the sites that could run a chain's function ``i``. Arrays have a row for each
 site and a column for each chain, longest chain first, so that each layer's chains are a prefix.
@@ -11,66 +11,71 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, Space
+from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem
 
 # Bounds the numbers in one step's array.
-_CELLS = 400_000
+_MOST_ENTRIES = 400_000
 
 
 def cheapest_sites(
-    space: Space,
-    blend: int,
+    indexed: ParetoProblem,
+    preference: Preference,
     chains: Sequence[int],
-    room: Ints,
-    opening: Floats,
+    spare: Ints,
+    start_price: Floats,
     rng: random.Random | None = None,
 ) -> list[tuple[float, list[int]]]:
-    """For each chain alone, the least cost and the sites that give it; the cost is infinite if none do.
+    """Find, for each chain alone, the least cost and the sites that give it; infinite if none do.
 
-    ``room`` and ``opening`` are by site and function. A pool with room for a chain is free, and
-    any other costs its ``opening``. Legs keep their limits, but a whole route may still be late.
+    ``spare`` and ``start_price`` are by site and function. A pool with enough spare is free, and
+    any other costs its ``start_price``. Legs keep their limits, but a whole route may still be late.
     ``rng`` breaks ties between sites.
     """
-    sites = np.flatnonzero(((room >= 0) | (opening < np.inf)).any(axis=1)).tolist()
+    sites = np.flatnonzero(((spare >= 0) | (start_price < np.inf)).any(axis=1)).tolist()
     if rng:
         rng.shuffle(sites)
     numbers = np.array(chains, dtype=np.int64)
-    order = np.argsort(-space.length[numbers], kind="stable")
+    order = np.argsort(-indexed.length[numbers], kind="stable")
     found: list[tuple[float, list[int]]] = [(np.inf, [])] * len(chains)
-    batch = max(1, _CELLS // max(1, len(sites)) ** 2)
+    batch = max(1, _MOST_ENTRIES // max(1, len(sites)) ** 2)
     for start in range(0, len(order), batch):
         part = order[start : start + batch]
-        costs, picks = _solve(space, blend, numbers[part], np.array(sites, dtype=np.int64), room, opening)
-        for at, cost, row in zip(part.tolist(), costs.tolist(), picks.T.tolist()):
-            found[at] = (cost, row[: len(space.steps[chains[at]])])
+        costs, picks = _solve(
+            indexed, preference, numbers[part], np.array(sites, dtype=np.int64), spare, start_price
+        )
+        for index, cost, row in zip(part.tolist(), costs.tolist(), picks.T.tolist()):
+            found[index] = (cost, row[: len(indexed.functions_of[chains[index]])])
     return found
 
 
 def _solve(
-    space: Space, blend: int, chains: Ints, sites: Ints, room: Ints, opening: Floats
+    indexed: ParetoProblem, preference: Preference, chains: Ints, sites: Ints, spare: Ints, start_price: Floats
 ) -> tuple[Floats, Ints]:
-    paths, nodes = space.blend(blend), space.site_node[sites]
-    length, source, after = space.length[chains], space.source[chains], space.sink[chains]
+    """Return each chain's least cost, and its site at each position, by dynamic programming."""
+    paths, nodes = indexed.paths(preference), indexed.site_node[sites]
+    length, source, after = indexed.length[chains], indexed.source[chains], indexed.sink[chains]
     # The number of chains that have a function at each position.
     active = np.searchsorted(-length, -np.arange(length[0] + 1)).tolist()
     picks = np.zeros((length[0], len(chains)), dtype=np.int64)
+    # This is the answer for a chain with no functions. The others' is written over it below.
     total = paths.cost[source, after]
-    limits = space.leg_limit_us[:, chains] if space.has_leg_limits else None
+    limits = indexed.leg_limit_us[:, chains] if indexed.has_leg_limits else None
     if limits is not None:
         total[paths.delay_us[source, after] > limits[0]] = np.inf
     if not len(sites):
         total[: active[0]] = np.inf
         return total, picks
-    cost, room, opening = paths.cost[nodes], room[sites], opening[sites]
+    cost, spare, start_price = paths.cost[nodes], spare[sites], start_price[sites]
     between = cost[:, nodes, None]
 
     def legs(ends: Ints, leg: int) -> Floats:
-        """From every site to each chain's own node."""
+        """Return the cost from every site to each chain's own node, infinite past the leg's limit."""
         if limits is None:
             return cost[:, ends]
         return np.where(paths.delay_us[nodes][:, ends] > limits[leg, : len(ends)], np.inf, cost[:, ends])
 
-    too_far = np.where(space.in_reach[:, chains][sites], 0.0, np.inf)
+    too_far = np.where(indexed.in_reach[:, chains][sites], 0.0, np.inf)
+    # Forwards: each layer has the least cost of reaching each site and running the function there.
     layers: list[Floats] = []
     for position, count in enumerate(active[:-1]):
         if position:
@@ -80,10 +85,14 @@ def _solve(
             reached = step.min(axis=0)
         else:
             reached = legs(source[:count], 0)
-        function, need = space.step_at[position, chains[:count]], space.need_at[position, chains[:count]]
-        reached += np.where(room[:, function] >= need, 0.0, opening[:, function])
+        function, need = (
+            indexed.function_at[position, chains[:count]],
+            indexed.need_at[position, chains[:count]],
+        )
+        reached += np.where(spare[:, function] >= need, 0.0, start_price[:, function])
         layers.append(reached + too_far[:, :count])
 
+    # Backwards: pick each function's site, given the node that comes after it.
     for position in reversed(range(len(layers))):
         count, longer = active[position], active[position + 1]
         onward = layers[position] + legs(after[:count], position + 1)
@@ -93,7 +102,16 @@ def _solve(
     return total, picks
 
 
-def least_costs(space: Space, blend: int, rng: random.Random | None = None) -> list[tuple[float, list[int]]]:
-    """Every chain's best sites if it were alone, and instances were free."""
-    opening = np.where(space.hostable, 0.0, np.inf)
-    return cheapest_sites(space, blend, range(len(space.steps)), np.full(opening.shape, -1), opening, rng)
+def least_costs(
+    indexed: ParetoProblem, preference: Preference, rng: random.Random | None = None
+) -> list[tuple[float, list[int]]]:
+    """Find every chain's best sites if it were alone, and instances were free."""
+    start_price = np.where(indexed.can_run, 0.0, np.inf)
+    return cheapest_sites(
+        indexed,
+        preference,
+        range(len(indexed.functions_of)),
+        np.full(start_price.shape, -1),
+        start_price,
+        rng,
+    )

@@ -7,55 +7,64 @@ import random
 import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
-from nfv_scheduler.chains.pareto.placing.filling import Filling
+from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import FASTEST, Space
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.pareto.psa.neighbours import Neighbours
 from nfv_scheduler.chains.routing import UNREACHABLE
+from nfv_scheduler.model.chains.pareto import Start
 
 
-def at_random(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
-    connected = space.through(space.blend(FASTEST).delay_us) < UNREACHABLE
-    options = []
-    for chain, steps in enumerate(space.steps):
-        choices = (np.flatnonzero(connected[:, chain] & space.hostable[:, function]) for function in steps)
-        options.append(space.option(chain, FASTEST, [rng.choice(each.tolist()) for each in choices]))
-    return Layout(space, options)
+def at_random(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
+    """Put every function of every chain at a random site that can run it."""
+    connected = indexed.via_site(indexed.paths(Preference.FASTEST).delay_us) < UNREACHABLE
+    routes = []
+    for chain, functions in enumerate(indexed.functions_of):
+        choices = (
+            np.flatnonzero(connected[:, chain] & indexed.can_run[:, function]) for function in functions
+        )
+        routes.append(indexed.route(chain, Preference.FASTEST, [rng.choice(sites.tolist()) for sites in choices]))
+    return Layout(indexed, routes)
 
 
-def least_delay(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
-    """Every chain on its fastest route, whatever that takes in instances."""
-    found = least_costs(space, FASTEST, rng)
-    return Layout(space, [space.option(chain, FASTEST, sites) for chain, (_, sites) in enumerate(found)])
+def least_delay(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
+    """Put every chain on its fastest route, whatever that takes in instances."""
+    found = least_costs(indexed, Preference.FASTEST, rng)
+    return Layout(indexed, [indexed.route(chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)])
 
 
-def fewest_instances(space: Space, ideal: Ideal, rng: random.Random) -> Layout:
-    """Just enough instances for the traffic, where most of the unserved chains' fastest routes pass."""
-    on_route = space.through(space.blend(FASTEST).delay_us) <= ideal.delay_us
-    counts, width = [0] * space.pool_count, space.width
-    for function in range(width):
-        unserved = space.runs[function].copy()
-        for _ in range(max(1, -(-space.traffic[function] // space.throughput[function]))):
-            sites = [site for site in range(len(space.sites)) if space.may_start(counts, site, function)]
+def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
+    """Start just enough instances for the traffic, where most of the unserved chains' fastest routes pass."""
+    on_route = indexed.via_site(indexed.paths(Preference.FASTEST).delay_us) <= ideal.delay_us
+    counts, function_count = [0] * indexed.pool_count, indexed.function_count
+    for function in range(function_count):
+        unserved = indexed.is_used_by[function].copy()
+        for _ in range(indexed.instances_for_traffic(function)):
+            sites = [site for site in range(len(indexed.sites)) if indexed.may_start(counts, site, function)]
             if not sites:
                 break
             rng.shuffle(sites)
             site = sites[int(on_route[sites][:, unserved].sum(axis=1).argmax())]
-            counts[site * width + function] += 1
+            counts[site * function_count + function] += 1
             passing = np.flatnonzero(unserved & on_route[site])
-            needs = [space.needs[chain][space.steps[chain].index(function)] for chain in passing]
-            unserved[passing[np.cumsum(needs) <= space.throughput[function]]] = False
+            needs = [indexed.needs[chain][indexed.functions_of[chain].index(function)] for chain in passing]
+            # The new instance serves the passing chains in turn, until its throughput is used up.
+            unserved[passing[np.cumsum(needs) <= indexed.throughput[function]]] = False
 
-    layout = Layout(space)
-    chains = rng.sample(range(len(space.steps)), len(space.steps))
-    Filling(layout, FASTEST, counts).fill(chains, persist=True)
+    layout = Layout(indexed)
+    chains = rng.sample(range(len(indexed.functions_of)), len(indexed.functions_of))
+    PoolFiller(layout, Preference.FASTEST, counts).fill(chains, persist=True)
     neighbours = Neighbours(layout, ideal, rng)
     for chain in sorted(layout.unplaced):
         neighbours.assign(chain, create=False)
-        layout.settle()
+        layout.repack()
     layout.commit()
     return layout
 
 
-STRATEGIES = {"random": at_random, "least-delay": least_delay, "fewest-instances": fewest_instances}
+STRATEGIES = {
+    Start.RANDOM: at_random,
+    Start.LEAST_DELAY: least_delay,
+    Start.FEWEST_INSTANCES: fewest_instances,
+}

@@ -1,4 +1,4 @@
-"""Which servers and standbys the uses have, and how far that leaves chains from their targets."""
+"""Which hosts and standbys the uses have, and how far that leaves chains from their targets."""
 
 from __future__ import annotations
 
@@ -8,149 +8,165 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from nfv_scheduler.chains.protection.state.host_loads import WHOLE, Capacity
-from nfv_scheduler.chains.protection.state.problem import Ground
-from nfv_scheduler.chains.protection.state.standby import SafeLoss, Standby, Stop
+from nfv_scheduler.chains.protection.state.host_loads import STANDBY_LOAD, HostLoads
+from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.chains.protection.state.standby import SafeLoss, Standby, UsePlacement
 
-# New stops for some uses. None takes a use out; a chain is placed whole or not at all.
-Changes = Mapping[int, Stop | None]
+# New placements for some uses. None takes a use out; a chain is placed whole or not at all.
+Changes = Mapping[int, UsePlacement | None]
 
 # Added for any miss, so that a search does not rest just short of a target.
-_MISS = 0.03
+_LEAST_SHORTFALL = 0.03
 
 
 class Undo(NamedTuple):
-    stops: Changes
+    """What the changed uses had before, with the losses and shortfalls of that time."""
+
+    placements: Changes
     losses: dict[int, float]
-    short: dict[int, float]
+    shortfalls: dict[int, float]
 
 
 class Assignment:
-    """Every rule but bandwidth and availability always holds. ``short`` has the chains below target."""
+    """The host and standbys of every use. Every rule but bandwidth and availability always holds.
 
-    def __init__(self, ground: Ground) -> None:
-        self.ground = ground
-        self.capacity = Capacity(ground)
-        self.stops: list[Stop | None] = [None] * len(ground.uses)
-        self.losses = [0.0] * len(ground.uses)
-        self.short: dict[int, float] = {}
+    ``shortfalls`` has, for each chain below its target, about the logarithm of its loss over the loss allowed.
+    """
+
+    def __init__(self, indexed: ProtectionProblem) -> None:
+        self.indexed = indexed
+        self.host_loads = HostLoads(indexed)
+        self.placements: list[UsePlacement | None] = [None] * len(indexed.uses)
+        self.losses = [0.0] * len(indexed.uses)
+        self.shortfalls: dict[int, float] = {}
         self.running: dict[Standby, None] = {}
         self.occupants: dict[int, list[int | Standby]] = collections.defaultdict(list)
-        self._possible: dict[tuple[str, int], list[Standby]] = collections.defaultdict(list)
-        self._safe_loss = SafeLoss(ground)
+        self._standbys_on: dict[tuple[str, int], list[Standby]] = collections.defaultdict(list)
+        self._safe_loss = SafeLoss(indexed)
 
-    def stop(self, use: int) -> Stop:
-        stop = self.stops[use]
-        assert stop is not None
-        return stop
+    def placement_of(self, use: int) -> UsePlacement:
+        placement = self.placements[use]
+        assert placement is not None
+        return placement
 
-    def idle_standby(self, function: str, server: int) -> Standby:
-        possible = self._possible[function, server]
-        if all(each.users for each in possible):
-            possible.append(Standby(function, server))
-        return next(each for each in possible if not each.users)
+    def idle_standby(self, function: str, host: int) -> Standby:
+        """Return a standby on the host that has no users, and so does not run yet."""
+        possible = self._standbys_on[function, host]
+        if all(standby.users for standby in possible):
+            possible.append(Standby(function, host))
+        return next(standby for standby in possible if not standby.users)
 
     def nodes(self, chain: int) -> list[int]:
-        """The source, each primary's node, and the sink if there is one."""
-        demand, node_of = self.ground.demands[chain], self.ground.node_of
-        nodes = [demand.source, *(node_of[self.stop(use).server] for use in demand.uses)]
+        """List the source, each primary's node, and the sink if there is one."""
+        demand, node_of = self.indexed.demands[chain], self.indexed.node_of
+        nodes = [demand.source, *(node_of_host[self.placement_of(use).host] for use in demand.uses)]
         return nodes if demand.sink is None else [*nodes, demand.sink]
 
     def ends(self, use: int) -> tuple[int, int | None]:
-        """The nodes before and after a use."""
-        chain, position, _ = self.ground.uses[use]
+        """Return the nodes before and after a use."""
+        chain, position, _ = self.indexed.uses[use]
         nodes = self.nodes(chain)
         return nodes[position], nodes[position + 2] if position + 2 < len(nodes) else None
 
     def chain_loss(self, chain: int) -> float:
+        """Return the share of the time that any function of the chain is lost."""
         loss = 0.0
-        for use in self.ground.demands[chain].uses:
+        for use in self.indexed.demands[chain].uses:
             loss += (1 - loss) * self.losses[use]
         return loss
 
     def attempt(self, changes: Changes) -> Undo | None:
         """Make the changes if they break no rule."""
-        if not all(self._is_separate(stop) for stop in changes.values() if stop):
+        if not all(self._keeps_standbys_apart(placement) for placement in changes.values() if placement):
             return None
         before, touched = self._swap(changes)
-        if self._is_sound(changes, before, touched):
+        if self._keeps_rules(changes, before, touched):
             return self._rescore(before, touched)
         self._swap(before)
         return None
 
     def force(self, changes: Changes) -> None:
+        """Make the changes without a check."""
         self._rescore(*self._swap(changes))
 
     def undo(self, undo: Undo) -> None:
-        self._swap(undo.stops)
+        self._swap(undo.placements)
         for use, loss in undo.losses.items():
             self.losses[use] = loss
-        self.short = undo.short
+        self.shortfalls = undo.shortfalls
 
     def _swap(self, changes: Changes) -> tuple[Changes, dict[Standby, None]]:
-        ground, before = self.ground, {use: self.stops[use] for use in changes}
+        """Make changes. Return what the uses had before, and the standbys that gained or lost users."""
+        indexed, before = self.indexed, {use: self.placements[use] for use in changes}
         touched: dict[Standby, None] = {}
         for use, new in changes.items():
-            old, (chain, _, function) = before[use], ground.uses[use]
-            moves = not old or not new or old.server != new.server
+            old, (chain, _, function) = before[use], indexed.uses[use]
+            moves = not old or not new or old.host != new.host
             if old:
                 if moves:
-                    self._leave(use, function, old.server, ground.demands[chain].kbps)
+                    self._leave(use, function, old.host, indexed.demands[chain].kbps)
                 for standby in old.standbys:
                     del standby.users[use]
                     touched[standby] = None
             if new:
                 if moves:
-                    self._enter(use, function, new.server, ground.demands[chain].kbps)
+                    self._enter(use, function, new.host, indexed.demands[chain].kbps)
                 for standby in new.standbys:
-                    standby.users[use] = new.server
+                    standby.users[use] = new.host
                     touched[standby] = None
-            self.stops[use] = new
+            self.placements[use] = new
         for standby in touched:
-            standby.refresh(ground.down)
+            standby.refresh(indexed.downtime)
             if standby.users and standby not in self.running:
                 self.running[standby] = None
-                self._enter(standby, standby.function, standby.server, WHOLE)
+                self._enter(standby, standby.function, standby.host, STANDBY_LOAD)
             elif not standby.users and standby in self.running:
                 del self.running[standby]
-                self._leave(standby, standby.function, standby.server, WHOLE)
+                self._leave(standby, standby.function, standby.host, STANDBY_LOAD)
         return before, touched
 
-    def _enter(self, occupant: int | Standby, function: str, server: int, load: int) -> None:
-        self.capacity.add(function, server, load)
-        self.occupants[server].append(occupant)
+    def _enter(self, occupant: int | Standby, function: str, host: int, load: int) -> None:
+        self.host_loads.add(function, host, load)
+        self.occupants[host].append(occupant)
 
-    def _leave(self, occupant: int | Standby, function: str, server: int, load: int) -> None:
-        self.capacity.remove(function, server, load)
-        self.occupants[server].remove(occupant)
+    def _leave(self, occupant: int | Standby, function: str, host: int, load: int) -> None:
+        self.host_loads.remove(function, host, load)
+        self.occupants[host].remove(occupant)
 
-    def _is_separate(self, stop: Stop) -> bool:
-        rack_of = self.ground.rack_of
-        servers = {each.server for each in stop.standbys if rack_of[each.server] != rack_of[stop.server]}
-        return len(servers) == len(stop.standbys)
+    def _keeps_standbys_apart(self, placement: UsePlacement) -> bool:
+        """Say whether a use's standbys are on different hosts, all outside its primary's rack."""
+        rack_of = self.indexed.rack_of
+        hosts = {
+            standby.host for standby in placement.standbys if rack_of[standby.host] != rack_of[placement.host]
+        }
+        return len(hosts) == len(placement.standbys)
 
-    def _is_sound(self, changes: Changes, before: Changes, touched: Iterable[Standby]) -> bool:
-        ground, holds = self.ground, self.capacity.holds
+    def _keeps_rules(self, changes: Changes, before: Changes, touched: Iterable[Standby]) -> bool:
+        indexed, holds = self.indexed, self.host_loads.holds
         for standby in touched:
-            if not standby.is_apart or (len(standby.users) > 1 and not ground.sharing):
+            if not standby.is_apart or (len(standby.users) > 1 and not indexed.shares_standbys):
                 return False
-        # Servers that lose a guest are judged too: the rest may then take other NUMA cells.
-        for use, stop in (*changes.items(), *before.items()):
-            if stop and not holds(ground.uses[use].function, stop.server):
+        # Hosts that lose an instance are judged too: the rest may then take other NUMA cells.
+        for use, placement in (*changes.items(), *before.items()):
+            if placement and not holds(indexed.uses[use].function, placement.host):
                 return False
-        chains = {ground.uses[use].chain for use, stop in changes.items() if stop}
-        return all(holds(each.function, each.server) for each in touched) and all(map(self._is_near, chains))
+        chains = {indexed.uses[use].chain for use, placement in changes.items() if placement}
+        return all(holds(standby.function, standby.host) for standby in touched) and all(
+            map(self._keeps_delay_limits, chains)
+        )
 
-    def _is_near(self, chain: int) -> bool:
-        """Whether the fastest paths would keep the route, and each detour, within the delay limits."""
-        demand, delay_us, nodes = self.ground.demands[chain], self.ground.delay_us, self.nodes(chain)
+    def _keeps_delay_limits(self, chain: int) -> bool:
+        """Say whether the fastest paths would keep the route, and each detour, within the delay limits."""
+        demand, delay_us, nodes = self.indexed.demands[chain], self.indexed.delay_us, self.nodes(chain)
         limits, legs = demand.leg_limits_us, [delay_us[a][b] for a, b in itertools.pairwise(nodes)]
         spare = demand.slack_us - sum(legs)
         if spare < 0 or any(map(int.__gt__, legs, limits)):
             return False
         for position, use in enumerate(demand.uses):
-            for standby in self.stop(use).standbys:
-                away = delay_us[self.ground.node_of[standby.server]]
+            for standby in self.placement_of(use).standbys:
+                away = delay_us[self.indexed.node_of_host[standby.host]]
+                # The delay from the standby to the node before the use, and to the one after it if there is
+                # one.
                 detour = [away[node] for node in nodes[position : position + 3 : 2]]
                 if sum(detour) - sum(legs[position : position + 2]) > spare:
                     return False
@@ -159,17 +175,18 @@ class Assignment:
         return True
 
     def _rescore(self, before: Changes, touched: Iterable[Standby]) -> Undo:
-        ground = self.ground
+        """Work out again the losses and shortfalls that a change affects."""
+        indexed = self.indexed
         affected = {*before, *(use for standby in touched for use in standby.users)}
-        undo = Undo(before, {use: self.losses[use] for use in affected}, self.short)
-        self.short = dict(self.short)
+        undo = Undo(before, {use: self.losses[use] for use in affected}, self.shortfalls)
+        self.shortfalls = dict(self.shortfalls)
         for use in affected:
-            stop = self.stops[use]
-            self.losses[use] = self._safe_loss(stop) if stop else 0.0
-        for chain in {ground.uses[use].chain for use in affected}:
-            loss, allowance = self.chain_loss(chain), ground.demands[chain].allowance
-            if loss > allowance:
-                self.short[chain] = _MISS + math.log(loss / allowance)
+            placement = self.placements[use]
+            self.losses[use] = self._safe_loss(placement) if placement else 0.0
+        for chain in {indexed.uses[use].chain for use in affected}:
+            loss, allowed_loss = self.chain_loss(chain), indexed.demands[chain].allowed_loss
+            if loss > allowed_loss:
+                self.shortfalls[chain] = _LEAST_SHORTFALL + math.log(loss / allowed_loss)
             else:
-                self.short.pop(chain, None)
+                self.shortfalls.pop(chain, None)
         return undo

@@ -1,7 +1,7 @@
 """Routes and detours for assigned chains, and the bandwidth that they take.
 
-A channel is a link, or after the links a server's NIC. On each, a standby reserves the most that
-one of its users needs, so a detour is free where another has gone before it.
+On each channel, a standby reserves the most that one of its users needs. So a detour is free where
+another to the same standby has gone before it.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from nfv_scheduler.chains.protection.state.assignment import Assignment
 from nfv_scheduler.chains.protection.state.standby import Standby
-from nfv_scheduler.chains.routing import Path
+from nfv_scheduler.chains.routing import Path, hosts_crossed
 from nfv_scheduler.model.chains.network import UNLIMITED
 
 _PATHS_KEPT = 6
@@ -24,7 +24,7 @@ _PATHS_KEPT = 6
 _CONGESTION = 0.2
 
 
-class Wire(NamedTuple):
+class RouteBooking(NamedTuple):
     """A chain's route (no standby) or one detour, with its traffic by channel."""
 
     standby: Standby | None
@@ -34,180 +34,185 @@ class Wire(NamedTuple):
 
 
 # The route, then the detours.
-Wires = tuple[Wire, ...]
+ChainBookings = tuple[RouteBooking, ...]
 
 
-class Wiring:
+class BackupRouting:
+    """The bandwidth that every chain has booked. ``link_kbps`` is its sum over the links."""
+
     def __init__(self, assignment: Assignment, rng: random.Random) -> None:
         self._assignment, self._rng = assignment, rng
-        self._ground = ground = assignment.ground
-        self._links = len(ground.graph.link_ends)
-        self._capacity = ground.channel_kbps
-        self._free = list(self._capacity)
-        self._has_nics = any(each < UNLIMITED for each in self._capacity[self._links :])
+        self._indexed = indexed = assignment.indexed
+        self._link_count = indexed.link_count
+        self._channel_kbps = indexed.channel_kbps
+        self._free = list(self._channel_kbps)
+        self._has_nics = any(kbps < UNLIMITED for kbps in indexed.nic_kbps)
+        # By standby and channel: what each user's detour needs, and the largest of those.
         self._claims: dict[tuple[Standby, int], list[int]] = collections.defaultdict(list)
         self._reserved: dict[Standby | None, dict[int, int]] = collections.defaultdict(dict)
-        self._paths = functools.lru_cache(maxsize=50_000)(self._find_paths)
-        self.wires: list[Wires] = [()] * len(ground.demands)
+        self._paths = functools.lru_cache(maxsize=50_000)(indexed.graph.alternatives)
+        self.bookings: list[ChainBookings] = [()] * len(indexed.demands)
         self.link_kbps = 0
 
-    def set(self, chain: int, wires: Wires) -> None:
-        for wire in self.wires[chain]:
-            self._book(wire, -1)
-        self.wires[chain] = wires
-        for wire in wires:
-            self._book(wire, 1)
+    def replace(self, chain: int, bookings: ChainBookings) -> None:
+        """Free what a chain has booked, and book these in its place."""
+        for booking in self.bookings[chain]:
+            self._book(booking, -1)
+        self.bookings[chain] = bookings
+        for booking in bookings:
+            self._book(booking, 1)
 
-    def lay(self, chain: int, wires: Sequence[Wire]) -> None:
-        """Book paths that were chosen elsewhere, whose wires do not yet list their traffic."""
-        servers, kbps = self._servers(chain), self._ground.demands[chain].kbps
-        for wire in wires:
-            for link in (link for path in wire.paths for link in path.links):
-                wire.kbps[link] = wire.kbps.get(link, 0) + kbps
-            self._add(chain, wire, servers)
+    def book_chosen(self, chain: int, bookings: Sequence[RouteBooking]) -> None:
+        """Book paths that were chosen elsewhere, and do not yet list their traffic."""
+        hosts, kbps = self._hosts(chain), self._indexed.demands[chain].kbps
+        for booking in bookings:
+            for link in (link for path in booking.paths for link in path.links):
+                booking.kbps[link] = booking.kbps.get(link, 0) + kbps
+            self._add(chain, booking, hosts)
 
-    def _servers(self, chain: int) -> list[int | None]:
-        """The server at each end of a leg; None at the source and the sink."""
-        demand = self._ground.demands[chain]
-        return [
-            None,
-            *(self._assignment.stop(use).server for use in demand.uses),
-            *[None] * (demand.sink is not None),
-        ]
+    def _hosts(self, chain: int) -> list[int | None]:
+        """List the host at each end of a leg; None at the source and the sink."""
+        demand = self._indexed.demands[chain]
+        hosts = [None, *(self._assignment.placement_of(use).host for use in demand.uses)]
+        if demand.sink is not None:
+            hosts.append(None)
+        return hosts
 
-    def _book(self, wire: Wire, sign: int) -> None:
-        reserved = self._reserved[wire.standby]
-        for channel, kbps in wire.kbps.items():
-            if wire.standby:
-                claims = self._claims[wire.standby, channel]
-                claims.append(kbps) if sign > 0 else claims.remove(kbps)
+    def _book(self, booking: RouteBooking, sign: int) -> None:
+        reserved = self._reserved[booking.standby]
+        for channel, kbps in booking.kbps.items():
+            if booking.standby:
+                claims = self._claims[booking.standby, channel]
+                if sign > 0:
+                    claims.append(kbps)
+                else:
+                    claims.remove(kbps)
                 peak = max(claims) if claims else 0
                 change, reserved[channel] = peak - reserved.get(channel, 0), peak
             else:
                 change = sign * kbps
             self._free[channel] -= change
-            if channel < self._links:
+            if channel < self._link_count:
                 self.link_kbps += change
 
-    def connect(self, chain: int) -> bool:
-        """Wire a chain that has no wires. If that fails, some may be left for the caller to clear."""
-        assignment, ground = self._assignment, self._ground
-        demand, nodes = ground.demands[chain], assignment.nodes(chain)
-        stops = [assignment.stop(use) for use in demand.uses]
-        servers = self._servers(chain)
-        delays = [ground.delay_us[a][b] for a, b in itertools.pairwise(nodes)]
+    def route_chain(self, chain: int) -> bool:
+        """Route a chain that has no bookings. If that fails, some may be left for the caller to clear."""
+        assignment, indexed = self._assignment, self._indexed
+        demand, nodes = indexed.demands[chain], assignment.nodes(chain)
+        placements = [assignment.placement_of(use) for use in demand.uses]
+        hosts = self._hosts(chain)
+        delays = [indexed.delay_us[a][b] for a, b in itertools.pairwise(nodes)]
         longest_detours = {
             position: max(
-                self._fastest_us(nodes[position : position + 3 : 2], each) for each in stop.standbys
+                self._fastest_us(nodes[position : position + 3 : 2], standby)
+                for standby in placement.standbys
             )
-            for position, stop in enumerate(stops)
-            if stop.standbys
+            for position, placement in enumerate(placements)
+            if placement.standbys
         }
         paths, load = [], dict[int, int]()
         for leg, (start, end) in enumerate(itertools.pairwise(nodes)):
             # A leg leaves time for every detour that does not replace it.
             extras = [
-                us - sum(delays[n : n + 2]) for n, us in longest_detours.items() if not 0 <= leg - n <= 1
+                detour_us - sum(delays[position : position + 2])
+                for position, detour_us in longest_detours.items()
+                if not 0 <= leg - position <= 1
             ]
             most_us = demand.slack_us - sum(delays) + delays[leg] - max([0, *extras])
-            path = self._choose(start, end, min(most_us, demand.leg_limits_us[leg]), demand.kbps, load, None)
+            path = self._choose_path(
+                start, end, min(most_us, demand.leg_limits_us[leg]), demand.kbps, load, None
+            )
             if path is None:
                 return False
             delays[leg] = path.delay_us
             paths.append(path)
-        if not self._add(chain, Wire(None, 0, tuple(paths), load), servers):
+        if not self._add(chain, RouteBooking(None, 0, tuple(paths), load), hosts):
             return False
         return all(
-            self._detour(chain, position, standby, nodes, servers, delays)
-            for position, stop in enumerate(stops)
-            for standby in stop.standbys
+            self._route_detour(chain, position, standby, nodes, hosts, delays)
+            for position, placement in enumerate(placements)
+            for standby in placement.standbys
         )
 
     def _fastest_us(self, ends: Sequence[int], standby: Standby) -> int:
-        away = self._ground.delay_us[self._ground.node_of[standby.server]]
+        """Add up the least delays between a standby and each of these nodes."""
+        away = self._indexed.delay_us[self._indexed.node_of_host[standby.host]]
         return sum([away[end] for end in ends])
 
-    def _detour(
+    def _route_detour(
         self,
         chain: int,
         position: int,
         standby: Standby,
         nodes: list[int],
-        servers: list[int | None],
+        hosts: list[int | None],
         delays: list[int],
     ) -> bool:
-        demand = self._ground.demands[chain]
-        via = [nodes[position], self._ground.node_of[standby.server], *nodes[position + 2 : position + 3]]
+        """Route and book the way through one standby, in the time that the chain's other legs leave."""
+        demand = self._indexed.demands[chain]
+        via = [nodes[position], self._indexed.node_of_host[standby.host], *nodes[position + 2 : position + 3]]
         left_us = demand.slack_us - sum(delays) + sum(delays[position : position + 2])
         paths, load = [], dict[int, int]()
         for leg, (start, end) in enumerate(itertools.pairwise(via)):
             most_us = min(
                 left_us - self._fastest_us(via[leg + 2 :], standby), demand.leg_limits_us[position + leg]
             )
-            path = self._choose(start, end, most_us, demand.kbps, load, standby)
+            path = self._choose_path(start, end, most_us, demand.kbps, load, standby)
             if path is None:
                 return False
             left_us -= path.delay_us
             paths.append(path)
-        return self._add(chain, Wire(standby, position, tuple(paths), load), servers)
+        return self._add(chain, RouteBooking(standby, position, tuple(paths), load), hosts)
 
-    def _add(self, chain: int, wire: Wire, servers: Sequence[int | None]) -> bool:
-        """Book a wire and the NICs of the servers that it passes. Did those have the room?"""
-        if wire.standby:
-            servers = [
-                servers[wire.position],
-                wire.standby.server,
-                *servers[wire.position + 2 : wire.position + 3],
+    def _add(self, chain: int, booking: RouteBooking, hosts: Sequence[int | None]) -> bool:
+        """Book a route or a detour with the NICs of the hosts that it passes. Return whether those had room."""
+        if booking.standby:
+            hosts = [
+                hosts[booking.position],
+                booking.standby.host,
+                *hosts[booking.position + 2 : booking.position + 3],
             ]
-        for ends in itertools.pairwise(servers) if self._has_nics else ():
-            for server in ends:
-                if server is not None and ends[0] != ends[1]:
-                    nic = self._links + server
-                    wire.kbps[nic] = wire.kbps.get(nic, 0) + self._ground.demands[chain].kbps
-        self._book(wire, 1)
-        self.wires[chain] += (wire,)
-        return not self._has_nics or all(self._free[channel] >= 0 for channel in wire.kbps)
+        if self._has_nics:
+            for start, end in itertools.pairwise(hosts):
+                for host in hosts_crossed(start, end):
+                    nic = self._link_count + host
+                    booking.kbps[nic] = booking.kbps.get(nic, 0) + self._indexed.demands[chain].kbps
+        self._book(booking, 1)
+        self.bookings[chain] += (booking,)
+        return not self._has_nics or all(self._free[channel] >= 0 for channel in booking.kbps)
 
-    def _choose(
+    def _choose_path(
         self, start: int, end: int, most_us: int, kbps: int, load: dict[int, int], standby: Standby | None
     ) -> Path | None:
-        """The path that adds least bandwidth to a wire, whose ``load`` then includes it."""
-        paths = self._paths(start, end)
+        """Choose the path that adds the least bandwidth to a booking, and add it to the booking's ``load``."""
+        paths = self._paths(start, end, _PATHS_KEPT)
         if start == end:
             return paths[0]
-        reserved, free, capacity = self._reserved[standby], self._free, self._capacity
+        reserved, free, host_loads = self._reserved[standby], self._free, self._channel_kbps
 
         def cost_of(link: int) -> float:
             own, held = load.get(link, 0), reserved.get(link, 0)
             if own + kbps - held > free[link]:
                 return math.inf
+            # Only what goes beyond the standby's reservation is new, and it costs more on a fuller link.
             added = min(kbps, own + kbps - held)
-            return added * (1 + _CONGESTION * (1 - free[link] / capacity[link])) if added > 0 else 1e-6
+            return added * (1 + _CONGESTION * (1 - free[link] / host_loads[link])) if added > 0 else 1e-6
 
         best, least = None, math.inf
         for path in paths:
             if path.delay_us <= most_us:
+                # A little noise lets repeated tries find other paths.
                 cost = sum(map(cost_of, path.links)) * (1 + 0.1 * self._rng.random())
                 if cost < least:
                     best, least = path, cost
+        # None of the usual paths will do, so search the whole network.
         if best is None:
-            found = self._ground.graph.cheapest_paths(start, list(map(cost_of, range(self._links))), most_us)
+            found = self._indexed.graph.cheapest_paths(
+                start, list(map(cost_of, range(self._link_count))), most_us
+            )
             if end not in found:
                 return None
             best = found[end][1]
         for link in best.links:
             load[link] = load.get(link, 0) + kbps
         return best
-
-    def _find_paths(self, start: int, end: int) -> list[Path]:
-        """The fastest path, and a few of the shortest that pass a neighbour of either end."""
-        graph, hops = self._ground.graph, self._ground.hops
-        found = {graph.fastest.path(start, end): None}
-        vias = sorted(
-            {*graph.neighbours[start], *graph.neighbours[end]}, key=lambda n: hops[start][n] + hops[n][end]
-        )
-        for via in vias[: 3 * _PATHS_KEPT]:
-            nodes = graph.shortest.path(start, via).nodes + graph.shortest.path(via, end).nodes[1:]
-            if len(set(nodes)) == len(nodes) <= hops[start][end] + 3 and len(found) < _PATHS_KEPT:
-                found[graph.walk(nodes)] = None
-        return list(found)

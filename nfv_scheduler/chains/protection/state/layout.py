@@ -1,23 +1,23 @@
-"""A search's whole state: stops and wires, which change together or not at all."""
+"""A search's whole state: the assignment and its routes, which change together or not at all."""
 
 from __future__ import annotations
 
 import collections
-import itertools
 import random
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from nfv_scheduler.chains.indexed_problem import InstanceNamer
 from nfv_scheduler.chains.protection.state.assignment import Assignment, Changes, Undo
-from nfv_scheduler.chains.protection.state.backup_routing import Wires, Wiring
+from nfv_scheduler.chains.protection.state.backup_routing import BackupRouting, ChainBookings
 from nfv_scheduler.chains.protection.state.host_loads import boot_rank, pack
-from nfv_scheduler.chains.protection.state.problem import Ground
-from nfv_scheduler.chains.protection.state.standby import Standby, Stop
+from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 
 
 class Score(NamedTuple):
-    """Less is better. The last two settle ties where alpha is 0 or 1."""
+    """What a search minimises, field by field. The last two settle ties where alpha is 0 or 1."""
 
     unplaced: int
     objective: float
@@ -26,24 +26,28 @@ class Score(NamedTuple):
 
 
 class Snapshot(NamedTuple):
+    """A state that a layout can go back to."""
+
     score: Score
-    stops: tuple[Stop | None, ...]
-    wires: tuple[Wires, ...]
+    placements: tuple[UsePlacement | None, ...]
+    bookings: tuple[ChainBookings, ...]
 
 
-class Step(NamedTuple):
+class Change(NamedTuple):
     """How to take a change back."""
 
-    stops: Undo
-    wires: dict[int, Wires]
+    placements: Undo
+    bookings: dict[int, ChainBookings]
 
 
 class Layout:
-    def __init__(self, ground: Ground, seed: int) -> None:
-        self.ground = ground
+    """A protected placement in the making."""
+
+    def __init__(self, indexed: ProtectionProblem, seed: int) -> None:
+        self.indexed = indexed
         self.rng = random.Random(seed)
-        self.assignment = Assignment(ground)
-        self.wiring = Wiring(self.assignment, self.rng)
+        self.assignment = Assignment(indexed)
+        self.routing = BackupRouting(self.assignment, self.rng)
         self.empty = self.snapshot()
 
     @property
@@ -51,87 +55,95 @@ class Layout:
         return len(self.assignment.running)
 
     def unplaced(self) -> list[int]:
-        return [chain for chain, wires in enumerate(self.wiring.wires) if not wires]
+        return [chain for chain, bookings in enumerate(self.routing.bookings) if not bookings]
 
     def score(self) -> Score:
-        kbps = self.wiring.link_kbps
+        kbps = self.routing.link_kbps
         return Score(
-            self.wiring.wires.count(()), self.ground.objective(self.backups, kbps), self.backups, kbps
+            self.routing.bookings.count(()), self.indexed.objective(self.backups, kbps), self.backups, kbps
         )
 
-    def rewire(self, undo: Undo, also: Iterable[int] = ()) -> Step | None:
+    def reroute(self, undo: Undo, also: Iterable[int] = ()) -> Change | None:
         """Route the chains that an attempt changed. If there is no way, take the attempt back too."""
-        wiring, chains = self.wiring, {*also, *(self.ground.uses[use].chain for use in undo.stops)}
-        step = Step(undo, {chain: wiring.wires[chain] for chain in chains})
+        routing, chains = self.routing, {*also, *(self.indexed.uses[use].chain for use in undo.placements)}
+        step = Change(undo, {chain: routing.bookings[chain] for chain in chains})
         for chain in chains:
-            wiring.set(chain, ())
-        if all(wiring.connect(chain) for chain in chains):
+            routing.replace(chain, ())
+        if all(routing.route_chain(chain) for chain in chains):
             return step
         self.undo(step)
         return None
 
-    def change(self, changes: Changes, also: Iterable[int] = ()) -> Step | None:
+    def change(self, changes: Changes, also: Iterable[int] = ()) -> Change | None:
+        """Make changes and route them, along with the chains in ``also``. Return None if a rule forbids it."""
         undo = self.assignment.attempt(changes)
-        return self.rewire(undo, also) if undo else None
+        return self.reroute(undo, also) if undo else None
 
-    def undo(self, step: Step) -> None:
-        self.assignment.undo(step.stops)
-        for chain, wires in step.wires.items():
-            self.wiring.set(chain, wires)
+    def undo(self, step: Change) -> None:
+        self.assignment.undo(step.placements)
+        for chain, bookings in step.bookings.items():
+            self.routing.replace(chain, bookings)
 
     def remove(self, chain: int) -> None:
-        """Only for the chain that was placed last, so that what is left is known to fit."""
-        self.assignment.force(dict.fromkeys(self.ground.demands[chain].uses))
-        self.wiring.set(chain, ())
+        """Take out the chain that was placed last. Only then is what is left known to fit."""
+        self.assignment.force(dict.fromkeys(self.indexed.demands[chain].uses))
+        self.routing.replace(chain, ())
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(self.score(), tuple(self.assignment.stops), tuple(self.wiring.wires))
+        return Snapshot(self.score(), tuple(self.assignment.placements), tuple(self.routing.bookings))
 
     def restore(self, snapshot: Snapshot) -> None:
-        stops = self.assignment.stops
-        self.assignment.force({use: stop for use, stop in enumerate(snapshot.stops) if stop != stops[use]})
-        for chain, wires in enumerate(snapshot.wires):
-            if wires is not self.wiring.wires[chain]:
-                self.wiring.set(chain, wires)
+        placements = self.assignment.placements
+        self.assignment.force(
+            {
+                use: placement
+                for use, placement in enumerate(snapshot.placements)
+                if placement != placements[use]
+            }
+        )
+        for chain, bookings in enumerate(snapshot.bookings):
+            if bookings is not self.routing.bookings[chain]:
+                self.routing.replace(chain, bookings)
 
     def placement(self) -> ChainPlacement:
-        """Chains that are not placed are rejected, as yet without a reason."""
-        problem, leg = self.ground.problem, self.ground.graph.leg
+        """Name the instances and routes. Chains that are not placed are rejected, as yet without a reason."""
+        problem, leg = self.indexed.problem, self.indexed.graph.leg
         instances = self._instances()
         routes, rejected = {}, {}
-        for chain, demand, wires in zip(problem.chains, self.ground.demands, self.wiring.wires):
-            if not wires:
+        for chain, demand, bookings in zip(problem.chains, self.indexed.demands, self.routing.bookings):
+            if not bookings:
                 rejected[chain.id] = ""
                 continue
             backups = [
-                Backup(wire.position, instances[wire.standby].id, tuple(map(leg, wire.paths)))
-                for wire in wires
-                if wire.standby
+                Backup(booking.position, instances[booking.standby].id, tuple(map(leg, booking.paths)))
+                for booking in bookings
+                if booking.standby
             ]
             primaries = tuple(instances[use].id for use in demand.uses)
-            routes[chain.id] = Route(primaries, tuple(map(leg, wires[0].paths)), tuple(backups))
+            routes[chain.id] = Route(primaries, tuple(map(leg, bookings[0].paths)), tuple(backups))
         order = sorted(
-            dict.fromkeys(instances.values()), key=lambda each: boot_rank(problem.functions[each.function])
+            dict.fromkeys(instances.values()),
+            key=lambda instance: boot_rank(problem.functions[instance.function]),
         )
         return ChainPlacement(tuple(order), routes, rejected)
 
     def _instances(self) -> dict[int | Standby, Instance]:
-        ground = self.ground
-        serials: dict[str, itertools.count[int]] = collections.defaultdict(itertools.count)
-
-        def boot(function: str, server: int, standby: bool) -> Instance:
-            return ground.room.instance(f"{function}-{next(serials[function])}", function, server, standby)
+        """Name the instance of each use and of each standby. Uses on one host share where they can."""
+        indexed = self.indexed
+        namer = InstanceNamer(indexed)
 
         together = collections.defaultdict(list)
-        for use, stop in enumerate(self.assignment.stops):
-            if stop:
-                together[ground.uses[use].function, stop.server].append(use)
+        for use, placement in enumerate(self.assignment.placements):
+            if placement:
+                together[indexed.uses[use].function, placement.host].append(use)
         instances: dict[int | Standby, Instance] = {}
-        for (name, server), uses in together.items():
-            loads = [ground.demands[ground.uses[use].chain].kbps for use in uses]
-            taken = pack(ground.problem.functions[name], loads)
-            booted = [boot(name, server, False) for _ in set(taken)]
+        for (name, host), uses in together.items():
+            loads = [indexed.demands[indexed.uses[use].chain].kbps for use in uses]
+            taken = pack(indexed.problem.functions[name], loads)
+            booted = [namer.new_instance(name, host) for _ in set(taken)]
             instances.update((use, booted[number]) for use, number in zip(uses, taken))
-        for standby in sorted(self.assignment.running, key=lambda each: (min(each.users), each.server)):
-            instances[standby] = boot(standby.function, standby.server, True)
+        for standby in sorted(
+            self.assignment.running, key=lambda standby: (min(standby.users), standby.host)
+        ):
+            instances[standby] = namer.new_instance(standby.function, standby.host, standby=True)
         return instances

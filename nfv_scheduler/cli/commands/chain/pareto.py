@@ -6,7 +6,7 @@ from typing import Any
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.chains.pareto import LANDMARKS, POINTS, SECONDS, STARTS, Annealing
+from nfv_scheduler.model.chains.pareto import POINTS, SECONDS, Annealing, Landmark, Start
 
 EXAMPLE = """\
 nfv-scheduler chain pareto backbone.yaml --output front.json
@@ -14,7 +14,7 @@ nfv-scheduler chain pareto backbone.yaml --front front.json --cap cpu=60 --save 
 
 
 def _amounts(text: str) -> list[tuple[str, float]]:
-    pairs = [each.partition("=") for each in text.split(",")]
+    pairs = [pair.partition("=") for pair in text.split(",")]
     try:
         return [(name.strip(), float(number)) for name, _, number in pairs]
     except ValueError:
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     }
     picking.add_argument("--cap", **amounts, help="such as cpu=100, for the least delay within 100 cores")
     picking.add_argument("--weights", **amounts, help="such as delay_us=2,cpu=1, for the least weighted sum")
-    picking.add_argument("--pick", type=str.lower, choices=LANDMARKS, help="a point by name")
+    picking.add_argument("--pick", type=str.lower, choices=list(Landmark), help="a point by name")
     picking.add_argument(
         "--save", metavar="FILE", help="write the picked placement here (default pick: knee)"
     )
@@ -75,7 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="compare with viterbi on N redrawn sets of demands",
     )
     paper.add_argument(
-        "--start", type=str.lower, choices=STARTS, help=f"psa's first solutions (default: {Annealing.start})"
+        "--start",
+        type=str.lower,
+        choices=list(Start),
+        help=f"psa's first solutions (default: {Annealing.start})",
     )
     for name, does in (("remove", "empties an instance"), ("create", "may start an instance")):
         default = getattr(Annealing, f"{name}_chance")
@@ -103,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         with common.progress() as progress:
             study = pareto_study(args.file, args.redraw, **shared, progress=progress)
         common.emit(args, lambda: pareto_writer.study_document(study), lambda: study_view(study), study)
-        return common.DONE if any(each.front for each in study.runs) else common.ANSWER_IS_NO
+        return common.DONE if any(outcome.front for outcome in study.runs) else common.ANSWER_IS_NO
 
     with common.progress() as progress:
         front = pareto_front(
@@ -111,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
             points=args.points,
             caps=_once_each(args.cap, "--cap"),
             weights=_once_each(args.weights, "--weights"),
-            pick="knee" if args.save and not choosing else args.pick,
+            pick=Landmark.KNEE if args.save and not choosing else args.pick,
             front=args.front,
             progress=progress,
             **shared,

@@ -4,7 +4,12 @@ import argparse
 
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
-from nfv_scheduler.model.chains.protection import ALGORITHMS, DEFAULT_ALPHA, DEFAULT_SECONDS, SCENARIOS
+from nfv_scheduler.model.chains.protection import (
+    DEFAULT_ALPHA,
+    DEFAULT_SECONDS,
+    ProtectionAlgorithm,
+    ProtectionScenario,
+)
 
 EXAMPLE = """\
 nfv-scheduler chain protect five-nines.yaml --output protected.json
@@ -24,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         action="append",
         type=str.lower,
-        choices=(*ALGORITHMS, "all"),
+        choices=(*ProtectionAlgorithm, "all"),
         help="repeat it to compare; each gets the whole time limit (default: auto)",
     )
     parser.add_argument(
@@ -41,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _files.add_trace(own)
 
     paper = parser.add_argument_group("the paper's studies")
-    paper.add_argument("--scenario", type=str.lower, choices=SCENARIOS)
+    paper.add_argument("--scenario", type=str.lower, choices=list(ProtectionScenario))
     count = common.whole_number(1)
     paper.add_argument("--slots", type=count, metavar="N", help="instances that a node holds (default: 4)")
     paper.add_argument("--chains", type=count, metavar="N", help="for twenty-node (default: 10)")

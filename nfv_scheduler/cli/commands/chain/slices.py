@@ -5,7 +5,7 @@ import math
 
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
-from nfv_scheduler.model.chains.slices import ALGORITHMS, READINGS, SCENARIOS, Scenario
+from nfv_scheduler.model.chains.slices import Reading, Scenario, SliceAlgorithm, TrafficMix
 
 EXAMPLE = """\
 nfv-scheduler chain slices --scenario mix --load 0.8 --runs 5 --algorithm p2c-2 --algorithm auto
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         action="append",
         type=str.lower,
-        choices=(*ALGORITHMS, "all"),
+        choices=(*SliceAlgorithm, "all"),
         help="repeat it to compare on the same arrivals (default: auto)",
     )
     parser.add_argument(
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     paper = parser.add_argument_group("the paper's network")
     paper.add_argument(
-        "--scenario", action="append", type=str.lower, choices=SCENARIOS, help="may be repeated"
+        "--scenario", action="append", type=str.lower, choices=list(TrafficMix), help="may be repeated"
     )
     paper.add_argument(
         "--load",
@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"CPU asked for over CPU installed; may be repeated (default: {Scenario.load})",
     )
     paper.add_argument(
-        "--reading", choices=READINGS, help="backbone links of 100 km (flat, the default) or 300 km (base)"
+        "--reading",
+        choices=list(Reading),
+        help="backbone links of 100 km (flat, the default) or 300 km (base)",
     )
     paper.add_argument(
         "--scale", type=common.whole_number(1), metavar="N", help="N times the 126 servers, links and traffic"
