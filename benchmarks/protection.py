@@ -11,7 +11,7 @@ from benchmarks.harness import Targets, peak_memory_mib, run_parts, show
 from nfv_scheduler.api.chains.protection import protect
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.chains.protection import ALGORITHMS, Protection
+from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
 from nfv_scheduler.search.budget import Budget
 from nfv_scheduler.search.executor import run_jobs
 
@@ -48,7 +48,9 @@ def compare(
 
 
 def eight(targets: Targets) -> None:
-    by_draw = compare("draw", {draw: scenarios.eight_node(draw) for draw in range(3)}, ALGORITHMS, 60)
+    by_draw = compare(
+        "draw", {draw: scenarios.eight_node(draw) for draw in range(3)}, list(ProtectionAlgorithm), 60
+    )
     for draw, results in enumerate(by_draw):
         auto, dedicated, rcg, exact = (results[name] for name in ("auto", "dedicated", "rcg", "exact"))
         targets.check(

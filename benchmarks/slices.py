@@ -12,7 +12,7 @@ from nfv_scheduler.api.chains.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.chains.slices.simulation import Simulation, make_placer
-from nfv_scheduler.model.chains.slices import ALGORITHMS, SCENARIOS, Scenario
+from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm, TrafficMix
 from nfv_scheduler.search.budget import Budget
 
 RUNS = 10
@@ -30,7 +30,9 @@ Blocking = dict[tuple[str, float, str], float]
 def blocking(reading: str, targets: Targets) -> Blocking:
     """In percent, and checked against an independent implementation of P2C."""
     algorithms = (*P2C, "auto")
-    results = place_slices(scenario=SCENARIOS, load=LOADS, reading=reading, algorithm=algorithms, runs=RUNS)
+    results = place_slices(
+        scenario=list(TrafficMix), load=LOADS, reading=reading, algorithm=algorithms, runs=RUNS
+    )
     ours = {(r.scenario.name, r.scenario.load, r.algorithm): 100 * r.blocking for r in results if r.scenario}
     with shared("samples", "chains", "slices-blocking.csv").open() as file:
         reference = {
@@ -38,7 +40,7 @@ def blocking(reading: str, targets: Targets) -> Blocking:
             for row in csv.DictReader(file)
             if row["reading"] == reading
         }
-    cases = [(name, load) for name in SCENARIOS for load in LOADS]
+    cases = [(name, load) for name in TrafficMix for load in LOADS]
     rows = [
         [
             *case,
@@ -62,7 +64,7 @@ def blocking(reading: str, targets: Targets) -> Blocking:
 def flat(targets: Targets) -> None:
     ours = blocking("flat", targets)
     for load, wanted in FEWER_REJECTIONS.items():
-        saved = [1 - ours[name, load, "auto"] / ours[name, load, "p2c-2"] for name in SCENARIOS]
+        saved = [1 - ours[name, load, "auto"] / ours[name, load, "p2c-2"] for name in TrafficMix]
         targets.check(
             f"auto rejects {wanted:.0%} fewer than P2C-2 at load {load}, and never more",
             f"{statistics.mean(saved):.1%} ({min(saved):.1%} to {max(saved):.1%})",
@@ -78,8 +80,8 @@ def ms_per_request(scale: int) -> dict[str, float]:
     """P2C-2 fills the network. Then every algorithm is timed on the same requests, from that state."""
     problem = scenarios.build_problem(Scenario("mix", scale=scale, horizon=WARM_UP + 800 / scale), seed=0)
     simulation = Simulation(problem, "p2c-2", Budget())
-    placers = {name: make_placer(name, simulation.usage, Budget()) for name in ALGORITHMS}
-    seconds: dict[str, list[float]] = {name: [] for name in ALGORITHMS}
+    placers = {name: make_placer(name, simulation.usage, Budget()) for name in SliceAlgorithm}
+    seconds: dict[str, list[float]] = {name: [] for name in SliceAlgorithm}
     for chain in simulation.arrivals:
         simulation.advance(chain.arrival)
         for name, placer in placers.items() if chain.arrival > WARM_UP else ():
@@ -94,7 +96,11 @@ def ms_per_request(scale: int) -> dict[str, float]:
 def growth(targets: Targets) -> None:
     times = {scale: ms_per_request(scale) for scale in SCALES}
     rows = [[126 * scale, *(round(ms, 2) for ms in times[scale].values())] for scale in SCALES]
-    show("CPU ms a request (the paper's P2C: about 2,000 at 16,128 servers)", ["servers", *ALGORITHMS], rows)
+    show(
+        "CPU ms a request (the paper's P2C: about 2,000 at 16,128 servers)",
+        ["servers", *SliceAlgorithm],
+        rows,
+    )
     for name in (*P2C, "auto"):
         ratio = times[SCALES[-1]][name] / times[1][name]
         targets.check(f"{name} at most 5 times slower on 16,128 servers", f"{ratio:.1f} times", ratio <= 5)

@@ -1,11 +1,11 @@
 # The public API. __init__.py reads these lines, and loads each name when it is first used.
 
-from nfv_scheduler.api.chains.common import verify_chains as verify_chains
 from nfv_scheduler.api.chains.export import export_chains as export_chains
 from nfv_scheduler.api.chains.pareto import pareto_front as pareto_front
 from nfv_scheduler.api.chains.pareto import pareto_study as pareto_study
 from nfv_scheduler.api.chains.protection import protect_chains as protect_chains
 from nfv_scheduler.api.chains.slices import place_slices as place_slices
+from nfv_scheduler.api.chains.verify import verify_chains as verify_chains
 from nfv_scheduler.api.configuring import configure as configure
 from nfv_scheduler.api.files import read_inventory as read_inventory
 from nfv_scheduler.api.files import read_policy as read_policy

@@ -3,7 +3,8 @@
 Three solvers stand on the same few modules:
 
 - ``indexed_problem`` numbers the nodes, sites, hosts and chains, and states each link's and NIC's capacity.
-- ``host_capacity`` says which hosts can take an instance. For an inventory's hosts it asks ``nova_hosts``.
+- ``host_capacity`` says which hosts can take an instance. For an inventory's hosts it asks ``nova_hosts``,
+  which runs the filters that ``nova_policy`` builds.
 - ``host_assignment`` packs a site's instances onto its hosts.
 - ``routing`` finds paths, and ``network_usage`` books instances and bandwidth for chains that run.
 

@@ -6,16 +6,16 @@ import collections
 from collections.abc import Sequence
 
 import numpy as np
+import numpy.typing as npt
 
+from nfv_scheduler.chains.nova_policy import compares_hosts, pipeline_of
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import HOST_RESOURCES, ChainProblem
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.fleet import Bools
-from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 # Bounds the search for a boot order on one host.
 _BACKTRACKS = 2000
@@ -23,8 +23,14 @@ _BACKTRACKS = 2000
 
 def free_resources(inventory: Inventory) -> dict[str, dict[str, int]]:
     """Return what placement can still allocate on each host, by resource class."""
-    room = np.maximum(Cloud(inventory).room, 0).T.tolist()
-    return {host.name: dict(zip(HOST_RESOURCES, free)) for host, free in zip(inventory.hosts, room)}
+    cloud = Cloud(inventory)
+    free = {
+        name: np.maximum(cloud.allocatable(resource), 0).tolist() for name, resource in HOST_RESOURCES.items()
+    }
+    return {
+        host.name: {name: amounts[position] for name, amounts in free.items()}
+        for position, host in enumerate(inventory.hosts)
+    }
 
 
 class NovaHosts:
@@ -33,9 +39,9 @@ class NovaHosts:
     def __init__(self, problem: ChainProblem) -> None:
         assert problem.inventory is not None
         self._functions = problem.functions
-        self._topology = Topology.of(problem.inventory.hosts)
         self._cloud = Cloud(problem.inventory, problem.cell_strategy)
-        self._pipeline = build_pipeline()
+        self._pipeline = pipeline_of(problem)
+        self._compares_hosts = compares_hosts(self._pipeline)
         self._host_count = len(problem.hosts)
         self._cloud_position = {
             number: self._cloud.position[host.name]
@@ -52,21 +58,21 @@ class NovaHosts:
     def domains(self, key: str) -> list[str | None]:
         """List each host's domain under a key, such as its zone."""
         return [
-            self._topology.domain(self._cloud_position[host], key) if host in self else None
+            self._cloud.topology.domain(self._cloud_position[host], key) if host in self else None
             for host in range(self._host_count)
         ]
 
     def couples_hosts(self, function: str) -> bool:
         """Say whether booting the function on one host can change the verdict on another."""
-        return bool(self._functions[function].request.limits.per_domain)
+        return self._compares_hosts or bool(self._functions[function].request.limits.per_domain)
 
     def passes(self, function: str) -> Bools:
         """Mark the hosts on which every filter passes one more instance."""
         if function not in self._passes:
             self._passes[function] = np.ones(self._host_count, dtype=bool)
         if stale := list(self._stale[function]):
-            fleet = self._cloud.subset(np.array([self._cloud_position[host] for host in stale]))
-            self._passes[function][stale] = self._pipeline.passes(fleet, self._functions[function].request)
+            positions = np.array([self._cloud_position[host] for host in stale])
+            self._passes[function][stale] = self._judge(self._functions[function].request, positions)
             self._stale[function].clear()
         return self._passes[function]
 
@@ -86,9 +92,16 @@ class NovaHosts:
         self._mark_stale(function, host)
         self._cloud.release(booking)
 
+    def _judge(self, request: Request, positions: npt.NDArray[np.int64]) -> Bools:
+        """Run the filters for some of the cloud's hosts. One that compares hosts must see them all."""
+        if self._compares_hosts:
+            return self._pipeline.passes(self._cloud, request)[positions]
+        return self._pipeline.passes(self._cloud.subset(positions), request)
+
     def _mark_stale(self, function: str, host: int) -> None:
+        changed = self._cloud_position if self._compares_hosts else (host,)
         for stale in self._stale.values():
-            stale.add(host)
+            stale.update(changed)
         if self.couples_hosts(function):
             self._stale[function].update(self._cloud_position)
 
@@ -108,7 +121,7 @@ class NovaHosts:
         position = self._cloud_position[host]
 
         def accepts(request: Request) -> bool:
-            return bool(self._pipeline.passes(self._cloud.subset(slice(position, position + 1)), request)[0])
+            return bool(self._judge(request, np.array([position]))[0])
 
         arrivals = [Arrival(self._functions[instance.function].request) for instance in instances]
         order = find_boot_order(self._cloud, position, arrivals, accepts, _BACKTRACKS)

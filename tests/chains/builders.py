@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import random
 
-from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, SiteHost, Site
+from nfv_scheduler.model.chains.network import UNLIMITED, Link, Network, Site, SiteHost
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem, Function
 
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from nfv_scheduler.api.chains.common import check_runs, load_problem, verified
+from nfv_scheduler.api.chains.inputs import Placed, check_runs, load_placements, load_problem, name_of
+from nfv_scheduler.api.chains.verify import verified
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
 from nfv_scheduler.chains.pareto.placing.layout import Layout
@@ -17,22 +20,23 @@ from nfv_scheduler.chains.pareto.redraw import redrawn
 from nfv_scheduler.chains.pareto.search import ALGORITHMS, Search
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model.chains.pareto import (
-    LANDMARKS,
     POINTS,
     SECONDS,
-    STARTS,
     Annealing,
     FrontPoint,
+    Landmark,
     Objectives,
     ParetoFront,
     ParetoStudy,
+    Start,
     StudyRun,
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.executor import open_executor, worker_count
@@ -40,12 +44,14 @@ from nfv_scheduler.search.interruption import search_budget
 
 _Chooser = Callable[[Sequence[Objectives]], int | None]
 
+LOG = logging.getLogger(__name__)
+
 _BOUND_SECONDS = 2.0
 _OBJECTIVES = {"delay": "delay_us", "cores": "cpu", **{name: name for name in Objectives._fields}}
 
 
 def pareto_front(
-    file: PathLike,
+    file: PathLike | ChainProblem,
     *,
     algorithm: str = "auto",
     time_limit: float = SECONDS,
@@ -54,26 +60,44 @@ def pareto_front(
     caps: Mapping[str, float] | None = None,
     weights: Mapping[str, float] | None = None,
     pick: str | None = None,
-    front: PathLike | None = None,
+    front: Placed | None = None,
     start: str | None = None,
     remove_chance: float | None = None,
     create_chance: float | None = None,
-    inventory: PathLike | None = None,
+    inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
+    policy: PathLike | Policy | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> ParetoFront:
-    """The feasible placements that no other found beats on delay, hops, instances and CPU at once.
+    """Find the feasible placements that no other found beats on delay, hops, instances and CPU at once.
 
-    ``caps`` and ``weights``, by objective, or a landmark to ``pick``, choose one of them. ``front``
-    names a saved front to choose from, in place of a search.
+    :param file: a chain file, a folder in the paper's format, or a problem.
+    :param algorithm: ``auto``, ``psa``, ``viterbi`` or a plug-in's name.
+    :param time_limit: the seconds that the search may take.
+    :param seed: fixes every random choice.
+    :param points: the most points to keep, well spread.
+    :param caps: by objective, the most that the picked point may have.
+    :param weights: by objective, its weight in picking a point.
+    :param pick: a point by name: ``cheapest``, ``knee`` or ``fastest``.
+    :param front: a front found earlier, to pick from in place of a search.
+    :param start: the solutions from which ``psa`` begins.
+    :param remove_chance: how often a step of ``psa`` empties an instance.
+    :param create_chance: how often a step of ``psa`` may start an instance.
+    :param inventory: hosts and flavors, in place of the chain file's.
+    :param trace: chains, in place of the chain file's.
+    :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param jobs: the number of processes; by default one for each core.
+    :param cluster: the address of a Dask scheduler to run on.
+    :param progress: called with the share done and a few words.
+    :raises InputError: if an input cannot be read or an argument is wrong. An empty front is a result.
     """
     caps, weights = _by_objective(caps, "cap"), _by_objective(weights, "weight")
     if weights and not any(weights.values()):
         raise InputError("every weight is 0", fix="give at least one a weight above 0")
-    if pick is not None and pick not in LANDMARKS:
-        raise InputError(f"no point is called {pick!r}", fix=suggest(pick, LANDMARKS))
+    if pick is not None and pick not in list(Landmark):
+        raise InputError(f"no point is called {pick!r}", fix=suggest(pick, list(Landmark)))
     if pick and weights:
         raise InputError("both weights and a named point are given", fix="keep one")
     settings = _Settings(
@@ -82,12 +106,14 @@ def pareto_front(
     choose = None
     if caps or weights or pick:
         choose = functools.partial(choice.pick, caps=caps, weights=weights, landmark=pick)
-    problem = _load(file, inventory, trace)
+    problem = _require_front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
+    notes = notes_of(problem)
     if front is None:
         with search_budget(time_limit, seed, progress) as budget:
             result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
+    result = dataclasses.replace(result, notes=notes)
     if result.points and choose:
         picked = choose([point.objectives for point in result.points])
         return dataclasses.replace(result, choosing=True, picked=picked)
@@ -95,7 +121,7 @@ def pareto_front(
 
 
 def pareto_study(
-    file: PathLike,
+    file: PathLike | ChainProblem,
     runs: int,
     *,
     algorithm: str = "auto",
@@ -104,18 +130,28 @@ def pareto_study(
     start: str | None = None,
     remove_chance: float | None = None,
     create_chance: float | None = None,
-    inventory: PathLike | None = None,
+    inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
+    policy: PathLike | Policy | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> ParetoStudy:
-    """An algorithm against ``viterbi`` on redrawn demands. Each run has the whole ``time_limit``."""
+    """Compare an algorithm with ``viterbi`` on redrawn demands, as the paper does.
+
+    The other arguments are those of :func:`pareto_front`.
+
+    :param runs: the number of sets of demands. Each has the whole ``time_limit``.
+    :raises InputError: if an input cannot be read or an argument is wrong.
+    """
     check_runs(runs)
     settings = _Settings(
         algorithm, _annealing(algorithm, start, remove_chance, create_chance), POINTS, jobs, cluster
     )
-    problem, done = _load(file, inventory, trace), []
+    problem = _require_front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
+    for note in notes_of(problem):
+        LOG.warning("%s", note.text)
+    done = []
     for run in range(runs):
 
         def report(share: float, state: str, run: int = run) -> None:
@@ -162,28 +198,28 @@ def _by_objective(values: Mapping[str, float] | None, what: str) -> dict[str, fl
 def _annealing(algorithm: str, start: str | None, remove: float | None, create: float | None) -> Annealing:
     if algorithm != "psa" and (start, remove, create) != (None, None, None):
         raise InputError(f"{algorithm} has no start or chances to set", fix="drop them, or use psa")
+    if start is not None and start not in list(Start):
+        raise InputError(f"no start is named {start!r}", fix=suggest(start, list(Start)))
     default = Annealing()
     annealing = Annealing(
-        default.start if start is None else start,
+        default.start if start is None else Start(start),
         default.remove_chance if remove is None else remove,
         default.create_chance if create is None else create,
     )
-    if annealing.start not in STARTS:
-        raise InputError(f"no start is named {start!r}", fix=suggest(annealing.start, STARTS))
     for chance in (annealing.remove_chance, annealing.create_chance):
         if not 0 <= chance <= 1:
             raise InputError(f"a chance is {chance}", fix="give a number from 0 to 1")
     return annealing
 
 
-def _load(file: PathLike, inventory: PathLike | None, trace: PathLike | None) -> ChainProblem:
-    problem = load_problem(file, inventory, trace)
-    limits.enforce(len(problem.chains), limits.PARETO_CHAINS, "chains for one front", str(trace or file))
+def _require_front_problem(problem: ChainProblem, where: str) -> ChainProblem:
+    """Refuse a problem with too many chains, or with availability targets."""
+    limits.enforce(len(problem.chains), limits.PARETO_CHAINS, "chains for one front", where)
     for chain in problem.chains:
         if chain.min_availability:
             raise InputError(
                 f"chain {chain.id} has a min_availability, but a front has no standbys",
-                str(trace or file),
+                where,
                 "remove it, or use `chain protect`",
             )
     return problem
@@ -192,7 +228,7 @@ def _load(file: PathLike, inventory: PathLike | None, trace: PathLike | None) ->
 def _search(
     problem: ChainProblem, settings: _Settings, budget: Budget, choose: _Chooser | None = None
 ) -> ParetoFront:
-    """Thinning spares the point that ``choose`` would take."""
+    """Look for a proof that nothing fits, then search. Thinning spares the point that ``choose`` would take."""
     algorithm = plugins.load(ALGORITHMS, settings.algorithm)
     indexed = ParetoProblem(problem)
     proofs = obstacles.single_chain_obstacles(indexed)
@@ -200,7 +236,10 @@ def _search(
         fewest = fewest_instances(indexed, min(_BOUND_SECONDS, budget.seconds / 4))
         proofs = obstacles.joint_obstacles(indexed, fewest)
     if proofs:
-        return ParetoFront(problem, settings.algorithm, None, obstacles=tuple(proofs), proven_infeasible=True)
+        is_proof = not foreign_filters(problem)
+        return ParetoFront(
+            problem, settings.algorithm, None, obstacles=tuple(proofs), proven_infeasible=is_proof
+        )
 
     ideal = Ideal(indexed)
     with open_executor(settings.jobs, settings.cluster) as executor:
@@ -214,27 +253,31 @@ def _search(
             result, obstacles=tuple(obstacles.best_attempt_obstacles(indexed, ideal, search.closest))
         )
     search.archive.thin(
-        settings.points, choose([each.objectives for each in search.archive.points]) if choose else None
+        settings.points, choose([point.objectives for point in search.archive.points]) if choose else None
     )
     points = []
-    for point in sorted(search.archive.points, key=lambda each: (each.objectives.cpu, each.objectives)):
+    for point in sorted(search.archive.points, key=lambda point: (point.objectives.cpu, point.objectives)):
         placement = Layout(indexed, point.routes).placement()
         points.append(FrontPoint(placement, verified(problem, placement).metrics, point.weighted_sum))
     return dataclasses.replace(_with_points(result, points), history=indicators.history(search.snapshots))
 
 
-def _saved(problem: ChainProblem, front: PathLike) -> ParetoFront:
+def _saved(problem: ChainProblem, front: Placed) -> ParetoFront:
+    """Check a front that was found earlier against the problem, and measure it again."""
     checked = []
-    for number, (placement, _) in enumerate(read_chain_placements(front)):
+    for number, (placement, _) in enumerate(load_placements(front)):
         verdict = check_placement(problem, placement)
         if not verdict.valid or len(placement.chains) < len(problem.chains):
             fault = verdict.violations[0] if verdict.violations else "it leaves chains out"
-            raise InputError(f"point {number} does not fit these chains: {fault}", str(front), "search again")
+            raise InputError(
+                f"point {number} does not fit these chains: {fault}", name_of(front), "search again"
+            )
         checked.append((placement, verdict))
     indexed = ParetoProblem(problem)
     ideal = Ideal(indexed)
     points = [
-        FrontPoint(each, verdict.metrics, ideal.placement_sum(each, verdict)) for each, verdict in checked
+        FrontPoint(placement, verdict.metrics, ideal.placement_sum(placement, verdict))
+        for placement, verdict in checked
     ]
     bounds = ideal.bounds(fewest_instances(indexed, _BOUND_SECONDS))
     return _with_points(ParetoFront(problem, "saved", bounds, found=len(points)), points)

@@ -6,9 +6,11 @@ import logging
 import time
 from collections.abc import Sequence
 
-from nfv_scheduler.api.chains.common import chosen_algorithms, load_problem, verified
+from nfv_scheduler.api.chains.inputs import chosen_algorithms, load_problem
+from nfv_scheduler.api.chains.verify import verified
 from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.chains.protection.solve import IGNORE_TARGETS, solve
 from nfv_scheduler.chains.protection.state.problem import link_capacity_kbps
@@ -19,12 +21,14 @@ from nfv_scheduler.model.chains.network import cores
 from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import (
-    ALGORITHMS,
     DEFAULT_ALPHA,
     DEFAULT_SECONDS,
-    SCENARIOS,
     Protection,
+    ProtectionAlgorithm,
+    ProtectionScenario,
 )
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget
 
@@ -32,7 +36,7 @@ LOG = logging.getLogger(__name__)
 
 
 def protect_chains(
-    file: PathLike | None = None,
+    file: PathLike | ChainProblem | None = None,
     *,
     scenario: str | None = None,
     chains: int | None = None,
@@ -40,36 +44,66 @@ def protect_chains(
     draw: int | None = None,
     algorithm: str | Sequence[str] = "auto",
     alpha: float = DEFAULT_ALPHA,
-    inventory: PathLike | None = None,
+    inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
+    policy: PathLike | Policy | None = None,
     seed: int = 0,
     time_limit: float = DEFAULT_SECONDS,
     progress: Progress | None = None,
 ) -> list[Protection]:
-    """Place primaries, backups and routes: one result for each algorithm, each within ``time_limit``."""
+    """Place primaries, backups and routes so that each chain meets its target. Return a result for each algorithm.
+
+    :param file: a chain file or a problem. Give either this or ``scenario``.
+    :param scenario: one of the paper's studies, ``eight-node`` or ``twenty-node``.
+    :param chains: the number of chains in ``twenty-node``.
+    :param slots: the instances that a node of a study holds.
+    :param draw: which stored set of availabilities ``eight-node`` has.
+    :param algorithm: a name, several, or ``all``.
+    :param alpha: the weight of backups against bandwidth, from 0 to 1.
+    :param inventory: hosts and flavors, in place of the chain file's.
+    :param trace: chains, in place of the chain file's.
+    :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param seed: fixes every random choice.
+    :param time_limit: the seconds that each algorithm may take.
+    :param progress: called with the share done and a few words.
+    :raises InputError: if an input cannot be read or an argument is wrong. A missed target is a result.
+    """
     if (file is None) == (scenario is None):
         raise InputError("chains come from either a chain file or a scenario", fix="give one of them")
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha is {alpha:g}", fix="give a weight from 0 to 1; the paper's 10 means 10/11")
-    algorithms = chosen_algorithms(algorithm, ALGORITHMS)
-    options = {"chains": chains, "slots": slots, "draw": draw, "inventory": inventory, "trace": trace}
-    applicable = {
-        None: ("inventory", "trace"),
-        "eight-node": ("slots", "draw"),
-        "twenty-node": ("slots", "chains"),
+    algorithms = chosen_algorithms(algorithm, ProtectionAlgorithm)
+    options = {
+        "chains": chains,
+        "slots": slots,
+        "draw": draw,
+        "inventory": inventory,
+        "trace": trace,
+        "policy": policy,
+    }
+    applicable: dict[str | None, tuple[str, ...]] = {
+        None: ("inventory", "trace", "policy"),
+        ProtectionScenario.EIGHT_NODE: ("slots", "draw"),
+        ProtectionScenario.TWENTY_NODE: ("slots", "chains"),
     }
     if scenario not in applicable:
-        raise InputError(f"there is no scenario {scenario!r}", fix=suggest(str(scenario), SCENARIOS))
+        raise InputError(
+            f"there is no scenario {scenario!r}", fix=suggest(str(scenario), list(ProtectionScenario))
+        )
     for name, value in options.items():
         if value is not None and name not in applicable[scenario]:
             raise InputError(f"{name} does not apply to {scenario or 'a chain file'}", fix="drop it")
     started = time.monotonic()
-    problem = load_problem(file, inventory, trace) if file else _study(scenario, chains, slots, draw, seed)
+    if file is None:
+        problem = _study(scenario, chains, slots, draw, seed)
+    else:
+        problem = load_problem(file, inventory, trace, policy)
     _warn_of_defaults(problem)
 
     results = []
     for name in algorithms:
         with search_budget(time_limit, seed, progress) as budget:
+            # Reading the input counts against the first algorithm's time, up to half of it.
             budget.seconds = max(time_limit / 2, time_limit - (time.monotonic() - started))
             results.append(protect(problem, name, budget, alpha))
         if budget.interrupted:
@@ -86,17 +120,19 @@ def _study(
     for option, (value, least, most) in ranges.items():
         if value is not None and not least <= value <= most:
             raise InputError(f"{option} is {value}", fix=f"give {least} to {most:,}")
-    if name == "eight-node":
+    if name == ProtectionScenario.EIGHT_NODE:
         return scenarios.eight_node(draw or 0, slots or scenarios.SLOTS)
     return scenarios.generated(chains or scenarios.CHAINS, seed, slots or scenarios.SLOTS)
 
 
 def _warn_of_defaults(problem: ChainProblem) -> None:
-    perfect = [server.name for server in problem.servers.values() if server.availability == 1]
+    perfect = [host.name for host in problem.hosts.values() if host.availability == 1]
     if not any(chain.min_availability for chain in problem.chains):
         LOG.warning("no chain has a min_availability, so none needs a backup")
     elif perfect:
-        names = ", ".join(perfect[:3]) + ", ..." * (len(perfect) > 3)
+        names = ", ".join(perfect[:3])
+        if len(perfect) > 3:
+            names += ", ..."
         LOG.warning("servers with no availability below 1 are taken never to fail: %s", names)
 
 
@@ -108,19 +144,22 @@ def protect(
     def is_valid(placement: ChainPlacement) -> bool:
         if not check_placement(problem, placement).valid:
             return False
-        return all(each.meets_target for each in assess(problem, placement, budget).values())
+        return all(reached.meets_target for reached in assess(problem, placement, budget).values())
 
+    notes = notes_of(problem)
     uses = sum(len(chain.functions) for chain in problem.chains)
-    # What it takes, with room to spare, to start up and to compute the true availabilities.
+    # The seconds that it takes, with room to spare, to start up and to compute the true availabilities.
     reserve = 2 + 0.015 * uses
     solution = solve(
         problem, algorithm, alpha, budget.share(max(0.6, 1 - reserve / budget.seconds)), is_valid
     )
+    if foreign_filters(problem):
+        solution = solution._replace(least_backups=None, least_objective=None)
+
     placement = solution.placement
-    metrics = verified(
-        problem.without_targets() if algorithm in IGNORE_TARGETS else problem, placement
-    ).metrics
-    reached = {chain: each.least_loss for chain, each in solution.refusals.items()}
+    promised = problem.without_targets() if algorithm in IGNORE_TARGETS else problem
+    metrics = verified(promised, placement).metrics
+    reached = {chain: refusal.least_loss for chain, refusal in solution.refusals.items()}
     return Protection(
         algorithm=algorithm,
         problem=problem,
@@ -132,7 +171,8 @@ def protect(
         objective=solution.objective(metrics.standbys, metrics.link_kbps),
         lower_bound=solution.least_backups,
         objective_bound=solution.least_objective,
-        cpu_share=metrics.cpu / max(1, sum(cores(each.resources) for each in problem.servers.values())),
+        cpu_share=metrics.cpu / max(1, sum(cores(host.resources) for host in problem.hosts.values())),
         link_share=metrics.link_kbps / link_capacity_kbps(problem),
         seconds=budget.elapsed,
+        notes=notes,
     )

@@ -12,8 +12,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from nfv_scheduler.api.chains.common import check_runs, chosen_algorithms, load_problem, verified
+from nfv_scheduler.api.chains.inputs import check_runs, chosen_algorithms, load_problem
+from nfv_scheduler.api.chains.verify import is_foreign_refusal, verified
+from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_hosts import boot_order
+from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.simulation import simulate
 from nfv_scheduler.chains.slices.summary import summarise
@@ -21,7 +24,10 @@ from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.chains.slices import ALGORITHMS, Scenario, SliceResult, SliceRun
+from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm, SliceResult, SliceRun
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.executor import core_count, open_executor
 from nfv_scheduler.search.interruption import search_budget
@@ -33,6 +39,8 @@ Item = TypeVar("Item", str, float)
 
 @dataclasses.dataclass(frozen=True)
 class _Job:
+    """One run of one algorithm, as it is sent to a worker."""
+
     source: Scenario | ChainProblem
     algorithm: str
     seed: int
@@ -43,7 +51,7 @@ class _Job:
 
 
 def place_slices(
-    file: PathLike | None = None,
+    file: PathLike | ChainProblem | None = None,
     *,
     scenario: str | Sequence[str] | None = None,
     load: float | Sequence[float] | None = None,
@@ -52,8 +60,9 @@ def place_slices(
     horizon: float | None = None,
     algorithm: str | Sequence[str] = "auto",
     runs: int = 1,
-    inventory: PathLike | None = None,
+    inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
+    policy: PathLike | Policy | None = None,
     until: float | None = None,
     seed: int = 0,
     time_limit: float = math.inf,
@@ -61,23 +70,44 @@ def place_slices(
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> list[SliceResult]:
-    """Place the slices of a chain file, or of the paper's scenarios, as they arrive.
+    """Place slices as they arrive. Return a result for each scenario, load and algorithm.
 
-    There is one result for each scenario, load and algorithm. All algorithms see the same arrivals.
+    All algorithms see the same arrivals.
+
+    :param file: a chain file or a problem, whose chains are the slices. Give either this or ``scenario``.
+    :param scenario: one or more of the paper's: ``bef``, ``urllc``, ``embb`` and ``mix``.
+    :param load: a scenario's CPU asked for over its CPU installed, or several such.
+    :param reading: a scenario's backbone links: ``flat`` for 100 km, or ``base`` for 300 km.
+    :param scale: multiplies a scenario's hosts, links' capacity and traffic.
+    :param horizon: the length of a scenario's run; a slice lives 100 on average.
+    :param algorithm: a name, several, or ``all``.
+    :param runs: the number of runs to average.
+    :param inventory: hosts and flavors, in place of the chain file's.
+    :param trace: slices, in place of the chain file's.
+    :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param until: the time at which to stop a chain file's trace; by default its last arrival.
+    :param seed: fixes every random choice.
+    :param time_limit: the seconds that all runs together may take.
+    :param jobs: the number of processes; by default one for each core.
+    :param cluster: the address of a Dask scheduler to run on.
+    :param progress: called with the share done and a few words.
+    :raises InputError: if an input cannot be read, an argument is wrong, or time ends before the first slice.
     """
     settings = _given(load=load, reading=reading, scale=scale, horizon=horizon)
-    file_options = _given(inventory=inventory, trace=trace, until=until)
+    file_options = _given(inventory=inventory, trace=trace, policy=policy, until=until)
     if (file is None) == (scenario is None):
         raise InputError("slices come from either a chain file or a scenario", fix="give one of them")
     if misplaced := list(settings if file else file_options):
         raise InputError(
             f"{misplaced[0]} applies only to a {'scenario' if file else 'chain file'}", fix="drop it"
         )
-    algorithms = chosen_algorithms(algorithm, ALGORITHMS)
+    algorithms = chosen_algorithms(algorithm, SliceAlgorithm)
     check_runs(runs)
     sources: Sequence[Scenario | ChainProblem]
+    notes: tuple[Note, ...] = ()
     if file is not None:
-        sources = [_unprotected(load_problem(file, inventory, trace))]
+        own_network = _unprotected(load_problem(file, inventory, trace, policy))
+        sources, notes = [own_network], notes_of(own_network)
     else:
         sources = _scenarios(_several(scenario or ()), settings)
 
@@ -91,7 +121,9 @@ def place_slices(
         done = [run for run in outcomes[number :: len(studies)] if run and (run.arrived or run.complete)]
         if done:
             study, problem = (source, None) if isinstance(source, Scenario) else (None, source)
-            results.append(dataclasses.replace(summarise(name, study, done, runs), problem=problem))
+            results.append(
+                dataclasses.replace(summarise(name, study, done, runs), problem=problem, notes=notes)
+            )
     if not results:
         raise InputError("the run stopped before the first slice was placed", fix="allow it more time")
     if len(results) < len(studies):
@@ -115,10 +147,10 @@ def _scenarios(names: list[str], settings: dict[str, Any]) -> list[Scenario]:
         chosen = [Scenario(name, load, **settings) for name in names for load in loads]
     except ValueError as error:
         raise InputError(str(error)) from None
-    for each in chosen:
-        where = f"scenario {each.name}"
-        limits.enforce(scenarios.server_count(each), limits.HOSTS, "servers", where)
-        if scenarios.arrival_rate(each) * each.horizon > limits.CHAINS:
+    for scenario in chosen:
+        where = f"scenario {scenario.name}"
+        limits.enforce(scenarios.host_count(scenario), limits.HOSTS, "servers", where)
+        if scenarios.arrival_rate(scenario) * scenario.horizon > limits.CHAINS:
             fix = "lower the load, the scale or the horizon"
             raise InputError(f"more than {limits.CHAINS:,} slices a run, which is the limit", where, fix)
     return chosen
@@ -134,7 +166,7 @@ def _unprotected(problem: ChainProblem) -> ChainProblem:
 def _run_all(
     work: list[_Job], budget: Budget, jobs: int | None, cluster: str | None, progress: Progress | None
 ) -> list[SliceRun | None]:
-    """The first job always runs here, so that there is something to show after Ctrl-C."""
+    """Run the jobs. The first always runs here, so that there is something to show after Ctrl-C."""
     outcomes: list[SliceRun | None] = [None] * len(work)
 
     def report(finished: int, share: float = 0.0) -> None:
@@ -163,6 +195,7 @@ def _run(
     job: _Job, whole: Budget | None = None, on_progress: Callable[[float], None] | None = None
 ) -> SliceRun | None:
     budget = whole.share(1.0) if whole else Budget(job.deadline - time.time())
+    # No two runs of any two seeds share a seed.
     budget.seed = job.seed * limits.RUNS + job.run
     if budget.expired:
         return None
@@ -178,11 +211,14 @@ def _checked(problem: ChainProblem, run: SliceRun) -> SliceRun:
     """Put the last state in an order that boots, and past the checker."""
     assert run.placement is not None
     order = boot_order(problem, run.placement.instances)
-    if order is None:
-        LOG.warning(
-            "the slices alive at the end fit their hosts only after the departures that came before,"
-            " so they are not given as a placement to boot; try an earlier --until"
-        )
-        return dataclasses.replace(run, placement=None)
-    placement = dataclasses.replace(run.placement, instances=order)
-    return dataclasses.replace(run, placement=placement, metrics=verified(problem, placement).metrics)
+    if order is not None:
+        placement = dataclasses.replace(run.placement, instances=order)
+        if not (
+            foreign_filters(problem) and is_foreign_refusal(problem, check_placement(problem, placement))
+        ):
+            return dataclasses.replace(run, placement=placement, metrics=verified(problem, placement).metrics)
+    LOG.warning(
+        "the slices alive at the end fit their hosts only after the departures that came before,"
+        " so they are not given as a placement to boot; try an earlier --until"
+    )
+    return dataclasses.replace(run, placement=None)

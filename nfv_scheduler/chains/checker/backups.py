@@ -11,7 +11,7 @@ from nfv_scheduler.chains.availability.exposure import Exposure, formula_loss
 from nfv_scheduler.chains.checker.routes import check_delay, links_of
 from nfv_scheduler.chains.checker.traffic import Traffic, nics_crossed
 from nfv_scheduler.model.chains.network import mbps_text
-from nfv_scheduler.model.chains.placement import ChainViolation, Instance, Route
+from nfv_scheduler.model.chains.placement import ChainRule, ChainViolation, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 from nfv_scheduler.model.chains.protection import availability_text, is_within
 
@@ -38,7 +38,9 @@ def _check_detours(problem: ChainProblem, chain: Chain, route: Route) -> Iterato
         legs = (*route.legs[: backup.position], *backup.legs, *route.legs[backup.position + 2 :])
         for late in check_delay(problem, chain, legs)[1]:
             if late not in already:
-                yield ChainViolation(ChainRule.BACKUP_DELAY, late.subject, f"over {backup.instance}, {late.detail}")
+                yield ChainViolation(
+                    ChainRule.BACKUP_DELAY, late.subject, f"over {backup.instance}, {late.detail}"
+                )
         throughput = problem.functions[chain.functions[backup.position]].throughput_kbps
         if throughput is not None and chain.kbps > throughput:
             detail = f"sends more than the {mbps_text(throughput)} that {backup.instance} can carry"

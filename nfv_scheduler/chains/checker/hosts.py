@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from nfv_scheduler.model.chains.placement import ChainViolation, Instance
+from nfv_scheduler.chains.nova_policy import pipeline_of
+from nfv_scheduler.model.chains.placement import ChainRule, ChainViolation, Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 
 def check_hosts(
@@ -16,7 +16,7 @@ def check_hosts(
 ) -> Iterator[ChainViolation]:
     """Boot the instances one by one in a fresh simulated cloud, and report those that a filter refuses."""
     cloud = Cloud(inventory, problem.cell_strategy)
-    pipeline = build_pipeline()
+    pipeline = pipeline_of(problem)
     for instance in instances:
         if not problem.hosts[instance.site, instance.host].in_inventory:
             continue

@@ -9,6 +9,7 @@ from nfv_scheduler.model.chains.network import Network
 from nfv_scheduler.model.chains.placement import (
     Backup,
     ChainPlacement,
+    ChainRule,
     ChainViolation,
     Instance,
     Leg,

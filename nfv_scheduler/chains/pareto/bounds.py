@@ -49,7 +49,9 @@ class Ideal:
     def __init__(self, indexed: ParetoProblem) -> None:
         self._indexed = indexed
         self.sites = [sites for _, sites in least_costs(indexed, Preference.FASTEST)]
-        delays = [indexed.route(chain, Preference.FASTEST, sites).delay_us for chain, sites in enumerate(self.sites)]
+        delays = [
+            indexed.route(chain, Preference.FASTEST, sites).delay_us for chain, sites in enumerate(self.sites)
+        ]
         self.delay_us, self.hops = np.array(delays, dtype=float), _least_hops(indexed)
         self._cpu = sum(
             indexed.instances_for_traffic(function) * cpu for function, cpu in enumerate(indexed.cpu)

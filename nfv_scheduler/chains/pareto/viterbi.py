@@ -17,6 +17,8 @@ def search_front(search: Search) -> None:
     # costs that, times its share of the fewest instances plus its share of the fewest cores.
     prices = [route_cost / 2 * (1 / bounds.instances + cpu / max(1, bounds.cpu)) for cpu in indexed.cpu]
     layout = Layout(indexed)
-    PoolFiller(layout, Preference.BALANCED, layout.counts, prices).fill(range(len(indexed.functions_of)), persist=True)
+    PoolFiller(layout, Preference.BALANCED, layout.counts, prices).fill(
+        range(len(indexed.functions_of)), persist=True
+    )
     search.archive.offer(layout, search.ideal)
     search.closest = tuple(layout.routes)

@@ -10,7 +10,7 @@ import numpy as np
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import mbps_text
-from nfv_scheduler.model.chains.slices import Rejection
+from nfv_scheduler.model.chains.slices import Rejection, RejectionCause
 
 _NAMES_SHOWN = 3
 

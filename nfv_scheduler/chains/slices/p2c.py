@@ -15,7 +15,7 @@ from nfv_scheduler.chains.routing import UNREACHABLE, Path
 from nfv_scheduler.chains.slices.causes import first_obstacle
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import Tier
-from nfv_scheduler.model.chains.slices import Rejection
+from nfv_scheduler.model.chains.slices import Rejection, RejectionCause
 
 # Searches remembered, times the nodes that each may reach.
 _CACHED_PATHS = 100_000
@@ -122,6 +122,8 @@ class TwoChoicesPlacer:
         before = hosts.sum()
         self._look_ahead(partial, hosts)
         if hosts.sum() < before:
-            return Rejection(RejectionCause.NIC, position, f"no NIC could carry the traffic on from {subject}")
+            return Rejection(
+                RejectionCause.NIC, position, f"no NIC could carry the traffic on from {subject}"
+            )
         detail = f"the routes of fewest hops to {subject} leave too little time to reach the sink"
         return Rejection(RejectionCause.DELAY, position, detail)

@@ -23,6 +23,7 @@ def front_document(front: ParetoFront) -> dict[str, Any]:
         "history": [dataclasses.asdict(indicators) for indicators in front.history],
         "proven_infeasible": front.proven_infeasible,
         "obstacles": [dataclasses.asdict(obstacle) for obstacle in front.obstacles],
+        "notes": [dataclasses.asdict(note) for note in front.notes],
         "front": [point_document(point) for point in front.points],
     }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,6 +78,7 @@ def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
             ],
             "metrics": metrics_document(verdict.metrics),
             "chain_delay_us": dict(verdict.chain_delay_us),
+            "notes": [dataclasses.asdict(note) for note in verdict.notes],
         }
         for verdict in verdicts
     ]

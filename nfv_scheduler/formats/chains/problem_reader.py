@@ -19,6 +19,7 @@ from nfv_scheduler.model.chains.problem import ChainProblem, Function, by_resour
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
 
 LOG = logging.getLogger(__name__)
 
@@ -26,9 +27,15 @@ _CAPS = ("max_instances", "max_per_host", "max_per_rack")
 
 
 def read_chain_problem(
-    path: PathLike, inventory: PathLike | None = None, trace: PathLike | None = None
+    path: PathLike,
+    inventory: PathLike | Inventory | None = None,
+    trace: PathLike | None = None,
+    policy: Policy | None = None,
 ) -> ChainProblem:
-    """``inventory`` and ``trace`` replace the file's own ``inventory`` and ``chains``."""
+    """Read a chain file. ``inventory`` and ``trace`` replace its own ``inventory`` and ``chains``.
+
+    The racks of the inventory's hosts are those that ``policy`` gives them.
+    """
     if str(path).lower().endswith((".graphml", ".gml")):
         raise InputError("a graph has no sites or chains", str(path), "name it as `network` in a chain file")
     fields = read_yaml(path).fields(
@@ -36,6 +43,10 @@ def read_chain_problem(
     )
     check_version(fields)
     hosts = _inventory(inventory or (beside(fields["inventory"]) if "inventory" in fields else None))
+    if hosts and policy:
+        from nfv_scheduler.scheduling.policy.settings import with_racks_of
+
+        hosts = with_racks_of(policy, hosts)
     network = read_network(fields["network"])
     sites = SiteReader(network.nodes, hosts).read(fields["sites"])
     functions = _functions(fields["functions"], sites, hosts)
@@ -54,9 +65,9 @@ def read_chain_problem(
     return ChainProblem(network, sites, functions, chains, racks, hosts, strategy)
 
 
-def _inventory(path: PathLike | None) -> Inventory | None:
-    if path is None:
-        return None
+def _inventory(path: PathLike | Inventory | None) -> Inventory | None:
+    if path is None or isinstance(path, Inventory):
+        return path
     from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 
     return read_inventory(path)
@@ -86,7 +97,8 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
     fields = node.fields(optional=("resources", "flavor", "delay_us", "throughput_mbps", *_CAPS))
     if ("resources" in fields) == ("flavor" in fields):
         raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
-    caps = {key: fields[key].integer(int(key != "max_instances")) for key in _CAPS if key in fields}
+    # A function may have no licences, but a cap of 0 on a host or a rack would be a mistake.
+    caps = {key: fields[key].integer(0 if key == "max_instances" else 1) for key in _CAPS if key in fields}
     per_rack = ((RACK, caps["max_per_rack"]),) if "max_per_rack" in caps else ()
     spread = Limits(caps.get("max_per_host"), per_rack)
     flavor = None
@@ -99,7 +111,7 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         spread = spread.tightened(flavor.limits)
     return Function(
         name,
-        by_resource_class(flavor.resources) if flavor else values.resources(fields["resources"]),
+        by_resource_class(flavor.shape.needs) if flavor else values.resources(fields["resources"]),
         delay_us=values.delay_us(fields["delay_us"]) if "delay_us" in fields else 0,
         throughput_kbps=values.capacity_kbps(fields["throughput_mbps"])
         if "throughput_mbps" in fields

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,6 +35,7 @@ def _result_document(result: Protection) -> dict[str, Any]:
             chain: _availability_document(reached) for chain, reached in result.availability.items()
         },
         "best_reachable": dict(result.best_reachable),
+        "notes": [dataclasses.asdict(note) for note in result.notes],
         **placement_document(result.placement, result.metrics),
     }
 

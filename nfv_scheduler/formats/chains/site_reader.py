@@ -68,15 +68,13 @@ class SiteReader:
                 tier = Node(shared, node.path, node.line, "tier")
         else:
             site_hosts = [
-                host_name
-                for item in fields["servers"].items()
-                for host_name in self._listed(name, item, defaults)
+                host for item in fields["servers"].items() for host in self._listed(name, item, defaults)
             ]
         with node.blamed():
             return Site(name, tuple(site_hosts), tier.choice(tuple(map(str, Tier))) if tier else None)
 
     def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[SiteHost]:
-        """``count`` makes that many servers, numbered from 0."""
+        """Read one entry of ``servers``. With ``count``, it makes that many hosts, numbered from 0."""
         fields = {**defaults, **item.fields(optional=("name", "count", *_PROPERTIES))}
         if "resources" not in fields:
             raise item.error(
@@ -91,7 +89,7 @@ class SiteReader:
         return [SiteHost(host_name, **properties) for host_name in names]
 
     def _hosts(self, site: str, node: Node) -> list[Host]:
-        """With both a zone and an aggregate, the hosts that are in both."""
+        """Select a site's hosts from the inventory. With a zone and an aggregate, they are those in both."""
         fields = node.fields(optional=(ZONE, "aggregate"), aliases={"zone": ZONE, "az": ZONE})
         if not fields:
             raise node.error(f"site {site} selects no hosts", "give an availability_zone or an aggregate")
@@ -113,7 +111,7 @@ class SiteReader:
         return list(hosts)
 
     def _inventory_host(self, host: Host, defaults: Mapping[str, Node], site: Node) -> SiteHost:
-        """Aggregate metadata comes before the site's defaults."""
+        """Describe an inventory's host. Its aggregate metadata comes before the site's defaults."""
         from nfv_scheduler.chains.nova_hosts import free_resources
 
         for key in ("resources", "rack"):

@@ -36,6 +36,7 @@ def _result_document(result: SliceResult) -> dict[str, Any]:
         "mean_mbps": result.mean_kbps / 1000,
         "mbps_per_slice": result.kbps_per_slice / 1000,
         "ms_per_request": result.ms_per_request,
+        "notes": [dataclasses.asdict(note) for note in result.notes],
     }
     first = result.runs[0]
     if result.scenario is None:

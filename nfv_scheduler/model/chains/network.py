@@ -9,6 +9,8 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
+from nfv_scheduler.model.text_enum import TextEnum
+
 # Stands for "no limit" among capacities. Thousands of them still add up within 64 bits.
 UNLIMITED = 10**15
 

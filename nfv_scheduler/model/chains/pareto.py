@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, ChainRule
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.text_enum import TextEnum
 
 
 class Start(TextEnum):
@@ -107,6 +109,8 @@ class ParetoFront:
     proven_infeasible: bool = False
     choosing: bool = False
     picked: int | None = None
+    #: What the answer left out.
+    notes: tuple[Note, ...] = ()
 
 
 class Quotients(NamedTuple):

@@ -5,6 +5,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.text_enum import TextEnum
+
 # The nodes that a leg walks over, both ends included. A leg inside a site is that one node.
 Leg = tuple[str, ...]
 
@@ -126,6 +129,8 @@ class ChainVerdict:
     violations: tuple[ChainViolation, ...]
     chain_delay_us: Mapping[str, int]
     link_kbps: tuple[int, ...]
+    #: What the check left out.
+    notes: tuple[Note, ...] = ()
 
     @property
     def valid(self) -> bool:

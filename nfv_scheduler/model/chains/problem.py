@@ -10,19 +10,19 @@ from collections.abc import Mapping
 from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, check_availability, cores
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
-from nfv_scheduler.model.host import RACK, Resources
+from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.resource import HOST_DISK, HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 
-# The resource classes that hosts have, with their fields in ``Resources``.
-HOST_RESOURCES = {"VCPU": "vcpus", "PCPU": "pcpus", "MEMORY_MB": "memory_mib", "DISK_GB": "disk_gib"}
+# The resource classes that every host of an inventory has. Its other resources are left to Nova's filters.
+HOST_RESOURCES = {"VCPU": HOST_VCPUS, "PCPU": HOST_PCPUS, "MEMORY_MB": HOST_MEMORY, "DISK_GB": HOST_DISK}
 
 
-def by_resource_class(resources: Resources) -> dict[str, int]:
+def by_resource_class(needs: Mapping[Resource, int]) -> dict[str, int]:
     """Return the amounts that are not 0, by Placement resource class."""
-    amounts = {name: getattr(resources, field) for name, field in HOST_RESOURCES.items()}
-    return {name: amount for name, amount in amounts.items() if amount}
+    return {name: needs[resource] for name, resource in HOST_RESOURCES.items() if needs.get(resource)}
 
 
 @dataclasses.dataclass(frozen=True)

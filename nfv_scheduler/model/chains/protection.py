@@ -13,6 +13,8 @@ from collections.abc import Mapping
 from nfv_scheduler.model.chains.network import Rack, SiteHost
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.text_enum import TextEnum
 
 
 class ProtectionAlgorithm(TextEnum):
@@ -137,6 +139,8 @@ class Protection:
     cpu_share: float
     link_share: float
     seconds: float
+    #: What the answer left out.
+    notes: tuple[Note, ...] = ()
 
     @property
     def backups(self) -> int:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, Instance, Leg
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.text_enum import TextEnum
 
 
 class SliceAlgorithm(TextEnum):
@@ -155,6 +157,8 @@ class SliceResult:
     complete: bool
     #: The user's own network, if it was no scenario.
     problem: ChainProblem | None = dataclasses.field(default=None, repr=False)
+    #: What the answer left out.
+    notes: tuple[Note, ...] = ()
 
     @property
     def arrived(self) -> int:

@@ -41,7 +41,7 @@ def front_view(front: ParetoFront, history: bool = False) -> View:
     if len(front.points) > 1:
         kept = f", kept from {front.found:,}" if front.found > len(front.points) else ""
         notes.append(f"--format csv or json lists all {len(front.points):,} points{kept}.")
-    return View(_headline(front), tables, notes, records)
+    return View(_headline(front), tables, notes + [note.text for note in front.notes], records)
 
 
 def _rounded(numbers: Sequence[float], digits: int) -> list[float]:
@@ -122,7 +122,12 @@ def _obstacles_view(front: ParetoFront) -> View:
         [obstacle.limit, chain, obstacle.detail] for obstacle in front.obstacles for chain in obstacle.chains
     ]
     table = Table(["limit", "chains", "detail"], rows)
-    return View(headline, [table], notes, Table(["limit", "chain", "detail"], records))
+    return View(
+        headline,
+        [table],
+        notes + [note.text for note in front.notes],
+        Table(["limit", "chain", "detail"], records),
+    )
 
 
 def study_view(study: ParetoStudy) -> View:

@@ -13,6 +13,7 @@ from nfv_scheduler.model.chains.protection import (
     ProtectionAlgorithm,
     availability_text,
 )
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.chains.verdicts import list_some
 from nfv_scheduler.report.view import Table, View
@@ -27,21 +28,20 @@ def protection_view(results: Sequence[Protection]) -> View:
     rejected = [[result.algorithm, *item] for result in results for item in result.placement.rejected.items()]
     refusals = Table(["algorithm", "chain", "reason"], rejected, "Not placed")
     if len(results) > 1:
-        return _shortened(_comparison_headline(results), [overview, refusals], overview)
+        return _shortened(_comparison_headline(results), [overview, refusals], overview, results[0].notes)
     chains = _chains_table(results[0])
     records = Table(
         [*chains.columns, "rejected"],
         [[*row, None] for row in chains.rows]
         + [[chain, *[None] * (len(chains.columns) - 1), reason] for _, chain, reason in rejected],
     )
-    return _shortened(
-        _headline(results[0]), [overview, refusals, chains, _standbys_table(results[0])], records
-    )
+    tables = [overview, refusals, chains, _standbys_table(results[0])]
+    return _shortened(_headline(results[0]), tables, records, results[0].notes)
 
 
-def _shortened(headline: str, tables: list[Table], records: Table) -> View:
+def _shortened(headline: str, tables: list[Table], records: Table, left_out: Sequence[Note]) -> View:
     shown = [Table(table.columns, table.rows[:_ROWS_SHOWN], table.title) for table in tables]
-    notes = []
+    notes = [note.text for note in left_out]
     if any(len(table.rows) > _ROWS_SHOWN for table in tables):
         notes.append(f"Tables stop at {_ROWS_SHOWN} rows; --format json has everything.")
     return View(headline, shown, notes, records)
@@ -70,7 +70,8 @@ def _comparison_headline(results: Sequence[Protection]) -> str:
     satisfied = sorted((result for result in results if result.satisfied), key=lambda result: result.backups)
     if not satisfied:
         return "No algorithm meets every target."
-    return f"Backups to meet every target: {', '.join(f'{result.algorithm} {result.backups:,}' for each in satisfied)}."
+    counts = ", ".join(f"{result.algorithm} {result.backups:,}" for result in satisfied)
+    return f"Backups to meet every target: {counts}."
 
 
 def _summary(result: Protection) -> dict[str, Any]:

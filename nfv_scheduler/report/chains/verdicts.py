@@ -40,11 +40,13 @@ def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
     rule_columns = ["point", "rule", "subject", "detail"][start:]
     metric_columns = ["point", "valid", "delay_us", "hops", "instances", "cpu", "link_mbps"][start:]
     broken, totals = [row[start:] for row in broken], [row[start:] for row in totals]
-    hidden = len(broken) - _VIOLATIONS_SHOWN
+    notes = [note.text for note in verdicts[0].notes]
+    if len(broken) > _VIOLATIONS_SHOWN:
+        notes.insert(0, f"{len(broken) - _VIOLATIONS_SHOWN:,} more are in --format csv or json.")
     return View(
         _verdicts_headline(verdicts, len(broken)),
         [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, totals)],
-        [f"{hidden:,} more are in --format csv or json."] if hidden > 0 else [],
+        notes,
         records=Table(rule_columns, broken),
     )
 

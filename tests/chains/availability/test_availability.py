@@ -13,7 +13,7 @@ from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
-from nfv_scheduler.model.chains.network import Rack, SiteHost, Site
+from nfv_scheduler.model.chains.network import Rack, Site, SiteHost
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem
@@ -175,7 +175,10 @@ def test_searches_plan_with_a_loss_that_is_never_too_low(seed):
     assignment = Layout(ProtectionProblem(case.problem, 1), 0).assignment
     standbys = [Standby("f", server) for server in case.standbys]
     assignment.force(
-        {n: UsePlacement(server, tuple(standbys[b] for b in own)) for n, [(server, own)] in enumerate(case.chains)}
+        {
+            n: UsePlacement(server, tuple(standbys[b] for b in own))
+            for n, [(server, own)] in enumerate(case.chains)
+        }
     )
     for chain, planned in enumerate(assignment.losses):
         assert planned * (1 + 1e-9) >= max(case.formula(str(chain)), case.enumerated(str(chain)))

@@ -6,8 +6,8 @@ from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.placing.layout import Faults
 from nfv_scheduler.chains.pareto.psa import annealing as psa
 from nfv_scheduler.chains.pareto.redraw import redrawn
-from nfv_scheduler.model.chains.network import SiteHost, Site
-from nfv_scheduler.model.chains.pareto import STARTS, Annealing, Objectives
+from nfv_scheduler.model.chains.network import Site, SiteHost
+from nfv_scheduler.model.chains.pareto import Annealing, Objectives, Start
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem, random_problem, site
 from tests.chains.pareto.truth import exact_front, solve, vectors
@@ -73,7 +73,7 @@ def test_auto_shows_the_whole_trade_off(two_ends):
     assert front.bounds == (2, 0, 1, 4)
 
 
-@pytest.mark.parametrize("start", STARTS)
+@pytest.mark.parametrize("start", list(Start))
 def test_psa_finds_it_from_every_start(two_ends, start):
     front = solve(two_ends, "psa", start=start, create_chance=0.3, walkers=2)
     assert vectors(front) == {(42, 4, 1, 4), (2, 0, 2, 8)}
@@ -152,23 +152,23 @@ def test_a_bottleneck_is_named_without_claiming_proof(algorithm):
 
 
 def test_acceptance_follows_equations_14_to_16_within_the_caps():
-    tally = psa.Tally(better=10, incomparable=40, worse=50)
+    tally = psa.Tally({psa.Comparison.BETTER: 10, psa.Comparison.INCOMPARABLE: 40, psa.Comparison.WORSE: 50})
     assert psa.acceptance(tally, 0.5, Annealing()) == pytest.approx(
-        {"better": 1, "worse": 0.055, "incomparable": 0.15}
+        {psa.Comparison.BETTER: 1, psa.Comparison.WORSE: 0.055, psa.Comparison.INCOMPARABLE: 0.15}
     )
-    assert psa.acceptance(psa.Tally(better=9), 1, Annealing()) == {
-        "better": 1,
-        "worse": 0.25,
-        "incomparable": 0.5,
+    assert psa.acceptance(psa.Tally({psa.Comparison.BETTER: 9}), 1, Annealing()) == {
+        psa.Comparison.BETTER: 1,
+        psa.Comparison.WORSE: 0.25,
+        psa.Comparison.INCOMPARABLE: 0.5,
     }
 
 
 def test_feasible_beats_infeasible_whatever_the_objectives():
     sound, late, crowded = Faults(0, 0, 0, 0, 0), Faults(0, 1, 0, 0, 0), Faults(0, 0, 0, 0, 1)
     good, poor = Objectives(1, 1, 1, 1), Objectives(9, 9, 9, 9)
-    assert psa.compare((sound, poor), (late, good)) == psa.BETTER
-    assert psa.compare((sound, poor), (sound, good)) == psa.WORSE
-    assert psa.compare((crowded, good), (late, poor)) == psa.INCOMPARABLE
+    assert psa.compare(psa.Standing(sound, poor), psa.Standing(late, good)) == psa.Comparison.BETTER
+    assert psa.compare(psa.Standing(sound, poor), psa.Standing(sound, good)) == psa.Comparison.WORSE
+    assert psa.compare(psa.Standing(crowded, good), psa.Standing(late, poor)) == psa.Comparison.INCOMPARABLE
 
 
 def test_redrawn_chains_keep_their_ends_and_their_relative_slack():

@@ -16,7 +16,7 @@ from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.network import Rack
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
-from nfv_scheduler.model.chains.protection import ALGORITHMS
+from nfv_scheduler.model.chains.protection import ProtectionAlgorithm
 from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem, random_problem, site
 
@@ -52,7 +52,7 @@ def with_targets(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_every_algorithm_keeps_every_rule_and_none_beats_the_exact_bounds(seed):
     case = with_targets(seed)
-    results = {name: protect(case, name, Budget(60, seed)) for name in ALGORITHMS}
+    results = {name: protect(case, name, Budget(60, seed)) for name in list(ProtectionAlgorithm)}
     exact = results["exact"]
     for name, result in results.items():
         rules = {each.rule for each in check_placement(case, result.placement).violations}

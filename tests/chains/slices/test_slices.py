@@ -6,12 +6,12 @@ import networkx
 import pytest
 
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices import scenarios
 from nfv_scheduler.chains.slices.simulation import Simulation, simulate
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
-from nfv_scheduler.model.chains.slices import ALGORITHMS, Scenario
+from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm
 from nfv_scheduler.model.results.confidence import margin_of_error
 from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem, random_problem, site
@@ -32,7 +32,7 @@ def assert_books_balance(case, simulation, now):
     assert usage.capacity.free[:, 0].tolist() == free
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", list(map(str, SliceAlgorithm)))
 @pytest.mark.parametrize("seed", range(12))
 def test_the_books_balance_after_every_arrival_and_departure(seed, algorithm):
     case = random_problem(seed)
@@ -86,7 +86,7 @@ def test_the_integer_programs_agree_with_brute_force(seed, algorithm):
             assert simulation.usage.booked_kbps == min(totals)
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", list(map(str, SliceAlgorithm)))
 @pytest.mark.parametrize(
     ("cause", "changes"),
     [

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import nfv_scheduler
-from nfv_scheduler.model.chains.slices import ALGORITHMS
+from nfv_scheduler.model.chains.slices import SliceAlgorithm
 
 METRO = pathlib.Path(nfv_scheduler.__file__).with_name("examples") / "metro.yaml"
 
@@ -38,7 +38,7 @@ def placed(cli, chains):
     return cli("chain", "slices", chains, "-f", "json").json()["placement"]
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", list(map(str, SliceAlgorithm)))
 def test_room_that_nova_would_refuse_is_not_counted(cli, chains, algorithm):
     """Twelve CPUs would hold three guests of four, but two cells of six hold two."""
     one, two = cli("chain", "slices", chains, "--algorithm", algorithm, "-f", "json").json()["decisions"]

@@ -16,7 +16,10 @@ _MEDIANS = 16
 
 
 def greedy(
-    indexed: ParetoProblem, preference: Preference, price: float = _TOKEN_PRICE, counts: list[int] | None = None
+    indexed: ParetoProblem,
+    preference: Preference,
+    price: float = _TOKEN_PRICE,
+    counts: list[int] | None = None,
 ) -> Layout:
     """Put every chain on its best route, largest first, with instances started at a price per core."""
     layout = Layout(indexed)
@@ -71,7 +74,8 @@ def medians(job: Job) -> None:
             (site, function) for site in dict.fromkeys(chosen) for function in range(indexed.function_count)
         ]
         job.archive.offer(
-            greedy(indexed, Preference.BALANCED, prohibitive_price(indexed), _counts(indexed, pairs)), job.ideal
+            greedy(indexed, Preference.BALANCED, prohibitive_price(indexed), _counts(indexed, pairs)),
+            job.ideal,
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from nfv_scheduler.chains.pareto.auto.extremes import prohibitive_price
 from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Floats, IndexedRoute, Ints
+from nfv_scheduler.chains.pareto.placing.problem import Floats, IndexedRoute, Ints, Preference
 from nfv_scheduler.chains.pareto.placing.site_choice import cheapest_sites
 
 # Route costs that differ by less than this are equal.
@@ -174,9 +174,7 @@ class Moves:
             if rng.random() < 0.8
             else list(range(indexed.function_count))
         )
-        missing = [
-            function for function in functions if not self._counts[indexed.pool(site, function)]
-        ]
+        missing = [function for function in functions if not self._counts[indexed.pool(site, function)]]
         if missing and rng.random() < 0.7:
             return site, missing
         return site, self._sample(missing or functions, 1)

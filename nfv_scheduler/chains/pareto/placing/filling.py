@@ -50,9 +50,7 @@ class PoolFiller:
         self._counts = list(counts)
         for function, is_shared in enumerate(indexed.is_shared):
             if not is_shared:
-                self._counts[indexed.pools_of(function)] = layout.load[
-                    function :: indexed.function_count
-                ]
+                self._counts[indexed.pools_of(function)] = layout.load[function :: indexed.function_count]
         self._prices = list(prices) if prices else [math.inf] * indexed.function_count
         for function, is_shared in enumerate(indexed.is_shared):
             if not is_shared:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem
+from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem, Preference
 
 # Bounds the numbers in one step's array.
 _MOST_ENTRIES = 400_000
@@ -49,7 +49,12 @@ def cheapest_sites(
 
 
 def _solve(
-    indexed: ParetoProblem, preference: Preference, chains: Ints, sites: Ints, spare: Ints, start_price: Floats
+    indexed: ParetoProblem,
+    preference: Preference,
+    chains: Ints,
+    sites: Ints,
+    spare: Ints,
+    start_price: Floats,
 ) -> tuple[Floats, Ints]:
     """Return each chain's least cost, and its site at each position, by dynamic programming."""
     paths, nodes = indexed.paths(preference), indexed.site_node[sites]

@@ -9,7 +9,6 @@ import random
 from typing import NamedTuple
 
 from nfv_scheduler.chains.pareto.placing.layout import Faults, Layout, Routes
-from nfv_scheduler.chains.pareto.psa.annealing import Comparison
 from nfv_scheduler.chains.pareto.psa.neighbours import Neighbours
 from nfv_scheduler.chains.pareto.psa.starts import STRATEGIES
 from nfv_scheduler.chains.pareto.search import JOB_SECONDS, Job, Search

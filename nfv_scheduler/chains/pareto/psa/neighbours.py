@@ -85,7 +85,9 @@ class Neighbours:
             ]
         return sites
 
-    def _draw_sites(self, chain: int, preference: Preference, create: bool, removed: int | None) -> list[int] | None:
+    def _draw_sites(
+        self, chain: int, preference: Preference, create: bool, removed: int | None
+    ) -> list[int] | None:
         """Draw a chain's sites from the paper's multistage graph: delays add up forwards, draws go backwards.
 
         A site's chance is the inverse of the whole route's delay through it.

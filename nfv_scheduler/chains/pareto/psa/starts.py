@@ -24,14 +24,18 @@ def at_random(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layou
         choices = (
             np.flatnonzero(connected[:, chain] & indexed.can_run[:, function]) for function in functions
         )
-        routes.append(indexed.route(chain, Preference.FASTEST, [rng.choice(sites.tolist()) for sites in choices]))
+        routes.append(
+            indexed.route(chain, Preference.FASTEST, [rng.choice(sites.tolist()) for sites in choices])
+        )
     return Layout(indexed, routes)
 
 
 def least_delay(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
     """Put every chain on its fastest route, whatever that takes in instances."""
     found = least_costs(indexed, Preference.FASTEST, rng)
-    return Layout(indexed, [indexed.route(chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)])
+    return Layout(
+        indexed, [indexed.route(chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)]
+    )
 
 
 def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:

@@ -58,7 +58,7 @@ class Assignment:
 
     def nodes(self, chain: int) -> list[int]:
         """List the source, each primary's node, and the sink if there is one."""
-        demand, node_of = self.indexed.demands[chain], self.indexed.node_of
+        demand, node_of_host = self.indexed.demands[chain], self.indexed.node_of_host
         nodes = [demand.source, *(node_of_host[self.placement_of(use).host] for use in demand.uses)]
         return nodes if demand.sink is None else [*nodes, demand.sink]
 

@@ -20,7 +20,7 @@ class Standby:
     ``users_down`` adds up the downtime of the users' hosts.
     """
 
-    __slots__ = ("function", "server", "server_bits", "user_bits", "users", "users_down")
+    __slots__ = ("function", "host", "host_bits", "user_bits", "users", "users_down")
 
     def __init__(self, function: str, host: int) -> None:
         self.function, self.host = function, host

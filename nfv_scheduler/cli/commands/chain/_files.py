@@ -3,9 +3,15 @@
 import argparse
 
 
-def add_inventory(parser: argparse._ActionsContainer) -> None:
+def add_cloud(parser: argparse._ActionsContainer) -> None:
+    """Add the flags that describe the sites that Nova runs."""
     parser.add_argument(
         "--inventory", metavar="FILE", help="hosts and flavors, in place of the chain file's `inventory`"
+    )
+    parser.add_argument(
+        "--policy",
+        metavar="POLICY",
+        help="a nova.conf or a preset, whose filters must pass every instance on Nova's sites (default: nfv)",
     )
 
 
@@ -20,5 +26,5 @@ def add_placed_chains(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "placement", metavar="PLACEMENT", help="the JSON that a chain command printed, or YAML"
     )
-    add_inventory(parser)
+    add_cloud(parser)
     add_trace(parser)

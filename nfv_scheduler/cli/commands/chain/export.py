@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
         network=args.network,
         inventory=args.inventory,
         trace=args.trace,
+        policy=args.policy,
     )
     common.deliver(text, args.output)
     return common.DONE

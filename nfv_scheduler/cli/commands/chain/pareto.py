@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE_OR_DIR", help="a chain file, or a folder with topology, vnfLib and requests"
     )
-    _files.add_inventory(parser)
+    _files.add_cloud(parser)
     _files.add_trace(parser)
     parser.add_argument(
         "--algorithm",
@@ -96,7 +96,9 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.report.chains.pareto import front_view, study_view
 
     names = ("algorithm", "time_limit", "seed", "start", "remove_chance", "create_chance")
-    shared = {name: getattr(args, name) for name in (*names, "inventory", "trace", "jobs", "cluster")}
+    shared = {
+        name: getattr(args, name) for name in (*names, "inventory", "trace", "policy", "jobs", "cluster")
+    }
     choosing = bool(args.cap or args.weights or args.pick)
     if args.redraw:
         if choosing or args.save or args.front or args.history:
@@ -124,11 +126,9 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.save and front.picked is not None:
         pareto_writer.write_point(args.save, front.points[front.picked])
-    return (
-        common.DONE
-        if front.points and (front.picked is not None or not front.choosing)
-        else common.ANSWER_IS_NO
-    )
+    if not front.points or (front.choosing and front.picked is None):
+        return common.ANSWER_IS_NO
+    return common.DONE
 
 
 def _once_each(pairs: list[tuple[str, float]], flag: str) -> dict[str, float]:

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     own = parser.add_argument_group("your own network")
     own.add_argument("file", nargs="?", metavar="FILE", help="a chain file, with availabilities and targets")
-    _files.add_inventory(own)
+    _files.add_cloud(own)
     _files.add_trace(own)
 
     paper = parser.add_argument_group("the paper's studies")
@@ -74,6 +74,7 @@ def run(args: argparse.Namespace) -> int:
             alpha=args.alpha,
             inventory=args.inventory,
             trace=args.trace,
+            policy=args.policy,
             seed=args.seed,
             time_limit=args.time_limit,
             progress=progress,

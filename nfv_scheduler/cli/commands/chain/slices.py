@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     own = parser.add_argument_group("your own network")
     own.add_argument("file", nargs="?", metavar="FILE", help="a chain file, whose chains are the slices")
-    _files.add_inventory(own)
+    _files.add_cloud(own)
     _files.add_trace(own)
     own.add_argument(
         "--until", type=_time, metavar="TIME", help="stop the trace here (default: last arrival)"
@@ -86,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
             runs=args.runs,
             inventory=args.inventory,
             trace=args.trace,
+            policy=args.policy,
             until=args.until,
             seed=args.seed,
             time_limit=args.time_limit,

@@ -14,10 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.chains.common import verify_chains
+    from nfv_scheduler.api.chains.verify import verify_chains
     from nfv_scheduler.formats.chains.placement_writer import verdicts_document
     from nfv_scheduler.report.chains.verdicts import verdicts_view
 
-    verdicts = verify_chains(args.file, args.placement, inventory=args.inventory, trace=args.trace)
+    verdicts = verify_chains(
+        args.file, args.placement, inventory=args.inventory, trace=args.trace, policy=args.policy
+    )
     common.emit(args, lambda: verdicts_document(verdicts), lambda: verdicts_view(verdicts))
     return common.DONE if all(verdict.valid for verdict in verdicts) else common.ANSWER_IS_NO

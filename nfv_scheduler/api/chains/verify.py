@@ -1,0 +1,75 @@
+"""Check chain placements: a user's, and every one that a solver finds."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+from nfv_scheduler.api.chains.inputs import Placed, load_placements, load_problem
+from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.nova_policy import compares_hosts, foreign_filters, notes_of, pipeline_of
+from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.chains.placement_reader import StatedPlacement
+from nfv_scheduler.formats.chains.placement_writer import metrics_document
+from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.chains.placement import ChainPlacement, ChainRule, ChainVerdict, ChainViolation
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policy import Policy
+
+
+def verify_chains(
+    file: PathLike | ChainProblem,
+    placement: Placed,
+    *,
+    inventory: PathLike | Inventory | None = None,
+    trace: PathLike | None = None,
+    policy: PathLike | Policy | None = None,
+) -> list[ChainVerdict]:
+    """Recompute the metrics and violations of a placement, or of each point of a front.
+
+    :param file: a chain file, a folder in the Pareto paper's format, or a problem.
+    :param placement: a saved placement or front, or the result of a chain function.
+    :param inventory: hosts and flavors, in place of the chain file's.
+    :param trace: chains, in place of the chain file's.
+    :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :raises InputError: if an input cannot be read. A broken rule is a result, not an error.
+    """
+    problem = load_problem(file, inventory, trace, policy)
+    notes = notes_of(problem)
+    verdicts = []
+    for stated in load_placements(placement):
+        verdict = check_placement(problem, stated.placement)
+        violations = (*verdict.violations, *_misstated_metrics(stated, verdict))
+        verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes))
+    return verdicts
+
+
+def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[ChainViolation]:
+    actual = metrics_document(verdict.metrics)
+    for key, claimed in stated.metrics.items():
+        if not math.isclose(claimed, actual[key], rel_tol=1e-12):
+            detail = f"is stated as {claimed:.12g}, but is {actual[key]:.12g}"
+            yield ChainViolation(ChainRule.METRICS, f"metric {key}", detail)
+
+
+def verified(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
+    """Return the verdict on a solver's placement. One that breaks a rule is never shown."""
+    verdict = check_placement(problem, placement)
+    if verdict.valid:
+        return verdict
+    if is_foreign_refusal(problem, verdict):
+        raise InputError(
+            f"the placement found is refused as a whole, though each host passed by itself ({verdict.violations[0]})",
+            fix=f"try another --seed, or a policy without {', '.join(foreign_filters(problem))}",
+        )
+    raise AssertionError(f"a solver's placement breaks a rule; please report it: {verdict.violations[0]}")
+
+
+def is_foreign_refusal(problem: ChainProblem, verdict: ChainVerdict) -> bool:
+    """Say whether a placement fails only at Nova's filters, among which a third party's compares hosts."""
+    rules = {violation.rule for violation in verdict.violations}
+    return (
+        rules == {ChainRule.HOST} and bool(foreign_filters(problem)) and compares_hosts(pipeline_of(problem))
+    )

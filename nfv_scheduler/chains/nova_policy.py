@@ -1,0 +1,74 @@
+"""What a problem's policy asks of the sites that Nova runs."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from nfv_scheduler.model.chains.network import Site
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
+from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy import settings
+from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.rules import Dependence
+
+
+def under_policy(problem: ChainProblem, policy: Policy) -> ChainProblem:
+    """Return the problem with a policy's filters and racks, and with its cell strategy if it states one."""
+    problem = dataclasses.replace(problem, policy=policy)
+    if policy.get(*settings.PACK_CELLS) is not None:
+        problem = dataclasses.replace(problem, cell_strategy=settings.cell_strategy_of(policy))
+    if problem.inventory is None:
+        return problem
+
+    inventory = settings.with_racks_of(policy, problem.inventory)
+    rack_of = {host.name: host.domain(RACK) for host in inventory.hosts}
+    sites = {}
+    for name, site in problem.sites.items():
+        hosts = (
+            dataclasses.replace(host, rack=rack_of[host.name]) if host.in_inventory else host
+            for host in site.hosts
+        )
+        sites[name] = Site(site.name, tuple(hosts), site.tier)
+    return dataclasses.replace(problem, inventory=inventory, sites=sites)
+
+
+def pipeline_of(problem: ChainProblem) -> Pipeline:
+    """Build the filters that an instance must pass. A function's own limits hold under every policy."""
+    if problem.policy is None:
+        return build_pipeline()
+    pipeline = build_pipeline(problem.policy)
+    if any(isinstance(rule, ResiliencyFilter) for rule in pipeline.filters):
+        return pipeline
+    own_limits = ResiliencyFilter(settings.options_of(problem.policy))
+    return dataclasses.replace(pipeline, filters=[*pipeline.filters, own_limits])
+
+
+def compares_hosts(pipeline: Pipeline) -> bool:
+    """Say whether some filter's verdict on one host may depend on any other."""
+    return any(rule.depends_on is Dependence.ANYTHING for rule in pipeline.filters)
+
+
+def foreign_filters(problem: ChainProblem) -> list[str]:
+    """Name the third parties' filters in force. One may pass later what it refuses now, so nothing is proven."""
+    if problem.policy is None or not problem.has_nova_hosts:
+        return []
+    return [rule.plugin_name for rule in pipeline_of(problem).filters if rule.plugin_name]
+
+
+def notes_of(problem: ChainProblem) -> tuple[Note, ...]:
+    """List what an answer under the problem's policy leaves out."""
+    if problem.policy is None:
+        return ()
+    # Built first, so that a wrong policy is reported even where no site would use it.
+    pipeline = build_pipeline(problem.policy)
+    if not problem.has_nova_hosts:
+        return (
+            Note("policy.no_nova_sites", "No site takes its hosts from Nova, so the policy has no effect."),
+        )
+    requests = [function.request for function in problem.functions.values()]
+    return tuple(policy_notes(pipeline, requests, depends_on_weights=False))
