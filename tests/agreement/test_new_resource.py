@@ -61,7 +61,6 @@ def test_nova_can_read_every_counted_resource_of_a_cell():
 
 
 @BOTH
-@pytest.mark.xfail(reason="headroom has four host resources")
 def test_replay_and_headroom_stop_when_it_runs_out(cloud, write, flavor, code):
     assert nfv_scheduler.replay_trace(cloud, workload(write, flavor, 10)).accepted == 8
     answer = nfv_scheduler.to_json(nfv_scheduler.headroom(cloud, [flavor]))
