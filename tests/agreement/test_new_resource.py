@@ -135,11 +135,11 @@ def test_a_written_inventory_keeps_it(cloud, tmp_path):
 
 
 def test_the_host_map_draws_it(cloud, write):
-    from nfv_scheduler.report.html.host_map import _Bars
+    from nfv_scheduler.report.html.host_bars import HostBars, Shade
 
     inventory = nfv_scheduler.read_inventory(write("used.yaml", servers("upf", "h-01")))
-    _, _, queues, *_ = _Bars(Cloud(inventory), inventory, ["upf"]).of(0)
-    assert queues.parts == [("upf", 2 / 3), ("others", 1 / 3)]
+    _, _, queues, *_ = HostBars(Cloud(inventory), inventory, [0]).of(0)
+    assert queues.parts == [(0, 2 / 3), (Shade.OTHERS, 1 / 3)]
 
 
 def test_a_guest_without_cells_cannot_ask_for_what_cells_hold(cloud, write):

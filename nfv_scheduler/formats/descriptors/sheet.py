@@ -17,7 +17,6 @@ from nfv_scheduler.formats.descriptors.sheet_redundancy import count_and_redunda
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.value import fold
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import (
     AFFINITY,
@@ -29,6 +28,7 @@ from nfv_scheduler.model.group import (
     Redundancy,
 )
 from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.guest import MAX_GUEST_CELLS, CpuPolicy, PageSize
 from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
@@ -185,7 +185,7 @@ def _cpu_policy(value: SheetValue) -> str | None:
     word = value.text().lower()
     if word not in _PINNED | _NOT_PINNED:
         raise value.invalid("is neither yes nor no", "write yes or no")
-    return guests.DEDICATED if word in _PINNED else None
+    return CpuPolicy.DEDICATED if word in _PINNED else None
 
 
 def _page_size(value: SheetValue) -> str | None:
@@ -193,8 +193,8 @@ def _page_size(value: SheetValue) -> str | None:
     if word in _NO:
         return None
     if word in _YES:
-        return guests.LARGE
-    if word in (guests.SMALL, guests.LARGE, guests.ANY):
+        return PageSize.LARGE
+    if word in list(PageSize):
         return word
     with value.blamed():
         size_kib = page_size_kib(_AROUND_PAGE_SIZE.sub("", word))
@@ -207,7 +207,7 @@ def _numa_nodes(value: SheetValue) -> str | None:
     word = value.text().lower()
     if word in _NO or word == "any":
         return None
-    return "1" if word in _YES else str(value.integer(1, guests.MAX_GUEST_CELLS))
+    return "1" if word in _YES else str(value.integer(1, MAX_GUEST_CELLS))
 
 
 def _group_policy(row: SheetRow) -> str | None:

@@ -12,8 +12,8 @@ from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate, size_in_by
 from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guest import CpuPolicy, PageSize
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.units import memory_text
 
@@ -31,7 +31,7 @@ _TACKER_FLAVOR_NAME = (
     "properties",
     "requested_additional_capability_name",
 )
-_PINNING = {"static": guests.DEDICATED, "dynamic": guests.SHARED}
+_PINNING = {"static": CpuPolicy.DEDICATED, "dynamic": CpuPolicy.SHARED}
 
 
 def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inventory) -> Flavor:
@@ -83,7 +83,7 @@ def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
                 specs[_ONAP_KEYS.get(key, key)] = (
                     _onap_value(value).lower() if key in _ONAP_KEYS else value.text()
                 )
-    if specs.get(_PAGE_SIZE_SPEC, guests.ANY) not in (guests.SMALL, guests.LARGE, guests.ANY):
+    if _PAGE_SIZE_SPEC in specs and specs[_PAGE_SIZE_SPEC] not in list(PageSize):
         # A page of "1 GB" is the 1 GiB page, whatever TOSCA means by GB.
         specs[_PAGE_SIZE_SPEC] = str(page_size_kib(specs[_PAGE_SIZE_SPEC]))
     return specs
