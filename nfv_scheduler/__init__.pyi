@@ -29,13 +29,18 @@ from nfv_scheduler.api.replay import replay_trace as replay_trace
 from nfv_scheduler.api.results import to_json as to_json
 from nfv_scheduler.api.results import to_text as to_text
 from nfv_scheduler.api.results import write_report as write_report
+from nfv_scheduler.api.rule_testing import make_fleet as make_fleet
+from nfv_scheduler.api.rule_testing import make_request as make_request
+from nfv_scheduler.api.rule_testing import make_rule as make_rule
 from nfv_scheduler.api.sweep import sweep as sweep
+from nfv_scheduler.conf import Options as Options
 from nfv_scheduler.errors import InputError as InputError
 from nfv_scheduler.model.chains.pareto import ParetoFront as ParetoFront
 from nfv_scheduler.model.chains.pareto import ParetoStudy as ParetoStudy
 from nfv_scheduler.model.chains.placement import ChainVerdict as ChainVerdict
 from nfv_scheduler.model.chains.protection import Protection as Protection
 from nfv_scheduler.model.chains.slices import SliceResult as SliceResult
+from nfv_scheduler.model.note import Note as Note
 from nfv_scheduler.model.request import Request as Request
 from nfv_scheduler.model.results.analysis import Audit as Audit
 from nfv_scheduler.model.results.analysis import Explanation as Explanation
@@ -51,5 +56,6 @@ from nfv_scheduler.model.results.sweep import Sweep as Sweep
 from nfv_scheduler.model.template import Template as Template
 from nfv_scheduler.scheduling.fleet import Fleet as Fleet
 from nfv_scheduler.scheduling.rules import Check as Check
+from nfv_scheduler.scheduling.rules import Dependence as Dependence
 from nfv_scheduler.scheduling.rules import Filter as Filter
 from nfv_scheduler.scheduling.rules import Weigher as Weigher

@@ -38,8 +38,11 @@ def flavor_room(
 
     ``report`` is given the number of boots so far, now and then, if they are made one at a time.
     """
+    notes = []
     if request.limits and not request.group:
-        request = dataclasses.replace(request, group=Group(f"new {request.flavor.name}"))
+        name = request.flavor.name
+        request = dataclasses.replace(request, group=Group(f"new {name}"))
+        notes.append(Note("group.assumed", f"{name} has a limit, so it is counted as one new server group."))
     counted_apart = _count_hosts_apart(cloud, pipeline, request)
     counts, causes = counted_apart or _boot_until_refused(cloud, pipeline, request, report)
     offered = Pipeline([rule for rule in pipeline.filters if isinstance(rule, Placement)]).passes(
@@ -51,7 +54,8 @@ def flavor_room(
         limited_by=dict(collections.Counter(causes.tolist()).most_common()),
         by_totals=int(capacity.by_totals(cloud, request)[offered].sum()),
     )
-    return room, request_notes(cloud, pipeline, [request], depends_on_weights=counted_apart is None)
+    notes += request_notes(cloud, pipeline, [request], depends_on_weights=counted_apart is None)
+    return room, tuple(notes)
 
 
 def _boot_until_refused(

@@ -8,7 +8,6 @@ import random
 import pytest
 
 from nfv_scheduler import replay_trace
-from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESETS
@@ -29,6 +28,7 @@ POLICIES = [
     *PRESETS.values(),
     with_filter("nfv", "AcmeSameRack"),
     with_filter("nfv", "AcmeFewOnOddHosts"),
+    with_filter("nfv", "AcmeKeepSpareCPUs"),
     with_filter("nfv-consolidate", "AggregateNumInstancesFilter", max_instances_per_host="5"),
     with_filter("nova-default", "NumInstancesFilter", max_instances_per_host="4"),
 ]
@@ -59,9 +59,6 @@ class Case:
 
     def boot(self, request, count):
         """The decisions for this many copies of a request, one after another."""
-        if request.flavor.limits and not request.group:
-            # A question takes a flavor with a limit to be booted in a new group.
-            request = dataclasses.replace(request, group=Group("new"))
         # The first keeps its name, from which random weighers draw their seed.
         names = [request.name, *(f"{request.name}-{number}" for number in range(1, count))]
         events = [Event(0, name, dataclasses.replace(request, name=name)) for name in names]

@@ -1,30 +1,31 @@
 """A question's answer is what booting shows."""
 
 import collections
+import dataclasses
 
 from nfv_scheduler import audit, explain, headroom, rebalance, what_if
-from tests.agreement.cases import case_of, for_each_seed, not_yet
+from nfv_scheduler.model.group import Group
+from tests.agreement.cases import case_of, for_each_seed
 
 
 def hard_findings(findings):
     return {(item.code, item.subject) for item in findings if not item.code.startswith("redundancy")}
 
 
-@not_yet
 @for_each_seed
 def test_headroom_equals_booting_until_refusal(seed):
     case = case_of(seed)
     for request in case.requests:
         [room] = headroom(case.inventory, [request.flavor.name], **case.ask(request)).flavors
+        if request.flavor.limits and not request.group:
+            # Headroom takes a flavor with a limit to be booted in a new group.
+            request = dataclasses.replace(request, group=Group("new"))
         decisions = case.boot(request, room.fits + 1)
         booted = collections.Counter(decision.host for decision in decisions if decision.host)
         assert room.fits == booted.total(), request
-        # Under a limit on a domain, which of its hosts take the servers is the weighers' choice.
-        if not request.limits.per_domain:
-            assert +collections.Counter(room.by_host) == booted, request
+        assert room.by_host == booted, request
 
 
-@not_yet
 @for_each_seed
 def test_explain_agrees_with_replay(seed):
     case = case_of(seed)
