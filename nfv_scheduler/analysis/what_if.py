@@ -78,7 +78,7 @@ class Outages:
         cloud = self._cloud
         if not cloud.up.any():
             return "host.down", None
-        checks = list(self._pipeline.checks(cloud, request))
+        checks = list(restart.pipeline_for_move(self._pipeline, request).checks(cloud, request))
         nearest = int(np.where(cloud.up, diagnosis.distances(checks, cloud.size), np.inf).argmin())
         reasons = diagnosis.reasons_of(checks, nearest)
         return reasons[0].code, f"{cloud.names[nearest]}: {'; '.join(reason.text for reason in reasons)}"

@@ -117,6 +117,18 @@ class MemberCounts(Generic[HostId]):
         """Say whether one more member on this host keeps every rule. To move a member, remove it first."""
         return all(self.room(rule, host) for rule in rules)
 
+    def is_no_worse(self, rules: Iterable[GroupRule], host: HostId, origins: Collection[HostId]) -> bool:
+        """Say whether a removed member would break no rule on this host that it did not break where it was.
+
+        So it may stay in a rack that has too many, or go from one host without a rack to another.
+        """
+        domains = self.topology.domains
+        return all(
+            self.room(rule, host)
+            or any(set(domains(host, rule.key)) == set(domains(origin, rule.key)) for origin in origins)
+            for rule in rules
+        )
+
     def excess(self, rule: GroupRule) -> dict[str | None, int]:
         """Return how many members must leave each domain that breaks the rule.
 

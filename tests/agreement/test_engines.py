@@ -3,12 +3,11 @@
 import pytest
 
 from nfv_scheduler import replay_trace
-from tests.agreement.cases import case_of, for_each_seed, not_yet
+from tests.agreement.cases import case_of, for_each_seed
 
 pytest.importorskip("nova")
 
 
-@not_yet
 @for_each_seed
 def test_both_engines_make_the_same_decisions(seed):
     case = case_of(seed)

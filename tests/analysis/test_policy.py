@@ -33,11 +33,9 @@ def test_equal_hosts_with_different_aggregate_limits_are_counted_apart():
 
 
 def test_an_affinity_group_gets_the_room_of_the_host_that_its_first_member_picks():
-    cloud, pair = inventory([host("small", 4), host("large", 16)]), group(policy="affinity")
-    assert headroom(cloud, pinned(2), group=pair, policy="nfv-consolidate").flavors[0].by_host == {"small": 2}
-    assert headroom(
-        inventory([host("small", 4, 8), host("large", 16)]), pinned(2), group=pair, policy="nova-default"
-    ).flavors[0].by_host == {"large": 8}
+    cloud, pair = inventory([host("small", 4, 8), host("large", 16)]), group(policy="affinity")
+    for policy, by_host in (("nova-pack", {"small": 2}), ("nova-default", {"large": 8})):
+        assert headroom(cloud, pinned(2), group=pair, policy=policy).flavors[0].by_host == by_host
 
 
 def test_a_policy_that_keeps_no_rack_limit_is_followed_and_named():

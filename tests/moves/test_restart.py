@@ -2,7 +2,7 @@ from nfv_scheduler.moves.restart import restart
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.policy.build import build_pipeline
-from tests.builders import group, host, inventory, pinned, racks
+from tests.builders import flavor, group, host, inventory, pinned, racks
 
 
 def restarted(inventory, *lost):
@@ -33,3 +33,16 @@ def test_a_server_is_not_its_own_peer():
 def test_affinity_ties_even_a_lone_member_to_its_host():
     cloud = inventory([host("h1"), host("h2")], ("h1", pinned(), group(policy="affinity")))
     assert restarted(cloud, "h1") == [None]
+
+
+def test_a_server_that_breaks_a_limit_mends_it_if_it_can_and_otherwise_breaks_no_further_one():
+    db = group(policy="soft-affinity", rack=1)
+    servers = ("a1", pinned(), db), ("a2", pinned(), db), ("b1", pinned(), db)
+    assert restarted(inventory(racks(b=["b1"], a=["a1", "a2"], c=["c1"]), *servers), "a1") == ["c1"]
+    assert restarted(inventory(racks(b=["b1"], a=["a1", "a2"]), *servers), "a1") == ["a2"]
+    assert restarted(inventory(racks(b=["b1"], a=["a1", "a2"]), *servers), "b1") == [None]
+
+
+def test_a_limit_with_no_group_does_not_trap_a_server():
+    limited = flavor(1, 1, {"hw:cpu_policy": "dedicated", "nfv:max_per_host": "1"})
+    assert restarted(inventory([host("h1"), host("h2")], ("h1", limited)), "h1") == ["h2"]

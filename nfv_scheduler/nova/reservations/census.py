@@ -27,13 +27,5 @@ class Census:
         return self.others.admits(rules, host)
 
     def is_no_worse(self, rules: Iterable[GroupRule], host: str) -> bool:
-        """Say whether the server would break no rule on this host that it does not break where it is.
-
-        So it may stay in a rack that has too many, or go from one host without a rack to another.
-        """
-        domains = self.others.topology.domains
-        return all(
-            self.others.room(rule, host)
-            or any(set(domains(host, rule.key)) == set(domains(own, rule.key)) for own in self.own.hosts)
-            for rule in rules
-        )
+        """Say whether the server would break no rule on this host that it does not break where it is."""
+        return self.others.is_no_worse(rules, host, self.own.hosts)
