@@ -7,10 +7,12 @@ import itertools
 import threading
 import time
 import uuid
+from http import HTTPStatus
 
 from tests.live.cloud import layout
 
 MICROVERSION = "2.96"
+DELETE_ATTEMPTS, DELETE_SECONDS = 5, 45
 PINNED = {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "small"}
 
 
@@ -57,9 +59,9 @@ class Admin:
         self._image = cloud.connection.image.find_image(layout.IMAGE).id
         self._numbers = itertools.count()
 
-    def nova(self, method, path, body=None):
+    def nova(self, method, path, body=None, tolerate=None):
         response = self.cloud.connection.compute.request(path, method, json=body, microversion=MICROVERSION)
-        assert response.ok, f"{method} {path}: {response.text}"
+        assert response.ok or response.status_code == tolerate, f"{method} {path}: {response.text}"
         return response.json() if response.content else None
 
     def placement(self, path):
@@ -128,18 +130,26 @@ class Admin:
             "resource_providers"
         ]
         ledgers = (
-            self.placement(f"/resource_providers/{provider['uuid']}/aggregates") for provider in providers
+            self.placement(f"/resource_providers/{provider['uuid']}/inventories") for provider in providers
         )
-        return [reservation for ledger in ledgers for reservation in ledger["aggregates"]]
+        return [reservation for ledger in ledgers for reservation in ledger["inventories"].values()]
 
     def cells(self, server):
         return [node["host_node"] for node in self.nova("GET", f"/servers/{server['id']}/topology")["nodes"]]
 
     def delete(self, servers):
-        for server in servers:
-            self.nova("DELETE", f"/servers/{server['id']}")
+        """Ask again for any that stay: Nova does not take up a delete that has failed half-way."""
         doomed = {server["id"] for server in servers}
-        wait_for(lambda: not doomed & {server["id"] for server in self.servers()})
+        for _ in range(DELETE_ATTEMPTS):
+            for server_id in doomed:
+                self.nova("DELETE", f"/servers/{server_id}", tolerate=HTTPStatus.NOT_FOUND)
+            deadline = time.monotonic() + DELETE_SECONDS
+            while doomed and time.monotonic() < deadline:
+                time.sleep(0.5)
+                doomed &= {server["id"] for server in self.servers()}
+            if not doomed:
+                return
+        raise AssertionError(f"Nova did not delete {sorted(doomed)}; see the logs in {self.cloud.root}")
 
     def empty_the_cloud(self):
         self.delete(self.servers())

@@ -166,3 +166,12 @@ def test_a_batch_whose_builds_fail_breaks_no_limit(admin):
     admin.submit(flavor, {"group": admin.group(per_host=1)}, count=2, metadata={"fail_once": "yes"})
     # Nova would offer both the same alternates. They span racks, so they get none.
     assert [server["status"] for server in admin.settle()] == ["ERROR", "ERROR"]
+
+
+def test_reservations_leave_no_rows_behind_in_placement(cloud, admin):
+    count_aggregates = functools.partial(cloud.sql, "SELECT COUNT(*) FROM placement.placement_aggregates")
+    flavor, before = admin.flavor("small", specs={**PINNED, "nfv:max_per_rack": "1"}), count_aggregates()
+    group = admin.group()
+    assert len(active([admin.boot(flavor, {"group": group}) for _ in range(3)])) == 3
+    assert len(admin.reservations(group)) == 1
+    assert count_aggregates() == before

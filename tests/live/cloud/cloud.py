@@ -104,6 +104,11 @@ class Cloud:
             )
         return done
 
+    def sql(self, *statements):
+        """Run statements as the database's owner, and return what they print."""
+        client = ["mariadb", "--no-defaults", "--skip-column-names", f"--socket={self.root}/run/mariadb.sock"]
+        return self.run(*client, input=";".join(statements)).stdout
+
     def _check_machine(self):
         for program in ("mariadbd", "rabbitmq-server", "epmd"):
             if not shutil.which(program, path=self.environment["PATH"]):
@@ -155,9 +160,7 @@ class Cloud:
                 f"CREATE OR REPLACE DATABASE {name} CHARSET utf8",
                 f"GRANT ALL ON {name}.* TO {account}",
             ]
-        self.run(
-            "mariadb", "--no-defaults", f"--socket={self.root}/run/mariadb.sock", input=";".join(statements)
-        )
+        self.sql(*statements)
 
         self._manage("keystone", "db_sync")
         self._manage(

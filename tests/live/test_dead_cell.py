@@ -1,0 +1,87 @@
+"""A second Nova cell that the operator has disabled, and whose database then stops answering."""
+
+import functools
+import time
+import uuid
+
+import pytest
+
+from tests.live.admin import PINNED, active, rack_of, simultaneously
+from tests.live.cloud import configuration, layout
+from tests.live.relay import Relay
+
+# More than the five threads with which a scheduler asks its Nova cells, for each of the two schedulers.
+PLAIN_BOOTS = 12
+
+
+class SecondCell:
+    """Only the schedulers are restarted to learn of it: stock nova-api and the conductor would wait for it."""
+
+    def __init__(self, cloud, relay):
+        self.cloud, self.relay, self._uuid = cloud, relay, uuid.uuid4()
+        self._id = f"(SELECT id FROM cell_mappings WHERE uuid = '{self._uuid}')"
+
+    def create(self):
+        # Cell 0's database has the right tables, and no hosts.
+        login = f"live:{configuration.password(self.cloud.root)}"
+        database = f"mysql+pymysql://{login}@{layout.ADDRESS}:{self.relay.port}/nova_cell0"
+        self._sql(
+            "INSERT INTO cell_mappings (uuid, name, transport_url, database_connection, disabled)"
+            f" VALUES ('{self._uuid}', 'cell2', 'none:///', '{database}', 1)"
+        )
+
+    def take_over(self, host, server):
+        self._sql(
+            f"UPDATE host_mappings SET cell_id = {self._id} WHERE host = '{host}'",
+            f"UPDATE instance_mappings SET cell_id = {self._id} WHERE instance_uuid = '{server['id']}'",
+        )
+
+    def remove(self):
+        first = "(SELECT id FROM cell_mappings WHERE name = 'cell1')"
+        self._sql(
+            f"UPDATE host_mappings SET cell_id = {first} WHERE cell_id = {self._id}",
+            f"UPDATE instance_mappings SET cell_id = {first} WHERE cell_id = {self._id}",
+            f"DELETE FROM cell_mappings WHERE uuid = '{self._uuid}'",
+        )
+
+    def _sql(self, *statements):
+        self.cloud.sql("USE nova_api", *statements)
+
+
+@pytest.fixture
+def second_cell(cloud, admin):
+    # The conductor lists the Nova cells once, at its first request for a group.
+    admin.delete([admin.boot(admin.flavor("first"), {"group": admin.group()})])
+    with Relay(layout.PORTS["mariadb"]) as relay:
+        cell = SecondCell(cloud, relay)
+        cell.create()
+        try:
+            cloud.restart_schedulers()
+            yield cell
+        finally:
+            cell.remove()
+    cloud.restart_schedulers()
+
+
+def test_a_dead_disabled_cell_holds_up_no_boot_and_its_members_still_count(second_cell, admin, figure):
+    plain = admin.flavor("plain")
+    limited = admin.flavor("limited", specs={**PINNED, "nfv:max_per_rack": "1"})
+    hints = {"group": admin.group()}
+    stranded = admin.boot(limited, hints, host="a1")
+    with admin.disabled("a1"):
+        second_cell.take_over("a1", stranded)
+        second_cell.relay.is_dead = True
+        began = time.monotonic()
+        plain_servers = [admin.boot(plain) for _ in range(PLAIN_BOOTS)]
+        seconds_each = (time.monotonic() - began) / PLAIN_BOOTS
+        member_ids = simultaneously([functools.partial(admin.submit, limited, hints)] * 3)
+        members = [server for server in admin.settle() if server["id"] in member_ids]
+        second_cell.remove()
+
+    figure(
+        f"dead, disabled Nova cell: {len(active(plain_servers))} of {PLAIN_BOOTS} boots started,"
+        f" {seconds_each:.1f} s each; {second_cell.relay.left_waiting} queries reached it"
+    )
+    assert len(active(plain_servers)) == PLAIN_BOOTS
+    assert sorted(map(rack_of, active(members))) == ["b", "c"]
+    assert second_cell.relay.left_waiting == 0
