@@ -159,6 +159,15 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     def host_of(self, server):
         return self.api.get_server(server["id"])[HOST]
 
+    def try_action(self, server, **action):
+        """Ask for a move that the scheduler may refuse. Where the server then is tells which."""
+        self.api.api_post(f"/servers/{server['id']}/action", action, check_response_status=False)
+
+    def force_down(self, *hosts):
+        for service in self.api.get_services(binary="nova-compute"):
+            if service["host"] in hosts:
+                self.api.put_service(service["id"], {"forced_down": True})
+
     def cells_of(self, server):
         topology = self.api.api_get(f"/servers/{server['id']}/topology").body
         return tuple(node["host_node"] for node in topology["nodes"])

@@ -1,4 +1,3 @@
-from nova import context, objects
 from nova.tests.functional.api import client
 
 from tests.functional import cloud
@@ -85,14 +84,10 @@ class TestMoves(cloud.Cloud):
         self.dest.driver._host.get_connection().createXML(params["destination_xml"], flags)
         self.src.driver._host.get_connection().lookupByUUIDString(self.server["id"]).complete_job()
 
-    def _force_down(self, host):
-        service = objects.Service.get_by_compute_host(context.get_admin_context(), host)
-        self.api.put_service(service.uuid, {"forced_down": True})
-
     def test_evacuation(self):
-        self._force_down("b1")
+        self.force_down("b1")
         assert self._refused({"evacuate": {}})
-        self._force_down("a1")
+        self.force_down("a1")
         self._evacuate_server(self.mover, expected_host="a2", expected_state="SHUTOFF")
 
     def test_unshelve_finds_its_rack_taken(self):
