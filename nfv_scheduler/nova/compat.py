@@ -11,9 +11,10 @@ import datetime
 import functools
 import inspect
 import logging
+import operator
 import types
 import uuid
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 LOG = logging.getLogger(__name__)
@@ -72,6 +73,41 @@ def check_at_start_up() -> None:
 
 
 # Reading hosts and flavors, and the offline engine.
+
+
+def column(nova_objects: Sequence[Any], field: str, unset: Any = None) -> list[Any]:
+    """Read one field of each object, with ``unset`` in place of a value that is not set."""
+    if STORED_FIELDS.works():
+        try:
+            return list(map(operator.attrgetter(f"_obj_{field}"), nova_objects))
+        except AttributeError:
+            pass
+    return [getattr(owner, field) if field in owner else unset for owner in nova_objects]
+
+
+@private_part(
+    "where its objects store their fields",
+    reason="Reading a field where it is stored is ten times as fast as its property.",
+    without_it="hosts are read more slowly",
+)
+def STORED_FIELDS() -> bool:
+    from nova.objects.numa import NUMACell
+
+    cell = NUMACell(memory=1, pcpuset={2})
+    return (cell._obj_memory, cell._obj_pcpuset) == (1, {2})
+
+
+@private_part(
+    "the steps of its scheduler that the offline engine runs or leaves out",
+    reason="Nothing public filters and weighs hosts as the scheduler does, without a database.",
+    without_it="a replay with Nova's engine fails; the scheduler is not affected",
+)
+def ENGINE_STEPS() -> bool:
+    from nova.scheduler.host_manager import HostManager
+    from nova.scheduler.manager import SchedulerManager
+
+    inspect.signature(SchedulerManager._get_sorted_hosts).bind("self", "spec", "hosts", 0)
+    return callable(HostManager._init_aggregates) and callable(HostManager._init_instance_info)
 
 
 def _flavor_count_query(except_server: str) -> Any:

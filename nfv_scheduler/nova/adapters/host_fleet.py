@@ -14,16 +14,9 @@ import numpy as np
 from nfv_scheduler.model.host import merge_metadata
 from nfv_scheduler.model.resource import Scope, counted_in
 from nfv_scheduler.nova.adapters.pools import LOCATIONS
+from nfv_scheduler.nova.compat import column
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Bools, Fleet, Ints, object_array
 from nfv_scheduler.scheduling.numa import cell_choice
-
-
-def column(nova_objects: Sequence[Any], field: str, unset: Any = None) -> list[Any]:
-    """Read one field of each object. Reading where it is stored is ten times as fast as its property."""
-    try:
-        return list(map(operator.attrgetter(f"_obj_{field}"), nova_objects))
-    except AttributeError:
-        return [getattr(owner, field) if field in owner else unset for owner in nova_objects]
 
 
 class _PagePools:

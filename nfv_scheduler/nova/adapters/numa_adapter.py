@@ -17,8 +17,9 @@ from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet, column
+from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.compat import column
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa import cell_fit
