@@ -5,7 +5,7 @@ import itertools
 import statistics
 
 from benchmarks.harness import hide_warnings, show
-from nfv_scheduler.api.planning import make_brief, plan_with_each
+from nfv_scheduler.api.planning import plan_request, plan_with_each
 from nfv_scheduler.model.ordering import SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 from nfv_scheduler.planning.generator import PAPER, generate
@@ -19,13 +19,13 @@ def run(replicas: int, cells: int, seed: int) -> dict[str, tuple[float, float, f
     """For each algorithm: percent over the proven bound, Cv of the free CPUs, and seconds."""
     case = generate(PAPER, replicas, cells, 10 * seed + cells)
     names = [name for name in ALGORITHM_NAMES if name != "ilp" or replicas <= LARGEST_FOR_ILP]
-    plans = dict(zip(names, plan_with_each(make_brief(*case), names, 20)))
+    plans = dict(zip(names, plan_with_each(plan_request(*case), names, 20)))
     (plans["coloured-approx, shared"],) = plan_with_each(
-        make_brief(*case, tuning=Tuning(share_hosts=True)), ["coloured-approx"], 20
+        plan_request(*case, tuning=Tuning(share_hosts=True)), ["coloured-approx"], 20
     )
     for rule in SORTING_RULES[1:]:
         (plans[f"ordered-vector, {rule}"],) = plan_with_each(
-            make_brief(*case, tuning=Tuning(rule)), ["ordered-vector"], 20
+            plan_request(*case, tuning=Tuning(rule)), ["ordered-vector"], 20
         )
     bound = plans["auto"].lower_bound
     assert all(each.fits for each in plans.values())

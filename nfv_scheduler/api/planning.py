@@ -6,6 +6,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Sequence
+from typing import Literal, overload
 
 from nfv_scheduler.api import inputs
 from nfv_scheduler.errors import InputError
@@ -19,19 +20,72 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.plan_reader import read_plan
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Plan, PlanVerdict, StatedPlan, Tuning
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.results.plan import (
+    ALGORITHM_NAMES,
+    ExportForm,
+    Plan,
+    PlanVerdict,
+    StatedPlan,
+    Tuning,
+)
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
 from nfv_scheduler.planning.verifier import check_plan
 from nfv_scheduler.planning.weak_limits import weak_limit_warnings
-from nfv_scheduler.scheduling.fleet import PACK, SPREAD
-from nfv_scheduler.scheduling.policy import plugins
+from nfv_scheduler.scheduling.policy import plugins, settings
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.interruption import search_budget
 
 LOG = logging.getLogger(__name__)
+
+#: The name that stands for every algorithm.
+ALL_ALGORITHMS = "all"
+_DEFAULT_POLICY = "nfv"
+
+
+@overload
+def plan(  # type: ignore[overload-overlap]
+    inventory: PathLike | Inventory | None,
+    workload: PathLike | Workload,
+    *,
+    algorithm: Literal["all"],
+    policy: PathLike | Policy = ...,
+    time_limit: float = ...,
+    spare_hosts: int = ...,
+    host_shape: str | None = ...,
+    cell_strategy: str | None = ...,
+    sorting_rule: str = ...,
+    aggregator: str = ...,
+    gamma: float = ...,
+    share_hosts: bool = ...,
+    seed: int = ...,
+    progress: Progress | None = ...,
+) -> list[Plan]: ...
+
+
+@overload
+def plan(
+    inventory: PathLike | Inventory | None,
+    workload: PathLike | Workload,
+    *,
+    algorithm: str = ...,
+    policy: PathLike | Policy = ...,
+    time_limit: float = ...,
+    spare_hosts: int = ...,
+    host_shape: str | None = ...,
+    cell_strategy: str | None = ...,
+    sorting_rule: str = ...,
+    aggregator: str = ...,
+    gamma: float = ...,
+    share_hosts: bool = ...,
+    seed: int = ...,
+    progress: Progress | None = ...,
+) -> Plan: ...
 
 
 def plan(
@@ -39,104 +93,184 @@ def plan(
     workload: PathLike | Workload,
     *,
     algorithm: str = "auto",
+    policy: PathLike | Policy = _DEFAULT_POLICY,
     time_limit: float = 30,
     spare_hosts: int = 0,
     host_shape: str | None = None,
-    cell_strategy: str = SPREAD,
+    cell_strategy: str | None = None,
+    sorting_rule: str = Tuning.sorting_rule,
+    aggregator: str = Tuning.aggregator,
+    gamma: float = Tuning.gamma,
+    share_hosts: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
-) -> Plan:
-    """Place a whole workload on the fewest hosts. With ``host_shape``, on new hosts of that shape alone."""
-    brief = make_brief(inventory, workload, cell_strategy, spare_hosts, host_shape)
-    return plan_with_each(brief, [algorithm], time_limit, seed, progress)[0]
+) -> Plan | list[Plan]:
+    """Place a whole workload on the fewest hosts, and prove a lower bound.
+
+    :param inventory: The hosts and their servers. With ``host_shape`` it may be None.
+    :param workload: The components to place.
+    :param algorithm: A plan algorithm's name, or ``all`` for a list with the plan of each.
+    :param policy: A preset or a nova.conf. Every boot of the plan passes its filters.
+    :param time_limit: Seconds for each algorithm. At the limit, or on Ctrl-C, the best plan so far is returned.
+    :param spare_hosts: Keep room to restart every replica after so many hosts fail.
+    :param host_shape: Plan on new hosts alone: like a named host, or such as ``cells=2,cpus=32,ram=128GiB``.
+    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param sorting_rule: The order of replicas in the packing paper's algorithms, such as ``cpu-ram-res``.
+    :param aggregator: How ``coloured-approx`` weighs a pair of replicas.
+    :param gamma: The share of the hosts that ``heuristic-random`` draws from, above 0 and at most 1.
+    :param share_hosts: Let the colour classes of ``coloured-approx`` share hosts.
+    :param seed: The seed of every random choice.
+    :param progress: Called now and then with the share of the time that is spent, and a few words.
+    :raises InputError: For a bad file or argument. A workload that does not fit is a result, not an error.
+    """
+    tuning = Tuning(sorting_rule, aggregator, gamma, share_hosts)
+    request = plan_request(inventory, workload, policy, cell_strategy, spare_hosts, host_shape, tuning)
+    if algorithm == ALL_ALGORITHMS:
+        return plan_with_each(request, algorithm_names(), time_limit, seed, progress)
+    return plan_with_each(request, [algorithm], time_limit, seed, progress)[0]
 
 
-def make_brief(
+def plan_request(
     inventory: PathLike | Inventory | None,
     workload: PathLike | Workload,
-    cell_strategy: str = SPREAD,
+    policy: PathLike | Policy = _DEFAULT_POLICY,
+    cell_strategy: str | None = None,
     spare_hosts: int = 0,
     host_shape: str | None = None,
     tuning: Tuning | None = None,
-) -> planner.Brief:
+) -> planner.PlanRequest:
+    """Read and check the inputs of ``plan``."""
     tuning = tuning or Tuning()
-    inputs.check_choice("cell strategy", cell_strategy, (SPREAD, PACK))
     inputs.check_choice("sorting rule", tuning.sorting_rule, SORTING_RULES)
     inputs.check_choice("aggregator", tuning.aggregator, AGGREGATORS)
+    if not 0 < tuning.gamma <= 1:
+        raise InputError(f"gamma is {tuning.gamma}", fix="give a share above 0 and at most 1")
     if not 0 <= spare_hosts <= limits.HOSTS:
         raise InputError(f"the number of hosts that may fail is {spare_hosts}", fix="give 0 or a few")
     if inventory is None and not host_shape:
         raise InputError(
             "there are no hosts to plan on", fix="give an inventory before the workload, or --host-shape"
         )
+    loaded_policy = inputs.load_policy(policy, cell_strategy)
     hosts = Inventory(()) if inventory is None else inputs.load_inventory(inventory)
+    hosts = settings.with_racks_of(loaded_policy, hosts)
     components = inputs.load_workload(workload, hosts)
     for message in weak_limit_warnings(components):
         LOG.warning("%s", message)
     if host_shape:
-        hosts = _hosts_to_buy(hosts, components, host_shape, spare_hosts)
-    return planner.Brief(hosts, components, cell_strategy, spare_hosts, tuning)
+        hosts = _hosts_to_buy(hosts, components, loaded_policy, host_shape, spare_hosts)
+    return planner.PlanRequest(hosts, components, loaded_policy, spare_hosts, tuning)
 
 
 def algorithm_names() -> list[str]:
+    """Return the names of our plan algorithms, and then those of other packages."""
     return list(dict.fromkeys([*ALGORITHM_NAMES, *plugins.names(planner.ALGORITHMS)]))
 
 
 def plan_with_each(
-    brief: planner.Brief,
+    request: planner.PlanRequest,
     algorithms: Sequence[str],
     time_limit: float,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Plan]:
-    """Each algorithm has the whole time limit. All plans get the best bound that any of them proves."""
+    """Give each algorithm the whole time limit. All plans get the best bound that any of them proves."""
     plans: list[Plan] = []
     with search_budget(time_limit * len(algorithms), seed, progress) as budget:
         for algorithm in algorithms:
-            if not (plans and budget.interrupted):
-                plans.append(planner.make_plan(brief, algorithm, budget.stage(time_limit)))
-    bound = max(each.lower_bound for each in plans)
-    return [_verified(dataclasses.replace(each, lower_bound=bound)) for each in plans]
+            plans.append(planner.make_plan(request, algorithm, budget.stage(time_limit)))
+            if budget.interrupted:
+                break
+    bound = max(result.lower_bound for result in plans)
+    return [_verified(dataclasses.replace(result, lower_bound=bound), request.policy) for result in plans]
 
 
-def _verified(result: Plan) -> Plan:
-    verdict = verify_plan(result.before, result.workload, result)
-    if faults := [fault for fault in verdict.faults if fault.code != "plan.missing" or not result.unplaced]:
-        raise AssertionError(
-            f"{result.algorithm} made a plan that breaks a rule; please report it: {faults[0].text}"
-        )
+def _verified(result: Plan, policy: Policy) -> Plan:
+    faults = check_plan(result.before, result.workload, _as_stated(result), policy).faults
+    for fault in faults:
+        if fault.code != "plan.missing" or not result.unplaced:
+            raise AssertionError(
+                f"{result.algorithm} made a plan that breaks a rule; please report it: {fault.text}"
+            )
     return result
+
+
+def _as_stated(result: Plan) -> StatedPlan:
+    return StatedPlan(
+        result.placements, result.hosts_used, result.lower_bound, result.optimal, result.cell_strategy
+    )
 
 
 def verify_plan(
     inventory: PathLike | Inventory,
     workload: PathLike | Workload,
-    plan: PathLike | Plan,
+    plan: PathLike | Plan | StatedPlan,
     *,
+    policy: PathLike | Policy | None = None,
     cell_strategy: str | None = None,
 ) -> PlanVerdict:
-    """Boot a plan in its order under every rule. The cell strategy is by default the plan's own."""
+    """Boot a plan in its order under every rule, and name each fault.
+
+    :param inventory: The hosts and their servers, before the plan.
+    :param workload: The components that were planned.
+    :param plan: A plan, its file, or what ``read_plan`` returns.
+    :param policy: The preset or nova.conf whose filters every boot must pass. By default it is the plan's own,
+        unless that is a nova.conf which a plan file only names; then it is ``nfv``, and a note says so.
+    :param cell_strategy: ``spread`` or ``pack``. By default it is the plan's own, or else the policy's.
+    :raises InputError: For a bad file or argument. A plan that is not valid is a result, not an error.
+    """
     hosts = inputs.load_inventory(inventory)
     components = inputs.load_workload(workload, hosts)
     if isinstance(plan, Plan):
-        stated = StatedPlan(
-            plan.placements, plan.hosts_used, plan.lower_bound, plan.optimal, plan.cell_strategy
-        )
+        stated, policy = _as_stated(plan), policy or plan.policy
     else:
-        stated = read_plan(plan)
-    strategy = cell_strategy or stated.cell_strategy or SPREAD
-    inputs.check_choice("cell strategy", strategy, (SPREAD, PACK))
-    return check_plan(hosts, components, stated, strategy)
+        stated = plan if isinstance(plan, StatedPlan) else read_plan(plan)
+    notes = []
+    if policy is None:
+        policy = stated.policy if stated.policy in PRESETS else _DEFAULT_POLICY
+        if stated.policy not in (None, policy):
+            text = f"The plan was made under the policy {stated.policy}, but checked under {policy}; give --policy."
+            notes.append(Note("plan.other_policy", text))
+    loaded_policy = inputs.load_policy(policy, cell_strategy or stated.cell_strategy)
+    notes += _cell_strategy_notes(stated, inputs.load_policy(policy), cell_strategy)
+    verdict = check_plan(settings.with_racks_of(loaded_policy, hosts), components, stated, loaded_policy)
+    return dataclasses.replace(verdict, notes=(*notes, *verdict.notes))
 
 
-def export_plan(result: Plan, form: str, image: str | None, network: str | None) -> str:
-    deployment = Deployment(result.servers, result.before, image, network)
-    return shell_text(deployment) if form == "shell" else heat_text(deployment)
+def _cell_strategy_notes(stated: StatedPlan, policy: Policy, asked: str | None) -> list[Note]:
+    """Say so if the plan's own cell strategy has overruled one that the policy states."""
+    if asked or policy.get(*settings.PACK_CELLS) is None:
+        return []
+    of_policy = settings.cell_strategy_of(policy)
+    if stated.cell_strategy in (None, of_policy):
+        return []
+    text = (
+        f"The plan was checked under its own cell strategy, {stated.cell_strategy}, but the policy has"
+        f" {of_policy}; give --cell-strategy {of_policy}."
+    )
+    return [Note("plan.other_cell_strategy", text)]
+
+
+def export_plan(plan: Plan, *, to: str, image: str | None = None, network: str | None = None) -> str:
+    """Return the text that carries a plan out.
+
+    :param plan: A plan that fits.
+    :param to: ``heat`` for a template, or ``shell`` for a script of openstack commands.
+    :param image: The image that the servers boot. If it is None, the text asks for one.
+    :param network: The network that they join.
+    :raises InputError: For an unknown form, or a plan that does not fit.
+    """
+    inputs.check_choice("export form", to, tuple(form.value for form in ExportForm))
+    if not plan.fits:
+        raise InputError("this plan does not fit, so it cannot be exported", fix="remove its obstacles first")
+    deployment = Deployment(plan.servers, plan.before, image, network)
+    return shell_text(deployment) if to == ExportForm.SHELL else heat_text(deployment)
 
 
 def write_generated(
     inventory: PathLike, workload: PathLike, sizes: str, replicas: int, cells: int, seed: int
 ) -> None:
+    """Write a random inventory and workload to two new files."""
     hosts, components = generator.generate(sizes, replicas, cells, seed)
     for path in (inventory, workload):
         if os.path.isfile(path):
@@ -145,7 +279,9 @@ def write_generated(
     output.write_text(workload, short_writer.workload_csv(components))
 
 
-def _hosts_to_buy(inventory: Inventory, workload: Workload, text: str, spare_hosts: int) -> Inventory:
+def _hosts_to_buy(
+    inventory: Inventory, workload: Workload, policy: Policy, text: str, spare_hosts: int
+) -> Inventory:
     shape, racks = read_shape(text, inventory)
     domains = sizing.domains_needed(workload)
     if racks:
@@ -155,5 +291,7 @@ def _hosts_to_buy(inventory: Inventory, workload: Workload, text: str, spare_hos
             "sizing for %s, the fewest that the limits allow; with more (racks=N), fewer hosts may do",
             counted(domains[RACK], "rack"),
         )
-    count = sizing.hosts_enough(shape, workload, domains) + spare_hosts * max(domains.values(), default=1)
+    count = sizing.hosts_enough(shape, workload, domains, policy) + spare_hosts * max(
+        domains.values(), default=1
+    )
     return Inventory(sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains), inventory.flavors)

@@ -3,171 +3,233 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
-import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.results.plan import FAILED, Obstacle, Placement, Plan, Replica, Survival, Tuning
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
+from nfv_scheduler.model.results.plan import Obstacle, Placement, Plan, Replica, Tuning
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import obstacles, sizing
 from nfv_scheduler.planning.auto import auto
-from nfv_scheduler.planning.boot.order import Boot, boot_order
+from nfv_scheduler.planning.boot.order import Boot
+from nfv_scheduler.planning.boot.rehearsal import boots_of
 from nfv_scheduler.planning.problem import bounds
+from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Problem
+from nfv_scheduler.planning.problem.replicas import PlannedComponent
 from nfv_scheduler.planning.survival import check_survival
-from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.unusable import variation
-from nfv_scheduler.scheduling.fleet import totals
+from nfv_scheduler.scheduling.fleet import Bools, Floats, totals
 from nfv_scheduler.scheduling.policy import plugins
+from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.settings import cell_strategy_of
 from nfv_scheduler.search.budget import Budget
 
 ALGORITHMS = "nfv_scheduler.plan_algorithms"
 
-# Ordering, checking and writing a plan take time too.
-_SECONDS_PER_REPLICA = 5e-5
+#: Ordering, checking and writing a plan take time too.
+_FINISHING_SECONDS_PER_REPLICA = 5e-5
 
 
 @dataclasses.dataclass(frozen=True)
-class Brief:
-    """What to plan, by whatever algorithm."""
+class PlanRequest:
+    """What to plan, by whatever algorithm. The policy gives the filters and the cell strategy."""
 
     inventory: Inventory
     workload: Workload
-    cell_strategy: str
+    policy: Policy
     spare_hosts: int = 0
     tuning: Tuning = dataclasses.field(default_factory=Tuning)
 
 
-def make_plan(brief: Brief, algorithm: str, budget: Budget) -> Plan:
-    search, started = plugins.load(ALGORITHMS, algorithm), time.perf_counter()
-    problem = Problem(Cloud(brief.inventory, brief.cell_strategy), brief.workload)
-    packing, bound = Packing(problem), bounds.quick_bound(problem)
-    finishing = min(0.5, problem.items * _SECONDS_PER_REPLICA / max(budget.remaining, 1e-9))
-    if problem.items:
-        share = (1 - finishing) * (0.7 if brief.spare_hosts else 0.97)
-        bound = max(bound, search(packing, budget.share(share), brief.tuning) or 0)
-    boots = boot_order(packing)
+def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
+    """Plan with the algorithm of this name. The caller verifies the result."""
+    started = time.perf_counter()
+    filters = PolicyFilters(build_pipeline(request.policy))
+    cloud = Cloud(request.inventory, cell_strategy_of(request.policy))
+    problem = Problem(cloud, request.workload, filters)
+    boots, bound = _search(request, problem, algorithm, budget)
     placements, servers, unplaced = _named(problem, boots)
-    used = problem.is_paid.copy()
-    used[[host for _, host, _ in boots]] = True
-    survival = (
-        _survival(problem, boots, brief.spare_hosts, budget) if brief.spare_hosts and not unplaced else None
-    )
+    is_used = problem.always_used.copy()
+    is_used[[boot.host for boot in boots]] = True
+    survival, found = None, []
+    if unplaced:
+        found = _obstacles(request, problem, servers, unplaced, bound, budget)
+    elif request.spare_hosts:
+        with _booked(cloud, servers) as bookings:
+            survival = check_survival(problem, bookings, request.spare_hosts, budget)
+        found = obstacles.survival_obstacles(survival)
+    impossible = problem.host_count + 1
     return Plan(
         algorithm,
         placements,
         unplaced,
-        hosts_used=int(used.sum()),
-        lower_bound=min(bound, problem.hosts + 1),
-        simple_bound=min(bounds.paper_bound(problem), problem.hosts + 1),
-        before=brief.inventory,
-        workload=brief.workload,
+        hosts_used=int(is_used.sum()),
+        lower_bound=min(bound, impossible),
+        simple_bound=min(bounds.paper_bound(problem), impossible),
+        before=request.inventory,
+        workload=request.workload,
         servers=servers,
-        cell_strategy=brief.cell_strategy,
-        variation=_variation(problem, boots, used),
-        obstacles=_obstacles(brief, packing, bound, budget) if unplaced else _lost_replicas(survival),
+        cell_strategy=cloud.cell_strategy,
+        variation=_variation(problem, boots, is_used),
+        obstacles=tuple(found),
         survival=survival,
         seconds=time.perf_counter() - started,
+        policy=request.policy,
+        notes=tuple(_notes(filters)),
     )
+
+
+def _search(request: PlanRequest, problem: Problem, algorithm: str, budget: Budget) -> tuple[list[Boot], int]:
+    """Return the boots of the best plan found, and a bound that is proven of ``problem``."""
+    pack = plugins.load(ALGORITHMS, algorithm)
+    bound = bounds.quick_bound(problem)
+    if not problem.replica_count:
+        return [], bound
+    finishing = min(0.5, problem.replica_count * _FINISHING_SECONDS_PER_REPLICA / max(budget.remaining, 1e-9))
+    budget = budget.share((1 - finishing) * (0.7 if request.spare_hosts else 0.97))
+    if not problem.filters.unmodelled:
+        packing = Packing(problem)
+        bound = max(bound, pack(packing, budget, request.tuning) or 0)
+        return boots_of(packing, budget), bound
+
+    narrowed = Problem(problem.cloud, request.workload, problem.filters, narrow=True)
+    packing = Packing(narrowed)
+    narrowed_bound = pack(packing, budget.share(0.5), request.tuning) or 0
+    boots = boots_of(packing, budget)
+    if not narrowed.is_narrowed:
+        bound = max(bound, narrowed_bound)
+    elif narrowed_bound > bound:
+        # The algorithm's bound does not hold, but it may prove as much without the filter.
+        bound = max(bound, pack(Packing(problem), budget.share(0.5), request.tuning) or 0)
+    return boots, bound
+
+
+def _notes(filters: PolicyFilters) -> Iterator[Note]:
+    yield from policy_notes(filters.pipeline, depends_on_weights=False)
+    for name in filters.unmodelled_names:
+        text = (
+            f"Every boot passes the filter {name}, but the lower bound leaves it out and may be out of reach."
+        )
+        yield Note("plan.filter_not_in_bound", text)
 
 
 def _named(
     problem: Problem, boots: Sequence[Boot]
 ) -> tuple[tuple[Placement, ...], tuple[Server, ...], tuple[Replica, ...]]:
-    """Replicas are numbered as they boot, so those left over are the last."""
-    numbers: dict = collections.defaultdict(itertools.count)
+    """Number each component's replicas as they boot, so that those left over are the last."""
+    booted: collections.Counter[str] = collections.Counter()
     placements, servers = [], []
-    for item, host, claims in boots:
-        component, name = problem.part_of[item].component, problem.cloud.hosts[host].name
-        replica = next(numbers[component.name])
-        placements.append(Placement(component.name, replica, name, tuple(claim.cell for claim in claims)))
-        servers.append(
-            Server(
-                f"{component.name}-{replica}", name, component.flavor, component.group, claims, component.zone
-            )
-        )
-    components = (part.component for part in problem.parts)
-    unplaced = (
-        Replica(each.name, replica)
-        for each in components
-        for replica in range(next(numbers[each.name]), each.replicas)
-    )
+    for replica, host, claims in boots:
+        component, host_name = problem.component_of[replica].stated, problem.cloud.hosts[host].name
+        number = booted[component.name]
+        booted[component.name] += 1
+        placements.append(Placement(component.name, number, host_name, tuple(claim.cell for claim in claims)))
+        name = f"{component.name}-{number}"
+        servers.append(Server(name, host_name, component.flavor, component.group, claims, component.zone))
+    unplaced = [
+        Replica(component.stated.name, number)
+        for component in problem.components
+        for number in range(booted[component.stated.name], component.stated.replicas)
+    ]
     return tuple(placements), tuple(servers), tuple(unplaced)
 
 
-def _variation(problem: Problem, boots: Sequence[Boot], used: np.ndarray) -> dict[str, float]:
-    cloud, hosts = problem.cloud, np.array([host for _, host, _ in boots], dtype=np.int64)
-    booked = [problem.part_of[item].component.flavor.resources for item, _, _ in boots]
-    vcpus, pcpus, memory = (
-        np.bincount(hosts, [getattr(each, field) for each in booked], cloud.size)
-        for field in ("vcpus", "pcpus", "memory_mib")
-    )
-    cpus = cloud.room[1] - pcpus + (cloud.room[0] - vcpus) / cloud.cpu_ratio
-    free = {"cpu": cpus, "ram": totals.memory_free_mib(cloud) - memory}
-    return {name: variation(np.maximum(amounts, 0)[used]) for name, amounts in free.items()}
-
-
-def _survival(problem: Problem, boots: Sequence[Boot], failures: int, budget: Budget) -> Survival:
-    cloud = problem.cloud
-    bookings = [
-        cloud.book(problem.part_of[item].component.request(0), host, claims) for item, host, claims in boots
-    ]
+@contextlib.contextmanager
+def _booked(cloud: Cloud, servers: Sequence[Server]) -> Iterator[list[Booking]]:
+    """Put the plan's servers on the cloud for a while."""
+    bookings = [cloud.book(server.request, cloud.position[server.host], server.cells) for server in servers]
     try:
-        return check_survival(problem, bookings, failures, budget)
+        yield bookings
     finally:
         for booking in bookings:
             cloud.release(booking)
 
 
-def _lost_replicas(survival: Survival | None) -> tuple[Obstacle, ...]:
-    if not survival or survival.status != FAILED:
-        return ()
-    failed = survival.failed_hosts
-    cause = f"after losing {', '.join(failed)}, no way was found to restart every replica"
-    fix = f"add {counted(len(failed), 'host')} like {' and '.join(failed)}, in the same failure domains"
-    return (Obstacle("plan.spare_hosts", cause, fix, proven=False),)
+def _variation(problem: Problem, boots: Sequence[Boot], is_used: Bools) -> dict[str, float]:
+    """Return the packing paper's Cv of the CPUs and the memory that stay free on the hosts in use."""
+    cloud = problem.cloud
+    hosts = np.array([boot.host for boot in boots], dtype=np.int64)
+    type_indices = np.array([problem.type_of[boot.replica].index for boot in boots], dtype=np.int64)
+
+    def booked(resource: Resource) -> Floats:
+        by_type = np.array([replica_type.request.needs.get(resource, 0) for replica_type in problem.types])
+        return np.bincount(hosts, by_type[type_indices], cloud.size).astype(float)
+
+    # At a ratio of 4, four shared vCPUs count as one CPU.
+    shared_cpus = (cloud.allocatable(HOST_VCPUS) - booked(HOST_VCPUS)) / cloud.cpu_ratio
+    free = {
+        "cpu": cloud.allocatable(HOST_PCPUS) - booked(HOST_PCPUS) + shared_cpus,
+        "ram": totals.memory_free_mib(cloud) - booked(HOST_MEMORY),
+    }
+    return {name: variation(np.maximum(amounts, 0)[is_used]) for name, amounts in free.items()}
 
 
-def _obstacles(brief: Brief, packing: Packing, bound: int, budget: Budget) -> tuple[Obstacle, ...]:
-    problem = packing.problem
-    waiting = list(dict.fromkeys(problem.part_of[item] for item in packing.unplaced))
+def _obstacles(
+    request: PlanRequest,
+    problem: Problem,
+    servers: Sequence[Server],
+    unplaced: Sequence[Replica],
+    bound: int,
+    budget: Budget,
+) -> list[Obstacle]:
+    """Say why replicas are left over: by a rule, for want of room, by an unmodelled filter, or for want of time."""
+    left_over = {replica.component for replica in unplaced}
+    waiting = [component for component in problem.components if component.stated.name in left_over]
     shortage = obstacles.shortage(problem)
-    if found := obstacles.rule_obstacles(problem, waiting):
-        return (*found, Obstacle("plan.no_room", shortage, "add hosts as well")) if shortage else tuple(found)
-    fix = _hosts_to_add(brief, packing, budget.stage(min(5, budget.seconds / 4)))
-    if bound <= problem.hosts:
-        cause = "no plan for all replicas was found in time, though one may exist"
-        return (
-            Obstacle(
-                "plan.not_found", cause, f"raise --time-limit with the algorithm auto, or {fix}", proven=False
-            ),
-        )
-    cause = shortage or "the hosts have room enough in all, but no arrangement of the replicas fits it"
-    return (Obstacle("plan.no_room", cause, fix),)
+    if by_rules := obstacles.rule_obstacles(problem, waiting):
+        if shortage:
+            by_rules.append(Obstacle("plan.no_room", shortage, "add hosts as well"))
+        return by_rules
+    is_impossible = bound > problem.host_count
+    if problem.filters.unmodelled and not is_impossible:
+        with _booked(problem.cloud, servers):
+            if by_filters := obstacles.filter_obstacles(problem, waiting, unplaced):
+                return by_filters
+    fix = _hosts_to_add(request, problem, waiting, len(unplaced), budget.stage(min(5, budget.seconds / 4)))
+    if is_impossible:
+        cause = shortage or "the hosts have room enough in all, but no arrangement of the replicas fits it"
+        return [Obstacle("plan.no_room", cause, fix)]
+    cause = "no plan for all replicas was found in time, though one may exist"
+    fix = f"raise --time-limit with the algorithm auto, or {fix}"
+    return [Obstacle("plan.not_found", cause, fix, proven=False)]
 
 
-def _hosts_to_add(brief: Brief, packing: Packing, budget: Budget) -> str:
+def _hosts_to_add(
+    request: PlanRequest,
+    problem: Problem,
+    waiting: Sequence[PlannedComponent],
+    left_over: int,
+    budget: Budget,
+) -> str:
     """Plan again with copies of the roomiest host that suits, where the present hosts cost nothing."""
-    problem, waiting = packing.problem, packing.unplaced
-    kinds, hosts = {problem.part_of[item].kind for item in waiting}, problem.cloud.hosts
-    suits = np.sum([kind.allowed.any(axis=0) for kind in kinds], axis=0)
-    model = max(
-        range(problem.hosts),
-        key=lambda host: (suits[host], hosts[host].dedicated_cpus + hosts[host].shared_cpus),
+    hosts = problem.cloud.hosts
+    waiting_types = {component.type for component in waiting}
+    types_suited = np.sum([replica_type.allowed.any(axis=0) for replica_type in waiting_types], axis=0)
+    _, model = max(
+        zip(types_suited, hosts), key=lambda pair: (pair[0], pair[1].dedicated_cpus + pair[1].shared_cpus)
     )
-    domains = dict.fromkeys(problem.domains, len(waiting))
-    added = tuple(sizing.copies(hosts[model], len(waiting), problem.cloud.position, domains))
-    cloud = Cloud(dataclasses.replace(brief.inventory, hosts=hosts + added), brief.cell_strategy)
-    larger = Packing(Problem(cloud, brief.workload, is_paid=np.arange(cloud.size) < len(hosts)))
-    auto(larger, budget, brief.tuning)
-    left_over, used = larger.cost
-    if left_over:
+    # Each copy has failure domains of its own.
+    new_domains = dict.fromkeys(problem.domains.keys, left_over)
+    added = tuple(sizing.copies(model, left_over, problem.cloud.position, new_domains))
+    cloud = Cloud(dataclasses.replace(request.inventory, hosts=hosts + added), problem.cloud.cell_strategy)
+    is_present = np.arange(cloud.size) < len(hosts)
+    larger = Packing(Problem(cloud, request.workload, problem.filters, always_used=is_present))
+    auto(larger, budget, request.tuning)
+    if larger.unplaced:
         return "add hosts of the kinds that the replicas left over need"
-    where = ", in failure domains with room under the limits" * bool(domains)
-    return f"add {counted(max(1, used - len(hosts)), 'host')} like {hosts[model].name}{where}"
+    fix = f"add {counted(max(1, larger.cost.hosts_used - len(hosts)), 'host')} like {model.name}"
+    if new_domains:
+        fix += ", in failure domains with room under the limits"
+    return fix

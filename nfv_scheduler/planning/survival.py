@@ -10,91 +10,116 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.results.plan import FAILED, PROVEN, SAMPLED, Survival
+from nfv_scheduler.model.resource import HOST_MEMORY
+from nfv_scheduler.model.results.plan import Survival, SurvivalStatus
+from nfv_scheduler.planning.boot.admission import host_takes, hosts_that_take
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.fleet import Bools
-from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Budget
 
+#: With more ways for the hosts to fail, only so many are drawn.
 _MOST_CASES = 20_000
 
 
 def check_survival(problem: Problem, bookings: Sequence[Booking], failures: int, budget: Budget) -> Survival:
-    """``bookings`` are the plan's, in boot order, and are on the problem's cloud."""
-    return _Trial(problem, bookings, failures).run(budget)
+    """Try the ways in which so many hosts can fail. ``bookings`` are the plan's, in boot order, on the cloud."""
+    return _Trial(problem, bookings, failures, budget).run()
 
 
 class _Trial:
-    def __init__(self, problem: Problem, bookings: Sequence[Booking], failures: int) -> None:
-        self._problem, self._cloud, self._failures = problem, problem.cloud, failures
-        self._pipeline = build_pipeline()
+    """A host is *kept* if it has servers or is a spare. A *case* is a set of kept hosts that fail together."""
+
+    def __init__(self, problem: Problem, bookings: Sequence[Booking], failures: int, budget: Budget) -> None:
+        self._problem, self._cloud, self._failures, self._budget = problem, problem.cloud, failures, budget
         self._on_host: dict[int, list[Booking]] = collections.defaultdict(list)
         for booking in bookings:
             self._on_host[booking.host].append(booking)
         self._is_used = self._cloud.servers > 0
         self._is_kept = self._is_used.copy()
+        self._cases_tried = 0
 
-    def run(self, budget: Budget) -> Survival:
-        tried, status = 0, SAMPLED
-        while status == SAMPLED and not (tried and budget.expired):
-            kept = self._is_kept.nonzero()[0].tolist()
-            total = math.comb(len(kept), min(self._failures, len(kept)))
-            for count, case in enumerate(self._cases(kept, total, budget.seed), 1):
-                tried += 1
-                budget.report(f"failure case {count:,} of {total:,}")
+    def run(self) -> Survival:
+        while True:
+            kept_before, total = self._is_kept.sum(), self._case_count()
+            for number, case in enumerate(self._cases(), 1):
+                self._cases_tried += 1
+                self._budget.report(f"failure case {number:,} of {total:,}")
                 if not self._survives(case):
-                    return Survival(self._failures, FAILED, (), tried, tuple(self._cloud.names[list(case)]))
-                # A new spare can fail too, so the cases start over.
-                is_grown = self._is_kept.sum() > len(kept)
-                if self._has_stand_ins() if is_grown else count == total:
-                    status = PROVEN
-                if is_grown or budget.expired:
+                    failed = tuple(self._cloud.names[list(case)])
+                    return Survival(self._failures, SurvivalStatus.FAILED, (), self._cases_tried, failed)
+                has_new_spare = self._is_kept.sum() > kept_before
+                is_proven = self._has_stand_ins() if has_new_spare else number == total
+                if is_proven:
+                    self._drop_needless_spares()
+                    return self._passed(SurvivalStatus.PROVEN)
+                if self._budget.expired:
+                    return self._passed(SurvivalStatus.SAMPLED)
+                if has_new_spare:
+                    # It can fail too, so the cases start over.
                     break
             else:
-                break
-        if status == PROVEN:
-            self._drop_needless_spares(budget)
-        spares = tuple(self._cloud.names[self._is_kept & ~self._is_used])
-        return Survival(self._failures, status, spares, tried)
+                return self._passed(SurvivalStatus.SAMPLED)
 
-    def _drop_needless_spares(self, budget: Budget) -> None:
+    def _passed(self, status: SurvivalStatus) -> Survival:
+        return Survival(self._failures, status, tuple(self._cloud.names[self._spares()]), self._cases_tried)
+
+    def _spares(self) -> list[int]:
+        return (self._is_kept & ~self._is_used).nonzero()[0].tolist()
+
+    def _drop_needless_spares(self) -> None:
         """A spare that was added later may do the work of an earlier one too."""
-        spares = (self._is_kept & ~self._is_used).nonzero()[0].tolist()
-        for spare in sorted(spares, key=lambda host: self._problem.worth[host]) if len(spares) > 1 else ():
+        spares = self._spares()
+        if len(spares) == 1:
+            return
+        for spare in sorted(spares, key=lambda host: self._problem.host_worth[host]):
             before = self._is_kept.copy()
             self._is_kept[spare] = False
-            kept = self._is_kept.nonzero()[0].tolist()
-            total = math.comb(len(kept), min(self._failures, len(kept)))
-            holds = total <= _MOST_CASES and all(
-                not budget.expired and self._survives(case) and self._is_kept.sum() == len(kept)
-                for case in self._cases(kept, total, budget.seed)
-            )
-            if not holds:
+            if not self._survives_with_no_new_spare():
                 self._is_kept = before
 
-    def _cases(self, kept: list[int], total: int, seed: int) -> Iterator[Sequence[int]]:
-        """All of them if they are few; the fullest hosts first."""
-        kept.sort(key=lambda host: -sum(each.request.flavor.ram_mib for each in self._on_host.get(host, ())))
+    def _survives_with_no_new_spare(self) -> bool:
+        kept = self._is_kept.sum()
+        return self._case_count() <= _MOST_CASES and all(
+            not self._budget.expired and self._survives(case) and self._is_kept.sum() == kept
+            for case in self._cases()
+        )
+
+    def _case_count(self) -> int:
+        kept = int(self._is_kept.sum())
+        return math.comb(kept, min(self._failures, kept))
+
+    def _cases(self) -> Iterator[Sequence[int]]:
+        """Return every case, or a sample if they are many. The fullest hosts fail first."""
+        kept = self._is_kept.nonzero()[0].tolist()
+        kept.sort(
+            key=lambda host: -sum(booking.request.shape.ram_mib for booking in self._replicas_on([host]))
+        )
         size = min(self._failures, len(kept))
-        if total <= _MOST_CASES:
+        if self._case_count() <= _MOST_CASES:
             return itertools.combinations(kept, size)
-        draw = random.Random(seed)
+        draw = random.Random(self._budget.seed)
         return itertools.chain([kept[:size]], (draw.sample(kept, size) for _ in range(_MOST_CASES - 1)))
 
-    def _sort(self, host: int) -> Hashable:
-        return self._problem.twins[host], *(each[host] for each in self._problem.domains.values())
+    def _replicas_on(self, hosts: Sequence[int]) -> list[Booking]:
+        return [booking for host in hosts for booking in self._on_host.get(host, ())]
+
+    def _class_and_domains(self, host: int) -> Hashable:
+        return self._problem.host_class[host], self._problem.domains.around(host)
 
     def _has_stand_ins(self) -> bool:
-        """Whether any K hosts have spare twins in their own domains, which can take over in the same order."""
-        spares = collections.Counter(map(self._sort, (self._is_kept & ~self._is_used).nonzero()[0].tolist()))
-        return all(spares[self._sort(host)] >= self._failures for host in self._on_host)
+        """Say whether any K hosts have equal spares in their own domains, which take over in the same order."""
+        if self._problem.filters.unmodelled:
+            return False
+        spares = collections.Counter(map(self._class_and_domains, self._spares()))
+        return all(spares[self._class_and_domains(host)] >= self._failures for host in self._on_host)
 
     def _survives(self, case: Sequence[int]) -> bool:
-        displaced = [booking for host in case for booking in self._on_host.get(host, ())]
+        """Try several ways to restart the case's replicas, first those that need no new spare."""
+        displaced = self._replicas_on(case)
         largest_first = sorted(
-            displaced, key=lambda each: (-each.request.flavor.vcpus, -each.request.flavor.ram_mib)
+            displaced, key=lambda booking: (-booking.request.shape.vcpus, -booking.request.shape.ram_mib)
         )
         for booking in displaced:
             self._cloud.release(booking)
@@ -112,46 +137,54 @@ class _Trial:
                 self._cloud.restore(booking)
 
     def _restart(self, displaced: Sequence[Booking], allowed: Bools) -> bool:
-        """On kept hosts where possible. On success, any other host that it took becomes a spare."""
-        cloud, kept, booked = self._cloud, self._is_kept.copy(), []
+        """Restart each replica on the kept host with the least free memory, or else on the next host to open."""
+        cloud, is_kept, booked = self._cloud, self._is_kept.copy(), []
         for booking in displaced:
-            hosts = self._pipeline.passes(cloud, booking.request) & allowed
+            hosts = hosts_that_take(self._problem, booking.request) & allowed
             if not hosts.any():
                 break
-            if (hosts & kept).any():
-                host = int(np.where(hosts & kept, cloud.room[2], np.iinfo(np.int64).max).argmin())
+            kept = (hosts & is_kept).nonzero()[0]
+            if len(kept):
+                host = int(kept[cloud.allocatable(HOST_MEMORY)[kept].argmin()])
             else:
                 host = int(self._problem.in_opening_order(hosts)[0])
-            kept[host] = True
+            is_kept[host] = True
             booked.append(cloud.book(booking.request, host))
-        return self._undo(booked, len(displaced))
+        return self._conclude(booked, len(displaced))
 
     def _take_over(self, case: Sequence[int]) -> bool:
-        """Each failed host's replicas together, in their boot order, on one empty host: a spare if one will do."""
-        cloud, problem, booked = self._cloud, self._problem, []
-        for failed in (host for host in case if self._on_host.get(host)):
-            empty = problem.in_opening_order((cloud.servers == 0) & cloud.up & problem.is_usable)
-            distinct = {(not self._is_kept[host], self._sort(host)): host for host in empty[::-1].tolist()}
-            for host in sorted(
-                distinct.values(), key=lambda host: (not self._is_kept[host], -problem.worth[host])
-            ):
-                if own := self._boot_all(self._on_host[failed], host):
-                    booked += own
-                    break
-        return self._undo(booked, sum(len(self._on_host.get(host, ())) for host in case))
+        """Restart each failed host's replicas together, in their boot order, on one empty host."""
+        booked: list[Booking] = []
+        for failed in case:
+            if displaced := self._replicas_on([failed]):
+                attempts = (self._boot_all(displaced, host) for host in self._empty_hosts())
+                booked += next(filter(None, attempts), [])
+        return self._conclude(booked, len(self._replicas_on(case)))
+
+    def _empty_hosts(self) -> list[int]:
+        """Return one empty host of each class and domains: spares first, and then the roomiest."""
+        cloud, problem = self._cloud, self._problem
+        empty = problem.in_opening_order((cloud.servers == 0) & cloud.up & problem.is_usable)
+        distinct: dict[Hashable, int] = {}
+        for host in empty.tolist():
+            distinct.setdefault((self._is_kept[host], self._class_and_domains(host)), host)
+        return sorted(distinct.values(), key=lambda host: not self._is_kept[host])
 
     def _boot_all(self, displaced: Sequence[Booking], host: int) -> list[Booking]:
+        """Book all of them on the host, or none."""
         booked: list[Booking] = []
-        for each in displaced:
-            if not self._pipeline.passes(self._cloud.subset(slice(host, host + 1)), each.request)[0]:
-                self._undo(booked, len(displaced))
+        for booking in displaced:
+            if not host_takes(self._problem, booking.request, host):
+                self._conclude(booked, len(displaced))
                 return []
-            booked.append(self._cloud.book(each.request, host))
+            booked.append(self._cloud.book(booking.request, host))
         return booked
 
-    def _undo(self, booked: Sequence[Booking], wanted: int) -> bool:
+    def _conclude(self, booked: Sequence[Booking], wanted: int) -> bool:
+        """Release an attempt's bookings. If it placed all that were wanted, keep the hosts that it took."""
         for booking in booked:
             self._cloud.release(booking)
-        if len(booked) == wanted:
-            self._is_kept[[booking.host for booking in booked]] = True
-        return len(booked) == wanted
+        if len(booked) < wanted:
+            return False
+        self._is_kept[[booking.host for booking in booked]] = True
+        return True

@@ -1,155 +1,247 @@
-"""Check a plan by booting it in order under the scheduler's own rules. It shares no code with the planner."""
+"""Check a plan by booting it in order under the policy's own filters. It shares no code with the search."""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
 from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from typing_extensions import assert_never
 
 from nfv_scheduler.errors import suggest
-from nfv_scheduler.model.group import AFFINITY, Limits
-from nfv_scheduler.model.host import domain_word
+from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.request import Request, binding_rules
 from nfv_scheduler.model.results.plan import Fault, Placement, PlanVerdict, StatedPlan
 from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.balances import balances
 from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
+from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.settings import cell_strategy_of
+from nfv_scheduler.scheduling.rules import Dependence
 
-_Boot = tuple[Placement, Component]
+
+class _Boot(NamedTuple):
+    placement: Placement
+    component: Component
+    host: int
 
 
-def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, cell_strategy: str) -> PlanVerdict:
-    cloud = Cloud(inventory, cell_strategy)
-    in_use = cloud.names[cloud.servers > 0]
-    boots, faults = _known(cloud, workload, plan.placements)
-    faults += _room_faults(cloud, workload, boots)
-    faults += _group_faults(inventory, boots)
-    placed = collections.Counter(component.name for _, component in boots)
-    faults += [
-        Fault("plan.missing", f"{each.name}: {placed[each.name]} of {each.replicas} replicas are placed")
-        for each in workload.components
-        if placed[each.name] < each.replicas
-    ]
-    used = len({*in_use, *(placement.host for placement, _ in boots)})
-    faults += _claim_faults(plan, used, is_whole=len(boots) == workload.replicas)
-    return PlanVerdict(len(boots), used, tuple(faults))
+def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, policy: Policy) -> PlanVerdict:
+    """Name every fault of the plan. The policy gives the filters and the cell strategy."""
+    cloud, pipeline = Cloud(inventory, cell_strategy_of(policy)), build_pipeline(policy)
+    boots, faults = _known_boots(cloud, workload, plan.placements)
+    hosts_used = len({*cloud.servers.nonzero()[0].tolist(), *(boot.host for boot in boots)})
+    faults += _host_faults(cloud, pipeline, boots)
+    faults += _group_faults(cloud, boots)
+    placed = collections.Counter(boot.component.name for boot in boots)
+    for component in workload.components:
+        if placed[component.name] < component.replicas:
+            text = f"{component.name}: {placed[component.name]} of {component.replicas} replicas are placed"
+            faults.append(Fault("plan.missing", text))
+    faults += _claim_faults(plan, hosts_used, is_whole=len(boots) == workload.replicas)
+    notes = policy_notes(pipeline, depends_on_weights=False)
+    return PlanVerdict(len(boots), hosts_used, tuple(faults), tuple(notes))
 
 
 def _fault(code: str, placement: Placement, text: str) -> Fault:
     return Fault(code, f"{placement.component}-{placement.replica} on {placement.host}: {text}", placement)
 
 
-def _known(
+def _known_boots(
     cloud: Cloud, workload: Workload, placements: Sequence[Placement]
 ) -> tuple[list[_Boot], list[Fault]]:
-    components = {each.name: each for each in workload.components}
+    """Part the placements that name a real replica and host from those that do not."""
+    components = {component.name: component for component in workload.components}
     boots, faults, seen = [], [], set()
     for placement in placements:
-        component, key = components.get(placement.component), (placement.component, placement.replica)
+        component = components.get(placement.component)
         if component is None:
-            faults.append(
-                _fault("plan.component", placement, f"no such component; {suggest(key[0], components)}")
-            )
+            text = f"no such component; {suggest(placement.component, components)}"
+            faults.append(_fault("plan.component", placement, text))
         elif placement.host not in cloud.position:
-            faults.append(
-                _fault("plan.host", placement, f"no such host; {suggest(placement.host, cloud.position)}")
-            )
-        elif placement.replica >= component.replicas:
+            text = f"no such host; {suggest(placement.host, cloud.position)}"
+            faults.append(_fault("plan.host", placement, text))
+        elif not 0 <= placement.replica < component.replicas:
             faults.append(
                 _fault("plan.replica", placement, f"replicas run from 0 to {component.replicas - 1}")
             )
-        elif key in seen:
+        elif (placement.component, placement.replica) in seen:
             faults.append(_fault("plan.repeated", placement, "this replica is placed twice"))
         else:
-            seen.add(key)
-            boots.append((placement, component))
+            seen.add((placement.component, placement.replica))
+            boots.append(_Boot(placement, component, cloud.position[placement.host]))
     return boots, faults
 
 
-def _room_faults(cloud: Cloud, workload: Workload, boots: Sequence[_Boot]) -> Iterator[Fault]:
-    pipeline, twins = build_pipeline(), twin_numbers(cloud, (each.flavor for each in workload.components))
-    alone: dict[Request, Request] = {}
+def _host_faults(cloud: Cloud, pipeline: Pipeline, boots: Sequence[_Boot]) -> list[Fault]:
+    """Boot the plan on the cloud, and find what a filter refuses and what ends up overfilled."""
+    left_before = [balance.left.copy() for balance in balances(cloud)]
+    if pipeline.treats_equal_hosts_alike:
+        faults, stands_for = _boot_host_by_host(cloud, pipeline, boots)
+    else:
+        faults = [fault for boot in boots for fault in _boot_in_whole_cloud(cloud, pipeline, boot)]
+        stands_for = {boot.host: [boot.host] for boot in boots}
+    last_on = {boot.host: boot.placement for boot in boots}
+    for before, (resource, left) in zip(left_before, balances(cloud)):
+        # A host that was overfilled before is at fault only if the plan makes it worse.
+        for *cell, booted_host in np.argwhere(left < np.minimum(before, 0)).tolist():
+            where = f"cell {cloud.hosts[booted_host].cells[cell[0]].id}" if cell else "the host"
+            short = resource.text(-int(left[(*cell, booted_host)]))
+            text = f"{where} ends up overfilled: {resource.label} short by {short}"
+            faults += [_fault(resource.code, last_on[host], text) for host in stands_for[booted_host]]
+    return faults
+
+
+def _boot_host_by_host(
+    cloud: Cloud, pipeline: Pipeline, boots: Sequence[_Boot]
+) -> tuple[list[Fault], dict[int, list[int]]]:
+    """Boot each host's replicas, unless an equal host took the same ones without a fault.
+
+    Return the faults, and for each host that was booted the hosts that it stands for.
+    """
+    # Group rules tie hosts together, and have a check of their own.
+    pipeline = Pipeline([rule for rule in pipeline.filters if rule.depends_on is not Dependence.GROUP_RULES])
+    components = {boot.component.name: boot.component for boot in boots}
+    twins = twin_numbers(cloud, (component.flavor for component in components.values()))
     requests = {
-        each.name: alone.setdefault(wanted := _without_group(each), wanted) for each in workload.components
+        name: dataclasses.replace(component.request(0), name="", group=None)
+        for name, component in components.items()
     }
+    numbers = {request: number for number, request in enumerate(requests.values())}
+    number_of = {name: numbers[request] for name, request in requests.items()}
     by_host = collections.defaultdict(list)
-    for placement, component in boots:
-        by_host[cloud.position[placement.host]].append((placement, requests[component.name]))
-    # The same boots on a twin host end the same way.
-    sound: set[Hashable] = set()
-    for host, listed in by_host.items():
-        history = twins[host], *((id(request), placement.cells) for placement, request in listed)
-        if history in sound:
-            continue
-        sound.add(history)
-        for placement, request in listed:
-            if pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0]:
-                taken = cloud.book(request, host).cells
-                if placement.cells is None or sorted(placement.cells) == sorted(taken):
-                    continue
-                text = (
-                    f"at this point the compute node takes cells {list(taken)}, not {list(placement.cells)}"
-                )
-                yield _fault("plan.cells", placement, text)
-            else:
-                reasons = pipeline.reasons(cloud, request, host)
-                yield _fault(reasons[0].code, placement, "; ".join(reason.text for reason in reasons))
-            sound.discard(history)
+    for boot in boots:
+        by_host[boot.host].append(boot.placement)
 
-
-def _without_group(component: Component) -> Request:
-    flavor = component.flavor
-    if flavor.limits:
-        specs = {key: value for key, value in flavor.extra_specs.items() if not key.startswith("nfv:")}
-        flavor = dataclasses.replace(flavor, extra_specs=specs)
-    return Request("", flavor, None, component.zone)
-
-
-def _group_faults(inventory: Inventory, boots: Sequence[_Boot]) -> Iterator[Fault]:
-    hosts = {host.name: host for host in inventory.hosts}
-    limits: dict[str, Limits] = {}
-    for component in {component.name: component for _, component in boots}.values():
-        limits[component.group.name] = component.request(0).limits.tightened(
-            limits.get(component.group.name, Limits())
+    faults: list[Fault] = []
+    stands_for: dict[int, list[int]] = {}
+    faultless: dict[Hashable, int] = {}
+    for host, placements in by_host.items():
+        history = (
+            twins[host],
+            *((number_of[placement.component], placement.cells) for placement in placements),
         )
-    on_host: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
-    in_domain: collections.Counter[tuple[str, str, str | None]] = collections.Counter()
+        if history in faultless:
+            stands_for[faultless[history]].append(host)
+            continue
+        stands_for[host], faults_before = [host], len(faults)
+        for placement in placements:
+            request = requests[placement.component]
+            is_taken = pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0]
+            reasons = [] if is_taken else pipeline.reasons(cloud, request, host)
+            faults += _book_unless_refused(cloud, placement, request, reasons)
+        if len(faults) == faults_before:
+            faultless[history] = host
+    return faults, stands_for
 
-    def count(group: str, host: str) -> None:
-        on_host[group][host] += 1
-        for key, _ in limits[group].per_domain:
-            in_domain[group, key, hosts[host].domain(key)] += 1
 
-    for server in inventory.servers:
-        if server.group and server.group.name in limits:
-            count(server.group.name, server.host)
-    for placement, component in boots:
-        group, members = component.group.name, on_host[component.group.name]
-        if component.group.policy == AFFINITY and members and placement.host not in members:
-            yield _fault(
-                "group.affinity", placement, f"group {group} has affinity and runs on {next(iter(members))}"
-            )
-        count(group, placement.host)
-        if (limit := limits[group].per_host) and members[placement.host] > limit:
-            text = f"group {group} has {members[placement.host]} here, and allows {limit}"
-            yield _fault("group.max_per_host", placement, text)
-        for key, limit in limits[group].per_domain:
-            domain, word = hosts[placement.host].domain(key), domain_word(key)
+def _boot_in_whole_cloud(cloud: Cloud, pipeline: Pipeline, boot: _Boot) -> list[Fault]:
+    """Boot one replica as the scheduler meets it, for a filter that may look at its name and at other hosts."""
+    request = boot.component.request(boot.placement.replica)
+    if pipeline.passes(cloud, request)[boot.host]:
+        return _book_unless_refused(cloud, boot.placement, request, [])
+    reasons = pipeline.reasons(cloud, request, boot.host)
+    if not reasons:
+        reasons = [Reason("plan.filter", "a filter refuses the host and gives no reason")]
+    # Group rules have a check of their own.
+    group_filters = Pipeline([rule for rule in pipeline.filters if rule.depends_on is Dependence.GROUP_RULES])
+    of_groups = group_filters.reasons(cloud, request, boot.host)
+    others = [reason for reason in reasons if reason not in of_groups]
+    return _book_unless_refused(cloud, boot.placement, request, others)
+
+
+def _book_unless_refused(
+    cloud: Cloud, placement: Placement, request: Request, refusals: Sequence[Reason]
+) -> list[Fault]:
+    if refusals:
+        return [_fault(refusals[0].code, placement, "; ".join(reason.text for reason in refusals))]
+    taken = cloud.book(request, cloud.position[placement.host]).cells
+    if placement.cells is None or sorted(placement.cells) == sorted(taken):
+        return []
+    text = f"at this point the compute node takes cells {list(taken)}, not {list(placement.cells)}"
+    return [_fault("plan.cells", placement, text)]
+
+
+def _group_faults(cloud: Cloud, boots: Sequence[_Boot]) -> Iterator[Fault]:
+    """Count each group's members afresh, under the strictest rules of any member, running or planned."""
+    components = {boot.component.name: boot.component for boot in boots}
+    running = [booking.request for booking in cloud.initial]
+    rules_until_now = binding_rules(running)
+    rules = binding_rules([*running, *(component.request(0) for component in components.values())])
+    # For each group and rule, the members in each domain. None stands for hosts that are in no one domain.
+    members: dict[tuple[str, GroupRule], dict[str | None, int]] = collections.defaultdict(dict)
+
+    def count(group: str, rule: GroupRule, host: int) -> None:
+        counts, domains = members[group, rule], cloud.topology.domains(host, rule.key)
+        for domain in domains if len(domains) == 1 else (*domains, None):
+            counts[domain] = counts.get(domain, 0) + 1
+
+    for booking in cloud.initial:
+        if group := booking.request.group:
+            for rule in rules[group.name]:
+                count(group.name, rule, booking.host)
+    first_of_group = {boot.component.group.name: boot.placement for boot in reversed(boots)}
+    for (name, rule), counts in members.items():
+        is_new = not any(old.implies(rule) for old in rules_until_now[name])
+        if is_new and _is_broken(rule, counts):
+            text = f"the plan binds group {name} to a rule that its running servers break ({rule})"
+            yield _fault(rule.code, first_of_group[name], text)
+    for placement, component, host in boots:
+        name = component.group.name
+        for rule in rules[name]:
+            domain = cloud.topology.domain(host, rule.key)
             if domain is None:
-                yield _fault("group.no_domain", placement, f"the host is in no {word}, or in several")
-            elif in_domain[group, key, domain] > limit:
-                text = f"group {group} has {in_domain[group, key, domain]} in {word} {domain}, and allows {limit}"
-                yield _fault("group.max_per_domain", placement, text)
+                text = f"the host is in no {domain_word(rule.key)}, or in several"
+                yield _fault("group.no_domain", placement, text)
+            elif objection := _objection(rule, members[name, rule], domain):
+                yield _fault(rule.code, placement, f"group {name} {objection}")
+            count(name, rule, host)
+
+
+def _is_broken(rule: GroupRule, members: dict[str | None, int]) -> bool:
+    if None in members:
+        return True
+    match rule:
+        case AtMost():
+            return max(members.values()) > rule.count
+        case Together():
+            return len(members) > 1
+        case _:
+            assert_never(rule)
+
+
+def _objection(rule: GroupRule, members: dict[str | None, int], domain: str) -> str | None:
+    """Say what the rule has against one more member in this domain, if anything."""
+    match rule:
+        case AtMost():
+            count = members.get(domain, 0) + 1
+            if count <= rule.count:
+                return None
+            where = "here" if rule.key == HOST else f"in {domain_word(rule.key)} {domain}"
+            return f"has {count} {where}, and allows {rule.count}"
+        case Together():
+            if not members or domain in members:
+                return None
+            return f"has affinity and runs on {next(iter(members))}"
+        case _:
+            assert_never(rule)
 
 
 def _claim_faults(plan: StatedPlan, used: int, is_whole: bool) -> Iterator[Fault]:
+    """Check the figures that the plan states of itself."""
     if plan.hosts_used not in (None, used):
         yield Fault("plan.hosts_used", f"hosts_used is given as {plan.hosts_used}, but is {used}")
     if is_whole and plan.lower_bound is not None and plan.lower_bound > used:
         yield Fault("plan.lower_bound", f"lower_bound is {plan.lower_bound}, yet this plan uses {used} hosts")
     if plan.optimal and not (is_whole and plan.lower_bound == used):
-        yield Fault(
-            "plan.optimal", f"optimal is true, but the bound is {plan.lower_bound} and {used} hosts are used"
-        )
+        text = f"optimal is true, but the bound is {plan.lower_bound} and {used} hosts are used"
+        yield Fault("plan.optimal", text)

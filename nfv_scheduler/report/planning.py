@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.results.plan import FAILED, PROVEN, Plan, PlanVerdict, Survival
+from nfv_scheduler.model.results.plan import Plan, PlanVerdict, Survival, SurvivalStatus
+from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.model.units import counted, memory_text
 from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
 
@@ -54,18 +55,14 @@ def verdict_view(verdict: PlanVerdict) -> View:
         headline = f"The plan is valid: {counted(verdict.placed, 'replica')} on {counted(verdict.hosts_used, 'host')}."
     else:
         headline = f"The plan is not valid: {counted(len(verdict.faults), 'fault')}."
-    return View(headline, [shortened(faults)], records=faults)
+    return View(headline, [shortened(faults)], [note.text for note in verdict.notes], records=faults)
 
 
 def _headline(plan: Plan) -> str:
     replicas, hosts = counted(plan.workload.replicas, "replica"), counted(plan.hosts_used, "host")
-    used = {placement.host for placement in plan.placements}
-    if (
-        any(RACK in dict(component.request(0).limits.per_domain) for component in plan.workload.components)
-        and used
-    ):
-        racks = {host.domain(RACK) for host in plan.before.hosts if host.name in used}
-        hosts += f" in {counted(len(racks), 'rack')}"
+    rules = (rule for component in plan.workload.components for rule in component.request(0).rules)
+    if plan.placements and any(rule.key == RACK for rule in rules):
+        hosts += f" in {counted(_racks_used(plan), 'rack')}"
     if plan.unplaced:
         verdict = "It cannot fit" if plan.proven_impossible else "No whole plan was found"
         return f"{verdict}: {len(plan.placements):,} of {replicas} are placed, on {hosts}."
@@ -77,6 +74,12 @@ def _headline(plan: Plan) -> str:
     if not plan.fits:
         extra = " But the plan does not survive the failures asked for."
     return f"{replicas} on {hosts}, {quality}.{extra}"
+
+
+def _racks_used(plan: Plan) -> int:
+    used, hosts = {placement.host for placement in plan.placements}, plan.before.hosts
+    topology = Topology.of(hosts)
+    return len({topology.domain(position, RACK) for position, host in enumerate(hosts) if host.name in used})
 
 
 def _hosts_table(plan: Plan) -> Table:
@@ -98,20 +101,23 @@ def _hosts_table(plan: Plan) -> Table:
 
 def _notes(plan: Plan) -> list[str]:
     notes = [f"{obstacle}." for obstacle in plan.obstacles]
-    if plan.survival and plan.survival.status != FAILED:
+    if plan.survival and plan.survival.status != SurvivalStatus.FAILED:
         notes.append(_survival_text(plan.survival))
         if any(component.group.policy == AFFINITY for component in plan.workload.components):
             notes.append(
                 "Nova does not evacuate an affinity group: after a failure, delete and create its servers."
             )
     flavors = {component.flavor for component in plan.workload.components}
+    notes += [note.text for note in plan.notes]
     return notes + estimate_notes(plan.before, flavors)
 
 
 def _survival_text(survival: Survival) -> str:
     spares = f"the spares {', '.join(survival.spare_hosts)}" if survival.spare_hosts else "no spare host"
     how = (
-        "proven" if survival.status == PROVEN else f"sampled in {counted(survival.cases, 'case')}, not proven"
+        "proven"
+        if survival.status == SurvivalStatus.PROVEN
+        else f"sampled in {counted(survival.cases, 'case')}, not proven"
     )
     return (
         f"With {spares}, every replica can be restarted"

@@ -111,7 +111,6 @@ def test_audit_finds_it_overfilled(cloud, write, flavor, code):
 
 
 @pytest.mark.parametrize("flavor", ["upf", "cdn"])
-@pytest.mark.xfail(reason="the planner has four host resources")
 def test_a_plan_and_its_bound_count_it(cloud, write, flavor):
     plan = nfv_scheduler.plan(cloud, workload(write, flavor, 6), time_limit=5)
     assert (plan.hosts_used, plan.lower_bound, len(plan.placements)) == (3, 3, 6)

@@ -6,7 +6,7 @@ import random
 from nfv_scheduler import audit, explain, plan, verify_plan
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.workload import Component, Workload
-from tests.agreement.cases import case_of, for_each_seed, not_yet
+from tests.agreement.cases import case_of, for_each_seed
 from tests.agreement.test_questions import hard_findings
 
 
@@ -31,7 +31,6 @@ def workload_of(case, seed):
     return Workload(tuple(components))
 
 
-@not_yet
 @for_each_seed
 def test_a_valid_plan_adds_no_broken_limit_or_overfill(seed):
     case = case_of(seed)
@@ -44,7 +43,6 @@ def test_a_valid_plan_adds_no_broken_limit_or_overfill(seed):
     assert hard_findings(after) <= hard_findings(before)
 
 
-@not_yet
 @for_each_seed
 def test_a_plan_keeps_every_filter_of_its_policy(seed):
     case = case_of(seed)

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from nfv_scheduler.api.planning import make_brief, plan, plan_with_each, verify_plan
+from nfv_scheduler.api.planning import plan, plan_request, plan_with_each, verify_plan
 from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
@@ -15,8 +15,10 @@ from nfv_scheduler.planning.generator import generate
 from nfv_scheduler.planning.patterns.bins import Bins
 from nfv_scheduler.planning.patterns.knapsack import Knapsack
 from nfv_scheduler.planning.patterns.pattern_lp import PatternLP
+from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Budget
 from tests.builders import group, host, inventory, pinned
 from tests.planning.brute_force import fewest_hosts, tiny_case
@@ -47,11 +49,11 @@ def test_the_lp_bound_holds_wherever_it_is_stopped(merged):
     tight = 0
     for seed, rounds in itertools.product(SEEDS, (1, 50)):
         hosts, workload, fewest = solved_case(seed)
-        problem = Problem(Cloud(hosts), workload)
+        problem = Problem(Cloud(hosts), workload, PolicyFilters(build_pipeline()))
         if problem.is_usable.any():
             lp = PatternLP(Bins(problem, merged), seed)
             lp.solve(Budget(), rounds=rounds)
-            fewest = fewest or problem.hosts + 1
+            fewest = fewest or problem.host_count + 1
             assert lp.bound <= fewest
             tight += lp.bound == fewest
     assert tight > 20
@@ -101,7 +103,7 @@ def test_guests_on_two_of_four_cells_get_a_boot_order_at_no_cost_in_hosts():
 
 @pytest.mark.parametrize("sizes, cells", [("paper", 1), ("paper", 3), ("flavors", 2)])
 def test_auto_proves_its_plan_and_no_heuristic_of_the_paper_beats_it(sizes, cells):
-    best, *others = plan_with_each(make_brief(*generate(sizes, 80, cells, 0)), ALGORITHM_NAMES[:-1], 60)
+    best, *others = plan_with_each(plan_request(*generate(sizes, 80, cells, 0)), ALGORITHM_NAMES[:-1], 60)
     assert best.optimal
     assert all(each.fits and each.hosts_used >= best.hosts_used for each in others)
     assert others[1].hosts_used <= others[0].hosts_used < max(each.hosts_used for each in others)
@@ -109,10 +111,10 @@ def test_auto_proves_its_plan_and_no_heuristic_of_the_paper_beats_it(sizes, cell
 
 def hosts_of(algorithm, sizes, **tuning):
     workload = Workload(tuple(Component(name, pinned(*size), 1, group(name)) for name, size in sizes.items()))
-    brief = make_brief(
+    request = plan_request(
         inventory([host(f"h{n}", 10, 10) for n in range(5)]), workload, tuning=Tuning(**tuning)
     )
-    return {each.component: each.host for each in plan_with_each(brief, [algorithm], 60)[0].placements}
+    return {each.component: each.host for each in plan_with_each(request, [algorithm], 60)[0].placements}
 
 
 def test_the_heuristics_on_a_case_worked_out_from_the_paper():
@@ -133,8 +135,8 @@ def test_the_heuristics_on_a_case_worked_out_from_the_paper():
 def test_every_rule_and_aggregator_gives_a_valid_plan():
     case, used = generate("paper", 60, 2, 1), set()
     for rule, aggregator in zip(SORTING_RULES, itertools.cycle(AGGREGATORS)):
-        brief = make_brief(*case, tuning=Tuning(rule, aggregator, share_hosts=rule.startswith("res")))
-        plans = plan_with_each(brief, ["ordered-vector", "coloured-approx"], 60)
+        request = plan_request(*case, tuning=Tuning(rule, aggregator, share_hosts=rule.startswith("res")))
+        plans = plan_with_each(request, ["ordered-vector", "coloured-approx"], 60)
         assert all(each.fits for each in plans)
         used.add(plans[0].placements)
     assert len(used) >= 3

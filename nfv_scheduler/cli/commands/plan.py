@@ -2,10 +2,10 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, workload_flags
+from nfv_scheduler.cli import common, replay_flags, workload_flags
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
+from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, ExportForm, Tuning
 
 EXAMPLE = """\
 nfv-scheduler plan site.yaml workload.csv --spare-hosts 1 --output plan.json
@@ -24,6 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A",
         help=f"{', '.join(ALGORITHM_NAMES)}, or all to compare them (default: auto)",
     )
+    parser.add_argument(
+        "--policy",
+        default="nfv",
+        metavar="P",
+        help=f"whose filters the plan keeps: {replay_flags.POLICY_HELP} (default: nfv)",
+    )
     common.add_time_limit(parser, 30)
     parser.add_argument(
         "--spare-hosts",
@@ -38,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plan on new hosts: like a named host of the inventory, or cells=2,cpus=32,ram=128GiB (sizes of one"
         " cell); add racks=N to spread them",
     )
-    common.add_cell_strategy(parser)
+    common.add_cell_strategy(parser, default=None)
     common.add_seed(parser)
     common.add_output(parser)
     common.add_report(parser)
@@ -46,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     export = parser.add_argument_group("to carry the plan out")
     export.add_argument(
-        "--export", choices=("heat", "shell"), help="write a Heat template or an openstack script"
+        "--export",
+        choices=[form.value for form in ExportForm],
+        help="write a Heat template or an openstack script",
     )
     common.add_image_and_network(export)
 
@@ -73,25 +81,26 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.formats.results.plan_writer import plan_document, plans_document
     from nfv_scheduler.report.planning import plan_view, plans_view
 
-    compares = args.algorithm == "all"
+    compares = args.algorithm == planning.ALL_ALGORITHMS
     if args.export and (compares or args.format or args.report):
         raise InputError(
             "--export writes one plan in its own form", fix="drop --format, --report and --algorithm all"
         )
     tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
     workload = workload_flags.source(args, args.workload)
-    brief = planning.make_brief(
-        args.inventory, workload, args.cell_strategy, args.spare_hosts, args.host_shape, tuning
+    request = planning.plan_request(
+        args.inventory, workload, args.policy, args.cell_strategy, args.spare_hosts, args.host_shape, tuning
     )
     with common.progress() as progress:
         algorithms = planning.algorithm_names() if compares else [args.algorithm]
-        plans = planning.plan_with_each(brief, algorithms, args.time_limit, args.seed, progress)
+        plans = planning.plan_with_each(request, algorithms, args.time_limit, args.seed, progress)
     if compares:
         common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans), plans)
     elif not args.export:
         common.emit(args, lambda: plan_document(plans[0]), lambda: plan_view(plans[0]), plans)
     elif plans[0].fits:
-        common.deliver(planning.export_plan(plans[0], args.export, args.image, args.network), args.output)
+        text = planning.export_plan(plans[0], to=args.export, image=args.image, network=args.network)
+        common.deliver(text, args.output)
     else:
         view = plan_view(plans[0])
         common.tell(view.headline, *view.notes, "Nothing was exported.")

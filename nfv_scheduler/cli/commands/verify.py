@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, workload_flags
+from nfv_scheduler.cli import common, replay_flags, workload_flags
 
 EXAMPLE = "nfv-scheduler verify site.yaml workload.csv plan.json"
 
@@ -11,6 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_inventory(parser)
     parser.add_argument("workload", metavar="WORKLOAD", help="the components that were planned")
     parser.add_argument("plan", metavar="PLAN", help="the plan, as JSON, YAML or CSV")
+    parser.add_argument(
+        "--policy",
+        metavar="P",
+        help=f"whose filters every boot must pass: {replay_flags.POLICY_HELP}"
+        " (default: the preset that the plan names, or nfv)",
+    )
     common.add_cell_strategy(parser, default=None)
     common.add_output(parser)
     workload_flags.add(parser)
@@ -22,6 +28,8 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.report.planning import verdict_view
 
     workload = workload_flags.source(args, args.workload)
-    verdict = verify_plan(args.inventory, workload, args.plan, cell_strategy=args.cell_strategy)
+    verdict = verify_plan(
+        args.inventory, workload, args.plan, policy=args.policy, cell_strategy=args.cell_strategy
+    )
     common.emit(args, lambda: verdict_document(verdict), lambda: verdict_view(verdict))
     return common.DONE if verdict.valid else common.ANSWER_IS_NO

@@ -22,10 +22,10 @@ _COLUMNS = (
     Column("cells", ("cell",)),
 )
 # What a plan says of itself. The verifier checks the first keys, and has no use for the others.
-_CHECKED_KEYS = ("hosts_used", "lower_bound", "optimal", "cell_strategy")
+_CHECKED_KEYS = ("hosts_used", "lower_bound", "optimal", "cell_strategy", "policy")
 _IGNORED_KEYS = (
     *("version", "algorithm", "fits", "proven_impossible", "simple_bound", "cv_cpus", "cv_ram", "seconds"),
-    *("obstacles", "survival", "assumptions", "unplaced"),
+    *("obstacles", "survival", "assumptions", "unplaced", "notes"),
 )
 
 
@@ -46,6 +46,7 @@ def read_plan(path: PathLike) -> StatedPlan:
         fields["lower_bound"].integer() if "lower_bound" in fields else None,
         fields["optimal"].boolean() if "optimal" in fields else None,
         fields["cell_strategy"].choice(("spread", "pack")) if "cell_strategy" in fields else None,
+        fields["policy"].text() if "policy" in fields else None,
     )
 
 

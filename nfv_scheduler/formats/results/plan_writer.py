@@ -21,12 +21,14 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "proven_impossible": plan.proven_impossible,
         "simple_bound": plan.simple_bound,
         "cell_strategy": plan.cell_strategy,
+        "policy": plan.policy and plan.policy.name,
         "cv_cpus": plan.variation["cpu"],
         "cv_ram": plan.variation["ram"],
         "seconds": round(plan.seconds, 6),
         "obstacles": [dataclasses.asdict(obstacle) for obstacle in plan.obstacles],
         "survival": plan.survival and dataclasses.asdict(plan.survival),
         "assumptions": list(plan.before.assumptions),
+        "notes": [dataclasses.asdict(note) for note in plan.notes],
         "placements": [
             {
                 "component": placement.component,
@@ -51,4 +53,5 @@ def verdict_document(verdict: PlanVerdict) -> dict[str, Any]:
         "placed": verdict.placed,
         "hosts_used": verdict.hosts_used,
         "faults": [dataclasses.asdict(fault) for fault in verdict.faults],
+        "notes": [dataclasses.asdict(note) for note in verdict.notes],
     }

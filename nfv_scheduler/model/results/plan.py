@@ -6,14 +6,40 @@ import dataclasses
 from collections.abc import Mapping
 
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.text_enum import TextEnum
 from nfv_scheduler.model.workload import Workload
 
-PROVEN, SAMPLED, FAILED = "proven", "sampled", "failed"
-#: Ours, in the order in which they are compared.
+#: Our algorithms, in the order in which they are compared.
 ALGORITHM_NAMES = (
-    *("auto", "ordered-vector", "ordered-vector-swap", "least-load", "sliding-least-load", "os-nova"),
-    *("ordered-os-nova", "heuristic-random", "coloured-approx", "ilp"),
+    "auto",
+    "ordered-vector",
+    "ordered-vector-swap",
+    "least-load",
+    "sliding-least-load",
+    "os-nova",
+    "ordered-os-nova",
+    "heuristic-random",
+    "coloured-approx",
+    "ilp",
 )
+
+
+class SurvivalStatus(TextEnum):
+    """How far a plan is known to survive the loss of hosts."""
+
+    PROVEN = "proven"
+    #: It held in the cases that were tried, which were not all.
+    SAMPLED = "sampled"
+    FAILED = "failed"
+
+
+class ExportForm(TextEnum):
+    """What a plan can be written as, to carry it out."""
+
+    HEAT = "heat"
+    SHELL = "shell"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +55,10 @@ class Tuning:
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Placement:
-    """``cells`` has the id of the host's cell for each cell of the guest; None if a file leaves it out."""
+    """Where one replica goes.
+
+    ``cells`` has the id of the host's cell for each cell of the guest, or is None if a file leaves it out.
+    """
 
     component: str
     replica: int
@@ -39,6 +68,8 @@ class Placement:
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Replica:
+    """One replica of a component, numbered from 0."""
+
     component: str
     replica: int
 
@@ -60,12 +91,12 @@ class Obstacle:
 class Survival:
     """Whether every replica can be restarted after any ``failures`` hosts fail.
 
-    ``status`` is PROVEN, SAMPLED (it held in the ``cases`` tried) or FAILED (for ``failed_hosts``).
+    ``cases`` counts the failures that were tried, and ``failed_hosts`` is one that it does not survive.
     ``spare_hosts`` hold no server, but the restarts need them.
     """
 
     failures: int
-    status: str
+    status: SurvivalStatus
     spare_hosts: tuple[str, ...] = ()
     cases: int = 0
     failed_hosts: tuple[str, ...] = ()
@@ -77,7 +108,8 @@ class Plan:
 
     ``before`` is the inventory that was planned on, and ``servers`` are the placements as its new
     servers. ``hosts_used`` counts the hosts with any server, old or new. ``variation`` is the packing
-    paper's Cv of the free ``cpu`` and ``ram`` of those hosts, and ``simple_bound`` its Eq. 9.
+    paper's Cv of the free ``cpu`` and ``ram`` of those hosts, and ``simple_bound`` its Eq. 9. Every boot
+    passes the filters of ``policy``, and ``notes`` name what the plan or its bound left out.
     """
 
     algorithm: str
@@ -94,17 +126,22 @@ class Plan:
     obstacles: tuple[Obstacle, ...] = ()
     survival: Survival | None = None
     seconds: float = 0.0
+    policy: Policy | None = None
+    notes: tuple[Note, ...] = ()
 
     @property
     def fits(self) -> bool:
-        return not self.unplaced and not (self.survival and self.survival.status == FAILED)
+        """Whether every replica is placed, and survives the failures that were asked for."""
+        return not self.unplaced and not (self.survival and self.survival.status == SurvivalStatus.FAILED)
 
     @property
     def optimal(self) -> bool:
+        """Whether every replica is placed, on hosts that are proven to be the fewest."""
         return not self.unplaced and self.hosts_used == self.lower_bound
 
     @property
     def proven_impossible(self) -> bool:
+        """Whether no plan can place every replica."""
         return any(obstacle.proven for obstacle in self.obstacles)
 
     @property
@@ -129,6 +166,8 @@ class StatedPlan:
     lower_bound: int | None = None
     optimal: bool | None = None
     cell_strategy: str | None = None
+    #: The name of the policy that it was made under.
+    policy: str | None = None
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -142,9 +181,12 @@ class Fault:
 
 @dataclasses.dataclass(frozen=True)
 class PlanVerdict:
+    """What booting a plan has shown. ``notes`` name what the check left out."""
+
     placed: int
     hosts_used: int
     faults: tuple[Fault, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def valid(self) -> bool:

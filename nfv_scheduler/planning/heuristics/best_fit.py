@@ -9,78 +9,92 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.planning.problem.packing import Packing
-from nfv_scheduler.planning.problem.problem import Kind, Rule
+from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
 from nfv_scheduler.scheduling.fleet import Bools
 
 
 def complete(packing: Packing, usable: Bools | None = None) -> None:
     """Place what is left: on hosts in use where it can, and otherwise on the roomiest of the ``usable`` ones."""
     problem = packing.problem
-    usable = problem.is_usable if usable is None else usable
-    for rule in sorted(
-        (rule for rule in problem.rules if rule.has_affinity), key=lambda rule: -rule.replicas
-    ):
-        _keep_together(packing, rule, usable)
+    if usable is None:
+        usable = problem.is_usable
+    on_one_host = [group for group in problem.groups.values() if group.shares_one_host]
+    for group in sorted(on_one_host, key=lambda group: -group.replica_count):
+        _place_on_one_host(packing, group, usable)
+
     waiting = collections.defaultdict(list)
-    for item in packing.unplaced:
-        waiting[problem.part_of[item].kind].append(item)
-    choice = [int(mask.any(axis=0).sum()) for mask in problem.masks]
-    for kind in sorted(waiting, key=lambda kind: (choice[kind.eligibility], -problem.sizes[kind.index])):
-        _place_kind(packing, kind, waiting[kind], usable)
+    for replica in packing.unplaced:
+        waiting[problem.type_of[replica]].append(replica)
+    hosts_allowed = [int(mask.any(axis=0).sum()) for mask in problem.masks]
+
+    def hardest_first(replica_type: ReplicaType) -> tuple[int, float]:
+        return hosts_allowed[replica_type.mask_number], -problem.sizes[replica_type.index]
+
+    for replica_type in sorted(waiting, key=hardest_first):
+        _place_type(packing, replica_type, waiting[replica_type], usable)
 
 
-def _candidates(packing: Packing, kind: Kind, usable: Bools) -> list[int]:
-    problem, roomy, used = packing.problem, packing.roomy_hosts(kind) & usable, packing.is_used
-    in_use, cells = (roomy & used).nonzero()[0], len(packing.cell_free)
-    if kind.width == 1:
-        left = np.tensordot(problem.scale[:cells], packing.cell_free[:, :, in_use], 1)
-        left = np.where(packing.fitting_cells(kind, kind.cell_lists[0])[:, in_use], left, np.inf).min(axis=0)
+def _ranked_hosts(packing: Packing, replica_type: ReplicaType, usable: Bools) -> list[int]:
+    """Return the hosts with room: those in use, the tightest fit first, and then empty ones."""
+    problem, is_used = packing.problem, packing.is_used
+    roomy = packing.roomy_hosts(replica_type) & usable
+    in_use = (roomy & is_used).nonzero()[0]
+    if replica_type.width == 1:
+        # A guest of one cell goes by the fullest cell that holds it.
+        unit_share = problem.unit_share[: len(packing.cell_free)]
+        free_by_cell = np.tensordot(unit_share, packing.cell_free[:, :, in_use], 1)
+        fits = packing.fitting_cells(replica_type, replica_type.cell_needs_list[0])[:, in_use]
+        free = np.where(fits, free_by_cell, np.inf).min(axis=0)
     else:
-        left = problem.scale @ np.concatenate(
-            [packing.cell_free[:, :, in_use].sum(axis=1), packing.host_free[:, in_use]]
-        )
-    empty = problem.in_opening_order(roomy & ~used)
-    # Without limits per domain, no more than one empty host a replica can be needed.
-    return [
-        *in_use[left.argsort(kind="stable")].tolist(),
-        *empty[: None if problem.domains else kind.count].tolist(),
-    ]
+        free = problem.unit_share @ packing.total_free(in_use)
+    empty = problem.in_opening_order(roomy & ~is_used)
+    if not problem.domains.keys:
+        # No rule refuses an empty host, so one for each replica is enough.
+        empty = empty[: replica_type.count]
+    return in_use[free.argsort(kind="stable")].tolist() + empty.tolist()
 
 
-def _place_kind(packing: Packing, kind: Kind, items: Sequence[int], usable: Bools) -> None:
-    """One ranking of hosts serves the whole kind: the host being filled stays the best fit."""
-    hosts = collections.deque(_candidates(packing, kind, usable))
-    by_part = [
-        (part, list(own)) for part, own in itertools.groupby(items, packing.problem.part_of.__getitem__)
-    ]
-    for part, own in sorted(by_part, key=lambda pair: -len(pair[1]) / pair[0].most_together):
-        passed = []
-        own.reverse()
-        while own and hosts:
-            if not packing.admits(own[-1], hosts[0]):
-                passed.append(hosts.popleft())
-            elif seat := packing.seat_on(part.kind, hosts[0]):
-                packing.place(own.pop(), seat)
+def _place_type(packing: Packing, replica_type: ReplicaType, replicas: Sequence[int], usable: Bools) -> None:
+    """Rank the hosts once for the whole type: the host being filled stays the best fit."""
+    hosts = collections.deque(_ranked_hosts(packing, replica_type, usable))
+    component_of = packing.problem.component_of
+    waiting = {
+        component: list(own) for component, own in itertools.groupby(replicas, component_of.__getitem__)
+    }
+    # The components that need the most hosts go first.
+    for component in sorted(
+        waiting, key=lambda component: -len(waiting[component]) / component.most_per_host
+    ):
+        stack, refused_by_group = waiting[component][::-1], []
+        while stack and hosts:
+            if not packing.admits(stack[-1], hosts[0]):
+                refused_by_group.append(hosts.popleft())
+            elif seat := packing.seat_on(replica_type, hosts[0]):
+                packing.place(stack.pop(), seat)
             else:
                 hosts.popleft()
-        hosts.extendleft(reversed(passed))
+        hosts.extendleft(reversed(refused_by_group))
 
 
-def _keep_together(packing: Packing, rule: Rule, usable: Bools) -> None:
+def _place_on_one_host(packing: Packing, group: PlannedGroup, usable: Bools) -> None:
+    """Place all of the group's waiting replicas on one host, or none of them."""
     problem = packing.problem
-    items = [item for part in rule.parts for item in part.items if packing.seats[item] is None]
-    items.sort(key=lambda item: -problem.sizes[problem.part_of[item].kind.index])
-    if not items:
+    members = (replica for component in group.components for replica in component.replicas)
+    waiting = [replica for replica in members if packing.seats[replica] is None]
+    if not waiting:
         return
-    need = sum(problem.total_needs[problem.part_of[item].kind.index] for item in items)
-    free = np.concatenate([packing.cell_free.sum(axis=1), packing.host_free])
-    possible = usable & packing.admitting_hosts(rule) & (need <= free.T).all(axis=1)
-    for host in _candidates(packing, problem.part_of[items[0]].kind, possible):
-        for item in items:
-            if (seat := packing.seat_on(problem.part_of[item].kind, host)) and packing.admits(item, host):
-                packing.place(item, seat)
-        placed = [item for item in items if packing.seats[item]]
-        if len(placed) == len(items):
+    waiting.sort(key=problem.size_of, reverse=True)
+    need = sum(problem.total_needs[problem.type_of[replica].index] for replica in waiting)
+    holds_all = (need <= packing.total_free(slice(None)).T).all(axis=1)
+    possible = usable & packing.admitting_hosts(group) & holds_all
+    for host in _ranked_hosts(packing, problem.type_of[waiting[0]], possible):
+        placed = []
+        for replica in waiting:
+            seat = packing.seat_on(problem.type_of[replica], host)
+            if seat and packing.admits(replica, host):
+                packing.place(replica, seat)
+                placed.append(replica)
+        if len(placed) == len(waiting):
             return
-        for item in placed:
-            packing.remove(item)
+        for replica in placed:
+            packing.remove(replica)

@@ -10,7 +10,7 @@ import numpy as np
 
 from nfv_scheduler.model.ordering import resources_of
 from nfv_scheduler.model.results.plan import Tuning
-from nfv_scheduler.planning.paper.order import Loads, sorted_items
+from nfv_scheduler.planning.paper.order import Loads, sorted_replicas
 from nfv_scheduler.planning.problem.bounds import paper_bound
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.scheduling.fleet import Floats, Ints
@@ -21,53 +21,62 @@ Pick = Callable[[Loads, Ints], int]
 
 
 def least_load(packing: Packing, budget: Budget, tuning: Tuning) -> None:
-    first, _ = _rows(tuning)
-    items = sorted_items(packing.problem, tuning.sorting_rule)
-    _spread(packing, items, lambda loads, hosts: hosts[loads.by_host[first, hosts].argmax()], budget)
+    """Take the host with the most free of the sorting rule's first resource."""
+    first, _ = _resource_rows(tuning)
+    replicas = sorted_replicas(packing.problem, tuning.sorting_rule)
+    _spread(packing, replicas, lambda loads, hosts: hosts[loads.by_host[first, hosts].argmax()], budget)
 
 
 def sliding_least_load(packing: Packing, budget: Budget, tuning: Tuning) -> None:
-    """Starts again with one host more whenever a replica fits nowhere. Out of time, it opens one and goes on."""
-    first, second = _rows(tuning)
+    """Start again with one host more whenever a replica fits nowhere. Out of time, open one and go on."""
+    first, second = _resource_rows(tuning)
 
     def roomiest_cell(loads: Loads, hosts: Ints) -> int:
         largest = loads.by_cell[:, :, hosts].max(axis=1)
-        return hosts[(largest[first] + largest[second] / (loads.largest_cell[second] + 1)).argmax()]
+        # The second resource is scaled to below 1, so that it only breaks ties.
+        tie_break = largest[second] / (loads.largest_cell[second] + 1)
+        return hosts[(largest[first] + tie_break).argmax()]
 
     problem = packing.problem
-    items, count = sorted_items(problem, tuning.sorting_rule), paper_bound(problem)
-    while count < problem.hosts and not budget.expired:
+    replicas, count = sorted_replicas(problem, tuning.sorting_rule), paper_bound(problem)
+    while count < problem.host_count and not budget.expired:
         budget.report(f"trying {count:,} hosts")
-        if _spread(packing, items, roomiest_cell, budget, count, may_open=False):
+        if _spread(packing, replicas, roomiest_cell, budget, count, may_open=False):
             return
-        packing.restore([None] * problem.items)
+        packing.restore([None] * problem.replica_count)
         count += 1
-    _spread(packing, items, roomiest_cell, budget, count)
+    _spread(packing, replicas, roomiest_cell, budget, count)
 
 
 def os_nova(packing: Packing, budget: Budget, tuning: Tuning) -> None:
+    """Take the freest host for each replica, in the workload's order."""
     _spread(packing, range(packing.replicas), _freest, budget)
 
 
 def ordered_os_nova(packing: Packing, budget: Budget, tuning: Tuning) -> None:
-    _spread(packing, sorted_items(packing.problem, tuning.sorting_rule), _freest, budget)
+    """Take the freest host for each replica, in the sorting rule's order."""
+    _spread(packing, sorted_replicas(packing.problem, tuning.sorting_rule), _freest, budget)
 
 
 def heuristic_random(packing: Packing, budget: Budget, tuning: Tuning) -> None:
+    """Draw each replica's host from the freest share, gamma, of those that fit."""
     draw = random.Random(budget.seed)
 
     def among_freest(loads: Loads, hosts: Ints) -> int:
+        # Rounding first keeps 0.1 x 30 from becoming 4.
         top = max(1, math.ceil(round(tuning.gamma * len(hosts), 9)))
         return hosts[np.argsort(-_mean_free(loads, hosts), kind="stable")[draw.randrange(top)]]
 
-    _spread(packing, sorted_items(packing.problem, tuning.sorting_rule), among_freest, budget)
+    _spread(packing, sorted_replicas(packing.problem, tuning.sorting_rule), among_freest, budget)
 
 
-def _rows(tuning: Tuning) -> list[int]:
+def _resource_rows(tuning: Tuning) -> list[int]:
+    """Return the rows of ``Loads`` in the order in which the sorting rule names their resources."""
     return [("cpu", "ram").index(name) for name in resources_of(tuning.sorting_rule)]
 
 
 def _mean_free(loads: Loads, hosts: Ints) -> Floats:
+    """Score hosts by their free CPUs and memory, each as a share of the largest host's."""
     return (loads.by_host[:, hosts] / loads.largest_host[:, None]).sum(axis=0)
 
 
@@ -77,21 +86,24 @@ def _freest(loads: Loads, hosts: Ints) -> int:
 
 def _spread(
     packing: Packing,
-    items: Iterable[int],
+    replicas: Iterable[int],
     pick: Pick,
     budget: Budget,
     count: int | None = None,
     may_open: bool = True,
 ) -> bool:
-    """Start with ``count`` hosts, by default Eq. 9's. False if a replica needs another and may not open it."""
+    """Spread the replicas over ``count`` hosts, by default Eq. 9's, and open another when one fits nowhere.
+
+    Return False if that happens and ``may_open`` is false.
+    """
     problem, loads = packing.problem, Loads(packing.problem)
-    is_open = problem.is_paid.copy()
+    is_open = problem.always_used.copy()
     more = (paper_bound(problem) if count is None else count) - int(is_open.sum())
     is_open[(problem.is_usable & ~is_open).nonzero()[0][: max(0, more)]] = True
-    for item in items:
+    for replica in replicas:
         if budget.interrupted:
             break
-        fitting = packing.hosts_for(item)
+        fitting = packing.hosts_for(replica)
         if len(hosts := (fitting & is_open).nonzero()[0]):
             host = int(pick(loads, hosts))
         elif not fitting.any():
@@ -101,8 +113,8 @@ def _spread(
         else:
             return False
         is_open[host] = True
-        flavor = problem.part_of[item].component.flavor
-        loads.by_host[:, host] -= flavor.vcpus, flavor.ram_mib
-        for position, cell in zip(packing.put(item, host).cells, flavor.guest.cells):
+        shape = problem.type_of[replica].request.shape
+        loads.by_host[:, host] -= shape.vcpus, shape.ram_mib
+        for position, cell in zip(packing.put(replica, host).cells, shape.guest.cells):
             loads.by_cell[:, position, host] -= cell.dedicated_cpus + cell.shared_vcpus, cell.memory_mib
     return True

@@ -8,18 +8,18 @@ from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.fleet import Floats, totals
 
 
-def sorted_items(problem: Problem, rule: str) -> list[int]:
-    """Decreasing by the rule's keys in turn. A component with no limit has f equal to its replicas."""
+def sorted_replicas(problem: Problem, rule: str) -> list[int]:
+    """Sort the replicas, decreasing by the rule's keys in turn. With no limit, f is a component's replicas."""
     keys = {}
-    for part in problem.parts:
-        flavor = part.component.flavor
-        vector = {"cpu": flavor.vcpus, "ram": flavor.ram_mib, "res": part.most_together}
-        keys[part] = [-vector[name] for name in rule.split("-")]
-    return sorted(range(problem.items), key=lambda item: keys[problem.part_of[item]])
+    for component in problem.components:
+        shape = component.type.request.shape
+        vector = {"cpu": shape.vcpus, "ram": shape.ram_mib, "res": component.most_per_host}
+        keys[component] = [-vector[name] for name in rule.split("-")]
+    return sorted(range(problem.replica_count), key=lambda replica: keys[problem.component_of[replica]])
 
 
 class Loads:
-    """Free CPUs and memory as the paper sees them: two numbers for each cell, whatever their sort."""
+    """Free CPUs and memory as the paper sees them: two numbers for each cell, pinned or not."""
 
     def __init__(self, problem: Problem) -> None:
         cloud = problem.cloud

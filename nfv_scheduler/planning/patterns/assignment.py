@@ -1,4 +1,4 @@
-"""Between patterns and packings."""
+"""From a packing to its patterns, and from patterns back to a packing."""
 
 from __future__ import annotations
 
@@ -9,99 +9,125 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.planning.patterns.bins import Bins
-from nfv_scheduler.planning.patterns.pattern_lp import Pattern
+from nfv_scheduler.planning.patterns.pattern_lp import TOLERANCE, Pattern
 from nfv_scheduler.planning.problem.packing import Packing, Seat
-from nfv_scheduler.planning.problem.problem import Kind
+from nfv_scheduler.planning.problem.replicas import ReplicaType
 from nfv_scheduler.scheduling.fleet import Bools
 
 
 def patterns_of(bins: Bins, packing: Packing) -> Iterator[Pattern]:
-    for hosts, own in zip(bins.hosts_of, bins.bins_of):
-        for host in filter(packing.contents.__contains__, hosts):
-            cells: list[list[int]] = [[] for _ in range(sum(len(bins.bins[number].rooms) for number in own))]
-            for item in packing.contents[host]:
-                kind, seat = packing.problem.part_of[item].kind.index, packing.seats[item]
-                for cell in (0,) if bins.merged else seat.cells if seat else ():
-                    cells[cell] += [kind] * bool(bins.demand[kind])
-            filled = [tuple(sorted(cell)) for cell in cells]
-            yield from map(Pattern, own, [tuple(filled)] if len(own) == 1 else zip(filled))
+    """Yield the pattern of each bin on the hosts that the packing uses."""
+    for host_set in bins.host_sets:
+        numbers = host_set.bin_numbers
+        cell_count = sum(len(bins.bins[number].rooms) for number in numbers)
+        for host in host_set.hosts:
+            if host not in packing.contents:
+                continue
+            cells = _pieces_by_cell(bins, packing, host, cell_count)
+            if len(numbers) == 1:
+                yield Pattern(numbers[0], cells)
+            else:
+                yield from (Pattern(number, (cell,)) for number, cell in zip(numbers, cells))
+
+
+def _pieces_by_cell(bins: Bins, packing: Packing, host: int, cell_count: int) -> tuple[tuple[int, ...], ...]:
+    pieces: list[list[int]] = [[] for _ in range(cell_count)]
+    for replica in packing.contents[host]:
+        type_index, seat = packing.problem.type_of[replica].index, packing.seats[replica]
+        if seat and bins.demand[type_index]:
+            for cell in (0,) if bins.merged else seat.cells:
+                pieces[cell].append(type_index)
+    return tuple(tuple(sorted(cell)) for cell in pieces)
 
 
 def chosen_hosts(bins: Bins, opened: Sequence[float], count: int) -> Bools:
-    """``count`` hosts, of each sort about as many as the LP opens."""
+    """Choose ``count`` hosts, of each set about as many as the LP has ``opened``."""
     problem = bins.problem
-    wish = problem.worth / (2 * problem.worth.max()) - 1
-    for hosts, share in zip(bins.hosts_of, opened):
-        wanted = share - np.arange(len(hosts))
-        wish[hosts] = np.where(wanted > 1e-6, wanted, wish[hosts])
-    wish[~problem.is_usable] = -2
-    wish[problem.is_paid] = np.inf
-    order = problem.opening_order[np.argsort(-wish[problem.opening_order], kind="stable")]
-    chosen = np.zeros(problem.hosts, dtype=bool)
-    chosen[order[:count]] = True
+    # Hosts that the LP leaves closed have a merit from -1 to -0.5, the roomier the higher.
+    merit = problem.host_worth / (2 * problem.host_worth.max()) - 1
+    for host_set, amount in zip(bins.host_sets, opened):
+        # If the LP opens 2.3 hosts of a set, the first three have 2.3, 1.3 and 0.3.
+        still_wanted = amount - np.arange(len(host_set.hosts))
+        merit[host_set.hosts] = np.where(still_wanted > TOLERANCE, still_wanted, merit[host_set.hosts])
+    merit[~problem.is_usable] = -np.inf
+    merit[problem.always_used] = np.inf
+    best_first = problem.opening_order[np.argsort(-merit[problem.opening_order], kind="stable")]
+    chosen = np.zeros(problem.host_count, dtype=bool)
+    chosen[best_first[:count]] = True
     return chosen
 
 
-def deal(bins: Bins, patterns: Sequence[Pattern], hosts: Bools) -> Packing:
+def assign(bins: Bins, patterns: Sequence[Pattern], hosts: Bools) -> Packing:
     """Put the patterns on these hosts and name their replicas. What would break a rule is left unplaced."""
-    places: dict[int, list[tuple[bool, int, int]]] = collections.defaultdict(list)
-    for members, own in zip(bins.hosts_of, bins.bins_of):
-        for cell, number in enumerate(own):
-            # Copies of a pattern go to different hosts, and to hosts that are paid for first.
-            places[number] += [
-                (not bins.problem.is_paid[host], cell, host) for host in members if hosts[host]
-            ]
-    free = {number: iter(sorted(own, key=operator.itemgetter(0, 1))) for number, own in places.items()}
+    free_bins = _free_bins(bins, hosts)
+    # By type and then by host, the cell of each piece.
     pieces: dict[int, dict[int, list[int]]] = collections.defaultdict(lambda: collections.defaultdict(list))
     for pattern in sorted(patterns):
-        if place := next(free[pattern.bin], None):
-            for offset, kinds in enumerate(pattern.cells):
-                for kind in kinds:
-                    pieces[kind][place[2]].append(place[1] + offset)
-    packing, problem = Packing(bins.problem), bins.problem
-    for index in sorted(pieces, key=lambda index: -problem.sizes[index]):
-        _name(packing, problem.kinds[index], _seats(problem.kinds[index], pieces[index], bins.merged))
+        if free_bins[pattern.bin]:
+            host, first_cell = free_bins[pattern.bin].popleft()
+            for cell, type_indices in enumerate(pattern.cells, first_cell):
+                for type_index in type_indices:
+                    pieces[type_index][host].append(cell)
+    problem = bins.problem
+    packing = Packing(problem)
+    for type_index in sorted(pieces, key=lambda index: -problem.sizes[index]):
+        replica_type = problem.types[type_index]
+        _fill_seats(packing, replica_type, _seats(replica_type, pieces[type_index], bins.merged))
     return packing
 
 
-def _seats(kind: Kind, cells_by_host: dict[int, list[int]], merged: bool) -> list[Seat]:
-    """One seat of each host in turn, those with the most first. With merged cells, only the host is known."""
+def _free_bins(bins: Bins, is_chosen: Bools) -> dict[int, collections.deque[tuple[int, int]]]:
+    """Return, by its number, the host and the first cell of each copy of a bin, in the order to fill them."""
+    copies: dict[int, list[tuple[int, int]]] = collections.defaultdict(list)
+    for host_set in bins.host_sets:
+        for cell, number in enumerate(host_set.bin_numbers):
+            copies[number] += [(host, cell) for host in host_set.hosts if is_chosen[host]]
+    costs_a_host = (~bins.problem.always_used).tolist()
+    free: dict[int, collections.deque[tuple[int, int]]] = collections.defaultdict(collections.deque)
+    for number, own in copies.items():
+        # Going cell by cell sends the copies of a pattern to different hosts, which suits limits per host.
+        free[number].extend(sorted(own, key=lambda copy: (costs_a_host[copy[0]], copy[1])))
+    return free
+
+
+def _seats(replica_type: ReplicaType, cells_by_host: dict[int, list[int]], merged: bool) -> list[Seat]:
+    """Join one type's pieces into seats. Hosts take turns in the list, and those with the most begin."""
     turns = []
     for host, cells in cells_by_host.items():
-        if merged or kind.width == 1:
-            own = [Seat(host, () if merged else (cell,)) for cell in cells]
+        if merged:
+            seats = [Seat(host, ())] * len(cells)
+        elif replica_type.width == 1:
+            seats = [Seat(host, (cell,)) for cell in cells]
         else:
-            own, counts = [], collections.Counter(cells)
-            while len(counts) >= kind.width:
-                own.append(Seat(host, tuple(sorted(cell for cell, _ in counts.most_common(kind.width)))))
-                counts -= collections.Counter(own[-1].cells)
-        turns += [(turn - len(own), seat) for turn, seat in enumerate(own)]
+            seats = _wide_seats(host, cells, replica_type.width)
+        turns += [(turn - len(seats), seat) for turn, seat in enumerate(seats)]
     return [seat for _, seat in sorted(turns, key=operator.itemgetter(0))]
 
 
-def _name(packing: Packing, kind: Kind, listed: list[Seat]) -> None:
+def _wide_seats(host: int, cells: list[int], width: int) -> list[Seat]:
+    """Make each seat of the cells that have the most pieces left."""
+    seats, pieces_left = [], collections.Counter(cells)
+    while len(pieces_left) >= width:
+        fullest = tuple(sorted(cell for cell, _ in pieces_left.most_common(width)))
+        seats.append(Seat(host, fullest))
+        pieces_left -= collections.Counter(fullest)
+    return seats
+
+
+def _fill_seats(packing: Packing, replica_type: ReplicaType, listed: list[Seat]) -> None:
+    """Give the seats to the type's components, first to those that need the most hosts."""
     seats = collections.deque(listed)
-    for part in sorted(kind.parts, key=lambda part: -len(part.items) / part.most_together):
-        if part.rule and part.rule.has_affinity:
+    for component in sorted(replica_type.components, key=lambda own: -len(own.replicas) / own.most_per_host):
+        if component.group and component.group.shares_one_host:
             continue
-        items, passed = list(reversed(part.items)), []
-        while items and seats:
+        waiting, refused_by_group = list(reversed(component.replicas)), []
+        while waiting and seats:
             seat = seats.popleft()
-            if not packing.admits(items[-1], seat.host):
-                passed.append(seat)
-            elif found := seat if _fits(packing, kind, seat) else packing.seat_on(kind, seat.host):
-                packing.place(items.pop(), found)
-        seats.extendleft(reversed(passed))
-
-
-def _fits(packing: Packing, kind: Kind, seat: Seat) -> bool:
-    """Patterns know nothing of hosts' totals, of unequal cells, or of cells that a guest may not use."""
-    host = seat.host
-    if len(seat.cells) < kind.width or any(
-        map(operator.gt, kind.host_list, packing.host_free[:, host].tolist())
-    ):
-        return False
-    return all(
-        kind.allowed[cell, host] and all(map(operator.le, need, packing.cell_free[:, cell, host].tolist()))
-        for cell, need in zip(seat.cells, kind.cell_lists)
-    )
+            if not packing.admits(waiting[-1], seat.host):
+                refused_by_group.append(seat)
+            elif packing.has_room_at(replica_type, seat):
+                packing.place(waiting.pop(), seat)
+            # Patterns know nothing of hosts' totals, of unequal cells, or of cells that a guest may not use.
+            elif other_seat := packing.seat_on(replica_type, seat.host):
+                packing.place(waiting.pop(), other_seat)
+        seats.extendleft(reversed(refused_by_group))

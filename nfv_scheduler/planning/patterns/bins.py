@@ -1,7 +1,7 @@
 """The problem as the pattern LP sees it: bins, and pieces to cover.
 
-A piece is one cell of a guest. A bin is one NUMA cell, or a whole host where some guest needs all its cells.
-Where the hosts' own totals are the tighter limit, a bin is a host with its cells run together.
+A *piece* is one cell of a guest. A *bin* is one NUMA cell, or a whole host where some guest needs all its cells.
+Where the hosts' own totals are the tighter limit, a bin is a host with its cells merged, and a piece a whole guest.
 """
 
 from __future__ import annotations
@@ -13,76 +13,105 @@ from collections.abc import Hashable
 import numpy as np
 
 from nfv_scheduler.planning.problem.problem import Problem
-from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
+#: The most entries in a knapsack table. Past it, the table counts in coarser steps.
 _TABLE_ENTRIES = 1_100_000
 
 
 @dataclasses.dataclass(frozen=True)
 class Bin:
-    """``rooms`` is [cell, dimension]. ``menu`` numbers the set of kinds that may go in."""
-
+    #: [cell, dimension]
     rooms: Ints
-    menu: int
+    #: Which row of ``Bins.allowed_types`` says what may go in.
+    allowed_number: int
+
+
+@dataclasses.dataclass(frozen=True)
+class HostSet:
+    """Hosts that the LP cannot tell apart, and the numbers of the bins that each offers, in the order of its cells."""
+
+    hosts: list[int]
+    bin_numbers: list[int]
 
 
 class Bins:
+    """Dimensions are sorted here, the tightest first, and there are at least two: the knapsack table's."""
+
     def __init__(self, problem: Problem, merged: bool) -> None:
         self.problem, self.merged = problem, merged
-        kinds, cells = problem.kinds, len(problem.cell_free)
-        tightness = (problem.demand * problem.scale)[: None if merged else cells]
-        order = np.argsort(-tightness, kind="stable")
+        types = problem.types
         if merged:
             needs, free = problem.total_needs, problem.total_free[:, None, :]
-            self.widths = np.ones(len(kinds), dtype=np.int64)
+            self.widths = np.ones(len(types), dtype=np.int64)
         else:
-            needs = np.array([kind.cell_needs.min(axis=0) if kind.width else [0] * cells for kind in kinds])
-            free, self.widths = problem.cell_free, np.array([kind.width for kind in kinds])
+            # Unequal guest cells all count as the smallest, which keeps the bound true.
+            nothing = [0] * len(problem.cell_free)
+            needs = np.array([own.cell_needs.min(axis=0) if own.width else nothing for own in types])
+            free = problem.cell_free
+            self.widths = np.array([replica_type.width for replica_type in types])
+        tightness = (problem.demand * problem.unit_share)[: len(free)]
+        order = np.argsort(-tightness, kind="stable")
         padding = max(0, 2 - len(order))
-        #: [kind, dimension], the tightest dimension first.
+        #: [type, dimension]: what one piece needs.
         self.needs = np.pad(needs[:, order], ((0, 0), (0, padding))).astype(np.int64)
-        free = np.pad(
-            np.minimum(free[order], problem.demand[order, None, None]), ((0, padding), (0, 0), (0, 0))
-        )
+        #: [type]: the pieces to cover. The LP leaves out types that need nothing of the table's dimensions.
         self.demand = problem.counts * self.widths * self.needs[:, :2].any(axis=1)
-        #: The most of each kind in one cell.
-        self.most = np.array([sum(part.most_together for part in kind.parts) for kind in kinds])
-        self.is_even = np.array([kind.is_even for kind in kinds])
-        self._make_bins(free)
-        self.largest = np.max([each.rooms.max(axis=0) for each in self.bins], axis=0)
-        self.grain = np.ones(2, dtype=np.int64)
-        while math.prod((self.largest[:2] // self.grain + 1).tolist()) > _TABLE_ENTRIES:
-            longer = (self.largest[:2] // self.grain).argmax()
-            self.grain[longer] += max(1, self.grain[longer] // 4)
+        #: [type]: the most pieces that the group rules allow in one cell.
+        self.most = np.array([sum(component.most_per_host for component in own.components) for own in types])
+        self._has_equal_cells = np.array([replica_type.has_equal_cells for replica_type in types])
+
+        self.bins: list[Bin] = []
+        self.host_sets: list[HostSet] = []
+        #: The distinct [type] masks of what may go into a bin.
+        self.allowed_types: list[Bools] = []
+        # Room beyond what the whole workload needs would only enlarge the table.
+        useful = np.minimum(free[order], problem.demand[order, None, None])
+        self._make_bins(np.pad(useful, ((0, padding), (0, 0), (0, 0))))
+        #: [dimension]: the most that any cell of a bin has.
+        self.largest = np.max([one.rooms.max(axis=0) for one in self.bins], axis=0)
+        #: The steps in which the knapsack table counts its two dimensions.
+        self.grain = _grain_for(self.largest[:2])
+
+    def spanning_types(self, cells: int) -> Bools:
+        """Return the types that take the same from every one of so many cells."""
+        return (self.widths == cells) & self._has_equal_cells & (cells > 1)
 
     def _make_bins(self, free: Ints) -> None:
         problem = self.problem
-        is_allowed = np.array([mask.any(axis=0) for mask in problem.masks])
-        number_of = np.array([kind.eligibility for kind in problem.kinds])
-        sorts: dict[Hashable, list[int]] = {}
+        hosts_by_key: dict[Hashable, list[int]] = {}
         for host in problem.in_opening_order(problem.is_usable).tolist():
-            key = problem.twins[host], problem.is_paid[host], is_allowed[:, host].tobytes()
-            sorts.setdefault(key, []).append(host)
-        #: The hosts of each sort, and the bins that one of them offers, in the order of its cells.
-        self.hosts_of, self.bins_of = list(sorts.values()), []
-        self.bins: list[Bin] = []
-        self.menus: list[np.ndarray] = []
-        numbers: dict[Hashable, int] = {}
-        menu_numbers: dict[bytes, int] = {}
-        for host, *_ in self.hosts_of:
-            rooms = free[:, : 1 if self.merged else problem.cloud.cell_count[host], host].T
-            allowed = is_allowed[number_of, host]
-            menu = menu_numbers.setdefault(allowed.tobytes(), len(self.menus))
-            if menu == len(self.menus):
-                self.menus.append(allowed)
-            is_whole = (allowed & self.spans(len(rooms))).any()
-            own = []
-            for each in [rooms] if is_whole else rooms[:, None]:
-                own.append(numbers.setdefault((each.tobytes(), menu), len(self.bins)))
-                if own[-1] == len(self.bins):
-                    self.bins.append(Bin(each, menu))
-            self.bins_of.append(own)
+            hosts_by_key.setdefault((problem.host_class[host], problem.always_used[host]), []).append(host)
+        hosts_of_mask = np.array([mask.any(axis=0) for mask in problem.masks])
+        mask_of_type = np.array([replica_type.mask_number for replica_type in problem.types])
+        bin_numbers: dict[Hashable, int] = {}
+        allowed_numbers: dict[bytes, int] = {}
 
-    def spans(self, cells: int) -> np.ndarray:
-        """The kinds that take the same from every one of so many cells."""
-        return (self.widths == cells) & self.is_even & (cells > 1)
+        def number_of(rooms: Ints, allowed: Bools) -> int:
+            if allowed.tobytes() not in allowed_numbers:
+                allowed_numbers[allowed.tobytes()] = len(self.allowed_types)
+                self.allowed_types.append(allowed)
+            allowed_number = allowed_numbers[allowed.tobytes()]
+            key = rooms.tobytes(), allowed_number
+            if key not in bin_numbers:
+                bin_numbers[key] = len(self.bins)
+                self.bins.append(Bin(rooms, allowed_number))
+            return bin_numbers[key]
+
+        for hosts in hosts_by_key.values():
+            cells = 1 if self.merged else problem.cloud.cell_count[hosts[0]]
+            rooms, allowed = free[:, :cells, hosts[0]].T, hosts_of_mask[mask_of_type, hosts[0]]
+            if (allowed & self.spanning_types(cells)).any():
+                numbers = [number_of(rooms, allowed)]
+            else:
+                numbers = [number_of(rooms[cell : cell + 1], allowed) for cell in range(cells)]
+            self.host_sets.append(HostSet(hosts, numbers))
+
+
+def _grain_for(largest: Ints) -> Ints:
+    """Coarsen the longer side of the table by a quarter at a time, until the table is small enough."""
+    grain = np.ones(2, dtype=np.int64)
+    while math.prod((largest // grain + 1).tolist()) > _TABLE_ENTRIES:
+        longer = (largest // grain).argmax()
+        grain[longer] += max(1, grain[longer] // 4)
+    return grain

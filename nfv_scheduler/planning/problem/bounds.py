@@ -4,121 +4,138 @@ from __future__ import annotations
 
 import bisect
 import collections
-import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from typing_extensions import assert_never
 
-from nfv_scheduler.planning.problem.problem import NO_LIMIT, Kind, Problem, Rule
+from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.group_rules import ANY_NUMBER, AtMost, GroupRule, Together
+from nfv_scheduler.model.host import HOST
+from nfv_scheduler.planning.problem.problem import Problem
+from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
 from nfv_scheduler.scheduling.fleet import Ints
 
-_MAX_MASKS = 32
+# These keep the quick bound quick on a workload of thousands of components.
+_MOST_MASKS = 32
+_MOST_GROUPS = _MOST_TYPES = 200
 
 
-def hosts_to_cover(problem: Problem, values: Ints, wanted: int) -> int:
-    """The fewest hosts whose values reach ``wanted``, counting all that are paid for."""
-    paid = problem.is_paid
-    missing = wanted - sum(values[paid].tolist())
-    if missing <= 0:
-        return int(paid.sum())
-    reached = list(itertools.accumulate(np.sort(values[~paid])[::-1].tolist()))
-    return int(paid.sum()) + bisect.bisect_left(reached, missing) + 1
+def quick_bound(problem: Problem) -> int:
+    """Bound by volume, and by the groups and types that are likeliest to need many hosts."""
 
+    def hardest_first(group: PlannedGroup) -> tuple[bool, float]:
+        return not group.shares_one_host, -group.replica_count / group.most_per_host
 
-def volume_bound(problem: Problem) -> int:
-    """By each resource, for the whole workload and for each part of it that only some hosts may take."""
-    bounds = [hosts_to_cover(problem, problem.is_usable.astype(np.int64), min(1, problem.items))]
-    masks = [problem.is_usable, *(mask.any(axis=0) for mask in problem.masks[:_MAX_MASKS])]
-    number_of = np.array([kind.eligibility for kind in problem.kinds], dtype=np.int64)
-    for hosts in {each.tobytes(): each for each in masks}.values():
-        is_inside = np.array([not (mask & ~hosts).any() for mask in problem.masks], dtype=bool)[number_of]
-        demand = (problem.counts * is_inside) @ problem.total_needs
-        bounds += [
-            hosts_to_cover(problem, free * hosts, int(each)) for free, each in zip(problem.total_free, demand)
-        ]
+    bounds = [volume_bound(problem)]
+    for group in sorted(problem.groups.values(), key=hardest_first)[:_MOST_GROUPS]:
+        for room in group_rooms(problem, group, group.rules, fitting_members(problem, group)):
+            bounds.append(hosts_to_cover(problem, room, group.replica_count))
+    bulkiest_first = np.argsort(-problem.counts * problem.sizes, kind="stable")
+    for index in bulkiest_first[:_MOST_TYPES]:
+        replica_type = problem.types[index]
+        bounds.append(hosts_to_cover(problem, most_on_each_host(problem, replica_type), replica_type.count))
     return max(bounds)
 
 
-def most_on_each_host(problem: Problem, kind: Kind) -> Ints:
-    """How many of one kind each host could hold, at the most."""
-    by_cell = np.where(kind.allowed, NO_LIMIT, 0)
-    for free, amount in zip(problem.cell_free, kind.cell_needs.min(axis=0) if kind.width else ()):
-        if amount:
-            by_cell = np.minimum(by_cell, free // amount)
+def paper_bound(problem: Problem) -> int:
+    """Return the packing paper's Eq. 9, with the roomiest hosts first where they differ."""
+    bounds = [
+        hosts_to_cover(problem, free, int(need)) for free, need in zip(problem.total_free, problem.demand)
+    ]
+    for group in problem.groups.values():
+        bounds.append(math.ceil(group.replica_count / (Limits.of(group.rules).per_host or ANY_NUMBER)))
+    return max(bounds, default=0)
+
+
+def hosts_to_cover(problem: Problem, values: Ints, wanted: int) -> int:
+    """Return the fewest hosts whose values add up to ``wanted``, counting all that are always used."""
+    always_used = problem.always_used
+    # Sums are Python's integers, which cannot overflow.
+    missing = wanted - sum(values[always_used].tolist())
+    if missing <= 0:
+        return int(always_used.sum())
+    best_first = np.sort(values[~always_used])[::-1]
+    reached = list(itertools.accumulate(best_first.tolist()))
+    return int(always_used.sum()) + bisect.bisect_left(reached, missing) + 1
+
+
+def volume_bound(problem: Problem) -> int:
+    """Bound by each dimension, for the whole workload and for each part of it that only some hosts may take."""
+    # Any replica needs one host, even if it needs nothing that can run out.
+    bounds = [hosts_to_cover(problem, problem.is_usable.astype(np.int64), min(1, problem.replica_count))]
+    host_sets = [problem.is_usable, *(mask.any(axis=0) for mask in problem.masks[:_MOST_MASKS])]
+    mask_of_type = np.array([replica_type.mask_number for replica_type in problem.types], dtype=np.int64)
+    for hosts in {hosts.tobytes(): hosts for hosts in host_sets}.values():
+        is_confined = np.array([not (mask & ~hosts).any() for mask in problem.masks], dtype=bool)
+        demand = (problem.counts * is_confined[mask_of_type]) @ problem.total_needs
+        for free, need in zip(problem.total_free, demand):
+            bounds.append(hosts_to_cover(problem, free * hosts, int(need)))
+    return max(bounds)
+
+
+def most_on_each_host(problem: Problem, replica_type: ReplicaType) -> Ints:
+    """Return how many replicas of one type each host could hold, at the most."""
+    width = replica_type.width
+    by_cell = np.where(replica_type.allowed, replica_type.count, 0)
+    if width:
+        for free, amount in zip(problem.cell_free, replica_type.cell_needs.min(axis=0)):
+            if amount:
+                by_cell = np.minimum(by_cell, free // amount)
     most = by_cell.sum(axis=0)
-    if kind.width > 1:
-        # A guest of k cells has at most one in each of the i roomiest, and so k - i in the others.
-        others = np.sort(by_cell, axis=0).cumsum(axis=0)[::-1]
-        most = np.min([each // (kind.width - i) for i, each in enumerate(others[: kind.width])], axis=0)
-    for free, amount in zip(problem.total_free, problem.total_needs[kind.index]):
+    if width > 1:
+        # A guest of k cells has at most one in each of the i roomiest cells, and so k - i in the others.
+        # Cells with room for 9, 1 and 1 hold two guests of two cells: for i = 1, (1 + 1) // (2 - 1).
+        without_roomiest = np.sort(by_cell, axis=0).cumsum(axis=0)[::-1]
+        most = np.min([room // (width - i) for i, room in enumerate(without_roomiest[:width])], axis=0)
+    for free, amount in zip(problem.total_free, problem.total_needs[replica_type.index]):
         if amount:
             most = np.minimum(most, free // amount)
-    return np.minimum(most, kind.count)
+    return np.minimum(most, replica_type.count)
 
 
-@dataclasses.dataclass(frozen=True)
-class GroupRoom:
-    """The members that each host could add, counting the best hosts of a domain until its limit is reached."""
+def fitting_members(problem: Problem, group: PlannedGroup) -> Ints:
+    """Return how many of the group's replicas each host could hold at the most, whatever the rules."""
+    counts: collections.Counter[ReplicaType] = collections.Counter()
+    for component in group.components:
+        counts[component.type] += len(component.replicas)
+    by_type = [np.minimum(most_on_each_host(problem, own), count) for own, count in counts.items()]
+    return np.sum(by_type, axis=0)
 
-    by_host: Ints
-    #: The kind of domain whose limit was applied, if any.
-    key: str | None = None
 
-
-def group_rooms(problem: Problem, rule: Rule, fitting: Ints) -> list[GroupRoom]:
-    """``fitting`` is the most members that each host has room for."""
-    present = np.zeros(problem.hosts, dtype=np.int64)
-    present[list(rule.members)] = list(rule.members.values())
-    room = np.clip(rule.per_host - present, 0, fitting)
-    if rule.has_affinity:
-        return [GroupRoom(room * (present > 0) if rule.members else room * (room >= rule.replicas))]
-    rooms = [GroupRoom(room)]
-    for key, limit in rule.limits.per_domain:
-        domain_of = np.array(problem.domains[key])
-        left = np.maximum(limit - np.bincount(domain_of, present).astype(np.int64), 0)
-        order = np.lexsort((-room, ~problem.is_paid, domain_of))
-        before = room[order].cumsum() - room[order]
-        before -= before[np.searchsorted(domain_of[order], domain_of[order])]
-        capped = np.empty_like(room)
-        capped[order] = np.clip(left[domain_of[order]] - before, 0, room[order])
-        rooms.append(GroupRoom(capped, key))
+def group_rooms(
+    problem: Problem, group: PlannedGroup, rules: Sequence[GroupRule], fitting: Ints
+) -> list[Ints]:
+    """Return, for each rule, the members that each host could add, at best. ``fitting`` is what it has room for."""
+    members = problem.running_members(group)
+    allowed = {rule: problem.domains.room(rule, members) for rule in rules}
+    on_host = np.minimum.reduce([fitting, *allowed.values()])
+    rooms = []
+    for rule in rules:
+        match rule:
+            case AtMost(key=key) if key != HOST:
+                rooms.append(_shared_out(problem, on_host, problem.domains.of_hosts[key], allowed[rule]))
+            case Together() if rule.key == HOST and not members.total:
+                rooms.append(np.where(on_host >= group.replica_count, on_host, 0))
+            case AtMost() | Together():
+                rooms.append(on_host)
+            case _:
+                assert_never(rule)
     return rooms
 
 
-def fitting_members(problem: Problem, rule: Rule) -> Ints:
-    counts: collections.Counter[Kind] = collections.Counter()
-    for part in rule.parts:
-        counts[part.kind] += len(part.items)
-    return np.sum(
-        [np.minimum(most_on_each_host(problem, kind), count) for kind, count in counts.items()], axis=0
-    )
+def _shared_out(problem: Problem, on_host: Ints, domain_of: Ints, domain_room: Ints) -> Ints:
+    """Give each domain's room to its hosts, first those that are always used and then the roomiest.
 
-
-def group_bound(problem: Problem, rules: Sequence[Rule]) -> int:
-    return max(
-        (
-            hosts_to_cover(problem, room.by_host, rule.replicas)
-            for rule in rules
-            for room in group_rooms(problem, rule, fitting_members(problem, rule))
-        ),
-        default=0,
-    )
-
-
-def quick_bound(problem: Problem, most: int = 200) -> int:
-    """By volume, and by the ``most`` groups and kinds that are likeliest to need many hosts."""
-    rules = sorted(
-        problem.rules, key=lambda rule: -rule.replicas / rule.most_together - rule.has_affinity * NO_LIMIT
-    )
-    kinds = sorted(problem.kinds, key=lambda kind: -kind.count * problem.sizes[kind.index])
-    alone = (hosts_to_cover(problem, most_on_each_host(problem, kind), kind.count) for kind in kinds[:most])
-    return max(volume_bound(problem), group_bound(problem, rules[:most]), *alone)
-
-
-def paper_bound(problem: Problem) -> int:
-    """The packing paper's Eq. 9, with the roomiest hosts first where they differ."""
-    by_volume = (
-        hosts_to_cover(problem, free, int(each)) for free, each in zip(problem.total_free, problem.demand)
-    )
-    return max([0, *by_volume, *(-(-rule.replicas // rule.per_host) for rule in problem.rules)])
+    Hosts with room for 3, 2 and 2, in a rack that allows 4, get 3, 1 and 0.
+    """
+    order = np.lexsort((-on_host, ~problem.always_used, domain_of))
+    room, domain = on_host[order], domain_of[order]
+    given_before = room.cumsum() - room
+    first_of_domain = np.searchsorted(domain, domain)
+    given_in_domain = given_before - given_before[first_of_domain]
+    shares = np.empty_like(on_host)
+    shares[order] = np.clip(domain_room[order] - given_in_domain, 0, room)
+    return shares

@@ -1,71 +1,90 @@
-"""Where a component may go however much room there is: traits, aggregates, zones, threads and the like."""
+"""Where a replica may go however much room there is, as the policy's own filters say."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.group_rules import GroupRule
+from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.workload import Component
+from nfv_scheduler.planning.problem.domains import NO_DOMAIN, Domains
+from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa import cell_fit
-from nfv_scheduler.scheduling.policy.build import build_pipeline
-
-_FIXED = ("host.disabled", "host.down", "host.zone", "host.trait", "host.aggregate", "cell.count")
 
 
 class Eligibility:
-    """Numbers each distinct [cell, host] mask, of which even a large workload has few."""
+    """Numbers each distinct [cell, host] mask. Room is left out, so even a large workload has few of them."""
 
-    def __init__(self, cloud: Cloud) -> None:
-        self._cloud, self._pipeline = cloud, build_pipeline()
-        self._is_overcommitted = [bool(each.any()) for each in cloud.room > cloud.largest]
-        self._has_usual_pages = int(cloud.small_page_kib.max()) <= 1024
-        self._by_question: dict[Hashable, int] = {}
-        self._by_answer: dict[bytes, int] = {}
+    def __init__(self, cloud: Cloud, filters: PolicyFilters, domains: Domains) -> None:
+        self._cloud, self._filters, self._domains = cloud, filters, domains
+        self._room_codes = {resource.code for resource in cloud.host_resources}
+        # Placement gives no single server more than a host has. Only a ratio makes that a limit of its own.
+        self._overcommitted = {
+            resource: hosts
+            for resource in cloud.host_resources
+            if (hosts := cloud.allocatable(resource) > cloud.max_unit(resource)).any()
+        }
+        self._is_real_cell = np.arange(len(cloud.dedicated_free))[:, None] < cloud.cell_count
+        self._has_pages_below_a_mib = int(cloud.small_page_kib.max()) <= 1024
+        self._answered: dict[Hashable, int] = {}
+        self._numbers: dict[bytes, int] = {}
         self.masks: list[Bools] = []
+        #: Whether ``narrowed`` has taken any host away.
+        self.has_narrowed = False
 
-    def number(self, component: Component, limits: Limits) -> int:
-        flavor, guest = component.flavor, component.flavor.guest
-        is_plain = (
-            (guest.cpu_policy, guest.thread_policy) == (guests.DEDICATED, guests.PREFER)
-            and guest.page_size in (None, guests.SMALL)
-            and self._has_usual_pages
-        )
-        amounts = (
-            flavor.resources.vcpus,
-            flavor.resources.pcpus,
-            flavor.resources.memory_mib,
-            flavor.resources.disk_gib,
-        )
-        # Placement gives no single server more than a host has, whatever the ratio.
-        capped = tuple(amount * ratio for amount, ratio in zip(amounts, self._is_overcommitted))
-        keys = tuple(key for key, _ in limits.per_domain)
-        shape = len(guest.cells) if is_plain else guest
-        question = shape, flavor.traits, flavor.aggregate_specs, component.zone, capped, keys
-        if question not in self._by_question:
-            mask = self._hosts(component, capped, keys) & self._cells(guest, is_plain)
-            self._by_question[question] = self._by_answer.setdefault(mask.tobytes(), len(self.masks))
-            if self._by_question[question] == len(self.masks):
-                self.masks.append(mask)
-        return self._by_question[question]
+    def mask_number(self, request: Request, rules: Sequence[GroupRule]) -> int:
+        """Return the number of the mask for a request with no name or group, under its group's rules."""
+        keys = tuple(rule.key for rule in rules if rule.key != HOST)
+        number = self._answered.get((request, keys))
+        if number is None:
+            number = self._number(self._hosts(request, keys) & self._cells(request.guest))
+            self._answered[request, keys] = number
+        return number
 
-    def _hosts(self, component: Component, capped: tuple[int, ...], keys: tuple[str, ...]) -> Bools:
+    def nowhere(self) -> int:
+        """Return the number of the mask that allows nothing."""
+        return self._number(np.zeros_like(self._is_real_cell))
+
+    def narrowed(self, number: int, request: Request) -> int:
+        """Take away the hosts that an unmodelled filter refuses now, unless that leaves none."""
+        mask = self.masks[number] & ~self._filters.refused_by_unmodelled(self._cloud, request)
+        narrowed = self._number(mask) if mask.any() else number
+        self.has_narrowed |= narrowed != number
+        return narrowed
+
+    def _number(self, mask: Bools) -> int:
+        number = self._numbers.setdefault(mask.tobytes(), len(self.masks))
+        if number == len(self.masks):
+            self.masks.append(mask)
+        return number
+
+    def _hosts(self, request: Request, domain_keys: Sequence[str]) -> Bools:
         cloud = self._cloud
-        hosts = np.logical_and.reduce(cloud.largest >= np.array(capped)[:, None])
-        for check in self._pipeline.checks(cloud, Request("", component.flavor, None, component.zone)):
-            if check.code in _FIXED:
-                hosts &= check.passes
-        for key in keys:
-            hosts &= cloud.domains(key).astype(bool)
+        hosts = cloud.cell_count >= len(request.guest.cells)
+        for rule in self._filters.fixed:
+            for check in rule.checks(cloud, request):
+                if check.code not in self._room_codes:
+                    hosts &= check.passes
+        for resource, is_overcommitted in self._overcommitted.items():
+            hosts &= ~is_overcommitted | (cloud.max_unit(resource) >= request.needs.get(resource, 0))
+        for key in domain_keys:
+            hosts &= self._domains.of_hosts[key] != NO_DOMAIN
         return hosts
 
-    def _cells(self, guest: guests.Guest, is_plain: bool) -> Bools:
-        cloud = self._cloud
+    def _cells(self, guest: guests.Guest) -> Bools:
+        # Such a guest asks nothing of a cell but amounts, which the dimensions count.
+        is_plain = (
+            guest.cpu_policy == guests.DEDICATED
+            and guest.thread_policy == guests.PREFER
+            and guest.page_size in (None, guests.SMALL)
+            and self._has_pages_below_a_mib
+        )
         if is_plain or not guest.cells:
-            return np.arange(len(cloud.dedicated_free))[:, None] < cloud.cell_count
-        return np.any([cell_fit.cell_fits(cloud, guest, cell) for cell in set(guest.cells)], axis=0)
+            return self._is_real_cell
+        strict = self._filters.strict_small_pages
+        return np.any([cell_fit.cell_fits(self._cloud, guest, cell, strict) for cell in guest.kinds], axis=0)

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.planning.problem.problem import Kind, Problem, Rule
-from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.planning.problem.problem import Problem
+from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
+from nfv_scheduler.scheduling.fleet import Bools, Ints
+from nfv_scheduler.scheduling.numa.matching import first_match
 
 
 class Seat(NamedTuple):
@@ -19,39 +21,11 @@ class Seat(NamedTuple):
     cells: tuple[int, ...]
 
 
-class _Census:
-    """Where one group's members are."""
+class Cost(NamedTuple):
+    """The lower is the better: placing a replica counts for more than any number of hosts."""
 
-    def __init__(self, rule: Rule, domains: dict[str, list[int]]) -> None:
-        self.rule = rule
-        self.on_host: dict[int, int] = {}
-        self.levels: list[tuple[list[int], int, dict[int, int]]] = [
-            (domains[key], limit, {}) for key, limit in rule.limits.per_domain
-        ]
-        for host, count in rule.members.items():
-            self.add(host, count)
-
-    def add(self, host: int, change: int) -> None:
-        if count := self.on_host.get(host, 0) + change:
-            self.on_host[host] = count
-        else:
-            del self.on_host[host]
-        for domain_of, _, counts in self.levels:
-            counts[domain_of[host]] = counts.get(domain_of[host], 0) + change
-
-    def admits(self, host: int, leaving: int | None) -> bool:
-        if host == leaving:
-            return True
-        if self.on_host.get(host, 0) >= self.rule.per_host:
-            return False
-        is_alone = sum(self.on_host.values()) <= (leaving is not None) if self.rule.has_affinity else True
-        if not is_alone and host not in self.on_host:
-            return False
-        for domain_of, limit, counts in self.levels:
-            domain = domain_of[host]
-            if counts.get(domain, 0) >= limit and (leaving is None or domain_of[leaving] != domain):
-                return False
-        return True
+    left_over: int
+    hosts_used: int
 
 
 class Packing:
@@ -61,22 +35,26 @@ class Packing:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.replicas = problem, problem.items
+        self.problem, self.replicas = problem, problem.replica_count
         self.cell_free, self.host_free = problem.cell_free.copy(), problem.host_free.copy()
-        self.seats: list[Seat | None] = [None] * problem.items
+        #: Each replica's seat, or None while it is not placed.
+        self.seats: list[Seat | None] = [None] * problem.replica_count
+        #: The replicas on each host that has any.
         self.contents: dict[int, set[int]] = {}
-        self._censuses = {rule: _Census(rule, problem.domains) for rule in problem.rules}
-        self._cell_scale = problem.scale[: len(self.cell_free)].tolist()
+        self._members = {group: problem.running_members(group) for group in problem.groups.values()}
+        self._cell_unit_share = problem.unit_share[: len(self.cell_free)].tolist()
 
     def hosts_for(self, replica: int) -> Bools:
-        """The hosts that have room for it and whose group rules allow it."""
-        part = self.problem.part_of[replica]
-        hosts = self.roomy_hosts(part.kind)
-        return hosts & self.admitting_hosts(part.rule) if part.rule else hosts
+        """Return the hosts that have room for the replica and that its group's rules allow."""
+        component = self.problem.component_of[replica]
+        hosts = self.roomy_hosts(component.type)
+        if component.group:
+            hosts &= self.admitting_hosts(component.group)
+        return hosts
 
     def put(self, replica: int, host: int) -> Seat:
-        """Place it in the first cells that hold it, on one of ``hosts_for``."""
-        seat = self.seat_on(self.problem.part_of[replica].kind, host, first_fit=True)
+        """Place the replica in the first cells that hold it. Raises ValueError unless ``hosts_for`` has the host."""
+        seat = self.seat_on(self.problem.type_of[replica], host, first_fit=True)
         if seat is None or self.seats[replica] or not self.admits(replica, host):
             raise ValueError(f"replica {replica} cannot go on host {host}")
         self.place(replica, seat)
@@ -84,110 +62,135 @@ class Packing:
 
     @property
     def is_used(self) -> Bools:
-        used = self.problem.is_paid.copy()
+        used = self.problem.always_used.copy()
         used[list(self.contents)] = True
         return used
 
     @property
     def unplaced(self) -> list[int]:
-        return [item for item, seat in enumerate(self.seats) if seat is None]
+        return [replica for replica, seat in enumerate(self.seats) if seat is None]
 
     @property
-    def cost(self) -> tuple[int, int]:
-        """Replicas left over, then hosts used."""
-        return self.seats.count(None), int(self.is_used.sum())
+    def cost(self) -> Cost:
+        return Cost(self.seats.count(None), int(self.is_used.sum()))
 
-    def place(self, item: int, seat: Seat) -> None:
-        """With no check: a search may overfill a cell for a while."""
-        self.seats[item] = seat
-        self.contents.setdefault(seat.host, set()).add(item)
-        self._book(item, seat, 1)
+    def total_free(self, hosts: Ints | slice) -> Ints:
+        """Return [dimension, host] as the problem's ``total_free`` has it, after what is placed."""
+        return np.concatenate([self.cell_free[:, :, hosts].sum(axis=1), self.host_free[:, hosts]])
 
-    def remove(self, item: int) -> Seat:
-        seat, self.seats[item] = self.seats[item], None
+    def place(self, replica: int, seat: Seat) -> None:
+        """Place the replica with no check: a search may overfill a cell for a while."""
+        self.seats[replica] = seat
+        self.contents.setdefault(seat.host, set()).add(replica)
+        component = self.problem.component_of[replica]
+        self._change_room(component.type, seat, -1)
+        if component.group:
+            self._members[component.group].add(seat.host)
+
+    def remove(self, replica: int) -> Seat:
+        """Take a placed replica out, and return the seat that it had."""
+        seat, self.seats[replica] = self.seats[replica], None
         assert seat is not None
-        self.contents[seat.host].remove(item)
+        self.contents[seat.host].remove(replica)
         if not self.contents[seat.host]:
             del self.contents[seat.host]
-        self._book(item, seat, -1)
+        component = self.problem.component_of[replica]
+        self._change_room(component.type, seat, 1)
+        if component.group:
+            self._members[component.group].remove(seat.host)
         return seat
 
     def restore(self, seats: Sequence[Seat | None]) -> None:
-        changed = [item for item, (now, then) in enumerate(zip(self.seats, seats)) if now != then]
-        for item in changed:
-            if self.seats[item]:
-                self.remove(item)
-        for item in changed:
-            if seat := seats[item]:
-                self.place(item, seat)
+        """Give every replica the seat that this list has for it."""
+        changed = [replica for replica, (now, wanted) in enumerate(zip(self.seats, seats)) if now != wanted]
+        for replica in changed:
+            if self.seats[replica]:
+                self.remove(replica)
+        for replica in changed:
+            if seat := seats[replica]:
+                self.place(replica, seat)
 
-    def _book(self, item: int, seat: Seat, sign: int) -> None:
-        part, host = self.problem.part_of[item], seat.host
-        for cell, need in zip(seat.cells, part.kind.cell_lists):
+    def _change_room(self, replica_type: ReplicaType, seat: Seat, sign: int) -> None:
+        host = seat.host
+        for cell, need in zip(seat.cells, replica_type.cell_needs_list):
             for dimension, amount in enumerate(need):
-                self.cell_free[dimension, cell, host] -= sign * amount
-        for dimension, amount in enumerate(part.kind.host_list):
-            self.host_free[dimension, host] -= sign * amount
-        if part.rule:
-            self._censuses[part.rule].add(host, sign)
+                self.cell_free[dimension, cell, host] += sign * amount
+        for dimension, amount in enumerate(replica_type.host_need_list):
+            self.host_free[dimension, host] += sign * amount
 
-    def admits(self, item: int, host: int) -> bool:
-        """Whether its group's rules let it come to this host from wherever it is."""
-        rule, seat = self.problem.part_of[item].rule, self.seats[item]
-        return rule is None or self._censuses[rule].admits(host, seat.host if seat else None)
+    def admits(self, replica: int, host: int) -> bool:
+        """Say whether the replica's group lets it come to this host from wherever it is."""
+        group, seat = self.problem.component_of[replica].group, self.seats[replica]
+        if group is None or (seat and seat.host == host):
+            return True
+        members = self._members[group]
+        if seat is None:
+            return members.admits(group.rules, host)
+        members.remove(seat.host)
+        is_admitted = members.admits(group.rules, host)
+        members.add(seat.host)
+        return is_admitted
 
-    def admitting_hosts(self, rule: Rule) -> Bools:
-        """The hosts that may take one more member."""
-        census = self._censuses[rule]
-        hosts = np.full(self.problem.hosts, not (rule.has_affinity and census.on_host))
-        for host, count in census.on_host.items():
-            hosts[host] = count < rule.per_host
-        for domain_of, limit, counts in census.levels:
-            if full := [domain for domain, count in counts.items() if count >= limit]:
-                hosts &= ~np.isin(domain_of, full)
-        return hosts
+    def admitting_hosts(self, group: PlannedGroup) -> Bools:
+        """Return the hosts that may take one more member of the group."""
+        return self.problem.domains.admitting(group.rules, self._members[group])
 
-    def fitting_cells(self, kind: Kind, need: Sequence[int]) -> Bools:
-        fitting = kind.allowed
+    def fitting_cells(self, replica_type: ReplicaType, need: Sequence[int]) -> Bools:
+        """Return the [cell, host] that the type may use and that have this much free."""
+        fitting = replica_type.allowed
         for free, amount in zip(self.cell_free, need):
             if amount:
                 fitting = fitting & (free >= amount)
         return fitting
 
-    def roomy_hosts(self, kind: Kind) -> Bools:
-        if kind.width <= 1:
-            hosts = np.logical_or.reduce(self.fitting_cells(kind, kind.cell_lists[0] if kind.width else ()))
+    def roomy_hosts(self, replica_type: ReplicaType) -> Bools:
+        """Return the hosts that have room for one more replica of the type, whatever its group."""
+        if replica_type.width <= 1:
+            need = replica_type.cell_needs_list[0] if replica_type.width else ()
+            hosts = np.logical_or.reduce(self.fitting_cells(replica_type, need))
         else:
-            hosts = self.fitting_cells(kind, kind.cell_needs.min(axis=0)).sum(axis=0) >= kind.width
-        for free, amount in zip(self.host_free, kind.host_list):
+            least_need = replica_type.cell_needs.min(axis=0)
+            hosts = self.fitting_cells(replica_type, least_need).sum(axis=0) >= replica_type.width
+        for free, amount in zip(self.host_free, replica_type.host_need_list):
             hosts &= free >= amount
-        if not kind.is_even:
-            hosts[hosts] = [self.seat_on(kind, host) is not None for host in hosts.nonzero()[0]]
+        if not replica_type.has_equal_cells:
+            # So far only its smallest cell was tried.
+            hosts[hosts] = [self.seat_on(replica_type, host) is not None for host in hosts.nonzero()[0]]
         return hosts
 
-    def seat_on(self, kind: Kind, host: int, first_fit: bool = False) -> Seat | None:
-        """Room on one host, by default in the fullest cells that hold the guest."""
-        if kind.host_list and any(map(operator.gt, kind.host_list, self.host_free[:, host].tolist())):
+    def seat_on(self, replica_type: ReplicaType, host: int, first_fit: bool = False) -> Seat | None:
+        """Find room on one host, by default in the fullest cells that hold the guest."""
+        host_need = replica_type.host_need_list
+        if host_need and not fits_in(host_need, self.host_free[:, host].tolist()):
             return None
-        allowed = kind.allowed[:, host].tolist()
-        if not kind.width:
-            return Seat(host, ()) if allowed[0] else None
-        cells = [(at, free) for at, free in enumerate(self.cell_free[:, :, host].T.tolist()) if allowed[at]]
-        if not first_fit and len(cells) > kind.width:
-            cells.sort(key=lambda cell: sum(map(operator.mul, cell[1], self._cell_scale)))
-        options = [
-            [at for at, free in cells if all(map(operator.le, need, free))]
-            for need in (kind.cell_lists[:1] if kind.is_even else kind.cell_lists)
-        ]
-        taken = options[0][: kind.width] if kind.is_even else _matched(options)
-        return Seat(host, tuple(taken)) if len(taken) == kind.width else None
+        is_allowed, width = replica_type.allowed[:, host].tolist(), replica_type.width
+        if not width:
+            return Seat(host, ()) if is_allowed[0] else None
+        free = self.cell_free[:, :, host].T.tolist()
+        cells = [cell for cell in range(len(free)) if is_allowed[cell]]
+        if not first_fit and len(cells) > width:
+            cells.sort(key=lambda cell: sum(map(operator.mul, free[cell], self._cell_unit_share)))
+        needs = replica_type.cell_needs_list
+        if replica_type.has_equal_cells:
+            taken = [cell for cell in cells if fits_in(needs[0], free[cell])][:width]
+        else:
+            taken = (
+                first_match([[cell for cell in cells if fits_in(need, free[cell])] for need in needs]) or []
+            )
+        return Seat(host, tuple(taken)) if len(taken) == width else None
+
+    def has_room_at(self, replica_type: ReplicaType, seat: Seat) -> bool:
+        """Say whether one more replica of the type fits this very seat."""
+        host = seat.host
+        if len(seat.cells) < replica_type.width:
+            return False
+        if not fits_in(replica_type.host_need_list, self.host_free[:, host].tolist()):
+            return False
+        return all(
+            replica_type.allowed[cell, host] and fits_in(need, self.cell_free[:, cell, host].tolist())
+            for cell, need in zip(seat.cells, replica_type.cell_needs_list)
+        )
 
 
-def _matched(options: list[list[int]]) -> list[int]:
-    """A cell of its own for each guest cell, those with the least choice first; fewer if that fails."""
-    taken: dict[int, int] = {}
-    for index in sorted(range(len(options)), key=lambda index: len(options[index])):
-        cell = next((cell for cell in options[index] if cell not in taken.values()), None)
-        if cell is not None:
-            taken[index] = cell
-    return [taken[index] for index in sorted(taken)]
+def fits_in(need: Sequence[int], free: Sequence[int]) -> bool:
+    return all(map(operator.le, need, free))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from nfv_scheduler.conf import Options
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
@@ -11,7 +13,7 @@ from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
-from nfv_scheduler.scheduling.fleet import Fleet
+from nfv_scheduler.scheduling.fleet import Fleet, Ints
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
@@ -57,15 +59,18 @@ class NumInstancesFilter(Filter):
         super().__init__(options)
         self._limit, self._per_aggregate = limit, per_aggregate
 
+    def room(self, fleet: Fleet) -> Ints:
+        """Return how many more servers each host may take."""
+        if not self._per_aggregate:
+            return self._limit - fleet.servers
+        limit = lowest_in_aggregates(fleet, "max_instances_per_host", self._limit)
+        # Metadata may hold any number, such as 2.5 or inf.
+        return np.ceil(np.nan_to_num(limit).clip(0, 2**31)).astype(np.int64) - fleet.servers
+
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        limit = (
-            lowest_in_aggregates(fleet, "max_instances_per_host", self._limit)
-            if self._per_aggregate
-            else self._limit
-        )
         yield Check(
             "host.servers",
-            fleet.servers < limit,
+            self.room(fleet) > 0,
             lambda host: f"the host has {fleet.servers[host]} servers, its limit",
         )
 
