@@ -36,6 +36,9 @@ def rule_obstacles(problem: Problem, waiting: Sequence[PlannedComponent]) -> lis
 
 def shortage(problem: Problem) -> str | None:
     """Name a resource of which the workload needs more than all hosts have."""
+    if not problem.is_usable.any():
+        # Then it is not room that is missing.
+        return None
     dimensions = (*problem.cell_dimensions, *problem.host_dimensions)
     for dimension, demand, free in zip(dimensions, problem.demand, problem.total_free.sum(axis=1)):
         if demand > free:

@@ -15,6 +15,7 @@ from nfv_scheduler.planning import planner
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from tests.agreement.cases import with_filter
+from tests.agreement.conftest import third_party_rules  # noqa: F401
 from tests.builders import GIB, flavor, group, host, inventory, pinned, racks
 
 SAME_RACK = with_filter("nfv", "AcmeSameRack")
