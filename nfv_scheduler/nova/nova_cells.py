@@ -45,9 +45,9 @@ class Answers(Generic[Answer]):
 
 
 def ask(
-    context: Any,
+    context: nova_context.RequestContext,
     cells: Iterable[NovaCell],
-    query: Callable[[Any], Answer],
+    query: Callable[[nova_context.RequestContext], Answer],
     alive: Collection[str] = (),
     timeout: float = TIMEOUT_SECONDS,
 ) -> Answers[Answer]:
@@ -70,7 +70,10 @@ def ask(
 
 
 def start(
-    context: Any, cell: NovaCell, query: Callable[[Any], Answer], alive: Collection[str] = ()
+    context: nova_context.RequestContext,
+    cell: NovaCell,
+    query: Callable[[nova_context.RequestContext], Answer],
+    alive: Collection[str] = (),
 ) -> futures.Future[Answer]:
     """Begin one query of ``ask``, for a caller that need not wait for it."""
     future: futures.Future[Answer] = futures.Future()

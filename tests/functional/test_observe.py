@@ -107,3 +107,8 @@ class TestObserve(cloud.Cloud):
         assert too_wide["status"] == "ERROR"
         assert self._lines(too_wide) == ["NfvNUMAFilter would keep a1, a2, which Nova refuses"]
         assert self._lines(fitting)[0] == "NfvNUMAFilter would refuse b1, which Nova keeps"
+
+        assert "No filter checks NUMA cells" not in self.log
+        self.flags(group="filter_scheduler", enabled_filters=["NfvNUMAFilter"])
+        self.restart_scheduler()
+        assert "No filter checks NUMA cells" in self.log

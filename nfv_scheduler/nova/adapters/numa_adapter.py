@@ -6,7 +6,6 @@ import enum
 import functools
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from nova import objects
@@ -113,11 +112,13 @@ def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
     return unusual.any(axis=0)
 
 
-def _limits_maker(networks: Any) -> Callable[[float, float], Any]:
+def _limits_maker(
+    networks: objects.NetworkMetadata | None,
+) -> Callable[[float, float], objects.NUMATopologyLimits]:
     """Hosts with the same ratios share one object, which is far cheaper than one each."""
 
     @functools.cache
-    def make(cpu_ratio: float, ram_ratio: float) -> Any:
+    def make(cpu_ratio: float, ram_ratio: float) -> objects.NUMATopologyLimits:
         limits = objects.NUMATopologyLimits(cpu_allocation_ratio=cpu_ratio, ram_allocation_ratio=ram_ratio)
         if networks:
             limits.network_metadata = networks

@@ -8,7 +8,6 @@ from __future__ import annotations
 import copy
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import nova.conf
 from nova.scheduler import filters, utils, weights
@@ -110,6 +109,14 @@ class FilterObserver(filters.BaseHostFilter):
 class NUMAObserver(FilterObserver):
     """Also logs the hosts on which our NUMA verdict is not Nova's."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        if NUMATopologyFilter.__name__ not in nova.conf.CONF[_SECTION].enabled_filters:
+            LOG.warning(
+                "No filter checks NUMA cells, as %s only observes. Add NUMATopologyFilter to enabled_filters.",
+                self.name,
+            )
+
     def compare_verdicts(self, states: list[HostState], spec: RequestSpec, passing: set[Node]) -> None:
         if not requests.optional(spec, "numa_topology"):
             return
@@ -138,29 +145,24 @@ class WeigherObserver(weights.BaseHostWeigher):
 
     def __init__(self) -> None:
         self._handler = weights.HostWeightHandler()
-        self._weighers: list[Any] | None = None
+        self._weighers: list[weights.BaseHostWeigher] | None = None
         try:
             self._weighers = [weigher() for weigher in weigher_classes()] + self._kept_stock_weighers()
         except Exception:
             LOG.exception("Our weighers are not observed. In enforce mode the scheduler would not start")
 
-    def _kept_stock_weighers(self) -> list[Any]:
-        """The operator's stock weighers that our presets keep, at the presets' multipliers.
+    def _kept_stock_weighers(self) -> list[weights.BaseHostWeigher]:
+        """Make the operator's stock weighers that ``configure`` keeps beside ours, as it would set them.
 
         Another package's weigher is not run a second time, since that could change its next answer.
         """
-        preset = presets.PRESETS["nfv"]
-        kept = str(preset.get(_SECTION, "weight_classes")).split(",")
-        theirs = [path for path in nova.conf.CONF[_SECTION].weight_classes if path.startswith("nova.")]
-        weighers = []
-        for weigher_class in self._handler.get_matching_classes(theirs):
-            if f"{weigher_class.__module__}.{weigher_class.__name__}" not in kept:
-                continue
-            weigher = weigher_class()
-            if policy := getattr(weigher, "policy_name", None):
-                multiplier = float(str(preset.get(_SECTION, f"{policy.replace('-', '_')}_weight_multiplier")))
-                weigher.weight_multiplier = lambda host_state, multiplier=multiplier: multiplier
-            weighers.append(weigher)
+        paths = [path for path in nova.conf.CONF[_SECTION].weight_classes if path.startswith("nova.")]
+        classes = self._handler.get_matching_classes(paths)
+        weighers = [kind() for kind in classes if kind.__name__ not in presets.LOAD_WEIGHERS]
+        for weigher in weighers:
+            # Only the two weighers of the soft group policies have this attribute.
+            if group_policy := getattr(weigher, "policy_name", None):
+                _raise_multiplier(weigher, f"{group_policy.replace('-', '_')}_weight_multiplier")
         return weighers
 
     def weight_multiplier(self, host_state: HostState) -> float:
@@ -190,3 +192,9 @@ class WeigherObserver(weights.BaseHostWeigher):
         ranked = self._handler.get_weighed_objects(self._weighers, candidates, spec)
         observed.weights = {node_of(weighed.obj): weighed.weight for weighed in ranked}
         observed.is_complete = True
+
+
+def _raise_multiplier(weigher: weights.BaseHostWeigher, option: str) -> None:
+    """Give the weigher at least the multiplier that our presets set with this option."""
+    least, configured = float(str(presets.PRESETS["nfv"].get(_SECTION, option))), weigher.weight_multiplier
+    weigher.weight_multiplier = lambda host_state: max(least, configured(host_state))
