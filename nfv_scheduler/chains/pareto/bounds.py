@@ -17,7 +17,7 @@ from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 
 
 def fewest_instances(indexed: ParetoProblem, seconds: float) -> list[int]:
-    """Bound each function's instances: enough for its traffic, for uses too large to share, and to be in reach."""
+    """Bound each function's instances, by its traffic, its largest uses and its chains' reach."""
     fewest = []
     for function, (needs, throughput) in enumerate(zip(indexed.needs_of, indexed.throughput)):
         # No two uses that each need more than half an instance can share one.

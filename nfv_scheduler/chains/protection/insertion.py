@@ -24,7 +24,7 @@ class InsertionStyle(NamedTuple):
     """How to insert. ``noise`` and ``caution`` are in hops.
 
     A new pool gets ``depth`` standbys; with 0, the chain shares none. Where ``fair``, no use may
-    take more than an equal part of its chain's allowance, which leaves other pools room to grow.
+    take more than an equal part of its chain's allowed loss, which leaves other pools room to grow.
     ``caution`` is what the most reliable host is worth over the least.
     """
 

@@ -91,7 +91,7 @@ def _folded(attributes: Attributes) -> dict[str, Any]:
 
 
 def _node_names(graph: networkx.MultiGraph, path: str) -> dict[Any, str]:
-    """Labels, or else ids. A repeated label gets its node's id added."""
+    """Name the nodes by their labels, or else their ids. A repeated label gets its node's id added."""
     labels = {}
     for node, attributes in graph.nodes.items():
         named = _folded(attributes)
@@ -106,6 +106,8 @@ def _node_names(graph: networkx.MultiGraph, path: str) -> dict[Any, str]:
 
 
 class _LinkReader:
+    """Reads a graph's edges as links. ``notes`` counts what had to be assumed or changed."""
+
     def __init__(self, graph: networkx.MultiGraph, path: str, rules: LinkRules) -> None:
         self._graph, self._path, self._rules = graph, path, rules
         self.names = _node_names(graph, path)
@@ -118,7 +120,7 @@ class _LinkReader:
                 raise InputError(f"no link has the attribute {name!r}", path, suggest(name, self._present))
 
     def links(self) -> tuple[Link, ...]:
-        """One link for each pair of nodes, never better than what the file describes."""
+        """Return one link for each pair of nodes, never better than what the file describes."""
         pairs: dict[frozenset[Any], list[Link]] = {}
         for a, b, attributes in self._graph.edges(data=True):
             if a == b:
@@ -143,7 +145,7 @@ class _LinkReader:
     def _amount(
         self, a: Any, b: Any, own: Attributes, scales: Mapping[str, float], most: int
     ) -> float | None:
-        """The first attribute found in any of these units, scaled. Declared names come first."""
+        """Return the first attribute found in any of these units, scaled. Declared names come first."""
         names = [(unit, name) for unit, name in self._rules.attributes.items() if unit in scales]
         names += [(unit, name) for unit in scales for name in (unit, _KNOWN_ATTRIBUTES.get(unit, unit))]
         for unit, name in names:
@@ -175,10 +177,10 @@ class _LinkReader:
                 self.notes[f"delay derived from {source}, at {rules.us_per_km:g} us a km"] += 1
                 return round(km * rules.us_per_km)
         if rules.delay_us is None:
-            derive = "`us_per_km: 5` to derive it from lengths or coordinates, or " * (
-                rules.us_per_km is None
-            )
-            raise self._missing(a, b, "delay", derive + "`link_defaults: {delay_us: N}`", _US_PER)
+            remedy = "`link_defaults: {delay_us: N}`"
+            if rules.us_per_km is None:
+                remedy = f"`us_per_km: 5` to derive it from lengths or coordinates, or {remedy}"
+            raise self._missing(a, b, "delay", remedy, _US_PER)
         self.notes[f"no delay stated, so the default of {rules.delay_us} us applies"] += 1
         return rules.delay_us
 
@@ -209,6 +211,7 @@ def _great_circle_km(one: Attributes, other: Attributes) -> float | None:
     start, end = _coordinates(one), _coordinates(other)
     if start is None or end is None:
         return None
+    # The haversine formula, from the differences in latitude and in longitude.
     north, east = (math.sin((b - a) / 2) ** 2 for a, b in zip(start, end))
     haversine = north + math.cos(start[0]) * math.cos(end[0]) * east
     return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))

@@ -38,7 +38,7 @@ class _Row:
             self.cells.pop()
 
     def fields(self, *labels: str, rest: str | None = None) -> list[Node]:
-        """A field for each label, and then any number that are labelled ``rest``."""
+        """Return a field for each label, and then any number that are labelled ``rest``."""
         if len(self.cells) < len(labels) or (rest is None and len(self.cells) > len(labels)):
             expected = ", ".join([*labels, *([f"{rest}..."] if rest else [])])
             raise InputError(f"the line has {len(self.cells)} values", self.where, f"give {expected}")
@@ -53,7 +53,7 @@ class _Row:
 
 
 def _split(text: str, where: str) -> list[str]:
-    """A spreadsheet may have put quotes round the values, and semicolons or tabs between them."""
+    """Split a line into values. A spreadsheet may have quoted them, and put semicolons or tabs between."""
     separator = ";" if ";" in text else "," if "," in text else "\t"
     try:
         return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -70,7 +70,7 @@ def _rows(path: str, commas: bool) -> Iterator[_Row]:
 
 
 def read_mo_vnfcp(folder: PathLike) -> ChainProblem:
-    """Each node with resources is a site of one host. A chain's id is its request's position."""
+    """Read a folder. Each node with resources is a site of one host, and a chain's id is its request's position."""
     paths = [os.path.join(folder, name) for name in ("topology", "vnfLib", "requests")]
     if missing := [os.path.basename(path) for path in paths if not os.path.exists(path)]:
         raise InputError(

@@ -15,7 +15,7 @@ _LINK_ALIASES = {"from": "a", "to": "b", "source": "a", "target": "b"}
 
 
 def beside(node: Node) -> str:
-    """The file that a value names, found from the folder of the file that holds the value."""
+    """Return the path that a value names, taken from the folder of the file that holds the value."""
     return os.path.join(os.path.dirname(node.path), node.text())
 
 

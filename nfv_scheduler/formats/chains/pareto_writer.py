@@ -33,7 +33,7 @@ def point_document(point: FrontPoint) -> dict[str, Any]:
 
 
 def write_point(path: PathLike, point: FrontPoint) -> None:
-    """As YAML if the name ends so, or else as JSON."""
+    """Save one point's placement: as YAML if the name ends so, or else as JSON."""
     as_text = output.yaml_text if str(path).lower().endswith((".yaml", ".yml")) else output.json_text
     output.write_text(path, as_text(point_document(point)))
 

@@ -19,7 +19,7 @@ class StatedPlacement(NamedTuple):
 
 
 def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
-    """One placement, or each point of a front."""
+    """Read one placement, or each point of a front."""
     root = read_yaml(path)
     entries = _entries(root)
     check_version(entries)
@@ -33,7 +33,7 @@ def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
 
 
 def _entries(node: Node) -> dict[str, Node]:
-    """Each command adds findings of its own to a placement, so other keys are no error."""
+    """Return a mapping's entries. Each command adds findings of its own, so unknown keys are no error."""
     return {fold(key): value for key, value in node.entries().items() if not value.is_null}
 
 

@@ -68,7 +68,7 @@ def metrics_document(metrics: ChainMetrics) -> dict[str, Any]:
 
 
 def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
-    """One placement's verdict stands at the top; those of a front are listed."""
+    """Write one placement's verdict at the top level, or a front's as a list."""
     documents = [
         {
             "valid": verdict.valid,

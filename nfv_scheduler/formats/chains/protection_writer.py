@@ -12,7 +12,7 @@ from nfv_scheduler.model.chains.protection import ChainAvailability, LossMethod,
 
 
 def protection_document(results: Sequence[Protection]) -> dict[str, Any]:
-    """One result is a placement with its findings; several are listed."""
+    """Write one result as a placement with its findings, or several as a list."""
     documents = [_result_document(result) for result in results]
     return documents[0] if len(documents) == 1 else {"version": FORMAT_VERSION, "results": documents}
 

@@ -12,7 +12,7 @@ from nfv_scheduler.model.chains.slices import SliceDecision, SliceResult
 
 
 def slices_document(results: Sequence[SliceResult]) -> dict[str, Any]:
-    """One result stands at the top; several are listed."""
+    """Write one result at the top level, or several as a list."""
     documents = [_result_document(result) for result in results]
     return documents[0] if len(documents) == 1 else {"version": FORMAT_VERSION, "results": documents}
 

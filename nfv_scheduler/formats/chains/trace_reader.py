@@ -37,11 +37,13 @@ Fields = Mapping[str, Value] | Row
 
 
 class ChainListReader:
+    """Reads chains, and checks the nodes and functions that they name."""
+
     def __init__(self, nodes: Collection[str], functions: Collection[str]) -> None:
         self._nodes, self._functions = dict.fromkeys(nodes), functions
 
     def read_file(self, path: text.PathLike) -> tuple[Chain, ...]:
-        """A table; or YAML or JSON that is a list of chains, or has one under ``chains``."""
+        """Read a table; or YAML or JSON that is a list of chains, or has one under ``chains``."""
         if not str(path).lower().endswith((".yaml", ".yml", ".json")):
             return self._read((row.where, row) for row in read_table(path, _COLUMNS))
         node = read_yaml(path)
@@ -59,7 +61,7 @@ class ChainListReader:
 
     def _read(self, entries: Iterable[tuple[str, Fields]]) -> tuple[Chain, ...]:
         chains: dict[str, Chain] = {}
-        untimed = None
+        first_without_arrival = None
         for where, fields in entries:
             limits.enforce(len(chains) + 1, limits.CHAINS, "chains", where)
             chain_id = fields["id"].text() if "id" in fields else str(len(chains))
@@ -69,10 +71,13 @@ class ChainListReader:
                 chains[chain_id] = self._chain(chain_id, fields)
             except ValueError as error:
                 raise InputError(str(error), where) from None
-            untimed = untimed or (None if "arrival" in fields else where)
-        if untimed and any(chain.arrival for chain in chains.values()):
+            if first_without_arrival is None and "arrival" not in fields:
+                first_without_arrival = where
+        if first_without_arrival and any(chain.arrival for chain in chains.values()):
             raise InputError(
-                "this chain has no arrival, but others have", untimed, "give it one; 0 is the start"
+                "this chain has no arrival, but others have",
+                first_without_arrival,
+                "give it one; 0 is the start",
             )
         return tuple(chains.values())
 
@@ -104,7 +109,7 @@ class ChainListReader:
         return tuple(names)
 
     def _split(self, value: Value) -> Iterator[str]:
-        """Several names in one cell. A name that is defined may itself hold spaces."""
+        """Split several names in one cell. A name that is defined may itself hold spaces."""
         whole = value.text()
         for part in [whole] if whole in self._functions else _BETWEEN_NAMES.split(whole):
             yield from [part] if part in self._functions else part.split()

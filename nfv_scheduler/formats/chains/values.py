@@ -37,7 +37,7 @@ def limit_us(value: Value | None) -> int | None:
 
 
 def availability(value: Value) -> float:
-    """A share such as 0.999, or a percentage written with its sign."""
+    """Read a share such as 0.999, or a percentage written with its sign."""
     text = value.text()
     if text.endswith("%"):
         share = float(Node(text[:-1], value.where, 0, value.label).exact() / 100)
@@ -57,7 +57,7 @@ def positive(value: Value) -> float:
 
 
 def resources(node: Node) -> dict[str, int]:
-    """Amounts by Placement resource class."""
+    """Read amounts by Placement resource class."""
     amounts: dict[str, int] = {}
     for key, amount in node.entries().items():
         name = _CLASS_ALIASES.get(fold(key).upper(), fold(key).upper())

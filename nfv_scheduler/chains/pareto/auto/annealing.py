@@ -34,7 +34,7 @@ _PREFERENCES = (
 
 
 class EpisodeGoal(NamedTuple):
-    """What one episode minimises: the routes' cost in a preference, plus a price for each core.
+    """What one episode minimises: the routes' cost under a preference, plus a price for each core.
 
     Cores beyond ``cpu`` cost four times as much, which holds the episode to its part of the front.
     """

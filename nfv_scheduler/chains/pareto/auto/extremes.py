@@ -43,7 +43,7 @@ def fewest_hops(job: Job) -> None:
 
 
 def cheapest(job: Job) -> None:
-    """Build the layout with the fewest cores that has all of each chain's functions at one site in its reach."""
+    """Build the layout with the fewest cores that runs each chain at one site within its reach."""
     _from_cover(job, job.indexed.in_reach, Preference.BALANCED, prohibitive_price(job.indexed))
 
 
