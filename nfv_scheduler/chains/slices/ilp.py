@@ -85,7 +85,7 @@ class _Program:
         for position in range(len(self._chain.functions)):
             delays = usage.graph.fastest.delay_us[np.ix_(here, nodes)].min(axis=0, initial=UNREACHABLE)
             near = delays <= partial.limit_us(position)
-            hosts = partial.candidates(position) & distinct & near[usage.indexed.site_of]
+            hosts = partial.candidates(position) & distinct & np.repeat(near, usage.site_sizes)
             candidates.append(np.flatnonzero(hosts).tolist())
             here = nodes[usage.sites_with(hosts)]
         return candidates
@@ -98,10 +98,9 @@ class _Program:
         keep = np.zeros(len(usage.indexed.hosts), dtype=bool)
         # NIC room beyond what the whole slice could use makes no difference.
         nic = np.minimum(usage.nic_free, 2 * len(chain.functions) * chain.kbps)
+        site_of = np.repeat(np.arange(len(usage.site_sizes)), usage.site_sizes)
         seen: collections.Counter[Hashable] = collections.Counter()
-        for host, state in enumerate(
-            map(tuple, np.column_stack([usage.indexed.site_of, nic, capacity.free]).tolist())
-        ):
+        for host, state in enumerate(map(tuple, np.column_stack([site_of, nic, capacity.free]).tolist())):
             seen[state] += 1
             keep[host] = seen[state] <= len(chain.functions)
         for function in chain.functions:
