@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request, binding_rules
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.notes import policy_notes
@@ -21,11 +22,7 @@ def request_notes(
 
 def _stricter_member_notes(cloud: Cloud, requests: Collection[Request]) -> Iterator[Note]:
     """The scheduler applies a request's own limits, while an audit applies the strictest of any member."""
-    names = {request.group.name for request in requests if request.group}
-    if not names:
-        return
-    running = (booking.request for booking in cloud.initial)
-    binding = binding_rules(member for member in running if member.group and member.group.name in names)
+    binding = rules_binding(cloud, requests)
     for request in requests:
         if request.group is None:
             continue

@@ -81,6 +81,8 @@ class Outages:
         checks = list(restart.pipeline_for_move(self._pipeline, request).checks(cloud, request))
         nearest = int(np.where(cloud.up, diagnosis.distances(checks, cloud.size), np.inf).argmin())
         reasons = diagnosis.reasons_of(checks, nearest)
+        if not reasons:
+            return "filter", None  # A plug-in's ``passes`` refused what its ``checks`` allow.
         return reasons[0].code, f"{cloud.names[nearest]}: {'; '.join(reason.text for reason in reasons)}"
 
     def _better_order(

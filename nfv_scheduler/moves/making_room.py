@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.request import Request, binding_rules
+from nfv_scheduler.model.request import Request
 from nfv_scheduler.moves import restart
+from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -32,9 +33,7 @@ def fewest_migrations(
     for booking in cloud.initial:
         if booking.host in on_host:
             on_host[booking.host].append(booking)
-    names = {b.request.group.name for bookings in on_host.values() for b in bookings if b.request.group}
-    running = (booking.request for booking in cloud.initial)
-    rules = binding_rules(member for member in running if member.group and member.group.name in names)
+    rules = rules_binding(cloud, (booking.request for bookings in on_host.values() for booking in bookings))
     for count, host in itertools.product(range(1, _MOST_MIGRATIONS + 1), hosts):
         smallest_first = sorted(on_host[host], key=lambda booking: booking.request.flavor.ram_mib)
         for leaving in itertools.islice(itertools.combinations(smallest_first, count), _MOST_TRIES_A_HOST):

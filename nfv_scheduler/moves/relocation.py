@@ -61,7 +61,9 @@ class Relocation:
         cloud, booking = self.cloud, self.bookings[server]
         if not cloud.up[booking.host]:
             return iter(())
-        possible = self.keeps_caps(server) & (True if allowed is None else allowed)
+        possible = self.keeps_caps(server)
+        if allowed is not None:
+            possible &= allowed
         with restart.without_server(cloud, booking):
             hosts = restart.destinations(cloud, self.pipeline, booking)
             hosts = hosts[possible[hosts]]
@@ -79,7 +81,7 @@ class Relocation:
         moved = dataclasses.replace(self.inventory.servers[server], host=self.cloud.names[before.host])
         self.moves.append(Move(moved, self.cloud.names[host], reason))
         self._history.append((server, before))
-        self._note(server, restart.move(self.cloud, before, host))
+        self._record(server, restart.move(self.cloud, before, host))
 
     def undo_to(self, count: int) -> None:
         """Keep only the first so many moves."""
@@ -87,9 +89,9 @@ class Relocation:
             self.moves.pop()
             server, before = self._history.pop()
             restart.rebook(self.cloud, self.bookings[server], before)
-            self._note(server, before)
+            self._record(server, before)
 
-    def _note(self, server: int, booking: Booking) -> None:
+    def _record(self, server: int, booking: Booking) -> None:
         self.on_host[self.bookings[server].host].remove(server)
         self.on_host[booking.host].add(server)
         self.bookings[server] = booking

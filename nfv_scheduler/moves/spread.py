@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from nfv_scheduler.model.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, 
 from nfv_scheduler.model.group_rules import AtMost, GroupRule
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.request import binding_rules
+from nfv_scheduler.model.request import Request, binding_rules
 from nfv_scheduler.model.topology import MemberCounts
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
@@ -124,6 +124,15 @@ def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
         if stated := server.flavor.extra_specs.get("nfv:redundancy"):
             return Redundancy.parse(stated)
     return None
+
+
+def rules_binding(cloud: Cloud, requests: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]]:
+    """Return the rules that the cloud's initial servers set for the groups of these requests, by name."""
+    names = {request.group.name for request in requests if request.group}
+    if not names:
+        return {}
+    running = (booking.request for booking in cloud.initial)
+    return binding_rules(member for member in running if member.group and member.group.name in names)
 
 
 def spreads_of(cloud: Cloud, servers: Sequence[Server]) -> dict[str, Spread]:

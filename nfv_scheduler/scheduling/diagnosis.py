@@ -12,7 +12,7 @@ from nfv_scheduler.scheduling.rules import Check
 
 
 def hosts_by_cause(checks: Sequence[Check]) -> dict[str, int]:
-    """How many hosts each cause rules out, commonest first. A host may have several."""
+    """Count the hosts that each cause rules out, commonest first. A host may have several."""
     failing: dict[str, Bools] = {}
     for check in checks:
         failing[check.code] = failing.get(check.code, False) | ~check.passes
@@ -21,15 +21,18 @@ def hosts_by_cause(checks: Sequence[Check]) -> dict[str, int]:
 
 
 def distances(checks: Sequence[Check], size: int) -> Floats:
-    """How far each host is from passing: the share missing of each amount, and 1 for any other fault."""
+    """Say how far each host is from passing: the share missing of each amount, and 1 for any other fault."""
     total = np.zeros(size)
     for check in checks:
         if check.needed and check.available is not None:
-            total += ~check.passes * (1 - np.maximum(check.available, 0) / check.needed)
+            # A host with 6 of 8 CPUs is a quarter away.
+            share_missing = 1 - np.maximum(check.available, 0) / check.needed
+            total += np.where(check.passes, 0, share_missing)
         else:
             total += ~check.passes
     return total
 
 
 def reasons_of(checks: Sequence[Check], host: int) -> list[Reason]:
+    """List one host's reasons. Two filters that check the same thing give one."""
     return list(dict.fromkeys(check.reason(host) for check in checks if not check.passes[host]))

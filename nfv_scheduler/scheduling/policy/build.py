@@ -56,27 +56,24 @@ def deciding_part(policy: Policy) -> Policy:
 
 
 def enabled_filters(policy: Policy) -> list[str]:
-    return [
-        name
-        for name in setting(policy, _SECTION, "enabled_filters", types.List(), presets.DEFAULT_FILTERS)
-        if name
-    ]
+    """List the names of the policy's filters, in its order. Without the option, they are Nova's default."""
+    names = setting(policy, _SECTION, "enabled_filters", types.List(), presets.DEFAULT_FILTERS)
+    return [name for name in names if name]
 
 
 def weight_classes(policy: Policy) -> list[str]:
-    return [
-        path
-        for path in setting(policy, _SECTION, "weight_classes", types.List(), [presets.STOCK_WEIGHERS])
-        if path
-    ]
+    """List the dotted paths of the policy's weighers. Without the option, they are all of Nova's."""
+    paths = setting(policy, _SECTION, "weight_classes", types.List(), [presets.STOCK_WEIGHERS])
+    return [path for path in paths if path]
 
 
 def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[str]]:
+    """Return the policy's filters, and the names of those that only Nova can run."""
     filters: list[Filter] = [Placement(options)]
-    skipped, ours = [], plugins.names(plugins.FILTERS)
+    skipped, installed = [], plugins.names(plugins.FILTERS)
     where = policy.where(_SECTION, "enabled_filters")
     for name in enabled_filters(policy):
-        if name in ours:
+        if name in installed:
             if presets.OUR_FILTERS not in policy.values(_SECTION, "available_filters"):
                 fix = f"add the line: available_filters = {presets.OUR_FILTERS}"
                 raise InputError(f"Nova would not find {name}", where, fix)
@@ -87,7 +84,7 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
             limit = setting(policy, _SECTION, "max_instances_per_host", types.Integer(min=1), 50)
             filters.append(stock_filters.NumInstancesFilter(options, limit, name.startswith("Aggregate")))
         elif name.lower().startswith("nfv"):
-            raise InputError(f"no filter is named {name!r}", where, suggest(name, ours))
+            raise InputError(f"no filter is named {name!r}", where, suggest(name, installed))
         elif name not in stock_filters.NEUTRAL:
             skipped.append(name)
     if not any(isinstance(rule, stock_filters.NUMAFilter) for rule in filters):
@@ -97,26 +94,27 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
 
 
 def _weighings(policy: Policy, options: conf.Options) -> tuple[list[Weighing], list[str]]:
+    """Return the policy's weighers with their multipliers, and the paths of those that only Nova can run."""
     weighings, skipped = [], []
     for path in weight_classes(policy):
         name = path.rpartition(".")[2]
         if path == presets.OUR_WEIGHERS:
-            weighings += [_ours(policy, options, *entry) for entry in options.weighers.items()]
+            weighings += [_plugin_weighing(policy, options, *entry) for entry in options.weighers.items()]
         elif path == presets.STOCK_WEIGHERS:
-            weighings += [_stock(policy, weighing) for weighing in stock_weighers.MODELLED.values()]
+            weighings += [_stock_weighing(policy, weighing) for weighing in stock_weighers.MODELLED.values()]
         elif path.startswith("nova.") and name in stock_weighers.MODELLED:
-            weighings.append(_stock(policy, stock_weighers.MODELLED[name]))
+            weighings.append(_stock_weighing(policy, stock_weighers.MODELLED[name]))
         elif not (path.startswith("nova.") and name in stock_weighers.NEUTRAL):
             skipped.append(path)
     return weighings, skipped
 
 
-def _stock(policy: Policy, weighing: Weighing) -> Weighing:
+def _stock_weighing(policy: Policy, weighing: Weighing) -> Weighing:
     multiplier = setting(policy, _SECTION, str(weighing.option), types.Float(), weighing.multiplier)
     return dataclasses.replace(weighing, multiplier=multiplier)
 
 
-def _ours(policy: Policy, options: conf.Options, name: str, multiplier: float) -> Weighing:
+def _plugin_weighing(policy: Policy, options: conf.Options, name: str, multiplier: float) -> Weighing:
     installed = plugins.names(plugins.WEIGHERS)
     if name not in installed:
         where = policy.where(conf.GROUP.name, "weighers")
