@@ -72,12 +72,16 @@ class MemberCounts(Generic[HostId]):
     several, has no room under that rule. ``hosts`` has the host of each member to begin with.
     """
 
+    # A large cloud has tens of thousands of groups.
+    __slots__ = ("_in_domains", "_moving", "on_host", "topology", "total")
+
     def __init__(self, topology: Topology[HostId], hosts: Iterable[HostId] = ()) -> None:
         self.topology = topology
         self.total = 0
         #: The members on each host that has any. Read it; change it through ``add`` and ``remove``.
         self.on_host: dict[HostId, int] = {}
-        self._by_hosts: dict[tuple[HostId, ...], int] = {}
+        # The hosts of each member that is on several.
+        self._moving: tuple[tuple[HostId, ...], ...] = ()
         # A kind of domain is counted when it is first asked for, and kept up to date from then on.
         self._in_domains: dict[str, dict[str, int]] = {}
         for host in hosts:
@@ -85,19 +89,29 @@ class MemberCounts(Generic[HostId]):
 
     def add(self, *hosts: HostId) -> None:
         """Count one member. One that is moving is on several hosts, but counts once in a domain."""
+        if len(hosts) > 1:
+            self._moving += (hosts,)
         self._change(hosts, 1)
 
     def remove(self, *hosts: HostId) -> None:
         """Undo ``add``."""
+        if len(hosts) > 1:
+            index = self._moving.index(hosts)
+            self._moving = self._moving[:index] + self._moving[index + 1 :]
         self._change(hosts, -1)
 
     def in_domains(self, key: str) -> Mapping[str, int]:
         """Return the members in each domain of this kind that has any."""
         if key not in self._in_domains:
             counts: dict[str, int] = {}
-            for hosts, members in self._by_hosts.items():
-                for domain in self._domains_of(hosts, key):
-                    _adjust(counts, domain, members)
+            for host, members in self.on_host.items():
+                for domain in self.topology.domains(host, key):
+                    counts[domain] = counts.get(domain, 0) + members
+            # A moving member has now been counted for each of its hosts, and must count once in a domain.
+            for hosts in self._moving:
+                listed = [domain for host in hosts for domain in self.topology.domains(host, key)]
+                for domain in set(listed):
+                    counts[domain] -= listed.count(domain) - 1
             self._in_domains[key] = counts
         return self._in_domains[key]
 
@@ -136,14 +150,14 @@ class MemberCounts(Generic[HostId]):
         """
         excess: dict[str | None, int] = {}
         excess.update(rule.excess(self.in_domains(rule.key)).items())
-        for host, members in self.on_host.items():
-            if self.topology.domain(host, rule.key) is None:
-                _adjust(excess, None, members)
+        if rule.key != HOST:
+            for host, members in self.on_host.items():
+                if self.topology.domain(host, rule.key) is None:
+                    _adjust(excess, None, members)
         return excess
 
     def _change(self, hosts: tuple[HostId, ...], change: int) -> None:
         self.total += change
-        _adjust(self._by_hosts, hosts, change)
         for host in hosts:
             _adjust(self.on_host, host, change)
         for key, counts in self._in_domains.items():

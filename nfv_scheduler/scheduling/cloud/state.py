@@ -16,6 +16,7 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
@@ -154,8 +155,9 @@ class Cloud(HostArrays):
         """Fill in the cells, page sizes and cores that the claims leave to the compute node."""
         if not guest.cells:
             return ()
-        cells, view = self.hosts[host].cells, self.subset(slice(host, host + 1))
+        cells, only_host = self.hosts[host].cells, slice(host, host + 1)
         if not claims:
+            view = self.subset(only_host)
             seats = cell_search.chosen_seats(view, guest)
             if seats is None:
                 # A guest that does not fit overfills the preferred cells, some twice if there are too few.
@@ -165,7 +167,12 @@ class Cloud(HostArrays):
         complete = []
         for cell, claim in zip(guest.cells, claims):
             position = self._cell_position(host, claim.cell)
-            page_size = claim.page_size_kib or cell_choice.chosen_page_size(view, cell, position)
+            page_size = claim.page_size_kib
+            if not page_size and cell.pages == SMALL_PAGES:
+                # There is no choice to make, and a view for each server would slow the loading of a cloud.
+                page_size = cells[position].pages[0].size_kib
+            elif not page_size:
+                page_size = cell_choice.chosen_page_size(self.subset(only_host), cell, position)
             cores = claim.cores
             if cell.dedicated_cpus and not cores and cells[position].threads_per_core > 1:
                 cores = cell_choice.chosen_cores(self._free_threads(host, position), cell)
@@ -204,8 +211,10 @@ class Cloud(HostArrays):
     def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:
         position = self._cell_position(host, claim.cell)
         at = (position, host)
-        self.dedicated_free[at] -= sign * cell.dedicated_cpus
-        self.shared_used[at] += sign * cell.shared_vcpus
+        if cell.dedicated_cpus:
+            self.dedicated_free[at] -= sign * cell.dedicated_cpus
+        if cell.shared_vcpus:
+            self.shared_used[at] += sign * cell.shared_vcpus
         self.memory_used_mib[at] += sign * cell.memory_mib
         if claim.page_size_kib in self.huge_page_sizes and claim.page_size_kib != self.small_page_kib[at]:
             self.huge_free_mib[self.huge_page_sizes.index(claim.page_size_kib)][at] -= sign * cell.memory_mib
