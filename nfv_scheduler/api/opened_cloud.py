@@ -24,7 +24,7 @@ def open_cloud(
     inventory: PathLike | Inventory, policy: Policy, redundancy: Mapping[str, str] | None = None
 ) -> tuple[Inventory, Cloud]:
     """Return the inventory as the policy sees it, and a cloud with its servers booked."""
-    loaded = settings.with_racks_of(policy, inputs.load_inventory(inventory))
+    loaded = settings.with_domains_of(policy, inputs.load_inventory(inventory))
     if redundancy:
         loaded = _with_redundancy(loaded, redundancy)
     profile = settings.demand_profile_of(policy, loaded.flavors)

@@ -153,7 +153,7 @@ def plan_request(
         )
     loaded_policy = inputs.load_policy(policy, cell_strategy)
     hosts = Inventory(()) if inventory is None else inputs.load_inventory(inventory)
-    hosts = settings.with_racks_of(loaded_policy, hosts)
+    hosts = settings.with_domains_of(loaded_policy, hosts)
     components = inputs.load_workload(workload, hosts)
     for message in weak_limit_warnings(components):
         LOG.warning("%s", message)
@@ -233,7 +233,7 @@ def verify_plan(
             notes.append(Note("plan.other_policy", text))
     loaded_policy = inputs.load_policy(policy, cell_strategy or stated.cell_strategy)
     notes += _cell_strategy_notes(stated, inputs.load_policy(policy), cell_strategy)
-    verdict = check_plan(settings.with_racks_of(loaded_policy, hosts), components, stated, loaded_policy)
+    verdict = check_plan(settings.with_domains_of(loaded_policy, hosts), components, stated, loaded_policy)
     return dataclasses.replace(verdict, notes=(*notes, *verdict.notes))
 
 

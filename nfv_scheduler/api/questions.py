@@ -118,7 +118,7 @@ def audit(
     :raises InputError: If an input cannot be read, a group is unknown, or a plug-in fails.
     """
     stated = inputs.load_policy("nfv" if policy is None else policy, cell_strategy)
-    loaded = settings.with_racks_of(stated, inputs.load_inventory(inventory))
+    loaded = settings.with_domains_of(stated, inputs.load_inventory(inventory))
     of_settings = [] if policy is None else list(setting_findings(stated, loaded))
     applied, notes = stated, []
     try:

@@ -25,7 +25,7 @@ def under_policy(problem: ChainProblem, policy: Policy) -> ChainProblem:
     if problem.inventory is None:
         return problem
 
-    inventory = settings.with_racks_of(policy, problem.inventory)
+    inventory = settings.with_domains_of(policy, problem.inventory)
     rack_of = {host.name: host.domain(RACK) for host in inventory.hosts}
     sites = {}
     for name, site in problem.sites.items():

@@ -65,7 +65,7 @@ def simulate(
     flavors = list(dict.fromkeys(request.flavor for request in trace.requests))
     flavor_named = {flavor.name: flavor for flavor in flavors} | dict(inventory.flavors)
     profile = settings.demand_profile_of(policy, flavor_named)
-    inventory = settings.with_racks_of(policy, inventory)
+    inventory = settings.with_domains_of(policy, inventory)
     cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
     decider = _engine_class(engine)(cloud, policy)
     run = _Run(cloud, inventory, decider, ResiliencyFilter(settings.options_of(policy)))

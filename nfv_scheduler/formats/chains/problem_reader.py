@@ -44,9 +44,9 @@ def read_chain_problem(
     check_version(fields)
     hosts = _inventory(inventory or (beside(fields["inventory"]) if "inventory" in fields else None))
     if hosts and policy:
-        from nfv_scheduler.scheduling.policy.settings import with_racks_of
+        from nfv_scheduler.scheduling.policy.settings import with_domains_of
 
-        hosts = with_racks_of(policy, hosts)
+        hosts = with_domains_of(policy, hosts)
     network = read_network(fields["network"])
     sites = SiteReader(network.nodes, hosts).read(fields["sites"])
     functions = _functions(fields["functions"], sites, hosts)

@@ -74,7 +74,7 @@ def cell_strategy_of(policy: Policy) -> str:
     return PACK if setting(policy, *PACK_CELLS, types.Boolean(), False) else SPREAD
 
 
-def with_racks_of(policy: Policy, inventory: Inventory) -> Inventory:
+def with_domains_of(policy: Policy, inventory: Inventory) -> Inventory:
     """Put the hosts in the racks and the default zone that the policy gives them, if those are unusual."""
     rack_key = options_of(policy).rack_metadata_key
     default_zone = setting(policy, *DEFAULT_ZONE_OPTION, types.String(quotes=True), DEFAULT_ZONE)
