@@ -25,12 +25,27 @@ _OPTIONS = {
 
 
 _WEIGHERS = (
-    *("ram", "cpu", "disk", "io_ops", "pci", "num_instances", "soft_affinity", "soft_anti_affinity"),
-    *("build_failure", "cross_cell_move", "hypervisor_version", "image_props"),
+    "ram",
+    "cpu",
+    "disk",
+    "io_ops",
+    "pci",
+    "num_instances",
+    "soft_affinity",
+    "soft_anti_affinity",
+    "build_failure",
+    "cross_cell_move",
+    "hypervisor_version",
+    "image_props",
 )
-_WEIGHING_OPTIONS = (
+# Nova ignores a misspelt option in silence, and these decide where servers go.
+_SPELL_CHECKED_OPTIONS = (
     *(f"{name}_weight_multiplier" for name in _WEIGHERS),
-    *("available_filters", "enabled_filters", "weight_classes", "host_subset_size", "max_instances_per_host"),
+    "available_filters",
+    "enabled_filters",
+    "weight_classes",
+    "host_subset_size",
+    "max_instances_per_host",
 )
 
 
@@ -49,21 +64,23 @@ def read_policy(name_or_path: PathLike) -> Policy:
 def policy_of(outline: Outline, path: str) -> Policy:
     """Return the settings of a nova.conf that bear on placement."""
     settings, places = [], {}
-    for found in outline.assignments:
-        section, option, where = found.section, found.option, f"{path}:{found.start + 1}"
+    for assignment in outline.assignments:
+        section, option, where = assignment.section, assignment.option, f"{path}:{assignment.start + 1}"
         if section in _SECTIONS or section.startswith(_PLUGIN_SECTIONS) or (section, option) in _OPTIONS:
-            _refuse_swallowed_option(found, where)
-            settings.append((section, option, found.value))
+            _refuse_swallowed_option(assignment, where)
+            settings.append((section, option, assignment.value))
             places[section, option] = where
-        is_unknown = section == "filter_scheduler" and option not in _WEIGHING_OPTIONS
-        if is_unknown and (close := difflib.get_close_matches(option[:60], _WEIGHING_OPTIONS, 1, cutoff=0.9)):
+        is_unknown = section == "filter_scheduler" and option not in _SPELL_CHECKED_OPTIONS
+        if is_unknown and (
+            close := difflib.get_close_matches(option[:60], _SPELL_CHECKED_OPTIONS, 1, cutoff=0.9)
+        ):
             LOG.warning("%s: Nova ignores the option %r; did you mean %r?", where, option, close[0])
     return Policy(path, tuple(settings), places)
 
 
-def _refuse_swallowed_option(found: Assignment, where: str) -> None:
-    """An indented option joins the value above it. It may be a password, so no later message may quote it."""
-    may_hold_equals = found.section == "metrics" or found.section.startswith(_PLUGIN_SECTIONS)
-    if "=" in found.value.partition("\n")[2] and not may_hold_equals:
-        problem = f"Nova reads the indented lines below {found.option} as part of its value"
+def _refuse_swallowed_option(assignment: Assignment, where: str) -> None:
+    """Refuse an indented option, which joins the value above it: it may be a password that a message would quote."""
+    may_hold_equals = assignment.section == "metrics" or assignment.section.startswith(_PLUGIN_SECTIONS)
+    if "=" in assignment.value.partition("\n")[2] and not may_hold_equals:
+        problem = f"Nova reads the indented lines below {assignment.option} as part of its value"
         raise InputError(problem, where, "start each option at the beginning of its line")

@@ -25,8 +25,8 @@ def policy_text(policy: Policy) -> str:
         # Indented, a further line of a value cannot start an option or a section.
         lines += [
             f"{option} = " + "\n    ".join(value.splitlines())
-            for each, option, value in policy.settings
-            if each == section
+            for its_section, option, value in policy.settings
+            if its_section == section
         ]
     return "\n".join(lines) + "\n"
 
