@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group_rules import ANY_NUMBER
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import Guest, ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
@@ -37,7 +36,7 @@ def can_divide(fleet: Fleet, pipeline: Pipeline, request: Request) -> Bools:
         any(rule.depends_on not in _DIVISIBLE for rule in pipeline.filters)
         or (is_strict and not guest.needs_free_pages)
         or cell_search.can_mislead(guest)
-        or guest.thread_policy == guests.REQUIRE
+        or guest.thread_policy == ThreadPolicy.REQUIRE
     ):
         return np.zeros(fleet.size, dtype=bool)
     # A guest of one cell fills each host cell on its own. One as wide as the host takes from all alike.

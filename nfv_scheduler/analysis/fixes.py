@@ -14,6 +14,7 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import AFFINITY, PREFIX, SOFT_AFFINITY, Group, Limits
 from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.guest import PageSize
 from nfv_scheduler.model.host import HYPERTHREADING, domain_word
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Fix
@@ -124,8 +125,8 @@ def _spec_changes(request: Request) -> Iterator[tuple[str, dict[str, str | None]
             yield f"drop {key} from the flavor", {key: None}
     for count in sorted({len(guest.cells) * 2, len(guest.cells) // 2} - {0}):
         yield f"set hw:numa_nodes={count}", {"hw:numa_nodes": str(count)}
-    if guest.cells and guest.page_size != guests.ANY:
-        yield "set hw:mem_page_size=any", {"hw:mem_page_size": guests.ANY}
+    if guest.cells and guest.page_size != PageSize.ANY:
+        yield "set hw:mem_page_size=any", {"hw:mem_page_size": PageSize.ANY.value}
 
 
 def _smaller_flavors(request: Request, fits: _Fits) -> Iterator[_Change]:

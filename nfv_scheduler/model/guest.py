@@ -56,11 +56,6 @@ class PageSize(TextEnum):
     ANY = "any"
 
 
-SHARED, DEDICATED, MIXED = CpuPolicy
-PREFER, ISOLATE, REQUIRE = ThreadPolicy
-SMALL, LARGE, ANY = PageSize
-
-
 @dataclasses.dataclass(frozen=True)
 class GuestCell:
     """One NUMA cell of a guest. ``dedicated_cpus`` includes ``emulator_cpus``."""

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.guest import ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.numa import cell_choice
@@ -39,11 +40,6 @@ def find_boot_order(
     ``backtracks`` boots, and leaves the cloud as it was.
     """
     return _Search(cloud, host, arrivals, accepts).run(backtracks)
-
-
-def may_take_any_pages(guest: guests.Guest) -> bool:
-    """Say whether the compute node chooses the guest's page size."""
-    return guest.page_size in (guests.LARGE, guests.ANY)
 
 
 def ignores_free_pages(guest: guests.Guest) -> bool:
@@ -122,7 +118,7 @@ class _Search:
         cell_orders: dict[tuple[bool, int], list[int]] = {}
 
         def rank(queue: _Queue) -> tuple[int, int, bool]:
-            guest, planned = queue.arrival.request.flavor.guest, queue.arrival.cells
+            guest, planned = queue.arrival.request.guest, queue.arrival.cells
             if not guest.cells:
                 return _stage(guest), 0, False
             shape = guest.is_pinned, len(guest.cells)
@@ -132,7 +128,7 @@ class _Search:
             # k * k / 2, which is taken off so that wide and narrow guests compare.
             distance = sum(map(cell_orders[shape].index, planned)) - len(planned) ** 2 // 2
             # Among equals, a guest that needs whole cores goes before others break them up.
-            return _stage(guest), distance, guest.thread_policy != guests.REQUIRE
+            return _stage(guest), distance, guest.thread_policy != ThreadPolicy.REQUIRE
 
         return sorted(queues, key=rank)
 
@@ -143,4 +139,4 @@ def _stage(guest: guests.Guest) -> int:
         return 3
     if ignores_free_pages(guest):
         return 2
-    return 1 if may_take_any_pages(guest) else 0
+    return 1 if guest.has_choice_of_pages else 0

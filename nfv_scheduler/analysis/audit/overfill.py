@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from nfv_scheduler.model.resource import Scope
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.cloud.balances import balances, excess
-
-__all__ = ["excess", "overfill_findings"]
+from nfv_scheduler.scheduling.cloud.balances import balances
 
 
 def overfill_findings(cloud: Cloud) -> Iterator[Finding]:

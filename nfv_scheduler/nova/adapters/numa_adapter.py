@@ -63,7 +63,7 @@ class NUMAAdapter(FilterAdapter):
         return passing
 
     def verdicts(self, fleet: RequestFleet, request: Request) -> list[Verdict]:
-        guest = request.flavor.guest
+        guest = request.guest
         if _is_left_to_stock(guest, fleet.spec):
             fits = for_stock = np.ones(fleet.size, dtype=bool)
             if self.rule.options.strict_small_pages and not guest.needs_free_pages:

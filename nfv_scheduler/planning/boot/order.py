@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.guest import ThreadPolicy
 from nfv_scheduler.model.inventory import CellClaim
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.boot.admission import overfills
@@ -15,7 +16,6 @@ from nfv_scheduler.scheduling.boot_order import (
     Arrival,
     find_boot_order,
     ignores_free_pages,
-    may_take_any_pages,
 )
 from nfv_scheduler.scheduling.cloud.balances import excess
 
@@ -83,6 +83,6 @@ def _order_of(
 
 def _is_plain(guest: guests.Guest) -> bool:
     """Say whether the guest takes from a cell just what the dimensions count, whatever booted before it."""
-    if may_take_any_pages(guest) or ignores_free_pages(guest):
+    if guest.has_choice_of_pages or ignores_free_pages(guest):
         return False
-    return guest.thread_policy == guests.PREFER
+    return guest.thread_policy == ThreadPolicy.PREFER

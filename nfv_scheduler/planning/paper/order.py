@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from nfv_scheduler.model.resource import HOST_VCPUS
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.fleet import Floats, totals
 
@@ -31,7 +32,7 @@ class Loads:
         #: [CPU or memory, host]
         self.by_host: Floats = np.array(
             [
-                cloud.dedicated_free.sum(axis=0) + totals.shared_vcpus_free(cloud),
+                cloud.dedicated_free.sum(axis=0) + cloud.free(HOST_VCPUS),
                 totals.memory_free_mib(cloud),
             ],
             dtype=float,

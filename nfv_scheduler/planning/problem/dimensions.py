@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.guest import CpuPolicy, Guest, GuestCell
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
@@ -101,7 +100,7 @@ class _Table:
                 yield Dimension(resource, cloud.free(resource), needs)
         yield from self._of_pages()
         # Nova applies a cell's memory ratio only to guests that are not wholly pinned.
-        if any(guest.cells and guest.cpu_policy != guests.DEDICATED for guest in self._guests):
+        if any(guest.cells and guest.cpu_policy != CpuPolicy.DEDICATED for guest in self._guests):
             yield self._memory(CELL_MEMORY, cloud.free(CELL_MEMORY), lambda guest, cell: True)
 
     def of_hosts(self) -> Iterator[Dimension]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group_rules import GroupRule
+from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.problem.domains import NO_DOMAIN, Domains
@@ -79,9 +80,9 @@ class Eligibility:
     def _cells(self, guest: guests.Guest) -> Bools:
         # Such a guest asks nothing of a cell but amounts, which the dimensions count.
         is_plain = (
-            guest.cpu_policy == guests.DEDICATED
-            and guest.thread_policy == guests.PREFER
-            and guest.page_size in (None, guests.SMALL)
+            guest.cpu_policy == CpuPolicy.DEDICATED
+            and guest.thread_policy == ThreadPolicy.PREFER
+            and guest.page_size in (None, PageSize.SMALL)
             and self._has_pages_below_a_mib
         )
         if is_plain or not guest.cells:

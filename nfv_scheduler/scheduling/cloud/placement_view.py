@@ -18,7 +18,7 @@ class PlacementView(Fleet):
 
     #: The resources that placement keeps books of: the standard classes, then those of the hosts' pools.
     host_resources: tuple[Resource, ...]
-    # [host resource, host]. Read one resource with ``allocatable`` and ``max_unit``.
+    # [host resource, host]: the arrays behind ``allocatable`` and ``max_unit``.
     room: Ints
     largest: Ints
 

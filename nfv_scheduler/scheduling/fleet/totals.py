@@ -7,10 +7,6 @@ from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS
 from nfv_scheduler.scheduling.fleet.view import Fleet, Ints, with_ratio
 
 
-def shared_vcpus_free(fleet: Fleet) -> Ints:
-    return fleet.free(HOST_VCPUS)
-
-
 def cpus_total(fleet: Fleet, guest: Guest) -> Ints:
     if guest.is_pinned:
         return fleet.dedicated_total.sum(axis=0)

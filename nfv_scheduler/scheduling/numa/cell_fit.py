@@ -79,14 +79,6 @@ def _page_need(fleet: Fleet, cell: GuestCell, must_be_free: bool) -> Need:
     )
 
 
-def shared_room(fleet: Fleet) -> Ints:
-    return fleet.free(SHARED_VCPUS)
-
-
-def memory_room(fleet: Fleet) -> Ints:
-    return fleet.free(CELL_MEMORY)
-
-
 def page_pools(fleet: Fleet, cell: GuestCell) -> Iterator[tuple[int | None, Ints]]:
     """Yield each page size that may back a guest cell, with its free MiB, in the order that Nova tries them.
 
