@@ -105,6 +105,7 @@ def _servers(problem: ChainProblem, placement: ChainPlacement, where: str) -> li
 def _site_zones(problem: ChainProblem) -> dict[str, str | None]:
     """Find the zone of each site that lies in one. A server booted into it stays there when it moves."""
     hosts = problem.inventory.hosts if problem.inventory else ()
+    # Only zones that an aggregate states: naming the default zone would tie a server to it for good.
     zone_of = {host.name: host.domain(ZONE) for host in hosts}
     found = {
         name: {zone_of[host.name] for host in site.hosts if host.in_inventory}

@@ -13,6 +13,7 @@ from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import Rack, Site, SiteHost, Tier
 from nfv_scheduler.model.host import RACK, ZONE, Host
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.topology import Topology
 
 # Each key, with the field of a server that it fills and how it is read.
 _PROPERTIES: dict[str, tuple[str, Callable[[Node], Any]]] = {
@@ -129,11 +130,16 @@ class SiteReader:
         if not self._free and self._inventory:
             self._free = free_resources(self._inventory)
         return SiteHost(
-            host.name, self._free[host.name], rack=host.domain(RACK), is_host=True, **_properties(fields)
+            host.name, self._free[host.name], rack=_domain(host, RACK), is_host=True, **_properties(fields)
         )
+
+
+def _domain(host: Host, key: str) -> str | None:
+    """Return a host's rack or zone as the group rules see it, the default zone included."""
+    return Topology.of([host]).domain(0, key)
 
 
 def _memberships(host: Host, key: str) -> list[str]:
     if key == ZONE:
-        return [zone] if (zone := host.domain(ZONE)) else []
+        return [zone] if (zone := _domain(host, ZONE)) else []
     return [aggregate.name for aggregate in host.aggregates]

@@ -120,3 +120,9 @@ def test_the_commands_take_a_policy(file, cli, write, tmp_path):
     assert cli("chain", "slices", file, "--policy", strict, "--format", "json").json()["blocking"] == 0.5
     assert cli("chain", "pareto", file, "--policy", strict, "--algorithm", "viterbi", "--jobs", 1).status == 1
     assert cli("chain", "protect", file, "--policy", strict, "--time-limit", 0.5).status == 1
+
+
+def test_a_site_can_be_the_default_zone(write):
+    write("hosts.yaml", HOSTS.replace("zone: a, ", "", 1))
+    problem = load_problem(write("chains.yaml", CHAINS.replace("zone: a", "zone: nova")))
+    assert list(problem.hosts) == [("a", "h1")]
