@@ -10,9 +10,11 @@ from nfv_scheduler.formats import output
 from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_writer import policy_text
+from nfv_scheduler.formats.results import plan_reader
 from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.results.plan import StatedPlan
 from nfv_scheduler.model.workload import Trace, Workload
 
 _NO_INVENTORY = Inventory(())
@@ -53,22 +55,30 @@ def read_policy(name_or_path: PathLike) -> Policy:
     return inputs.load_policy(name_or_path)
 
 
+def read_plan(path: PathLike) -> StatedPlan:
+    """Read a plan from JSON, YAML or CSV, for :func:`verify_plan`. Nothing that it claims is checked yet.
+
+    :raises InputError: if the file cannot be read.
+    """
+    return plan_reader.read_plan(path)
+
+
 def write_inventory(inventory: Inventory, path: PathLike) -> None:
     """Save an inventory as YAML or JSON, by the ending of ``path``.
 
     :raises InputError: for another ending, or if the file cannot be written. An old file then stays whole.
     """
-    _write_document(inventory_document(inventory), path)
+    write_document(inventory_document(inventory), path)
 
 
 def write_workload(workload: Workload, path: PathLike) -> None:
     """Save a workload with its flavors and groups, as :func:`write_inventory` saves an inventory."""
-    _write_document(workload_document(workload), path)
+    write_document(workload_document(workload), path)
 
 
 def write_trace(trace: Trace, path: PathLike) -> None:
     """Save a trace with its flavors and groups, as :func:`write_inventory` saves an inventory."""
-    _write_document(trace_document(trace), path)
+    write_document(trace_document(trace), path)
 
 
 def write_policy(policy: Policy, path: PathLike) -> None:
@@ -79,7 +89,8 @@ def write_policy(policy: Policy, path: PathLike) -> None:
     output.write_text(path, policy_text(policy))
 
 
-def _write_document(document: dict[str, Any], path: PathLike) -> None:
+def write_document(document: dict[str, Any], path: PathLike) -> None:
+    """Save a document as YAML or JSON, by the ending of ``path``."""
     name = str(path).lower()
     if name.endswith(".json"):
         output.write_text(path, output.json_text(document))

@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from nfv_scheduler.api.files import write_document
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains import pareto_writer, placement_writer, protection_writer, slices_writer
 from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
@@ -88,6 +89,14 @@ def to_text(result: object) -> str:
     :raises TypeError: for an object that no command prints as a table.
     """
     return terminal_text(_view_of(result))
+
+
+def write_result(result: object, path: PathLike) -> None:
+    """Save the document of :func:`to_json` as YAML or JSON, by the ending of ``path``.
+
+    :raises InputError: for another ending, or if the file cannot be written.
+    """
+    write_document(to_json(result), path)
 
 
 def write_report(result: object, path: PathLike) -> None:

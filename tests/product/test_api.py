@@ -92,3 +92,17 @@ def test_one_policy_stands_for_a_list_of_one(examples):
     [from_file] = api.compare("site.yaml", "trace.csv", pathlib.Path("pack.conf"), jobs=1)
     [from_object] = api.compare("site.yaml", "trace.csv", dataclasses.replace(policy, name="mine"), jobs=1)
     assert from_file.decisions == from_object.decisions
+
+
+def test_a_saved_plan_and_a_saved_placement_can_be_read_and_verified(examples):
+    api.write_result(api.plan("site.yaml", "workload.csv"), "plan.yaml")
+    assert api.verify_plan("site.yaml", "workload.csv", api.read_plan("plan.yaml")).valid
+    problem = api.read_chains("backbone.yaml")
+    api.write_result(api.pareto_front(problem, algorithm="viterbi"), "front.json")
+    [placement] = api.read_chain_placements("front.json")
+    assert [verdict.valid for verdict in api.verify_chains(problem, placement)] == [True]
+
+
+def test_moves_export_as_their_command_does(cli, examples):
+    script = cli("rebalance", "cloud.yaml", "--export", "shell").out
+    assert api.export_moves(api.rebalance("cloud.yaml")) == script
