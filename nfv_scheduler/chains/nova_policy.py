@@ -9,6 +9,7 @@ from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
@@ -26,7 +27,8 @@ def under_policy(problem: ChainProblem, policy: Policy) -> ChainProblem:
         return problem
 
     inventory = settings.with_domains_of(policy, problem.inventory)
-    rack_of = {host.name: host.domain(RACK) for host in inventory.hosts}
+    topology = Topology.of(inventory.hosts)
+    rack_of = {host.name: topology.domain(position, RACK) for position, host in enumerate(inventory.hosts)}
     sites = {}
     for name, site in problem.sites.items():
         hosts = (
