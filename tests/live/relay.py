@@ -1,4 +1,4 @@
-"""A way to a server on loopback that can be made to hang, as a lost network does."""
+"""A way to a database on loopback that can be made to hang, or to go away."""
 
 import contextlib
 import select
@@ -10,15 +10,16 @@ from tests.live.cloud import layout
 
 
 class Relay(socketserver.ThreadingTCPServer):
-    """Passes connections on to a port. Once ``is_dead`` is set it still accepts them, but never answers."""
+    """Passes connections on to a port. It leaves a query with the text ``hangs_on`` unanswered for ever."""
 
     daemon_threads = True
 
     def __init__(self, target_port):
         super().__init__((layout.ADDRESS, 0), _Connection)
         self.port, self.target_port = self.server_address[1], target_port
-        self.is_dead = False
-        #: The connections that were opened or used while the relay was dead.
+        self.hangs_on = None
+        #: While this is set, every connection is dropped.
+        self.is_gone = False
         self.left_waiting = 0
         self.closed = threading.Event()
         threading.Thread(target=self.serve_forever, daemon=True).start()
@@ -39,9 +40,9 @@ class _Connection(socketserver.BaseRequestHandler):
             while True:
                 sender = select.select([client, target], [], [])[0][0]
                 data = sender.recv(65536)
-                if not data:
+                if not data or relay.is_gone:
                     return
-                if relay.is_dead:
+                if sender is client and relay.hangs_on and relay.hangs_on in data:
                     relay.left_waiting += 1
                     relay.closed.wait()
                     return

@@ -1,7 +1,10 @@
-"""A second Nova cell that the operator has disabled, and whose database then stops answering."""
+"""A second Nova cell that the operator has disabled, and whose database first hangs and then goes away.
+
+Stock Nova 34 asks every Nova cell, disabled or not, for its services' versions at each request. So the hang
+spares that table, or every request would wait a minute with or without us. All our queries read the servers.
+"""
 
 import functools
-import time
 import uuid
 
 import pytest
@@ -15,7 +18,7 @@ PLAIN_BOOTS = 12
 
 
 class SecondCell:
-    """Only the schedulers are restarted to learn of it: stock nova-api and the conductor would wait for it."""
+    """Only the schedulers are restarted to learn of it: nova-api and the conductor would list its servers."""
 
     def __init__(self, cloud, relay):
         self.cloud, self.relay, self._uuid = cloud, relay, uuid.uuid4()
@@ -70,18 +73,24 @@ def test_a_dead_disabled_cell_holds_up_no_boot_and_its_members_still_count(secon
     stranded = admin.boot(limited, hints, host="a1")
     with admin.disabled("a1"):
         second_cell.take_over("a1", stranded)
-        second_cell.relay.is_dead = True
-        began = time.monotonic()
-        plain_servers = [admin.boot(plain) for _ in range(PLAIN_BOOTS)]
-        seconds_each = (time.monotonic() - began) / PLAIN_BOOTS
-        member_ids = simultaneously([functools.partial(admin.submit, limited, hints)] * 3)
-        members = [server for server in admin.settle() if server["id"] in member_ids]
+        second_cell.relay.hangs_on = b"FROM instances"
+        while_hung = boot_together(admin, plain, None, PLAIN_BOOTS)
+        members = boot_together(admin, limited, hints, 1)
+        second_cell.relay.is_gone = True
+        while_gone = boot_together(admin, plain, None, 2)
+        members += boot_together(admin, limited, hints, 2)
         second_cell.remove()
 
+    started = len(active(while_hung + while_gone))
     figure(
-        f"dead, disabled Nova cell: {len(active(plain_servers))} of {PLAIN_BOOTS} boots started,"
-        f" {seconds_each:.1f} s each; {second_cell.relay.left_waiting} queries reached it"
+        f"dead, disabled Nova cell: {started} of {PLAIN_BOOTS + 2} plain boots started;"
+        f" {second_cell.relay.left_waiting} queries waited for it"
     )
-    assert len(active(plain_servers)) == PLAIN_BOOTS
+    assert started == PLAIN_BOOTS + 2
     assert sorted(map(rack_of, active(members))) == ["b", "c"]
     assert second_cell.relay.left_waiting == 0
+
+
+def boot_together(admin, flavor, hints, count):
+    server_ids = simultaneously([functools.partial(admin.submit, flavor, hints)] * count)
+    return [server for server in admin.settle() if server["id"] in server_ids]
