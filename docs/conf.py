@@ -9,7 +9,7 @@ sys.path.insert(0, str(pathlib.Path(__file__).parent / "_ext"))
 project = "nfv-scheduler"
 version = release = metadata.version("nfv-scheduler")
 
-extensions = ["sphinx.ext.autodoc", "oslo_config.sphinxext", "command_help"]
+extensions = ["sphinx.ext.autodoc", "oslo_config.sphinxext", "command_help", "console_lexer"]
 exclude_patterns = ["_build"]
 # Quotes and dashes in options' help must survive being copied.
 smartquotes = False
