@@ -177,34 +177,35 @@ def _group_faults(cloud: Cloud, boots: Sequence[_Boot]) -> Iterator[Fault]:
     running = [booking.request for booking in cloud.initial]
     rules_until_now = binding_rules(running)
     rules = binding_rules([*running, *(component.request(0) for component in components.values())])
-    # For each group and rule, the members in each domain. None stands for hosts that are in no one domain.
-    members: dict[tuple[str, GroupRule], dict[str | None, int]] = collections.defaultdict(dict)
-
-    def count(group: str, rule: GroupRule, host: int) -> None:
-        counts, domains = members[group, rule], cloud.topology.domains(host, rule.key)
-        for domain in domains if len(domains) == 1 else (*domains, None):
-            counts[domain] = counts.get(domain, 0) + 1
-
+    # For each planned group, its rules with the members in each domain. None stands for no one domain.
+    tallies: dict[str, list[tuple[GroupRule, dict[str | None, int]]]] = {
+        component.group.name: [(rule, {}) for rule in rules[component.group.name]]
+        for component in components.values()
+    }
     for booking in cloud.initial:
-        if group := booking.request.group:
-            for rule in rules[group.name]:
-                count(group.name, rule, booking.host)
+        if booking.request.group is None:
+            continue
+        for rule, members in tallies.get(booking.request.group.name, ()):
+            domains = cloud.topology.domains(booking.host, rule.key)
+            for counted_in in domains if len(domains) == 1 else (*domains, None):
+                members[counted_in] = members.get(counted_in, 0) + 1
+
     first_of_group = {boot.component.group.name: boot.placement for boot in reversed(boots)}
-    for (name, rule), counts in members.items():
-        is_new = not any(old.implies(rule) for old in rules_until_now[name])
-        if is_new and _is_broken(rule, counts):
-            text = f"the plan binds group {name} to a rule that its running servers break ({rule})"
-            yield _fault(rule.code, first_of_group[name], text)
+    for name, old_rules in rules_until_now.items():
+        for rule, members in tallies.get(name, ()):
+            if not any(old.implies(rule) for old in old_rules) and _is_broken(rule, members):
+                text = f"the plan binds group {name} to a rule that its running servers break ({rule})"
+                yield _fault(rule.code, first_of_group[name], text)
+
     for placement, component, host in boots:
-        name = component.group.name
-        for rule in rules[name]:
-            domain = cloud.topology.domain(host, rule.key)
+        for rule, members in tallies[component.group.name]:
+            domain = placement.host if rule.key == HOST else cloud.topology.domain(host, rule.key)
             if domain is None:
                 text = f"the host is in no {domain_word(rule.key)}, or in several"
                 yield _fault("group.no_domain", placement, text)
-            elif objection := _objection(rule, members[name, rule], domain):
-                yield _fault(rule.code, placement, f"group {name} {objection}")
-            count(name, rule, host)
+            elif objection := _objection(rule, members, domain):
+                yield _fault(rule.code, placement, f"group {component.group.name} {objection}")
+            members[domain] = members.get(domain, 0) + 1
 
 
 def _is_broken(rule: GroupRule, members: dict[str | None, int]) -> bool:

@@ -18,18 +18,22 @@ class Budget:
         self._progress = progress
         self._started = time.monotonic()
         self._stopped = False
+        #: The budget that this one is a stage of, or itself.
         self._whole = self
 
     @property
     def elapsed(self) -> float:
+        """The seconds since this budget or stage began."""
         return time.monotonic() - self._started
 
     @property
     def interrupted(self) -> bool:
+        """Whether the whole search was told to stop."""
         return self._whole._stopped
 
     @property
     def remaining(self) -> float:
+        """The seconds left, which are none after an interruption."""
         return 0.0 if self.interrupted else max(0.0, self.seconds - self.elapsed)
 
     @property
@@ -37,19 +41,21 @@ class Budget:
         return self.remaining <= 0
 
     def stop(self) -> None:
+        """End the whole search, with all its stages."""
         self._whole._stopped = True
 
     def share(self, fraction: float) -> Budget:
-        """A budget for one stage, with this fraction of the time that is left."""
+        """Return a budget for one stage, with this fraction of the time that is left."""
         return self.stage(self.remaining * fraction)
 
     def stage(self, seconds: float) -> Budget:
-        """A budget for one stage, which an interruption ends too."""
+        """Return a budget for one stage, which an interruption ends too."""
         stage = Budget(seconds, self.seed)
         stage._whole = self._whole
         return stage
 
     def report(self, state: str) -> None:
+        """Show how far the whole search is, with a few words on its state."""
         whole = self._whole
         if whole._progress:
             whole._progress(min(1.0, whole.elapsed / max(whole.seconds, 1e-9)), state)

@@ -9,7 +9,7 @@ from nfv_scheduler.search.budget import Budget
 
 
 def solve_within(solver: Any, model: Any, budget: Budget, workers: int) -> Any:
-    """The solver's status. It runs in a thread, as signals do not reach one that is inside it."""
+    """Solve the model and return the status. The solver runs in a thread, so that Ctrl-C reaches this one."""
     solver.parameters.random_seed, solver.parameters.num_workers = budget.seed % 2**31, workers
     solver.parameters.catch_sigint_signal = False
     with concurrent.futures.ThreadPoolExecutor(1) as thread:

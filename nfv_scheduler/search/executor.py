@@ -6,7 +6,7 @@ import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from nfv_scheduler.errors import InputError
@@ -16,11 +16,12 @@ Result = TypeVar("Result")
 
 
 def core_count() -> int:
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def worker_count(executor: concurrent.futures.Executor, jobs: int | None) -> int:
-    """How many jobs to keep going: as asked, or else a cluster's threads or the local cores."""
+    """Return how many jobs to keep going: as asked, or else a cluster's threads or the local cores."""
     return jobs or getattr(executor, "threads", 0) or core_count()
 
 
@@ -39,7 +40,7 @@ class _InlineExecutor(concurrent.futures.Executor):
 def open_executor(
     jobs: int | None = None, cluster: str | None = None
 ) -> Iterator[concurrent.futures.Executor]:
-    """An executor on the Dask scheduler at ``cluster``, or else on ``jobs`` local cores (default: all)."""
+    """Open an executor on the Dask scheduler at ``cluster``, or else on ``jobs`` local cores (default: all)."""
     if jobs is not None and jobs < 1:
         raise InputError(f"the number of jobs is {jobs}", fix="give 1 or more")
     if cluster:
@@ -61,13 +62,17 @@ def run_jobs(
     cluster: str | None = None,
     progress: Progress | None = None,
 ) -> list[Result]:
-    """``function(*each)`` for each tuple of arguments, in their order. All of it must pickle."""
+    """Call the function with each tuple of arguments, and return the results in order. All of it must pickle."""
     if jobs is None or jobs > len(arguments):
         jobs = max(1, min(jobs or core_count(), len(arguments)))
     with open_executor(jobs, cluster) as executor:
-        futures = (executor.submit(function, *each) for each in arguments)
+        futures: Iterable[concurrent.futures.Future[Result]]
+        futures = (executor.submit(function, *job) for job in arguments)
+        # A pool gets all its jobs at once. Inline, submitting runs the job, and progress is due after each.
+        if not isinstance(executor, _InlineExecutor):
+            futures = list(futures)
         results = []
-        for future in futures if isinstance(executor, _InlineExecutor) else list(futures):
+        for future in futures:
             results.append(future.result())
             if progress:
                 progress(len(results) / len(arguments), f"{len(results)} of {len(arguments)} runs")
@@ -79,6 +84,7 @@ def _process_pool(workers: int) -> Iterator[concurrent.futures.Executor]:
     # Forking spares a caller's script the `if __name__ == "__main__"` guard.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
     others = set(multiprocessing.active_children())
+    # Workers ignore Ctrl-C, so that this process decides what it means.
     pool = concurrent.futures.ProcessPoolExecutor(
         workers, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
     )

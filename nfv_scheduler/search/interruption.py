@@ -14,10 +14,11 @@ LOG = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def search_budget(time_limit: float, seed: int = 0, progress: Progress | None = None) -> Iterator[Budget]:
-    """A budget that the first Ctrl-C expires. A second one interrupts as usual."""
+    """Open a budget that the first Ctrl-C expires. A second one interrupts as usual."""
     if not time_limit > 0:
         raise InputError(f"the time limit is {time_limit}", fix="give a number of seconds above 0")
     budget = Budget(time_limit, seed, progress)
+    # Only the main thread may set a handler, and one that the caller has set stays.
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield budget

@@ -11,8 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from typing_extensions import assert_never
 
-from nfv_scheduler.model.group import Limits
-from nfv_scheduler.model.group_rules import ANY_NUMBER, AtMost, GroupRule, Together
+from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
@@ -46,7 +45,9 @@ def paper_bound(problem: Problem) -> int:
         hosts_to_cover(problem, free, int(need)) for free, need in zip(problem.total_free, problem.demand)
     ]
     for group in problem.groups.values():
-        bounds.append(math.ceil(group.replica_count / (Limits.of(group.rules).per_host or ANY_NUMBER)))
+        for rule in group.rules:
+            if isinstance(rule, AtMost) and rule.key == HOST:
+                bounds.append(math.ceil(group.replica_count / rule.count))
     return max(bounds, default=0)
 
 

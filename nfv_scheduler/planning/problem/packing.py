@@ -124,6 +124,9 @@ class Packing:
         if group is None or (seat and seat.host == host):
             return True
         members = self._members[group]
+        if group.only_host_rule and (seat is None or not group.shares_one_host):
+            # Under a limit per host, it makes no difference here that the replica leaves another.
+            return group.only_host_rule.room(members.on_host.get(host, 0), members.total > 0) > 0
         if seat is None:
             return members.admits(group.rules, host)
         members.remove(seat.host)

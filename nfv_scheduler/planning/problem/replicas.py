@@ -10,6 +10,8 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Component
 from nfv_scheduler.scheduling.fleet import Bools, Ints
 
+_ON_ONE_HOST = Together(HOST)
+
 
 @dataclasses.dataclass(eq=False)
 class ReplicaType:
@@ -51,7 +53,9 @@ class PlannedGroup:
     components: list[PlannedComponent] = dataclasses.field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.shares_one_host = Together(HOST) in self.rules
+        self.shares_one_host = _ON_ONE_HOST in self.rules
+        #: Its rule, if it has only one and that is about hosts. Most groups are such, and are quicker to check.
+        self.only_host_rule = self.rules[0] if len(self.rules) == 1 and self.rules[0].key == HOST else None
         #: The most members on one host. A limit on a domain holds for each of its hosts too.
         self.most_per_host = min(
             (rule.count for rule in self.rules if isinstance(rule, AtMost)), default=ANY_NUMBER
