@@ -18,6 +18,7 @@ from nfv_scheduler.planning.patterns.pattern_lp import PatternLP
 from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.cloud.balances import balances
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Budget
 from tests.builders import group, host, inventory, pinned
@@ -85,9 +86,11 @@ def test_rich_flavors_boot_as_planned_and_the_replay_never_beats_the_bound(seed)
         )
     )
     result = plan(hosts, workload, time_limit=1)
-    assert result.lower_bound <= replay.peak_hosts
     assert verify_plan(hosts, workload, result).valid == result.fits
-    assert len(result.unplaced) <= 1
+    # Nova lets some guests overfill the small pages, which a plan never does.
+    if not any((balance.left < 0).any() for balance in balances(Cloud(replay.final))):
+        assert result.lower_bound <= replay.peak_hosts
+        assert len(result.unplaced) <= 1
 
 
 def test_guests_on_two_of_four_cells_get_a_boot_order_at_no_cost_in_hosts():
