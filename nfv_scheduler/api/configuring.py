@@ -33,6 +33,7 @@ def configure(
     preset, mode = _preset(policy, observe), Mode.OBSERVE if observe else Mode.ENFORCE
     file = NovaConf.read(nova_conf)
     text, current = file.text, policy_of(file.outline, file.path)
+    is_empty = not text.strip()
 
     own = own_policy(current, file.originals())
     merged = merged_policy(own, preset, mode)
@@ -43,6 +44,8 @@ def configure(
         text = file.text
 
     notes = list(filters_not_added(merged, preset))
+    if is_empty:
+        notes.append("The file was empty, so Nova's defaults stand for your settings.")
     if uses_our_plugins(preset):
         notes += [f"Left as it is: {bad}." for bad in bad_settings(merged, Inventory(()))]
     if output is not None:

@@ -221,6 +221,10 @@ def test_another_encoding_gives_what_nova_can_read(cli, theirs, write, encoding)
     assert "UTF-8" in done.err
 
 
+def test_an_empty_file_is_pointed_out(cli, write):
+    assert "was empty" in cli("configure", write("nova.conf", "")).err
+
+
 def test_a_last_line_with_no_end_is_not_joined_to_ours(write):
     path = write("nova.conf", "[scheduler]\nworkers = 2")
     configure(path, output=path)
