@@ -52,9 +52,12 @@ def _of_small_pages(amount: str) -> Callable[[HostStateFleet], Ints]:
     return lambda fleet: fleet.of_page_pools(getattr(fleet.page_pools, amount), fleet.page_pools.is_small)
 
 
-def _free(dedicated: set[int], pinned: set[int]) -> int:
-    # Making a set for each cell would take three times as long.
-    return len(dedicated) - len(pinned if pinned <= dedicated else pinned & dedicated)
+def _dedicated_free(fleet: HostStateFleet) -> Ints:
+    dedicated, pinned = column(fleet.cells, "pcpuset"), column(fleet.cells, "pinned_cpus")
+    # Only a change of cpu_dedicated_set leaves CPUs pinned outside it, and making a set for each cell is slow.
+    if not all(map(operator.le, pinned, dedicated)):
+        pinned = list(map(operator.and_, pinned, dedicated))
+    return fleet.dedicated_total - fleet.spread(_integers(map(len, pinned)))
 
 
 def _paired(dedicated: set[int], pinned: set[int], siblings: list[set[int]]) -> int:
@@ -94,7 +97,7 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "vcpus_used": _by_host("vcpus_used"),
     "threads_per_core": _by_cell(lambda siblings: max(map(len, siblings), default=1), "siblings"),
     "dedicated_total": _by_cell(len, "pcpuset"),
-    "dedicated_free": _by_cell(_free, "pcpuset", "pinned_cpus"),
+    "dedicated_free": _dedicated_free,
     "paired_free": _by_cell(_paired, "pcpuset", "pinned_cpus", "siblings"),
     "shared_total": _by_cell(len, "cpuset"),
     "shared_used": _by_cell(int, "cpu_usage"),

@@ -52,12 +52,12 @@ class NUMAAdapter(FilterAdapter):
             return list(self._stock.filter_all(states, spec))
 
         limits = _limits_maker(requests.optional(spec, "network_metadata"))
-        passing = []
+        passing, fits, ask_stock = [], Verdict.FITS, Verdict.ASK_STOCK
         for state, verdict in zip(states, verdicts):
-            if verdict is Verdict.FITS and len(state.allocation_candidates) > 0:
+            if verdict is fits and len(state.allocation_candidates) > 0:
                 state.limits["numa_topology"] = limits(state.cpu_allocation_ratio, state.ram_allocation_ratio)
                 passing.append(state)
-            elif verdict is Verdict.ASK_STOCK and self._stock.host_passes(state, spec):
+            elif verdict is ask_stock and self._stock.host_passes(state, spec):
                 passing.append(state)
         self.conclude(fleet, request, bool(passing), _STOCK_CAUSE)
         return passing
@@ -103,7 +103,7 @@ def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
     """The hosts that report no pages or no siblings, or whose cells Nova orders or isolates in another way."""
     unusual = fleet.is_cell.T & (fleet.small_page_kib == 0)
     if guest.is_pinned:
-        has_siblings = fleet.spread([bool(siblings) for siblings in column(fleet.cells, "siblings")]) > 0
+        has_siblings = fleet.spread(np.fromiter(map(bool, column(fleet.cells, "siblings")), bool)) > 0
         unusual |= (fleet.dedicated_total > 0) & ~has_siblings
     if guest.thread_policy == ThreadPolicy.ISOLATE:
         unusual |= fleet.spread([cell.pcpuset == cell.cpuset for cell in fleet.cells]) > 0
