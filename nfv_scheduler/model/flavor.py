@@ -12,12 +12,15 @@ from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.group import Limits, limits_from_specs
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HYPERTHREADING, Resources
+from nfv_scheduler.model.image import Image
 from nfv_scheduler.model.resource import STANDARD_CLASSES, Scope, counted_in
 from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.model.units import memory_text
 
 AGGREGATE_PREFIX = "aggregate_instance_extra_specs:"
+SECURE_BOOT = "COMPUTE_SECURITY_UEFI_SECURE_BOOT"
 
+_SECURE_BOOT_VALUES = ("required", "optional", "disabled")
 _MODELLED_RESOURCES = re.compile(r"resources:(VCPU|PCPU|MEMORY_MB|DISK_GB)")
 # Keys that make Nova refuse hosts for something that the model lacks.
 _UNMODELLED = re.compile(
@@ -49,6 +52,25 @@ class Flavor:
             _ = self.guest, self.resources, self.limits, self.shape
         except ValueError as error:
             raise ValueError(f"flavor {self.name}: {error}") from None
+
+    def with_image(self, image: Image) -> Flavor:
+        """Return the flavor that alone asks for what this one does with the image.
+
+        Raises ValueError where Nova refuses the pair.
+        """
+        if not image:
+            return self
+        if image not in self._by_image:
+            try:
+                specs = image.merged_into(self.extra_specs)
+            except ValueError as error:
+                raise ValueError(f"flavor {self.name}: {error}") from None
+            self._by_image[image] = dataclasses.replace(self, extra_specs=specs)
+        return self._by_image[image]
+
+    @functools.cached_property
+    def _by_image(self) -> dict[Image, Flavor]:
+        return {}
 
     @functools.cached_property
     def shape(self) -> Shape:
@@ -90,6 +112,8 @@ class Flavor:
                 wanted[key.removeprefix("trait:")] = value == "required"
         if self.guest.thread_policy != ThreadPolicy.PREFER:
             wanted[HYPERTHREADING] = self.guest.thread_policy == ThreadPolicy.REQUIRE
+        if guests.spec_keyword(self.extra_specs, "os:secure_boot", _SECURE_BOOT_VALUES) == "required":
+            wanted[SECURE_BOOT] = True
         return tuple(sorted(wanted.items()))
 
     @functools.cached_property

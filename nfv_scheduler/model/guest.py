@@ -118,7 +118,7 @@ def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Gues
     """Derive a guest from a size and extra specs. Raises ValueError for what Nova would refuse."""
     cpu_policy = _cpu_policy(specs)
     thread_policy = _thread_policy(specs, cpu_policy)
-    emulator = _keyword(specs, "hw:emulator_threads_policy", ("share", "isolate")) == "isolate"
+    emulator = spec_keyword(specs, "hw:emulator_threads_policy", ("share", "isolate")) == "isolate"
     if emulator and cpu_policy == CpuPolicy.SHARED:
         raise ValueError("hw:emulator_threads_policy=isolate needs pinned CPUs; add hw:cpu_policy=dedicated")
     if spec_count(specs, "resources:PCPU") not in (0, vcpus + emulator):
@@ -182,7 +182,8 @@ def parse_page_kib(text: str) -> int:
     return int(match[1]) * 1024 ** "KMGT".index(match[2] or "K")
 
 
-def _keyword(specs: Mapping[str, str], key: str, choices: tuple[str, ...]) -> str | None:
+def spec_keyword(specs: Mapping[str, str], key: str, choices: tuple[str, ...]) -> str | None:
+    """Read an extra spec that holds one of a few words."""
     value = specs.get(key) or None
     if value is not None and value not in choices:
         raise ValueError(f"{key} cannot be {value[:40]!r}; use one of {', '.join(choices)}")
@@ -190,7 +191,7 @@ def _keyword(specs: Mapping[str, str], key: str, choices: tuple[str, ...]) -> st
 
 
 def _cpu_policy(specs: Mapping[str, str]) -> CpuPolicy:
-    stated = _keyword(specs, "hw:cpu_policy", tuple(CpuPolicy))
+    stated = spec_keyword(specs, "hw:cpu_policy", tuple(CpuPolicy))
     pcpus, vcpus = spec_count(specs, "resources:PCPU"), spec_count(specs, "resources:VCPU")
     if (stated and (pcpus or vcpus)) or (pcpus and vcpus):
         raise ValueError("Nova takes only one of hw:cpu_policy, resources:PCPU and resources:VCPU; keep one")
@@ -200,7 +201,7 @@ def _cpu_policy(specs: Mapping[str, str]) -> CpuPolicy:
 
 
 def _thread_policy(specs: Mapping[str, str], cpu_policy: CpuPolicy) -> ThreadPolicy:
-    stated = _keyword(specs, "hw:cpu_thread_policy", tuple(ThreadPolicy))
+    stated = spec_keyword(specs, "hw:cpu_thread_policy", tuple(ThreadPolicy))
     trait = specs.get(f"trait:{HYPERTHREADING}")
     if stated and trait:
         raise ValueError(f"Nova takes only one of hw:cpu_thread_policy and trait:{HYPERTHREADING}; keep one")

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
 
@@ -44,6 +45,13 @@ class Server:
     status: str = "ACTIVE"
     project: str | None = None
     boots_from_volume: bool = False
+    image: Image = NO_IMAGE
+    hints: Hints = NO_HINTS
+
+    @classmethod
+    def booted(cls, request: Request, host: str, cells: tuple[CellClaim, ...] = ()) -> Server:
+        """Return the server that a request becomes on a host."""
+        return cls(host=host, cells=cells, **request_fields(request))
 
     @property
     def is_running(self) -> bool:
@@ -55,7 +63,7 @@ class Server:
         flavor = self.flavor
         if self.boots_from_volume:
             flavor = dataclasses.replace(flavor, disk_gib=0)
-        return Request(self.name, flavor, self.group, self.zone)
+        return Request(**request_fields(self, flavor=flavor))
 
 
 @dataclasses.dataclass(frozen=True)

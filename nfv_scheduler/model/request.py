@@ -4,24 +4,48 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from typing import Any
 from uuid import NAMESPACE_OID, UUID, uuid5
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.image import NO_IMAGE, Image
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.model.shape import Shape
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class Hints:
+    """Nova's scheduler hints that name other servers, each by its name or its id. With none, it is false."""
+
+    #: The host must hold at least one of these.
+    same_host: tuple[str, ...] = ()
+    #: The host must hold none of these.
+    different_host: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.same_host or self.different_host)
+
+
+NO_HINTS = Hints()
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class Request:
-    """Inside Nova, ``name`` is the instance's UUID."""
+    """One server to place. Inside Nova, ``name`` is the instance's UUID.
+
+    ``project`` is the project's id. A ``Server`` and a ``Component`` have every field of a request.
+    """
 
     name: str
     flavor: Flavor
     group: Group | None = None
     zone: str | None = None
+    project: str | None = None
+    image: Image = NO_IMAGE
+    hints: Hints = NO_HINTS
 
     @property
     def uuid(self) -> str:
@@ -33,8 +57,11 @@ class Request:
 
     @property
     def shape(self) -> Shape:
-        """All that the server asks of a host. Rules read it from here, and never from the flavor."""
-        return self.flavor.shape
+        """All that the server asks of a host. Rules read it from here, and never from the flavor.
+
+        Raises ValueError if Nova refuses the flavor with the image.
+        """
+        return self.flavor.with_image(self.image).shape
 
     @property
     def guest(self) -> Guest:
@@ -60,6 +87,14 @@ class Request:
     def rules(self) -> tuple[GroupRule, ...]:
         """The group rules that this one boot must keep. The scheduler sees no other member's flavor."""
         return self.group.rules(self.limits) if self.group else self.limits.rules
+
+
+_FIELDS = tuple(field.name for field in dataclasses.fields(Request))
+
+
+def request_fields(source: object, **changes: object) -> dict[str, Any]:
+    """Return what a request, a server or a component asks of the scheduler, to make one from another."""
+    return {name: getattr(source, name) for name in _FIELDS} | changes
 
 
 def binding_rules(members: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]]:

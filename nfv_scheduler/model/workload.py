@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Redundancy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,9 +21,12 @@ class Component:
     group: Group
     redundancy: Redundancy | None = None
     zone: str | None = None
+    project: str | None = None
+    image: Image = NO_IMAGE
+    hints: Hints = NO_HINTS
 
     def request(self, replica: int) -> Request:
-        return Request(f"{self.name}-{replica}", self.flavor, self.group, self.zone)
+        return Request(**request_fields(self, name=f"{self.name}-{replica}"))
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

@@ -136,8 +136,7 @@ def _named(
         number = booted[component.name]
         booted[component.name] += 1
         placements.append(Placement(component.name, number, host_name, tuple(claim.cell for claim in claims)))
-        name = f"{component.name}-{number}"
-        servers.append(Server(name, host_name, component.flavor, component.group, claims, component.zone))
+        servers.append(Server.booted(component.request(number), host_name, claims))
     unplaced = [
         Replica(component.stated.name, number)
         for component in problem.components

@@ -156,8 +156,7 @@ class _Run:
     def servers(self) -> tuple[Server, ...]:
         """List the servers that still run: the inventory's, then those that the trace created."""
         alive = [server for server, _ in self._initial.values()]
-        for name, booking in self._created.items():
+        for booking in self._created.values():
             if booking:
-                request, host = booking.request, self._cloud.names[booking.host]
-                alive.append(Server(name, host, request.flavor, request.group, booking.claims, request.zone))
+                alive.append(Server.booted(booking.request, self._cloud.names[booking.host], booking.claims))
         return tuple(alive)

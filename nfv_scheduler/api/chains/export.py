@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 from collections.abc import Sequence
 
@@ -96,9 +97,8 @@ def _servers(problem: ChainProblem, placement: ChainPlacement, where: str) -> li
             request = problem.functions[instance.function].request
         except ValueError as error:
             raise InputError(str(error), where) from None
-        servers.append(
-            Server(instance.id, instance.host, request.flavor, request.group, zone=zones.get(instance.site))
-        )
+        request = dataclasses.replace(request, name=instance.id, zone=zones.get(instance.site))
+        servers.append(Server.booted(request, instance.host))
     return servers
 
 
