@@ -16,6 +16,7 @@ import networkx
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -44,6 +45,7 @@ class LinkRules:
     kbps: int | None = None
     delay_us: int | None = None
     us_per_km: float | None = None
+    availability: float = 1.0
 
 
 def read_graph(path: str, rules: LinkRules) -> Network:
@@ -127,7 +129,8 @@ class _LinkReader:
                 self.notes["left out, since both ends are one node"] += 1
                 continue
             own = self._defaults | _folded(attributes)
-            link = Link(self.names[a], self.names[b], self._kbps(a, b, own), self._delay_us(a, b, own))
+            kbps, delay_us = self._kbps(a, b, own), self._delay_us(a, b, own)
+            link = Link(self.names[a], self.names[b], kbps, delay_us, self._availability(a, b, own))
             pairs.setdefault(frozenset((a, b)), []).append(link)
         return tuple(self._merged(links) for links in pairs.values())
 
@@ -140,7 +143,9 @@ class _LinkReader:
         if self._graph.is_directed():
             self.notes["read as undirected, with the lesser capacity of the two directions"] += 1
         kbps = min(*by_direction.values(), UNLIMITED)
-        return Link(links[0].a, links[0].b, kbps, max(link.delay_us for link in links))
+        delay_us = max(link.delay_us for link in links)
+        # The summed capacity is there only while every parallel edge is up.
+        return Link(links[0].a, links[0].b, kbps, delay_us, math.prod(link.availability for link in links))
 
     def _amount(
         self, a: Any, b: Any, own: Attributes, scales: Mapping[str, float], most: int
@@ -153,6 +158,11 @@ class _LinkReader:
                 value = Node(str(own[fold(name)]), self._place(a, b), 0, name)
                 return value.number(maximum=int(most / scales[unit])) * scales[unit]
         return None
+
+    def _availability(self, a: Any, b: Any, own: Attributes) -> float:
+        if "availability" not in own:
+            return self._rules.availability
+        return values.availability(Node(str(own["availability"]), self._place(a, b), 0, "availability"))
 
     def _kbps(self, a: Any, b: Any, own: Attributes) -> int:
         stated = self._amount(a, b, own, _KBPS_PER, UNLIMITED)

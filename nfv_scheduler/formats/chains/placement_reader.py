@@ -8,7 +8,15 @@ from typing import NamedTuple
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
-from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Leg, Route
+from nfv_scheduler.model.chains.placement import (
+    Backup,
+    ChainPlacement,
+    FailureModel,
+    Instance,
+    Leg,
+    Route,
+    Spare,
+)
 
 
 class StatedPlacement(NamedTuple):
@@ -47,10 +55,18 @@ def _placement(node: Node) -> StatedPlacement:
         {name: _route(route) for name, route in entries.get("chains", nothing).entries().items()},
         {name: reason.text() for name, reason in entries.get("rejected", nothing).entries().items()},
         entries["at"].number() if "at" in entries else None,
+        _model(entries),
     )
     stated = _entries(entries.get("metrics", nothing))
     keys = ("delay_us", "hops", "instances", "cpu", "standbys", "link_mbps", "nic_mbps")
     return StatedPlacement(placement, {key: stated[key].number() for key in keys if key in stated})
+
+
+def _model(entries: Mapping[str, Node]) -> FailureModel:
+    if "model" in entries:
+        return FailureModel(entries["model"].choice(tuple(map(str, FailureModel))))
+    # Only release 1's `chain protect` stated availabilities and no model.
+    return FailureModel.RELEASE_1 if "availability" in entries else FailureModel.STRICT
 
 
 def _instance(node: Node) -> Instance:
@@ -60,12 +76,21 @@ def _instance(node: Node) -> Instance:
 
 
 def _route(node: Node) -> Route:
-    fields = node.fields(("legs",), ("instances", "backups"))
+    fields = node.fields(("legs",), ("instances", "backups", "spares"))
     instances = fields["instances"].items() if "instances" in fields else []
     backups = fields["backups"].items() if "backups" in fields else []
+    spares = fields["spares"].items() if "spares" in fields else []
     return Route(
-        tuple(item.text() for item in instances), _legs(fields["legs"]), tuple(map(_backup, backups))
+        tuple(item.text() for item in instances),
+        _legs(fields["legs"]),
+        tuple(map(_backup, backups)),
+        tuple(map(_spare, spares)),
     )
+
+
+def _spare(node: Node) -> Spare:
+    fields = node.fields(("leg", "path"))
+    return Spare(fields["leg"].integer(), tuple(stop.text() for stop in fields["path"].items()))
 
 
 def _backup(node: Node) -> Backup:

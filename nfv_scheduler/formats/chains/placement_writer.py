@@ -11,6 +11,7 @@ from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
     ChainVerdict,
+    FailureModel,
     Instance,
     Leg,
     Route,
@@ -26,6 +27,8 @@ def placement_document(placement: ChainPlacement, metrics: ChainMetrics | None =
     }
     if placement.at is not None:
         document["at"] = placement.at
+    if placement.model != FailureModel.STRICT:
+        document["model"] = placement.model
     if metrics is not None:
         document["metrics"] = metrics_document(metrics)
     return document
@@ -52,6 +55,8 @@ def _route_document(route: Route) -> dict[str, Any]:
             {"position": backup.position, "instance": backup.instance, "legs": legs_document(backup.legs)}
             for backup in route.backups
         ]
+    if route.spares:
+        document["spares"] = [{"leg": spare.leg, "path": list(spare.path)} for spare in route.spares]
     return document
 
 

@@ -94,7 +94,9 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
 
 
 def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
-    fields = node.fields(optional=("resources", "flavor", "delay_us", "throughput_mbps", *_CAPS))
+    fields = node.fields(
+        optional=("resources", "flavor", "delay_us", "throughput_mbps", "remote_backup", *_CAPS)
+    )
     if ("resources" in fields) == ("flavor" in fields):
         raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
     # A function may have no licences, but a cap of 0 on a host or a rack would be a mistake.
@@ -120,4 +122,5 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         max_per_host=spread.per_host,
         max_per_rack=dict(spread.per_domain).get(RACK),
         flavor=flavor,
+        remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
     )

@@ -21,6 +21,7 @@ def _result_document(result: Protection) -> dict[str, Any]:
     return {
         "version": FORMAT_VERSION,
         "algorithm": result.algorithm,
+        "model": result.placement.model,
         "satisfied": result.satisfied,
         "backups": result.backups,
         "lower_bound": result.lower_bound,

@@ -54,7 +54,7 @@ class SiteReader:
 
     def _site(self, name: str, node: Node) -> Site:
         known_name(node, self._nodes, "node", name)
-        fields = node.fields(optional=("tier", "servers", "nova", "server_defaults"))
+        fields = node.fields(optional=("tier", "servers", "nova", "server_defaults", *_FAILURE_KEYS))
         defaults = (
             fields["server_defaults"].fields(optional=_PROPERTIES) if "server_defaults" in fields else {}
         )
@@ -71,8 +71,9 @@ class SiteReader:
             site_hosts = [
                 host for item in fields["servers"].items() for host in self._listed(name, item, defaults)
             ]
+        tier_name = tier.choice(tuple(map(str, Tier))) if tier else None
         with node.blamed():
-            return Site(name, tuple(site_hosts), tier.choice(tuple(map(str, Tier))) if tier else None)
+            return Site(name, tuple(site_hosts), tier_name, **_properties(fields))
 
     def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[SiteHost]:
         """Read one entry of ``servers``. With ``count``, it makes that many hosts, numbered from 0."""

@@ -24,6 +24,8 @@ _COLUMNS = (
     Column("max_delay_us"),
     Column("leg_max_delay_us"),
     Column("min_availability"),
+    Column("remote_backup"),
+    Column("spare_route"),
     Column("arrival"),
     Column("lifetime"),
     Column("class"),
@@ -95,6 +97,8 @@ class ChainListReader:
             arrival=fields["arrival"].number(maximum=limits.WHOLE_NUMBER) if "arrival" in fields else 0.0,
             lifetime=None if not lifetime or values.is_no_limit(lifetime) else values.positive(lifetime),
             slice_class=fields["class"].text() if "class" in fields else None,
+            remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
+            spare_route="spare_route" in fields and fields["spare_route"].boolean(),
         )
 
     def _function_names(self, value: Value | None) -> tuple[str, ...]:

@@ -41,14 +41,16 @@ def check_availability(value: float | None, what: str = "availability") -> None:
 
 @dataclasses.dataclass(frozen=True)
 class Link:
-    """An undirected link. Both directions share its capacity."""
+    """An undirected link. Both directions share its capacity, and fail together."""
 
     a: str
     b: str
     kbps: int
     delay_us: int
+    availability: float = 1.0
 
     def __post_init__(self) -> None:
+        check_availability(self.availability)
         if self.a == self.b:
             raise ValueError(f"a link joins {self.a} to itself")
         if self.kbps < 0 or self.delay_us < 0:
@@ -127,13 +129,21 @@ class Rack:
 
 @dataclasses.dataclass(frozen=True)
 class Site:
-    """The hosts at the node of the same name. Traffic inside a site has no delay."""
+    """The hosts at the node of the same name. Traffic inside a site has no delay.
+
+    A site that fails takes its hosts down. Its node still forwards traffic.
+    """
 
     name: str
     servers: tuple[SiteHost, ...]
     tier: str | None = None
+    availability: float = 1.0
+    mttr_h: float = 1.0
 
     def __post_init__(self) -> None:
+        check_availability(self.availability)
+        if self.mttr_h <= 0:
+            raise ValueError(f"the repair time of site {self.name} must be above 0")
         if self.tier is not None and self.tier not in list(Tier):
             raise ValueError(f"tier must be one of {', '.join(Tier)}, not {self.tier!r}")
         if len({host.name for host in self.hosts}) != len(self.hosts):

@@ -12,6 +12,17 @@ from nfv_scheduler.model.text_enum import TextEnum
 Leg = tuple[str, ...]
 
 
+class FailureModel(TextEnum):
+    """The rules by which backups and availability are judged."""
+
+    #: Hosts, racks, sites and links fail, and a chain survives only over reserved paths, within its limits.
+    STRICT = "strict"
+    #: The protection paper's: a function with a free standby is up, and no site or link fails.
+    PAPER = "paper"
+    #: That of a result which release 1 saved: the paper's, with each single failure checked strictly.
+    RELEASE_1 = "release-1"
+
+
 @dataclasses.dataclass(frozen=True)
 class Instance:
     """One running copy of a function. A standby carries traffic only after a failure."""
@@ -42,12 +53,21 @@ class Backup:
 
 
 @dataclasses.dataclass(frozen=True)
+class Spare:
+    """One more reserved path for a leg: a way round a failed link, or between two backups."""
+
+    leg: int
+    path: Leg
+
+
+@dataclasses.dataclass(frozen=True)
 class Route:
     """One chain's instances, by id, and its legs. Leg ``i`` ends at function ``i``."""
 
     instances: tuple[str, ...]
     legs: tuple[Leg, ...]
     backups: tuple[Backup, ...] = ()
+    spares: tuple[Spare, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,12 +75,14 @@ class ChainPlacement:
     """Instances in boot order, a route for each placed chain, and a reason for each other one.
 
     ``at`` makes it a snapshot of a trace: it then covers only the chains alive at that time.
+    ``model`` is the one that its backups were planned under.
     """
 
     instances: tuple[Instance, ...]
     chains: Mapping[str, Route]
     rejected: Mapping[str, str] = dataclasses.field(default_factory=dict)
     at: float | None = None
+    model: FailureModel = FailureModel.STRICT
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,6 +127,8 @@ class ChainRule(TextEnum):
     BACKUP_DELAY = "backup_delay"
     BACKUP_HOST = "backup_host"
     BACKUP_RACK = "backup_rack"
+    BACKUP_SITE = "backup_site"
+    SPARE_ROUTE = "spare_route"
     BACKUPS_TOGETHER = "backups_together"
     SHARERS_TOGETHER = "sharers_together"
 

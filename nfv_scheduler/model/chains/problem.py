@@ -31,7 +31,7 @@ class Function:
 
     With ``throughput_kbps``, chains share an instance up to that traffic; without, each use has
     its own. The three caps count every instance of the function, standbys included. With a ``flavor``,
-    ``resources`` is what that flavor books.
+    ``resources`` is what that flavor books. With ``remote_backup``, each use needs a backup at another site.
     """
 
     name: str
@@ -42,6 +42,7 @@ class Function:
     max_per_host: int | None = None
     max_per_rack: int | None = None
     flavor: Flavor | None = None
+    remote_backup: bool = False
 
     def __post_init__(self) -> None:
         if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
@@ -84,7 +85,8 @@ class Chain:
 
     Leg ``i`` ends at function ``i``, so leg 0 is the access leg; a sink adds one leg more.
     ``max_delay_us`` covers links and processing, ``leg_max_delay_us`` links alone. A chain with
-    no ``lifetime`` never ends.
+    no ``lifetime`` never ends. With ``remote_backup``, each of its functions needs a backup at another
+    site. With ``spare_route``, each leg needs a second path that shares no link with it.
     """
 
     id: str
@@ -98,6 +100,8 @@ class Chain:
     arrival: float = 0.0
     lifetime: float | None = None
     slice_class: str | None = None
+    remote_backup: bool = False
+    spare_route: bool = False
 
     def __post_init__(self) -> None:
         if not self.leg_count:
@@ -185,7 +189,23 @@ class ChainProblem:
         """Add up the delay of a chain's functions."""
         return sum(self.functions[name].delay_us for name in chain.functions)
 
+    def needs_remote_backup(self, chain: Chain, position: int) -> bool:
+        """Say whether the function at this position of a chain must have a backup at another site."""
+        return chain.remote_backup or self.functions[chain.functions[position]].remote_backup
+
+    def asks_for_protection(self, chain: Chain) -> bool:
+        """Say whether a chain has a target, or needs a remote backup or a spare route."""
+        is_remote = any(self.needs_remote_backup(chain, position) for position in range(len(chain.functions)))
+        return chain.min_availability is not None or chain.spare_route or is_remote
+
     def without_targets(self) -> ChainProblem:
-        """Return the same problem with no availability asked of any chain."""
-        chains = tuple(dataclasses.replace(chain, min_availability=None) for chain in self.chains)
-        return dataclasses.replace(self, chains=chains)
+        """Return the same problem with no availability, remote backup or spare route asked of any chain."""
+        chains = tuple(
+            dataclasses.replace(chain, min_availability=None, remote_backup=False, spare_route=False)
+            for chain in self.chains
+        )
+        functions = {
+            name: dataclasses.replace(function, remote_backup=False)
+            for name, function in self.functions.items()
+        }
+        return dataclasses.replace(self, chains=chains, functions=functions)
