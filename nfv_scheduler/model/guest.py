@@ -8,6 +8,7 @@ import functools
 import re
 from collections.abc import Mapping
 
+from nfv_scheduler.model.device import ALIAS_SPEC, POLICY_SPEC, DeviceRequest, NumaPolicy, alias_requests
 from nfv_scheduler.model.host import HYPERTHREADING
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
@@ -93,6 +94,12 @@ class Guest:
     cpu_policy: CpuPolicy = CpuPolicy.SHARED
     thread_policy: ThreadPolicy = ThreadPolicy.PREFER
     page_size: int | PageSize | None = None
+    #: What it asks of the host's PCI devices, in Nova's order: aliases, then ports.
+    devices: tuple[DeviceRequest, ...] = ()
+    #: The networks of its ports, sorted. A guest with no cells lists none, as none can bind it.
+    networks: tuple[str, ...] = ()
+    #: That of the flavor or the image, which a port without its own takes.
+    device_policy: NumaPolicy | None = None
 
     @functools.cached_property
     def kinds(self) -> Mapping[GuestCell, int]:
@@ -126,10 +133,13 @@ def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Gues
     page_size = _page_size(specs)
     dedicated = _dedicated_vcpus(vcpus, cpu_policy, specs)
     counted = counted_from_specs(specs, Scope.CELL)
+    stated_policy = spec_keyword(specs, POLICY_SPEC, tuple(NumaPolicy))
+    policy = NumaPolicy(stated_policy) if stated_policy else None
+    devices = alias_requests(specs[ALIAS_SPEC], policy) if ALIAS_SPEC in specs else ()
     if not ("hw:numa_nodes" in specs or page_size or dedicated):
         if counted:
             raise ValueError(f"{counted[0][0].extra_spec} needs a guest with NUMA cells; add hw:numa_nodes=1")
-        return Guest()
+        return Guest(devices=devices, device_policy=policy)
     cells = []
     for index, (cpus, memory_mib) in enumerate(_split(vcpus, ram_mib, specs)):
         # An isolated emulator thread takes one more dedicated CPU, in the first cell.
@@ -140,7 +150,7 @@ def guest_from_specs(vcpus: int, ram_mib: int, specs: Mapping[str, str]) -> Gues
         )
     if len(set(cells)) > MAX_KINDS_OF_CELL:
         raise ValueError(f"its NUMA cells come in more than {MAX_KINDS_OF_CELL} sizes, which is the limit")
-    return Guest(tuple(cells), cpu_policy, thread_policy, page_size)
+    return Guest(tuple(cells), cpu_policy, thread_policy, page_size, devices, device_policy=policy)
 
 
 def counted_from_specs(specs: Mapping[str, str], scope: Scope) -> Amounts:

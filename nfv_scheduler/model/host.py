@@ -6,6 +6,8 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
+from nfv_scheduler.model.device import DevicePool, in_nova_order
+from nfv_scheduler.model.provider import Provider
 from nfv_scheduler.model.resource import (
     HOST_DISK,
     HOST_MEMORY,
@@ -53,6 +55,9 @@ class Cell:
     used_dedicated_cpus: int = 0
     used_shared_vcpus: int = 0
     pools: tuple[Pool, ...] = ()
+    #: The physnets, and perhaps ``TUNNEL``, that the vswitch has on this cell.
+    networks: frozenset[str] = frozenset()
+    socket: int | None = None
 
     def __post_init__(self) -> None:
         check_pools(self.pools, Scope.CELL, f"cell {self.id}")
@@ -130,6 +135,10 @@ class Host:
     used: Resources = Resources()
     hypervisor_hostname: str | None = None
     pools: tuple[Pool, ...] = ()
+    #: The pools of PCI devices of all its cells, and of none. They are put in Nova's order.
+    devices: tuple[DevicePool, ...] = ()
+    #: Where placement keeps the classes other than the four standard ones.
+    providers: tuple[Provider, ...] = ()
 
     def __post_init__(self) -> None:
         check_pools(self.pools, Scope.HOST, f"host {self.name}")
@@ -137,6 +146,14 @@ class Host:
             raise ValueError(f"host {self.name} has no NUMA cell; give it one")
         if len({cell.id for cell in self.cells}) < len(self.cells):
             raise ValueError(f"host {self.name} has two cells of one id; number them apart")
+        if self.devices:
+            object.__setattr__(self, "devices", in_nova_order(self.devices))
+            if strays := {pool.cell for pool in self.devices} - {None, *(cell.id for cell in self.cells)}:
+                raise ValueError(
+                    f"host {self.name} has devices on cell {strays.pop()}, which it lacks; correct it"
+                )
+        if len({provider.name for provider in self.providers}) < len(self.providers):
+            raise ValueError(f"host {self.name} has two providers of one name; name them apart")
         if not self.memory_mib:
             object.__setattr__(self, "memory_mib", sum(cell.memory_mib for cell in self.cells))
         if any(cell.threads_per_core > 1 for cell in self.cells):

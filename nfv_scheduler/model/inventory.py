@@ -5,10 +5,13 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from nfv_scheduler.model.device import Alias
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.port import Port
+from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
@@ -47,6 +50,11 @@ class Server:
     boots_from_volume: bool = False
     image: Image = NO_IMAGE
     hints: Hints = NO_HINTS
+    ports: tuple[Port, ...] = ()
+    #: For each PCI device that it holds, the position of its pool in ``Host.devices``.
+    devices: tuple[int, ...] = ()
+    #: What it holds of ``Host.providers``. Without this or ``devices``, the first that fit are assumed.
+    allocations: tuple[Allocation, ...] = ()
 
     @classmethod
     def booted(cls, request: Request, host: str, cells: tuple[CellClaim, ...] = ()) -> Server:
@@ -75,3 +83,4 @@ class Inventory:
     groups: Mapping[str, Group] = dataclasses.field(default_factory=dict, hash=False)
     servers: tuple[Server, ...] = ()
     assumptions: tuple[str, ...] = ()
+    aliases: Mapping[str, Alias] = dataclasses.field(default_factory=dict, hash=False)

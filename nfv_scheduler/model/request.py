@@ -12,6 +12,7 @@ from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.model.shape import Shape
 
@@ -46,6 +47,7 @@ class Request:
     project: str | None = None
     image: Image = NO_IMAGE
     hints: Hints = NO_HINTS
+    ports: tuple[Port, ...] = ()
 
     @property
     def uuid(self) -> str:
@@ -61,7 +63,8 @@ class Request:
 
         Raises ValueError if Nova refuses the flavor with the image.
         """
-        return self.flavor.with_image(self.image).shape
+        shape = self.flavor.with_image(self.image).shape
+        return shape.with_ports(self.ports) if self.ports else shape
 
     @property
     def guest(self) -> Guest:

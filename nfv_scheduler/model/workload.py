@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Redundancy
 from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
 
 
@@ -24,6 +25,7 @@ class Component:
     project: str | None = None
     image: Image = NO_IMAGE
     hints: Hints = NO_HINTS
+    ports: tuple[Port, ...] = ()
 
     def request(self, replica: int) -> Request:
         return Request(**request_fields(self, name=f"{self.name}-{replica}"))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nfv_scheduler.model.device import Alias
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.resource import (
@@ -25,6 +26,7 @@ from nfv_scheduler.model.resource import (
     Scope,
     pages,
 )
+from nfv_scheduler.scheduling.fleet.devices import DeviceKinds
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
@@ -85,6 +87,20 @@ class Fleet:
     # [pool resource, cell, host]
     pool_free: Ints
 
+    #: Whether any host has PCI devices.
+    has_devices: bool
+    #: The PCI aliases by name. Inside Nova requests come resolved, and there are none.
+    aliases: Mapping[str, Alias]
+    # [pool of PCI devices, host], in the order that Nova drains them. A pool that a host lacks has none free.
+    device_free: Ints
+    #: The position of the pool's cell, or ``devices.NO_CELL`` or ``devices.UNKNOWN_CELL``.
+    device_cell: Ints
+    # [cell, host]
+    #: Free PCI devices of any kind, by which the compute node orders its cells.
+    cell_devices: Ints
+    #: The cell's socket, or ``devices.NO_SOCKET``.
+    cell_socket: Ints
+
     @property
     def cell_resources(self) -> tuple[Resource, ...]:
         """Every resource of which the cells keep books."""
@@ -107,6 +123,14 @@ class Fleet:
         elif resource in self.pool_resources:
             return self.pool_free[self.pool_resources.index(resource)]
         return np.zeros_like(self.dedicated_free)
+
+    def device_kinds(self, keys: tuple[str, ...]) -> DeviceKinds:
+        """Tell the pools of PCI devices apart by at least these keys, such as ``physical_network``."""
+        raise NotImplementedError
+
+    def local_to(self, network: str) -> Bools:
+        """Return the [cell, host] on which the vswitch has a physnet, or ``port.TUNNEL``."""
+        raise NotImplementedError
 
     def members(self, group: Group) -> Ints:
         """Count the group's servers on each host, not counting the one being placed."""
@@ -192,6 +216,13 @@ class Subset(Fleet):
     def _take(self, array: NDArray[Any]) -> NDArray[Any]:
         positions = self._positions
         return array[..., positions] if isinstance(positions, slice) else array.take(positions, axis=-1)
+
+    def device_kinds(self, keys: tuple[str, ...]) -> DeviceKinds:
+        properties, kind = self._whole.device_kinds(keys)
+        return DeviceKinds(properties, self._take(kind))
+
+    def local_to(self, network: str) -> Bools:
+        return self._take(self._whole.local_to(network))
 
     def members(self, group: Group) -> Ints:
         return self._take(self._whole.members(group))
