@@ -44,7 +44,7 @@ OPTS = [
     cfg.Opt(
         "weighers",
         type=types.Dict(_Finite()),
-        default={"NfvFlavorMixWeigher": 1.0},
+        default={"NfvFlavorMixWeigher": 1.0, "NfvRackSpreadWeigher": 10.0},
         help="The weighers to run, each as name:multiplier. A name is an entry point in nfv_scheduler.weighers.",
     ),
     cfg.BoolOpt(

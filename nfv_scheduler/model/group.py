@@ -148,6 +148,11 @@ class Group:
         return self.policy or (ANTI_AFFINITY if self.limits else None)
 
     @property
+    def keeps_apart(self) -> bool:
+        """Whether its members must, or should if they can, stay off each other's hosts."""
+        return self.nova_policy in (ANTI_AFFINITY, SOFT_ANTI_AFFINITY)
+
+    @property
     def max_server_per_host(self) -> int | None:
         """Nova's rule for that server group. A limit per domain holds for each of its hosts too."""
         if self.nova_policy != ANTI_AFFINITY:

@@ -20,6 +20,10 @@ DEFAULT_FILTERS = (
 #: Each filter of ours that does the work of a stock one.
 REPLACED_FILTERS = {"NfvNUMAFilter": "NUMATopologyFilter"}
 
+RACK_SPREAD_WEIGHER = "NfvRackSpreadWeigher"
+# It outranks our packing, and yields to a tenant's soft policy.
+_RACK_SPREAD = f"{RACK_SPREAD_WEIGHER}:10.0"
+
 #: The stock weighers that rank hosts by their load, as ours do.
 LOAD_WEIGHERS = ("RAMWeigher", "CPUWeigher", "DiskWeigher", "IoOpsWeigher", "NumInstancesWeigher")
 
@@ -61,7 +65,7 @@ def _stock(name: str, **multipliers: float) -> Policy:
     return Policy(name, (_enabled("NUMATopologyFilter"), *weights))
 
 
-def _ours(name: str, weigher: str) -> Policy:
+def _ours(name: str, weigher: str, *further_weighers: str) -> Policy:
     return Policy(
         name,
         (
@@ -72,7 +76,7 @@ def _ours(name: str, weigher: str) -> Policy:
             ("filter_scheduler", "weight_classes", ",".join((OUR_WEIGHERS, *_KEPT_WEIGHERS))),
             ("filter_scheduler", "soft_affinity_weight_multiplier", "100.0"),
             ("filter_scheduler", "soft_anti_affinity_weight_multiplier", "100.0"),
-            ("nfv_scheduler", "weighers", f"{weigher}:1.0"),
+            ("nfv_scheduler", "weighers", ",".join((f"{weigher}:1.0", *further_weighers))),
         ),
     )
 
@@ -85,8 +89,8 @@ PRESETS = {
         _ours("least-load", "NfvLeastLoadWeigher"),
         _ours("top-gamma", "NfvTopGammaWeigher"),
         _ours("coloured", "NfvColouredWeigher"),
-        _ours("nfv", "NfvFlavorMixWeigher"),
-        _ours("nfv-consolidate", "NfvConsolidateWeigher"),
+        _ours("nfv", "NfvFlavorMixWeigher", _RACK_SPREAD),
+        _ours("nfv-consolidate", "NfvConsolidateWeigher", _RACK_SPREAD),
     )
 }
 PRESET_NAMES = tuple(PRESETS)

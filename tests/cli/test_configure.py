@@ -145,14 +145,17 @@ def test_edits_made_since_the_last_run_are_kept(theirs):
     replace_last(theirs, "OtherFilter,", "SameHostFilter,")
     replace_last(theirs, "tests.other_plugin.OtherWeigher", "acme.Weigher")
     replace_last(theirs, "= 100000", "= 250000")
-    replace_last(theirs, "NfvFlavorMixWeigher:1.0", "NfvFlavorMixWeigher:2,Acme:1")
+    replace_last(theirs, "NfvFlavorMixWeigher:1.0", "NfvFlavorMixWeigher:2")
+    replace_last(theirs, "NfvRackSpreadWeigher:10.0", "NfvRackSpreadWeigher:10.0,Acme:1")
     assert configure(theirs).changes == ()
     configure(theirs, observe=True, output=theirs)
     assert filters_of(theirs)[1:4] == ["NfvNUMAFilter", "NUMATopologyFilter", "SameHostFilter"]
     assert "OtherFilter" not in filters_of(theirs)
     assert classes_of(theirs) == [presets.STOCK_WEIGHERS, "acme.Weigher", presets.OUR_WEIGHERS]
     assert read(theirs, "scheduler", "max_placement_results") == "250000"
-    assert read(theirs, "nfv_scheduler", "weighers") == "NfvFlavorMixWeigher:2,Acme:1"
+    assert (
+        read(theirs, "nfv_scheduler", "weighers") == "NfvFlavorMixWeigher:2,NfvRackSpreadWeigher:10.0,Acme:1"
+    )
 
 
 def test_a_file_that_lost_our_comments_gets_stock_back_under_observe(theirs):

@@ -10,9 +10,11 @@ from oslo_config import types
 from nfv_scheduler.conf import GROUP, Mode
 from nfv_scheduler.model import presets
 from nfv_scheduler.model.flavor import AGGREGATE_PREFIX, Flavor
+from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.results.analysis import Finding
+from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.fleet.aggregate_match import matches
 from nfv_scheduler.scheduling.policy.build import enabled_filters, weight_classes
 from nfv_scheduler.scheduling.policy.settings import options_of, setting
@@ -20,6 +22,7 @@ from nfv_scheduler.scheduling.stock.weighers import MODELLED
 
 _SECTION = "filter_scheduler"
 _MOST_NAMES = 5
+_PACKING_WEIGHERS = ("NfvFlavorMixWeigher", "NfvConsolidateWeigher")
 
 #: The stock weighers that spread by default, each with its multiplier's option and default.
 _SPREADERS = {name: (str(MODELLED[name].option), 1.0) for name in ("RAMWeigher", "CPUWeigher", "DiskWeigher")}
@@ -148,6 +151,7 @@ def _of_weighers(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
     if options_of(policy).mode is Mode.OBSERVE:
         # The operator's own weighers are meant to decide.
         return
+    yield from _packing_without_spreading(policy, inventory)
     for name, (option, usual) in _SPREADERS.items():
         if is_loaded(name) and (multiplier := setting(policy, _SECTION, option, types.Float(), usual)):
             yield BadSetting(option, f"is {multiplier:g}, so {name} works against our weigher; set it to 0")
@@ -155,3 +159,15 @@ def _of_weighers(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
         yield BadSetting(
             "host_subset_size", f"is {size}, so Nova picks at random among the best; set it to 1"
         )
+
+
+def _packing_without_spreading(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
+    """A multiplier of 0 for the rack-spreading weigher is the operator's choice, and so no finding."""
+    weighers = options_of(policy).weighers
+    if presets.RACK_SPREAD_WEIGHER in weighers or not any(map(weighers.get, _PACKING_WEIGHERS)):
+        return
+    topology = Topology.of(inventory.hosts)
+    racks = {topology.domain(host, RACK) for host in range(len(inventory.hosts))} - {None}
+    if len(racks) > 1 and any(group.keeps_apart for group in inventory.groups.values()):
+        problem = f"lacks {presets.RACK_SPREAD_WEIGHER}, so packing gathers a group in one rack"
+        yield BadSetting("weighers", f"{problem}; add {presets.RACK_SPREAD_WEIGHER}:10.0", GROUP.name)
