@@ -13,8 +13,19 @@ from nfv_scheduler.model.image import NO_IMAGE, Image
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
+from nfv_scheduler.model.text_enum import TextEnum
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
+
+
+class Mobility(TextEnum):
+    """How the operator lets a server be moved on purpose. It has no bearing on an evacuation."""
+
+    #: Only by live migration, as the server must not be stopped.
+    LIVE = "live"
+    #: Only by cold migration, as the guest does not stand a live one.
+    COLD = "cold"
+    NEVER = "never"
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -55,6 +66,8 @@ class Server:
     devices: tuple[int, ...] = ()
     #: What it holds of ``Host.providers``. Without this or ``devices``, the first that fit are assumed.
     allocations: tuple[Allocation, ...] = ()
+    #: What the site rules allow. With None, whatever Nova can do.
+    mobility: Mobility | None = None
 
     @classmethod
     def booted(cls, request: Request, host: str, cells: tuple[CellClaim, ...] = ()) -> Server:
