@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-import re
 from collections.abc import Mapping
 
 from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.coverage import Coverage, coverage_of
 from nfv_scheduler.model.group import Limits, limits_from_specs
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HYPERTHREADING, Resources
@@ -21,13 +21,6 @@ AGGREGATE_PREFIX = "aggregate_instance_extra_specs:"
 SECURE_BOOT = "COMPUTE_SECURITY_UEFI_SECURE_BOOT"
 
 _SECURE_BOOT_VALUES = ("required", "optional", "disabled")
-_MODELLED_RESOURCES = re.compile(r"resources:(VCPU|PCPU|MEMORY_MB|DISK_GB)")
-# Keys that make Nova refuse hosts for something that the model lacks.
-_UNMODELLED = re.compile(
-    r"(resources|trait)[^:]+:.*|resources:.*|pci_passthrough:.*|accel:.*|capabilities:.*"
-    r"|hw:(pci_numa_affinity_policy|pmem|tpm_.*|mem_encryption.*|ephemeral_encryption.*|maxphysaddr_.*"
-    r"|viommu_model|virtio_packed_ring|sound_model|usb_model|redirected_usb_ports)"
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +51,7 @@ class Flavor:
 
         Raises ValueError where Nova refuses the pair.
         """
-        if not image:
+        if not image or image.is_merged:
             return self
         if image not in self._by_image:
             try:
@@ -130,9 +123,7 @@ class Flavor:
         """Extra specs that narrow Nova's choice of hosts but not ours, so that our answers are upper bounds."""
         counted = {resource.extra_spec for scope in Scope for resource in counted_in(scope)}
         keys = sorted(self.extra_specs.keys() - counted)
-        return tuple(
-            key for key in keys if _UNMODELLED.fullmatch(key) and not _MODELLED_RESOURCES.fullmatch(key)
-        )
+        return tuple(key for key in keys if coverage_of(key) is Coverage.NAMED)
 
 
 @functools.lru_cache(maxsize=65536)

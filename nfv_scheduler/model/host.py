@@ -23,6 +23,8 @@ from nfv_scheduler.model.units import memory_text, page_text
 RACK, ZONE = "rack", "availability_zone"
 #: The kind of domain in which each host stands alone. No ``nfv:failure_domain`` can be spelt this way.
 HOST = "<host>"
+#: Nova's default for [DEFAULT] default_availability_zone.
+DEFAULT_ZONE = "nova"
 SMALL_PAGE_KIB = 4
 HYPERTHREADING = "HW_CPU_HYPERTHREADING"
 
@@ -139,6 +141,8 @@ class Host:
     devices: tuple[DevicePool, ...] = ()
     #: Where placement keeps the classes other than the four standard ones.
     providers: tuple[Provider, ...] = ()
+    #: The zone that Nova shows it in if neither ``zone`` nor an aggregate gives one. A policy sets it.
+    default_zone: str = DEFAULT_ZONE
 
     def __post_init__(self) -> None:
         check_pools(self.pools, Scope.HOST, f"host {self.name}")

@@ -7,6 +7,10 @@ import functools
 from collections.abc import Mapping
 
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
+from nfv_scheduler.model.image_fields import parse_properties
+
+#: Glance keeps an image's format beside its properties. Here it is one of them.
+DISK_FORMAT = "disk_format"
 
 _TRAIT_PREFIX = "trait:"
 #: A flavor or an image may give each of these, but not both.
@@ -24,6 +28,8 @@ class Image:
     """
 
     properties: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    #: Whether the request's flavor holds the image's effect already, as inside Nova's scheduler.
+    is_merged: bool = False
 
     def __post_init__(self) -> None:
         as_text = {key: str(value) for key, value in sorted(self.properties.items())}
@@ -38,6 +44,18 @@ class Image:
     @functools.cached_property
     def _items(self) -> tuple[tuple[str, str], ...]:
         return tuple(self.properties.items())
+
+    @functools.cached_property
+    def parsed(self) -> Mapping[str, str]:
+        """The properties that Nova knows and takes as set, each as its filters compare it."""
+        return parse_properties(self.properties)
+
+    def without(self, key: str) -> Image:
+        """Return the image without one property."""
+        if key not in self.properties:
+            return self
+        others = {name: value for name, value in self.properties.items() if name != key}
+        return dataclasses.replace(self, properties=others)
 
     @property
     def required_traits(self) -> tuple[str, ...]:

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from nfv_scheduler.model.device import Alias
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.image import NO_IMAGE, Image
+from nfv_scheduler.model.host import Aggregate, Host
+from nfv_scheduler.model.image import DISK_FORMAT, NO_IMAGE, Image
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
@@ -81,10 +81,12 @@ class Server:
     @property
     def request(self) -> Request:
         """What a move asks of the scheduler."""
-        flavor = self.flavor
+        flavor, image = self.flavor, self.image
         if self.boots_from_volume:
             flavor = dataclasses.replace(flavor, disk_gib=0)
-        return Request(**request_fields(self, flavor=flavor))
+            # The host never reads the image, so its format is no matter.
+            image = image.without(DISK_FORMAT)
+        return Request(**request_fields(self, flavor=flavor, image=image))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,3 +99,11 @@ class Inventory:
     servers: tuple[Server, ...] = ()
     assumptions: tuple[str, ...] = ()
     aliases: Mapping[str, Alias] = dataclasses.field(default_factory=dict, hash=False)
+    #: The aggregates that hold none of the hosts. One still confines a project or a zone that it names.
+    empty_aggregates: tuple[Aggregate, ...] = ()
+
+    @property
+    def aggregates(self) -> tuple[Aggregate, ...]:
+        """Every aggregate, with hosts or without."""
+        with_hosts = (aggregate for host in self.hosts for aggregate in host.aggregates)
+        return tuple(dict.fromkeys([*with_hosts, *self.empty_aggregates]))

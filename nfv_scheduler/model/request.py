@@ -48,6 +48,12 @@ class Request:
     image: Image = NO_IMAGE
     hints: Hints = NO_HINTS
     ports: tuple[Port, ...] = ()
+    #: Nova's UUID of a server that exists, by which hints may name it.
+    id: str | None = dataclasses.field(default=None, compare=False)
+
+    def with_default_zone(self, zone: str | None) -> Request:
+        """Return the request as Nova's API passes it on: if it names no zone, it asks for this one."""
+        return self if self.zone or not zone else dataclasses.replace(self, zone=zone)
 
     @property
     def uuid(self) -> str:

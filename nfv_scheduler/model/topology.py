@@ -6,10 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, S
 from typing import Generic, TypeVar
 
 from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.host import HOST, RACK, ZONE, Host
-
-#: Nova's default for [DEFAULT] default_availability_zone.
-DEFAULT_ZONE = "nova"
+from nfv_scheduler.model.host import DEFAULT_ZONE, HOST, RACK, ZONE, Host
 
 #: What a host is known by: its position in an inventory, or inside Nova its name.
 HostId = TypeVar("HostId", bound=Hashable)
@@ -38,7 +35,8 @@ class Topology(Generic[HostId]):
         def read(key: str) -> dict[int, Collection[str]]:
             return {position: _stated_domains(host, key) for position, host in enumerate(hosts)}
 
-        return Topology(read, name_of=lambda position: hosts[position].name)
+        default_zone = hosts[0].default_zone if hosts else DEFAULT_ZONE
+        return Topology(read, default_zone, name_of=lambda position: hosts[position].name)
 
     def domains(self, host: HostId, key: str) -> Collection[str]:
         """Return every domain of this kind that the host is in. Aggregates may overlap."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator
+from typing import ClassVar
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Redundancy
@@ -26,6 +27,8 @@ class Component:
     image: Image = NO_IMAGE
     hints: Hints = NO_HINTS
     ports: tuple[Port, ...] = ()
+    #: Nova has given no replica an id yet.
+    id: ClassVar[None] = None
 
     def request(self, replica: int) -> Request:
         return Request(**request_fields(self, name=f"{self.name}-{replica}"))
@@ -50,6 +53,17 @@ class Trace:
     def requests(self) -> Iterator[Request]:
         return (event.request for event in self.events if event.request)
 
+    def with_default_zone(self, zone: str | None) -> Trace:
+        """Return the trace in which each create that names no zone asks for this one."""
+        if zone is None:
+            return self
+        return Trace(
+            tuple(
+                Event(event.time, event.name, event.request and event.request.with_default_zone(zone))
+                for event in self.events
+            )
+        )
+
 
 @dataclasses.dataclass(frozen=True)
 class Workload:
@@ -58,6 +72,16 @@ class Workload:
     @property
     def replicas(self) -> int:
         return sum(component.replicas for component in self.components)
+
+    def with_default_zone(self, zone: str | None) -> Workload:
+        """Return the workload in which each component that names no zone asks for this one."""
+        if zone is None:
+            return self
+        return Workload(
+            tuple(
+                dataclasses.replace(component, zone=component.zone or zone) for component in self.components
+            )
+        )
 
     def as_trace(self) -> Trace:
         """Its replicas, created in file order."""

@@ -52,6 +52,7 @@ def _full_form(document: Node) -> Inventory:
     }
     hosts = {host.name: host for host in read_hosts(fields["hosts"], aggregates)}
     flavors, groups = read_flavors(fields.get("flavors")), read_groups(fields.get("groups"))
+    with_hosts = {aggregate.name for host in hosts.values() for aggregate in host.aggregates}
     return Inventory(
         tuple(hosts.values()),
         flavors,
@@ -60,4 +61,5 @@ def _full_form(document: Node) -> Inventory:
         tuple(assumption.text() for assumption in fields["assumptions"].items())
         if "assumptions" in fields
         else (),
+        empty_aggregates=tuple(aggregate for name, aggregate in aggregates.items() if name not in with_hosts),
     )

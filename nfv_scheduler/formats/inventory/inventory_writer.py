@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from nfv_scheduler.formats.inventory import boot_details
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
@@ -14,9 +15,7 @@ from nfv_scheduler.model.resource import Pool, Unit
 
 
 def inventory_document(inventory: Inventory) -> dict[str, Any]:
-    aggregates = {
-        aggregate.name: dict(aggregate.metadata) for host in inventory.hosts for aggregate in host.aggregates
-    }
+    aggregates = {aggregate.name: dict(aggregate.metadata) for aggregate in inventory.aggregates}
     groups = {server.group.name: server.group for server in inventory.servers if server.group}
     groups.update(inventory.groups)
     return stated(
@@ -157,7 +156,7 @@ def _server(server: Server, flavors: Mapping[str, Flavor]) -> dict[str, Any]:
         cells=[_claim(claim) for claim in server.cells],
         zone=server.zone,
         status=None if server.status == "ACTIVE" else server.status,
-        project=server.project,
+        **boot_details.details_document(server),
         boots_from_volume=server.boots_from_volume,
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.inventory import boot_details
 from nfv_scheduler.formats.inventory.flavor_reader import referenced_flavor
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.document import known_name
@@ -13,6 +14,7 @@ from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import Host
+from nfv_scheduler.model.image import NO_IMAGE
 from nfv_scheduler.model.inventory import CellClaim, Server
 
 #: The optional keys that refer to nothing else in the file, with their readers. Each is a field of Server.
@@ -20,11 +22,16 @@ _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "zone": Node.text,
     "id": Node.text,
     "status": lambda node: node.text() or "ACTIVE",
-    "project": Node.text,
     "boots_from_volume": Node.boolean,
 }
-_OPTIONAL_KEYS = ("group", "cells", *_PLAIN_FIELDS)
-_ALIASES = {"uuid": "id", "availability_zone": "zone", "server_group": "group", "cell": "cells"}
+_OPTIONAL_KEYS = ("group", "cells", *_PLAIN_FIELDS, *boot_details.KEYS)
+_ALIASES = {
+    "uuid": "id",
+    "availability_zone": "zone",
+    "server_group": "group",
+    "cell": "cells",
+    **boot_details.ALIASES,
+}
 
 
 def read_servers(
@@ -37,13 +44,16 @@ def read_servers(
         fields = entry.fields(("name", "host", "flavor"), _OPTIONAL_KEYS, _ALIASES)
         host = hosts[known_name(fields["host"], hosts, "host")]
         flavor = referenced_flavor(fields["flavor"], flavors)
+        details = boot_details.read_details(fields, flavor)
+        as_booted = flavor.with_image(details.get("image", NO_IMAGE))
         server = Server(
             fields["name"].text(),
             host.name,
             flavor,
             groups[known_name(fields["group"], groups, "group")] if "group" in fields else None,
-            _claims(fields["cells"], host, flavor) if "cells" in fields else (),
+            _claims(fields["cells"], host, as_booted) if "cells" in fields else (),
             **{key: read(fields[key]) for key, read in _PLAIN_FIELDS.items() if key in fields},
+            **details,
         )
         identity = server.id or server.name
         if identity in line_of:

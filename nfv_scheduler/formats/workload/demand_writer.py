@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from nfv_scheduler.formats.inventory import boot_details
 from nfv_scheduler.formats.inventory.inventory_writer import (
     flavor_document,
     flavor_reference,
@@ -55,4 +56,9 @@ def _definitions(requests: Sequence[Request], flavors: dict[str, Flavor]) -> dic
 
 def _request(request: Request, flavors: dict[str, Flavor]) -> dict[str, Any]:
     flavor = flavor_reference(request.flavor, flavors)
-    return stated(flavor=flavor, group=request.group.name if request.group else None, zone=request.zone)
+    return stated(
+        flavor=flavor,
+        group=request.group.name if request.group else None,
+        zone=request.zone,
+        **boot_details.details_document(request),
+    )

@@ -1,13 +1,13 @@
-"""What a workload's component and a trace's create have in common: a flavor, a group and a zone."""
+"""What a workload's component and a trace's create have in common: a flavor, a group, a zone and the like."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.inventory import host_table_reader
+from nfv_scheduler.formats.inventory import boot_details, host_table_reader
 from nfv_scheduler.formats.inventory.flavor_reader import read_flavors, referenced_flavor
 from nfv_scheduler.formats.inventory.group_reader import RULE_COLUMNS, RULE_KEYS, GroupCollector, read_groups
 from nfv_scheduler.formats.parsing import quantities
@@ -27,6 +27,7 @@ COLUMNS = (
     Column("group", ("server_group", "group_name")),
     *RULE_COLUMNS,
     host_table_reader.ZONE,
+    *boot_details.COLUMNS,
 )
 ALIASES = aliases_of(COLUMNS) | dict.fromkeys(quantities.keys_with_units("ram", "memory"), "ram_mb")
 
@@ -36,7 +37,8 @@ class StatedRequest(NamedTuple):
 
     flavor: Flavor
     group_name: str | None
-    zone: str | None
+    #: The other fields that it states, by their names in a ``Request`` and a ``Component``.
+    details: Mapping[str, Any]
 
 
 class RequestReader:
@@ -55,7 +57,9 @@ class RequestReader:
             self.groups.add(group_name, record, where)
         elif rule := next((key for key in RULE_KEYS if key in record), None):
             raise record[rule].error(f"{rule} is given, but no group", "name the group that it applies to")
-        return StatedRequest(self._flavor(record, where), group_name, optional_text(record, "zone"))
+        flavor = self._flavor(record, where)
+        details = {"zone": optional_text(record, "zone"), **boot_details.read_details(record, flavor)}
+        return StatedRequest(flavor, group_name, details)
 
     def _flavor(self, record: Record, where: str) -> Flavor:
         if "flavor" in record:

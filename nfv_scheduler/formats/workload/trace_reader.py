@@ -48,10 +48,9 @@ class _StatedEvent(NamedTuple):
     def resolved(self, groups: Mapping[str, Group]) -> Event:
         if self.request is None:
             return Event(self.time, self.name)
-        flavor, group_name, zone = self.request
-        return Event(
-            self.time, self.name, Request(self.name, flavor, groups[group_name] if group_name else None, zone)
-        )
+        flavor, group_name, details = self.request
+        group = groups[group_name] if group_name else None
+        return Event(self.time, self.name, Request(self.name, flavor, group, **details))
 
 
 def trace_from_yaml(document: Node, inventory: Inventory) -> Trace:

@@ -72,7 +72,12 @@ def _workload(records: Iterable[tuple[str, Record, str]], reader: RequestReader,
     return Workload(
         tuple(
             Component(
-                name, request.flavor, replicas, groups[request.group_name or name], redundancy, request.zone
+                name,
+                request.flavor,
+                replicas,
+                groups[request.group_name or name],
+                redundancy,
+                **request.details,
             )
             for name, (_, request, replicas, redundancy) in stated.items()
         )

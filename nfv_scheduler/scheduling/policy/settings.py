@@ -12,10 +12,10 @@ from oslo_config import cfg, types
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.host import RACK, ZONE
+from nfv_scheduler.model.host import DEFAULT_ZONE, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.topology import DEFAULT_ZONE, Topology
+from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 
 Parsed = TypeVar("Parsed")
