@@ -68,6 +68,8 @@ class Server:
     allocations: tuple[Allocation, ...] = ()
     #: What the site rules allow. With None, whatever Nova can do.
     mobility: Mobility | None = None
+    #: When it was created, in seconds since 1970.
+    created: float | None = None
 
     @classmethod
     def booted(cls, request: Request, host: str, cells: tuple[CellClaim, ...] = ()) -> Server:

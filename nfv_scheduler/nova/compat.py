@@ -141,15 +141,40 @@ def count_servers_by_flavor(cell_context: Any, except_server: str) -> list[tuple
     return read(cell_context)
 
 
+def _oldest_server_query(except_server: str) -> Any:
+    import sqlalchemy
+    from nova.db.main.models import Instance
+
+    return (
+        sqlalchemy.select(Instance.host, sqlalchemy.func.min(Instance.created_at))
+        .where(Instance.deleted == 0, Instance.host.is_not(None), Instance.uuid != except_server)
+        .group_by(Instance.host)
+    )
+
+
+def oldest_server_by_host(
+    cell_context: Any, except_server: str
+) -> list[tuple[str, datetime.datetime | None]]:
+    """Each host of one Nova cell that has servers, with the time in UTC at which its oldest was created."""
+    from nova.db.main.api import pick_context_manager_reader
+
+    @pick_context_manager_reader
+    def read(context: Any) -> list[tuple[str, datetime.datetime | None]]:
+        return context.session.execute(_oldest_server_query(except_server)).all()
+
+    return read(cell_context)
+
+
 @private_part(
     "the tables of servers and their flavors",
     reason="Nova's objects cannot count servers by flavor without loading them all.",
-    without_it="a server is weighed by its own flavor alone, unless demand_profile is set",
+    without_it="a server is weighed by its own flavor alone, unless demand_profile is set, and ages do not count",
 )
 def SERVER_TABLES() -> bool:
     from nova.db.main import api
 
-    return callable(api.pick_context_manager_reader) and "GROUP BY" in str(_flavor_count_query(""))
+    queries = _flavor_count_query(""), _oldest_server_query("")
+    return callable(api.pick_context_manager_reader) and all("GROUP BY" in str(query) for query in queries)
 
 
 def call_when_claimed(host_state: Any, notice: Callable[[Any, Any], None]) -> None:

@@ -63,6 +63,7 @@ class HostState(Protocol):
     cell_uuid: str
     cpu_allocation_ratio: float
     ram_allocation_ratio: float
+    num_instances: int
     #: The servers on the host, by UUID.
     instances: Mapping[str, Any]
     #: What the compute node checks again as it claims.

@@ -9,6 +9,7 @@ from nfv_scheduler.model import resource as table
 from nfv_scheduler.model.resource import Pool, Resource, Scope, Unit
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
+from nfv_scheduler.scheduling.weighers.room import RoomChange
 
 QUEUES = Resource("cell.queues", Scope.CELL, "queues", file_key="queues", extra_spec="acme:queues")
 CACHE = Resource(
@@ -119,7 +120,7 @@ def test_a_plan_and_its_bound_count_it(cloud, write, flavor):
 def test_the_weighers_count_it_in_slots_and_losses(cloud):
     inventory = nfv_scheduler.read_inventory(cloud)
     shape = inventory.flavors["upf"].shape
-    assert slots_and_losses(Cloud(inventory), (shape,), shape)[:, 0, 0].tolist() == [2, 1]
+    assert slots_and_losses(RoomChange(Cloud(inventory), shape), (shape,))[:, 0, 0].tolist() == [2, 1]
 
 
 def test_a_written_inventory_keeps_it(cloud, tmp_path):

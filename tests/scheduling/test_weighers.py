@@ -9,6 +9,7 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa.cell_search import can_mislead
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
+from nfv_scheduler.scheduling.weighers.room import RoomChange
 from tests.builders import GIB, group, host, inventory, pinned, request
 from tests.random_clouds import random_case
 
@@ -84,7 +85,9 @@ def test_slots_equal_the_most_guests_that_can_be_seated(seed):
     draw = random.Random(seed)
     cells = tuple(Cell(n, draw.randint(1, 12) * GIB, draw.randint(0, 12)) for n in range(draw.randint(1, 4)))
     mix = tuple(pinned(width * draw.randint(1, 3), width * draw.randint(1, 3), width) for width in (1, 2, 3))
-    slots = slots_and_losses(Cloud(inventory([Host("h", cells)])), shapes(mix), pinned().shape)[0, :, 0]
+    slots = slots_and_losses(RoomChange(Cloud(inventory([Host("h", cells)])), pinned().shape), shapes(mix))[
+        0, :, 0
+    ]
     for flavor, counted in zip(mix, slots):
         need, width = flavor.guest.cells[0], len(flavor.guest.cells)
         room = [
@@ -108,8 +111,8 @@ def test_losses_are_what_a_real_booking_takes(seed):
         if can_mislead(guest) or any(cell.emulator_cpus for cell in guest.cells):
             continue
         if (position := pipeline.select(cloud, wanted)) is not None:
-            slots, losses = slots_and_losses(cloud, shapes(mix), wanted.shape)[:, :, position]
+            slots, losses = slots_and_losses(RoomChange(cloud, wanted.shape), shapes(mix))[:, :, position]
             cloud.book(wanted, position)
             assert list(slots - losses) == list(
-                slots_and_losses(cloud, shapes(mix), wanted.shape)[0, :, position]
+                slots_and_losses(RoomChange(cloud, wanted.shape), shapes(mix))[0, :, position]
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -158,7 +159,16 @@ def _server(server: Server, flavors: Mapping[str, Flavor]) -> dict[str, Any]:
         status=None if server.status == "ACTIVE" else server.status,
         **boot_details.details_document(server),
         boots_from_volume=server.boots_from_volume,
+        created=None if server.created is None else _time_text(server.created),
     )
+
+
+def _time_text(seconds: float) -> str:
+    try:
+        moment = datetime.datetime.fromtimestamp(seconds, datetime.timezone.utc)
+    except (OverflowError, OSError, ValueError):  # No calendar has it, so it stays a number.
+        return str(seconds)
+    return moment.isoformat().replace("+00:00", "Z")
 
 
 def _claim(claim: CellClaim) -> int | dict[str, Any]:

@@ -23,6 +23,7 @@ _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "id": Node.text,
     "status": lambda node: node.text() or "ACTIVE",
     "boots_from_volume": Node.boolean,
+    "created": Node.moment,
 }
 _OPTIONAL_KEYS = ("group", "cells", *_PLAIN_FIELDS, *boot_details.KEYS)
 _ALIASES = {

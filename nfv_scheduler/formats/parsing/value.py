@@ -1,6 +1,7 @@
 """One value of a file, which knows its place and so can word its own errors."""
 
 import contextlib
+import datetime
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -119,6 +120,20 @@ class Value:
     def disk_gib(self) -> int:
         """Read a size in GiB, rounded up. A bare number is in GiB unless its key or column says otherwise."""
         return math.ceil(self.memory_mib(unit="gib", maximum=limits.WHOLE_NUMBER) / 1024)
+
+    def moment(self) -> float:
+        """Read a number, or a date and time as seconds since 1970. It is in UTC unless it says otherwise."""
+        text = self.text()
+        if text.isdecimal() and len(text) < 16:
+            return int(text)
+        looks_like_date = ":" in text or "/" in text or text.count("-") > 1
+        if not looks_like_date:
+            return self.number(minimum=-math.inf)
+        try:
+            moment = datetime.datetime.fromisoformat(text.replace("Z", "+00:00"))
+        except ValueError:
+            raise self.invalid("is no time", "write a number, or a date like 2025-03-31 14:00:00") from None
+        return moment.replace(tzinfo=moment.tzinfo or datetime.timezone.utc).timestamp()
 
     def boolean(self) -> bool:
         word = self.text().lower()

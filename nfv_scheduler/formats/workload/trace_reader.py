@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import itertools
 import logging
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +12,6 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.document import Record
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import Column, parse_table
-from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
 from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
@@ -75,7 +73,7 @@ def _trace(
     for record, where in records:
         limits.enforce(len(events) + 1, limits.EVENTS, "events", where)
         if "time" in record:  # Otherwise the event has the time of the one above.
-            time = _time(record["time"])
+            time = record["time"].moment()
         events.append(_event(record, time, where, reader))
     if not events:
         raise InputError("there are no events", path, "list at least one create")
@@ -102,21 +100,6 @@ def _event(record: Record, time: float, where: str, reader: RequestReader) -> _S
     if action == "delete":
         return _StatedEvent(time, name, where)
     return _StatedEvent(time, name, where, reader.read(record, where))
-
-
-def _time(value: Value) -> float:
-    """Read a number, or a date and time, which is in UTC unless it says otherwise."""
-    text = value.text()
-    if text.isdecimal() and len(text) < 16:
-        return int(text)
-    looks_like_date = ":" in text or "/" in text or text.count("-") > 1
-    if not looks_like_date:
-        return value.number(minimum=-float("inf"))
-    try:
-        moment = datetime.datetime.fromisoformat(text.replace("Z", "+00:00"))
-    except ValueError:
-        raise value.invalid("is no time", "write a number, or a date like 2025-03-31 14:00:00") from None
-    return moment.replace(tzinfo=moment.tzinfo or datetime.timezone.utc).timestamp()
 
 
 def _check_names(events: Sequence[_StatedEvent], inventory: Inventory) -> None:

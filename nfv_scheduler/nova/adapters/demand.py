@@ -1,13 +1,15 @@
-"""The demand mix inside Nova: the configured profile, or the flavors of the servers in its databases."""
+"""What the weighers know of the servers in Nova's databases: how many each flavor has, and their ages."""
 
 from __future__ import annotations
 
 import collections
 import contextlib
 import dataclasses
+import datetime
 import functools
 import json
 import logging
+import math
 import threading
 import time
 from collections.abc import Collection, Mapping, Sequence
@@ -31,28 +33,37 @@ _PROFILE_LIFETIME_SECONDS = 300
 _PATIENCE_SECONDS = 2
 
 
+@dataclasses.dataclass(frozen=True)
+class _Answer:
+    """What one Nova cell holds. It has an entry for each flavor and each host, and none for a server."""
+
+    counts: Counts
+    #: When each host's oldest server was created.
+    oldest_created: dict[str, float]
+
+
 @dataclasses.dataclass
 class _Survey:
     """One round of queries for the running servers, which serves all requests until the next."""
 
     began: float
     #: The query to each Nova cell, by its UUID.
-    queries: dict[str, futures.Future[Counts]]
+    queries: dict[str, futures.Future[_Answer]]
     #: What the Nova cells answered in earlier rounds, for those that are late in this one.
-    earlier: dict[str, Counts]
+    earlier: dict[str, _Answer]
     #: The flavor of each server weighed in this round. No query has counted them.
     weighed: dict[str, Flavor] = dataclasses.field(default_factory=dict)
 
-    def by_nova_cell(self) -> dict[str, Counts]:
-        counts = dict(self.earlier)
+    def by_nova_cell(self) -> dict[str, _Answer]:
+        answers = dict(self.earlier)
         for uuid, query in self.queries.items():
             if query.done() and not query.exception():
-                counts[uuid] = query.result()
-        return counts
+                answers[uuid] = query.result()
+        return answers
 
 
 class CloudDemand:
-    """Gives ``Fleet.demand()`` its answer."""
+    """Gives ``Fleet.demand()`` and ``Fleet.oldest_created()`` their answers."""
 
     # All the plug-ins of a scheduler worker share one survey.
     _lock = threading.Lock()
@@ -69,12 +80,33 @@ class CloudDemand:
                 return _resolved(self._profile, int(time.monotonic() / _PROFILE_LIFETIME_SECONDS))
             if not compat.SERVER_TABLES.works():
                 return {}
-            return self._other_servers(spec, {state.cell_uuid for state in states})
+            return self._other_servers(spec, states)
         except Exception as error:
             LOG.warning("Weighing server %s by its own flavor alone: %r", spec.instance_uuid, error)
             return {}
 
-    def _other_servers(self, spec: RequestSpec, alive: Collection[str]) -> Counts:
+    def oldest_created(self, spec: RequestSpec, states: Sequence[HostState]) -> list[float]:
+        """Return a time for each host. One that the survey lacks has come into use since, and so is the newest."""
+        known: dict[str, float] = {}
+        try:
+            if compat.SERVER_TABLES.works():
+                for answer in self._awaited_survey(spec, states).by_nova_cell().values():
+                    known.update(answer.oldest_created)
+        except Exception as error:
+            LOG.warning("Weighing server %s without the ages of the others: %r", spec.instance_uuid, error)
+        newest = max(known.values(), default=0.0) + 1
+        return [known.get(state.host, newest) if state.num_instances else math.inf for state in states]
+
+    def _other_servers(self, spec: RequestSpec, states: Sequence[HostState]) -> Counts:
+        survey, flavor = self._awaited_survey(spec, states), requests.flavor_of(spec)
+        with self._lock:
+            survey.weighed.pop(spec.instance_uuid, None)
+            weighed = collections.Counter(survey.weighed.values())
+            survey.weighed[spec.instance_uuid] = flavor
+        return sum((answer.counts for answer in survey.by_nova_cell().values()), weighed)
+
+    def _awaited_survey(self, spec: RequestSpec, states: Sequence[HostState]) -> _Survey:
+        alive = {state.cell_uuid for state in states}
         # A multi-create keeps its survey, since its earlier servers are in no database yet.
         survey = compat.kept_with_request(
             spec, "survey", lambda: self._recent_survey(spec.instance_uuid, alive)
@@ -83,13 +115,7 @@ class CloudDemand:
         # Wait only for Nova cells that have just answered Nova. Any other may be dead.
         awaited = [query for uuid, query in survey.queries.items() if uuid in alive]
         futures.wait(awaited, max(0.0, survey.began + _PATIENCE_SECONDS - time.monotonic()))
-
-        flavor = requests.flavor_of(spec)
-        with self._lock:
-            survey.weighed.pop(spec.instance_uuid, None)
-            weighed = collections.Counter(survey.weighed.values())
-            survey.weighed[spec.instance_uuid] = flavor
-        return sum(survey.by_nova_cell().values(), weighed)
+        return survey
 
     def _recent_survey(self, server: str, alive: Collection[str]) -> _Survey:
         with self._lock:
@@ -111,13 +137,14 @@ def _begin_survey(server: str, alive: Collection[str], last: _Survey | None) -> 
     }
     earlier = {}
     if last is not None:
-        earlier = {uuid: counts for uuid, counts in last.by_nova_cell().items() if uuid in queries}
+        earlier = {uuid: answer for uuid, answer in last.by_nova_cell().items() if uuid in queries}
     return _Survey(time.monotonic(), queries, earlier)
 
 
-def _count_in_nova_cell(context: nova_context.RequestContext, except_server: str) -> Counts:
+def _count_in_nova_cell(context: nova_context.RequestContext, except_server: str) -> _Answer:
     try:
         rows = compat.count_servers_by_flavor(context, except_server)
+        oldest = compat.oldest_server_by_host(context, except_server)
     except Exception as error:
         LOG.warning("Could not count the servers of Nova cell %s by flavor: %r", context.cell_uuid, error)
         raise
@@ -125,7 +152,8 @@ def _count_in_nova_cell(context: nova_context.RequestContext, except_server: str
     for stored, servers in rows:
         with contextlib.suppress(ValueError):  # A flavor that we cannot read is left out.
             counts[_parsed(stored)] += servers
-    return counts
+    in_utc = {host: created.replace(tzinfo=datetime.timezone.utc) for host, created in oldest if created}
+    return _Answer(counts, {host: created.timestamp() for host, created in in_utc.items()})
 
 
 @functools.lru_cache(maxsize=1024)

@@ -17,7 +17,7 @@ from nfv_scheduler.nova.adapters.demand import CloudDemand
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import Census, CloudMembers, Members
-from nfv_scheduler.scheduling.fleet import Ints, Objects, object_array
+from nfv_scheduler.scheduling.fleet import Floats, Ints, Objects, object_array
 
 
 @dataclasses.dataclass
@@ -27,6 +27,7 @@ class SchedulerContext:
     options: conf.Options
     members: Members
     demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[Flavor, int]]
+    oldest_created: Callable[[RequestSpec, Sequence[HostState]], Sequence[float]]
     #: Whether equal hosts go by name. In a replay they go by their order in the inventory.
     ties_by_name: bool = True
 
@@ -34,7 +35,8 @@ class SchedulerContext:
     def of_this_scheduler(cls) -> SchedulerContext:
         options = conf.load_options(nova.conf.CONF)
         reserves = options.reservations and options.mode is conf.Mode.ENFORCE
-        return cls(options, CloudMembers(reserves), CloudDemand(options))
+        demand = CloudDemand(options)
+        return cls(options, CloudMembers(reserves), demand, demand.oldest_created)
 
     def metadata_key(self, domain: str) -> str:
         return self.options.rack_metadata_key if domain == RACK else domain
@@ -90,3 +92,6 @@ class RequestFleet(HostStateFleet):
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._scheduler_context.demand(self.spec, self.states)
+
+    def oldest_created(self) -> Floats:
+        return np.array(self._scheduler_context.oldest_created(self.spec, self.states), dtype=float)

@@ -52,7 +52,9 @@ class NovaEngine:
             random.seed(self._options.seed)
             self.scheduler = Scheduler(policy)
             self._undo = undo.pop_all()
-        scheduler_context = SchedulerContext(self._options, self._members, lambda *_: cloud.demand(), False)
+        scheduler_context = SchedulerContext(
+            self._options, self._members, lambda *_: cloud.demand(), self._oldest_created, False
+        )
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
             if isinstance(getattr(plugin, "scheduler_context", None), SchedulerContext):
                 plugin.scheduler_context = scheduler_context
@@ -90,6 +92,9 @@ class NovaEngine:
 
     def close(self) -> None:
         self._undo.close()
+
+    def _oldest_created(self, spec: Any, states: Sequence[Any]) -> list[float]:
+        return self._cloud.oldest_created()[[self._cloud.position[state.host] for state in states]].tolist()
 
     def _new_id(self) -> str:
         return str(uuid.UUID(int=next(self._numbers)))

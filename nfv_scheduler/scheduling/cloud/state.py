@@ -18,9 +18,10 @@ from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.model.topology import MemberCounts, Topology
+from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
-from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints, Objects, object_array
+from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Floats, Ints, Objects, object_array
 from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
 
@@ -31,6 +32,8 @@ class Booking:
     request: Request
     host: int
     claims: tuple[CellClaim, ...]
+    #: When the server was created, on the clock of ``ServerAges``.
+    created: float = dataclasses.field(default=0.0, compare=False)
 
     @property
     def cells(self) -> tuple[int, ...]:
@@ -66,10 +69,11 @@ class Cloud(HostArrays):
         self._domains: dict[str, _Domains] = {}
         self._hosts_by_domain: dict[str, dict[str, Ints]] = {}
         self._memo = HostMemo(self.size)
+        self._ages = ServerAges(inventory)
         # Servers that state their cells come first, so that the others fill in around them.
         servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
         booked = {
-            index: self.book(server.request, self.position[server.host], server.cells)
+            index: self.book(server.request, self.position[server.host], server.cells, created_at(server))
             for index, server in servers
         }
         self.initial = [booked[index] for index in range(len(booked))]
@@ -81,9 +85,16 @@ class Cloud(HostArrays):
         seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), guest)
         return None if seats is None else tuple(self.hosts[host].cells[position].id for position, _ in seats)
 
-    def book(self, request: Request, host: int, claims: Sequence[CellClaim] = ()) -> Booking:
-        """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits."""
-        booking = Booking(request, host, self._complete(request.guest, host, claims))
+    def book(
+        self, request: Request, host: int, claims: Sequence[CellClaim] = (), created: float | None = None
+    ) -> Booking:
+        """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits.
+
+        The server is the cloud's newest, unless ``created`` is that of an earlier booking.
+        """
+        if created is None:
+            created = self._ages.next_time()
+        booking = Booking(request, host, self._complete(request.guest, host, claims), created=created)
         self.restore(booking)
         return booking
 
@@ -137,6 +148,9 @@ class Cloud(HostArrays):
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._profile or self._running
+
+    def oldest_created(self) -> Floats:
+        return self._ages.oldest
 
     def per_host(
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
@@ -206,6 +220,10 @@ class Cloud(HostArrays):
             self.member_counts(group.name).add(host)
         elif group:
             self.member_counts(group.name).remove(host)
+        if sign > 0:
+            self._ages.add(host, booking.created)
+        else:
+            self._ages.remove(host, booking.created)
         self._memo.touch(host)
 
     def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:

@@ -152,6 +152,13 @@ class Fleet:
         """Return the configured demand profile, or else how many servers of each flavor run in the cloud."""
         raise NotImplementedError
 
+    def oldest_created(self) -> Floats:
+        """Return when each host's oldest server was created, or infinity for an empty host.
+
+        Use the values only to order hosts: a replay numbers its servers in turn.
+        """
+        raise NotImplementedError
+
     def per_host(
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
     ) -> NDArray[Any]:
@@ -238,6 +245,9 @@ class Subset(Fleet):
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._whole.demand()
+
+    def oldest_created(self) -> Floats:
+        return self._take(self._whole.oldest_created())
 
     def per_host(
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False

@@ -7,26 +7,17 @@ traits, and they treat a guest's cells as equal.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
-from nfv_scheduler.model.resource import (
-    ANY_PAGES,
-    CELL_MEMORY,
-    HOST_MEMORY,
-    HOST_VCPUS,
-    LARGE_PAGES,
-    SMALL_PAGES,
-    Resource,
-    pages,
-)
+from nfv_scheduler.model.guest import ThreadPolicy
+from nfv_scheduler.model.resource import HOST_MEMORY, HOST_VCPUS, Resource
 from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
-from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
+from nfv_scheduler.scheduling.weighers.room import AFTER, BEFORE, RoomChange, limiting_needs, sources
 
 # Single precision divides several times as fast, and is exact for amounts up to 8 TiB.
 Singles = NDArray[np.float32]
@@ -34,12 +25,11 @@ Singles = NDArray[np.float32]
 # A need of zero becomes this, and half a unit is added to what is free. Their quotient is then too large
 # to be the least, even where nothing is free, and every other quotient rounds down as before.
 _NO_NEED, _HALF = np.float32(1e-9), np.float32(0.5)
-_BEFORE, _AFTER = 0, 1
-_SMALLEST_HUGE_PAGE_KIB = 1024
 
 
-def slots_and_losses(fleet: Fleet, mix: tuple[Shape, ...], placed: Shape) -> Singles:
-    """Return [2, shape, host]: the slots of each shape of the mix, and how many of them ``placed`` takes."""
+def slots_and_losses(change: RoomChange, mix: tuple[Shape, ...]) -> Singles:
+    """Return [2, shape, host]: the slots of each shape of the mix, and how many of them the change takes."""
+    fleet, placed = change.fleet, change.placed
     needs = _needs_of(mix, fleet.huge_page_sizes)
 
     # [before or after, row, cell, host]
@@ -48,38 +38,21 @@ def slots_and_losses(fleet: Fleet, mix: tuple[Shape, ...], placed: Shape) -> Sin
         free = fleet.free(resource)
         for row in rows:
             cells[:, row] += free
-    for resource, amount, where in _taken(fleet, placed.guest):
+    for resource, amount, where in change.taken:
         for row in needs.rows_of.get(resource, ()):
-            cells[_AFTER, row] -= amount * where
+            cells[AFTER, row] -= amount * where
 
     # [before or after, shared vCPUs or memory, host]
     hosts = np.empty((2, 2, fleet.size), np.float32)
     hosts[:, 0], hosts[:, 1] = fleet.free(HOST_VCPUS), fleet.free(HOST_MEMORY)
-    hosts[_AFTER, 0] -= placed.needs.get(HOST_VCPUS, 0)
-    hosts[_AFTER, 1] -= placed.ram_mib
+    hosts[AFTER, 0] -= placed.needs.get(HOST_VCPUS, 0)
+    hosts[AFTER, 1] -= placed.ram_mib
 
     slots = needs.count_slots(cells, hosts)
     if needs.rules_out_hosts:
         slots *= np.array([_eligible(fleet, shape) for shape in mix])
-    slots[_AFTER] = slots[_BEFORE] - slots[_AFTER]
+    slots[AFTER] = slots[BEFORE] - slots[AFTER]
     return slots
-
-
-def _taken(fleet: Fleet, guest: Guest) -> Iterator[tuple[Resource, int, Bools]]:
-    """Yield each amount that the guest would take, with the [cell, host] from which it would take it."""
-    if not guest.cells:
-        return
-    for cell, where in zip(guest.cells, cell_choice.likely_cells(fleet, guest)):
-        for resource, amount in cell.needs.items():
-            if resource != cell.pages or resource == SMALL_PAGES:
-                yield resource, amount, where
-                continue
-            # The memory comes from the first page size that has room for it.
-            unbacked = where
-            for size_kib, free in cell_fit.page_pools(fleet, cell):
-                backed = unbacked & (free >= amount)
-                yield pages(size_kib) if size_kib else SMALL_PAGES, amount, backed
-                unbacked = unbacked & ~backed
 
 
 def _eligible(fleet: Fleet, shape: Shape) -> Bools:
@@ -92,42 +65,17 @@ def _eligible(fleet: Fleet, shape: Shape) -> Bools:
     return eligible
 
 
-def _limiting_needs(guest: Guest) -> Mapping[Resource, int]:
-    """Return the needs of the guest's largest cell that Nova checks against what is free."""
-    if not guest.cells:
-        return {}
-    cell = max(guest.cells, key=lambda cell: cell.memory_mib)
-    needs = dict(cell.needs)
-    if guest.cpu_policy == CpuPolicy.DEDICATED:
-        del needs[CELL_MEMORY]
-    if not guest.needs_free_pages:
-        del needs[cell.pages]
-    return needs
-
-
-def _sources(resource: Resource, huge_sizes: tuple[int, ...]) -> tuple[Resource, ...]:
-    """Return the resources of a cell whose free amounts add up to that of this one."""
-    if resource == LARGE_PAGES:
-        return tuple(map(pages, huge_sizes))
-    if resource == ANY_PAGES:
-        return (*map(pages, huge_sizes), SMALL_PAGES)
-    if resource.code == SMALL_PAGES.code and isinstance(resource.member, int):
-        is_small = resource.member < _SMALLEST_HUGE_PAGE_KIB and resource.member not in huge_sizes
-        return (SMALL_PAGES,) if is_small else (resource,)
-    return (resource,)
-
-
 class _MixNeeds:
     """The needs of a mix as arrays, so that the slots of all its shapes are counted in one step."""
 
     def __init__(self, mix: tuple[Shape, ...], huge_sizes: tuple[int, ...]) -> None:
-        by_shape = [_limiting_needs(shape.guest) for shape in mix]
+        by_shape = [limiting_needs(shape.guest) for shape in mix]
         #: What any of the shapes needs in a cell. The table of free amounts has a row for each.
         self.rows = list(dict.fromkeys(resource for needs in by_shape for resource in needs))
         #: For each resource that the cells keep books of, the rows to which it adds.
         self.rows_of: dict[Resource, list[int]] = {}
         for row, resource in enumerate(self.rows):
-            for source in _sources(resource, huge_sizes):
+            for source in sources(resource, huge_sizes):
                 self.rows_of.setdefault(source, []).append(row)
 
         # Term i is every shape's i-th need, as its row and its amount.

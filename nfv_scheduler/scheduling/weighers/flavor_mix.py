@@ -15,11 +15,15 @@ from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
+from nfv_scheduler.scheduling.weighers.room import RoomChange
+from nfv_scheduler.scheduling.weighers.sellable_room import scarcest_market
 
 #: How many flavors stand for the demand: those that take the most memory in all.
 _MIX_SIZE = 32
 #: How much a host's free room counts against it, beside the slots that it would lose.
-_FULLNESS = 0.005
+_FULLNESS = 0.01
+#: How much the sellable room that a host would lose counts against it.
+_SELLABLE = 2.0
 _PRECISION = 2**30
 
 
@@ -39,37 +43,69 @@ class MixImpact:
     free_in_all: Floats
     #: [flavor]: the slots on all candidates.
     supply: Floats
+    #: The guest's share of all free room, as the mean over CPUs and memory.
+    size: float
+    #: [host]: the sellable room lost, for each unit that the guest takes.
+    sellable_lost: Floats
 
     @classmethod
     def of(cls, fleet: Fleet, request: Request) -> MixImpact:
-        demand = _mix(fleet, request)
-        mix, placed = tuple(flavor.shape for flavor in demand), request.shape
+        counts = _mix(fleet, request)
+        mix, placed = tuple(flavor.shape for flavor in counts), request.shape
+        demand = np.array(list(counts.values()), dtype=float)
+        market = scarcest_market(fleet, mix, demand, placed)
 
-        # Slots, losses and free room are stacked, so that one look-up serves all three.
+        # All that depends on one host alone is stacked, so that one look-up serves for it.
         def compute(hosts: Fleet) -> Floats:
-            free = totals.cpus_free(hosts, placed.guest), hosts.free(HOST_MEMORY)
-            table = slots_and_losses(hosts, mix, placed).reshape(-1, hosts.size)
-            return np.concatenate([table, np.maximum(free, 0)], dtype=float)
+            change = RoomChange(hosts, placed)
+            parts = (
+                np.maximum((totals.cpus_free(hosts, placed.guest), hosts.free(HOST_MEMORY)), 0),
+                *slots_and_losses(change, mix),
+                *change.free_by_pool(market.resource),
+            )
+            return np.concatenate(parts, dtype=float)
 
-        table = fleet.per_host(("mix impact", mix, placed), compute)
-        slots, losses, free = table[: len(mix)], table[len(mix) : -2], table[-2:]
-        servers = np.array(list(demand.values()), dtype=float)
-        return cls(mix, servers, slots, losses, free, np.maximum(free.sum(axis=1), 1), slots.sum(axis=1))
+        table = fleet.per_host(("mix impact", mix, placed, market.resource), compute)
+        free, by_flavor, by_pool = table[:2], table[2 : 2 + 2 * len(mix)], table[2 + 2 * len(mix) :]
+        slots, losses = by_flavor.reshape(2, -1, fleet.size)
+        free_in_all = np.maximum(free.sum(axis=1), 1)
+        return cls(
+            shapes=mix,
+            demand=demand,
+            slots=slots,
+            losses=losses,
+            free=free,
+            free_in_all=free_in_all,
+            supply=slots.sum(axis=1),
+            size=(placed.vcpus / free_in_all[0] + placed.ram_mib / free_in_all[1]) / 2,
+            sellable_lost=market.share_lost(by_pool.reshape(2, -1, fleet.size), demand),
+        )
 
     def cost(self) -> Floats:
+        """Return what the request would cost on each host. On a typical one, that is a few times ``size``."""
+        return self._pressure_cost() + self._sellable_cost() + self._emptiness_cost()
+
+    def _pressure_cost(self) -> Floats:
         """Return how much each host would raise the pressure, the sum of demand / supply, as a share of it."""
         # Losing one slot raises demand / supply by about demand / supply^2. The 1 allows for no supply.
         slot_prices = self.demand / (self.supply + 1) ** 2
         pressure = math.fsum(slot_prices * self.supply) or 1.0
-        # Between hosts that lose the same, the fuller wins: a host's share of all free room counts a little.
+        return exact_product(slot_prices / pressure, self.losses)
+
+    def _sellable_cost(self) -> Floats:
+        return _SELLABLE * self.size * self.sellable_lost
+
+    def _emptiness_cost(self) -> Floats:
+        """Between hosts that lose the same, the fuller wins: a host's share of all free room counts a little."""
         free_cpus, free_memory = self.free * (_FULLNESS / 2 / self.free_in_all[:, None])
-        return exact_product(slot_prices / pressure, self.losses) + free_cpus + free_memory
+        return free_cpus + free_memory
 
 
 def _mix(fleet: Fleet, request: Request) -> dict[Flavor, int]:
     """Count the servers of each flavor that stands for the demand, the request included."""
     demand = dict(fleet.demand())
-    demand[request.flavor] = demand.get(request.flavor, 0) + 1
+    own = request.flavor.with_image(request.image)
+    demand[own] = demand.get(own, 0) + 1
     if len(demand) <= _MIX_SIZE:
         return demand
     largest = heapq.nlargest(
