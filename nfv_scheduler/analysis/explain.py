@@ -22,7 +22,7 @@ def explain(inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Req
         chosen=None if chosen is None else cloud.names[chosen],
         reasons={cloud.names[host]: tuple(diagnosis.reasons_of(checks, host)) for host in nearest_first},
         causes=diagnosis.hosts_by_cause(checks),
-        fixes=tuple(find_fixes(cloud, pipeline, request, nearest_first)) if chosen is None else (),
+        fixes=tuple(find_fixes(inventory, cloud, pipeline, request, nearest_first)) if chosen is None else (),
         inventory=inventory,
         notes=request_notes(cloud, pipeline, [request], depends_on_weights=chosen is not None),
     )

@@ -16,14 +16,16 @@ from nfv_scheduler.model.group import AFFINITY, PREFIX, SOFT_AFFINITY, Group, Li
 from nfv_scheduler.model.group_rules import AtMost
 from nfv_scheduler.model.guest import PageSize
 from nfv_scheduler.model.host import HYPERTHREADING, domain_word
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.results.analysis import Fix
+from nfv_scheduler.model.results.analysis import Fix, Move
 from nfv_scheduler.model.units import memory_text
 from nfv_scheduler.moves.making_room import fewest_migrations
+from nfv_scheduler.moves.migration import as_moves
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
-_NEAR_HOSTS = 10
 _OPTIONAL_SPECS = ("hw:cpu_thread_policy", "hw:emulator_threads_policy")
 
 #: Says whether any host passes a request.
@@ -39,7 +41,7 @@ class _Change(NamedTuple):
 
 
 def find_fixes(
-    cloud: Cloud, pipeline: Pipeline, request: Request, nearest_first: Sequence[int]
+    inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Request, nearest_first: Sequence[int]
 ) -> Iterator[Fix]:
     """Yield the changes that help, each alone, the least disruptive first."""
 
@@ -55,9 +57,20 @@ def find_fixes(
     for change in itertools.chain(*changes):
         if (host := pipeline.select(cloud, change.request)) is not None:
             yield Fix(change.code, change.text, cloud.names[host])
-    if found := fewest_migrations(cloud, pipeline, request, nearest_first[:_NEAR_HOSTS]):
-        steps = (f"{moved.request.name} to {cloud.names[moved.host]}" for moved in found.moved)
-        yield Fix("fix.migrate", f"migrate {' and '.join(steps)}", cloud.names[found.host])
+    if found := fewest_migrations(inventory, cloud, pipeline, request, nearest_first):
+        moves = as_moves(inventory, found.migrations)
+        text = f"migrate {' and '.join(map(_move_text, moves))}"
+        yield Fix("fix.migrate", text, cloud.names[found.host], moves)
+
+
+def _move_text(move: Move) -> str:
+    remarks = []
+    if move.method is Method.COLD:
+        remarks.append("cold")
+    if move.weakens_redundancy:
+        remarks.append("its group loses redundancy")
+    text = f"{move.server.name} to {move.destination}"
+    return f"{text} ({'; '.join(remarks)})" if remarks else text
 
 
 def _hosts_returned_to_service(cloud: Cloud, pipeline: Pipeline, request: Request) -> Iterator[Fix]:

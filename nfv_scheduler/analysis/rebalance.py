@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from nfv_scheduler.analysis.audit.findings import placement_findings
+from nfv_scheduler.model import mobility
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import Goal, Rebalancing
 from nfv_scheduler.moves.consolidation import consolidate
+from nfv_scheduler.moves.migration import cut_short_note, move_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.repair import repair
+from nfv_scheduler.moves.verifier import MoveVerifier
 from nfv_scheduler.scheduling.policy.notes import policy_notes
 from nfv_scheduler.search.budget import Budget
 
@@ -26,9 +32,11 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
     # A move names its destination, and keeps every group rule even where the policy does not.
     notes = policy_notes(state.pipeline, depends_on_weights=False)
+    timed_out = budget.expired
+    notes += _verified(state, stuck, budget)
     return Rebalancing(
         goal,
-        tuple(state.moves),
+        state.moves,
         bound,
         findings_before,
         tuple(placement_findings(state)),
@@ -37,4 +45,22 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         tuple(emptied),
         tuple(opened),
         tuple(notes),
+        timed_out,
     )
+
+
+def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
+    """Make the moves that an audit proposes, and return what must be said beside them."""
+    _, stuck = repair(state, None, budget)
+    return _verified(state, stuck, budget)
+
+
+def _verified(state: Relocation, stuck: Sequence[Server], budget: Budget) -> list[Note]:
+    """Verify the moves that a search has just made, and return the notes on them."""
+    notes = [cut_short_note(budget)] if budget.expired else []
+    if state.migrations:
+        MoveVerifier(state.inventory, state.pipeline, state.cloud.cell_strategy).check_all(state.migrations)
+    for server in stuck:
+        if reason := mobility.why_fixed(server, state.inventory.aliases):
+            notes.append(Note("move.refused", f"{server.name} cannot move: {reason.text}."))
+    return [*notes, *move_notes(state.inventory, state.moves)]

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import collections
 import random
-from collections.abc import Iterable, Iterator, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 
 from nfv_scheduler.analysis.notes import request_notes
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart
 from nfv_scheduler.moves import restart
-from nfv_scheduler.moves.spread import spreads_of
-from nfv_scheduler.scheduling import diagnosis
+from nfv_scheduler.moves.migration import Migration, move_notes
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.moves.verifier import MoveVerifier
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -27,22 +26,28 @@ _RESTARTS_FOR_ORDERS = 1000
 class Outages:
     """Outages of one cloud, each tried alone. Servers are known by their index in the inventory."""
 
-    def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline, seed: int) -> None:
+    def __init__(
+        self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline, seed: int, is_drain: bool = False
+    ) -> None:
         self._servers, self._cloud, self._pipeline, self._seed = inventory.servers, cloud, pipeline, seed
-        self._spreads = spreads_of(cloud, inventory.servers)
-        self._on_host = collections.defaultdict(list)
-        for index, booking in enumerate(cloud.initial):
-            self._on_host[booking.host].append(index)
+        self._state, self._is_drain = Relocation(inventory, cloud, pipeline), is_drain
+        self._spreads = self._state.spreads
 
-    def of(self, name: str, hosts: Sequence[int], thorough: bool = True) -> Outage:
-        """Lose these hosts and restart their servers in name order. With ``thorough``, try many other orders."""
+    def of(self, name: str, hosts: Sequence[int], thorough: bool = True, verified: bool = False) -> Outage:
+        """Lose these hosts and restart their servers in name order. With ``thorough``, try many other orders.
+
+        Ask for ``verified`` where the moves may be run, as that takes a second copy of the cloud.
+        """
         displaced = sorted(
-            (index for host in hosts for index in self._on_host[host]),
+            (index for host in hosts for index in self._state.on_host[host]),
             key=lambda index: (self._servers[index].name, index),
         )
-        with hosts_out_of_service(self._cloud.up, hosts):
-            restarts = self._restarted(displaced)
-            better = self._better_order(displaced, restarts, thorough)
+        with self._out_of_service(self._cloud, hosts):
+            restarts, migrations = self._restarted(displaced)
+            better, better_migrations = self._restarted(self._better_order(displaced, restarts, thorough))
+        if verified:
+            for listed in filter(None, (migrations, better_migrations)):
+                self._verify(hosts, listed)
         return Outage(
             name,
             tuple(self._cloud.names[list(hosts)]),
@@ -51,44 +56,53 @@ class Outages:
             better,
         )
 
-    def notes(self, hosts: Iterable[int]) -> tuple[Note, ...]:
-        """Say what is left out of the restarts from these hosts."""
+    def notes(self, outages: Sequence[Outage]) -> tuple[Note, ...]:
+        """Say what is left out of these outages' restarts, and which of them come at a cost."""
+        hosts = sorted({self._cloud.position[host] for outage in outages for host in outage.hosts})
         displaced = [
-            self._cloud.initial[index].request for host in sorted(hosts) for index in self._on_host[host]
+            self._cloud.initial[index].request
+            for host in hosts
+            for index in sorted(self._state.on_host[host])
         ]
-        return request_notes(self._cloud, self._pipeline, displaced, depends_on_weights=True)
+        notes = request_notes(self._cloud, self._pipeline, displaced, depends_on_weights=True)
+        restarts = [outcome for outage in outages for outcome in outage.restarts]
+        return (*notes, *move_notes(self._state.inventory, restarts))
 
-    def _restarted(self, order: Sequence[int]) -> tuple[Restart, ...]:
-        cloud, why = self._cloud, {}
-        bookings = [cloud.initial[index] for index in order]
+    def _out_of_service(self, cloud: Cloud, hosts: Sequence[int]) -> AbstractContextManager[None]:
+        return hosts_out_of_service(cloud.enabled if self._is_drain else cloud.up, hosts)
 
-        def note_why(turn: int) -> None:
-            why[turn] = self._diagnosis(bookings[turn].request)
+    def _verify(self, hosts: Sequence[int], migrations: Sequence[Migration]) -> None:
+        inventory, strategy = self._state.inventory, self._cloud.cell_strategy
+        verifier = MoveVerifier(inventory, self._pipeline, strategy, predicts_nova=True)
+        with self._out_of_service(verifier.cloud, hosts):
+            verifier.check_all(migrations)
 
-        outcomes = restart.restart(cloud, self._pipeline, bookings, note_why)
-        return tuple(
-            Restart(self._servers[index], cloud.names[outcome.host])
-            if outcome
-            else Restart(self._servers[index], None, *why[turn])
-            for turn, (index, outcome) in enumerate(zip(order, outcomes))
+    def _restarted(self, order: Sequence[int]) -> tuple[tuple[Restart, ...], list[Migration]]:
+        stranded = {}
+
+        def note_why(index: int) -> None:
+            stranded[index] = self._stranded(index)
+
+        outcomes = restart.restart(self._state, order, self._is_drain, note_why)
+        restarts = tuple(
+            self._moved(outcome) if outcome else stranded[index] for index, outcome in zip(order, outcomes)
+        )
+        return restarts, [outcome for outcome in outcomes if outcome]
+
+    def _moved(self, migration: Migration) -> Restart:
+        server, host = self._servers[migration.server], self._cloud.names[migration.destination]
+        return Restart(server, host, method=migration.method, weakens_redundancy=migration.weakens)
+
+    def _stranded(self, index: int) -> Restart:
+        reason, nearest = restart.why_stranded(self._state, index, self._is_drain)
+        if nearest is None:
+            return Restart(self._servers[index], None, reason.code, refusal=reason.text)
+        return Restart(
+            self._servers[index], None, reason.code, f"{self._cloud.names[nearest]}: {reason.text}"
         )
 
-    def _diagnosis(self, request: Request) -> tuple[str, str | None]:
-        """Return the code of the first reason of the nearest host that is up, and all its reasons in words."""
-        cloud = self._cloud
-        if not cloud.up.any():
-            return "host.down", None
-        checks = list(restart.pipeline_for_move(self._pipeline, request).checks(cloud, request))
-        nearest = int(np.where(cloud.up, diagnosis.distances(checks, cloud.size), np.inf).argmin())
-        reasons = diagnosis.reasons_of(checks, nearest)
-        if not reasons:
-            return "filter", None  # A plug-in's ``passes`` refused what its ``checks`` allow.
-        return reasons[0].code, f"{cloud.names[nearest]}: {'; '.join(reason.text for reason in reasons)}"
-
-    def _better_order(
-        self, displaced: list[int], restarts: Sequence[Restart], thorough: bool
-    ) -> tuple[Restart, ...]:
-        """Return the restarts of an order that strands fewer, or none if no such order is found."""
+    def _better_order(self, displaced: list[int], restarts: Sequence[Restart], thorough: bool) -> list[int]:
+        """Return an order that strands fewer, or an empty one if none is found."""
         stranded = [index for index, outcome in zip(displaced, restarts) if outcome.destination is None]
         # One that has no place even when it goes first is stranded in any order, unless it waits on a peer.
         hopeless = sum(
@@ -100,12 +114,11 @@ class Outages:
                 break
             if (saved := self._saved(order)) > most:
                 best, most = order, saved
-        return () if best is displaced else self._restarted(best)
+        return [] if best is displaced else best
 
     def _saved(self, order: Sequence[int]) -> int:
         """Count the servers that are restarted in this order."""
-        bookings = [self._cloud.initial[index] for index in order]
-        return sum(outcome is not None for outcome in restart.restart(self._cloud, self._pipeline, bookings))
+        return sum(outcome is not None for outcome in restart.restart(self._state, order, self._is_drain))
 
     def _orders(self, displaced: list[int], stranded: list[int], thorough: bool) -> Iterator[list[int]]:
         """Yield orders to try: the stranded first, the smallest first, the largest first, then random ones."""

@@ -24,7 +24,6 @@ from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.results.analysis import Audit, Explanation, Goal, Headroom, Rebalancing, WhatIf
 from nfv_scheduler.moves.relocation import Relocation
-from nfv_scheduler.moves.repair import repair
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
@@ -134,8 +133,8 @@ def audit(
     state = Relocation(loaded, cloud, pipeline)
     findings = placement_findings(state)
     if findings:
-        repair(state, None, Budget(_AUDIT_REPAIR_SECONDS))
-    return Audit((*findings, *of_settings), tuple(state.moves), loaded, tuple(notes))
+        notes += rebalancing.repair_for_audit(state, Budget(_AUDIT_REPAIR_SECONDS))
+    return Audit((*findings, *of_settings), state.moves, loaded, tuple(notes))
 
 
 def what_if(
@@ -172,14 +171,12 @@ def what_if(
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, redundancy)
     named = {"host": hosts, "rack": racks, "zone": zones}
     cases = _each_place(cloud, each) if each else _places_together(cloud, named)
-    outages, results = Outages(loaded, cloud, pipeline, seed), []
+    outages, results = Outages(loaded, cloud, pipeline, seed, drain), []
     for name, lost in cases.items():
-        results.append(outages.of(name, lost, thorough=len(cases) <= _MOST_THOROUGH_OUTAGES))
+        results.append(outages.of(name, lost, len(cases) <= _MOST_THOROUGH_OUTAGES, verified=len(cases) == 1))
         if progress:
             progress(len(results) / len(cases), name)
-    return WhatIf(
-        tuple(results), drain, loaded, outages.notes({host for lost in cases.values() for host in lost})
-    )
+    return WhatIf(tuple(results), drain, loaded, outages.notes(results))
 
 
 def rebalance(

@@ -24,7 +24,9 @@ def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> int
     _empty_hosts(state, most, budget)
     idle = (~was_used & cloud.enabled & cloud.up).nonzero()[0]
     for host in sorted(idle.tolist(), key=lambda host: -cloud.ram_total_mib[host]):
-        moves, used = len(state.moves), np.count_nonzero(cloud.servers)
+        if budget.expired:
+            break
+        moves, used = len(state.migrations), np.count_nonzero(cloud.servers)
         _empty_hosts(state, most, budget, opened=host)
         if np.count_nonzero(cloud.servers) >= used:
             state.undo_to(moves)
@@ -35,12 +37,11 @@ def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> int
 def _empty_hosts(state: Relocation, max_moves: float, budget: Budget, opened: int | None = None) -> None:
     """Empty the hosts with the fewest servers first. A host that has taken a server is kept."""
     cloud = state.cloud
-    is_receiver = np.isin(cloud.names, [move.destination for move in state.moves]) | (
-        np.arange(cloud.size) == opened
-    )
+    is_receiver = np.arange(cloud.size) == opened
+    is_receiver[[migration.destination for migration in state.migrations]] = True
     order = np.lexsort((cloud.ram_total_mib, cloud.servers))
     for host in order[cloud.servers[order] > 0].tolist():
-        count, name = len(state.moves), cloud.names[host]
+        count, name = len(state.migrations), cloud.names[host]
         is_fixed = is_receiver[host] or cloud.hosts[host].has_unlisted_servers
         if is_fixed or count + len(state.on_host[host]) > max_moves or budget.expired:
             continue

@@ -2,87 +2,103 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.model.group_rules import GroupRule
+import numpy as np
+
+from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.moves import restart
-from nfv_scheduler.moves.spread import rules_binding
-from nfv_scheduler.scheduling.cloud import Booking, Cloud
-from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
+from nfv_scheduler.moves.migration import Migration
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.moves.verifier import MoveVerifier
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.rules import Dependence
 
 _MOST_MIGRATIONS = 3
 _MOST_TRIES_A_HOST = 200
+#: For each number of migrations, so that an explanation stays quick in a large cloud.
+_MOST_TRIES = 4000
 
 
-class Migrations(NamedTuple):
-    """The host that gains the room, and the new booking of each server that leaves it."""
+class MadeRoom(NamedTuple):
+    """The host that gains the room, and the migrations that leave it."""
 
     host: int
-    moved: list[Booking]
+    migrations: list[Migration]
+
+
+def hosts_that_could_hold(empty: Cloud, pipeline: Pipeline, request: Request) -> Bools:
+    """Say which hosts of a cloud without servers have the nature and the size for a request."""
+    lasting = (Dependence.FIXED_FACTS, Dependence.RESOURCES)
+    return Pipeline([rule for rule in pipeline.filters if rule.depends_on in lasting]).passes(empty, request)
+
+
+def emptied(inventory: Inventory, cell_strategy: str) -> Cloud:
+    """Return the inventory's cloud without its listed servers."""
+    return Cloud(dataclasses.replace(inventory, servers=()), cell_strategy)
 
 
 def fewest_migrations(
-    cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Sequence[int]
-) -> Migrations | None:
-    """Find up to three servers whose migration makes room on one of these hosts. The cloud is left as it was."""
-    on_host: dict[int, list[Booking]] = {host: [] for host in hosts}
-    for booking in cloud.initial:
-        if booking.host in on_host:
-            on_host[booking.host].append(booking)
-    rules = rules_binding(cloud, (booking.request for bookings in on_host.values() for booking in bookings))
-    for count, host in itertools.product(range(1, _MOST_MIGRATIONS + 1), hosts):
-        smallest_first = sorted(on_host[host], key=lambda booking: booking.request.flavor.ram_mib)
-        for leaving in itertools.islice(itertools.combinations(smallest_first, count), _MOST_TRIES_A_HOST):
-            if not _fits_without(cloud, pipeline, request, host, leaving):
+    inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Request, nearest_first: Sequence[int]
+) -> MadeRoom | None:
+    """Find up to three servers whose migration makes room on some host. The cloud is left as it was.
+
+    Moves that weaken a group's redundancy are offered only if no others are found.
+    """
+    could_hold = hosts_that_could_hold(emptied(inventory, cloud.cell_strategy), pipeline, request)
+    hosts = [host for host in nearest_first if could_hold[host] and cloud.servers[host]]
+    if not hosts:
+        return None
+    best = None
+    for found in _ways_to_make_room(Relocation(inventory, cloud, pipeline), request, hosts):
+        if not any(migration.weakens for migration in found.migrations):
+            best = found
+            break
+        best = best or found
+    if best:
+        MoveVerifier(inventory, pipeline, cloud.cell_strategy).check_all(best.migrations)
+    return best
+
+
+def _ways_to_make_room(state: Relocation, request: Request, hosts: Sequence[int]) -> Iterator[MadeRoom]:
+    for count in range(1, _MOST_MIGRATIONS + 1):
+        choices = ((host, leaving) for host in hosts for leaving in _choices(state, request, host, count))
+        for host, leaving in itertools.islice(choices, _MOST_TRIES):
+            if not _fits_without(state, request, host, leaving):
                 continue
-            if moved := _migrated(cloud, pipeline, request, leaving, rules):
-                return Migrations(host, moved)
-    return None
+            elsewhere = np.arange(state.cloud.size) != host
+            reason = f"makes room for {request.flavor.name}"
+            all_left = all(state.move_somehow(server, reason, elsewhere) for server in reversed(leaving))
+            # Their new places may count against the request's own limits.
+            helps = all_left and state.pipeline.passes(state.cloud, request)[host]
+            migrations = list(state.migrations)
+            state.undo_to(0)
+            if helps:
+                yield MadeRoom(host, migrations)
+
+
+def _choices(state: Relocation, request: Request, host: int, count: int) -> Iterator[tuple[int, ...]]:
+    """Yield sets of so many servers to take off a host, the smallest first, unless even all would not do."""
+    movable = [server for server in sorted(state.on_host[host]) if not state.why_fixed(server)]
+    if len(movable) >= count and _fits_without(state, request, host, movable, whole_policy=False):
+        movable.sort(key=lambda server: state.bookings[server].request.flavor.ram_mib)
+        yield from itertools.islice(itertools.combinations(movable, count), _MOST_TRIES_A_HOST)
 
 
 def _fits_without(
-    cloud: Cloud, pipeline: Pipeline, request: Request, host: int, leaving: Sequence[Booking]
+    state: Relocation, request: Request, host: int, leaving: Sequence[int], whole_policy: bool = True
 ) -> bool:
-    for booking in leaving:
-        cloud.release(booking)
+    cloud, pipeline = state.cloud, state.pipeline
+    if not whole_policy:
+        pipeline = Pipeline([rule for rule in pipeline.filters if rule.depends_on is Dependence.RESOURCES])
+    for server in leaving:
+        cloud.release(state.bookings[server])
     fits = bool(pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0])
-    for booking in leaving:
-        cloud.restore(booking)
+    for server in leaving:
+        cloud.restore(state.bookings[server])
     return fits
-
-
-def _migrated(
-    cloud: Cloud,
-    pipeline: Pipeline,
-    request: Request,
-    leaving: Sequence[Booking],
-    rules: Mapping[str, Sequence[GroupRule]],
-) -> list[Booking] | None:
-    """Return where the policy puts these servers, if the request then fits and no group is worse off."""
-    host = leaving[0].host
-    with hosts_out_of_service(cloud.enabled, [host]):
-        moved = [booking for booking in restart.restart(cloud, pipeline, leaving) if booking]
-    if len(moved) < len(leaving):
-        return None
-    excess_before = _excess(cloud, rules)
-    for old, new in zip(leaving, moved):
-        restart.rebook(cloud, old, new)
-    # Their new places may count against the request's own limits.
-    helps = pipeline.passes(cloud, request)[host]
-    keeps_rules = all(after <= before for before, after in zip(excess_before, _excess(cloud, rules)))
-    for old, new in zip(leaving, moved):
-        restart.rebook(cloud, new, old)
-    return moved if helps and keeps_rules else None
-
-
-def _excess(cloud: Cloud, rules: Mapping[str, Sequence[GroupRule]]) -> list[int]:
-    """Return by how many members each of these rules is broken."""
-    return [
-        sum(cloud.member_counts(name).excess(rule).values())
-        for name, group_rules in rules.items()
-        for rule in group_rules
-    ]

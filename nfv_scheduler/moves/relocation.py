@@ -1,27 +1,30 @@
-"""A cloud whose servers are moved one at a time, and only where no rule that holds would break."""
+"""The move engine: a cloud whose servers move one at a time, as Nova would let them, and can move back."""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
-from collections.abc import Iterator
 
 import numpy as np
 
+from nfv_scheduler.model import mobility
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.mobility import Method
+from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.results.analysis import Move
-from nfv_scheduler.moves import restart
+from nfv_scheduler.moves import scheduler_view
+from nfv_scheduler.moves.migration import Migration, as_moves
 from nfv_scheduler.moves.spread import Spread, spreads_of
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess
-from nfv_scheduler.scheduling.fleet import Bools, Floats
+from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
 _HOSTS_TRIED = 20
 
 
 class Relocation:
-    """Servers are known by their index in the inventory."""
+    """Servers are known by their index in the inventory, and hosts by their position."""
 
     def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline) -> None:
         self.inventory, self.cloud, self.pipeline = inventory, cloud, pipeline
@@ -30,66 +33,141 @@ class Relocation:
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
         for server, booking in enumerate(self.bookings):
             self.on_host[booking.host].add(server)
-        self.moves: list[Move] = []
-        self._history: list[tuple[int, Booking]] = []
+        #: The moves made so far.
+        self.migrations: list[Migration] = []
+        self._left_bookings: list[Booking] = []
+
+    @property
+    def moves(self) -> tuple[Move, ...]:
+        return as_moves(self.inventory, self.migrations)
 
     def spread_of(self, server: int) -> Spread | None:
         group = self.inventory.servers[server].group
         return self.spreads[group.name] if group else None
 
-    def move_best(
-        self, server: int, reason: str, allowed: Bools | None = None, merit: Floats | None = None
-    ) -> bool:
-        """Move a server, if any allowed host takes it, and say whether one did.
-
-        It goes to the policy's choice or, given ``merit``, to the host that has the most.
-        """
-        for host in self._destinations(server, allowed, merit):
-            before = excess(self.cloud, host)
-            self._move(server, host, reason)
-            if (excess(self.cloud, host) <= before).all():
-                return True
-            self.undo_to(len(self.moves) - 1)
-        return False
+    def why_fixed(self, server: int) -> Reason | None:
+        """Return what keeps a server from migrating to any host, or None if nothing does."""
+        if not self.cloud.up[self.bookings[server].host]:
+            return Reason("move.source_down", "its host is down, so it can only be evacuated")
+        return mobility.why_fixed(self.inventory.servers[server], self.inventory.aliases)
 
     def keeps_caps(self, server: int) -> Bools:
         """Say on which hosts the server's group would stay within every cap."""
         spread = self.spread_of(server)
         return spread.destinations(server) if spread else np.ones(self.cloud.size, dtype=bool)
 
-    def _destinations(self, server: int, allowed: Bools | None, merit: Floats | None) -> Iterator[int]:
-        cloud, booking = self.cloud, self.bookings[server]
-        if not cloud.up[booking.host]:
-            return iter(())
-        possible = self.keeps_caps(server)
-        if allowed is not None:
-            possible &= allowed
-        with restart.without_server(cloud, booking):
-            hosts = restart.destinations(cloud, self.pipeline, booking)
-            hosts = hosts[possible[hosts]]
-            if len(hosts) > 1:
-                weights = (
-                    self.pipeline.weights(cloud.subset(hosts), booking.request)
-                    if merit is None
-                    else merit[hosts]
-                )
-                hosts = hosts[np.argsort(-weights, kind="stable")[:_HOSTS_TRIED]]
-        return iter(hosts.tolist())
+    def weakening_hosts(self, server: int) -> Bools:
+        """Say on which hosts the server would worsen its group's stated redundancy."""
+        spread = self.spread_of(server)
+        return spread.weakening_hosts(server) if spread else np.zeros(self.cloud.size, dtype=bool)
 
-    def _move(self, server: int, host: int, reason: str) -> None:
-        before = self.bookings[server]
-        moved = dataclasses.replace(self.inventory.servers[server], host=self.cloud.names[before.host])
-        self.moves.append(Move(moved, self.cloud.names[host], reason))
-        self._history.append((server, before))
-        self._record(server, restart.move(self.cloud, before, host))
+    def move_best(
+        self, server: int, reason: str, allowed: Bools | None = None, merit: Floats | None = None
+    ) -> bool:
+        """Migrate a server, if any allowed host takes it within every cap, and say whether one did.
+
+        It goes to the policy's choice or, given ``merit``, to the host that has the most.
+        """
+        possible = self.keeps_caps(server)
+        return self._move_among(server, reason, possible if allowed is None else possible & allowed, merit)
+
+    def move_somehow(self, server: int, reason: str, allowed: Bools) -> bool:
+        """Migrate a server like ``move_best`` or, failing that, at the least cost to its group's redundancy."""
+        if self.move_best(server, reason, allowed):
+            return True
+        spread = self.spread_of(server)
+        if spread is None or all(cap.is_stated for cap in spread.caps):
+            return False
+        lawful, weakening = (
+            allowed & spread.destinations(server, stated_only=True),
+            self.weakening_hosts(server),
+        )
+        return any(self._move_among(server, reason, lawful & hosts) for hosts in (~weakening, weakening))
+
+    def move_to(self, server: int, host: int, reason: str = "") -> bool:
+        """Migrate a server to this host, if Nova and its group's stated rules allow it. Say whether they do."""
+        cloud, booking, spread = self.cloud, self.bookings[server], self.spread_of(server)
+        if host == booking.host or self.why_fixed(server):
+            return False
+        if spread and not spread.destinations(server, stated_only=True)[host]:
+            return False
+        with scheduler_view.without_server(cloud, booking):
+            is_taken = scheduler_view.takes_when_named(cloud, self.pipeline, booking, host)
+        return is_taken and self._move_without_overfilling(server, host, reason, self._methods(server))
+
+    def enter(self, server: int, host: int, methods: tuple[Method, ...], reason: str = "") -> bool:
+        """Book a move that the scheduler has passed, by the first of these methods that its claim allows."""
+        before, spread = self.bookings[server], self.spread_of(server)
+        weakens = spread is not None and spread.is_weakened_by(server, host)
+        self.cloud.release(before)
+        after = self.cloud.book(before.request, host)
+        if scheduler_view.changes_page_size(before, after):
+            methods = tuple(method for method in methods if method is not Method.LIVE)
+        if not methods:
+            scheduler_view.rebook(self.cloud, after, before)
+            return False
+        self.migrations.append(Migration(server, before.host, host, methods[0], weakens, reason))
+        self._left_bookings.append(before)
+        self._record(server, after)
+        return True
 
     def undo_to(self, count: int) -> None:
         """Keep only the first so many moves."""
-        while len(self.moves) > count:
-            self.moves.pop()
-            server, before = self._history.pop()
-            restart.rebook(self.cloud, self.bookings[server], before)
+        while len(self.migrations) > count:
+            server, before = self.migrations.pop().server, self._left_bookings.pop()
+            scheduler_view.rebook(self.cloud, self.bookings[server], before)
             self._record(server, before)
+
+    def final(self) -> Inventory:
+        """Return the inventory as the moves leave it."""
+        servers = list(self.inventory.servers)
+        for migration in self.migrations:
+            booking = self.bookings[migration.server]
+            servers[migration.server] = dataclasses.replace(
+                servers[migration.server], host=self.cloud.names[booking.host], cells=booking.claims
+            )
+        return dataclasses.replace(self.inventory, servers=tuple(servers))
+
+    def method_turns(self, server: int) -> list[tuple[Method, ...]]:
+        """Return the methods to try on all hosts, in turn: no server goes cold that another host takes live."""
+        methods = self._methods(server)
+        if len(methods) > 1 and self.bookings[server].request.guest.has_choice_of_pages:
+            return [methods[:1], methods]
+        return [methods]
+
+    def _methods(self, server: int) -> tuple[Method, ...]:
+        return mobility.migration_methods(self.inventory.servers[server], self.inventory.aliases)
+
+    def _move_among(self, server: int, reason: str, possible: Bools, merit: Floats | None = None) -> bool:
+        if self.why_fixed(server) or not possible.any():
+            return False
+        hosts = self._ranked_destinations(server, possible, merit)[:_HOSTS_TRIED].tolist()
+        return any(
+            self._move_without_overfilling(server, host, reason, methods)
+            for methods in self.method_turns(server)
+            for host in hosts
+        )
+
+    def _ranked_destinations(self, server: int, possible: Bools, merit: Floats | None) -> Ints:
+        cloud, booking = self.cloud, self.bookings[server]
+        with scheduler_view.without_server(cloud, booking):
+            hosts = scheduler_view.destinations(cloud, self.pipeline, booking)
+            hosts = hosts[possible[hosts]]
+            if merit is None:
+                return scheduler_view.ranked(cloud, self.pipeline, booking, hosts)
+        return hosts[np.argsort(-merit[hosts], kind="stable")]
+
+    def _move_without_overfilling(
+        self, server: int, host: int, reason: str, methods: tuple[Method, ...]
+    ) -> bool:
+        """Nova does not check the free pages of some guests, and would let them overfill a host."""
+        before = excess(self.cloud, host)
+        if not self.enter(server, host, methods, reason):
+            return False
+        if (excess(self.cloud, host) <= before).all():
+            return True
+        self.undo_to(len(self.migrations) - 1)
+        return False
 
     def _record(self, server: int, booking: Booking) -> None:
         self.on_host[self.bookings[server].host].remove(server)
@@ -97,13 +175,3 @@ class Relocation:
         self.bookings[server] = booking
         if spread := self.spread_of(server):
             spread.note_move(server, booking.host)
-
-    def final(self) -> Inventory:
-        """Return the inventory as the moves leave it."""
-        servers = list(self.inventory.servers)
-        for server, _ in self._history:
-            booking = self.bookings[server]
-            servers[server] = dataclasses.replace(
-                servers[server], host=self.cloud.names[booking.host], cells=booking.claims
-            )
-        return dataclasses.replace(self.inventory, servers=tuple(servers))

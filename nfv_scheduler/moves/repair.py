@@ -32,14 +32,14 @@ def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[in
     repairer = _Repairer(state, math.inf if max_moves is None else max_moves, set(overfilled), budget)
     made = -1
     # A move can free the room that an earlier one lacked.
-    while made < len(state.moves):
-        made, repairer.stuck = len(state.moves), {}
+    while made < len(state.migrations):
+        made, repairer.stuck = len(state.migrations), {}
         for spread in state.spreads.values():
             while repairer.may_go_on and repairer.mend_group(spread):
-                budget.report(f"{len(state.moves):,} moves")
+                budget.report(f"{len(state.migrations):,} moves")
         for host in overfilled:
             while repairer.may_go_on and repairer.relieve(host):
-                budget.report(f"{len(state.moves):,} moves")
+                budget.report(f"{len(state.migrations):,} moves")
     return bound, [state.inventory.servers[server] for server in repairer.stuck]
 
 
@@ -62,6 +62,10 @@ def _fewest_moves(spread: Spread) -> int:
     return max(by_cap.values(), default=0)
 
 
+def _members_at_fault(spread: Spread) -> int:
+    return sum(breach.excess for breach in spread.breaches())
+
+
 class _Repairer:
     def __init__(self, state: Relocation, max_moves: float, overfilled: set[int], budget: Budget) -> None:
         self._state, self._max_moves, self._overfilled, self._budget = state, max_moves, overfilled, budget
@@ -69,7 +73,7 @@ class _Repairer:
 
     @property
     def may_go_on(self) -> bool:
-        return len(self._state.moves) < self._max_moves and not self._budget.expired
+        return len(self._state.migrations) < self._max_moves and not self._budget.expired
 
     def mend_group(self, spread: Spread) -> bool:
         """Move the member that is in the most breaches, out of as many as can be. Say whether one moved."""
@@ -85,14 +89,22 @@ class _Repairer:
         # Members of one flavor on one host fare alike, so the first stands for all.
         first_of_kind: dict[Hashable, int] = {}
         for server in ranked:
-            first_of_kind.setdefault((spread.hosts[server], spread.members[server].flavor), server)
+            if not self._state.why_fixed(server):
+                member = spread.members[server]
+                first_of_kind.setdefault((spread.hosts[server], member.flavor, member.zone), server)
         tried = list(first_of_kind.values())
+        at_fault, moves_before = _members_at_fault(spread), len(self._state.migrations)
         out_of_all = [(server, breaches[server]) for server in tried]
         out_of_one = [(server, [breach]) for server, own in out_of_all if len(own) > 1 for breach in own]
         for move in (self._state.move_best, self._move_after_making_room):
             for server, to_mend in (*out_of_all, *out_of_one):
+                if self._budget.expired:
+                    return False
                 if move(server, _reason(spread, to_mend[0]), self._hosts_that_mend(spread, to_mend)):
-                    return True
+                    # Each round must leave fewer members at fault, or the search could go on for ever.
+                    if _members_at_fault(spread) < at_fault:
+                        return True
+                    self._state.undo_to(moves_before)
         self.stuck[ranked[0]] = None
         return False
 
@@ -134,11 +146,13 @@ class _Repairer:
 
     def _move_after_making_room(self, server: int, reason: str, allowed: Bools) -> bool:
         """Make two moves: another server leaves a host, and this one takes its room."""
-        state, moves_before = self._state, len(self._state.moves)
+        state, moves_before = self._state, len(self._state.migrations)
         if moves_before + 2 > self._max_moves:
             return False
         name = state.bookings[server].request.name
         for host, other in itertools.islice(self._servers_in_the_way(server, allowed), _MAKING_ROOM_TRIES):
+            if self._budget.expired:
+                break
             if state.move_best(other, f"makes room for {name}"):
                 if state.move_best(server, reason, np.arange(state.cloud.size) == host):
                     return True

@@ -1,107 +1,87 @@
-"""Move servers one at a time, as Nova does when it evacuates or migrates them."""
+"""Take servers off hosts that are lost or drained, one at a time, to where Nova's scheduler would put them."""
 
 from __future__ import annotations
 
-import contextlib
-import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.group import AFFINITY
-from nfv_scheduler.model.request import Request
-from nfv_scheduler.scheduling.cloud import Booking, Cloud
-from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
-from nfv_scheduler.scheduling.fleet import Ints
-from nfv_scheduler.scheduling.pipeline import Pipeline
-
-
-@contextlib.contextmanager
-def without_server(cloud: Cloud, booking: Booking) -> Iterator[None]:
-    """Show the cloud as the scheduler sees it when this server is to move: it is not its own peer.
-
-    Nova's affinity filter does count the server's own host, so even a group's only member cannot leave.
-    """
-    group = booking.request.group
-    if group and group.policy == AFFINITY:
-        yield
-        return
-    cloud.release(booking)
-    try:
-        yield
-    finally:
-        cloud.restore(booking)
-
-
-def pipeline_for_move(pipeline: Pipeline, request: Request) -> Pipeline:
-    """Return the filters that judge a move. A server in no group has no peers, so its limits bind nothing."""
-    if request.group is None and request.limits:
-        return _without_limits(pipeline)
-    return pipeline
-
-
-def _without_limits(pipeline: Pipeline) -> Pipeline:
-    others = [rule for rule in pipeline.filters if not isinstance(rule, ResiliencyFilter)]
-    return dataclasses.replace(pipeline, filters=others)
-
-
-def destinations(cloud: Cloud, pipeline: Pipeline, booking: Booking) -> Ints:
-    """Return the other hosts that would take a server. Call it inside ``without_server``."""
-    request = booking.request
-    return pipeline_for_move(pipeline, request).passes(cloud, request, without=booking.host).nonzero()[0]
-
-
-def _last_resorts(cloud: Cloud, pipeline: Pipeline, booking: Booking) -> list[int]:
-    """Our filter never traps a server that breaks a limit already: it may go where it breaks no further one."""
-    request, rules = booking.request, booking.request.limits.rules
-    turns = [turn for turn, rule in enumerate(pipeline.filters) if isinstance(rule, ResiliencyFilter)]
-    if not turns or request.group is None:
-        return []
-    members = cloud.member_counts(request.group.name)
-    if members.admits(rules, booking.host):
-        return []
-    if len(destinations(cloud, Pipeline(pipeline.filters[: turns[0] + 1]), booking)):
-        return []  # Our filter left some hosts, and a later one refused them.
-    hosts = destinations(cloud, _without_limits(pipeline), booking).tolist()
-    return [host for host in hosts if members.is_no_worse(rules, host, [booking.host])]
-
-
-def move(cloud: Cloud, booking: Booking, host: int) -> Booking:
-    """Book a server on another host, and return its new booking."""
-    cloud.release(booking)
-    return cloud.book(booking.request, host)
-
-
-def rebook(cloud: Cloud, current: Booking, other: Booking) -> None:
-    """Give a server a booking that it has had before, with the same cells."""
-    cloud.release(current)
-    cloud.restore(other)
+from nfv_scheduler.model import mobility
+from nfv_scheduler.model.mobility import Method
+from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.moves import scheduler_view
+from nfv_scheduler.moves.migration import Migration
+from nfv_scheduler.moves.relocation import Relocation
+from nfv_scheduler.scheduling import diagnosis
 
 
 def restart(
-    cloud: Cloud,
-    pipeline: Pipeline,
-    displaced: Sequence[Booking],
-    on_stranded: Callable[[int], None] | None = None,
-) -> list[Booking | None]:
-    """Return where each server would be restarted, in this order, or None. The cloud is left as it was.
+    state: Relocation, order: Sequence[int], is_drain: bool, on_stranded: Callable[[int], None] | None = None
+) -> list[Migration | None]:
+    """Return how each server would move, in this order, or None. The state is left as it was.
 
-    Call it with their hosts out of service. Servers that wait their turn still count against their group's
-    limits, as in Nova. ``on_stranded`` gets a server's index while the cloud is as it met it.
+    Call it with their hosts out of service: disabled for a drain, and otherwise down. Servers that wait their
+    turn still count against their group's limits, as in Nova. ``on_stranded`` gets a server while the cloud is
+    as it met it.
     """
-    outcomes: list[Booking | None] = []
+    moves_before = len(state.migrations)
+    outcomes: list[Migration | None] = []
     try:
-        for index, booking in enumerate(displaced):
-            with without_server(cloud, booking):
-                hosts = destinations(cloud, pipeline, booking)
-                if not len(hosts):
-                    hosts = np.array(_last_resorts(cloud, pipeline, booking), dtype=np.int64)
-                host = pipeline.best(cloud, booking.request, hosts)
-                if host is None and on_stranded:
-                    on_stranded(index)
-            outcomes.append(None if host is None else move(cloud, booking, host))
+        for server in order:
+            has_moved = _restart_one(state, server, is_drain)
+            outcomes.append(state.migrations[-1] if has_moved else None)
+            if on_stranded and not has_moved:
+                on_stranded(server)
     finally:
-        for before, after in zip(displaced, outcomes):
-            if after:
-                rebook(cloud, after, before)
+        state.undo_to(moves_before)
     return outcomes
+
+
+def why_stranded(state: Relocation, server: int, is_drain: bool) -> tuple[Reason, int | None]:
+    """Return why a server has nowhere to go. If hosts refuse it, that is all that the nearest of them says."""
+    cloud, booking = state.cloud, state.bookings[server]
+    if refusal := _refusal(state, server, is_drain):
+        return refusal, None
+    others = cloud.up & cloud.enabled if (cloud.up & cloud.enabled).any() else cloud.up.copy()
+    others[booking.host] = False
+    if not others.any():
+        return Reason("host.down", "no other host is up"), None
+    with scheduler_view.without_server(cloud, booking):
+        pipeline = scheduler_view.pipeline_for_move(state.pipeline, booking.request)
+        checks = list(pipeline.checks(cloud, booking.request))
+        nearest = int(np.where(others, diagnosis.distances(checks, cloud.size), np.inf).argmin())
+        reasons = diagnosis.reasons_of(checks, nearest)
+    if reasons:
+        return Reason(reasons[0].code, "; ".join(reason.text for reason in reasons)), nearest
+    if is_drain and booking.request.guest.has_choice_of_pages:
+        return Reason(
+            "move.page_size", "it cannot migrate cold, and would get pages of another size"
+        ), nearest
+    # A plug-in's ``passes`` refused what its ``checks`` allow.
+    return Reason("filter", "a filter refuses it"), None
+
+
+def _refusal(state: Relocation, server: int, is_drain: bool) -> Reason | None:
+    if is_drain:
+        return state.why_fixed(server)
+    return mobility.refusal(state.inventory.servers[server], Method.EVACUATE, state.inventory.aliases)
+
+
+def _restart_one(state: Relocation, server: int, is_drain: bool) -> bool:
+    """Move a server to the policy's choice among the hosts that keep its redundancy, or else among the rest."""
+    if _refusal(state, server, is_drain):
+        return False
+    cloud, pipeline, booking = state.cloud, state.pipeline, state.bookings[server]
+    weakening = state.weakening_hosts(server)
+    with scheduler_view.without_server(cloud, booking):
+        hosts = scheduler_view.destinations(cloud, pipeline, booking)
+        if not len(hosts):
+            hosts = scheduler_view.last_resorts(cloud, pipeline, booking)
+        hosts = scheduler_view.ranked(cloud, pipeline, booking, hosts)
+    turns = state.method_turns(server) if is_drain else [(Method.EVACUATE,)]
+    return any(
+        state.enter(server, int(host), methods)
+        for is_last_resort in (False, True)
+        for methods in turns
+        for host in hosts[weakening[hosts] == is_last_resort]
+    )

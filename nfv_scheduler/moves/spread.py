@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.model.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
-from nfv_scheduler.model.group_rules import AtMost, GroupRule
+from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.request import Request, binding_rules
@@ -102,21 +102,59 @@ class Spread:
             return [member for member in counted if topology.domain(self.hosts[member], key) is None]
         return [member for member in counted if domain in topology.domains(self.hosts[member], key)]
 
-    def destinations(self, member: int) -> Bools:
+    def destinations(self, member: int, stated_only: bool = False) -> Bools:
         """Say to which hosts a member can move without breaking a cap, or adding to a breach."""
         cloud = self._cloud
         allowed = np.ones(cloud.size, dtype=bool)
         for cap in self.caps:
+            if stated_only and not cap.is_stated:
+                continue
             rule, hosts_in = cap.rule, cloud.hosts_by_domain(cap.rule.key)
+            in_domains = self.counts(cap).in_domains(rule.key)
             own_domains = cloud.topology.domains(self.hosts[member], rule.key)
+            # Under affinity a member joins only as many as it leaves, or more, so that moves never go round.
+            fewest = 0
+            if isinstance(rule, Together):
+                fewest = max((in_domains[domain] for domain in own_domains), default=0)
             # A domain without members has room under a limit, and none under affinity.
             has_room = np.full(cloud.size, rule.room(0, has_members=True) > 0)
-            for domain, members in self.counts(cap).in_domains(rule.key).items():
-                has_room[hosts_in[domain]] = domain in own_domains or rule.room(members, has_members=True) > 0
+            for domain, members in in_domains.items():
+                takes_more = members >= fewest and rule.room(members, has_members=True) > 0
+                has_room[hosts_in[domain]] = domain in own_domains or takes_more
             allowed &= has_room
             if cap.is_stated:
-                allowed &= cloud.has_domain(rule.key)
+                # From a host in no domain, another such host is no worse.
+                allowed &= cloud.has_domain(rule.key) | (stated_only and not own_domains)
         return allowed
+
+    @property
+    def redundancy_limits(self) -> list[AtMost]:
+        """The most running members that one host and one rack may hold under the stated redundancy."""
+        rules = (cap.rule for cap in self.caps if self.redundancy and not cap.is_stated)
+        return [rule for rule in rules if isinstance(rule, AtMost)]
+
+    def weakening_hosts(self, member: int) -> Bools:
+        """Say on which hosts a member would worsen the stated redundancy."""
+        weakening = np.zeros(self._cloud.size, dtype=bool)
+        for key, domain in self._weakening_domains(member):
+            weakening[self._cloud.hosts_by_domain(key)[domain]] = True
+        return weakening
+
+    def is_weakened_by(self, member: int, host: int) -> bool:
+        domains = self._cloud.topology.domains
+        return any(domain in domains(host, key) for key, domain in self._weakening_domains(member))
+
+    def _weakening_domains(self, member: int) -> Iterator[tuple[str, str]]:
+        """Yield the domains whose loss would, with this member, cost too many, and more than its own does now."""
+        if member not in self.running:
+            return
+        for rule in self.redundancy_limits:
+            in_domains = self._running_counts.in_domains(rule.key)
+            own_domains = self._cloud.topology.domains(self.hosts[member], rule.key)
+            at_home = max((in_domains[domain] for domain in own_domains), default=0)
+            for domain, members in in_domains.items():
+                if domain not in own_domains and members >= max(rule.count, at_home):
+                    yield rule.key, domain
 
 
 def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:

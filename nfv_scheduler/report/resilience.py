@@ -151,7 +151,11 @@ def _groups_below_need(outage: Outage) -> list[str]:
 def _restart_row(restart: Restart) -> list[str | None]:
     why = None
     if restart.cause:
-        why = f"nearest is {restart.nearest_miss}" if restart.nearest_miss else cause_text(restart.cause)
+        why = (
+            f"nearest is {restart.nearest_miss}"
+            if restart.nearest_miss
+            else restart.refusal or cause_text(restart.cause)
+        )
     return [restart.server.name, restart.server.host, restart.destination, why]
 
 

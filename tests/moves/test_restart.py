@@ -1,3 +1,4 @@
+from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.restart import restart
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
@@ -10,11 +11,10 @@ def restarted(inventory, *lost):
     positions = [cloud.position[name] for name in lost]
     before = cloud.room.copy(), cloud.dedicated_free.copy()
     with hosts_out_of_service(cloud.up, positions):
-        outcomes = restart(
-            cloud, build_pipeline(), [each for each in cloud.initial if each.host in positions]
-        )
+        displaced = [index for index, booking in enumerate(cloud.initial) if booking.host in positions]
+        outcomes = restart(Relocation(inventory, cloud, build_pipeline()), displaced, is_drain=False)
     assert cloud.up.all() and (cloud.room == before[0]).all() and (cloud.dedicated_free == before[1]).all()
-    return [each and cloud.names[each.host] for each in outcomes]
+    return [outcome and cloud.names[outcome.destination] for outcome in outcomes]
 
 
 def test_earlier_restarts_take_the_room():

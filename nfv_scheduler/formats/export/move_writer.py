@@ -5,6 +5,8 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 
+from nfv_scheduler.model import mobility
+from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.analysis import Move
 
 # Naming the host of a cold migration takes 2.56; from 2.68 the scheduler always has its say.
@@ -24,10 +26,16 @@ arrived() {{
 """
 
 
+def goes_cold(move: Move, prefers_cold: bool = False) -> bool:
+    if move.method is Method.COLD or move.server.status.upper() == "SHUTOFF":
+        return True
+    return prefers_cold and mobility.refusal(move.server, Method.COLD, aliases={}) is None
+
+
 def move_commands(move: Move, cold: bool = False) -> list[str]:
-    """List the commands that make one move. A server that is not running cannot migrate live."""
+    """List the commands that make one move. With ``cold``, it goes cold unless it cannot."""
     server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
-    if move.server.status in ("ACTIVE", "PAUSED") and not cold:
+    if not goes_cold(move, cold):
         return [f"{_CLIENT} server migrate --live-migration {host} --wait -- {server}"]
     return [
         f"{_CLIENT} server migrate {host} --wait -- {server}",

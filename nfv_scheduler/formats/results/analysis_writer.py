@@ -12,6 +12,7 @@ from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
+    Fix,
     Headroom,
     Move,
     Outage,
@@ -55,7 +56,7 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
         chosen=result.chosen,
         nearest_miss=result.nearest_miss,
         causes=result.causes,
-        fixes=[dataclasses.asdict(fix) for fix in result.fixes],
+        fixes=[_fix(fix) for fix in result.fixes],
         hosts=[
             {"host": host, "reasons": [dataclasses.asdict(reason) for reason in reasons]}
             for host, reasons in result.reasons.items()
@@ -90,6 +91,7 @@ def rebalancing_document(result: Rebalancing) -> dict[str, Any]:
         opened=result.opened,
         remaining=[dataclasses.asdict(finding) for finding in result.remaining],
         stuck=[_server(server) for server in result.stuck],
+        timed_out=result.timed_out,
     )
 
 
@@ -99,12 +101,27 @@ def _server(server: Server) -> dict[str, Any]:
 
 
 def _move(move: Move) -> dict[str, Any]:
-    return {**_server(move.server), "destination": move.destination, "reason": move.reason}
+    return {**_server(move.server), "destination": move.destination, "reason": move.reason, **_manner(move)}
+
+
+def _manner(move: Move | Restart) -> dict[str, Any]:
+    return {"method": move.method, "weakens_redundancy": move.weakens_redundancy}
+
+
+def _fix(fix: Fix) -> dict[str, Any]:
+    return {
+        "code": fix.code,
+        "text": fix.text,
+        "host": fix.host,
+        "moves": [_move(move) for move in fix.moves],
+    }
 
 
 def _restart(restart: Restart) -> dict[str, Any]:
     why = {"cause": restart.cause, "nearest_miss": restart.nearest_miss} if restart.cause else {}
-    return {**_server(restart.server), "destination": restart.destination, **why}
+    if restart.refusal:
+        why["refusal"] = restart.refusal
+    return {**_server(restart.server), "destination": restart.destination, **_manner(restart), **why}
 
 
 def _outage(outage: Outage) -> dict[str, Any]:

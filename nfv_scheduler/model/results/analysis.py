@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.request import Request
@@ -54,6 +55,8 @@ class Fix:
     code: str
     text: str
     host: str
+    #: The migrations of ``fix.migrate``, in order.
+    moves: tuple[Move, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,6 +98,9 @@ class Move:
     server: Server
     destination: str
     reason: str
+    method: Method = Method.LIVE
+    #: Whether it worsens its group's stated redundancy, for want of another destination.
+    weakens_redundancy: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,6 +120,8 @@ class Rebalancing:
     opened: tuple[str, ...] = ()
     #: What the answer left out.
     notes: tuple[Note, ...] = ()
+    #: Whether the time limit or Ctrl-C ended the search.
+    timed_out: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -135,6 +143,12 @@ class Restart:
     destination: str | None
     cause: str | None = None
     nearest_miss: str | None = None
+    #: How it moves, if it does.
+    method: Method | None = None
+    #: Whether it worsens its group's stated redundancy, for want of another destination.
+    weakens_redundancy: bool = False
+    #: What keeps it from moving to any host, such as its state.
+    refusal: str | None = None
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

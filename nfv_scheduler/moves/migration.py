@@ -1,0 +1,74 @@
+"""One move as searches and the verifier know it, and lists of them as users see them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from nfv_scheduler.model import mobility
+from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.mobility import Method
+from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.results.analysis import Move, Restart
+from nfv_scheduler.search.budget import Budget
+
+_SERVERS_NAMED = 6
+
+
+class Migration(NamedTuple):
+    """A server, by its index in the inventory, goes from the host at one position to another."""
+
+    server: int
+    source: int
+    destination: int
+    method: Method
+    #: Whether one failure then takes more of its group than the stated redundancy allows, and than before.
+    weakens: bool = False
+    reason: str = ""
+
+
+def as_moves(inventory: Inventory, migrations: Iterable[Migration]) -> tuple[Move, ...]:
+    hosts = inventory.hosts
+    return tuple(
+        Move(
+            dataclasses.replace(inventory.servers[migration.server], host=hosts[migration.source].name),
+            hosts[migration.destination].name,
+            migration.reason,
+            migration.method,
+            migration.weakens,
+        )
+        for migration in migrations
+    )
+
+
+def move_notes(inventory: Inventory, moves: Sequence[Move | Restart]) -> Iterator[Note]:
+    """Name the running servers that must be stopped to move, and the moves that cost redundancy."""
+    names_by_cause: dict[str, list[str]] = {}
+    for move in moves:
+        if move.method is Method.COLD and move.server.is_running:
+            refusal = mobility.refusal(move.server, Method.LIVE, inventory.aliases)
+            cause = refusal.text if refusal else "the destination gives it pages of another size"
+            names_by_cause.setdefault(cause, []).append(move.server.name)
+    for cause, names in names_by_cause.items():
+        yield Note("move.cold", f"A cold migration restarts {_listed(names)}: {cause}.")
+    if weakening := [
+        f"{move.server.name} to {move.destination}" for move in moves if move.weakens_redundancy
+    ]:
+        yield Note(
+            "move.weakens_redundancy",
+            f"For want of another destination, a group loses redundancy by moving {_listed(weakening)}.",
+        )
+
+
+def cut_short_note(budget: Budget) -> Note:
+    cause = "The search was interrupted" if budget.interrupted else "Time ran out"
+    return Note("search.timed_out", f"{cause}, so a longer search may find a better answer.")
+
+
+def _listed(names: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    shown = ", ".join(distinct[:_SERVERS_NAMED])
+    return (
+        shown if len(distinct) <= _SERVERS_NAMED else f"{shown} and {len(distinct) - _SERVERS_NAMED:,} more"
+    )
