@@ -12,6 +12,7 @@ from nfv_scheduler.api.configuring import configure as configure
 from nfv_scheduler.api.files import read_inventory as read_inventory
 from nfv_scheduler.api.files import read_plan as read_plan
 from nfv_scheduler.api.files import read_policy as read_policy
+from nfv_scheduler.api.files import read_rules as read_rules
 from nfv_scheduler.api.files import read_trace as read_trace
 from nfv_scheduler.api.files import read_workload as read_workload
 from nfv_scheduler.api.files import write_inventory as write_inventory
@@ -109,6 +110,8 @@ from nfv_scheduler.model.results.replay import Waste as Waste
 from nfv_scheduler.model.results.sweep import Estimate as Estimate
 from nfv_scheduler.model.results.sweep import Sweep as Sweep
 from nfv_scheduler.model.results.sweep import Variant as Variant
+from nfv_scheduler.model.site_rules import Mobility as Mobility
+from nfv_scheduler.model.site_rules import SiteRules as SiteRules
 from nfv_scheduler.model.template import Template as Template
 from nfv_scheduler.model.workload import Component as Component
 from nfv_scheduler.model.workload import Event as Event

@@ -59,6 +59,11 @@ OPTS = [
         regex=r"^\S+$",
         help="The aggregate metadata key whose value names a host's rack.",
     ),
+    cfg.StrOpt(
+        "rules_file",
+        help="A file of site rules, which gives server groups limits by their name and project. The scheduler"
+        " picks up a change without a restart. A relative path starts from the folder of nova.conf.",
+    ),
     cfg.BoolOpt(
         "reservations",
         default=True,
@@ -118,6 +123,7 @@ class Options:
     demand_refresh_seconds: float = 5.0
     #: The values of the rule's ``own_options``, by name.
     own: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    rules_file: str | None = None
 
     def __post_init__(self) -> None:
         # oslo.config gives the mode as text.

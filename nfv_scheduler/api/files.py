@@ -15,17 +15,19 @@ from nfv_scheduler.formats.workload.demand_writer import trace_document, workloa
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.results.plan import StatedPlan
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 
 _NO_INVENTORY = Inventory(())
 
 
-def read_inventory(path: PathLike) -> Inventory:
+def read_inventory(path: PathLike, rules: PathLike | SiteRules | None = None) -> Inventory:
     """Read hosts and their servers from YAML, JSON, CSV or a workbook.
 
+    :param rules: site rules to put it under. They then hold in every function that it is given to.
     :raises InputError: if the file cannot be read, or is ambiguous.
     """
-    return inputs.load_inventory(path)
+    return inputs.load_inventory(path, rules=rules)
 
 
 def read_workload(path: PathLike, inventory: PathLike | Inventory = _NO_INVENTORY) -> Workload:
@@ -53,6 +55,14 @@ def read_policy(name_or_path: PathLike) -> Policy:
     :raises InputError: if it is neither.
     """
     return inputs.load_policy(name_or_path)
+
+
+def read_rules(path: PathLike) -> SiteRules:
+    """Read a file of site rules, for the argument ``rules`` of other functions.
+
+    :raises InputError: if the file cannot be read, or is ambiguous.
+    """
+    return inputs.load_rules(path)
 
 
 def read_plan(path: PathLike) -> StatedPlan:

@@ -5,21 +5,29 @@ A ``Template`` is a path too, so it passes wherever that of a workload does.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
+from oslo_config import types
+
+from nfv_scheduler.api import applied_rules
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_reader import read_policy
+from nfv_scheduler.formats.site_rules_reader import read_site_rules
 from nfv_scheduler.formats.workload import demand_reader
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 from nfv_scheduler.scheduling.policy import settings
 
 Item = TypeVar("Item")
+
+RULES_FILE = ("nfv_scheduler", "rules_file")
 
 
 def as_list(items: Item | Sequence[Item]) -> list[Item]:
@@ -29,20 +37,54 @@ def as_list(items: Item | Sequence[Item]) -> list[Item]:
     return list(items)
 
 
-def load_inventory(inventory: PathLike | Inventory) -> Inventory:
-    return inventory if isinstance(inventory, Inventory) else read_inventory(inventory)
+def load_inventory(
+    inventory: PathLike | Inventory, policy: Policy | None = None, rules: PathLike | SiteRules | None = None
+) -> Inventory:
+    """Put the inventory under ``rules``, or else the rules that it is under, or else the policy's file of them."""
+    loaded = inventory if isinstance(inventory, Inventory) else read_inventory(inventory)
+    if rules is None and loaded.site_rules is None and policy is not None:
+        rules = rules_of_policy(policy)
+    if rules is None or rules is loaded.site_rules:
+        return loaded
+    return applied_rules.ruled_inventory(loaded, load_rules(rules))
+
+
+def load_rules(rules: PathLike | SiteRules) -> SiteRules:
+    return rules if isinstance(rules, SiteRules) else read_site_rules(rules)
+
+
+def rules_of_policy(policy: Policy) -> SiteRules | None:
+    """Read the file that the policy's ``rules_file`` names, if it has that option."""
+    stated = settings.setting(policy, *RULES_FILE, types.String(quotes=True), "")
+    if not stated:
+        return None
+    path = os.path.join(os.path.dirname(policy.name), stated)
+    if not os.path.exists(path):
+        fix = "put the scheduler's copy there, or name one with --rules"
+        raise InputError(f"rules_file names {path}, which does not exist", policy.where(*RULES_FILE), fix)
+    return read_site_rules(path)
 
 
 def load_workload(workload: PathLike | Workload, inventory: Inventory) -> Workload:
-    return workload if isinstance(workload, Workload) else demand_reader.read_workload(workload, inventory)
+    """Put the workload under the inventory's site rules."""
+    if not isinstance(workload, Workload):
+        workload = demand_reader.read_workload(workload, inventory)
+    return applied_rules.ruled_workload(workload, inventory)
 
 
 def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trace:
+    """Put the trace under the inventory's site rules."""
     if isinstance(trace, Workload):
-        return trace.as_trace()
-    if isinstance(trace, Trace):
-        return trace
-    return demand_reader.read_trace(trace, inventory)
+        trace = trace.as_trace()
+    elif not isinstance(trace, Trace):
+        trace = demand_reader.read_trace(trace, inventory)
+    return applied_rules.ruled_trace(trace, inventory)
+
+
+def under_policy(policy: Policy, inventory: Inventory, trace: Trace) -> tuple[Inventory, Trace]:
+    """Put inputs that several policies share under the site rules of one, unless they are under others."""
+    ruled = load_inventory(inventory, policy)
+    return (inventory, trace) if ruled is inventory else (ruled, load_trace(trace, ruled))
 
 
 def load_policy(

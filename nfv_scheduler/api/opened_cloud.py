@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
-from nfv_scheduler.api import inputs
+from nfv_scheduler.api import applied_rules, inputs
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -15,16 +15,21 @@ from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy import settings
 
 
 def open_cloud(
-    inventory: PathLike | Inventory, policy: Policy, redundancy: Mapping[str, str] | None = None
+    inventory: PathLike | Inventory,
+    policy: Policy,
+    redundancy: Mapping[str, str] | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> tuple[Inventory, Cloud]:
-    """Return the inventory as the policy sees it, and a cloud with its servers booked."""
-    loaded = settings.with_domains_of(policy, inputs.load_inventory(inventory))
+    """Return the inventory as the policy and the site rules see it, and a cloud with its servers booked."""
+    loaded = settings.with_domains_of(policy, inputs.load_inventory(inventory, policy, rules))
+    applied_rules.warn_of_idle_entries(loaded)
     if redundancy:
         loaded = _with_redundancy(loaded, redundancy)
     profile = settings.demand_profile_of(policy, loaded.flavors)
@@ -43,7 +48,7 @@ def read_request(
         inputs.check_choice("zone", zone, tuple(sorted(zones)))
     if isinstance(flavor, str):
         flavor = read_flavor_flag(flavor, inventory)
-    return Request("new", flavor, group, zone)
+    return applied_rules.ruled_request(Request("new", flavor, group, zone), inventory)
 
 
 def _group_named(inventory: Inventory, name_or_id: str) -> Group:

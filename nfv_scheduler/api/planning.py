@@ -32,6 +32,7 @@ from nfv_scheduler.model.results.plan import (
     StatedPlan,
     Tuning,
 )
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
@@ -65,6 +66,7 @@ def plan(  # type: ignore[overload-overlap]
     share_hosts: bool = ...,
     seed: int = ...,
     progress: Progress | None = ...,
+    rules: PathLike | SiteRules | None = ...,
 ) -> list[Plan]: ...
 
 
@@ -85,6 +87,7 @@ def plan(
     share_hosts: bool = ...,
     seed: int = ...,
     progress: Progress | None = ...,
+    rules: PathLike | SiteRules | None = ...,
 ) -> Plan: ...
 
 
@@ -104,6 +107,7 @@ def plan(
     share_hosts: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Plan | list[Plan]:
     """Place a whole workload on the fewest hosts, and prove a lower bound.
 
@@ -121,10 +125,11 @@ def plan(
     :param share_hosts: Let the colour classes of ``coloured-approx`` share hosts.
     :param seed: The seed of every random choice.
     :param progress: Called now and then with the share of the time that is spent, and a few words.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: For a bad file or argument. A workload that does not fit is a result, not an error.
     """
     tuning = Tuning(sorting_rule, aggregator, gamma, share_hosts)
-    request = plan_request(inventory, workload, policy, cell_strategy, spare_hosts, host_shape, tuning)
+    request = plan_request(inventory, workload, policy, cell_strategy, spare_hosts, host_shape, tuning, rules)
     if algorithm == ALL_ALGORITHMS:
         return plan_with_each(request, algorithm_names(), time_limit, seed, progress)
     return plan_with_each(request, [algorithm], time_limit, seed, progress)[0]
@@ -138,6 +143,7 @@ def plan_request(
     spare_hosts: int = 0,
     host_shape: str | None = None,
     tuning: Tuning | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> planner.PlanRequest:
     """Read and check the inputs of ``plan``."""
     tuning = tuning or Tuning()
@@ -152,7 +158,7 @@ def plan_request(
             "there are no hosts to plan on", fix="give an inventory before the workload, or --host-shape"
         )
     loaded_policy = inputs.load_policy(policy, cell_strategy)
-    hosts = Inventory(()) if inventory is None else inputs.load_inventory(inventory)
+    hosts = inputs.load_inventory(Inventory(()) if inventory is None else inventory, loaded_policy, rules)
     hosts = settings.with_domains_of(loaded_policy, hosts)
     components = inputs.load_workload(workload, hosts)
     for message in weak_limit_warnings(components):
@@ -208,6 +214,7 @@ def verify_plan(
     *,
     policy: PathLike | Policy | None = None,
     cell_strategy: str | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> PlanVerdict:
     """Boot a plan in its order under every rule, and name each fault.
 
@@ -217,10 +224,9 @@ def verify_plan(
     :param policy: The preset or nova.conf whose filters every boot must pass. By default it is the plan's own,
         unless that is a nova.conf which a plan file only names; then it is ``nfv``, and a note says so.
     :param cell_strategy: ``spread`` or ``pack``. By default it is the plan's own, or else the policy's.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: For a bad file or argument. A plan that is not valid is a result, not an error.
     """
-    hosts = inputs.load_inventory(inventory)
-    components = inputs.load_workload(workload, hosts)
     if isinstance(plan, Plan):
         stated, policy = _as_stated(plan), policy or plan.policy
     else:
@@ -233,6 +239,8 @@ def verify_plan(
             notes.append(Note("plan.other_policy", text))
     loaded_policy = inputs.load_policy(policy, cell_strategy or stated.cell_strategy)
     notes += _cell_strategy_notes(stated, inputs.load_policy(policy), cell_strategy)
+    hosts = inputs.load_inventory(inventory, loaded_policy, rules)
+    components = inputs.load_workload(workload, hosts)
     verdict = check_plan(settings.with_domains_of(loaded_policy, hosts), components, stated, loaded_policy)
     return dataclasses.replace(verdict, notes=(*notes, *verdict.notes))
 

@@ -22,7 +22,16 @@ from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.results.analysis import Audit, Explanation, Goal, Headroom, Rebalancing, WhatIf
+from nfv_scheduler.model.results.analysis import (
+    Audit,
+    Explanation,
+    Finding,
+    Goal,
+    Headroom,
+    Rebalancing,
+    WhatIf,
+)
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -46,6 +55,7 @@ def headroom(
     policy: PathLike | Policy = "nfv",
     cell_strategy: str | None = None,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Headroom:
     """Count how many more of each flavor would boot before Nova says "No valid host".
 
@@ -57,9 +67,10 @@ def headroom(
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param progress: Called with the share done and a few words.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy)
+    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
     asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
     if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
@@ -85,6 +96,7 @@ def explain(
     zone: str | None = None,
     policy: PathLike | Policy = "nfv",
     cell_strategy: str | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Explanation:
     """Give every reason why each host refuses a flavor, and the smallest changes after which it fits.
 
@@ -94,9 +106,10 @@ def explain(
     :param zone: The availability zone to boot in.
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy)
+    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
     return explaining.explain(loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone))
 
 
@@ -106,6 +119,7 @@ def audit(
     policy: PathLike | Policy | None = None,
     redundancy: Mapping[str, str] | None = None,
     cell_strategy: str | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Audit:
     """Find broken limits, overfilled cells and weak redundancy, and propose moves that repair them.
 
@@ -114,12 +128,18 @@ def audit(
         and the moves keep its filters. Without one, the moves follow ``nfv``.
     :param redundancy: By a group's name, the scheme that Nova does not record, such as ``2+1``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a group is unknown, or a plug-in fails.
     """
     stated = inputs.load_policy("nfv" if policy is None else policy, cell_strategy)
-    loaded = settings.with_domains_of(stated, inputs.load_inventory(inventory))
+    loaded = settings.with_domains_of(stated, inputs.load_inventory(inventory, rules=rules))
     of_settings = [] if policy is None else list(setting_findings(stated, loaded))
     applied, notes = stated, []
+    try:
+        loaded = inputs.load_inventory(loaded, stated)
+    except InputError as error:
+        of_settings.append(Finding("setting.rules_file", "rules_file", f"no site rule was audited: {error}"))
+        applied = stated.with_values(*inputs.RULES_FILE, [])
     try:
         pipeline = build_pipeline(stated)
         settings.demand_profile_of(stated, loaded.flavors)
@@ -150,6 +170,7 @@ def what_if(
     cell_strategy: str | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> WhatIf:
     """Lose some hosts, and say where Nova would restart their servers and which are stranded.
 
@@ -164,11 +185,12 @@ def what_if(
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param seed: Seeds the other orders of restart that are tried.
     :param progress: Called with the share done and a few words.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, nothing is lost, or a plug-in fails.
     """
     if bool(each) == bool(hosts or racks or zones):
         raise InputError("say what is lost", fix="name hosts, racks or zones, or else give --each")
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, redundancy)
+    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, redundancy, rules)
     named = {"host": hosts, "rack": racks, "zone": zones}
     cases = _each_place(cloud, each) if each else _places_together(cloud, named)
     outages, results = Outages(loaded, cloud, pipeline, seed, drain), []
@@ -189,6 +211,7 @@ def rebalance(
     cell_strategy: str | None = None,
     time_limit: float = 300,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Rebalancing:
     """List moves, none of which breaks a rule that held before it. Nothing is run.
 
@@ -200,10 +223,11 @@ def rebalance(
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param time_limit: The most seconds to search.
     :param progress: Called with the share done and a few words.
+    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
     inputs.check_choice("goal", goal, tuple(map(str, Goal)))
-    state = Relocation(*_opened(inventory, policy, cell_strategy, redundancy))
+    state = Relocation(*_opened(inventory, policy, cell_strategy, redundancy, rules))
     with search_budget(time_limit, progress=progress) as budget:
         return rebalancing.rebalance(state, Goal(goal), max_moves, budget)
 
@@ -213,10 +237,11 @@ def _opened(
     policy: PathLike | Policy,
     cell_strategy: str | None,
     redundancy: Mapping[str, str] | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> tuple[Inventory, Cloud, Pipeline]:
-    rules = inputs.load_policy(policy, cell_strategy)
-    pipeline = build_pipeline(rules)
-    return *open_cloud(inventory, rules, redundancy), pipeline
+    loaded_policy = inputs.load_policy(policy, cell_strategy)
+    pipeline = build_pipeline(loaded_policy)
+    return *open_cloud(inventory, loaded_policy, redundancy, rules), pipeline
 
 
 def _each_place(cloud: Cloud, kind: str) -> dict[str, list[int]]:

@@ -13,6 +13,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.replay import Replay
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.simulation import simulate
 from nfv_scheduler.scheduling.policy.build import build_pipeline
@@ -33,6 +34,7 @@ def replay_trace(
     cell_strategy: str | None = None,
     seed: int | None = None,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Replay:
     """Place a trace's servers one at a time, as Nova would under a preset or a nova.conf.
 
@@ -43,10 +45,11 @@ def replay_trace(
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's own.
     :param seed: for random choices, in place of the policy's own.
     :param progress: is called with the share done and a few words.
+    :param rules: a file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: for bad input. A server that finds no host is a decision, not an error.
     """
     (loaded,) = load_policies([policy], engine, cell_strategy, seed)
-    hosts = inputs.load_inventory(inventory)
+    hosts = inputs.load_inventory(inventory, loaded, rules)
     return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress)
 
 
@@ -61,6 +64,7 @@ def compare(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> list[Replay]:
     """Replay a trace under each policy. The other arguments are those of :func:`replay_trace`.
 
@@ -70,9 +74,9 @@ def compare(
     :raises InputError: for bad input, before any replay starts.
     """
     loaded = load_policies(inputs.as_list(policies), engine, cell_strategy, seed)
-    hosts = inputs.load_inventory(inventory)
+    hosts = inputs.load_inventory(inventory, rules=rules)
     events = inputs.load_trace(trace, hosts)
-    work = [(hosts, events, policy, engine) for policy in loaded]
+    work = [(*inputs.under_policy(policy, hosts, events), policy, engine) for policy in loaded]
     return run_jobs(simulate, work, jobs, cluster, progress)
 
 

@@ -15,6 +15,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS, Sweep, Variant
+from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.sweep import run_once, variants_of
 from nfv_scheduler.search.budget import Progress
@@ -35,6 +36,7 @@ def sweep(
     jobs: int | None = None,
     cluster: str | None = None,
     progress: Progress | None = None,
+    rules: PathLike | SiteRules | None = None,
 ) -> Sweep:
     """Replay variants of policies on several traces and seeds, and rank them by a goal.
 
@@ -61,11 +63,15 @@ def sweep(
     bases = [inputs.load_policy(policy, cell_strategy) for policy in policy_list]
     variants = [variant for base in bases for variant in variants_of(base, vary)]
     variants = load_policies(variants, engine, None, None)
-    hosts = inputs.load_inventory(inventory)
+    hosts = inputs.load_inventory(inventory, rules=rules)
     loaded_traces = [inputs.load_trace(trace, hosts) for trace in trace_list]
     cases = [(trace, seed + run) for trace in loaded_traces for run in range(runs)]
 
-    work = [(hosts, trace, variant, engine, run_seed) for variant in variants for trace, run_seed in cases]
+    work = [
+        (*inputs.under_policy(variant, hosts, trace), variant, engine, run_seed)
+        for variant in variants
+        for trace, run_seed in cases
+    ]
     # The figures come back in the order of the work: all the cases of one variant, then of the next.
     figures = iter(run_jobs(run_once, work, jobs, cluster, progress))
     results = tuple(Variant(variant, tuple(itertools.islice(figures, len(cases)))) for variant in variants)

@@ -58,6 +58,26 @@ def add_inventory(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inventory", metavar="INVENTORY", help="hosts and their servers: YAML, JSON, CSV or xlsx"
     )
+    add_rules(parser)
+
+
+def add_rules(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--rules",
+        metavar="FILE",
+        help="site rules (default: the rules_file of a nova.conf given as the policy)",
+    )
+
+
+def apply_rules(args: argparse.Namespace) -> None:
+    """Replace the inventory's path by the inventory under ``--rules``, so that no command can overlook them."""
+    if getattr(args, "rules", None) is None:
+        return
+    from nfv_scheduler.api import inputs
+
+    args.rules = inputs.load_rules(args.rules)
+    if args.inventory is not None:
+        args.inventory = inputs.load_inventory(args.inventory, rules=args.rules)
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

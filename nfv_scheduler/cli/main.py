@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
-from nfv_scheduler.cli import commands
+from nfv_scheduler.cli import commands, common
 from nfv_scheduler.errors import InputError, minimal_install_error
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -78,6 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(diagnostics)
     try:
         args = build_parser().parse_args(argv)
+        common.apply_rules(args)
         return args.run(args)
     except InputError as error:
         _say("error", str(error))

@@ -13,19 +13,9 @@ from nfv_scheduler.model.image import DISK_FORMAT, NO_IMAGE, Image
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
-from nfv_scheduler.model.text_enum import TextEnum
+from nfv_scheduler.model.site_rules import Mobility, SiteRules
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
-
-
-class Mobility(TextEnum):
-    """How the operator lets a server be moved on purpose. It has no bearing on an evacuation."""
-
-    #: Only by live migration, as the server must not be stopped.
-    LIVE = "live"
-    #: Only by cold migration, as the guest does not stand a live one.
-    COLD = "cold"
-    NEVER = "never"
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -103,6 +93,8 @@ class Inventory:
     aliases: Mapping[str, Alias] = dataclasses.field(default_factory=dict, hash=False)
     #: The aggregates that hold none of the hosts. One still confines a project or a zone that it names.
     empty_aggregates: tuple[Aggregate, ...] = ()
+    #: The site rules that its groups and servers are under, and that a workload or a trace for it will be.
+    site_rules: SiteRules | None = dataclasses.field(default=None, repr=False)
 
     @property
     def aggregates(self) -> tuple[Aggregate, ...]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from nfv_scheduler.model.device import ALIAS_SPEC, Alias
-from nfv_scheduler.model.inventory import Mobility, Server
+from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.site_rules import Mobility
 from nfv_scheduler.model.text_enum import TextEnum
 
 

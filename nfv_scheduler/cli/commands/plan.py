@@ -15,6 +15,7 @@ nfv-scheduler plan workload.csv --host-shape cells=2,cpus=32,ram=128GiB"""
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inventory", nargs="?", metavar="INVENTORY", help="hosts and their servers")
+    common.add_rules(parser)
     parser.add_argument(
         "workload", metavar="WORKLOAD", help="components: our forms, Heat, SOL001 or a spreadsheet"
     )
@@ -89,7 +90,14 @@ def run(args: argparse.Namespace) -> int:
     tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
     workload = workload_flags.source(args, args.workload)
     request = planning.plan_request(
-        args.inventory, workload, args.policy, args.cell_strategy, args.spare_hosts, args.host_shape, tuning
+        args.inventory,
+        workload,
+        args.policy,
+        args.cell_strategy,
+        args.spare_hosts,
+        args.host_shape,
+        tuning,
+        args.rules,
     )
     with common.progress() as progress:
         algorithms = planning.algorithm_names() if compares else [args.algorithm]

@@ -27,7 +27,9 @@ LIMIT_COLUMNS = {
 #: The fields that state a group's rules, in its definition or in a row of its members.
 RULE_COLUMNS = (Column("policy", ("group_policy",)), *LIMIT_COLUMNS.values())
 RULE_KEYS = tuple(column.name for column in RULE_COLUMNS)
-_ALIASES = aliases_of(RULE_COLUMNS)
+#: The fields that state limits in a group's definition.
+LIMIT_KEYS = (*(column.name for column in LIMIT_COLUMNS.values()), "max_per_domain")
+RULE_ALIASES = aliases_of(RULE_COLUMNS)
 
 
 def read_groups(node: Node | None) -> dict[str, Group]:
@@ -35,13 +37,19 @@ def read_groups(node: Node | None) -> dict[str, Group]:
 
 
 def _group(name: str, node: Node) -> Group:
-    fields = node.fields((), (*RULE_KEYS, "max_per_domain", "redundancy", "id"), _ALIASES)
+    fields = node.fields((), (*RULE_KEYS, "max_per_domain", "redundancy", "id"), RULE_ALIASES)
+    stated = read_defined_limits(fields)
+    with node.blamed():
+        return Group(name, _policy(fields), stated, read_redundancy(fields), optional_text(fields, "id"))
+
+
+def read_defined_limits(fields: Mapping[str, Node]) -> Limits:
+    """Read the limits that a row could state, and those for other kinds of failure domain."""
     stated = read_limits(fields)
     if "max_per_domain" in fields:
         for key, value in fields["max_per_domain"].entries().items():
             stated = stated.tightened(Limits(per_domain=((domain_key(key), _limit(value)),)))
-    with node.blamed():
-        return Group(name, _policy(fields), stated, read_redundancy(fields), optional_text(fields, "id"))
+    return stated
 
 
 def read_redundancy(record: Record) -> Redundancy | None:
