@@ -63,6 +63,8 @@ def second_cell(cloud, admin):
             yield cell
         finally:
             cell.remove()
+    # nova-api keeps each list of Nova cells that it has read, so later tests would wait for this one.
+    cloud.restart_api()
     cloud.restart_schedulers()
 
 

@@ -87,6 +87,11 @@ class Cloud:
         self.processes.stop(*layout.SCHEDULERS, grace_seconds=0)
         self.start_schedulers(extra_configuration)
 
+    def restart_api(self):
+        self.processes.stop("api", grace_seconds=0)
+        self.start("api")
+        self._await_ports("api")
+
     def log_text(self, *names):
         return "".join(
             self.processes.log(name).read_text() for name in names if self.processes.log(name).exists()
