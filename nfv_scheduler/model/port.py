@@ -12,10 +12,19 @@ from nfv_scheduler.model.text_enum import TextEnum
 
 #: Stands for every VXLAN, GRE and Geneve network, in place of a physnet's name.
 TUNNEL = "<tunnel>"
+TUNNEL_TYPES = ("vxlan", "gre", "geneve")
 #: The most ports that one server may have.
 MAX_PORTS = 256
 
 EGRESS_KBPS, INGRESS_KBPS = "NET_BW_EGR_KILOBIT_PER_SEC", "NET_BW_IGR_KILOBIT_PER_SEC"
+#: The resource class for each amount and direction that a rule of a QoS policy guarantees.
+QOS_CLASSES = {
+    ("min_kbps", "egress"): EGRESS_KBPS,
+    ("min_kbps", "ingress"): INGRESS_KBPS,
+    ("min_kpps", "any"): "NET_PACKET_RATE_KILOPACKET_PER_SEC",
+    ("min_kpps", "egress"): "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
+    ("min_kpps", "ingress"): "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
+}
 
 
 class VnicType(TextEnum):
@@ -45,6 +54,8 @@ class Port:
     numa_policy: NumaPolicy | None = None
     trusted: bool | None = None
     resources: tuple[tuple[str, int], ...] = ()
+    #: The name of its network, if a descriptor gave one. Only exports use it.
+    neutron_network: str | None = dataclasses.field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vnic_type", VnicType(self.vnic_type))

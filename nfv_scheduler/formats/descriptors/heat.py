@@ -13,20 +13,23 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors import heat_functions
 from nfv_scheduler.formats.descriptors.common import at, unused_name, workload_of
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
+from nfv_scheduler.formats.descriptors.heat_ports import ports_of
 from nfv_scheduler.formats.descriptors.heat_stack import (
     ALL_PROPERTIES,
-    Reference,
     Resource,
     Stack,
     Unknown,
     check_parameters,
+    followed,
     known,
 )
+from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, POLICIES, PREFIX, Group, Limits, limits_from_specs
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.template import Template
 from nfv_scheduler.model.workload import Component, Workload
 
@@ -50,9 +53,12 @@ class _ServerKind(NamedTuple):
     group: Resource | Group | None
     zone: str | None
     limits: Limits
+    ports: tuple[Port, ...]
+    # Ports are equal whatever their networks are called.
+    networks: tuple[str | None, ...]
 
 
-def read_stack(document: Node, source: Template, inventory: Inventory) -> Workload:
+def read_stack(document: Node, source: Template, inventory: Inventory, physnets: Physnets) -> Workload:
     """Read the servers that ``openstack stack create`` would make of a template."""
     environment = Environment(source.environments)
     places = {name: node.where for name, node in environment.parameters.items()}
@@ -61,7 +67,7 @@ def read_stack(document: Node, source: Template, inventory: Inventory) -> Worklo
     stack = Stack(
         document, values | {key: str(value) for key, value in source.parameters.items()}, environment
     )
-    reader = _ServerFinder(inventory, environment)
+    reader = _ServerFinder(inventory, environment, physnets)
     try:
         servers = collections.Counter(reader.servers(stack, stack.resources()))
     except RecursionError:
@@ -74,8 +80,8 @@ def read_stack(document: Node, source: Template, inventory: Inventory) -> Worklo
 class _ServerFinder:
     """Walks a stack, its groups and its nested stacks for servers."""
 
-    def __init__(self, inventory: Inventory, environment: Environment) -> None:
-        self._inventory, self._environment = inventory, environment
+    def __init__(self, inventory: Inventory, environment: Environment, physnets: Physnets) -> None:
+        self._inventory, self._environment, self._physnets = inventory, environment, physnets
         self._known_groups = {
             key: group for group in inventory.groups.values() for key in (group.name, group.id)
         }
@@ -139,13 +145,15 @@ class _ServerFinder:
             stated = limits_from_specs(
                 {key: str(known(value)) for key, value in hints.items() if key.startswith(PREFIX)}
             )
-        group = self._group(server, _followed(hints.get("group")))
+        group = self._group(server, followed(hints.get("group")))
         if stated and not group:
             LOG.warning("%s: the limits of %s need a server group", server.node.where, ".".join(role))
-        return _ServerKind(role, self._flavor(server), group, zone or None, stated)
+        ports = ports_of(server, self._physnets)
+        networks = tuple(port.neutron_network for port in ports)
+        return _ServerKind(role, self._flavor(server), group, zone or None, stated, ports, networks)
 
     def _flavor(self, server: Resource) -> Flavor:
-        wanted, flavors = _followed(_property(server, "flavor")), self._inventory.flavors
+        wanted, flavors = followed(_property(server, "flavor")), self._inventory.flavors
         if isinstance(wanted, Resource) and wanted.kind == "OS::Nova::Flavor":
             if wanted not in self._flavors:
                 self._flavors[wanted] = _defined_flavor(wanted)
@@ -182,7 +190,9 @@ class _ServerFinder:
         components = []
         for name, (server, count) in zip(_component_names(list(servers)), servers.items()):
             group = groups[server.group] if server.group else Group(unused_name(name, taken))
-            components.append(Component(name, server.flavor, count, group, zone=server.zone))
+            components.append(
+                Component(name, server.flavor, count, group, zone=server.zone, ports=server.ports)
+            )
         return components
 
     def _groups(self, servers: Iterable[_ServerKind]) -> dict[Resource | Group, Group]:
@@ -276,13 +286,6 @@ def _defined_group(resource: Resource, name: str) -> Group:
         per_host = _scalar(rule, "max_server_per_host", resource).integer(1, limits.REPLICAS)
     with resource.node.blamed():
         return Group(name, policy, Limits(per_host))
-
-
-def _followed(value: Any) -> Any:
-    """Follow get_resource until a resource or a plain value is reached."""
-    while isinstance(known(value), Reference):
-        value = value.follow()
-    return value
 
 
 def _property(resource: Resource, key: str) -> Any:

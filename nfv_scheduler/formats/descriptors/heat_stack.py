@@ -221,7 +221,7 @@ class Stack:
 
 @dataclasses.dataclass(frozen=True)
 class Reference:
-    """What get_resource gives. It is followed only if needed, as most lead to ports and volumes."""
+    """What get_resource gives. It is followed only if needed, as many lead to volumes and the like."""
 
     stack: Stack
     name: str
@@ -236,6 +236,13 @@ class Reference:
         if resource.nested and (alias := at(resource.nested._template, "outputs", "OS::stack_id", "value")):
             return known(resource.nested._value(alias))
         return resource
+
+
+def followed(value: Any) -> Any:
+    """Follow get_resource until a resource or a plain value is reached."""
+    while isinstance(known(value), Reference):
+        value = value.follow()
+    return value
 
 
 def check_parameters(template: Node, given: Mapping[str, str]) -> None:

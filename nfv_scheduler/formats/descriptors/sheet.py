@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.descriptors import sheet_ports
 from nfv_scheduler.formats.descriptors.common import unused_name, workload_of
-from nfv_scheduler.formats.descriptors.sheet_columns import Header, Role, SheetRow, SheetValue
+from nfv_scheduler.formats.descriptors.physnets import Physnets
+from nfv_scheduler.formats.descriptors.sheet_columns import NO, YES, Header, Role, SheetRow, SheetValue
 from nfv_scheduler.formats.descriptors.sheet_redundancy import count_and_redundancy
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.document import known_name
@@ -31,6 +33,7 @@ from nfv_scheduler.model.group_rules import AtMost
 from nfv_scheduler.model.guest import MAX_GUEST_CELLS, CpuPolicy, PageSize
 from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.port import VnicType
 from nfv_scheduler.model.workload import Component, Workload
 
 LOG = logging.getLogger(__name__)
@@ -46,11 +49,9 @@ _AROUND_PAGE_SIZE = re.compile(r"^yes\W*|\)$")
 # The word "rack", but not "track".
 _RACK_WORD = re.compile(r"\bracks?\b", re.IGNORECASE)
 
-_YES = frozenset(("yes", "y", "true", "x", "1", "on", "required", "mandatory", "enabled", "✓", "✔"))
-_NO = frozenset(("no", "n", "false", "0", "off", "none", "disabled", "not required"))
-_PINNED = _YES | {"dedicated", "pinned", "static"}
-_NOT_PINNED = _NO | {"shared", "dynamic"}
-_HARD = _YES | {"hard", "strict", "host"}
+_PINNED = YES | {"dedicated", "pinned", "static"}
+_NOT_PINNED = NO | {"shared", "dynamic"}
+_HARD = YES | {"hard", "strict", "host"}
 _SOFT = frozenset(("soft", "preferred", "best effort", "recommended", "optional"))
 
 _LIMIT_ROLES = {HOST: Role.MAX_PER_HOST, RACK: Role.MAX_PER_RACK, ZONE: Role.MAX_PER_ZONE}
@@ -65,7 +66,7 @@ class _ComponentRow(NamedTuple):
     values: SheetRow
 
 
-def read_sheet(header: Header, inventory: Inventory) -> Workload:
+def read_sheet(header: Header, inventory: Inventory, physnets: Physnets) -> Workload:
     """Read the rows below a header as components, and warn of whatever in them does not add up."""
     if unread := [label for label, role in zip(header.labels, header.roles) if label and not role]:
         LOG.warning("%s: ignoring the columns %s", header.where, ", ".join(map(repr, unread)))
@@ -84,7 +85,8 @@ def read_sheet(header: Header, inventory: Inventory) -> Workload:
             flavor = _flavor(name, row, where, inventory)
             group_name = unused_name(_text(row, Role.GROUP) or name, inventory.groups)
             group = _group(group_name, row, where, replicas, redundancy)
-            components[name] = Component(name, flavor, replicas, group, redundancy, _text(row, Role.ZONE))
+            zone, ports = _text(row, Role.ZONE), sheet_ports.ports_of(row.ports, physnets)
+            components[name] = Component(name, flavor, replicas, group, redundancy, zone, ports=ports)
             _warn_of_doubts(components[name], row, where)
     workload = workload_of(_with_shared_groups(list(components.values()), header.where), header.table.source)
     if total and total.text().isdecimal() and total.integer() != workload.replicas:
@@ -190,9 +192,9 @@ def _cpu_policy(value: SheetValue) -> str | None:
 
 def _page_size(value: SheetValue) -> str | None:
     word = value.text().lower()
-    if word in _NO:
+    if word in NO:
         return None
-    if word in _YES:
+    if word in YES:
         return PageSize.LARGE
     if word in list(PageSize):
         return word
@@ -205,14 +207,14 @@ def _page_size(value: SheetValue) -> str | None:
 
 def _numa_nodes(value: SheetValue) -> str | None:
     word = value.text().lower()
-    if word in _NO or word == "any":
+    if word in NO or word == "any":
         return None
-    return "1" if word in _YES else str(value.integer(1, MAX_GUEST_CELLS))
+    return "1" if word in YES else str(value.integer(1, MAX_GUEST_CELLS))
 
 
 def _group_policy(row: SheetRow) -> str | None:
     stated = row.get(Role.ANTI_AFFINITY) or row.get(Role.POLICY)
-    if stated is None or (word := stated.text().lower()) in _NO:
+    if stated is None or (word := stated.text().lower()) in NO:
         return None
     if Role.ANTI_AFFINITY in row and word in _HARD:
         return ANTI_AFFINITY
@@ -265,6 +267,9 @@ def _warn_of_doubts(component: Component, row: SheetRow, where: str) -> None:
         LOG.warning(
             "%s: the remark on %s mentions racks; only a column 'Max per rack' sets a limit", where, name
         )
+    has_device = any(port.vnic_type is not VnicType.NORMAL for port in component.ports)
+    if not has_device and sheet_ports.mentions_device(_text(row, Role.REMARKS) or ""):
+        LOG.warning("%s: the remark on %s mentions devices; only a column of ports asks for one", where, name)
     if (total := row.get(Role.TOTAL_CPUS)) and total.text().isdecimal():
         stated, actual = total.integer(), replicas * component.flavor.vcpus
         if stated != actual:

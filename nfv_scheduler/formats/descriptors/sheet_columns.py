@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import enum
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
@@ -41,8 +41,16 @@ class Role(enum.Enum):
     TOTAL_RAM = enum.auto()
     TOTAL_DISK = enum.auto()
     REMARKS = enum.auto()
+    #: Ports that take a VF, ports that take a whole NIC, and ports of any type.
+    VFS = enum.auto()
+    PFS = enum.auto()
+    PORTS = enum.auto()
 
 
+YES = frozenset(("yes", "y", "true", "x", "1", "on", "required", "mandatory", "enabled", "✓", "✔"))
+NO = frozenset(("no", "n", "false", "0", "off", "none", "disabled", "not required"))
+
+_PORT_ROLES = (Role.VFS, Role.PFS, Role.PORTS)
 _NO_VALUE = frozenset(("", "-", "–", "—", "n/a", "na", "#n/a", "null"))
 # A unit of memory among a heading's words, such as the "gb" of "RAM (GB)".
 _UNIT = re.compile(r"\b[kmgt]i?b\b")
@@ -50,6 +58,8 @@ _CPU_WORDS = "v? ?cpus?|v?cores?"
 _RAM_WORDS = "v?ram|mem|memory"
 _TOTAL_WORDS = "total|sum|overall"
 _LIMIT_WORDS = "per|max|maximum"
+_VF_WORDS, _PF_WORDS = "sr ?iov|vfs", "pass ?through|pci ?pt|pfs"
+_PORT_WORDS = f"{_VF_WORDS}|{_PF_WORDS}|v?nics?|ports?|networks|interfaces"
 
 
 def _whole_words(*patterns: str) -> list[re.Pattern[str]]:
@@ -60,7 +70,12 @@ def _whole_words(*patterns: str) -> list[re.Pattern[str]]:
 _ROLES: tuple[tuple[Role | None, list[re.Pattern[str]]], ...] = (
     (Role.REMARKS, _whole_words("remarks?|notes?|comments?|description")),
     # "CPU GHz" and "Cinder storage" would otherwise pass for sizes.
-    (None, _whole_words("[gm]hz|iops|ratio|overcommit|model|cinder|volumes?|block|[gm]bps|v?nics?|ports?")),
+    (None, _whole_words("[gm]hz|iops|ratio|overcommit|model|cinder|volumes?|block|[gm]bps")),
+    # Nor are "NIC speed", "Total VFs" and "Ports per host" a server's ports.
+    (None, _whole_words(_PORT_WORDS, f"speed|bandwidth|queues?|{_TOTAL_WORDS}|per (?:host|compute|blade)")),
+    (Role.VFS, _whole_words(_VF_WORDS)),
+    (Role.PFS, _whole_words(_PF_WORDS)),
+    (Role.PORTS, _whole_words(_PORT_WORDS)),
     (Role.TOTAL_CPUS, _whole_words(_TOTAL_WORDS, _CPU_WORDS)),
     (Role.TOTAL_RAM, _whole_words(_TOTAL_WORDS, _RAM_WORDS)),
     (Role.TOTAL_DISK, _whole_words(_TOTAL_WORDS, "disk|storage|ephemeral")),
@@ -93,7 +108,7 @@ _ROLES: tuple[tuple[Role | None, list[re.Pattern[str]]], ...] = (
 #: The short form of a workload has none of these.
 _VENDOR_ROLES = frozenset(
     (Role.PINNING, Role.PAGES, Role.ANTI_AFFINITY, Role.ACTIVE, Role.DISK, Role.TOTAL_CPUS, Role.TOTAL_RAM)
-)
+) | {Role.VFS, Role.PFS}
 
 
 class SheetValue(Value):
@@ -107,6 +122,10 @@ class SheetValue(Value):
     def text(self) -> str:
         """Return the text on one line, without the marks of footnotes."""
         return " ".join(self._text.split()).rstrip("*†‡ ")
+
+    def lines(self) -> list[str]:
+        """Return the text line by line, without the marks of footnotes."""
+        return [line.rstrip("*†‡ ") for line in self._text.splitlines()]
 
     @property
     def where(self) -> str:
@@ -126,8 +145,12 @@ class SheetValue(Value):
         return match[0] if match else None
 
 
-#: A row's values by role. Empty ones are absent.
-SheetRow = Mapping[Role, SheetValue]
+class SheetRow(dict[Role, SheetValue]):
+    """A row's values by role. Empty ones are absent. Several columns may list ``ports``."""
+
+    def __init__(self, values: list[tuple[Role, SheetValue]]) -> None:
+        super().__init__(values)
+        self.ports = [(role, value) for role, value in values if role in _PORT_ROLES]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -166,17 +189,17 @@ class Header:
             if any(texts[len(self.labels) :]):
                 problem = f"{len(texts)} cells under {len(self.labels)} headings"
                 raise InputError(problem, where, "quote any value that holds the separator")
-            row = {
-                role: SheetValue(text, label, where, self.table.decimal_comma)
+            values = [
+                (role, SheetValue(text, label, where, self.table.decimal_comma))
                 for role, label, text in zip(self.roles, self.labels, texts)
                 if role and text.lower() not in _NO_VALUE
-            }
-            yield where, row
+            ]
+            yield where, SheetRow(values)
 
     def _check_roles_differ(self) -> None:
         label_of: dict[Role, str] = {}
         for role, label in zip(self.roles, self.labels):
-            if role is None or role is Role.REMARKS:
+            if role is None or role is Role.REMARKS or role in _PORT_ROLES:
                 continue
             if role in label_of:
                 raise InputError(

@@ -10,7 +10,9 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors import tosca
 from nfv_scheduler.formats.descriptors.common import at, entries, items, unused_name, workload_of
+from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sol001_flavors import flavor_of
+from nfv_scheduler.formats.descriptors.sol001_ports import ports_by_vdu
 from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -47,13 +49,17 @@ _HOST_SCOPE = "nfvi_node"
 _WIDER_SCOPES = ("zone", "zone_group", "nfvi_pop")
 
 
-def read_vnfd(document: Node, inputs: Mapping[str, str], inventory: Inventory) -> Workload:
+def read_vnfd(
+    document: Node, inputs: Mapping[str, str], inventory: Inventory, physnets: Physnets
+) -> Workload:
     """Read a VNFD's VDUs as components. ``inputs`` are the user's parameters."""
     topology = _deployment_flavour(document, inputs)
     topology.check_inputs(LEVEL)
     for name, node in topology.section("node_templates"):
         if not topology.base_type(node).startswith("tosca."):
-            if at(node, "capabilities", "virtual_compute") or at(node, "properties", "vdu_profile"):
+            is_vdu = at(node, "capabilities", "virtual_compute") or at(node, "properties", "vdu_profile")
+            vnic_type = at(node, "properties", "vnic_type")
+            if is_vdu or (vnic_type and vnic_type.content not in ("normal", "virtio")):
                 raise node.error(f"the type of {name} is unknown", _UNKNOWN_TYPE_FIX)
             LOG.warning(
                 "%s: the type of %s is unknown, so it is taken for no VDU; %s",
@@ -65,12 +71,14 @@ def read_vnfd(document: Node, inputs: Mapping[str, str], inventory: Inventory) -
     _check_unread_policies(topology, vdus)
     scaling, groups = _Scaling(topology, vdus, inputs.get(LEVEL)), _groups(topology, vdus, inventory)
     taken = {*inventory.groups, *(group.name for group in groups.values())}
+    ports = ports_by_vdu(topology, vdus, physnets)
     components = [
         Component(
             name,
             flavor_of(topology, name, node, inventory),
             scaling.replicas(name, node),
             groups.get(name) or Group(unused_name(name, taken)),
+            ports=ports.get(name, ()),
         )
         for name, node in vdus.items()
     ]

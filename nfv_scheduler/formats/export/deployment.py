@@ -3,15 +3,45 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import SOFT_ANTI_AFFINITY, Group
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.port import QOS_CLASSES, Port
 
 #: The network's name for servers that get none.
 NO_NETWORK = "none"
+
+_RULE_OF_CLASS = {resource_class: rule for rule, resource_class in QOS_CLASSES.items()}
+
+#: What a port's QoS policy guarantees: ``Port.resources``.
+Minimums = tuple[tuple[str, int], ...]
+
+
+class PortNetwork(NamedTuple):
+    """The network of some ports. A workload may know only its physnet, so exports take it as a parameter."""
+
+    physnet: str | None
+    name: str | None
+
+    @classmethod
+    def of(cls, port: Port) -> PortNetwork:
+        return cls(port.physnet, port.neutron_network)
+
+    @property
+    def description(self) -> str:
+        return f"a network on the physnet {self.physnet}" if self.physnet else "a tunnel network"
+
+
+class QosRule(NamedTuple):
+    #: ``min_kbps`` or ``min_kpps``.
+    key: str
+    direction: str
+    amount: int
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +75,23 @@ class Deployment:
                 by_name[server.group.name] = dataclasses.replace(server.group, policy=SOFT_ANTI_AFFINITY)
         return list(by_name.values())
 
+    def port_networks(self) -> dict[PortNetwork, str]:
+        """Return the name of the parameter for each network that has ports, such as ``network_left``."""
+        parameters: dict[PortNetwork, str] = {}
+        for network in (PortNetwork.of(port) for server in self.servers for port in server.ports):
+            if network not in parameters:
+                word = re.sub("[^a-z0-9]+", "_", (network.name or network.physnet or "tunnel").lower())
+                name = f"network_{word}"
+                while name in parameters.values():
+                    name += "_2"
+                parameters[network] = name
+        return parameters
+
+    def qos_policies(self) -> dict[Minimums, str]:
+        """Return a name for each QoS policy that ports need."""
+        asked = dict.fromkeys(port.resources for server in self.servers for port in server.ports)
+        return {minimums: f"qos_{number}" for number, minimums in enumerate(filter(None, asked), 1)}
+
     def has_flavor(self, flavor: Flavor) -> bool:
         """Tell whether the cloud has this very flavor already."""
         return self.existing.flavors.get(flavor.name) == flavor
@@ -54,6 +101,14 @@ class Deployment:
         return group.id is not None or any(
             server.group and server.group.name == group.name for server in self.existing.servers
         )
+
+
+def qos_rules(minimums: Minimums) -> list[QosRule]:
+    """Return the rules that make Neutron ask placement for these amounts."""
+    for resource_class, _ in minimums:
+        if resource_class not in _RULE_OF_CLASS:
+            raise InputError(f"no QoS rule gives a port {resource_class}", fix="take it off the port")
+    return [QosRule(*_RULE_OF_CLASS[resource_class], amount) for resource_class, amount in minimums]
 
 
 def limit_hints(server: Server) -> dict[str, str]:

@@ -6,10 +6,19 @@ from typing import Any
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.export.deployment import NO_NETWORK, Deployment, limit_hints
+from nfv_scheduler.formats.descriptors.heat_ports import QOS_RULES, VNIC_TYPE
+from nfv_scheduler.formats.export.deployment import (
+    NO_NETWORK,
+    Deployment,
+    Minimums,
+    PortNetwork,
+    limit_hints,
+    qos_rules,
+)
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.port import Port, VnicType
 
 _DESCRIPTION = (
     "Written by nfv-scheduler (version: 1). Create the stack as an administrator. Each server waits for the"
@@ -21,6 +30,7 @@ _FUNCTIONS = frozenset(
     " list_concat_unique list_join make_url map_merge map_replace not or repeat resource_facade str_replace"
     " str_replace_strict str_replace_vstrict str_split yaql Ref".split()
 )
+_TYPES_THAT_HEAT_LACKS = (VnicType.VDPA, VnicType.REMOTE_MANAGED)
 
 
 #: A name in the cloud, or the call of a Heat function that gives one.
@@ -53,11 +63,24 @@ def heat_document(deployment: Deployment) -> dict[str, Any]:
         else:
             resources[key] = _group(group)
             groups[group.name] = {"get_resource": key}
+    networks, qos_policies = deployment.port_networks(), deployment.qos_policies()
+    for network, key in networks.items():
+        parameters[key] = _parameter(f"The name of {network.description}.", network.name)
+    for minimums, key in qos_policies.items():
+        resources |= _qos_policy(key, minimums)
     last_on_host: dict[str, str] = {}
     for number, server in enumerate(deployment.servers, 1):
         key = f"server_{number}"
         group_id = groups.get(server.group.name) if server.group else None
-        resources[key] = _server(server, flavors[server.flavor.name], group_id, last_on_host.get(server.host))
+        ports = {
+            f"{key}_port_{position}": _port(
+                port, networks[PortNetwork.of(port)], qos_policies.get(port.resources)
+            )
+            for position, port in enumerate(server.ports, 1)
+        }
+        resources |= ports
+        previous = last_on_host.get(server.host)
+        resources[key] = _server(server, flavors[server.flavor.name], group_id, list(ports), previous)
         last_on_host[server.host] = key
     return {
         "heat_template_version": "2018-08-31",
@@ -99,16 +122,53 @@ def _group(group: Group) -> dict[str, Any]:
     return {"type": "OS::Nova::ServerGroup", "properties": properties}
 
 
+def _qos_policy(key: str, minimums: Minimums) -> dict[str, Any]:
+    """Define a policy and its rules."""
+    rule_types = {amount_key: kind for kind, amount_key in QOS_RULES.items()}
+    resources: dict[str, Any] = {key: {"type": "OS::Neutron::QoSPolicy"}}
+    for number, rule in enumerate(qos_rules(minimums), 1):
+        properties = {"policy": {"get_resource": key}, rule.key: rule.amount, "direction": rule.direction}
+        resources[f"{key}_rule_{number}"] = {"type": rule_types[rule.key], "properties": properties}
+    return resources
+
+
+def _port(port: Port, network_parameter: str, qos_policy: str | None) -> dict[str, Any]:
+    properties: dict[str, Any] = {"network": {"get_param": network_parameter}}
+    # Heat passes value_specs to Neutron as they are, so they hold all that it has no property for.
+    value_specs: dict[str, Any] = {}
+    if port.vnic_type in _TYPES_THAT_HEAT_LACKS:
+        value_specs[VNIC_TYPE] = str(port.vnic_type)
+    else:
+        properties[VNIC_TYPE] = str(port.vnic_type)
+    if port.numa_policy:
+        value_specs["numa_affinity_policy"] = str(port.numa_policy)
+    if port.trusted is not None:
+        value_specs["binding:profile"] = {"trusted": str(port.trusted).lower()}
+    if value_specs:
+        properties["value_specs"] = value_specs
+    order = {}
+    if qos_policy:
+        properties["qos_policy"] = {"get_resource": qos_policy}
+        # A server that boots before the rules exist would ask placement for nothing.
+        order["depends_on"] = [f"{qos_policy}_rule_{number + 1}" for number in range(len(port.resources))]
+    return {"type": "OS::Neutron::Port", **order, "properties": properties}
+
+
 def _server(
-    server: Server, flavor: _Reference, group_id: _Reference | None, previous: str | None
+    server: Server, flavor: _Reference, group_id: _Reference | None, ports: list[str], previous: str | None
 ) -> dict[str, Any]:
     """Define a server. ``previous`` is the resource that must boot before it on its host."""
-    network = {"if": ["no_network", {"allocate_network": "none"}, {"network": {"get_param": "network"}}]}
+    network = {"network": {"get_param": "network"}}
+    networks: object = [{"if": ["no_network", {"allocate_network": "none"}, network]}]
+    if ports:
+        # The entries are made twice, as a YAML alias would be hard to edit.
+        only_ports, beside = ([{"port": {"get_resource": key}} for key in ports] for _ in range(2))
+        networks = {"if": ["no_network", only_ports, [network, *beside]]}
     properties: dict[str, Any] = {
         "name": server.name,
         "flavor": flavor,
         "image": {"get_param": "image"},
-        "networks": [network],
+        "networks": networks,
         # Heat has no property for the host. With no zone before the colon, the server is tied to none.
         "availability_zone": f"{server.zone or ''}:{server.host}",
     }

@@ -4,10 +4,18 @@ from __future__ import annotations
 
 import shlex
 
-from nfv_scheduler.formats.export.deployment import NO_NETWORK, Deployment, limit_hints
+from nfv_scheduler.formats.export.deployment import (
+    NO_NETWORK,
+    Deployment,
+    Minimums,
+    PortNetwork,
+    limit_hints,
+    qos_rules,
+)
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.port import Port
 
 _HEADER = """\
 #!/bin/sh
@@ -42,6 +50,17 @@ flavor() {{
 boot() {{ os server create -f value -c name --wait --image="$IMAGE" "$nic" "$@"; }}
 """
 
+_PORT_FUNCTIONS = f"""\
+port() {{ os port create -f value -c id "$@"; }}
+
+# Nova refuses --nic=none beside a port.
+boot_with_ports() {{
+    if [ "$NETWORK" != {NO_NETWORK} ]; then set -- "$nic" "$@"; fi
+    os server create -f value -c name --wait --image="$IMAGE" "$@"
+}}
+"""
+_RULE_TYPES = {"min_kbps": "minimum-bandwidth", "min_kpps": "minimum-packet-rate"}
+
 
 def shell_text(deployment: Deployment) -> str:
     # Each line sets a variable unless the caller did: [ -n "${IMAGE:-}" ] || IMAGE=cirros
@@ -52,13 +71,59 @@ def shell_text(deployment: Deployment) -> str:
     ]
     groups = deployment.groups()
     variables = {group.name: f"group_{number}" for number, group in enumerate(groups, 1)}
+    networks, qos_policies = deployment.port_networks(), deployment.qos_policies()
     sections = [
         _HEADER + "".join(defaults) + _FUNCTIONS,
+        _PORT_FUNCTIONS if networks else "",
+        "".join(_network_line(network, parameter.upper()) for network, parameter in networks.items()),
+        "".join(_qos_lines(minimums, variable) for minimums, variable in qos_policies.items()),
         "".join(map(_flavor_line, deployment.flavors())),
         "".join(f"{variables[group.name]}={_group_id(group, deployment)}\n" for group in groups),
-        "".join(_boot_line(server, variables) for server in deployment.servers),
+        "".join(
+            _port_lines(server, networks, qos_policies) + _boot_line(server, variables)
+            for server in deployment.servers
+        ),
     ]
     return "\n".join(filter(None, sections))
+
+
+def _network_line(network: PortNetwork, variable: str) -> str:
+    """Give a network's variable its default, or else stop before anything is created if it is not set."""
+    is_set = f'[ -n "${{{variable}:-}}" ]'
+    if network.name:
+        return f"{is_set} || {variable}={shlex.quote(network.name)}\n"
+    message = shlex.quote(f"Set {variable} to the name of {network.description}.")
+    return f"{is_set} || {{ printf '%s\\n' {message} >&2; exit 1; }}\n"
+
+
+def _qos_lines(minimums: Minimums, variable: str) -> str:
+    lines = [f"{variable}=$(os network qos policy create -f value -c id nfv-scheduler-{variable})\n"]
+    for rule in qos_rules(minimums):
+        amount = f"--{rule.key.replace('_', '-')}={rule.amount}"
+        options = f"--type={_RULE_TYPES[rule.key]} {amount} --{rule.direction}"
+        lines.append(f'os network qos rule create -f value -c id {options} "${variable}"\n')
+    return "".join(lines)
+
+
+def _port_lines(server: Server, networks: dict[PortNetwork, str], qos_policies: dict[Minimums, str]) -> str:
+    """Create a server's ports, and keep their ids in ``port_1``, ``port_2`` and so on."""
+    lines = []
+    for number, port in enumerate(server.ports, 1):
+        options = [f'--network="${networks[PortNetwork.of(port)].upper()}"', *_port_options(port)]
+        if port.resources:
+            options.append(f'--qos-policy="${qos_policies[port.resources]}"')
+        name = shlex.quote(f"{server.name}-port-{number}")
+        lines.append(f"port_{number}=$(port {' '.join(options)} -- {name})\n")
+    return "".join(lines)
+
+
+def _port_options(port: Port) -> list[str]:
+    options = [f"--vnic-type={port.vnic_type}"]
+    if port.numa_policy:
+        options.append(f"--numa-policy-{port.numa_policy}")
+    if port.trusted is not None:
+        options.append(f"--binding-profile=trusted={str(port.trusted).lower()}")
+    return options
 
 
 def _flavor_line(flavor: Flavor) -> str:
@@ -87,7 +152,8 @@ def _boot_line(server: Server, group_variables: dict[str, str]) -> str:
     if server.zone:
         options.append(f"--availability-zone={server.zone}")
     options += [f"--hint={key}={value}" for key, value in limit_hints(server).items()]
-    line = f"boot {shlex.join(options)}"
+    line = f"{'boot_with_ports' if server.ports else 'boot'} {shlex.join(options)}"
+    line += "".join(f' --port="$port_{number + 1}"' for number in range(len(server.ports)))
     if server.group and server.group.name in group_variables:
         line += f' --hint=group="${group_variables[server.group.name]}"'
     return f"{line} -- {shlex.quote(server.name)}\n"

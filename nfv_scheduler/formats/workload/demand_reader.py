@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.descriptors import heat, sheet, sol001
 from nfv_scheduler.formats.descriptors.heat_environment import is_template
+from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sheet_columns import find_header
 from nfv_scheduler.formats.descriptors.tosca import is_tosca
 from nfv_scheduler.formats.parsing.document import read_document
@@ -38,16 +39,24 @@ def read_workload(path: PathLike, inventory: Inventory) -> Workload:
 def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     source = path if isinstance(path, Template) else Template(path)
     _refuse_package(source)
-    document = read_document(source.path)
+    physnets = Physnets(source.physnets, inventory)
+    demand = _from_document(read_document(source.path), source, inventory, physnets)
+    physnets.report()
+    return demand
+
+
+def _from_document(
+    document: Node | Sequence[Grid], source: Template, inventory: Inventory, physnets: Physnets
+) -> Trace | Workload:
     if isinstance(document, Node) and is_template(document):
-        return heat.read_stack(document, source, inventory)
+        return heat.read_stack(document, source, inventory, physnets)
     if isinstance(document, Node) and is_tosca(document) and not source.environments:
-        return sol001.read_vnfd(document, source.parameters, inventory)
+        return sol001.read_vnfd(document, source.parameters, inventory, physnets)
     if source.environments or source.parameters:
-        raise InputError("this is no Heat template", str(path), "drop --environment and --parameter")
+        raise InputError("this is no Heat template", str(source), "drop --environment and --parameter")
     if isinstance(document, Node):
         return _from_yaml(document, inventory)
-    return _from_tables(document, inventory)
+    return _from_tables(document, inventory, physnets)
 
 
 def _refuse_package(source: Template) -> None:
@@ -64,7 +73,7 @@ def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
     return workload_reader.workload_from_yaml(document, inventory)
 
 
-def _from_tables(tables: Sequence[Grid], inventory: Inventory) -> Trace | Workload:
+def _from_tables(tables: Sequence[Grid], inventory: Inventory, physnets: Physnets) -> Trace | Workload:
     trace_columns = columns_found(tables, (*trace_reader.COLUMNS, workload_reader.REPLICAS))
     if "action" in trace_columns or ("time" in trace_columns and "replicas" not in trace_columns):
         return trace_reader.trace_from_table(tables, inventory)
@@ -75,5 +84,5 @@ def _from_tables(tables: Sequence[Grid], inventory: Inventory) -> Trace | Worklo
             "flavor" in our_columns or {"cpus", "ram_mb"} <= our_columns
         )
         if header.has_vendor_columns or not is_short_form:
-            return sheet.read_sheet(header, inventory)
+            return sheet.read_sheet(header, inventory, physnets)
     return workload_reader.workload_from_table(tables, inventory)
