@@ -46,7 +46,7 @@ def find_fixes(
     """Yield the changes that help, each alone, the least disruptive first."""
 
     def fits(other: Request) -> bool:
-        return bool(pipeline.passes(cloud, other).any())
+        return _suits_image(other) and bool(pipeline.passes(cloud, other).any())
 
     yield from _hosts_returned_to_service(cloud, pipeline, request)
     changes = (
@@ -55,7 +55,8 @@ def find_fixes(
         _smaller_flavors(request, fits),
     )
     for change in itertools.chain(*changes):
-        if (host := pipeline.select(cloud, change.request)) is not None:
+        changed = change.request.with_default_zone(pipeline.schedule_zone)
+        if _suits_image(changed) and (host := pipeline.select(cloud, changed)) is not None:
             yield Fix(change.code, change.text, cloud.names[host])
     if found := fewest_migrations(inventory, cloud, pipeline, request, nearest_first):
         moves = as_moves(inventory, found.migrations)
@@ -71,6 +72,15 @@ def _move_text(move: Move) -> str:
         remarks.append("its group loses redundancy")
     text = f"{move.server.name} to {move.destination}"
     return f"{text} ({'; '.join(remarks)})" if remarks else text
+
+
+def _suits_image(request: Request) -> bool:
+    """Say whether Nova takes a changed flavor with the request's image."""
+    try:
+        request.flavor.with_image(request.image)
+    except ValueError:
+        return False
+    return True
 
 
 def _hosts_returned_to_service(cloud: Cloud, pipeline: Pipeline, request: Request) -> Iterator[Fix]:

@@ -9,14 +9,15 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.notes import answer_notes, unkept_rule_notes
 
 
 def request_notes(
     cloud: Cloud, pipeline: Pipeline, requests: Collection[Request], *, depends_on_weights: bool
 ) -> tuple[Note, ...]:
-    """Say what of the policy was left out, and which group rules Nova would not keep for these requests."""
-    notes = policy_notes(pipeline, requests, depends_on_weights=depends_on_weights)
+    """Say what was left out, and which group rules Nova would not keep for these requests."""
+    notes = answer_notes(cloud, pipeline, requests, depends_on_weights=depends_on_weights)
+    notes += unkept_rule_notes(pipeline, requests)
     return tuple(dict.fromkeys([*notes, *_stricter_member_notes(cloud, requests)]))
 
 

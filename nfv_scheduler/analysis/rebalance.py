@@ -14,7 +14,7 @@ from nfv_scheduler.moves.migration import cut_short_note, move_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.repair import repair
 from nfv_scheduler.moves.verifier import MoveVerifier
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget
 
 
@@ -30,10 +30,8 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         bound = consolidate(state, max_moves, budget)
         is_used = cloud.servers > 0
         emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
-    # A move names its destination, and keeps every group rule even where the policy does not.
-    notes = policy_notes(state.pipeline, depends_on_weights=False)
     timed_out = budget.expired
-    notes += _verified(state, stuck, budget)
+    notes = _verified(state, stuck, budget)
     return Rebalancing(
         goal,
         state.moves,
@@ -57,7 +55,11 @@ def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
 
 def _verified(state: Relocation, stuck: Sequence[Server], budget: Budget) -> list[Note]:
     """Verify the moves that a search has just made, and return the notes on them."""
-    notes = [cut_short_note(budget)] if budget.expired else []
+    # A move names its destination, and keeps every group rule even where the policy does not.
+    tried = [server.request for server in (*(move.server for move in state.moves), *stuck)]
+    notes = answer_notes(state.cloud, state.pipeline, tried, depends_on_weights=False)
+    if budget.expired:
+        notes.append(cut_short_note(budget))
     if state.migrations:
         MoveVerifier(state.inventory, state.pipeline, state.cloud.cell_strategy).check_all(state.migrations)
     for server in stuck:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from nfv_scheduler.api import applied_rules, inputs
 from nfv_scheduler.errors import InputError, suggest
@@ -12,9 +13,10 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Redundancy
 from nfv_scheduler.model.host import ZONE
+from nfv_scheduler.model.image import Image
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.request import Hints, Request
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -37,18 +39,48 @@ def open_cloud(
 
 
 def read_request(
-    inventory: Inventory, flavor: str | Flavor, *, group: str | Group | None = None, zone: str | None = None
+    inventory: Inventory,
+    flavor: str | Flavor,
+    *,
+    group: str | Group | None = None,
+    zone: str | None = None,
+    **details: Any,
 ) -> Request:
     """Return the request that a question is about, with its names looked up in the inventory."""
     if isinstance(group, str):
         group = _group_named(inventory, group)
-    if zone is not None:
-        topology = Topology.of(inventory.hosts)
-        zones = {name for host in range(len(inventory.hosts)) for name in topology.domains(host, ZONE)}
-        inputs.check_choice("zone", zone, tuple(sorted(zones)))
     if isinstance(flavor, str):
         flavor = read_flavor_flag(flavor, inventory)
-    return applied_rules.ruled_request(Request("new", flavor, group, zone), inventory)
+    request = Request("new", flavor, group, zone, **details)
+    try:
+        flavor.with_image(request.image)  # This checks the pair.
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return applied_rules.ruled_request(request, inventory)
+
+
+def checked_zone(inventory: Inventory, zone: str) -> str:
+    """Return the zone that a question names. Raises InputError if no host is in it."""
+    topology = Topology.of(inventory.hosts)
+    zones = {name for host in range(len(inventory.hosts)) for name in topology.domains(host, ZONE)}
+    inputs.check_choice("zone", zone, tuple(sorted(zones)))
+    return zone
+
+
+def boot_fields(
+    inventory: Inventory,
+    project: str | None,
+    image_properties: Mapping[str, str] | None,
+    same_host: Sequence[str],
+    different_host: Sequence[str],
+) -> dict[str, Any]:
+    """Return a question's project, image and hints as fields of its request."""
+    hints = Hints(tuple(inputs.as_list(same_host)), tuple(inputs.as_list(different_host)))
+    if hints:
+        known = tuple(name for server in inventory.servers for name in (server.name, server.id) if name)
+        for name in (*hints.same_host, *hints.different_host):
+            inputs.check_choice("server", name, known)
+    return {"project": project or None, "image": Image(image_properties or {}), "hints": hints}
 
 
 def _group_named(inventory: Inventory, name_or_id: str) -> Group:

@@ -161,6 +161,7 @@ def plan_request(
     hosts = inputs.load_inventory(Inventory(()) if inventory is None else inventory, loaded_policy, rules)
     hosts = settings.with_domains_of(loaded_policy, hosts)
     components = inputs.load_workload(workload, hosts)
+    components = components.with_default_zone(settings.schedule_zone_of(loaded_policy))
     for message in weak_limit_warnings(components):
         LOG.warning("%s", message)
     if host_shape:
@@ -302,4 +303,7 @@ def _hosts_to_buy(
     count = sizing.hosts_enough(shape, workload, domains, policy) + spare_hosts * max(
         domains.values(), default=1
     )
-    return Inventory(sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains), inventory.flavors)
+    hosts = sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains)
+    # An aggregate that no new host joins still confines its project.
+    left = tuple(aggregate for aggregate in inventory.aggregates if aggregate not in hosts[0].aggregates)
+    return Inventory(hosts, inventory.flavors, empty_aggregates=left)

@@ -13,7 +13,7 @@ from nfv_scheduler.analysis.audit.findings import placement_findings
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import open_cloud, read_request
+from nfv_scheduler.api.opened_cloud import boot_fields, checked_zone, open_cloud, read_request
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
@@ -37,7 +37,7 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget
 
@@ -56,6 +56,10 @@ def headroom(
     cell_strategy: str | None = None,
     progress: Progress | None = None,
     rules: PathLike | SiteRules | None = None,
+    project: str | None = None,
+    image_properties: Mapping[str, str] | None = None,
+    same_host: Sequence[str] = (),
+    different_host: Sequence[str] = (),
 ) -> Headroom:
     """Count how many more of each flavor would boot before Nova says "No valid host".
 
@@ -63,7 +67,11 @@ def headroom(
     :param flavors: Each is a name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``. By default,
         every flavor of the inventory.
     :param group: The name or id of the server group to boot in, or a ``Group``.
-    :param zone: The availability zone to boot in.
+    :param zone: The availability zone to boot in. By default, the policy's ``default_schedule_zone``.
+    :param project: The id of the project that boots. By default, one that no aggregate names.
+    :param image_properties: Those of the image, such as ``{"hw_cpu_policy": "dedicated"}``.
+    :param same_host: Names or ids of servers, one of which must be on the host.
+    :param different_host: Names or ids of servers, none of which may be on the host.
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param progress: Called with the share done and a few words.
@@ -74,7 +82,9 @@ def headroom(
     asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
     if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
-    requests = [read_request(loaded, flavor, group=group, zone=zone) for flavor in asked]
+    details = boot_fields(loaded, project, image_properties, same_host, different_host)
+    zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
+    requests = [read_request(loaded, flavor, group=group, zone=zone, **details) for flavor in asked]
 
     def report(turn: int, boots: int) -> None:
         if progress:
@@ -97,20 +107,32 @@ def explain(
     policy: PathLike | Policy = "nfv",
     cell_strategy: str | None = None,
     rules: PathLike | SiteRules | None = None,
+    project: str | None = None,
+    image_properties: Mapping[str, str] | None = None,
+    same_host: Sequence[str] = (),
+    different_host: Sequence[str] = (),
 ) -> Explanation:
     """Give every reason why each host refuses a flavor, and the smallest changes after which it fits.
 
     :param inventory: A file of hosts and their servers, or an ``Inventory``.
     :param flavor: A name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``.
     :param group: The name or id of the server group to boot in, or a ``Group``.
-    :param zone: The availability zone to boot in.
+    :param zone: The availability zone to boot in. By default, the policy's ``default_schedule_zone``.
+    :param project: The id of the project that boots. By default, one that no aggregate names.
+    :param image_properties: Those of the image, such as ``{"hw_cpu_policy": "dedicated"}``.
+    :param same_host: Names or ids of servers, one of which must be on the host.
+    :param different_host: Names or ids of servers, none of which may be on the host.
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
-    return explaining.explain(loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone))
+    details = boot_fields(loaded, project, image_properties, same_host, different_host)
+    zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
+    return explaining.explain(
+        loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone, **details)
+    )
 
 
 def audit(
@@ -149,12 +171,15 @@ def audit(
         pipeline = build_pipeline(applied)
         notes.append(Note("policy.not_applied", f"The moves follow the preset nfv, not this policy: {error}"))
     loaded, cloud = open_cloud(loaded, applied, redundancy)
-    notes += [*policy_notes(pipeline, depends_on_weights=False), *unaudited_filter_notes(cloud, pipeline)]
+    notes += [
+        *answer_notes(cloud, pipeline, depends_on_weights=False),
+        *unaudited_filter_notes(cloud, pipeline),
+    ]
     state = Relocation(loaded, cloud, pipeline)
     findings = placement_findings(state)
     if findings:
         notes += rebalancing.repair_for_audit(state, Budget(_AUDIT_REPAIR_SECONDS))
-    return Audit((*findings, *of_settings), state.moves, loaded, tuple(notes))
+    return Audit((*findings, *of_settings), state.moves, loaded, tuple(dict.fromkeys(notes)))
 
 
 def what_if(

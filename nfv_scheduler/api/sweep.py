@@ -17,7 +17,9 @@ from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS, Sweep, Variant
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
+from nfv_scheduler.replay.simulation import replay_notes
 from nfv_scheduler.replay.sweep import run_once, variants_of
+from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.executor import run_jobs
 
@@ -75,4 +77,13 @@ def sweep(
     # The figures come back in the order of the work: all the cases of one variant, then of the next.
     figures = iter(run_jobs(run_once, work, jobs, cluster, progress))
     results = tuple(Variant(variant, tuple(itertools.islice(figures, len(cases)))) for variant in variants)
-    return Sweep(goal, results, hosts.assumptions)
+    cloud = Cloud(hosts)
+    notes = dict.fromkeys(
+        note
+        for variant in variants
+        for trace in loaded_traces
+        for note in replay_notes(cloud, trace, variant, engine)
+        # A sweep runs many seeds, and its intervals show what the draws change.
+        if note.code != "policy.random_choice"
+    )
+    return Sweep(goal, results, hosts.assumptions, tuple(notes))

@@ -10,11 +10,12 @@ from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.topology import Topology
+from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.notes import answer_notes, unkept_rule_notes
 from nfv_scheduler.scheduling.rules import Dependence
 
 
@@ -63,14 +64,15 @@ def foreign_filters(problem: ChainProblem) -> list[str]:
 
 
 def notes_of(problem: ChainProblem) -> tuple[Note, ...]:
-    """List what an answer under the problem's policy leaves out."""
-    if problem.policy is None:
+    """List what an answer about the sites that Nova runs leaves out."""
+    if problem.policy is None and not problem.has_nova_hosts:
         return ()
     # Built first, so that a wrong policy is reported even where no site would use it.
-    pipeline = build_pipeline(problem.policy)
-    if not problem.has_nova_hosts:
+    pipeline = build_pipeline(problem.policy) if problem.policy else build_pipeline()
+    if problem.inventory is None or not problem.has_nova_hosts:
         return (
             Note("policy.no_nova_sites", "No site takes its hosts from Nova, so the policy has no effect."),
         )
     requests = [function.request for function in problem.functions.values()]
-    return tuple(policy_notes(pipeline, requests, depends_on_weights=False))
+    notes = answer_notes(Cloud(problem.inventory), pipeline, requests, depends_on_weights=False)
+    return (*notes, *unkept_rule_notes(pipeline, requests))

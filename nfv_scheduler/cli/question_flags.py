@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from typing import Any
 
 from nfv_scheduler.cli import common, replay_flags
 from nfv_scheduler.model.note import Note
@@ -23,6 +24,30 @@ def add(parser: argparse.ArgumentParser, policy_help: str = "") -> None:
 def add_request(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--group", metavar="NAME", help="as a member of this server group")
     parser.add_argument("--zone", metavar="NAME", help="in this availability zone")
+    parser.add_argument(
+        "--project", metavar="ID", help="for this project (default: one that no aggregate names)"
+    )
+    parser.add_argument(
+        "--image-property",
+        action="append",
+        default=[],
+        type=common.assignment,
+        metavar="KEY=VALUE",
+        help="from an image with this property; repeat it for each",
+    )
+    for flag, where in (("--same-host", "on"), ("--different-host", "not on")):
+        help_text = f"{where} the host of this server; repeat it for each"
+        parser.add_argument(flag, action="append", default=[], metavar="SERVER", help=help_text)
+
+
+def boot_details(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the project, the image and the hints that ``add_request`` asks for, as a question's arguments."""
+    return {
+        "project": args.project,
+        "image_properties": {key: value.strip() for key, value in args.image_property},
+        "same_host": args.same_host,
+        "different_host": args.different_host,
+    }
 
 
 def add_redundancy(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,7 @@ _SECTIONS = ("filter_scheduler", "scheduler", "nfv_scheduler", "metrics")
 _PLUGIN_SECTIONS = "nfv_scheduler."
 _OPTIONS = {
     ("DEFAULT", "default_availability_zone"),
+    ("DEFAULT", "default_schedule_zone"),
     ("compute", "packing_host_numa_cells_allocation_strategy"),
     ("workarounds", "disable_group_policy_check_upcall"),
 }

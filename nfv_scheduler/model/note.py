@@ -1,6 +1,7 @@
 """What an answer left out."""
 
 import dataclasses
+from collections.abc import Iterable
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -12,3 +13,8 @@ class Note:
 
     code: str
     text: str
+
+
+def assumption_notes(assumptions: Iterable[str]) -> list[Note]:
+    """Word what was guessed in making an inventory."""
+    return [Note("inventory.assumption", f"This is an estimate: {text}") for text in assumptions]

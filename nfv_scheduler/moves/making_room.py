@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.verifier import MoveVerifier
@@ -35,6 +35,8 @@ class MadeRoom(NamedTuple):
 def hosts_that_could_hold(empty: Cloud, pipeline: Pipeline, request: Request) -> Bools:
     """Say which hosts of a cloud without servers have the nature and the size for a request."""
     lasting = (Dependence.FIXED_FACTS, Dependence.RESOURCES)
+    # The servers that a hint names are not in such a cloud.
+    request = dataclasses.replace(request, hints=NO_HINTS)
     return Pipeline([rule for rule in pipeline.filters if rule.depends_on in lasting]).passes(empty, request)
 
 

@@ -37,11 +37,11 @@ def pipeline_for_move(pipeline: Pipeline, request: Request) -> Pipeline:
     """Return the filters that judge a move. A server in no group has no peers, so its limits bind nothing."""
     if request.group is None and request.limits:
         return without_limits(pipeline)
-    return pipeline
+    return pipeline.for_moves
 
 
 def without_limits(pipeline: Pipeline) -> Pipeline:
-    others = [rule for rule in pipeline.filters if not isinstance(rule, ResiliencyFilter)]
+    others = [rule for rule in pipeline.for_moves.filters if not isinstance(rule, ResiliencyFilter)]
     return dataclasses.replace(pipeline, filters=others)
 
 

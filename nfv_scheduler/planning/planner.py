@@ -31,8 +31,8 @@ from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.unusable import variation
 from nfv_scheduler.scheduling.fleet import Bools, Floats, totals
 from nfv_scheduler.scheduling.policy import plugins
-from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.build import pipeline_for
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.scheduling.policy.settings import cell_strategy_of
 from nfv_scheduler.search.budget import Budget
 
@@ -56,7 +56,7 @@ class PlanRequest:
 def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
     """Plan with the algorithm of this name. The caller verifies the result."""
     started = time.perf_counter()
-    filters = PolicyFilters(build_pipeline(request.policy))
+    filters = PolicyFilters(pipeline_for(request.workload, request.policy))
     cloud = Cloud(request.inventory, cell_strategy_of(request.policy))
     problem = Problem(cloud, request.workload, filters)
     boots, bound = _search(request, problem, algorithm, budget)
@@ -87,7 +87,7 @@ def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
         survival=survival,
         seconds=time.perf_counter() - started,
         policy=request.policy,
-        notes=tuple(_notes(filters)),
+        notes=tuple(_notes(cloud, request.workload, filters)),
     )
 
 
@@ -116,8 +116,9 @@ def _search(request: PlanRequest, problem: Problem, algorithm: str, budget: Budg
     return boots, bound
 
 
-def _notes(filters: PolicyFilters) -> Iterator[Note]:
-    yield from policy_notes(filters.pipeline, depends_on_weights=False)
+def _notes(cloud: Cloud, workload: Workload, filters: PolicyFilters) -> Iterator[Note]:
+    requests = (component.request(0) for component in workload.components)
+    yield from answer_notes(cloud, filters.pipeline, requests, depends_on_weights=False)
     for name in filters.unmodelled_names:
         text = (
             f"Every boot passes the filter {name}, but the lower bound leaves it out and may be out of reach."

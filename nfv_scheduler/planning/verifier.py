@@ -23,8 +23,8 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.balances import balances
 from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
 from nfv_scheduler.scheduling.pipeline import Pipeline
-from nfv_scheduler.scheduling.policy.build import build_pipeline
-from nfv_scheduler.scheduling.policy.notes import policy_notes
+from nfv_scheduler.scheduling.policy.build import pipeline_for
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.scheduling.policy.settings import cell_strategy_of
 from nfv_scheduler.scheduling.rules import Dependence
 
@@ -37,7 +37,8 @@ class _Boot(NamedTuple):
 
 def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, policy: Policy) -> PlanVerdict:
     """Name every fault of the plan. The policy gives the filters and the cell strategy."""
-    cloud, pipeline = Cloud(inventory, cell_strategy_of(policy)), build_pipeline(policy)
+    cloud, pipeline = Cloud(inventory, cell_strategy_of(policy)), pipeline_for(workload, policy)
+    workload = workload.with_default_zone(pipeline.schedule_zone)
     boots, faults = _known_boots(cloud, workload, plan.placements)
     hosts_used = len({*cloud.servers.nonzero()[0].tolist(), *(boot.host for boot in boots)})
     faults += _host_faults(cloud, pipeline, boots)
@@ -48,7 +49,8 @@ def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, polic
             text = f"{component.name}: {placed[component.name]} of {component.replicas} replicas are placed"
             faults.append(Fault("plan.missing", text))
     faults += _claim_faults(plan, hosts_used, is_whole=len(boots) == workload.replicas)
-    notes = policy_notes(pipeline, depends_on_weights=False)
+    requests = (component.request(0) for component in workload.components)
+    notes = answer_notes(cloud, pipeline, requests, depends_on_weights=False)
     return PlanVerdict(len(boots), hosts_used, tuple(faults), tuple(notes))
 
 

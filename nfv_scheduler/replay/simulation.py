@@ -7,6 +7,7 @@ import time
 from typing import Protocol
 
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.replay import Decision, Replay
@@ -16,6 +17,7 @@ from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Progress
 
 _EVENTS_PER_REPORT = 16
@@ -66,6 +68,7 @@ def simulate(
     flavor_named = {flavor.name: flavor for flavor in flavors} | dict(inventory.flavors)
     profile = settings.demand_profile_of(policy, flavor_named)
     inventory = settings.with_domains_of(policy, inventory)
+    trace = trace.with_default_zone(settings.schedule_zone_of(policy))
     cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
     decider = _engine_class(engine)(cloud, policy)
     run = _Run(cloud, inventory, decider, ResiliencyFilter(settings.options_of(policy)))
@@ -93,7 +96,17 @@ def simulate(
         waste=measure_waste(cloud, flavors),
         skipped=decider.skipped,
         final=dataclasses.replace(inventory, servers=run.servers()),
+        notes=tuple(replay_notes(cloud, trace, policy, engine)),
     )
+
+
+def replay_notes(cloud: Cloud, trace: Trace, policy: Policy, engine: str) -> list[Note]:
+    """List what a replay of this trace leaves out."""
+    pipeline = build_pipeline(policy)
+    if engine != "builtin":
+        # Nova's own classes run the filters and weighers that the model lacks.
+        pipeline = dataclasses.replace(pipeline, skipped_filters=(), skipped_choices=())
+    return answer_notes(cloud, pipeline, trace.requests)
 
 
 def _engine_class(name: str) -> type[Engine]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.analysis import Explanation, FlavorRoom, Headroom
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+from nfv_scheduler.report.view import Table, View, shortened
 
 _HOSTS_SHOWN = 20
 _HOSTS_NAMED = 3
@@ -34,7 +34,6 @@ def headroom_view(result: Headroom) -> View:
         "Each figure holds if nothing else is booted. `by totals` is what the hosts' totals alone suggest."
     ]
     notes += [note.text for note in result.notes]
-    notes += estimate_notes(result.inventory, {room.flavor for room in rooms})
     return View(
         headline, [Table(("flavor", "fits", "by totals", "where", "what stops the most hosts"), rows)], notes
     )
@@ -92,5 +91,4 @@ def explanation_view(result: Explanation) -> View:
     if not result.fits and not result.fixes:
         notes.append("No single small change makes it fit; add a host.")
     notes += [note.text for note in result.notes]
-    notes += estimate_notes(result.inventory, [result.request.flavor])
     return View(headline, tables, notes, Table(("host", "code", "reason"), rows))

@@ -10,7 +10,7 @@ from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.results.plan import Plan, PlanVerdict, Survival, SurvivalStatus
 from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.model.units import counted, memory_text
-from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+from nfv_scheduler.report.view import Table, View, shortened
 
 _COMPONENTS_SHOWN = 8
 
@@ -107,9 +107,7 @@ def _notes(plan: Plan) -> list[str]:
             notes.append(
                 "Nova does not evacuate an affinity group: after a failure, delete and create its servers."
             )
-    flavors = {component.flavor for component in plan.workload.components}
-    notes += [note.text for note in plan.notes]
-    return notes + estimate_notes(plan.before, flavors)
+    return notes + [note.text for note in plan.notes]
 
 
 def _survival_text(survival: Survival) -> str:

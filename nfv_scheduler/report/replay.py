@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View, estimate_notes
+from nfv_scheduler.report.view import Table, View
 
 _COLUMNS = (
     "policy",
@@ -98,7 +98,7 @@ def _notes(replays: Sequence[Replay]) -> list[str]:
         for replay in replays
         if replay.limit_breaks
     ]
-    notes += [
-        f"{replay.policy}: not modelled: {', '.join(replay.skipped)}." for replay in replays if replay.skipped
-    ]
-    return notes + estimate_notes(replays[0].final, {server.flavor for server in replays[0].final.servers})
+    for note in dict.fromkeys(note for replay in replays for note in replay.notes):
+        policies = [replay.policy for replay in replays if note in replay.notes]
+        notes.append(note.text if len(policies) == len(replays) else f"{', '.join(policies)}: {note.text}")
+    return notes

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from nfv_scheduler.formats.export.move_writer import move_commands
-from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.analysis import (
     Audit,
@@ -20,7 +18,7 @@ from nfv_scheduler.model.results.analysis import (
     WhatIf,
 )
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+from nfv_scheduler.report.view import Table, View, shortened
 
 # By the first part of a finding's code: its noun, and the plural if that is not regular.
 _KINDS = {
@@ -44,7 +42,7 @@ def audit_view(result: Audit) -> View:
             f" on {counted(len(inventory.hosts), 'host')}."
         )
     repairs = _moves(result.repairs, "Proposed moves; `rebalance` writes the commands")
-    notes = _caveats(result.notes, inventory, (move.server for move in result.repairs))
+    notes = [note.text for note in result.notes]
     return View(headline, [shortened(findings), shortened(repairs)], notes, findings)
 
 
@@ -72,7 +70,7 @@ def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
     notes = [
         f"{server.name} on {server.host} has no destination." for server in result.stuck[:_COMMANDS_SHOWN]
     ]
-    notes += _caveats(result.notes, result.final, (move.server for move in result.moves))
+    notes += [note.text for note in result.notes]
     if count:
         notes.append(
             "Nothing was run. Run these in order, or save a script that checks each with --export shell:"
@@ -87,9 +85,7 @@ def what_if_view(result: WhatIf) -> View:
     verb, outages = "Draining" if result.is_drain else "Losing", result.outages
     rows = [[outage.name, *_restart_row(restart)] for outage in outages for restart in outage.restarts]
     records = Table(("outage", "server", "from", "to", "why not"), rows)
-    notes = _caveats(
-        result.notes, result.inventory, (restart.server for outage in outages for restart in outage.restarts)
-    )
+    notes = [note.text for note in result.notes]
     lost = {host for outage in outages for host in outage.hosts}
     if unlisted := [
         host.name for host in result.inventory.hosts if host.name in lost and host.has_unlisted_servers
@@ -166,10 +162,6 @@ def _findings(findings: Sequence[Finding], title: str = "") -> Table:
 def _moves(moves: Sequence[Move], title: str = "") -> Table:
     rows = [[move.server.name, move.server.host, move.destination, move.reason] for move in moves]
     return Table(("server", "from", "to", "why"), rows, title)
-
-
-def _caveats(notes: Sequence[Note], inventory: Inventory, servers: Iterable[Server]) -> list[str]:
-    return [*(note.text for note in notes), *estimate_notes(inventory, {server.flavor for server in servers})]
 
 
 def _first_names(restarts: Sequence[Restart], most: int) -> str:

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from nfv_scheduler.formats.policy_writer import policy_text
-from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.sweep import FIGURES, Estimate, Sweep, Variant
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View, estimate_notes, shortened
+from nfv_scheduler.report.view import Table, View, shortened
 
 FIGURE_MEANINGS = {
     "first_rejection": "servers accepted before the first rejection",
@@ -41,7 +40,7 @@ def sweep_view(result: Sweep) -> View:
     notes = ["Figures are means with their 95% confidence intervals. The last column compares run by run."]
     if len(ranked) > 1 and _may_be_zero(ranked[1].lead_over(best, figure)):
         notes.append(f"These runs do not tell it apart from {ranked[1].policy.name}.")
-    notes += estimate_notes(Inventory((), assumptions=result.assumptions))
+    notes += [note.text for note in result.notes]
     notes += ["", *policy_text(best.policy).splitlines()]
     return View(headline, [shortened(table)], notes, _records(ranked))
 

@@ -1,11 +1,9 @@
 """What a command shows: the answer in a sentence, then tables, then notes."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from nfv_scheduler.formats import output
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.inventory import Inventory
 
 _MOST_ROWS = 60
 
@@ -41,15 +39,6 @@ def shortened(table: Table) -> Table:
         table.columns,
         table.rows[:_MOST_ROWS],
         f"{table.title} ({remark})" if table.title else remark.capitalize(),
-    )
-
-
-def estimate_notes(inventory: Inventory, flavors: Iterable[Flavor] = ()) -> list[str]:
-    """Word what makes an answer inexact: the inventory's guesses, and extra specs that we do not model."""
-    return [f"This is an estimate: {assumption}" for assumption in inventory.assumptions] + sorted(
-        f"For {flavor.name} this is an upper bound: Nova also checks {', '.join(flavor.unmodelled)}."
-        for flavor in flavors
-        if flavor.unmodelled
     )
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from nfv_scheduler.scheduling.diagnosis import reasons_of
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
+from nfv_scheduler.scheduling.stock.aggregate_filters import AggregateInstanceExtraSpecsFilter
+from nfv_scheduler.scheduling.stock.gaps import Gaps
+from nfv_scheduler.scheduling.stock.hint_filters import HintFilter
+from nfv_scheduler.scheduling.stock.placement import Placement
+from nfv_scheduler.scheduling.stock.prefilters import Prefilters
+from nfv_scheduler.scheduling.stock.random_choice import RandomChoice
 from nfv_scheduler.scheduling.stock.weighers import Weighing
 
 
@@ -22,17 +29,47 @@ class Pipeline:
     """A policy's filters and weighers. Each method takes a ``Cloud`` or a subset of one.
 
     ``skipped_filters`` names the filters that the policy has and we lack, and ``skipped_choices`` such
-    weighers and options for choosing at random.
+    weighers. ``schedule_zone`` is the zone that Nova's API gives a new server that names none.
     """
 
     filters: Sequence[Filter]
     weighings: Sequence[Weighing] = ()
     skipped_filters: tuple[str, ...] = ()
     skipped_choices: tuple[str, ...] = ()
+    choice: RandomChoice = dataclasses.field(default_factory=RandomChoice)
+    schedule_zone: str | None = None
+    gaps: Gaps = dataclasses.field(default_factory=Gaps)
 
     @property
     def skipped(self) -> tuple[str, ...]:
-        return (*self.skipped_filters, *self.skipped_choices)
+        return (*self.skipped_filters, *self.gaps.options, *self.skipped_choices)
+
+    @property
+    def prefilters(self) -> Prefilters:
+        return next((rule.prefilters for rule in self.filters if isinstance(rule, Placement)), Prefilters())
+
+    @functools.cached_property
+    def for_moves(self) -> Pipeline:
+        """The pipeline for a server that exists, whose zone Nova's API does not check again."""
+        filters = [rule.for_moves() if isinstance(rule, Placement) else rule for rule in self.filters]
+        return dataclasses.replace(self, filters=filters)
+
+    def among(self, requests: Iterable[Request]) -> Pipeline:
+        """Return the pipeline for a search in which these servers boot or move.
+
+        If one's hint names another, that hint's filter no longer promises that its verdicts are fixed.
+        """
+        if not any(isinstance(rule, HintFilter) for rule in self.filters):
+            return self
+        requests = list(requests)
+        names = {name for request in requests for name in (request.name, request.id)}
+
+        def adapted(rule: Filter) -> Filter:
+            if isinstance(rule, HintFilter) and any(names.intersection(rule.named(one)) for one in requests):
+                return rule.with_no_promise()
+            return rule
+
+        return dataclasses.replace(self, filters=[adapted(rule) for rule in self.filters])
 
     @property
     def treats_equal_hosts_alike(self) -> bool:
@@ -52,6 +89,10 @@ class Pipeline:
         if without is not None:
             passing[without] = False
         for rule in self.filters:
+            if isinstance(rule, AggregateInstanceExtraSpecsFilter) and rule.failure_among(
+                fleet, request, passing
+            ):
+                return np.zeros_like(passing)
             if rule.depends_on is not Dependence.ANYTHING:
                 passing &= rule.passes(fleet, request)
             elif passing.any():
@@ -63,15 +104,29 @@ class Pipeline:
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         """Yield every condition of every filter, answered for all hosts."""
         for turn, rule in enumerate(self.filters):
+            if failure := self._failure_at(turn, fleet, request):
+                yield Check.for_all("filter.error", fleet, False, failure)
             if rule.depends_on is Dependence.ANYTHING:
                 left = Pipeline(self.filters[:turn]).passes(fleet, request).nonzero()[0]
                 yield from _checks_among(rule, fleet, request, left)
             else:
                 yield from rule.checks(fleet, request)
 
+    def _failure_at(self, turn: int, fleet: Fleet, request: Request) -> str | None:
+        """Say why one filter fails the whole request, on the hosts that the filters before it leave."""
+        rule = self.filters[turn]
+        if not isinstance(rule, AggregateInstanceExtraSpecsFilter):
+            return None
+        if not rule.failure_among(fleet, request, np.ones(fleet.size, dtype=bool)):
+            return None
+        return rule.failure_among(fleet, request, Pipeline(self.filters[:turn]).passes(fleet, request))
+
     def reasons(self, fleet: Fleet, request: Request, host: int) -> list[Reason]:
         """List everything that keeps the request off one host."""
-        if any(rule.depends_on is Dependence.ANYTHING for rule in self.filters):
+        if any(
+            rule.depends_on is Dependence.ANYTHING or self._failure_at(turn, fleet, request)
+            for turn, rule in enumerate(self.filters)
+        ):
             return reasons_of(list(self.checks(fleet, request)), host)
         return reasons_of(list(self.checks(fleet.subset(slice(host, host + 1)), request)), 0)
 
@@ -94,10 +149,10 @@ class Pipeline:
         return total
 
     def best(self, fleet: Fleet, request: Request, candidates: Ints) -> int | None:
-        """Return the position of the candidate with the highest weight. Ties go to the one listed first."""
+        """Return the position of the candidate that Nova chooses. With no random choice, ties go to the first."""
         if len(candidates) <= 1:
             return int(candidates[0]) if len(candidates) else None
-        return int(candidates[self.weights(fleet.subset(candidates), request).argmax()])
+        return int(candidates[self.choice.pick(self.weights(fleet.subset(candidates), request), request)])
 
     def select(self, fleet: Fleet, request: Request) -> int | None:
         """Return the position of the host that Nova would choose, or None for "No valid host"."""

@@ -40,6 +40,11 @@ class Check:
 
         return cls(code, available >= needed, describe, needed, available)
 
+    @classmethod
+    def for_all(cls, code: str, fleet: Fleet, passes: bool, problem: str) -> Check:
+        """All hosts have the same verdict, as the fault lies with the request."""
+        return cls(code, np.full(fleet.size, passes), lambda _: problem)
+
     def reason(self, host: int) -> Reason:
         available = None if self.available is None else int(self.available[host])
         return Reason(self.code, self.describe(host), self.needed, available)

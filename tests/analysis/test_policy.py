@@ -73,7 +73,8 @@ def test_hosts_in_no_zone_share_the_default_one(write, lines, zone):
 
 
 def test_every_question_names_a_filter_that_is_not_modelled():
-    cloud, policy = inventory([host("h1"), host("h2")], ("h1", pinned())), with_filters("MetricsFilter")
+    cloud = inventory([host("h1"), host("h2")], ("h1", pinned()))
+    policy = with_filters("MetricsFilter,NUMATopologyFilter")
     for result in (
         headroom(cloud, policy=policy),
         explain(cloud, pinned(), policy=policy),
@@ -89,7 +90,7 @@ def test_a_random_choice_is_named_only_where_the_answer_rests_on_it():
     policy = PRESETS["nfv"].with_setting("filter_scheduler", "host_subset_size", "2")
     assert codes(headroom(cloud, pinned(), policy=policy)) == []
     assert codes(headroom(cloud, pinned(), group=group(policy="affinity"), policy=policy)) == [
-        "policy.choice_not_modelled"
+        "policy.random_choice"
     ]
 
 

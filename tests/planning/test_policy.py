@@ -108,13 +108,13 @@ def test_a_group_starts_again_where_all_of_it_fits():
 
 
 def add_filter(monkeypatch, rule):
-    build = planner.build_pipeline
+    build = planner.pipeline_for
 
-    def with_rule(policy):
-        pipeline = build(policy)
+    def with_rule(workload, policy):
+        pipeline = build(workload, policy)
         return dataclasses.replace(pipeline, filters=[*pipeline.filters, rule(None)])
 
-    monkeypatch.setattr(planner, "build_pipeline", with_rule)
+    monkeypatch.setattr(planner, "pipeline_for", with_rule)
 
 
 def test_a_host_that_a_filter_refuses_only_at_first_is_still_in_the_bound(monkeypatch):

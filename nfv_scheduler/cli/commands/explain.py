@@ -25,6 +25,7 @@ def run(args: argparse.Namespace) -> int:
         args.flavor,
         group=args.group,
         zone=args.zone,
+        **question_flags.boot_details(args),
         policy=args.policy,
         cell_strategy=args.cell_strategy,
     )

@@ -28,6 +28,7 @@ def replay_document(replay: Replay) -> dict[str, Any]:
         "seconds": round(replay.seconds, 6),
         "skipped": list(replay.skipped),
         "assumptions": list(replay.final.assumptions),
+        "notes": [dataclasses.asdict(note) for note in replay.notes],
         "decisions": [_decision(decision) for decision in replay.decisions],
     }
 
@@ -53,6 +54,7 @@ def sweep_document(sweep: Sweep) -> dict[str, Any]:
         "fragment": policy_text(best),
         "sweep": variants,
         "assumptions": list(sweep.assumptions),
+        "notes": [dataclasses.asdict(note) for note in sweep.notes],
     }
 
 

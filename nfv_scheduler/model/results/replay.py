@@ -6,6 +6,7 @@ import collections
 import dataclasses
 
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -49,6 +50,7 @@ class Replay:
     seconds: float
     skipped: tuple[str, ...]
     final: Inventory = dataclasses.field(repr=False)
+    notes: tuple[Note, ...] = ()
 
     @property
     def rejected(self) -> int:

@@ -6,6 +6,7 @@ import dataclasses
 import statistics
 from collections.abc import Mapping, Sequence
 
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.results.confidence import margin_of_error
 
@@ -50,6 +51,7 @@ class Sweep:
     goal: str
     variants: tuple[Variant, ...]
     assumptions: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def figure(self) -> str:

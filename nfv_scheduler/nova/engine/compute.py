@@ -7,6 +7,7 @@ import uuid
 from typing import Any
 
 from nova import exception, objects
+from nova.objects import fields
 from nova.pci import stats
 from nova.scheduler.host_manager import HostState
 from nova.virt import hardware
@@ -34,7 +35,9 @@ class Compute:
         state.service = {"disabled": False, "forced_down": False, "last_seen_up": timeutils.utcnow()}
         state.pci_stats = stats.PciDeviceStats(state.numa_topology)
         state.allocation_candidates = [{"mappings": {}}]
-        state.hypervisor_type, state.hypervisor_version, state.supported_instances = "QEMU", 0, []
+        state.hypervisor_type, state.hypervisor_version, state.cpu_info = "QEMU", 0, {}
+        # An inventory says nothing of architectures, so the host takes any image, and a note says so.
+        state.supported_instances = [(*fields.Architecture.ALL, *fields.HVType.ALL, *fields.VMMode.ALL)]
         state.stats, state.metrics = {}, objects.MonitorMetricList(objects=[])
         state.cpu_allocation_ratio, state.ram_allocation_ratio = host.cpu_ratio, host.ram_ratio
         state.disk_allocation_ratio = host.disk_ratio

@@ -1,9 +1,10 @@
-"""Nova's filters, weighers and cell fitting over a cloud's hosts. Only placement is still our model."""
+"""Nova's pre-filters, filters, weighers and cell fitting over a cloud's hosts. Only placement is our model."""
 
 from __future__ import annotations
 
 import collections
 import contextlib
+import dataclasses
 import itertools
 import random
 import uuid
@@ -21,25 +22,27 @@ from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.nova.adapters.request_fleet import SchedulerContext
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.nova.engine.compute import Compute
+from nfv_scheduler.nova.engine.prefilters import RequestFilters
 from nfv_scheduler.nova.engine.scheduler import Scheduler, configured
 from nfv_scheduler.nova.reservations import Census
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.policy.settings import options_of
-from nfv_scheduler.scheduling.stock.placement import Placement
+from nfv_scheduler.scheduling.stock.placement import Placement, is_zone_refused
 
 
 class NovaEngine:
-    skipped: tuple[str, ...] = ()
-
     def __init__(self, cloud: Cloud, policy: Policy) -> None:
         self._cloud, self._options = cloud, options_of(policy)
         self._placement, self._explainer = Placement(self._options), build_pipeline(policy)
+        self.skipped = self._explainer.gaps.options
         empty = HostArrays(cloud.hosts, cloud.cell_strategy)
         self.computes = [Compute(empty, host, self._options.rack_metadata_key) for host in range(cloud.size)]
         self._members = _Members(cloud, self._options.rack_metadata_key)
         self._ids: dict[int, str] = {}
+        #: The ids of the servers that a hint means by a name or an inventory's id.
+        self._named: dict[str | None, set[str]] = collections.defaultdict(set)
         self._numbers = itertools.count()
         for booking in cloud.initial:
             server_id = self._new_id()
@@ -49,8 +52,9 @@ class NovaEngine:
             undo.enter_context(configured(policy))
             # Nova draws from the global generator for host_subset_size and its shuffle.
             undo.callback(random.setstate, random.getstate())
-            random.seed(self._options.seed)
             self.scheduler = Scheduler(policy)
+            self._request_filters = RequestFilters(cloud)
+            undo.callback(self._request_filters.close)
             self._undo = undo.pop_all()
         scheduler_context = SchedulerContext(
             self._options, self._members, lambda *_: cloud.demand(), self._oldest_created, False
@@ -62,18 +66,17 @@ class NovaEngine:
     def spec(self, request: Request) -> Any:
         try:
             return specs.request_spec(
-                request, self._members.hosts[request.group.name] if request.group else {}
+                request, self._members.hosts[request.group.name] if request.group else {}, self._named
             )
         except (exception.NovaException, ValueError) as error:
             raise InputError(f"Nova would not take this request: {error}", request.name) from None
 
     def create(self, request: Request) -> Booking | str:
         spec, server_id = self.spec(request), self._new_id()
-        offered = self._placement.passes(self._cloud, request).nonzero()[0]
-        states = [self.computes[host].state for host in offered]
+        states = [self.computes[host].state for host in self._offered(request, spec)]
         for state in states:
             state.limits, state.allocation_candidates = {}, [{"mappings": {}}]
-        for state in self.scheduler.ranked(spec, states):
+        for state in self._ranked(request, spec, states):
             host = self._cloud.position[state.host]
             claims = self.computes[host].claim(server_id, spec, request.guest)
             if claims is not None:
@@ -81,6 +84,26 @@ class NovaEngine:
         with contextlib.suppress(InputError):  # A plug-in that fails has been logged by its adapter.
             return self._explainer.cause(self._cloud, request) or "filter"
         return "filter"
+
+    def _offered(self, request: Request, spec: Any) -> list[int]:
+        """Return the hosts that placement would offer. Of the zone, Nova's own request filter takes care."""
+        if is_zone_refused(self._cloud, request.zone):
+            return []
+        with_room = self._placement.passes(self._cloud, dataclasses.replace(request, zone=None))
+        try:
+            return (with_room & self._request_filters.passes(request, spec)).nonzero()[0].tolist()
+        except exception.NovaException as error:
+            raise InputError(f"Nova would not take this request: {error}", request.name) from None
+
+    def _ranked(self, request: Request, spec: Any, states: list[Any]) -> list[Any]:
+        random.seed(self._explainer.choice.seed_for(request))
+        try:
+            return self.scheduler.ranked(spec, states)
+        except ValueError:
+            # A filter that compares a number with other text fails the whole request, as in a real scheduler.
+            if self._explainer.cause(self._cloud, request) is None:
+                raise
+            return []
 
     def delete(self, booking: Booking) -> None:
         server_id, compute = self._ids.pop(id(booking)), self.computes[booking.host]
@@ -101,6 +124,8 @@ class NovaEngine:
 
     def _record(self, server_id: str, booking: Booking) -> Booking:
         self._ids[id(booking)] = server_id
+        for name in (booking.request.name, booking.request.id):
+            self._named[name].add(server_id)
         self.computes[booking.host].count(server_id, booking, 1)
         if booking.request.group:
             self._members.hosts[booking.request.group.name][server_id] = self._cloud.names[booking.host]

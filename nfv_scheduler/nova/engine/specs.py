@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from nova import objects
@@ -11,7 +12,10 @@ from nova.virt import hardware
 
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.image import DISK_FORMAT, Image
 from nfv_scheduler.model.request import Request
+
+_UNNAMED_PROJECT = "a project that no aggregate names"
 
 
 def nova_flavor(flavor: Flavor) -> Any:
@@ -26,10 +30,34 @@ def nova_flavor(flavor: Flavor) -> Any:
     )
 
 
-def request_spec(request: Request, members: Mapping[str, str]) -> Any:
-    """``members`` gives the host of each server of the request's group, by its id."""
+def nova_image(image: Image) -> Any:
+    fields: dict[str, Any] = {"properties": dict(image.properties)}
+    if disk_format := image.properties.get(DISK_FORMAT):
+        fields[DISK_FORMAT] = disk_format
+    return objects.ImageMeta.from_dict(fields)
+
+
+def _hints(request: Request, ids_by_name: Mapping[str | None, Collection[str]]) -> dict[str, list[str]]:
+    """A name that no server has stays as it is, and so matches none."""
+    return {
+        hint: [server_id for name in names for server_id in ids_by_name.get(name) or [name]]
+        for hint, names in dataclasses.asdict(request.hints).items()
+        if names
+    }
+
+
+def request_spec(
+    request: Request,
+    members: Mapping[str, str],
+    ids_by_name: Mapping[str | None, Collection[str]] | None = None,
+) -> Any:
+    """Build the spec that Nova's API would.
+
+    ``members`` gives the host of each server of the request's group, by its id. ``ids_by_name`` gives the ids
+    of the servers that its hints may name.
+    """
     flavor = nova_flavor(request.flavor)
-    image = objects.ImageMeta(properties=objects.ImageMetaProps())
+    image = nova_image(request.image)
     spec = objects.RequestSpec(
         instance_uuid=request.uuid,
         flavor=flavor,
@@ -37,9 +65,9 @@ def request_spec(request: Request, members: Mapping[str, str]) -> Any:
         numa_topology=hardware.numa_get_constraints(flavor, image),
         pci_requests=objects.InstancePCIRequests(requests=[]),
         instance_group=None,
-        scheduler_hints={},
+        scheduler_hints=_hints(request, ids_by_name or {}) if request.hints else {},
         availability_zone=request.zone,
-        project_id="replay",
+        project_id=request.project or _UNNAMED_PROJECT,
         user_id="replay",
         num_instances=1,
         is_bfv=False,
@@ -58,5 +86,5 @@ def request_spec(request: Request, members: Mapping[str, str]) -> Any:
             hosts=sorted(set(members.values())),
         )
         if group.limits != Limits(per_host):
-            spec.scheduler_hints = {key: [value] for key, value in group.limits.as_specs().items()}
+            spec.scheduler_hints |= {key: [value] for key, value in group.limits.as_specs().items()}
     return spec

@@ -29,7 +29,11 @@ def twin_numbers(cloud: Cloud, flavors: Iterable[Flavor]) -> Ints:
 
     def nature(host: Host) -> Hashable:
         metadata = frozenset(item for item in host.metadata.items() if rack_counts or item[0] != RACK)
-        return _compared_fields(host), metadata
+        # Some of Nova's rules split no value at commas.
+        unsplit = frozenset(
+            item for aggregate in host.aggregates for item in aggregate.metadata.items() if item[0] != RACK
+        )
+        return _compared_fields(host), metadata, unsplit
 
     numbers: dict[Hashable, int] = {}
     natures = (

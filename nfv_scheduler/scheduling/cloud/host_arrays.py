@@ -53,6 +53,7 @@ class HostArrays(PlacementView):
         self.names = object_array([host.name for host in self.hosts])
         self.metadata = object_array([host.metadata for host in self.hosts])
         self.traits = object_array([host.traits for host in self.hosts])
+        self.aggregates = object_array([host.aggregates for host in self.hosts])
         self.enabled = self._by_host(lambda host: host.enabled, bool)
         self.up = self._by_host(lambda host: host.up, bool)
         # Unlisted servers count as one, so that their host is in use.

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
 import numpy as np
 
+from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects, Subset
+
+IMAGE_TYPE_PREFIX = "COMPUTE_IMAGE_TYPE_"
 
 
 class PlacementView(Fleet):
@@ -15,6 +21,17 @@ class PlacementView(Fleet):
     enabled: Bools
     up: Bools
     traits: Objects
+    #: A tuple of its aggregates, whose values ``metadata`` merges and splits.
+    aggregates: Objects
+
+    # These are of the whole cloud, in a subset too.
+    all_aggregates: tuple[Aggregate, ...]
+    #: The zones that an aggregate or a host states.
+    named_zones: frozenset[str]
+    #: The zones in which Nova's API lets a server boot: those with an enabled host.
+    offered_zones: frozenset[str]
+    #: Whether the inventory lists the traits that drivers report, so that a host without one lacks it.
+    lists_driver_traits: bool
 
     #: The resources that placement keeps books of: the standard classes, then those of the hosts' pools.
     host_resources: tuple[Resource, ...]
@@ -34,6 +51,18 @@ class PlacementView(Fleet):
         """Return the most that placement would give the next server on each host."""
         return np.minimum(self.allocatable(resource), self.max_unit(resource))
 
+    def in_any_aggregate(self, key: Hashable, condition: Callable[[Aggregate], bool]) -> Bools:
+        """Say which hosts are in an aggregate that meets a condition, which ``key`` stands for."""
+
+        def compute(hosts: Any) -> Bools:
+            return np.array([any(map(condition, aggregates)) for aggregates in hosts.aggregates], dtype=bool)
+
+        return self.per_host(("in aggregate", key), compute, fixed=True)
+
+    def holds_any(self, servers: Iterable[str]) -> Bools:
+        """Say which hosts hold a server of one of these names or ids."""
+        raise NotImplementedError
+
     def subset(self, positions: Ints | slice) -> PlacementView:
         return PlacementSubset(self, positions)
 
@@ -46,3 +75,8 @@ class PlacementView(Fleet):
 
 class PlacementSubset(Subset, PlacementView):
     """Some hosts of a cloud."""
+
+    _whole: PlacementView
+
+    def holds_any(self, servers: Iterable[str]) -> Bools:
+        return self._take(self._whole.holds_any(servers))

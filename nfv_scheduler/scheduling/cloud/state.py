@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import itertools
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import CellClaim, Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SMALL_PAGES
@@ -21,6 +22,7 @@ from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
+from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Floats, Ints, Objects, object_array
 from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
@@ -64,6 +66,10 @@ class Cloud(HostArrays):
         self._profile = profile
         self._running: collections.Counter[Flavor] = collections.Counter()
         self.topology = Topology.of(self.hosts)
+        self.assumptions = inventory.assumptions
+        self._fill_cloud_wide(inventory)
+        #: By a server's name, and by its id: how many such servers each host holds.
+        self._holders: dict[str, dict[int, int]] = {}
         self._members: dict[str, MemberCounts[int]] = {}
         self._threads: dict[tuple[int, int], list[int]] = {}
         self._domains: dict[str, _Domains] = {}
@@ -77,6 +83,18 @@ class Cloud(HostArrays):
             for index, server in servers
         }
         self.initial = [booked[index] for index in range(len(booked))]
+
+    def _fill_cloud_wide(self, inventory: Inventory) -> None:
+        self.all_aggregates = inventory.aggregates
+        stated = (aggregate.metadata.get(ZONE) for aggregate in self.all_aggregates)
+        self.named_zones = frozenset(filter(None, [*stated, *(host.zone for host in self.hosts)]))
+        self.offered_zones = frozenset(
+            zone for host in self.enabled.nonzero()[0].tolist() for zone in self.topology.domains(host, ZONE)
+        )
+        # Every driver reports the image formats that it takes.
+        self.lists_driver_traits = any(
+            trait.startswith(IMAGE_TYPE_PREFIX) for traits in set(self.traits) for trait in traits
+        )
 
     def cells_for(self, guest: Guest, host: int) -> tuple[int, ...] | None:
         """Return the ids of the cells that the compute node would take, or None if the guest fits in none."""
@@ -111,6 +129,12 @@ class Cloud(HostArrays):
         if group_name not in self._members:
             self._members[group_name] = MemberCounts(self.topology)
         return self._members[group_name]
+
+    def holds_any(self, servers: Iterable[str]) -> Bools:
+        holds = np.zeros(self.size, dtype=bool)
+        for name in servers:
+            holds[list(self._holders.get(name, ()))] = True
+        return holds
 
     def members(self, group: Group) -> Ints:
         counts = np.zeros(self.size, dtype=np.int64)
@@ -224,7 +248,16 @@ class Cloud(HostArrays):
             self._ages.add(host, booking.created)
         else:
             self._ages.remove(host, booking.created)
+        self._count_holder(booking.request.name, host, sign)
+        if booking.request.id:
+            self._count_holder(booking.request.id, host, sign)
         self._memo.touch(host)
+
+    def _count_holder(self, name: str, host: int, sign: int) -> None:
+        on_host = self._holders.setdefault(name, {})
+        _count(on_host, host, sign)
+        if not on_host:
+            del self._holders[name]
 
     def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:
         position = self._cell_position(host, claim.cell)
@@ -248,7 +281,7 @@ class Cloud(HostArrays):
             self.paired_free[at] = cell_choice.paired_threads(free)
 
 
-def _count(counter: collections.Counter[Any], key: Hashable, change: int) -> None:
+def _count(counter: dict[Any, int], key: Hashable, change: int) -> None:
     """Change a count, and drop its key at zero."""
     if count := counter.get(key, 0) + change:
         counter[key] = count

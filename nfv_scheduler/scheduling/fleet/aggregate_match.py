@@ -32,6 +32,28 @@ def hosts_matching(fleet: Fleet, key: str, wanted: str) -> Bools:
     return fleet.per_host(("aggregate", key, wanted), compute, fixed=True)
 
 
+def is_numeric(wanted: str) -> bool:
+    """Say whether a condition compares numbers, as ``>= 4`` does."""
+    sign, *operands = wanted.split() or [""]
+    return sign in _NUMERIC and bool(operands)
+
+
+def hosts_with_no_number(fleet: Fleet, key: str) -> Bools:
+    """Return the hosts on which some value of the key is no number."""
+
+    def is_number(value: str) -> bool:
+        try:
+            float(value)
+        except ValueError:
+            return False
+        return True
+
+    def compute(hosts: Fleet) -> Bools:
+        return np.array([not all(map(is_number, metadata.get(key, ()))) for metadata in hosts.metadata], bool)
+
+    return fleet.per_host(("no number", key), compute, fixed=True)
+
+
 def matches(value: str, wanted: str) -> bool:
     """Say whether one value meets a condition such as ``<or> a <or> b``, ``s!= a`` or ``>= 4``."""
     sign, *operands = wanted.split() or [""]

@@ -4,28 +4,29 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import Any
 
 from oslo_config import types
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.model import presets
+from nfv_scheduler.model import coverage, presets
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import plugins
-from nfv_scheduler.scheduling.policy.settings import options_of, section_of, setting
+from nfv_scheduler.scheduling.policy.settings import options_of, schedule_zone_of, section_of, setting
 from nfv_scheduler.scheduling.rules import Filter
 from nfv_scheduler.scheduling.stock import filters as stock_filters
 from nfv_scheduler.scheduling.stock import weighers as stock_weighers
+from nfv_scheduler.scheduling.stock.aggregate_filters import AggregateImagePropertiesIsolation
+from nfv_scheduler.scheduling.stock.gaps import Gaps
 from nfv_scheduler.scheduling.stock.placement import Placement
+from nfv_scheduler.scheduling.stock.prefilters import Prefilters
+from nfv_scheduler.scheduling.stock.random_choice import RandomChoice
 from nfv_scheduler.scheduling.stock.weighers import Weighing
 
 _SECTION = "filter_scheduler"
-_RANDOM_CHOICES: dict[str, tuple[Any, object]] = {
-    "host_subset_size": (types.Integer(min=1), 1),
-    "shuffle_best_same_weighed_hosts": (types.Boolean(), False),
-}
+_NUMA_FILTERS = frozenset({"NUMATopologyFilter", "NfvNUMAFilter"})
 
 
 def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
@@ -34,12 +35,28 @@ def build_pipeline(policy: Policy = presets.PRESETS["nfv"]) -> Pipeline:
     options = options_of(policy)
     filters, skipped_filters = _filters(policy, options)
     weighings, skipped_weighers = _weighings(policy, options)
-    random_choices = [
-        option
-        for option, (parse, neutral) in _RANDOM_CHOICES.items()
-        if setting(policy, _SECTION, option, parse, neutral) != neutral
-    ]
-    return Pipeline(filters, weighings, tuple(skipped_filters), (*skipped_weighers, *random_choices))
+    choice = RandomChoice(
+        setting(policy, _SECTION, "host_subset_size", types.Integer(min=1), 1),
+        setting(policy, _SECTION, "shuffle_best_same_weighed_hosts", types.Boolean(), False),
+        options.seed,
+    )
+    return Pipeline(
+        filters,
+        weighings,
+        tuple(skipped_filters),
+        tuple(skipped_weighers),
+        choice,
+        schedule_zone_of(policy),
+        _gaps(policy),
+    )
+
+
+def pipeline_for(workload: Workload, policy: Policy) -> Pipeline:
+    """Build the pipeline for booting a whole workload, whose hints may name its own replicas."""
+    pipeline = build_pipeline(policy)
+    if not any(component.hints for component in workload.components):
+        return pipeline
+    return pipeline.among(workload.as_trace().requests)
 
 
 def deciding_part(policy: Policy) -> Policy:
@@ -67,9 +84,43 @@ def weight_classes(policy: Policy) -> list[str]:
     return [path for path in paths if path]
 
 
+def _is_on(policy: Policy, option: str) -> bool:
+    return setting(policy, "scheduler", option, types.Boolean(), False)
+
+
+def _prefilters(policy: Policy) -> Prefilters:
+    return Prefilters(*(_is_on(policy, field.name) for field in dataclasses.fields(Prefilters)))
+
+
+def _image_property_prefix(policy: Policy) -> str:
+    option, text = "aggregate_image_properties_isolation", types.String(quotes=True)
+    namespace = setting(policy, _SECTION, f"{option}_namespace", text, "")
+    return namespace and namespace + setting(policy, _SECTION, f"{option}_separator", text, ".")
+
+
+def _gaps(policy: Policy) -> Gaps:
+    filters, options = enabled_filters(policy), []
+    image_properties: frozenset[str] = frozenset()
+    if _is_on(policy, "query_placement_for_routed_network_aggregates"):
+        options.append("query_placement_for_routed_network_aggregates")
+    if _is_on(policy, "image_metadata_prefilter"):
+        image_properties |= coverage.IMAGE_CHECKED_BY_PREFILTER
+    if "ImagePropertiesFilter" in filters:
+        image_properties |= coverage.IMAGE_CHECKED_BY_FILTER
+        if policy.get(_SECTION, "image_properties_default_architecture"):
+            options.append("image_properties_default_architecture")
+    return Gaps(
+        tuple(options),
+        image_properties,
+        most_candidates=setting(policy, "scheduler", "max_placement_results", types.Integer(min=1), 1000),
+        lacks_numa_filter=_NUMA_FILTERS.isdisjoint(filters),
+        is_preset=policy.name in presets.PRESETS,
+    )
+
+
 def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[str]]:
     """Return the policy's filters, and the names of those that only Nova can run."""
-    filters: list[Filter] = [Placement(options)]
+    filters: list[Filter] = [Placement(options, _prefilters(policy))]
     skipped, installed = [], plugins.names(plugins.FILTERS)
     where = policy.where(_SECTION, "enabled_filters")
     for name in enabled_filters(policy):
@@ -83,6 +134,8 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
         elif name in ("NumInstancesFilter", "AggregateNumInstancesFilter"):
             limit = setting(policy, _SECTION, "max_instances_per_host", types.Integer(min=1), 50)
             filters.append(stock_filters.NumInstancesFilter(options, limit, name.startswith("Aggregate")))
+        elif name == "AggregateImagePropertiesIsolation":
+            filters.append(AggregateImagePropertiesIsolation(options, _image_property_prefix(policy)))
         elif name.lower().startswith("nfv"):
             raise InputError(f"no filter is named {name!r}", where, suggest(name, installed))
         elif name not in stock_filters.NEUTRAL:
@@ -106,6 +159,9 @@ def _weighings(policy: Policy, options: conf.Options) -> tuple[list[Weighing], l
             weighings.append(_stock_weighing(policy, stock_weighers.MODELLED[name]))
         elif not (path.startswith("nova.") and name in stock_weighers.NEUTRAL):
             skipped.append(path)
+        for other, option in stock_weighers.SWITCHED_ON_BY.items():
+            if (path == presets.STOCK_WEIGHERS or name == other) and (policy.get(*option) or "").strip("0."):
+                skipped.append(other)
     return weighings, skipped
 
 

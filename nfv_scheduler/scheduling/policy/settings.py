@@ -12,7 +12,7 @@ from oslo_config import cfg, types
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.host import DEFAULT_ZONE, RACK, ZONE
+from nfv_scheduler.model.host import DEFAULT_ZONE, RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.topology import Topology
@@ -22,6 +22,7 @@ Parsed = TypeVar("Parsed")
 
 PACK_CELLS = ("compute", "packing_host_numa_cells_allocation_strategy")
 DEFAULT_ZONE_OPTION = ("DEFAULT", "default_availability_zone")
+SCHEDULE_ZONE_OPTION = ("DEFAULT", "default_schedule_zone")
 
 
 def setting(
@@ -74,18 +75,21 @@ def cell_strategy_of(policy: Policy) -> str:
     return PACK if setting(policy, *PACK_CELLS, types.Boolean(), False) else SPREAD
 
 
+def schedule_zone_of(policy: Policy) -> str | None:
+    """Return the zone that a new server is pinned to if it names none."""
+    return setting(policy, *SCHEDULE_ZONE_OPTION, types.String(quotes=True), "") or None
+
+
 def with_domains_of(policy: Policy, inventory: Inventory) -> Inventory:
     """Put the hosts in the racks and the default zone that the policy gives them, if those are unusual."""
     rack_key = options_of(policy).rack_metadata_key
     default_zone = setting(policy, *DEFAULT_ZONE_OPTION, types.String(quotes=True), DEFAULT_ZONE)
-    if rack_key == RACK and default_zone == DEFAULT_ZONE:
+    if rack_key == RACK and all(host.default_zone == default_zone for host in inventory.hosts):
         return inventory
     topology, hosts = Topology.of(inventory.hosts), []
     for position, host in enumerate(inventory.hosts):
         rack = topology.domain(position, rack_key) if rack_key != RACK else None
-        is_in_default_zone = default_zone != DEFAULT_ZONE and ZONE not in host.metadata
-        zone = default_zone if is_in_default_zone else host.zone
-        hosts.append(dataclasses.replace(host, rack=rack or host.rack, zone=zone))
+        hosts.append(dataclasses.replace(host, rack=rack or host.rack, default_zone=default_zone))
     return dataclasses.replace(inventory, hosts=tuple(hosts))
 
 

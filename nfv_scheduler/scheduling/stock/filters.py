@@ -14,8 +14,8 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
-from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
+from nfv_scheduler.scheduling.stock import aggregate_filters, hint_filters
 from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
 
 
@@ -37,19 +37,6 @@ class ServerGroupAffinityFilter(GroupFilter):
         return (Together(HOST),) if has_affinity else ()
 
 
-class AggregateInstanceExtraSpecsFilter(Filter):
-    depends_on = Dependence.FIXED_FACTS
-
-    def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
-        for key, wanted in request.shape.aggregate_specs:
-            yield _aggregate_has(fleet, key, wanted)
-
-
-def _aggregate_has(fleet: Fleet, key: str, wanted: str) -> Check:
-    problem = f"the host is in no aggregate with {key}={wanted}"
-    return Check("host.aggregate", hosts_matching(fleet, key, wanted), lambda _: problem)
-
-
 class NumInstancesFilter(Filter):
     """Limits the servers on a host. With ``per_aggregate`` it is Nova's AggregateNumInstancesFilter."""
 
@@ -63,9 +50,8 @@ class NumInstancesFilter(Filter):
         """Return how many more servers each host may take."""
         if not self._per_aggregate:
             return self._limit - fleet.servers
-        limit = lowest_in_aggregates(fleet, "max_instances_per_host", self._limit)
-        # Metadata may hold any number, such as 2.5 or inf.
-        return np.ceil(np.nan_to_num(limit).clip(0, 2**31)).astype(np.int64) - fleet.servers
+        limit = lowest_in_aggregates(fleet, "max_instances_per_host", self._limit, int)
+        return limit.clip(0, 2**31).astype(np.int64) - fleet.servers
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         yield Check(
@@ -81,22 +67,24 @@ MODELLED: dict[str, type[Filter]] = {
         NUMATopologyFilter,
         ServerGroupAntiAffinityFilter,
         ServerGroupAffinityFilter,
-        AggregateInstanceExtraSpecsFilter,
+        aggregate_filters.AggregateInstanceExtraSpecsFilter,
+        aggregate_filters.AggregateMultiTenancyIsolation,
+        aggregate_filters.AggregateTypeAffinityFilter,
+        hint_filters.DifferentHostFilter,
+        hint_filters.SameHostFilter,
     )
 }
 
-#: These pass every host that placement offers, for any request that the model can state.
+#: These pass every host that placement offers, unless a request has something that its notes name.
 NEUTRAL = frozenset(
     {
         "AllHostsFilter",
         "AvailabilityZoneFilter",
         "ComputeFilter",
         "ComputeCapabilitiesFilter",
-        "DifferentHostFilter",
         "ImagePropertiesFilter",
         "JsonFilter",
         "PciPassthroughFilter",
-        "SameHostFilter",
         "SimpleCIDRAffinityFilter",
     }
 )

@@ -1,20 +1,30 @@
 """Aggregate metadata that overrides one of Nova's options on some hosts."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.scheduling.fleet import Fleet, Floats
 
 
-def lowest_in_aggregates(fleet: Fleet, key: str, default: float) -> Floats:
-    """Return each host's value of an option. As in Nova the lowest counts, and one that is no number voids all."""
+def lowest_in_aggregates(
+    fleet: Fleet, key: str, default: float, parse: Callable[[str], float] = float
+) -> Floats:
+    """Return each host's value of an option, in a cloud or a subset of one.
 
-    def lowest(values: frozenset[str]) -> float:
+    As in Nova the lowest counts, and one that ``parse`` refuses, such as ``2,4``, voids them all.
+    """
+
+    def lowest(aggregates: tuple[Aggregate, ...]) -> float:
+        texts = [aggregate.metadata[key] for aggregate in aggregates if key in aggregate.metadata]
         try:
-            return min(map(float, values), default=default)
-        except ValueError:
+            return float(min(map(parse, texts), default=default))
+        except (ValueError, OverflowError):
             return default
 
-    def compute(hosts: Fleet) -> Floats:
-        return np.array([lowest(metadata.get(key, frozenset())) for metadata in hosts.metadata], dtype=float)
+    def compute(hosts: Any) -> Floats:
+        return np.array([lowest(aggregates) for aggregates in hosts.aggregates], dtype=float)
 
     return fleet.per_host(("override", key, default), compute, fixed=True)

@@ -1,4 +1,4 @@
-"""What happens before any filter: placement's totals and traits, the zone, and the service's state."""
+"""What happens before any filter: placement's totals and traits, the pre-filters, and the service's state."""
 
 from __future__ import annotations
 
@@ -7,23 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from nfv_scheduler.model.host import ZONE
+from nfv_scheduler.conf import Options
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
-from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
+from nfv_scheduler.scheduling.stock.prefilters import Prefilters
 
 
 class Placement(Filter):
-    """Passes the hosts that placement would offer. It needs a ``Cloud``, or a subset of one."""
+    """Passes the hosts that placement would offer. It needs a ``Cloud``, or a subset of one.
+
+    With ``is_move`` it leaves out the check of the zone that Nova's API makes before a first boot.
+    """
 
     depends_on = Dependence.RESOURCES
+
+    def __init__(self, options: Options, prefilters: Prefilters | None = None, is_move: bool = False) -> None:
+        super().__init__(options)
+        self.prefilters, self._is_move = prefilters or Prefilters(), is_move
+
+    def for_moves(self) -> Placement:
+        return Placement(self.options, self.prefilters, is_move=True)
 
     def checks(self, fleet: PlacementView, request: Request) -> Iterator[Check]:  # type: ignore[override]
         yield Check("host.disabled", fleet.enabled, lambda _: "the host is disabled")
         yield Check("host.down", fleet.up, lambda _: "the host is down")
-        if request.zone is not None:
-            yield _in_zone(fleet, request.zone)
+        if not self._is_move and is_zone_refused(fleet, request.zone):
+            problem = f"Nova refuses the zone {request.zone}, which has no enabled host"
+            yield Check.for_all("host.zone", fleet, False, problem)
+        yield from self.prefilters.checks(fleet, request)
+        for trait in self.prefilters.traits(fleet, request):
+            yield _trait(fleet, trait, True)
         for trait, required in request.traits:
             yield _trait(fleet, trait, required)
         for resource, amount in request.needs.items():
@@ -31,12 +46,9 @@ class Placement(Filter):
             yield Check.at_least(resource.code, what, amount, available, resource.text)
 
 
-def _in_zone(fleet: Fleet, zone: str) -> Check:
-    def compute(hosts: Fleet) -> Bools:
-        return hosts.domains(ZONE) == zone
-
-    inside = fleet.per_host(("zone", zone), compute, fixed=True)
-    return Check("host.zone", inside, lambda _: f"the host is not in zone {zone}")
+def is_zone_refused(fleet: PlacementView, zone: str | None) -> bool:
+    """Say whether Nova's API refuses a zone that no aggregate names. One that is named needs no such check."""
+    return zone is not None and zone not in fleet.named_zones and zone not in fleet.offered_zones
 
 
 def _trait(fleet: PlacementView, trait: str, required: bool) -> Check:

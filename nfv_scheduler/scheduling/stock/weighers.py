@@ -89,3 +89,9 @@ NEUTRAL = frozenset(
         "PCIWeigher",
     }
 )
+
+#: These count once one of Nova's options, given by its section and name, has a value other than 0.
+SWITCHED_ON_BY = {
+    "ImagePropertiesWeigher": ("filter_scheduler", "image_props_weight_multiplier"),
+    "MetricsWeigher": ("metrics", "weight_setting"),
+}
