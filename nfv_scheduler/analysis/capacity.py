@@ -10,10 +10,12 @@ import numpy as np
 from nfv_scheduler.model.group_rules import ANY_NUMBER
 from nfv_scheduler.model.guest import Guest, ThreadPolicy
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects
 from nfv_scheduler.scheduling.numa import cell_fit, cell_search
+from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.rules import Dependence
 
@@ -27,7 +29,7 @@ class HostCounts(NamedTuple):
     causes: Objects
 
 
-def can_divide(fleet: Fleet, pipeline: Pipeline, request: Request) -> Bools:
+def can_divide(fleet: PlacementView, pipeline: Pipeline, request: Request) -> Bools:
     """Say on which hosts neither the compute node's choices nor a further filter can change the quotient."""
     guest = request.guest
     # The compute node knows nothing of the strict check, and may take a cell that fails it.
@@ -36,11 +38,13 @@ def can_divide(fleet: Fleet, pipeline: Pipeline, request: Request) -> Bools:
         any(rule.depends_on not in _DIVISIBLE for rule in pipeline.filters)
         or (is_strict and not guest.needs_free_pages)
         or cell_search.can_mislead(guest)
+        or provider_books.counted_groups(fleet, request.shape)
         or guest.thread_policy == ThreadPolicy.REQUIRE
     ):
         return np.zeros(fleet.size, dtype=bool)
     # A guest of one cell fills each host cell on its own. One as wide as the host takes from all alike.
-    return (fleet.cell_count == len(guest.cells)) | (len(guest.cells) <= 1)
+    is_simple = (fleet.cell_count == len(guest.cells)) | (len(guest.cells) <= 1)
+    return is_simple & ~DeviceFit(fleet, guest).binds if guest.depends_on_devices else is_simple
 
 
 def by_totals(hosts: PlacementView, request: Request) -> Ints:
@@ -58,6 +62,8 @@ def divide(hosts: PlacementView, request: Request) -> HostCounts:
 def _host_quotients(hosts: PlacementView, request: Request) -> Iterator[tuple[str, Ints]]:
     for resource, amount in request.needs.items():
         yield resource.code, np.maximum(hosts.allocatable(resource), 0) // amount
+    for name, amount in provider_books.class_totals(hosts, request.shape).items():
+        yield "host.resource_class", provider_books.class_left(hosts, name) // amount
 
 
 def _cell_quotients(hosts: Fleet, guest: Guest) -> Iterator[tuple[str, Ints]]:

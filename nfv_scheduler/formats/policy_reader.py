@@ -21,6 +21,7 @@ _OPTIONS = {
     ("DEFAULT", "default_availability_zone"),
     ("DEFAULT", "default_schedule_zone"),
     ("compute", "packing_host_numa_cells_allocation_strategy"),
+    ("pci", "alias"),
     ("workarounds", "disable_group_policy_check_upcall"),
 }
 

@@ -17,6 +17,8 @@ class Coverage(enum.Enum):
     NO_EFFECT = enum.auto()
     #: It makes Nova refuse hosts for something that the model lacks, so answers name it.
     NAMED = enum.auto()
+    #: It is modelled, unless its numbered group has a standard class or no class. Then answers name it.
+    BY_GROUP = enum.auto()
 
 
 #: ComputeCapabilitiesFilter compares an extra spec that has no prefix with the host's attribute of its name.
@@ -33,7 +35,8 @@ _EXTRA_SPECS = (
     (Coverage.MODELLED, r"resources:(VCPU|PCPU|MEMORY_MB|DISK_GB)|trait:.*|os:secure_boot"),
     (Coverage.MODELLED, r"hw:cpu_(policy|thread_policy|dedicated_mask|realtime|realtime_mask)"),
     (Coverage.MODELLED, r"hw:(emulator_threads_policy|mem_page_size|numa_nodes|numa_cpus\..*|numa_mem\..*)"),
-    (Coverage.NAMED, r"(resources|trait)[^:]*:.*|pci_passthrough:.*|hw:pci_numa_affinity_policy"),
+    (Coverage.MODELLED, r"pci_passthrough:alias|hw:pci_numa_affinity_policy"),
+    (Coverage.BY_GROUP, r"(resources|trait)[^:]*:.*"),
     (Coverage.NAMED, r"accel:.*|capabilities:.*|" + "|".join(_HOST_STATE.split())),
     (Coverage.NAMED, r"hw:(pmem|tpm_.*|mem_encryption.*|ephemeral_encryption.*|maxphysaddr_.*)"),
     (Coverage.NAMED, r"hw:(viommu_model|virtio_packed_ring|sound_model|usb_model|redirected_usb_ports)"),

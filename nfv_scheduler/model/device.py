@@ -162,9 +162,7 @@ class DeviceRequest:
         kind = pool.get(TYPE)
         if kind in (DeviceType.PF, DeviceType.VDPA) and all(spec.get(TYPE) != kind for spec in specs):
             return False
-        if _is_true(pool.get(REMOTE_MANAGED)) and not any(
-            _is_true(spec.get(REMOTE_MANAGED)) for spec in specs
-        ):
+        if is_true(pool.get(REMOTE_MANAGED)) and not any(is_true(spec.get(REMOTE_MANAGED)) for spec in specs):
             return False
         # Nova compares this tag a second time, and then with case.
         stated = {spec.get(LIVE_MIGRATABLE) for spec in specs}
@@ -179,8 +177,8 @@ class DeviceRequest:
         kind = spec.get(TYPE) or DeviceType.VF
         noun = DeviceType(kind).noun if kind in tuple(DeviceType) else "device"
         if spec.get(TRUSTED) is not None:
-            noun = f"trusted {noun}" if _is_true(spec[TRUSTED]) else f"untrusted {noun}"
-        if _is_true(spec.get(REMOTE_MANAGED)):
+            noun = f"trusted {noun}" if is_true(spec[TRUSTED]) else f"untrusted {noun}"
+        if is_true(spec.get(REMOTE_MANAGED)):
             noun = f"remote-managed {noun}"
         return f"{noun}{plural} on {spec.get(PHYSNET) or 'no physnet'}"
 
@@ -203,7 +201,7 @@ def _trait_names(text: str | None) -> set[str]:
     return {_placement_name(name) for name in (text or "").split(",") if name.strip()}
 
 
-def _is_true(value: Any) -> bool:
+def is_true(value: Any) -> bool:
     return str(value).strip().lower() in ("1", "t", "true", "on", "y", "yes")
 
 

@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.coverage import Coverage, coverage_of
+from nfv_scheduler.model.device import ALIAS_SPEC
 from nfv_scheduler.model.group import Limits, limits_from_specs
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HYPERTHREADING, Resources
 from nfv_scheduler.model.image import Image
+from nfv_scheduler.model.provider import GROUP_POLICY, group_suffix, groups_from_specs
 from nfv_scheduler.model.resource import STANDARD_CLASSES, Scope, counted_in
 from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.model.units import memory_text
@@ -71,7 +73,11 @@ class Flavor:
         standard = ((resource, self.resources.of(resource)) for resource in STANDARD_CLASSES)
         amounts = tuple((resource, amount) for resource, amount in standard if amount)
         amounts += guests.counted_from_specs(self.extra_specs, Scope.HOST)
-        return Shape(self.vcpus, self.ram_mib, self.guest, amounts, self.traits, self.aggregate_specs)
+        groups = tuple(groups_from_specs(self.extra_specs).values())
+        isolates = self.extra_specs.get(GROUP_POLICY) == "isolate"
+        return Shape(
+            self.vcpus, self.ram_mib, self.guest, amounts, self.traits, self.aggregate_specs, groups, isolates
+        )
 
     @functools.cached_property
     def guest(self) -> guests.Guest:
@@ -123,7 +129,22 @@ class Flavor:
         """Extra specs that narrow Nova's choice of hosts but not ours, so that our answers are upper bounds."""
         counted = {resource.extra_spec for scope in Scope for resource in counted_in(scope)}
         keys = sorted(self.extra_specs.keys() - counted)
-        return tuple(key for key in keys if coverage_of(key) is Coverage.NAMED)
+        groups = {"", *groups_from_specs(self.extra_specs)}
+        return tuple(
+            key
+            for key in keys
+            if coverage_of(key) is Coverage.NAMED
+            or (coverage_of(key) is Coverage.BY_GROUP and group_suffix(key) not in groups)
+        )
+
+    def left_out(self, aliases: Collection[str], resource_classes: Collection[str]) -> tuple[str, ...]:
+        """Return ``unmodelled``, and the extra specs that name an alias or a class which is not among these."""
+        keys = list(self.unmodelled)
+        if any(request.alias not in aliases for request in self.guest.devices):
+            keys.append(ALIAS_SPEC)
+        for suffix, group in groups_from_specs(self.extra_specs).items():
+            keys += [f"resources{suffix}:{name}" for name, _ in group.amounts if name not in resource_classes]
+        return tuple(sorted(keys))
 
 
 @functools.lru_cache(maxsize=65536)

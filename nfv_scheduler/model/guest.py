@@ -107,6 +107,11 @@ class Guest:
         return collections.Counter(self.cells)
 
     @property
+    def depends_on_devices(self) -> bool:
+        """Whether it asks for a PCI device, or for a network that may be local to a cell."""
+        return bool(self.devices or self.networks)
+
+    @property
     def is_pinned(self) -> bool:
         return self.cpu_policy != CpuPolicy.SHARED
 

@@ -25,6 +25,14 @@ QOS_CLASSES = {
     ("min_kpps", "egress"): "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
     ("min_kpps", "ingress"): "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
 }
+#: What files and flags call the classes that a port's QoS policy asks for.
+RESOURCE_WORDS = {
+    "egress_kbps": EGRESS_KBPS,
+    "ingress_kbps": INGRESS_KBPS,
+    "kpps": "NET_PACKET_RATE_KILOPACKET_PER_SEC",
+    "egress_kpps": "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
+    "ingress_kpps": "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
+}
 
 
 class VnicType(TextEnum):
@@ -69,11 +77,15 @@ class Port:
 
     @property
     def text(self) -> str:
-        """What ``parse_port`` reads. It leaves out ``trusted`` and ``resources``."""
+        """What ``parse_port`` reads."""
+        words = {name: word for word, name in RESOURCE_WORDS.items()}
+        options = [f"{words.get(name, name)}={amount}" for name, amount in self.resources]
+        if self.trusted is not None:
+            options.insert(0, "trusted" if self.trusted else "trusted=false")
         parts = [network_text(self.network), self.vnic_type, self.numa_policy]
         if self.numa_policy is None:
-            parts = parts[:1] if self.vnic_type is VnicType.NORMAL else parts[:2]
-        return ":".join(map(str, parts))
+            parts = parts[:1] if self.vnic_type is VnicType.NORMAL and not options else parts[:2]
+        return "+".join([":".join(map(str, parts)), *options])
 
     def device_request(self, flavor_policy: NumaPolicy | None) -> DeviceRequest | None:
         """Return what it asks of the host's pools, if anything. Its own policy beats the flavor's."""
@@ -135,20 +147,39 @@ def parse_vnic_type(text: str) -> VnicType:
 
 
 def parse_port(text: str) -> Port:
-    """Read ``PHYSNET[:VNIC_TYPE[:NUMA_POLICY]]``, where ``tunnel`` may stand for the physnet."""
-    network, *rest = text.split(":")
+    """Read ``PHYSNET[:VNIC_TYPE[:NUMA_POLICY]]``, where ``tunnel`` may stand for the physnet.
+
+    Options may follow the type or the policy, as in ``left:direct+trusted+egress_kbps=1000000``.
+    """
+    network, colon, tail = text.partition(":")
+    kind, *options = tail.split("+")
+    rest = kind.split(":") if colon else []
+    if not colon and re.fullmatch(r"[0-9]+|.*\+.*=.*", network.strip()):
+        raise ValueError(f"{text[:40]!r} is not a port; give each port's physnet and type, like left:direct")
     if len(rest) > 2 or not network.strip():
         raise ValueError(f"{text[:40]!r} is not a port; write PHYSNET[:VNIC_TYPE[:NUMA_POLICY]], or tunnel")
     if not rest and network.strip().lower() in tuple(VnicType):
         raise ValueError(f"the port {text[:40]!r} names no physnet; write it like left:{text.strip()}")
     vnic_type = parse_vnic_type(rest[0]) if rest else VnicType.NORMAL
     policy = device.parse_numa_policy(rest[1].strip().lower(), "a port's NUMA policy") if rest[1:] else None
-    return Port(parse_network(network), vnic_type, policy)
+    trusted, resources = None, {}
+    for option in options:
+        key, _, value = option.strip().partition("=")
+        if key.lower() == "trusted" and value.lower() in ("", "true", "false"):
+            trusted = value.lower() != "false"
+        elif (key.lower() in RESOURCE_WORDS or re.fullmatch("[A-Z0-9_]+", key)) and re.fullmatch(
+            "[0-9]{1,12}", value
+        ):
+            resources[RESOURCE_WORDS.get(key.lower(), key)] = int(value)
+        else:
+            known = ", ".join(f"{word}=N" for word in RESOURCE_WORDS)
+            raise ValueError(f"a port has no option {option[:40]!r}; use trusted, {known}")
+    return Port(parse_network(network), vnic_type, policy, trusted, tuple(resources.items()))
 
 
 def parse_ports(text: str) -> tuple[Port, ...]:
     """Read ports with spaces, commas or semicolons between them."""
-    words = re.findall(r"[^\s,;]+", re.sub(r"\s*:\s*", ":", text))
+    words = re.findall(r"[^\s,;]+", re.sub(" ?([:+=]) ?", r"\1", " ".join(text.split())))
     if len(words) > MAX_PORTS:
         raise ValueError(f"a server may have at most {MAX_PORTS} ports")
     return tuple(map(parse_port, words))

@@ -32,10 +32,13 @@ class Stock:
     def capacity(self) -> int:
         return int((self.total - self.reserved) * self.ratio)
 
+    @property
+    def most(self) -> int:
+        return self.total if self.max_unit is None else self.max_unit
+
     def allows(self, amount: int) -> bool:
         """Say whether one request may take this amount, if it is free."""
-        most = self.total if self.max_unit is None else self.max_unit
-        return self.min_unit <= amount <= most and amount % self.step_size == 0
+        return self.min_unit <= amount <= self.most and amount % self.step_size == 0
 
 
 @dataclasses.dataclass(frozen=True)

@@ -12,6 +12,7 @@ from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.diagnosis import reasons_of
+from nfv_scheduler.scheduling.filters.pci import DeviceFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
@@ -78,6 +79,10 @@ class Pipeline:
             rule.plugin_name is None and rule.depends_on is not Dependence.ANYTHING for rule in self.filters
         )
 
+    @functools.cached_property
+    def _filters_without_devices(self) -> list[Filter]:
+        return [rule for rule in self.filters if not isinstance(rule, DeviceFilter)]
+
     def kept_rules(self, request: Request) -> list[GroupRule]:
         """Return the group rules that these filters keep for the request."""
         group_filters = (rule for rule in self.filters if isinstance(rule, GroupFilter))
@@ -88,7 +93,7 @@ class Pipeline:
         passing = np.ones(fleet.size, dtype=bool)
         if without is not None:
             passing[without] = False
-        for rule in self.filters:
+        for rule in self.filters if request.guest.depends_on_devices else self._filters_without_devices:
             if isinstance(rule, AggregateInstanceExtraSpecsFilter) and rule.failure_among(
                 fleet, request, passing
             ):

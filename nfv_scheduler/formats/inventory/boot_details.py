@@ -1,4 +1,4 @@
-"""The project, image and hints of a server, a component or an event, which all state them alike."""
+"""The project, image, hints and ports of a server, a component or an event, which all state them alike."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import functools
 import re
 from typing import Any
 
+from nfv_scheduler.formats.inventory.device_reader import read_ports
 from nfv_scheduler.formats.parsing.document import Record, optional_text
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.value import Value
@@ -21,6 +22,7 @@ COLUMNS = (
     Column("image_properties", ("image_property", "image_props")),
     Column("same_host"),
     Column("different_host"),
+    Column("ports", ("port",)),
 )
 KEYS = tuple(column.name for column in COLUMNS)
 ALIASES = aliases_of(COLUMNS)
@@ -42,6 +44,8 @@ def read_details(record: Record, flavor: Flavor) -> dict[str, Any]:
             flavor.with_image(image)  # This checks the pair.
     if "same_host" in record or "different_host" in record:
         details["hints"] = Hints(_names(record, "same_host"), _names(record, "different_host"))
+    if "ports" in record:
+        details["ports"] = read_ports(record["ports"])
     return details
 
 
@@ -52,6 +56,7 @@ def details_document(source: Request | Server) -> dict[str, Any]:
         "image_properties": dict(source.image.properties),
         "same_host": list(source.hints.same_host),
         "different_host": list(source.hints.different_host),
+        "ports": [port.text for port in source.ports],
     }
     return {key: value for key, value in fields.items() if value}
 

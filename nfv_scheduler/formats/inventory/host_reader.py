@@ -8,9 +8,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.inventory import device_reader
+from nfv_scheduler.formats.inventory.provider_reader import read_providers
 from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.device import DevicePool
 from nfv_scheduler.model.guest import parse_page_kib
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Aggregate, Cell, Host, PagePool, Resources
 from nfv_scheduler.model.resource import Pool, Resource, Scope, Unit, counted_in
@@ -44,6 +47,10 @@ _CELL_KEYS = (
     "pages",
     "used_dedicated_cpus",
     "used_shared_vcpus",
+    "socket",
+    "networks",
+    "devices",
+    "vfs",
 )
 _CELL_ALIASES = {
     **_MEMORY_ALIASES,
@@ -88,7 +95,7 @@ _PLAIN_HOST_KEYS: dict[str, tuple[str, Callable[[Node], Any]]] = {
     "hypervisor_hostname": ("hypervisor_hostname", Node.text),
     **{key: (field, _ratio) for key, field in _RATIOS.items()},
 }
-_HOST_KEYS = ("count", "racks", "aggregates", *_PLAIN_HOST_KEYS)
+_HOST_KEYS = ("count", "racks", "aggregates", "devices", "resources", "providers", *_PLAIN_HOST_KEYS)
 
 
 def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
@@ -139,17 +146,25 @@ def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[H
 
 def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Host:
     aggregate_names = fields["aggregates"].items() if "aggregates" in fields else []
+    cells, devices = _cells(fields["cells"])
+    if "devices" in fields:
+        devices += device_reader.read_host_devices(fields["devices"])
+    limits.enforce(len(devices), limits.POOLS_PER_HOST, "pools of devices in a host", fields["name"].where)
     return Host(
         fields["name"].text(),
-        _cells(fields["cells"]),
+        cells,
+        devices=tuple(devices),
+        providers=read_providers(fields),
         aggregates=tuple(aggregates[known_name(name, aggregates, "aggregate")] for name in aggregate_names),
         pools=_counted_pools(fields, Scope.HOST),
         **{field: read(fields[key]) for key, (field, read) in _PLAIN_HOST_KEYS.items() if key in fields},
     )
 
 
-def _cells(node: Node) -> tuple[Cell, ...]:
+def _cells(node: Node) -> tuple[tuple[Cell, ...], list[DevicePool]]:
+    """Read a host's cells, and the devices that are listed under them."""
     cells: list[Cell] = []
+    devices: list[DevicePool] = []
     for entry in node.items():
         if not entry.is_mapping:
             raise entry.error("a cell is not described", "write: cells: {count: 2, cpus: 32, memory: 128GiB}")
@@ -160,7 +175,8 @@ def _cells(node: Node) -> tuple[Cell, ...]:
         with entry.blamed():
             cell = _cell(first, fields)
         cells += [dataclasses.replace(cell, id=first + index) for index in range(count)]
-    return tuple(cells)
+        devices += device_reader.read_cell_devices(fields, range(first, first + count))
+    return tuple(cells), devices
 
 
 def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:
@@ -179,6 +195,8 @@ def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:
         count("used_dedicated_cpus"),
         count("used_shared_vcpus", maximum=limits.CPUS * _MAX_RATIO),
         _counted_pools(fields, Scope.CELL),
+        device_reader.read_networks(fields["networks"]) if "networks" in fields else frozenset(),
+        fields["socket"].integer() if "socket" in fields else None,
     )
 
 

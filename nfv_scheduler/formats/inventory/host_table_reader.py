@@ -6,8 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.inventory.device_reader import read_networks, read_vfs
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import Column, Row, parse_table, without_totals
+from nfv_scheduler.model.device import DevicePool
 from nfv_scheduler.model.host import Cell, Host
 
 CPU_NAMES = ("cpu", "vcpu", "vcpus", "pcpu", "pcpus", "cores", "cpu_cores", "cpu_count", "dedicated_cpus")
@@ -21,6 +23,8 @@ _COLUMNS = (
     Column("cell", ("numa", "numa_cell", "numa_node", "numa_id", "cell_id", "socket"), required=True),
     Column("cpus", CPU_NAMES, required=True),
     RAM,
+    Column("vfs", ("vf", "sriov", "sriov_vfs")),
+    Column("networks", ("local_networks",)),
 )
 
 
@@ -29,6 +33,7 @@ class _StatedHost:
     """What the rows of one host have said so far."""
 
     cells: list[Cell] = dataclasses.field(default_factory=list)
+    devices: list[DevicePool] = dataclasses.field(default_factory=list)
     line_of_cell: dict[int, int] = dataclasses.field(default_factory=dict)
     #: The host's rack and zone, by column.
     domains: dict[str, str] = dataclasses.field(default_factory=dict)
@@ -44,7 +49,13 @@ def read_host_table(tables: Sequence[Grid]) -> list[Host]:
         _add_row(row, name, hosts.setdefault(name, _StatedHost()))
         limits.enforce(len(hosts), limits.HOSTS, "hosts", row.where)
     return [
-        Host(name, tuple(host.cells), rack=host.domains.get("rack"), zone=host.domains.get("zone"))
+        Host(
+            name,
+            tuple(host.cells),
+            rack=host.domains.get("rack"),
+            zone=host.domains.get("zone"),
+            devices=tuple(host.devices),
+        )
         for name, host in hosts.items()
     ]
 
@@ -54,11 +65,15 @@ def _add_row(row: Row, name: str, host: _StatedHost) -> None:
         id=row["cell"].integer(),
         memory_mib=row["ram_mb"].memory_mib(),
         dedicated_cpus=row["cpus"].integer(0, limits.CPUS),
+        networks=read_networks(row["networks"]) if "networks" in row else frozenset(),
     )
     if cell.id in host.line_of_cell:
         fix = f"keep this or line {host.line_of_cell[cell.id]}"
         raise row.error(f"cell {cell.id} of host {name} appears twice", fix)
     host.cells.append(cell)
+    if "vfs" in row:
+        host.devices += read_vfs(row["vfs"], cell.id)
+        limits.enforce(len(host.devices), limits.POOLS_PER_HOST, "pools of devices in a host", row.where)
     host.line_of_cell[cell.id] = row.line
     limits.enforce(len(host.cells), limits.CELLS_PER_HOST, "cells in a host", row.where)
     for key in ("rack", "zone"):

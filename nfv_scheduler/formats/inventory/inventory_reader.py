@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 
 from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.inventory.device_reader import read_aliases
 from nfv_scheduler.formats.inventory.flavor_reader import read_flavors
 from nfv_scheduler.formats.inventory.group_reader import read_groups
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
@@ -43,7 +44,7 @@ def _short_form(tables: list[Grid]) -> Inventory:
 
 def _full_form(document: Node) -> Inventory:
     fields = document.fields(
-        ("hosts",), ("version", "aggregates", "flavors", "groups", "servers", "assumptions")
+        ("hosts",), ("version", "aggregates", "aliases", "flavors", "groups", "servers", "assumptions")
     )
     check_version(fields)
     aggregates = {
@@ -61,5 +62,6 @@ def _full_form(document: Node) -> Inventory:
         tuple(assumption.text() for assumption in fields["assumptions"].items())
         if "assumptions" in fields
         else (),
+        aliases=read_aliases(fields.get("aliases")),
         empty_aggregates=tuple(aggregate for name, aggregate in aggregates.items() if name not in with_hosts),
     )

@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nfv_scheduler.formats.inventory import boot_details
+from nfv_scheduler.formats.inventory import boot_details, device_writer
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
@@ -19,14 +19,19 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
     aggregates = {aggregate.name: dict(aggregate.metadata) for aggregate in inventory.aggregates}
     groups = {server.group.name: server.group for server in inventory.servers if server.group}
     groups.update(inventory.groups)
+    hosts = {host.name: host for host in inventory.hosts}
     return stated(
         version=FORMAT_VERSION,
         assumptions=list(inventory.assumptions),
         aggregates=aggregates,
+        aliases=device_writer.aliases_document(inventory.aliases),
         hosts=[_host(host) for host in inventory.hosts],
         flavors={name: flavor_document(flavor) for name, flavor in inventory.flavors.items()},
         groups=groups_document(groups.values()),
-        servers=[_server(server, inventory.flavors) for server in inventory.servers],
+        servers=[
+            _server(server, inventory.flavors) | device_writer.server_keys(server, hosts[server.host])
+            for server in inventory.servers
+        ],
     )
 
 
@@ -100,7 +105,8 @@ def _host(host: Host) -> dict[str, Any]:
             reserved=_resources(host.reserved),
             used=_resources(host.used),
             **_counted_pools(host.pools),
-            cells=[_cell(cell) for cell in host.cells],
+            cells=[_cell(cell) | device_writer.cell_keys(host, cell) for cell in host.cells],
+            **device_writer.host_keys(host),
         ),
     }
 

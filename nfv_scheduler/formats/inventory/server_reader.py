@@ -7,8 +7,10 @@ from typing import Any
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory import boot_details
+from nfv_scheduler.formats.inventory.device_reader import read_held_devices
 from nfv_scheduler.formats.inventory.flavor_reader import referenced_flavor
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
+from nfv_scheduler.formats.inventory.provider_reader import read_allocations
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
@@ -25,7 +27,7 @@ _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "boots_from_volume": Node.boolean,
     "created": Node.moment,
 }
-_OPTIONAL_KEYS = ("group", "cells", *_PLAIN_FIELDS, *boot_details.KEYS)
+_OPTIONAL_KEYS = ("group", "cells", "devices", "allocations", *_PLAIN_FIELDS, *boot_details.KEYS)
 _ALIASES = {
     "uuid": "id",
     "availability_zone": "zone",
@@ -53,6 +55,8 @@ def read_servers(
             flavor,
             groups[known_name(fields["group"], groups, "group")] if "group" in fields else None,
             _claims(fields["cells"], host, as_booted) if "cells" in fields else (),
+            devices=read_held_devices(fields["devices"], host) if "devices" in fields else (),
+            allocations=read_allocations(fields["allocations"], host) if "allocations" in fields else (),
             **{key: read(fields[key]) for key, read in _PLAIN_FIELDS.items() if key in fields},
             **details,
         )

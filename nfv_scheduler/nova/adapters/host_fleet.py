@@ -86,6 +86,7 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "metadata": lambda fleet: object_array(
         [merge_metadata(column(state.aggregates, "metadata", {})) for state in fleet.states]
     ),
+    "has_devices": lambda fleet: False,
     "servers": _by_host("num_instances"),
     "cell_count": lambda fleet: _integers(map(len, fleet.cells_by_host)),
     "cpu_ratio": lambda fleet: np.array([state.cpu_allocation_ratio or 1.0 for state in fleet.states]),

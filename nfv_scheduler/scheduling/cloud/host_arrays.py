@@ -21,20 +21,24 @@ from nfv_scheduler.model.resource import (
     counted_in,
     pool_of,
 )
-from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
+from nfv_scheduler.scheduling.cloud.device_books import DeviceBooks
+from nfv_scheduler.scheduling.cloud.provider_books import ProviderBooks
 from nfv_scheduler.scheduling.fleet import Floats, Ints, object_array
+from nfv_scheduler.scheduling.fleet.devices import NO_SOCKET
 from nfv_scheduler.scheduling.numa import cell_choice
 
 UNLIMITED = 2**40
 
 
-class HostArrays(PlacementView):
+class HostArrays(DeviceBooks, ProviderBooks):
     def __init__(self, hosts: Sequence[Host], cell_strategy: str) -> None:
         self.hosts, self.size, self.cell_strategy = tuple(hosts), len(hosts), cell_strategy
         self._fill_hosts()
         self._fill_cells()
         self._fill_pools()
         self._fill_placement()
+        self._fill_devices()
+        self._fill_providers()
 
     def _by_host(self, read: Callable[[Host], Any], dtype: type = np.int64) -> NDArray[Any]:
         return np.array([read(host) for host in self.hosts], dtype=dtype)
@@ -71,6 +75,7 @@ class HostArrays(PlacementView):
         self.paired_free = self._by_cell(
             lambda cell: cell_choice.paired_threads(free_threads(cell)) if cell.threads_per_core > 1 else 0
         )
+        self.cell_socket = self._by_cell(lambda cell: NO_SOCKET if cell.socket is None else cell.socket)
         self.shared_total = self._by_cell(lambda cell: cell.shared_cpus)
         self.shared_used = self._by_cell(lambda cell: cell.used_shared_vcpus)
         self.memory_total_mib = self._by_cell(lambda cell: cell.memory_mib)

@@ -1,4 +1,4 @@
-"""A fleet together with what only placement and the service list know. No plug-in sees these."""
+"""A fleet together with what only placement, the compute nodes and the service list know. No plug-in sees these."""
 
 from __future__ import annotations
 
@@ -38,6 +38,20 @@ class PlacementView(Fleet):
     # [host resource, host]: the arrays behind ``allocatable`` and ``max_unit``.
     room: Ints
     largest: Ints
+
+    #: The other classes that some host's providers have.
+    resource_classes: tuple[str, ...]
+    #: [host]: a ``provider_books.Tree``, or None.
+    trees: Objects
+    # [stock, host]: what is left of it, and the position of its class in ``resource_classes`` or -1.
+    stock_left: Ints
+    stock_class: Ints
+
+    # [pool of PCI devices, host]: what only the compute node knows.
+    device_total: Ints
+    device_used: Ints
+    #: For VFs whose PF is on offer too, the position of the PF's pool. Otherwise -1.
+    device_pf: Ints
 
     def allocatable(self, resource: Resource) -> Ints:
         """Return what placement can still allocate on each host: (total - reserved) x ratio - used."""

@@ -15,14 +15,17 @@ from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.host import ZONE
-from nfv_scheduler.model.inventory import CellClaim, Inventory
+from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
+from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
+from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
+from nfv_scheduler.scheduling.cloud.provider_books import chosen_allocation
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Floats, Ints, Objects, object_array
 from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
@@ -34,12 +37,21 @@ class Booking:
     request: Request
     host: int
     claims: tuple[CellClaim, ...]
+    #: For each PCI device, the position of its pool in ``Host.devices``.
+    devices: tuple[int, ...] = ()
+    allocations: tuple[Allocation, ...] = ()
     #: When the server was created, on the clock of ``ServerAges``.
     created: float = dataclasses.field(default=0.0, compare=False)
 
     @property
     def cells(self) -> tuple[int, ...]:
         return tuple(claim.cell for claim in self.claims)
+
+    def record(self, server: Server, host_name: str) -> Server:
+        """Return a server as it is after this booking: on its host, with all that it holds there."""
+        return dataclasses.replace(
+            server, host=host_name, cells=self.claims, devices=self.devices, allocations=self.allocations
+        )
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -63,6 +75,7 @@ class Cloud(HostArrays):
     ) -> None:
         super().__init__(inventory.hosts, cell_strategy)
         self.position = {host.name: position for position, host in enumerate(self.hosts)}
+        self.aliases = inventory.aliases
         self._profile = profile
         self._running: collections.Counter[Flavor] = collections.Counter()
         self.topology = Topology.of(self.hosts)
@@ -76,12 +89,9 @@ class Cloud(HostArrays):
         self._hosts_by_domain: dict[str, dict[str, Ints]] = {}
         self._memo = HostMemo(self.size)
         self._ages = ServerAges(inventory)
-        # Servers that state their cells come first, so that the others fill in around them.
-        servers = sorted(enumerate(inventory.servers), key=lambda pair: not pair[1].cells)
-        booked = {
-            index: self.book(server.request, self.position[server.host], server.cells, created_at(server))
-            for index, server in servers
-        }
+        # Servers that state what they hold come first, so that the others fill in around them.
+        servers = sorted(enumerate(inventory.servers), key=lambda pair: _what_is_unstated(pair[1]))
+        booked = {index: self.book_listed(server) for index, server in servers}
         self.initial = [booked[index] for index in range(len(booked))]
 
     def _fill_cloud_wide(self, inventory: Inventory) -> None:
@@ -103,16 +113,34 @@ class Cloud(HostArrays):
         seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), guest)
         return None if seats is None else tuple(self.hosts[host].cells[position].id for position, _ in seats)
 
+    def book_listed(self, server: Server) -> Booking:
+        """Put a server where an inventory says that it is."""
+        host, created = self.position[server.host], created_at(server)
+        return self.book(server.request, host, server.cells, created, server.devices, server.allocations)
+
     def book(
-        self, request: Request, host: int, claims: Sequence[CellClaim] = (), created: float | None = None
+        self,
+        request: Request,
+        host: int,
+        claims: Sequence[CellClaim] = (),
+        created: float | None = None,
+        devices: tuple[int, ...] = (),
+        allocations: tuple[Allocation, ...] = (),
     ) -> Booking:
-        """Put a server on a host, even one that it overfills. The compute node chooses what ``claims`` omits.
+        """Put a server on a host, even one that it overfills. What is omitted is chosen as Nova would.
 
         The server is the cloud's newest, unless ``created`` is that of an earlier booking.
         """
         if created is None:
             created = self._ages.next_time()
-        booking = Booking(request, host, self._complete(request.guest, host, claims), created=created)
+        shape = request.shape
+        claims = self._complete(shape.guest, host, claims)
+        if shape.guest.devices and not devices and self.hosts[host].devices:
+            cells = [self._cell_position(host, claim.cell) for claim in claims]
+            devices = chosen_devices(self.subset(slice(host, host + 1)), shape.guest, cells)
+        if shape.groups and not allocations:
+            allocations = chosen_allocation(self, shape, host)
+        booking = Booking(request, host, claims, devices, allocations, created)
         self.restore(booking)
         return booking
 
@@ -197,6 +225,8 @@ class Cloud(HostArrays):
         if not claims:
             view = self.subset(only_host)
             seats = cell_search.chosen_seats(view, guest)
+            if seats is None and guest.depends_on_devices:
+                seats = cell_search.chosen_seats(view, dataclasses.replace(guest, devices=(), networks=()))
             if seats is None:
                 # A guest that does not fit overfills the preferred cells, some twice if there are too few.
                 positions = itertools.cycle(cell_choice.preferred_order(view, guest))
@@ -239,6 +269,10 @@ class Cloud(HostArrays):
             self.disk_free_mib[host] -= sign * 1024 * (flavor.disk_gib + flavor.ephemeral_gib)
         for cell, claim in zip(shape.guest.cells, booking.claims):
             self._apply_cell(host, cell, claim, sign)
+        if booking.devices:
+            self._apply_devices(host, booking.devices, sign)
+        if booking.allocations:
+            self._apply_allocations(host, booking.allocations, sign)
         _count(self._running, flavor, sign)
         if group and sign > 0:
             self.member_counts(group.name).add(host)
@@ -279,6 +313,10 @@ class Cloud(HostArrays):
             for core in claim.cores:
                 free[core] -= sign
             self.paired_free[at] = cell_choice.paired_threads(free)
+
+
+def _what_is_unstated(server: Server) -> tuple[bool, bool]:
+    return not server.cells, not (server.devices or server.allocations)
 
 
 def _count(counter: dict[Any, int], key: Hashable, change: int) -> None:

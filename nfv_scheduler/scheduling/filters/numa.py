@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.scheduling.filters.pci import host_device_checks
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
-from nfv_scheduler.scheduling.numa import cell_fit, cell_search
+from nfv_scheduler.scheduling.numa import cell_fit, cell_search, device_shortage
+from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 
 _SEARCH_MISSES = "there is room, but Nova's search over cells and page sizes does not find it"
@@ -27,9 +29,11 @@ class NUMAFilter(Filter):
         guest = request.guest
         if not guest.cells:
             return np.ones(fleet.size, dtype=bool)
-        return cell_search.nova_finds_fit(
-            fleet, guest, cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
-        )
+        if guest.depends_on_devices:
+            fits = DeviceFit(fleet, guest).fits(cell_fit.room_by_kind(fleet, guest, self.strict_small_pages))
+        else:
+            fits = cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
+        return cell_search.nova_finds_fit(fleet, guest, fits)
 
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         """Check each resource on its own. Where none is short, check that they are free in the same cells."""
@@ -62,9 +66,39 @@ class NUMAFilter(Filter):
 
         fits = cell_fit.guest_fits(fleet, guest, self.strict_small_pages)
         yield Check("cell.combined", fits | explained, describe)
+        if guest.depends_on_devices:
+            devices, room = (
+                DeviceFit(fleet, guest),
+                cell_fit.room_by_kind(fleet, guest, self.strict_small_pages),
+            )
+            has_room, fits = fits, devices.fits(room)
+            yield from _device_checks(devices, room, has_room, fits)
         yield Check(
             "cell.search", cell_search.nova_finds_fit(fleet, guest, fits) | ~fits, lambda _: _SEARCH_MISSES
         )
+
+
+def _device_checks(
+    devices: DeviceFit, room: Mapping[GuestCell, Bools], has_room: Bools, fits: Bools
+) -> Iterator[Check]:
+    """Check that hosts have the devices at all, and then that the cells with room are near them and the networks."""
+    explained = ~has_room | fits
+    for check in host_device_checks(devices):
+        # An earlier request may take a later one's device on the host as a whole, and leave it within the cells.
+        check.passes |= fits
+        explained |= ~check.passes
+        yield check
+
+    def describe(host: int) -> str:
+        one = DeviceFit(devices.fleet.subset(slice(host, host + 1)), devices.guest)
+        lacks = device_shortage.lacks(one, {cell: cells[:, host : host + 1] for cell, cells in room.items()})
+        return f"the NUMA cells with room have {' or '.join(dict.fromkeys(lack.text for lack in lacks))}"
+
+    has_networks = np.zeros_like(fits)
+    for chosen, hosts in devices.sets_with_room(room):
+        has_networks |= hosts & devices.has_networks(chosen)
+    yield Check("cell.network", explained | has_networks, describe)
+    yield Check("cell.devices", explained | ~has_networks, describe)
 
 
 def _all_needs_text(guest: Guest) -> str:

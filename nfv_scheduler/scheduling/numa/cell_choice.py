@@ -11,6 +11,7 @@ from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints
 from nfv_scheduler.scheduling.numa import cell_fit
+from nfv_scheduler.scheduling.numa.device_fit import DeviceFit, requests_of
 from nfv_scheduler.scheduling.numa.matching import first_match
 
 _CPUS_OUTRANK_MEMORY = 2**36
@@ -22,10 +23,25 @@ def priorities(fleet: Fleet, guest: Guest) -> Ints:
     # Nova sorts by free dedicated CPUs for a pinned guest, else by shared ones in use; then by free memory.
     cpus = fleet.dedicated_free if guest.is_pinned else -fleet.shared_used
     roominess = cpus * _CPUS_OUTRANK_MEMORY + (fleet.memory_total_mib - fleet.memory_used_mib)
+    priority = roominess if fleet.cell_strategy == SPREAD else -roominess
+    if fleet.has_devices:
+        # Free devices of any kind outrank both: the most first for a guest that asks for one, else the fewest.
+        devices = fleet.cell_devices if requests_of(fleet, guest) else -fleet.cell_devices
+        cells_outranked = (priority[:, None] > priority).sum(axis=1)
+        priority = devices * len(priority) + cells_outranked
     if len(guest.cells) > 1:
         # Nova does not sort when the guest needs every cell.
-        roominess = np.where(fleet.cell_count > len(guest.cells), roominess, 0)
-    return roominess if fleet.cell_strategy == SPREAD else -roominess
+        priority = np.where(fleet.cell_count > len(guest.cells), priority, 0)
+    return priority
+
+
+def _usable_cells(fleet: Fleet, guest: Guest) -> dict[GuestCell, Bools]:
+    """Return the [cell, host] with room for each kind of guest cell, among those that its devices lead it to."""
+    room = cell_fit.room_by_kind(fleet, guest)
+    if not guest.depends_on_devices:
+        return room
+    first_set = DeviceFit(fleet, guest).first_set(room, priorities(fleet, guest))
+    return {cell: fits & first_set for cell, fits in room.items()}
 
 
 def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
@@ -35,7 +51,7 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
     """
     remaining = priorities(fleet, guest)
     positions = np.arange(len(remaining))[:, None]
-    fitting = {cell: cell_fit.cell_fits(fleet, guest, cell) for cell in guest.kinds}
+    fitting = _usable_cells(fleet, guest)
     taken = []
     for cell in guest.cells:
         taken.append(np.where(fitting[cell], remaining, _NEVER).argmax(axis=0) == positions)
@@ -46,7 +62,7 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
 def chosen_cells(host: Fleet, guest: Guest) -> list[int] | None:
     """Return the position of each guest cell's host cell, on a fleet of one host. None if it does not fit."""
     order = preferred_order(host, guest)
-    fitting = {cell: cell_fit.cell_fits(host, guest, cell)[:, 0].tolist() for cell in guest.kinds}
+    fitting = {cell: fits[:, 0].tolist() for cell, fits in _usable_cells(host, guest).items()}
     return first_match([[position for position in order if fitting[cell][position]] for cell in guest.cells])
 
 

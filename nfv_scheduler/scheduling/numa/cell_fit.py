@@ -112,8 +112,13 @@ def cell_fits(fleet: Fleet, guest: Guest, cell: GuestCell, strict_small_pages: b
     return fits
 
 
+def room_by_kind(fleet: Fleet, guest: Guest, strict_small_pages: bool = False) -> dict[GuestCell, Bools]:
+    """Return ``cell_fits`` for each of the guest's kinds of cell."""
+    return {cell: cell_fits(fleet, guest, cell, strict_small_pages) for cell in guest.kinds}
+
+
 def guest_fits(fleet: Fleet, guest: Guest, strict_small_pages: bool = False) -> Bools:
-    """Return the hosts that have a cell of its own for every guest cell. The guest must have cells."""
+    """Return the hosts that have a cell of its own for every guest cell, devices aside. It must have cells."""
     if len(guest.cells) == 1:
         return np.logical_or.reduce(cell_fits(fleet, guest, guest.cells[0], strict_small_pages))
     return has_match(

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
 from nfv_scheduler.scheduling.fleet.devices import NO_CELL, NO_SOCKET
 from nfv_scheduler.scheduling.numa.matching import has_match
+
+#: Every set of up to 16 cells. Nova, which tries each order of each set, cannot answer for hosts near this.
+_MAX_CELL_SETS = math.comb(16, 8)
 
 
 class Wish(NamedTuple):
@@ -73,9 +77,20 @@ class DeviceFit:
         listed = {network: self.fleet.local_to(network) for network in self.guest.networks}
         return {network: cells | ~cells.any(axis=0) for network, cells in listed.items()}
 
+    @property
+    def binds(self) -> Bools:
+        """The hosts on which devices or networks may keep the guest from some cells."""
+        binds = np.full(self.fleet.size, bool(self.wishes))
+        for cells in self.local_networks.values():
+            binds |= ~cells.all(axis=0)
+        return binds
+
     def suits(self, chosen: Bools) -> Bools:
         """Return the hosts on which these cells have both the networks and the devices."""
-        passing = self.has_devices(chosen)
+        return self.has_devices(chosen) & self.has_networks(chosen)
+
+    def has_networks(self, chosen: Bools) -> Bools:
+        passing = np.ones(self.fleet.size, dtype=bool)
         for cells in self.local_networks.values():
             passing &= (cells & chosen).any(axis=0)
         return passing
@@ -161,14 +176,30 @@ class DeviceFit:
         ``room`` has the [cell, host] that could hold each kind of guest cell.
         """
         passing = np.zeros(self.fleet.size, dtype=bool)
+        for chosen, has_room in self.sets_with_room(room):
+            if (has_room & ~passing).any():
+                passing |= has_room & self.suits(chosen)
+        return passing
+
+    def first_set(self, room: Mapping[GuestCell, Bools], priority: Ints) -> Bools:
+        """Return on each host the set that fits and has the cells of highest priority, or no cell."""
+        # Each cell is worth more than all those after it together.
+        place = np.argsort(np.argsort(-priority, axis=0, kind="stable"), axis=0)
+        worth = 0.5**place
+        best, first = np.zeros(self.fleet.size), np.zeros(priority.shape, dtype=bool)
+        for chosen, has_room in self.sets_with_room(room):
+            value = (worth * chosen).sum(axis=0)
+            is_better = has_room & (value > best) & self.suits(chosen)
+            best, first = np.where(is_better, value, best), np.where(is_better, chosen, first)
+        return first
+
+    def sets_with_room(self, room: Mapping[GuestCell, Bools]) -> Iterator[tuple[Bools, Bools]]:
+        """Yield each set of cells that has room on some host, as ``chosen``, with those hosts."""
         usable = np.logical_or.reduce(list(room.values()))
-        for positions in itertools.combinations(
-            usable.any(axis=1).nonzero()[0].tolist(), len(self.guest.cells)
-        ):
-            rows = list(positions)
-            has_room = usable[rows].all(axis=0) & ~passing
+        sets = itertools.combinations(usable.any(axis=1).nonzero()[0].tolist(), len(self.guest.cells))
+        for rows in map(list, itertools.islice(sets, _MAX_CELL_SETS)):
+            has_room = usable[rows].all(axis=0)
             if len(room) > 1:
                 has_room &= has_match([(room[cell][rows], count) for cell, count in self.guest.kinds.items()])
             if has_room.any():
-                passing |= has_room & self.suits(self.mask(positions))
-        return passing
+                yield self.mask(rows), has_room

@@ -19,6 +19,7 @@ from nfv_scheduler.scheduling.rules import Filter
 from nfv_scheduler.scheduling.stock import filters as stock_filters
 from nfv_scheduler.scheduling.stock import weighers as stock_weighers
 from nfv_scheduler.scheduling.stock.aggregate_filters import AggregateImagePropertiesIsolation
+from nfv_scheduler.scheduling.stock.claim import DeviceClaim
 from nfv_scheduler.scheduling.stock.gaps import Gaps
 from nfv_scheduler.scheduling.stock.placement import Placement
 from nfv_scheduler.scheduling.stock.prefilters import Prefilters
@@ -143,6 +144,7 @@ def _filters(policy: Policy, options: conf.Options) -> tuple[list[Filter], list[
     if not any(isinstance(rule, stock_filters.NUMAFilter) for rule in filters):
         # The compute node would refuse what does not fit, and the build would move to an alternate.
         filters.append(stock_filters.NUMATopologyFilter(options))
+    filters.append(DeviceClaim(options))
     return filters, skipped
 
 

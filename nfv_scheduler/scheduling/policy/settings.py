@@ -11,6 +11,8 @@ from oslo_config import cfg, types
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.model.alias import aliases_from_lines
+from nfv_scheduler.model.device import Alias
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.host import DEFAULT_ZONE, RACK
 from nfv_scheduler.model.inventory import Inventory
@@ -21,6 +23,7 @@ from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 Parsed = TypeVar("Parsed")
 
 PACK_CELLS = ("compute", "packing_host_numa_cells_allocation_strategy")
+ALIAS_OPTION = ("pci", "alias")
 DEFAULT_ZONE_OPTION = ("DEFAULT", "default_availability_zone")
 SCHEDULE_ZONE_OPTION = ("DEFAULT", "default_schedule_zone")
 
@@ -80,8 +83,19 @@ def schedule_zone_of(policy: Policy) -> str | None:
     return setting(policy, *SCHEDULE_ZONE_OPTION, types.String(quotes=True), "") or None
 
 
+def aliases_of(policy: Policy) -> dict[str, Alias]:
+    """Return the policy's PCI aliases by name."""
+    try:
+        return aliases_from_lines(policy.values(*ALIAS_OPTION))
+    except ValueError as error:
+        raise InputError(f"[pci] alias: {error}", policy.where(*ALIAS_OPTION)) from None
+
+
 def with_domains_of(policy: Policy, inventory: Inventory) -> Inventory:
-    """Put the hosts in the racks and the default zone that the policy gives them, if those are unusual."""
+    """Put the hosts in the racks and the default zone that the policy gives them, and add its PCI aliases."""
+    # An inventory that lists no devices knows nothing of them, so there an alias stays left out.
+    if (aliases := aliases_of(policy)) and any(host.devices for host in inventory.hosts):
+        inventory = dataclasses.replace(inventory, aliases={**inventory.aliases, **aliases})
     rack_key = options_of(policy).rack_metadata_key
     default_zone = setting(policy, *DEFAULT_ZONE_OPTION, types.String(quotes=True), DEFAULT_ZONE)
     if rack_key == RACK and all(host.default_zone == default_zone for host in inventory.hosts):

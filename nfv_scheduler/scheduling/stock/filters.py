@@ -12,6 +12,7 @@ from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
+from nfv_scheduler.scheduling.filters.pci import PciFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
@@ -23,6 +24,10 @@ class NUMATopologyFilter(NUMAFilter):
     @property
     def strict_small_pages(self) -> bool:
         return False
+
+
+class PciPassthroughFilter(PciFilter):
+    """Ours gives the same verdicts."""
 
 
 class ServerGroupAntiAffinityFilter(GroupFilter):
@@ -65,6 +70,7 @@ MODELLED: dict[str, type[Filter]] = {
     rule.__name__: rule
     for rule in (
         NUMATopologyFilter,
+        PciPassthroughFilter,
         ServerGroupAntiAffinityFilter,
         ServerGroupAffinityFilter,
         aggregate_filters.AggregateInstanceExtraSpecsFilter,
@@ -84,7 +90,6 @@ NEUTRAL = frozenset(
         "ComputeCapabilitiesFilter",
         "ImagePropertiesFilter",
         "JsonFilter",
-        "PciPassthroughFilter",
         "SimpleCIDRAffinityFilter",
     }
 )

@@ -9,6 +9,8 @@ import numpy as np
 
 from nfv_scheduler.conf import Options
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.shape import Shape
+from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
@@ -39,11 +41,30 @@ class Placement(Filter):
         yield from self.prefilters.checks(fleet, request)
         for trait in self.prefilters.traits(fleet, request):
             yield _trait(fleet, trait, True)
-        for trait, required in request.traits:
-            yield _trait(fleet, trait, required)
-        for resource, amount in request.needs.items():
+        shape = request.shape
+        groups = provider_books.counted_groups(fleet, shape) if shape.groups else ()
+        for trait, required in shape.traits:
+            # A provider that the unnumbered group draws on may supply the trait, as a vGPU's does.
+            if not required or not groups or all(group.is_numbered for group in groups):
+                yield _trait(fleet, trait, required)
+        if groups:
+            yield from _provider_checks(fleet, shape)
+        for resource, amount in shape.needs.items():
             what, available = f"{resource.label} on the host", fleet.allocatable_to_one(resource)
             yield Check.at_least(resource.code, what, amount, available, resource.text)
+
+
+def _provider_checks(fleet: PlacementView, shape: Shape) -> Iterator[Check]:
+    is_explained = np.zeros(fleet.size, dtype=bool)
+    totals = provider_books.class_totals(fleet, shape)
+    for name, amount in totals.items():
+        check = Check.at_least("host.resource_class", name, amount, provider_books.class_left(fleet, name))
+        is_explained |= ~check.passes
+        yield check
+    problem = f"the host has the {' and '.join(totals)}, but no providers with both the room and the traits"
+    yield Check(
+        "host.providers", provider_books.has_allocation(fleet, shape) | is_explained, lambda _: problem
+    )
 
 
 def is_zone_refused(fleet: PlacementView, zone: str | None) -> bool:

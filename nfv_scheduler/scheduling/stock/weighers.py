@@ -56,6 +56,11 @@ def _soft(policy: str, sign: int) -> Weigh:
     return weigh
 
 
+def _fewest_devices(fleet: Fleet, request: Request) -> Ints | None:
+    """Nova prefers the host with the fewest free devices, whatever the guest asks for, and counts up to 99."""
+    return 100 - np.minimum(fleet.device_free.sum(axis=0), 99) if fleet.has_devices else None
+
+
 #: With Nova's default multipliers.
 MODELLED = {
     "RAMWeigher": Weighing(lambda fleet, _: fleet.ram_free_mib, 1.0, "ram_weight_multiplier", from_zero=True),
@@ -68,6 +73,7 @@ MODELLED = {
     "DiskWeigher": Weighing(
         lambda fleet, _: fleet.disk_free_mib, 1.0, "disk_weight_multiplier", from_zero=True
     ),
+    "PCIWeigher": Weighing(_fewest_devices, 1.0, "pci_weight_multiplier"),
     "NumInstancesWeigher": Weighing(lambda fleet, _: fleet.servers, 0.0, "num_instances_weight_multiplier"),
     "ServerGroupSoftAffinityWeigher": Weighing(
         _soft(SOFT_AFFINITY, 1), 1.0, "soft_affinity_weight_multiplier"
@@ -86,7 +92,6 @@ NEUTRAL = frozenset(
         "ImagePropertiesWeigher",
         "IoOpsWeigher",
         "MetricsWeigher",
-        "PCIWeigher",
     }
 )
 
