@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 
 from nfv_scheduler.model.device import Alias
@@ -95,6 +96,16 @@ class Inventory:
     empty_aggregates: tuple[Aggregate, ...] = ()
     #: The site rules that its groups and servers are under, and that a workload or a trace for it will be.
     site_rules: SiteRules | None = dataclasses.field(default=None, repr=False)
+
+    @functools.cached_property
+    def resource_classes(self) -> frozenset[str]:
+        """The classes that some host's providers have."""
+        providers = (provider for host in self.hosts for provider in host.providers)
+        return frozenset(stock.resource_class for provider in providers for stock in provider.stocks)
+
+    def left_out(self, flavor: Flavor) -> tuple[str, ...]:
+        """Return the flavor's extra specs that Nova checks, and that we cannot with what is listed here."""
+        return flavor.left_out(self.aliases, self.resource_classes)
 
     @property
     def aggregates(self) -> tuple[Aggregate, ...]:

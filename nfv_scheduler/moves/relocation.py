@@ -123,8 +123,8 @@ class Relocation:
         servers = list(self.inventory.servers)
         for migration in self.migrations:
             booking = self.bookings[migration.server]
-            servers[migration.server] = dataclasses.replace(
-                servers[migration.server], host=self.cloud.names[booking.host], cells=booking.claims
+            servers[migration.server] = booking.record(
+                servers[migration.server], self.cloud.names[booking.host]
             )
         return dataclasses.replace(self.inventory, servers=tuple(servers))
 

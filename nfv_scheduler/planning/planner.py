@@ -149,7 +149,7 @@ def _named(
 @contextlib.contextmanager
 def _booked(cloud: Cloud, servers: Sequence[Server]) -> Iterator[list[Booking]]:
     """Put the plan's servers on the cloud for a while."""
-    bookings = [cloud.book(server.request, cloud.position[server.host], server.cells) for server in servers]
+    bookings = [cloud.book_listed(server) for server in servers]
     try:
         yield bookings
     finally:

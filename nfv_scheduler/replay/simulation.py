@@ -171,5 +171,6 @@ class _Run:
         alive = [server for server, _ in self._initial.values()]
         for booking in self._created.values():
             if booking:
-                alive.append(Server.booted(booking.request, self._cloud.names[booking.host], booking.claims))
+                host = self._cloud.names[booking.host]
+                alive.append(booking.record(Server.booted(booking.request, host), host))
         return tuple(alive)

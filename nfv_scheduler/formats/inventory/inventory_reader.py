@@ -27,6 +27,7 @@ def read_inventory(path: PathLike) -> Inventory:
     inventory = _full_form(document) if isinstance(document, Node) else _short_form(document)
     if not inventory.hosts:
         raise InputError("there are no hosts", str(path), "list at least one")
+    _warn_of_unlisted_devices(inventory, path)
     rackless = [host.name for host in inventory.hosts if host.domain(RACK) is None]
     if 0 < len(rackless) < len(inventory.hosts):
         LOG.warning(
@@ -36,6 +37,20 @@ def read_inventory(path: PathLike) -> Inventory:
             rackless[0],
         )
     return inventory
+
+
+def _warn_of_unlisted_devices(inventory: Inventory, path: PathLike) -> None:
+    if any(host.devices or host.providers for host in inventory.hosts):
+        return
+    for flavor in inventory.flavors.values():
+        if keys := [key for key in inventory.left_out(flavor) if key not in flavor.unmodelled]:
+            LOG.warning(
+                "%s: flavor %s has %s, which Nova checks, but no host lists devices or providers;"
+                " answers for it are upper bounds",
+                path,
+                flavor.name,
+                ", ".join(keys),
+            )
 
 
 def _short_form(tables: list[Grid]) -> Inventory:

@@ -39,7 +39,7 @@ def headroom_document(result: Headroom) -> dict[str, Any]:
             "by_host": room.by_host,
             "limited_by": room.limited_by,
             "by_totals": room.by_totals,
-            "upper_bound": bool(room.flavor.unmodelled),
+            "upper_bound": bool(result.inventory.left_out(room.flavor)),
         }
         for room in result.flavors
     ]
@@ -52,7 +52,7 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
         result.notes,
         flavor=result.request.flavor.name,
         fits=result.fits,
-        upper_bound=bool(result.request.flavor.unmodelled),
+        upper_bound=bool(result.inventory.left_out(result.request.flavor)),
         chosen=result.chosen,
         nearest_miss=result.nearest_miss,
         causes=result.causes,

@@ -12,10 +12,13 @@ import nova.conf
 import numpy as np
 
 from nfv_scheduler.model.host import merge_metadata
+from nfv_scheduler.model.port import TUNNEL
 from nfv_scheduler.model.resource import Scope, counted_in
+from nfv_scheduler.nova.adapters.pci_pools import PciPools
 from nfv_scheduler.nova.adapters.pools import LOCATIONS
 from nfv_scheduler.nova.compat import column
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD, Bools, Fleet, Ints, object_array
+from nfv_scheduler.scheduling.fleet.devices import NO_SOCKET, DeviceKinds, free_by_cell
 from nfv_scheduler.scheduling.numa import cell_choice
 
 
@@ -86,7 +89,6 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "metadata": lambda fleet: object_array(
         [merge_metadata(column(state.aggregates, "metadata", {})) for state in fleet.states]
     ),
-    "has_devices": lambda fleet: False,
     "servers": _by_host("num_instances"),
     "cell_count": lambda fleet: _integers(map(len, fleet.cells_by_host)),
     "cpu_ratio": lambda fleet: np.array([state.cpu_allocation_ratio or 1.0 for state in fleet.states]),
@@ -113,6 +115,12 @@ _BUILDERS: dict[str, Callable[[HostStateFleet], Any]] = {
     "huge_free_mib": _huge_free_mib,
     "pool_resources": lambda fleet: counted_in(Scope.CELL),
     "pool_free": _pool_free,
+    "has_devices": lambda fleet: any(state.pci_stats and state.pci_stats.pools for state in fleet.states),
+    "aliases": lambda fleet: {},
+    "device_free": lambda fleet: fleet.pci_pools.free(),
+    "device_cell": lambda fleet: fleet.pci_pools.cell_positions(fleet.cells_by_host),
+    "cell_devices": lambda fleet: free_by_cell(fleet.device_free, fleet.device_cell, fleet.is_cell.shape[1]),
+    "cell_socket": _by_cell(lambda socket: NO_SOCKET if socket is None else socket, "socket"),
 }
 
 
@@ -142,6 +150,22 @@ class HostStateFleet(Fleet):
     @functools.cached_property
     def page_pools(self) -> _PagePools:
         return _PagePools(column(self.cells, "mempages", ()))
+
+    @functools.cached_property
+    def pci_pools(self) -> PciPools:
+        return PciPools(self.states)
+
+    def device_kinds(self, keys: tuple[str, ...]) -> DeviceKinds:
+        return self.pci_pools.kinds(keys)
+
+    def local_to(self, network: str) -> Bools:
+        def is_local(listed: Any) -> bool:
+            if network == TUNNEL:
+                return "tunneled" in listed and listed.tunneled
+            return "physnets" in listed and network in listed.physnets
+
+        by_cell = column(self.cells, "network_metadata")
+        return self.spread([listed is not None and is_local(listed) for listed in by_cell]) > 0
 
     @functools.cached_property
     def is_cell(self) -> Bools:

@@ -160,7 +160,7 @@ def _numa_cell(cell: Cell, numbers: itertools.count[int]) -> Any:
     dedicated = [threads[:count] for threads, count in zip(cores, cell.threads_by_core)]
     return objects.NUMACell(
         id=cell.id,
-        socket=cell.id,
+        socket=cell.socket,
         cpuset=set(itertools.islice(numbers, cell.shared_cpus)),
         pcpuset={thread for threads in dedicated for thread in threads},
         pinned_cpus={

@@ -11,7 +11,7 @@ from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Ints
-from nfv_scheduler.scheduling.fleet.devices import NO_CELL, DeviceKinds
+from nfv_scheduler.scheduling.fleet.devices import NO_CELL, DeviceKinds, free_by_cell
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 
 _NO_PF = -1
@@ -68,8 +68,7 @@ class DeviceBooks(PlacementView):
         if (pfs != _NO_PF).any():
             free[(exclusions(pfs) & (used > 0)).any(axis=1)] = 0
         self.device_free[:, hosts] = free
-        is_on_cell = self.device_cell[:, hosts] == np.arange(len(self.cell_devices))[:, None, None]
-        self.cell_devices[:, hosts] = (is_on_cell * free).sum(axis=1)
+        self.cell_devices[:, hosts] = free_by_cell(free, self.device_cell[:, hosts], len(self.cell_devices))
 
 
 def _cell_position(host: Host, pool: DevicePool) -> int:

@@ -14,6 +14,13 @@ NO_CELL, UNKNOWN_CELL = -1, -2
 NO_SOCKET = -1
 
 
+def free_by_cell(
+    device_free: NDArray[np.int64], device_cell: NDArray[np.int64], cells: int
+) -> NDArray[np.int64]:
+    """Add up [pool, host] amounts into ``Fleet.cell_devices``."""
+    return ((device_cell == np.arange(cells)[:, None, None]) * device_free).sum(axis=1)
+
+
 class DeviceKinds(NamedTuple):
     """Pools that agree on some keys are of one kind, so a request is matched once a kind and not once a pool."""
 

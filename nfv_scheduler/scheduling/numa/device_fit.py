@@ -147,7 +147,7 @@ class DeviceFit:
 
     def pools_on(self, cells: Bools) -> Bools:
         """Return the [pool, host] that are on one of these [cell, host]."""
-        return (self._pool_is_on & cells[:, None]).any(axis=0)
+        return np.logical_or.reduce(self._pool_is_on & cells[:, None])
 
     def same_socket(self, cells: Bools) -> Bools:
         """Widen cells to their sockets. A host on which some cell names no socket gets no cell at all."""

@@ -6,6 +6,8 @@ import collections
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from nfv_scheduler.model.guest import GuestCell
 from nfv_scheduler.model.port import TUNNEL
 from nfv_scheduler.scheduling.fleet import Bools
@@ -33,7 +35,7 @@ def lacks(fit: DeviceFit, room: Mapping[GuestCell, Bools]) -> Iterator[Lack]:
         faults = [(text, taking.missing > 0) for text, taking in zip(texts, fit.takings(chosen))]
         for network, cells in fit.local_networks.items():
             name = "tunnels" if network == TUNNEL else network
-            faults.append((f"no vswitch for {name}", ~(cells & chosen).any(axis=0)))
+            faults.append((f"no vswitch for {name}", ~np.logical_or.reduce(cells & chosen)))
         for text, hosts in faults:
             if (hosts & unexplained).any():
                 yield Lack(text, hosts & unexplained)

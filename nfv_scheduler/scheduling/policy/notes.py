@@ -39,7 +39,7 @@ def answer_notes(
         *_hint_notes(pipeline, requests),
         *_project_notes(cloud, pipeline, requests),
         *assumption_notes(cloud.assumptions),
-        *_flavor_notes(kinds),
+        *_flavor_notes(cloud, kinds),
         *_image_notes(pipeline, kinds),
         *_image_format_notes(cloud, pipeline, kinds),
     ]
@@ -146,12 +146,10 @@ def _project_notes(cloud: Cloud, pipeline: Pipeline, requests: Collection[Reques
         )
 
 
-def _flavor_notes(kinds: Collection[Request]) -> Iterator[Note]:
+def _flavor_notes(cloud: Cloud, kinds: Collection[Request]) -> Iterator[Note]:
     for flavor in sorted({request.flavor for request in kinds}, key=lambda flavor: flavor.name):
-        if flavor.unmodelled:
-            text = (
-                f"For {flavor.name} this is an upper bound: Nova also checks {', '.join(flavor.unmodelled)}."
-            )
+        if keys := flavor.left_out(cloud.aliases, cloud.resource_classes):
+            text = f"For {flavor.name} this is an upper bound: Nova also checks {', '.join(keys)}."
             yield Note("flavor.not_modelled", text)
 
 
