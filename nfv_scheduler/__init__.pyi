@@ -105,7 +105,10 @@ from nfv_scheduler.model.results.plan import StatedPlan as StatedPlan
 from nfv_scheduler.model.results.plan import Survival as Survival
 from nfv_scheduler.model.results.plan import Tuning as Tuning
 from nfv_scheduler.model.results.replay import Decision as Decision
+from nfv_scheduler.model.results.replay import Growth as Growth
 from nfv_scheduler.model.results.replay import Replay as Replay
+from nfv_scheduler.model.results.replay import SmallestFleet as SmallestFleet
+from nfv_scheduler.model.results.replay import Spread as Spread
 from nfv_scheduler.model.results.replay import Waste as Waste
 from nfv_scheduler.model.results.sweep import Estimate as Estimate
 from nfv_scheduler.model.results.sweep import Sweep as Sweep

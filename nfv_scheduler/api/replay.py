@@ -15,7 +15,8 @@ from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
-from nfv_scheduler.replay.simulation import simulate
+from nfv_scheduler.replay.growth import todays_servers
+from nfv_scheduler.replay.simulation import Extras, simulate
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.executor import run_jobs
@@ -50,12 +51,12 @@ def replay_trace(
     """
     (loaded,) = load_policies([policy], engine, cell_strategy, seed)
     hosts = inputs.load_inventory(inventory, loaded, rules)
-    return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress)
+    return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress=progress)
 
 
 def compare(
     inventory: PathLike | Inventory,
-    trace: PathLike | Trace | Workload,
+    trace: PathLike | Trace | Workload | None,
     policies: PathLike | Policy | Sequence[PathLike | Policy] = PRESET_NAMES,
     *,
     engine: str = "builtin",
@@ -65,19 +66,35 @@ def compare(
     cluster: str | None = None,
     progress: Progress | None = None,
     rules: PathLike | SiteRules | None = None,
+    smallest_fleet: bool = False,
+    grow: bool = False,
 ) -> list[Replay]:
     """Replay a trace under each policy. The other arguments are those of :func:`replay_trace`.
 
+    :param trace: with ``grow`` it may be None, to start from the inventory's servers.
     :param policies: one or several; by default every preset.
     :param jobs: the number of local processes; by default one a core.
     :param cluster: the address of a Dask scheduler to run on instead.
+    :param smallest_fleet: also find the fewest hosts that reject nobody, which takes several more replays.
+    :param grow: after the trace, boot copies of the servers that run until the first is refused.
     :raises InputError: for bad input, before any replay starts.
     """
     loaded = load_policies(inputs.as_list(policies), engine, cell_strategy, seed)
     hosts = inputs.load_inventory(inventory, rules=rules)
-    events = inputs.load_trace(trace, hosts)
-    work = [(*inputs.under_policy(policy, hosts, events), policy, engine) for policy in loaded]
+    extras = Extras(smallest_fleet, grow)
+    events = load_events(trace, hosts, extras)
+    work = [(*inputs.under_policy(policy, hosts, events), policy, engine, extras) for policy in loaded]
     return run_jobs(simulate, work, jobs, cluster, progress)
+
+
+def load_events(trace: PathLike | Trace | Workload | None, inventory: Inventory, extras: Extras) -> Trace:
+    """Read a trace, which only growth can do without, and check that growth has something to copy."""
+    if trace is None and (extras.smallest_fleet or not extras.growth):
+        raise InputError("there is no trace", fix="give one; only growth can start from the inventory alone")
+    events = Trace(()) if trace is None else inputs.load_trace(trace, inventory)
+    if extras.growth:
+        todays_servers(inventory, events)
+    return events
 
 
 def load_policies(

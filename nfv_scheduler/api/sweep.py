@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.replay import load_policies
+from nfv_scheduler.api.replay import load_events, load_policies
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -17,7 +17,7 @@ from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS, Sweep, Variant
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
-from nfv_scheduler.replay.simulation import replay_notes
+from nfv_scheduler.replay.simulation import Extras, replay_notes, requests_of
 from nfv_scheduler.replay.sweep import run_once, variants_of
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.search.budget import Progress
@@ -26,7 +26,7 @@ from nfv_scheduler.search.executor import run_jobs
 
 def sweep(
     inventory: PathLike | Inventory,
-    traces: PathLike | Trace | Workload | Sequence[PathLike | Trace | Workload],
+    traces: PathLike | Trace | Workload | Sequence[PathLike | Trace | Workload] | None,
     policies: PathLike | Policy | Sequence[PathLike | Policy] = PRESET_NAMES,
     *,
     vary: Mapping[str, Sequence[object]] | None = None,
@@ -39,6 +39,8 @@ def sweep(
     cluster: str | None = None,
     progress: Progress | None = None,
     rules: PathLike | SiteRules | None = None,
+    smallest_fleet: bool = False,
+    grow: bool = False,
 ) -> Sweep:
     """Replay variants of policies on several traces and seeds, and rank them by a goal.
 
@@ -47,11 +49,13 @@ def sweep(
     :param traces: one or several.
     :param vary: the values to try for each option. Every combination makes a variant of each policy.
     :param runs: the number of seeds for each trace, counted from ``seed``.
-    :param goal: what the best variant is best at, as ``compare --goal`` names it.
+    :param goal: what the best variant is best at, as ``compare --goal`` names it. The goals
+        ``smallest-fleet`` and ``growth`` imply ``smallest_fleet`` and ``grow``.
     :raises InputError: for bad input or too many runs, before any replay starts.
     """
     inputs.check_choice("goal", goal, tuple(GOALS))
-    trace_list: list[PathLike | Trace | Workload] = inputs.as_list(traces)
+    extras = Extras(smallest_fleet or goal == "smallest-fleet", grow or goal == "growth")
+    trace_list: list[PathLike | Trace | Workload | None] = inputs.as_list(traces)
     policy_list: list[PathLike | Policy] = inputs.as_list(policies)
     vary = vary or {}
     combinations = math.prod(len(values) for values in vary.values())
@@ -66,11 +70,11 @@ def sweep(
     variants = [variant for base in bases for variant in variants_of(base, vary)]
     variants = load_policies(variants, engine, None, None)
     hosts = inputs.load_inventory(inventory, rules=rules)
-    loaded_traces = [inputs.load_trace(trace, hosts) for trace in trace_list]
+    loaded_traces = [load_events(trace, hosts, extras) for trace in trace_list]
     cases = [(trace, seed + run) for trace in loaded_traces for run in range(runs)]
 
     work = [
-        (*inputs.under_policy(variant, hosts, trace), variant, engine, run_seed)
+        (*inputs.under_policy(variant, hosts, trace), variant, engine, extras, run_seed)
         for variant in variants
         for trace, run_seed in cases
     ]
@@ -82,7 +86,7 @@ def sweep(
         note
         for variant in variants
         for trace in loaded_traces
-        for note in replay_notes(cloud, trace, variant, engine)
+        for note in replay_notes(cloud, requests_of(hosts, trace, extras), variant, engine)
         # A sweep runs many seeds, and its intervals show what the draws change.
         if note.code != "policy.random_choice"
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,7 +13,7 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.workload import Trace
-from nfv_scheduler.replay.simulation import simulate
+from nfv_scheduler.replay.simulation import Extras, simulate
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.stock.weighers import MODELLED
 
@@ -49,17 +50,29 @@ def _section_and_option(name: str) -> tuple[str, str]:
     return section or _SECTIONS[option], option
 
 
-def run_once(inventory: Inventory, trace: Trace, policy: Policy, engine: str, seed: int) -> dict[str, int]:
+def run_once(
+    inventory: Inventory, trace: Trace, policy: Policy, engine: str, extras: Extras, seed: int
+) -> dict[str, float]:
     """Any seed but 0 also shuffles the hosts, since the order that breaks ties is arbitrary in a real cloud."""
     if seed:
         hosts = random.Random(seed).sample(inventory.hosts, len(inventory.hosts))
         inventory = dataclasses.replace(inventory, hosts=tuple(hosts))
-    replay = simulate(inventory, trace, policy.with_setting(conf.GROUP.name, "seed", str(seed)), engine)
-    return {
+    replay = simulate(
+        inventory, trace, policy.with_setting(conf.GROUP.name, "seed", str(seed)), engine, extras
+    )
+    figures: dict[str, float] = {
         "first_rejection": replay.unbroken_run,
         "accepted": replay.accepted,
         "rejected": replay.rejected,
         "peak_hosts": replay.peak_hosts,
         "stranded_cpus": replay.waste.stranded_cpus,
         "limit_breaks": replay.limit_breaks,
+        "mean_hosts": replay.mean_hosts,
+        "rejected_cpus": replay.rejected_cpus,
+        "groups_in_one_rack": replay.groups_in_one_rack,
     }
+    if replay.smallest_fleet:
+        figures["smallest_fleet"] = replay.smallest_fleet.hosts or math.inf
+    if replay.growth:
+        figures["growth"] = replay.growth.servers
+    return figures

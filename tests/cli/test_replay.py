@@ -51,6 +51,53 @@ def test_stock_nova_breaks_the_rack_limit_and_the_table_says_so(cli, files):
     assert "nova-default put 1 server past a group's limit" in out
 
 
+def test_a_history_with_no_rejection_still_tells_policies_apart(cli, write, tmp_path):
+    hosts = write("hosts.csv", "host,rack,cell,cpus,ram_mb\na1,a,0,8,8192\na2,a,0,8,8192\nb1,b,0,8,8192\n")
+    workload = write("w.csv", "name,cpus,ram_mb,replicas,max_per_host\ndb,2,1024,2,1\nweb,2,1024,2,\n")
+    flags = ["--policy", "nova-default", "--policy", "nfv-consolidate", "--jobs", "1"]
+    out = cli("compare", hosts, *flags, workload, "--report", tmp_path / "page.html").out
+    assert out.splitlines()[0] == (
+        "nfv-consolidate accepts all 4 servers on the fewest hosts: 1.7 on average,"
+        " where nova-default keeps 2.0 in use."
+        " nfv-consolidate leaves 0 of 1 group in one rack, and nova-default 1."
+    )
+    page = (tmp_path / "page.html").read_text()
+    assert "mean hosts in use" in page and "Acceptance by policy" not in page
+
+    swept = cli("compare", hosts, workload, *flags, "--runs", "1").out
+    assert swept.startswith("nfv-consolidate is best: 1.7 hosts in use on average")
+
+    first, _ = cli("compare", hosts, workload, *flags, "--smallest-fleet", "-f", "json").json()["results"]
+    figures = {"mean_hosts": 2, "rejected_cpus": 0, "groups_in_one_rack": 1, "smallest_fleet": 2}
+    assert figures.items() <= first.items()
+
+
+def test_growth_needs_servers_but_no_trace(cli, files, write):
+    cloud = write(
+        "cloud.yaml",
+        "hosts: [{name: h, cells: [{shared_cpus: 8, memory: 8GiB}]}]\n"
+        "flavors: {small: {vcpus: 1, ram: 2GiB}}\nservers: [{name: a, host: h, flavor: small}]\n",
+    )
+    out = cli("compare", cloud, "--grow", "--policy", "nfv").out
+    assert out.startswith("nfv has room for 3 more servers (300% more CPUs).")
+    for arguments, message in [([cloud], "there is no trace"), ([files[0], "--grow"], "nothing to grow by")]:
+        result = cli("compare", *arguments)
+        assert result.status == 2 and message in result.err
+
+
+@pytest.mark.parametrize("sweep", [[], ["--goal", "smallest-fleet"]], ids=["compare", "sweep"])
+def test_a_server_that_no_host_holds_has_no_smallest_fleet(cli, files, write, tmp_path, sweep):
+    workload = write("w.csv", "name,cpus,ram_mb,replicas\nhuge,5,1024,1\n")
+    command = ["compare", files[0], workload, "--policy", "nfv", "--smallest-fleet", *sweep]
+    document = cli(*command, "-f", "json").json()
+    if sweep:
+        assert document["sweep"][0]["smallest_fleet"]["mean"] is None
+    else:
+        assert document["results"][0]["smallest_fleet"] is None
+    out = cli(*command, "--report", tmp_path / "page.html").out
+    assert ("No fleet of these shapes" if sweep else "It rejects huge-0") in out
+
+
 def test_stranded_room_and_cv(cli, write):
     hosts = write("hosts.csv", "host,cell,cpus,ram_mb\nh1,0,4,8192\nh2,0,9,4096\n")
     document = cli(

@@ -1,10 +1,12 @@
 """A replay's figures, counted again from its decisions."""
 
 import collections
+import dataclasses
+import importlib.util
 
 import pytest
 
-from nfv_scheduler import replay_trace
+from nfv_scheduler import compare, replay_trace
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.workload import Event, Trace
 from tests.builders import group, host, inventory, pinned, racks, request
@@ -40,6 +42,46 @@ def test_the_figures_follow_from_the_decisions(seed):
     assert result.peak_hosts == peak
     assert {server.name: server.host for server in result.final.servers} == running
     assert result.rejected == collections.Counter(chosen.values())[None] == sum(result.reasons.values())
+
+
+def test_mean_hosts_are_weighted_by_time_or_else_by_event():
+    cloud = inventory([host("a"), host("b")])
+    events = create("one"), create("two"), delete("two"), create("refused", 9)
+    timed = [dataclasses.replace(event, time=time) for event, time in zip(events, (10, 11, 19, 20))]
+    assert replay(cloud, *timed).mean_hosts == pytest.approx((1 + 2 * 8 + 1) / 10)
+    assert replay(cloud, *events).mean_hosts == (1 + 2 + 1 + 1) / 4
+    assert replay(cloud, *events).rejected_cpus == 9
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_groups_in_one_rack_follow_from_the_servers_at_the_end(seed):
+    result = replay_trace(*random_case(seed), "nova-pack")
+    rack_of = {host.name: host.domain("rack") for host in result.final.hosts}
+    by_group = collections.defaultdict(list)
+    for server in result.final.servers:
+        if server.group and server.group.keeps_apart:
+            by_group[server.group.name].append(rack_of[server.host])
+    several = [set(found) for found in by_group.values() if len(found) > 1]
+    assert result.spread.groups == len(several)
+    assert result.groups_in_one_rack == sum(len(found) == 1 and None not in found for found in several)
+
+
+def test_a_group_leaves_the_count_when_it_is_down_to_one_member():
+    pair = group(per_host=1)
+    events = create("one", 1, pair), create("two", 1, pair), delete("two"), delete("one")
+    timed = [dataclasses.replace(event, time=time) for event, time in zip(events, (0, 1, 4, 10))]
+    spread = replay(inventory(racks(a=["a1", "a2"])), *timed).spread
+    assert (spread.groups, spread.in_one_rack, spread.mean_share_in_one_rack) == (0, 0, pytest.approx(0.3))
+
+
+def test_growth_copies_what_runs_after_the_trace_as_new_groups():
+    pair = group(per_host=1)
+    cloud = inventory([host("a"), host("b")], Server("gone", "a", pinned(5)))
+    trace = Trace((delete("gone"), create("one", 2, pair), create("two", 2, pair)))
+    for engine in ("builtin", "nova") if importlib.util.find_spec("nova") else ("builtin",):
+        (result,) = compare(cloud, trace, "nfv", grow=True, engine=engine)
+        assert (result.growth.servers, result.growth.cpus, result.growth.share) == (6, 12, 3)
+        assert (result.accepted, result.rejected, len(result.final.servers)) == (2, 0, 2)
 
 
 def test_a_delete_frees_its_room():

@@ -34,10 +34,50 @@ class Waste:
 
 
 @dataclasses.dataclass(frozen=True)
+class Spread:
+    """How the groups that are to be kept apart, and have two members or more, lie over the racks."""
+
+    #: How many there are at the end of the trace, and how many of those are wholly in one rack.
+    groups: int = 0
+    in_one_rack: int = 0
+    #: The share of them that is wholly in one rack, as a mean over time.
+    mean_share_in_one_rack: float = 0.0
+    has_racks: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class SmallestFleet:
+    """The fewest hosts in service that reject nobody, with the inventory's shapes and racks in proportion."""
+
+    #: None if no number of such hosts is enough.
+    hosts: int | None
+    #: The dedicated and shared CPUs of those hosts.
+    cpus: int | None = None
+    #: How many of them hold servers at the start, and so could not be left out.
+    hosts_in_use_at_start: int = 0
+    #: Where there is no such fleet, a rejection that more hosts would not prevent.
+    rejection: Decision | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Growth:
+    """How many copies of today's servers are accepted, after the trace, before the first is refused."""
+
+    servers: int
+    cpus: int
+    #: ``cpus`` as a share of those of today's servers.
+    share: float
+    #: The flavor of the copy that was refused, and the code of the cause.
+    refused_flavor: str
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
 class Replay:
     """``limit_breaks`` counts servers placed against a limit that the policy has no filter for.
 
     ``skipped`` names the parts of the policy that the engine left out. ``final`` is the inventory at the end.
+    ``mean_hosts`` is weighted by time. ``smallest_fleet`` and ``growth`` are None unless they were asked for.
     """
 
     policy: str
@@ -51,6 +91,18 @@ class Replay:
     skipped: tuple[str, ...]
     final: Inventory = dataclasses.field(repr=False)
     notes: tuple[Note, ...] = ()
+    mean_hosts: float = 0.0
+    rejected_cpus: int = 0
+    spread: Spread = Spread()
+    #: Each time at which the number of hosts in use changed, with the new number.
+    hosts_over_time: tuple[tuple[float, float], ...] = dataclasses.field(default=(), repr=False)
+    smallest_fleet: SmallestFleet | None = None
+    growth: Growth | None = None
+
+    @property
+    def groups_in_one_rack(self) -> int:
+        """How many groups that are to be kept apart end with all their members, two or more, in one rack."""
+        return self.spread.in_one_rack
 
     @property
     def rejected(self) -> int:
@@ -74,4 +126,8 @@ class Replay:
     @property
     def reasons(self) -> dict[str, int]:
         """Rejections by the code of their cause, commonest first."""
-        return dict(collections.Counter(each.reason for each in self.decisions if each.reason).most_common())
+        return dict(
+            collections.Counter(
+                decision.reason for decision in self.decisions if decision.reason
+            ).most_common()
+        )

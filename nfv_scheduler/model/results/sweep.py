@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import statistics
 from collections.abc import Mapping, Sequence
 
@@ -15,19 +16,35 @@ GOALS = {
     "first-rejection": ("first_rejection", True),
     "accepted": ("accepted", True),
     "peak-hosts": ("peak_hosts", False),
+    "mean-hosts": ("mean_hosts", False),
+    "rejected-cpus": ("rejected_cpus", False),
+    "groups-in-one-rack": ("groups_in_one_rack", False),
+    "smallest-fleet": ("smallest_fleet", False),
+    "growth": ("growth", True),
 }
-FIGURES = ("first_rejection", "accepted", "rejected", "peak_hosts", "stranded_cpus", "limit_breaks")
+#: The figures of every run. ``smallest_fleet`` and ``growth`` join them when they are asked for.
+FIGURES = (
+    *("first_rejection", "accepted", "rejected", "peak_hosts", "stranded_cpus", "limit_breaks"),
+    *("mean_hosts", "rejected_cpus", "groups_in_one_rack"),
+)
+# A policy could do well at these by rejecting servers.
+_FLATTERED_BY_REJECTIONS = ("peak_hosts", "mean_hosts", "groups_in_one_rack")
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimate:
-    """A mean, with the margin of its 95% confidence interval if there were two runs or more."""
+    """A mean, with the margin of its 95% confidence interval if there were two runs or more.
+
+    The mean is infinite if a run has no such figure, as when no fleet is large enough.
+    """
 
     mean: float
     margin: float | None
 
     @classmethod
     def of(cls, samples: Sequence[float]) -> Estimate:
+        if not all(map(math.isfinite, samples)):
+            return cls(math.inf, None)
         return cls(statistics.fmean(samples), margin_of_error(samples))
 
 
@@ -36,7 +53,7 @@ class Variant:
     """``runs`` has each of FIGURES for every trace and seed. With no rejection, ``first_rejection`` is all creates."""
 
     policy: Policy
-    runs: tuple[Mapping[str, int], ...]
+    runs: tuple[Mapping[str, float], ...]
 
     def estimate(self, figure: str) -> Estimate:
         return Estimate.of([run[figure] for run in self.runs])
@@ -58,13 +75,28 @@ class Sweep:
         return GOALS[self.goal][0]
 
     @property
+    def figures(self) -> tuple[str, ...]:
+        """The names of all the figures that the runs have."""
+        return tuple(self.variants[0].runs[0])
+
+    @property
+    def deciding_figure(self) -> str:
+        """The goal's figure, or ``mean_hosts`` if all variants tie in it, as on a trace with no rejection."""
+        means = {variant.estimate(self.figure).mean for variant in self.variants}
+        return "mean_hosts" if len(self.variants) > 1 and len(means) == 1 else self.figure
+
+    @property
     def ranked(self) -> list[Variant]:
         """The best first. Breaking a limit counts most, and nobody saves hosts by rejecting servers."""
         figure, is_gain = GOALS[self.goal]
 
-        def demerit(variant: Variant) -> tuple[bool, float, float]:
+        def demerit(variant: Variant) -> tuple[bool, float, float, float]:
             mean = variant.estimate(figure).mean
-            first = -mean if is_gain else variant.estimate("rejected").mean
-            return variant.estimate("limit_breaks").mean > 0, first, variant.estimate("peak_hosts").mean
+            return (
+                variant.estimate("limit_breaks").mean > 0,
+                variant.estimate("rejected").mean if figure in _FLATTERED_BY_REJECTIONS else 0,
+                -mean if is_gain else mean,
+                variant.estimate("mean_hosts").mean,
+            )
 
         return sorted(self.variants, key=demerit)

@@ -1,74 +1,18 @@
-"""Pictures of comparisons, plans, audits and outages."""
+"""Pictures of plans, audits and outages."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from nfv_scheduler.model.results.analysis import Audit, WhatIf
 from nfv_scheduler.model.results.plan import Plan
-from nfv_scheduler.model.results.replay import Replay
-from nfv_scheduler.model.results.sweep import Sweep
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 from nfv_scheduler.report.html.host_map import host_map
 from nfv_scheduler.report.planning import best_plan
-from nfv_scheduler.report.replay import best_replay
-from nfv_scheduler.report.sweep import FIGURE_MEANINGS
 
 _MOST_BARS = 25
-_MOST_POINTS_ON_A_CURVE = 1500
-
-
-def of_replays(replays: Sequence[Replay]) -> Iterator[Picture]:
-    figure = canvas.new_figure(3.6)
-    accepted, rejected = figure.subplots(1, 2)
-    for index, replay in enumerate(replays):
-        # At index n, how many of the first n requests were accepted.
-        accepted_after = np.cumsum([False, *(decision.host is not None for decision in replay.decisions)])
-        requests = np.unique(np.linspace(0, len(accepted_after) - 1, _MOST_POINTS_ON_A_CURVE).astype(int))
-        accepted.plot(
-            requests, accepted_after[requests], label=canvas.label(replay.policy, 24), **canvas.series(index)
-        )
-        rejected.plot(requests, requests - accepted_after[requests], **canvas.series(index))
-    accepted.set(xlabel="requests", ylabel="servers accepted")
-    # Nothing happens before the first rejection.
-    first, last = min(replay.unbroken_run for replay in replays), max(1, len(replays[0].decisions))
-    rejected.set(xlabel="requests", ylabel="servers rejected", xlim=(0.9 * first, last))
-    figure.legend(loc="outside right upper")
-    yield Picture(
-        "Acceptance by policy",
-        "The later a curve on the right leaves zero, the better.",
-        [canvas.svg(figure)],
-    )
-    best = best_replay(replays)
-    yield host_map(best.final, f"The cloud at the end, under {best.policy}")
-
-
-def of_sweep(result: Sweep) -> Iterator[Picture]:
-    ranked = result.ranked[:_MOST_BARS]
-    leads = [variant.lead_over(ranked[0], result.figure) for variant in ranked]
-    figure = canvas.new_figure(0.9 + 0.3 * len(ranked))
-    axes = figure.subplots()
-    margins = [lead.margin or 0 for lead in leads]
-    axes.errorbar(
-        [lead.mean for lead in leads],
-        range(len(ranked)),
-        xerr=margins,
-        fmt="o",
-        color=canvas.COLOURS[0],
-        capsize=3,
-    )
-    axes.axvline(0, color=canvas.GREY, zorder=0)
-    axes.set_yticks(range(len(ranked)), [canvas.label(variant.policy.name, 70) for variant in ranked])
-    axes.set(xlabel=f"{FIGURE_MEANINGS[result.figure]}, against the best", ylim=(len(ranked) - 0.5, -0.5))
-    yield Picture(
-        "The variants",
-        "Means of the differences run by run, with 95% confidence intervals.",
-        [canvas.svg(figure)],
-    )
 
 
 def of_plans(plans: Sequence[Plan]) -> Iterator[Picture]:

@@ -15,12 +15,12 @@ from nfv_scheduler.model.results.plan import Plan
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.results.sweep import Sweep
 from nfv_scheduler.report.chains import pictures as chain_pictures
-from nfv_scheduler.report.html import canvas, cloud_pictures
+from nfv_scheduler.report.html import canvas, cloud_pictures, replay_pictures
 from nfv_scheduler.report.view import View, cell_text, heading_text, printable
 
 _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
-    Replay: cloud_pictures.of_replays,
-    Sweep: cloud_pictures.of_sweep,
+    Replay: replay_pictures.of_replays,
+    Sweep: replay_pictures.of_sweep,
     Plan: cloud_pictures.of_plans,
     Audit: cloud_pictures.of_audit,
     WhatIf: cloud_pictures.of_what_if,
