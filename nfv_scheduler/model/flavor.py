@@ -60,7 +60,9 @@ class Flavor:
                 specs = image.merged_into(self.extra_specs)
             except ValueError as error:
                 raise ValueError(f"flavor {self.name}: {error}") from None
-            self._by_image[image] = dataclasses.replace(self, extra_specs=specs)
+            self._by_image[image] = (
+                self if specs == self.extra_specs else dataclasses.replace(self, extra_specs=specs)
+            )
         return self._by_image[image]
 
     @functools.cached_property

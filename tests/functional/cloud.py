@@ -25,6 +25,10 @@ HOST = "OS-EXT-SRV-ATTR:host"
 CELL_MIB = 8192
 
 
+def _group(section):
+    return None if section == "DEFAULT" else section
+
+
 class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     """Hosts of two cells, each with 8 GiB and, unless CPUS says otherwise, 4 dedicated CPUs."""
 
@@ -105,13 +109,16 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
 
     def _configure(self, preset):
         for section, option in self._overridden:
-            cfg.CONF.clear_override(option, section)
+            cfg.CONF.clear_override(option, _group(section))
         sections = {}
-        cfg.ConfigParser(str(ETC / f"{preset}.conf"), sections).parse()
+        path = preset if preset.endswith(".conf") else str(ETC / f"{preset}.conf")
+        cfg.ConfigParser(path, sections).parse()
         self._overridden = [(section, option) for section in sections for option in sections[section]]
         for section, option in self._overridden:
             values = sections[section][option]
-            self.flags(group=section, **{option: values if option == "available_filters" else values[-1]})
+            self.flags(
+                group=_group(section), **{option: values if option == "available_filters" else values[-1]}
+            )
 
     def restart_scheduler(self, preset=None):
         """The scheduler reads its options once, as it starts."""

@@ -11,7 +11,8 @@ from nova.virt import hardware
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.image import DISK_FORMAT, Image
+from nfv_scheduler.model.request import Hints, Request
 from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec, ServerGroup
 
 _PAGE_WORDS = {
@@ -31,7 +32,7 @@ def request_of(spec: RequestSpec) -> Request:
     """The request with its limits. Raises RequestError if one is malformed, or has no group to count."""
     try:
         limits_from_specs(_extra_specs(spec.flavor))
-        return Request(spec.instance_uuid, flavor_of(spec), _group(spec), optional(spec, "availability_zone"))
+        return Request(spec.instance_uuid, flavor_of(spec), _group(spec), **details_of(spec))
     except ValueError as error:
         raise RequestError(str(error)) from None
 
@@ -47,8 +48,41 @@ def readable_request_of(spec: RequestSpec) -> Request:
         spec.instance_uuid,
         dataclasses.replace(flavor, extra_specs=other_specs),
         None if group is None else _group_with(group, Limits()),
-        optional(spec, "availability_zone"),
+        **details_of(spec),
     )
+
+
+def details_of(spec: RequestSpec) -> dict[str, Any]:
+    """The zone, the project, the image and the hints, as fields of a request whose flavor is ``flavor_of``."""
+    hints = optional(spec, "scheduler_hints") or {}
+    return {
+        "zone": optional(spec, "availability_zone"),
+        "project": optional(spec, "project_id"),
+        "image": Image(_image_properties(spec), is_merged=True),
+        "hints": Hints(tuple(hints.get("same_host", ())), tuple(hints.get("different_host", ()))),
+    }
+
+
+def _image_properties(spec: RequestSpec) -> dict[str, str]:
+    """The image's properties under Glance's names. Nova has dropped those that it does not know."""
+    image = optional(spec, "image")
+    if image is None:
+        return {}
+    stated = optional(image, "properties")
+    fields = (
+        {name: getattr(stated, name) for name in stated.fields if name in stated}
+        if stated is not None
+        else {}
+    )
+    fields[DISK_FORMAT] = optional(image, DISK_FORMAT)
+    properties = {name: str(value) for name, value in fields.items() if isinstance(value, str | int)}
+    for trait in fields.get("traits_required", ()):
+        properties[f"trait:{trait}"] = "required"
+    for index, cpus in enumerate(fields.get("hw_numa_cpus", ())):
+        properties[f"hw_numa_cpus.{index}"] = _listed(cpus)
+    for index, memory_mib in enumerate(fields.get("hw_numa_mem", ())):
+        properties[f"hw_numa_mem.{index}"] = str(memory_mib)
+    return properties
 
 
 def states_limits(spec: RequestSpec) -> bool:
@@ -63,6 +97,8 @@ def flavor_of(spec: RequestSpec) -> Flavor:
     derived = _flavor(spec.flavor, shape)
     with contextlib.suppress(ValueError):
         stated = stored_flavor(spec.flavor)
+        with contextlib.suppress(ValueError):
+            stated = stated.with_image(Image(_image_properties(spec)))
         if stated.guest == derived.guest:
             return stated
         others = {
