@@ -1,6 +1,7 @@
 """Find the commands, run one, and turn failures into one line and an exit status."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -14,6 +15,7 @@ from nfv_scheduler.cli import commands, common
 from nfv_scheduler.errors import InputError, minimal_install_error
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Version(argparse.Action):
@@ -74,6 +76,8 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # A large cloud is millions of objects that live to the end, and few of them are in cycles.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logger, diagnostics = logging.getLogger("nfv_scheduler"), _Diagnostics()
     logger.addHandler(diagnostics)
     try:

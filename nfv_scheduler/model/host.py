@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 from nfv_scheduler.model.device import DevicePool, in_nova_order
 from nfv_scheduler.model.provider import Provider
@@ -206,3 +206,16 @@ def merge_metadata(aggregates: list[Mapping[str, str]]) -> dict[str, frozenset[s
 def domain_word(key: str) -> str:
     """What messages call a failure domain of this kind."""
     return {ZONE: "zone", HOST: "host"}.get(key, key)
+
+
+def layout_numbers(hosts: Iterable[Host]) -> dict[str, int]:
+    """Number the hosts, by name, so that a claim of cells, pages and cores means the same on equal numbers."""
+    layouts: dict[Hashable, int] = {}
+    numbers = {}
+    for host in hosts:
+        layout = tuple(
+            (cell.id, cell.pages[0].size_kib, cell.threads_per_core, len(cell.threads_by_core))
+            for cell in host.cells
+        )
+        numbers[host.name] = layouts.setdefault(layout, len(layouts))
+    return numbers

@@ -13,7 +13,7 @@ from nfv_scheduler.model.host import Aggregate, Host
 from nfv_scheduler.model.image import DISK_FORMAT, NO_IMAGE, Image
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.provider import Allocation
-from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
+from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields, request_values
 from nfv_scheduler.model.site_rules import Mobility, SiteRules
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
@@ -74,12 +74,16 @@ class Server:
     @property
     def request(self) -> Request:
         """What a move asks of the scheduler."""
-        flavor, image = self.flavor, self.image
-        if self.boots_from_volume:
-            flavor = dataclasses.replace(flavor, disk_gib=0)
-            # The host never reads the image, so its format is no matter.
-            image = image.without(DISK_FORMAT)
-        return Request(**request_fields(self, flavor=flavor, image=image))
+        if not self.boots_from_volume:
+            return Request(*request_values(self))
+        # The host never reads the image, so its format is no matter.
+        image = self.image.without(DISK_FORMAT)
+        return Request(**request_fields(self, flavor=_without_root_disk(self.flavor), image=image))
+
+
+@functools.lru_cache(maxsize=4096)
+def _without_root_disk(flavor: Flavor) -> Flavor:
+    return dataclasses.replace(flavor, disk_gib=0)
 
 
 @dataclasses.dataclass(frozen=True)

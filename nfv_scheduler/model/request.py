@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 from uuid import NAMESPACE_OID, UUID, uuid5
@@ -69,7 +70,8 @@ class Request:
 
         Raises ValueError if Nova refuses the flavor with the image.
         """
-        shape = self.flavor.with_image(self.image).shape
+        flavor = self.flavor if self.image is NO_IMAGE else self.flavor.with_image(self.image)
+        shape = flavor.shape
         return shape.with_ports(self.ports) if self.ports else shape
 
     @property
@@ -99,6 +101,10 @@ class Request:
 
 
 _FIELDS = tuple(field.name for field in dataclasses.fields(Request))
+
+
+#: Gives what a request, a server or a component asks of the scheduler, in the order of Request's fields.
+request_values = operator.attrgetter(*_FIELDS)
 
 
 def request_fields(source: object, **changes: object) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from nfv_scheduler.formats.inventory.group_reader import read_groups
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
 from nfv_scheduler.formats.inventory.host_table_reader import read_host_table
 from nfv_scheduler.formats.inventory.server_reader import read_servers
-from nfv_scheduler.formats.parsing.document import named_entries, read_document
+from nfv_scheduler.formats.parsing.document import named_entries, read_large_document
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
@@ -23,8 +23,7 @@ LOG = logging.getLogger(__name__)
 
 
 def read_inventory(path: PathLike) -> Inventory:
-    document = read_document(path)
-    inventory = _full_form(document) if isinstance(document, Node) else _short_form(document)
+    inventory = read_large_document(path, _full_form, _short_form)
     if not inventory.hosts:
         raise InputError("there are no hosts", str(path), "list at least one")
     _warn_of_unlisted_devices(inventory, path)

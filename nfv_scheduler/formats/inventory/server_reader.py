@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,8 +16,7 @@ from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.image import NO_IMAGE
+from nfv_scheduler.model.host import Host, layout_numbers
 from nfv_scheduler.model.inventory import CellClaim, Server
 
 #: The optional keys that refer to nothing else in the file, with their readers. Each is a field of Server.
@@ -27,6 +27,9 @@ _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "boots_from_volume": Node.boolean,
     "created": Node.moment,
 }
+_REQUIRED_KEYS = ("name", "host", "flavor")
+_USUAL_KEYS = frozenset({*_REQUIRED_KEYS, "group", "cells"})
+_REMEMBERED_NODES = 2**16
 _OPTIONAL_KEYS = ("group", "cells", "devices", "allocations", *_PLAIN_FIELDS, *boot_details.KEYS)
 _ALIASES = {
     "uuid": "id",
@@ -43,23 +46,9 @@ def read_servers(
     limits.enforce(len(node.items()), limits.REPLICAS, "servers", node.where)
     servers = []
     line_of: dict[str, int] = {}
+    reader = _ServerReader(hosts, flavors, groups)
     for entry in node.items():
-        fields = entry.fields(("name", "host", "flavor"), _OPTIONAL_KEYS, _ALIASES)
-        host = hosts[known_name(fields["host"], hosts, "host")]
-        flavor = referenced_flavor(fields["flavor"], flavors)
-        details = boot_details.read_details(fields, flavor)
-        as_booted = flavor.with_image(details.get("image", NO_IMAGE))
-        server = Server(
-            fields["name"].text(),
-            host.name,
-            flavor,
-            groups[known_name(fields["group"], groups, "group")] if "group" in fields else None,
-            _claims(fields["cells"], host, as_booted) if "cells" in fields else (),
-            devices=read_held_devices(fields["devices"], host) if "devices" in fields else (),
-            allocations=read_allocations(fields["allocations"], host) if "allocations" in fields else (),
-            **{key: read(fields[key]) for key, read in _PLAIN_FIELDS.items() if key in fields},
-            **details,
-        )
+        server = reader.read(entry)
         identity = server.id or server.name
         if identity in line_of:
             fix = f"keep this or line {line_of[identity]}, or give each its own id"
@@ -67,6 +56,46 @@ def read_servers(
         line_of[identity] = entry.line
         servers.append(server)
     return tuple(servers)
+
+
+class _ServerReader:
+    """In a large file equal values share one node, so what a node means is worked out once."""
+
+    def __init__(
+        self, hosts: Mapping[str, Host], flavors: Mapping[str, Flavor], groups: Mapping[str, Group]
+    ) -> None:
+        remembered = functools.lru_cache(maxsize=_REMEMBERED_NODES)
+        self._host = remembered(lambda node: hosts[known_name(node, hosts, "host")])
+        self._group = remembered(lambda node: groups[known_name(node, groups, "group")])
+        self._flavor = remembered(lambda node: referenced_flavor(node, flavors))
+        self._layout_of = layout_numbers(hosts.values())
+        self._claims: dict[tuple[Node, int, int], tuple[CellClaim, ...]] = {}
+
+    def read(self, entry: Node) -> Server:
+        fields = entry.fields(_REQUIRED_KEYS, _OPTIONAL_KEYS, _ALIASES)
+        host, flavor = self._host(fields["host"]), self._flavor(fields["flavor"])
+        others = {} if _USUAL_KEYS.issuperset(fields) else _other_fields(fields, host, flavor)
+        group = self._group(fields["group"]) if "group" in fields else None
+        claims: tuple[CellClaim, ...] = ()
+        if "cells" in fields:
+            as_booted = flavor.with_image(others["image"]) if "image" in others else flavor
+            key = (fields["cells"], self._layout_of[host.name], len(as_booted.guest.cells))
+            if key not in self._claims:
+                self._claims[key] = _claims(fields["cells"], host, as_booted)
+            claims = self._claims[key]
+        return Server(fields["name"].text(), host.name, flavor, group, claims, **others)
+
+
+def _other_fields(fields: Mapping[str, Node], host: Host, flavor: Flavor) -> dict[str, Any]:
+    others = boot_details.read_details(fields, flavor)
+    for key, read in _PLAIN_FIELDS.items():
+        if key in fields:
+            others[key] = read(fields[key])
+    if "devices" in fields:
+        others["devices"] = read_held_devices(fields["devices"], host)
+    if "allocations" in fields:
+        others["allocations"] = read_allocations(fields["allocations"], host)
+    return others
 
 
 def _claims(node: Node, host: Host, flavor: Flavor) -> tuple[CellClaim, ...]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Collection
-from typing import Protocol
+from collections.abc import Callable, Collection
+from typing import Protocol, TypeVar
 
-from nfv_scheduler.errors import suggest
+from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.parsing import grid, text
+from nfv_scheduler.formats.parsing.quick_tree import quick_tree
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node, parse_yaml
+from nfv_scheduler.model.bulk import collector_paused
 
 # Below any comments: the "{" or "[{" of JSON, or the "---" or "%YAML" of YAML.
 _OPENING = re.compile(r"\s*(?:#.*\n\s*)*(?:\{|\[\s*\{|---\s*\n\s*[\w#-]|%YAML)")
@@ -18,6 +21,9 @@ _NESTED_KEY = re.compile(
     r"^ *[\"']?\w+[\"']?:[ \t]*(?:#.*)?\n(?:\s*#.*\n)*\s*(?:- |[ \t]+\S+:\s)", re.MULTILINE
 )
 _YAML_ENDINGS = (".yaml", ".yml", ".json")
+_LARGE_FILE_CHARACTERS = 500_000
+
+Model = TypeVar("Model")
 
 
 class Record(Protocol):
@@ -31,12 +37,34 @@ class Record(Protocol):
 def read_document(path: text.PathLike) -> Node | list[grid.Grid]:
     """Read a file as YAML, or else as the tables that it could be."""
     data = text.read_bytes(path)
-    if not grid.is_workbook(data):
-        source = text.decode(data, str(path))
-        start = source[:4096]
-        if str(path).lower().endswith(_YAML_ENDINGS) or _OPENING.match(start) or _NESTED_KEY.search(start):
-            return parse_yaml(source, str(path))
-    return grid.grids(data, str(path))
+    source = _yaml_source(data, str(path))
+    return grid.grids(data, str(path)) if source is None else parse_yaml(source, str(path))
+
+
+def read_large_document(
+    path: text.PathLike, from_yaml: Callable[[Node], Model], from_tables: Callable[[list[grid.Grid]], Model]
+) -> Model:
+    """Build a model from a file that may be large. Only a small or a faulty one is read with its line numbers."""
+    data = text.read_bytes(path)
+    source = _yaml_source(data, str(path))
+    with collector_paused():
+        if source is None:
+            return from_tables(grid.grids(data, str(path)))
+        if len(source) > _LARGE_FILE_CHARACTERS and (tree := quick_tree(source, str(path))):
+            with contextlib.suppress(InputError):
+                return from_yaml(tree)
+        return from_yaml(parse_yaml(source, str(path)))
+
+
+def _yaml_source(data: bytes, path: str) -> str | None:
+    """Return the file's text if it is YAML or JSON."""
+    if grid.is_workbook(data):
+        return None
+    source = text.decode(data, path)
+    start = source[:4096]
+    if path.lower().endswith(_YAML_ENDINGS) or _OPENING.match(start) or _NESTED_KEY.search(start):
+        return source
+    return None
 
 
 def optional_text(record: Record, name: str) -> str | None:

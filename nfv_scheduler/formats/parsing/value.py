@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,7 @@ _MAX_QUOTED_LENGTH = 60
 _MAX_PLAIN_DIGITS = 19
 
 
+@functools.lru_cache(maxsize=1024)
 def fold(name: str) -> str:
     """Reduce a key or keyword to lower case and underscores: "Max per-host" gives ``max_per_host``."""
     return _PUNCTUATION.sub("_", name.lower()).strip("_")

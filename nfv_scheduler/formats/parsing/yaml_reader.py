@@ -86,9 +86,11 @@ class Node(Value):
         """Return a mapping with known keys, in any letter case. Empty values are left out."""
         found: dict[str, Node] = {}
         for key, node in self.entries().items():
-            name = key if key in required or key in optional else fold(key)
-            name = aliases.get(name, name) if aliases else name
-            if name not in required and name not in optional:
+            is_known = key in required or key in optional
+            name = key if is_known else fold(key)
+            if aliases and name in aliases:
+                name, is_known = aliases[name], False
+            if not is_known and name not in required and name not in optional:
                 fix = _suggest_key(name, [*required, *optional], aliases or {})
                 raise node.error(f"unknown key {key!r} in {self.key}", fix)
             if name in found:

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nfv_scheduler.model.bulk import collector_paused
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.guest import Guest, GuestCell
-from nfv_scheduler.model.host import ZONE
+from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.host import ZONE, layout_numbers
 from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
 from nfv_scheduler.model.provider import Allocation
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SMALL_PAGES
+from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
 from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
@@ -55,6 +57,16 @@ class Booking:
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
+class _Batch:
+    """Servers that take the same room on hosts of one layout. ``hosts`` has the host of each."""
+
+    flavor: Flavor
+    shape: Shape
+    claims: tuple[CellClaim, ...]
+    hosts: list[int]
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
 class _Domains:
     """Each host's domain of one kind, by name and by number. The number 0 stands for no domain."""
 
@@ -88,11 +100,59 @@ class Cloud(HostArrays):
         self._domains: dict[str, _Domains] = {}
         self._hosts_by_domain: dict[str, dict[str, Ints]] = {}
         self._memo = HostMemo(self.size)
+        self._has_disk = np.array([host.disk_gib is not None for host in self.hosts], dtype=np.int64)
         self._ages = ServerAges(inventory)
-        # Servers that state what they hold come first, so that the others fill in around them.
-        servers = sorted(enumerate(inventory.servers), key=lambda pair: _what_is_unstated(pair[1]))
-        booked = {index: self.book_listed(server) for index, server in servers}
-        self.initial = [booked[index] for index in range(len(booked))]
+        with collector_paused():
+            self.initial = self._book_all(inventory.servers)
+
+    def _book_all(self, servers: Sequence[Server]) -> list[Booking]:
+        """Book the servers that state what they hold first, so that the others fill in around them."""
+        booked = self._book_in_batches(servers)
+        others = [index for index in range(len(servers)) if index not in booked]
+        for index in sorted(others, key=lambda index: _what_is_unstated(servers[index])):
+            booked[index] = self.book_listed(servers[index])
+        return [booked[index] for index in range(len(servers))]
+
+    def _book_in_batches(self, servers: Sequence[Server]) -> dict[int, Booking]:
+        """Book the servers that leave the compute node no choice, the equal ones in one step over the arrays."""
+        layout_of = layout_numbers(self.hosts)
+        batches: dict[Hashable, _Batch] = {}
+        booked = {}
+        for index, server in enumerate(servers):
+            request, host = server.request, self.position[server.host]
+            shape = request.shape
+            # Comparing shapes and flavors is slow, and equal ones are nearly always the same object.
+            kind = (id(shape), id(request.flavor), server.cells, layout_of[server.host])
+            batch = batches.get(kind)
+            if batch is None:
+                if not self._leaves_no_choice(shape, host, server.cells):
+                    continue
+                claims = self._complete(shape.guest, host, server.cells)
+                batch = batches[kind] = _Batch(request.flavor, shape, claims, [])
+            booking = Booking(
+                request, host, batch.claims, server.devices, server.allocations, created_at(server)
+            )
+            batch.hosts.append(host)
+            self._record(booking, 1)
+            booked[index] = booking
+        for batch in batches.values():
+            hosts, counts = np.unique(batch.hosts, return_counts=True)
+            self._take_room(batch.flavor, batch.shape, batch.claims, hosts, counts)
+            _count(self._running, batch.flavor, len(batch.hosts))
+        for host, position in self._threads:
+            self._count_paired(host, position)
+        return booked
+
+    def _leaves_no_choice(self, shape: Shape, host: int, claims: Sequence[CellClaim]) -> bool:
+        if shape.guest.devices or shape.groups or len(claims) != len(shape.guest.cells):
+            return False
+        for cell, claim in zip(shape.guest.cells, claims):
+            has_siblings = self.threads_per_core[self._cell_position(host, claim.cell), host] > 1
+            if cell.dedicated_cpus and has_siblings and not claim.cores:
+                return False
+            if cell.pages != SMALL_PAGES and not claim.page_size_kib:
+                return False
+        return True
 
     def _fill_cloud_wide(self, inventory: Inventory) -> None:
         self.all_aggregates = inventory.aggregates
@@ -256,36 +316,69 @@ class Cloud(HostArrays):
         return self._threads[host, position]
 
     def _apply(self, booking: Booking, sign: int) -> None:
-        """Enter a booking in every array, with ``sign`` 1, or take it out, with -1."""
-        host, flavor, group = booking.host, booking.request.flavor, booking.request.group
-        shape = booking.request.shape
+        """Enter a booking everywhere, with ``sign`` 1, or take it out, with -1."""
+        request, host = booking.request, booking.host
+        self._take_room(request.flavor, request.shape, booking.claims, host, sign)
+        self._record(booking, sign)
+        _count(self._running, request.flavor, sign)
+        for claim in booking.claims:
+            if claim.cores:
+                self._count_paired(host, self._cell_position(host, claim.cell))
+        self._memo.touch(host)
+
+    def _take_room(
+        self, flavor: Flavor, shape: Shape, claims: Sequence[CellClaim], hosts: int | Ints, count: int | Ints
+    ) -> None:
+        """Change the arrays by ``count`` equal servers: on one host, or on each of some hosts of one layout."""
         for resource, amount in shape.amounts:
             if resource in self.host_resources:
-                self.room[self.host_resources.index(resource), host] -= sign * amount
-        self.servers[host] += sign
-        self.vcpus_used[host] += sign * shape.vcpus
-        self.ram_free_mib[host] -= sign * shape.ram_mib
-        if self.hosts[host].disk_gib is not None:
-            self.disk_free_mib[host] -= sign * 1024 * (flavor.disk_gib + flavor.ephemeral_gib)
-        for cell, claim in zip(shape.guest.cells, booking.claims):
-            self._apply_cell(host, cell, claim, sign)
+                self.room[self.host_resources.index(resource), hosts] -= count * amount
+        self.servers[hosts] += count
+        self.vcpus_used[hosts] += count * shape.vcpus
+        self.ram_free_mib[hosts] -= count * shape.ram_mib
+        if disk_gib := flavor.disk_gib + flavor.ephemeral_gib:
+            self.disk_free_mib[hosts] -= count * 1024 * disk_gib * self._has_disk[hosts]
+        any_host = hosts[0] if isinstance(hosts, np.ndarray) else hosts
+        for cell, claim in zip(shape.guest.cells, claims):
+            position = self._cell_position(any_host, claim.cell)
+            at, memory_mib = (position, hosts), count * cell.memory_mib
+            if cell.dedicated_cpus:
+                self.dedicated_free[at] -= count * cell.dedicated_cpus
+            if cell.shared_vcpus:
+                self.shared_used[at] += count * cell.shared_vcpus
+            self.memory_used_mib[at] += memory_mib
+            size = claim.page_size_kib
+            if size in self.huge_page_sizes and size != self.small_page_kib[position, any_host]:
+                self.huge_free_mib[self.huge_page_sizes.index(size)][at] -= memory_mib
+            else:
+                self.small_free_mib[at] -= memory_mib
+            for resource, amount in cell.counted:
+                if resource in self.pool_resources:
+                    self.pool_free[self.pool_resources.index(resource)][at] -= count * amount
+
+    def _record(self, booking: Booking, sign: int) -> None:
+        """Keep what sets a server apart from equal ones: its threads, devices, group, age and name."""
+        request, host = booking.request, booking.host
+        for claim in booking.claims:
+            if claim.cores:
+                free = self._free_threads(host, self._cell_position(host, claim.cell))
+                for core in claim.cores:
+                    free[core] -= sign
         if booking.devices:
             self._apply_devices(host, booking.devices, sign)
         if booking.allocations:
             self._apply_allocations(host, booking.allocations, sign)
-        _count(self._running, flavor, sign)
-        if group and sign > 0:
-            self.member_counts(group.name).add(host)
-        elif group:
-            self.member_counts(group.name).remove(host)
+        if request.group and sign > 0:
+            self.member_counts(request.group.name).add(host)
+        elif request.group:
+            self.member_counts(request.group.name).remove(host)
         if sign > 0:
             self._ages.add(host, booking.created)
         else:
             self._ages.remove(host, booking.created)
-        self._count_holder(booking.request.name, host, sign)
-        if booking.request.id:
-            self._count_holder(booking.request.id, host, sign)
-        self._memo.touch(host)
+        self._count_holder(request.name, host, sign)
+        if request.id:
+            self._count_holder(request.id, host, sign)
 
     def _count_holder(self, name: str, host: int, sign: int) -> None:
         on_host = self._holders.setdefault(name, {})
@@ -293,26 +386,8 @@ class Cloud(HostArrays):
         if not on_host:
             del self._holders[name]
 
-    def _apply_cell(self, host: int, cell: GuestCell, claim: CellClaim, sign: int) -> None:
-        position = self._cell_position(host, claim.cell)
-        at = (position, host)
-        if cell.dedicated_cpus:
-            self.dedicated_free[at] -= sign * cell.dedicated_cpus
-        if cell.shared_vcpus:
-            self.shared_used[at] += sign * cell.shared_vcpus
-        self.memory_used_mib[at] += sign * cell.memory_mib
-        if claim.page_size_kib in self.huge_page_sizes and claim.page_size_kib != self.small_page_kib[at]:
-            self.huge_free_mib[self.huge_page_sizes.index(claim.page_size_kib)][at] -= sign * cell.memory_mib
-        else:
-            self.small_free_mib[at] -= sign * cell.memory_mib
-        for resource, amount in cell.counted:
-            if resource in self.pool_resources:
-                self.pool_free[self.pool_resources.index(resource)][at] -= sign * amount
-        if claim.cores:
-            free = self._free_threads(host, position)
-            for core in claim.cores:
-                free[core] -= sign
-            self.paired_free[at] = cell_choice.paired_threads(free)
+    def _count_paired(self, host: int, position: int) -> None:
+        self.paired_free[position, host] = cell_choice.paired_threads(self._free_threads(host, position))
 
 
 def _what_is_unstated(server: Server) -> tuple[bool, bool]:
