@@ -73,7 +73,8 @@ def _ours(name: str, weigher: str, *further_weighers: str) -> Policy:
             ("filter_scheduler", "available_filters", STOCK_FILTERS),
             ("filter_scheduler", "available_filters", OUR_FILTERS),
             _enabled("NfvNUMAFilter", "NfvResiliencyFilter"),
-            ("filter_scheduler", "weight_classes", ",".join((OUR_WEIGHERS, *_KEPT_WEIGHERS))),
+            # Ours come last, so that the rack-spreading weigher knows which host will be the heaviest.
+            ("filter_scheduler", "weight_classes", ",".join((*_KEPT_WEIGHERS, OUR_WEIGHERS))),
             ("filter_scheduler", "soft_affinity_weight_multiplier", "100.0"),
             ("filter_scheduler", "soft_anti_affinity_weight_multiplier", "100.0"),
             ("nfv_scheduler", "weighers", ",".join((f"{weigher}:1.0", *further_weighers))),

@@ -198,7 +198,7 @@ def _noticing_class(host_state_class: Any) -> type:
 @private_part(
     "how the scheduler books the host that it has claimed",
     reason="No plug-in is told Nova's choice, which chance and failed claims can make other than the heaviest host.",
-    without_it="observe mode compares NUMA verdicts only",
+    without_it="observe mode compares NUMA verdicts only, and a reservation for spreading stays on the heaviest host",
 )
 def CLAIM_NOTICE() -> bool:
     from nova.scheduler.manager import SchedulerManager

@@ -104,6 +104,11 @@ class TestSilentCell(cloud.Cloud):
                 assert self.boot(flavor, hints, host="a2")["status"] == "ERROR"
             assert len(asked) == 1
             assert "did not answer in 0.2 s" in self.log
+            # Spreading alone does not even ask it, and still counts the member there.
+            self.force_down("a1")
+            spread = self.boot(self.flavor(), hints)
+            assert (spread[HOST], len(asked)) == ("b1", 1)
+            self._delete_server(spread)
 
             cell.disabled = True
             cell.save()

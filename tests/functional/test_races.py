@@ -58,7 +58,8 @@ class TestFailures(cloud.Cloud):
             return get(client, url, version, **options)
 
         with mock.patch.object(report.SchedulerReportClient, "get", refuse_ledger):
-            assert self.boot(self.flavor(), {"group": self.group()})["status"] == "ACTIVE"
+            assert self.boot(self.flavor(), {"group": self.group(policy="affinity")})["status"] == "ACTIVE"
             assert not asked
+            assert self.boot(self.flavor(), {"group": self.group()})["status"] == "ACTIVE"
             assert self.boot(self.flavor(specs=ONE_PER_RACK), {"group": self.group()})["status"] == "ERROR"
         assert "cannot count its group: placement did not answer" in self.log

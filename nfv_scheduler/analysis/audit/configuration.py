@@ -151,7 +151,7 @@ def _of_weighers(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
     if options_of(policy).mode is Mode.OBSERVE:
         # The operator's own weighers are meant to decide.
         return
-    yield from _packing_without_spreading(policy, inventory)
+    yield from _weak_spreading(policy, inventory)
     for name, (option, usual) in _SPREADERS.items():
         if is_loaded(name) and (multiplier := setting(policy, _SECTION, option, types.Float(), usual)):
             yield BadSetting(option, f"is {multiplier:g}, so {name} works against our weigher; set it to 0")
@@ -161,13 +161,16 @@ def _of_weighers(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
         )
 
 
-def _packing_without_spreading(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
+def _weak_spreading(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
     """A multiplier of 0 for the rack-spreading weigher is the operator's choice, and so no finding."""
-    weighers = options_of(policy).weighers
-    if presets.RACK_SPREAD_WEIGHER in weighers or not any(map(weighers.get, _PACKING_WEIGHERS)):
-        return
+    weighers, spreader = options_of(policy).weighers, presets.RACK_SPREAD_WEIGHER
     topology = Topology.of(inventory.hosts)
     racks = {topology.domain(host, RACK) for host in range(len(inventory.hosts))} - {None}
-    if len(racks) > 1 and any(group.keeps_apart for group in inventory.groups.values()):
-        problem = f"lacks {presets.RACK_SPREAD_WEIGHER}, so packing gathers a group in one rack"
-        yield BadSetting("weighers", f"{problem}; add {presets.RACK_SPREAD_WEIGHER}:10.0", GROUP.name)
+    if len(racks) < 2 or not any(group.keeps_apart for group in inventory.groups.values()):
+        return
+    if spreader not in weighers and any(map(weighers.get, _PACKING_WEIGHERS)):
+        problem = f"lacks {spreader}, so packing gathers a group in one rack"
+        yield BadSetting("weighers", f"{problem}; add {spreader}:10.0", GROUP.name)
+    if weighers.get(spreader) and weight_classes(policy)[-1] != presets.OUR_WEIGHERS:
+        problem = f"does not end with {presets.OUR_WEIGHERS}, so simultaneous boots may share a rack"
+        yield BadSetting("weight_classes", f"{problem}; move it to the end")

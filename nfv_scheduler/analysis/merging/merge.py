@@ -67,11 +67,12 @@ def _classes(own: Policy, preset: Policy, mode: Mode) -> list[str]:
     theirs, wanted = lists.entries(own, CLASSES), lists.entries(preset, CLASSES)
     if mode is Mode.OBSERVE:
         return [*theirs, presets.OUR_WEIGHERS]
-    classes = [presets.OUR_WEIGHERS]
+    classes = []
     if presets.STOCK_WEIGHERS in theirs:
         classes += [*wanted, *_opted_in(own)]
     classes += [path for path in theirs if path in wanted or not lists.weighs_load(path)]
-    return list(dict.fromkeys(classes))
+    # Ours come last, as in the presets.
+    return [*(path for path in dict.fromkeys(classes) if path != presets.OUR_WEIGHERS), presets.OUR_WEIGHERS]
 
 
 def _opted_in(own: Policy) -> list[str]:

@@ -16,6 +16,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.rules_file import RulesFile
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import Census
 from nfv_scheduler.nova.reservations.whereabouts import TripKind
@@ -32,6 +33,12 @@ class _Verdict:
 
 
 class ResiliencyAdapter(FilterAdapter):
+    def __init__(self) -> None:
+        super().__init__()
+        self._site_rules: RulesFile | None = None
+        if path := self.scheduler_context.options.rules_file:
+            self._site_rules = RulesFile(path)
+
     def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
         return self._verdict(states, spec).passing
 
@@ -57,7 +64,17 @@ class ResiliencyAdapter(FilterAdapter):
         return _Verdict(self._last_resort(states, spec, census, limits), limits, is_last_resort=True)
 
     def _limited_request(self, spec: RequestSpec) -> Request | None:
-        """Return the request with the limits that bind it, or None if none does."""
+        """Return the request with the limits that bind it, its own and the site's, or None if none does."""
+        request = self._request_with_own_limits(spec)
+        site_limits = self._site_rules.limits_for(spec) if self._site_rules else None
+        if not site_limits:
+            return request
+        request = request or requests.readable_request_of(spec)
+        assert request.group is not None
+        limits = request.group.limits.tightened(site_limits)
+        return dataclasses.replace(request, group=dataclasses.replace(request.group, limits=limits))
+
+    def _request_with_own_limits(self, spec: RequestSpec) -> Request | None:
         if not requests.states_limits(spec):
             return None
         is_first_boot = self.scheduler_context.members.is_first_boot
@@ -83,8 +100,9 @@ class ResiliencyAdapter(FilterAdapter):
     ) -> list[HostState]:
         """Return the hosts on which a server that breaks a limit already would break no further one."""
         trip = census.own.trip
-        # A resize brings limits of its own, and a refusal leaves the server running as it is.
-        if not census.own.hosts or (trip and trip.kind is TripKind.RESIZE):
+        # A resize may bring limits of its own, and a refusal leaves the server running as it is.
+        brings_limits = trip and trip.kind is TripKind.RESIZE and requests.states_limits(spec)
+        if not census.own.hosts or brings_limits:
             return []
         no_worse = [state for state in states if census.is_no_worse(limits.rules, state.host)]
         if no_worse:

@@ -8,7 +8,7 @@ import dataclasses
 import itertools
 import random
 import uuid
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from nova import exception
@@ -150,6 +150,12 @@ class _Members:
         self, spec: Any, limits: Limits, host_states: Sequence[Any], is_last_resort: bool = False
     ) -> None:
         """See the class."""
+
+    def spread(
+        self, spec: Any, key: str, host_states: Sequence[Any], choose: Callable[[Census], str]
+    ) -> bool:
+        choose(self.count(spec, [key], host_states))
+        return False
 
     def _read_domains(self, key: str) -> dict[str, Collection[str]]:
         key = RACK if key == self._rack_key else key

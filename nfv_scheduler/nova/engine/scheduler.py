@@ -59,6 +59,8 @@ def configured(policy: Policy) -> Iterator[None]:
     values: dict[tuple[str | None, str], Any] = {
         **{(section, option): value for section, option, value in policy.settings},
         ("filter_scheduler", "enabled_filters"): filters,
+        # The trace is under the site rules already.
+        (conf.GROUP.name, "rules_file"): None,
         (None, "service_down_time"): _FOREVER_SECONDS,
     }
     if available := policy.values("filter_scheduler", "available_filters"):

@@ -1,7 +1,8 @@
 """Counting a server group's members inside Nova, and reserving a place for one more.
 
 A plug-in calls ``Members.count``, which only reads. The resiliency filter judges hosts by that census, and then
-calls ``Members.guard`` with those that pass. docs/admin/races.rst explains why that is safe.
+calls ``Members.guard`` with those that pass. The rack-spreading weigher calls ``Members.spread``.
+docs/admin/races.rst explains why that is safe.
 """
 
 from nfv_scheduler.nova.reservations.census import Census, CountError

@@ -6,7 +6,6 @@ import logging
 
 import nova.conf
 from nova import exception
-from oslo_concurrency import lockutils
 
 from nfv_scheduler.model.group import ANTI_AFFINITY, Limits
 from nfv_scheduler.nova import compat
@@ -76,8 +75,7 @@ class Gatekeeper:
                 return census.is_no_worse(self._limits.rules, host)
             return census.admits(self._limits.rules, host)
 
-        # The lock only spares one worker's threads from defeating each other's writes.
-        with lockutils.lock(f"nfv-scheduler-{self._request.group.uuid}", do_log=False):
+        with self._request.lock():
             return self._request.reserve(host, self._keys, has_room)
 
     def _is_safe_alternate(self, host: str) -> bool:

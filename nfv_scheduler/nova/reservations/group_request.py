@@ -5,8 +5,10 @@ from __future__ import annotations
 import logging
 import random
 from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager
 
 import nova.conf
+from oslo_concurrency import lockutils
 
 from nfv_scheduler.nova.protocols import HostState, RequestSpec, ServerGroup
 from nfv_scheduler.nova.reservations import ledger, records
@@ -23,18 +25,27 @@ _LEDGERS_SWEPT = 4
 class GroupRequest:
     """Follows Nova through the servers of one request. Without ``reserves`` it never opens the ledger."""
 
-    def __init__(self, spec: RequestSpec, host_states: Sequence[HostState], reserves: bool) -> None:
+    def __init__(
+        self, spec: RequestSpec, host_states: Sequence[HostState], reserves: bool, is_patient: bool = True
+    ) -> None:
         self.spec = spec
         self.group: ServerGroup = spec.instance_group
         self._ledger = ledger.Ledger(self.group.uuid)
         self.reserver = Reserver(
-            records.GroupRecords(self.group, {state.cell_uuid for state in host_states}),
+            records.GroupRecords(self.group, {state.cell_uuid for state in host_states}, is_patient),
             self._ledger if reserves else None,
             [state.host for state in host_states],
             nova.conf.CONF.default_availability_zone,
         )
         self._hosts_seen = len(self.group.hosts or ())
         self._has_swept = False
+        #: Whether a gatekeeper reserves each host that Nova claims, to keep limits.
+        self.is_guarded = False
+        self._can_spread = True
+
+    def lock(self) -> AbstractContextManager[object]:
+        """Return a lock that only spares one worker's threads from defeating each other's writes."""
+        return lockutils.lock(f"nfv-scheduler-{self.group.uuid}", do_log=False)
 
     def count(self, keys: Collection[str]) -> Census:
         """Count for the server that the request now names."""
@@ -53,10 +64,47 @@ class GroupRequest:
         except PlacementError as error:
             self.go_on_without_ledger(error)
             return self.reserver.reserve(host, keys, has_room)
-        if self._ledger.is_new and not self._has_swept:
-            self._has_swept = True
-            self._sweep()
+        self._sweep_once()
         return is_reserved
+
+    def spread(self, keys: Collection[str], choose: Callable[[Census], str]) -> bool:
+        """Reserve the host that ``choose`` takes, and say whether that was done. A failure is only logged."""
+        if not self._can_spread:
+            return False
+        self.note_claim()
+        self.reserver.turn_to(self.spec.instance_uuid)
+        try:
+            if self.reserver.server in self.reserver.claimed:
+                # Nova weighs once more after a batch, for its alternates.
+                choose(self.reserver.count(keys))
+                return False
+            self._reserve_or_count(keys, choose)
+        except Exception as error:
+            # The rest of a batch would only wait for the same failure.
+            self._can_spread = False
+            LOG.warning(
+                "Server %s may not be spread over racks within server group %s: %r",
+                self.spec.instance_uuid,
+                self.group.uuid,
+                error,
+            )
+        return self._can_spread and self.reserver.ledger is not None
+
+    def _reserve_or_count(self, keys: Collection[str], choose: Callable[[Census], str]) -> None:
+        try:
+            with self.lock():
+                self.reserver.reserve_choice(keys, choose)
+            self._sweep_once()
+        except PlacementError as error:
+            if self.is_guarded or self.reserver.ledger is None:
+                raise
+            self.reserver.ledger = None
+            LOG.warning(
+                "Spreading server %s without a reservation, so a simultaneous request may take the same rack: %s",
+                self.spec.instance_uuid,
+                error,
+            )
+            choose(self.reserver.count(keys))
 
     def note_claim(self) -> None:
         """Nova appends each host that it has claimed to the request's copy of the group."""
@@ -79,8 +127,11 @@ class GroupRequest:
                 error,
             )
 
-    def _sweep(self) -> None:
+    def _sweep_once(self) -> None:
         """Nothing tells us of a deleted group, so the maker of a ledger looks at a few others."""
+        if self._has_swept or not self._ledger.is_new:
+            return
+        self._has_swept = True
         try:
             groups = [uuid for uuid in ledger.groups_with_ledgers() if uuid != self.group.uuid]
             for uuid in random.sample(groups, min(len(groups), _LEDGERS_SWEPT)):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Protocol
 
 from nfv_scheduler.model.group import Limits
@@ -15,7 +15,7 @@ from nfv_scheduler.nova.reservations.group_request import GroupRequest
 
 
 class Members(Protocol):
-    """``count`` and ``guard`` are for requests that have a server group, and are not rebuilds."""
+    """``count``, ``guard`` and ``spread`` are for requests that have a server group, and are not rebuilds."""
 
     def is_first_boot(self, spec: RequestSpec) -> bool:
         """Say whether the request is for a new server, and not a move or an unshelve."""
@@ -37,6 +37,19 @@ class Members(Protocol):
         """After ``count``, keep the limits on whichever of these hosts Nova picks, whatever runs concurrently.
 
         As a last resort, the host need only be no worse than the server's present one.
+        """
+
+    def spread(
+        self,
+        spec: RequestSpec,
+        key: str,
+        host_states: Sequence[HostState],
+        choose: Callable[[Census], str],
+    ) -> bool:
+        """Have ``choose`` name the host that Nova will take, and show it to concurrent requests at once.
+
+        It is called again whenever one of them was quicker, and not at all if the members cannot be counted.
+        No host is ever refused, and nothing is raised. Return whether the last choice is now reserved.
         """
 
 
@@ -74,11 +87,35 @@ class CloudMembers:
             )
             request.go_on_without_ledger(CountError(problem))
             return
+        request.is_guarded = True
         gatekeeper = Gatekeeper(request, limits, is_last_resort)
         for state in host_states:
             compat.install_gate(state, gatekeeper)
 
-    def _request(self, spec: RequestSpec, host_states: Sequence[HostState]) -> GroupRequest:
+    def spread(
+        self,
+        spec: RequestSpec,
+        key: str,
+        host_states: Sequence[HostState],
+        choose: Callable[[Census], str],
+    ) -> bool:
+        request = self._request(spec, host_states, is_patient=False)
+        is_reserved = request.spread([key], choose)
+
+        def follow_claim(claimed: HostState, _spec: RequestSpec) -> None:
+            """Chance, a later weigher or a failed claim can make Nova take another host."""
+            request.spread([key], lambda _census: claimed.host)
+
+        # A gatekeeper follows the claim itself.
+        if is_reserved and not request.is_guarded and compat.CLAIM_NOTICE.works():
+            for state in host_states:
+                compat.call_when_claimed(state, follow_claim)
+        return is_reserved
+
+    def _request(
+        self, spec: RequestSpec, host_states: Sequence[HostState], is_patient: bool = True
+    ) -> GroupRequest:
+        """The first plug-in to ask sets the patience. Filters, which keep limits, run before weighers."""
         return compat.kept_with_request(
-            spec, "group", lambda: GroupRequest(spec, host_states, self._reserves)
+            spec, "group", lambda: GroupRequest(spec, host_states, self._reserves, is_patient)
         )

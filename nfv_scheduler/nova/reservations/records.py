@@ -25,13 +25,18 @@ LOG = logging.getLogger(__name__)
 
 #: How long to wait for an enabled Nova cell that has given this request no host, and so may be dead.
 _GRACE_SECONDS = 1.0
+#: How long a count that keeps no limit waits for a Nova cell that has just answered Nova.
+_HURRIED_SECONDS = 2.0
 
 
 class GroupRecords:
-    """Reads for one request. ``alive`` has the UUIDs of the Nova cells that its candidate hosts are in."""
+    """Reads for one request. ``alive`` has the UUIDs of the Nova cells that its candidate hosts are in.
 
-    def __init__(self, group: ServerGroup, alive: Collection[str]) -> None:
-        self._group, self._alive = group, alive
+    Unless it ``is_patient``, it asks no other Nova cell, and so never waits for a dead one.
+    """
+
+    def __init__(self, group: ServerGroup, alive: Collection[str], is_patient: bool = True) -> None:
+        self._group, self._alive, self._is_patient = group, alive, is_patient
         self._context = nova_context.get_admin_context()
         self._silent: dict[str, SilentCell] = {}
         self._domains: dict[str, dict[str, frozenset[str]]] = {}
@@ -85,8 +90,12 @@ class GroupRecords:
         to_ask = [cell for cell in cells.values() if cell.uuid not in self._silent]
         alive = [cell for cell in to_ask if cell.uuid in self._alive]
         doubtful = [cell for cell in to_ask if cell.uuid not in self._alive]
+        rounds = [(alive, nova_cells.TIMEOUT_SECONDS), (doubtful, _GRACE_SECONDS)]
+        if not self._is_patient:
+            rounds = [(alive, _HURRIED_SECONDS)]
+            self._silent.update({cell.uuid: SilentCell(self._context, cell) for cell in doubtful})
         members = {}
-        for asked, timeout in ((alive, nova_cells.TIMEOUT_SECONDS), (doubtful, _GRACE_SECONDS)):
+        for asked, timeout in rounds:
             answers = nova_cells.ask(self._context, asked, query, self._alive, timeout)
             for servers in answers.answered.values():
                 members.update({server.uuid: whereabouts_of(server) for server in servers})

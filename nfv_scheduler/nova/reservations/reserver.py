@@ -63,11 +63,13 @@ class Reserver:
         self.server = ""
         self._records, self._candidates = records, candidates
         self._reading: _Reading | None = None
+        # The host that the ledger is known to hold for this server.
+        self._reserved: str | None = None
 
     def turn_to(self, server_uuid: str) -> None:
         """Count and reserve for this server from now on."""
         if server_uuid != self.server:
-            self.server, self._reading = server_uuid, None
+            self.server, self._reading, self._reserved = server_uuid, None, None
 
     def count(self, keys: Iterable[str]) -> Census:
         """Count the members on the candidates and in domains of these kinds. One reading serves a turn."""
@@ -90,19 +92,26 @@ class Reserver:
 
     def reserve(self, host: str, keys: Collection[str], has_room: Callable[[Census], bool]) -> bool:
         """Reserve the host in place of any other, unless ``has_room`` refuses the latest count."""
+        had_room = has_room(self.count(keys))
+        if had_room and self.reserve_choice(keys, lambda census: host if has_room(census) else None):
+            return True
+        if had_room:
+            LOG.info("Server %s passes over %s: a concurrent request took the place", self.server, host)
+        return False
+
+    def reserve_choice(self, keys: Collection[str], choose: Callable[[Census], str | None]) -> bool:
+        """Reserve the host that ``choose`` takes for the latest count. Return False if it takes none."""
         for attempt in range(_MAX_ATTEMPTS):
             census = self.count(keys)
-            if not has_room(census):
-                if attempt:
-                    LOG.info(
-                        "Server %s passes over %s: a concurrent request took the place", self.server, host
-                    )
+            host = choose(census)
+            if host is None:
                 return False
-            if self.ledger is None:
+            if self.ledger is None or host == self._reserved:
                 return True
-            reading = self._current_reading()
+            reading, self._reserved = self._current_reading(), None
             own = Reservation(member_tag(self.server), host_tag(host), trip_tag(census.own.trip))
             if self.ledger.replace(reading.page, {*reading.held, own}):
+                self._reserved = host
                 return True
             if attempt:
                 time.sleep(random.uniform(0, _MAX_PAUSE_SECONDS))

@@ -1,0 +1,99 @@
+import collections
+import contextlib
+import threading
+from unittest import mock
+
+from nova import exception
+from nova.scheduler.client import report
+
+from nfv_scheduler.nova.reservations import ledger, records
+from nfv_scheduler.nova.reservations.placement import PlacementError
+from tests.functional import cloud
+from tests.functional.cloud import HOST
+
+TWO_RACKS = (("a", "a1"), ("a", "a2"), ("b", "b1"), ("b", "b2"))
+
+
+class TestInTurn(cloud.Cloud):
+    RACKS = TWO_RACKS
+
+    def test_alternates_batches_and_moves(self):
+        flavor = self.flavor()
+        for host in ("a1", "b1"):
+            self.boot(flavor, host=host)
+        # Packing alone would go on to b1, outside the rack that is reserved.
+        with mock.patch.object(self.computes["a1"].driver, "spawn", side_effect=exception.NovaException()):
+            assert self.boot(flavor, {"group": self.group()})[HOST] == "a2"
+
+        hints = {"group": self.group(3)}
+        servers = self.boot_many(flavor, hints, 2)
+        assert sorted(self.per_rack(servers).values()) == [1, 1]
+        servers += self.boot_many(flavor, hints, 2)
+        assert self.per_rack(servers) == {"a": 2, "b": 2}
+
+        hints = {"group": self.group(policy="soft-anti-affinity")}
+        mover, _ = (self.boot(flavor, hints, host=host) for host in ("b2", "a2"))
+        self._migrate_server(mover)
+        assert self.host_of(mover) == "b1"
+
+    def test_a_failure_to_count_or_to_reserve_refuses_nobody(self):
+        flavor = self.flavor()
+        with mock.patch.object(records.GroupRecords, "members", side_effect=ConnectionError) as read:
+            servers = self.boot_many(flavor, {"group": self.group()}, 2)
+        assert [server["status"] for server in servers] == ["ACTIVE"] * 2
+        assert read.call_count == 1
+        assert "may not be spread over racks" in self.log
+
+        with mock.patch.object(ledger.Ledger, "replace", side_effect=PlacementError("down")):
+            assert sorted(self.per_rack(self.boot_many(flavor, {"group": self.group()}, 2)).values()) == [
+                1,
+                1,
+            ]
+        assert "without a reservation" in self.log
+
+
+class TestSimultaneous(cloud.Cloud):
+    RACKS = TWO_RACKS
+    CPUS = tuple((name, 7) for _, name in TWO_RACKS)
+    CAST_AS_CALL = False
+
+    def _racks_of_pairs(self, kinds):
+        """Both members of a pair have counted before either reserves, and weighed before either claims."""
+        has_read, has_weighed = (collections.defaultdict(lambda: threading.Barrier(2)) for _ in range(2))
+        group_of, counted = {}, set()
+        members, claim = records.GroupRecords.members, report.SchedulerReportClient.claim_resources
+
+        def read_then_wait(group_records):
+            found, group = members(group_records), group_records._group.uuid
+            if group_records not in counted:
+                counted.add(group_records)
+                has_read[group].wait(timeout=120)
+                group_of.update(dict.fromkeys(members(group_records), group))
+            return found
+
+        def wait_then_claim(client, context, server, *arguments, **options):
+            if group := group_of.pop(server, None):
+                has_weighed[group].wait(timeout=120)
+            return claim(client, context, server, *arguments, **options)
+
+        requests = [(flavor, {"group": self.group(*group)}) for flavor, group in kinds]
+        with (
+            mock.patch.object(records.GroupRecords, "members", read_then_wait),
+            mock.patch.object(report.SchedulerReportClient, "claim_resources", wait_then_claim),
+            # Requests in different scheduler workers share no lock.
+            mock.patch(
+                "nfv_scheduler.nova.reservations.group_request.GroupRequest.lock", contextlib.nullcontext
+            ),
+        ):
+            pairs = [[self.submit(*request) for _ in range(2)] for request in requests]
+            return [len(self.per_rack([self.settle(boot)[0] for boot in pair])) for pair in pairs]
+
+    def test_none_of_20_pairs_shares_a_rack(self):
+        plain, limited = self.flavor(ram=512), self.flavor(ram=512, specs={"nfv:max_per_rack": "2"})
+        kinds = [(plain, (1,)), (plain, (2,)), (plain, (1, "soft-anti-affinity")), (limited, (2,))]
+        assert self._racks_of_pairs(kinds * 5) == [2] * 20
+
+    def test_counting_alone_would_not_do(self):
+        self.flags(group="nfv_scheduler", reservations=False)
+        self.restart_scheduler()
+        assert self._racks_of_pairs([(self.flavor(), (2,))]) == [1]
