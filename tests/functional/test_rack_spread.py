@@ -76,6 +76,7 @@ class TestSimultaneous(cloud.Cloud):
                 has_weighed[group].wait(timeout=120)
             return claim(client, context, server, *arguments, **options)
 
+        self.flags(group="quota", server_groups=-1)
         requests = [(flavor, {"group": self.group(*group)}) for flavor, group in kinds]
         with (
             mock.patch.object(records.GroupRecords, "members", read_then_wait),
