@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from nfv_scheduler.analysis.audit.findings import placement_findings
+from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
 from nfv_scheduler.model import mobility
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.note import Note
@@ -20,7 +20,7 @@ from nfv_scheduler.search.budget import Budget
 
 def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budget) -> Rebalancing:
     """Make the moves in ``state``, and sum them up."""
-    cloud, findings_before = state.cloud, len(placement_findings(state))
+    cloud, findings_before = state.cloud, len(unaccepted(placement_findings(state), state.inventory))
     stuck: list[Server] = []
     emptied, opened = [], []
     if goal is Goal.REPAIR:
@@ -37,7 +37,7 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         state.moves,
         bound,
         findings_before,
-        tuple(placement_findings(state)),
+        unaccepted(placement_findings(state), state.inventory),
         state.final(),
         tuple(stuck),
         tuple(emptied),

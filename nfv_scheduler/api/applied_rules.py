@@ -10,9 +10,11 @@ from typing import TypeVar
 
 from nfv_scheduler.model.group import AFFINITY, Group
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.site_rules import GroupEntry, SiteRules, bound_by
 from nfv_scheduler.model.workload import Component, Trace, Workload
+from nfv_scheduler.scheduling.policy.build import deciding_part, enabled_filters
 
 LOG = logging.getLogger(__name__)
 
@@ -120,3 +122,14 @@ def warn_of_idle_entries(inventory: Inventory, newcomers: Sequence[Request] = ()
     for server_entry in inventory.site_rules.servers:
         if not any(server_entry.selector.selects(*server) for server in servers):
             LOG.warning("%s: no server matches %s", server_entry.where, server_entry.selector)
+
+
+def warn_if_not_kept(rules: SiteRules, policy: Policy) -> None:
+    """Answers take a site's limit for the group's own, of which stock Nova would keep that per host."""
+    has_limits = any(entry.limits for entry in rules.groups)
+    if has_limits and "NfvResiliencyFilter" not in enabled_filters(deciding_part(policy)):
+        LOG.warning(
+            "%s: no NfvResiliencyFilter decides, so Nova would keep no limit of the site rules, though"
+            " this answer may",
+            policy.name,
+        )

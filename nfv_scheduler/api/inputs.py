@@ -44,9 +44,11 @@ def load_inventory(
     loaded = inventory if isinstance(inventory, Inventory) else read_inventory(inventory)
     if rules is None and loaded.site_rules is None and policy is not None:
         rules = rules_of_policy(policy)
-    if rules is None or rules is loaded.site_rules:
-        return loaded
-    return applied_rules.ruled_inventory(loaded, load_rules(rules))
+    if rules is not None and rules is not loaded.site_rules:
+        loaded = applied_rules.ruled_inventory(loaded, load_rules(rules))
+    if loaded.site_rules and policy is not None:
+        applied_rules.warn_if_not_kept(loaded.site_rules, policy)
+    return loaded
 
 
 def load_rules(rules: PathLike | SiteRules) -> SiteRules:

@@ -36,6 +36,7 @@ from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing
+from nfv_scheduler.planning.rack_loss import rack_loss_warnings
 from nfv_scheduler.planning.verifier import check_plan
 from nfv_scheduler.planning.weak_limits import weak_limit_warnings
 from nfv_scheduler.scheduling.policy import plugins, settings
@@ -188,6 +189,9 @@ def plan_with_each(
             plans.append(planner.make_plan(request, algorithm, budget.stage(time_limit)))
             if budget.interrupted:
                 break
+    if len(algorithms) == 1:
+        for message in rack_loss_warnings(plans[0]):
+            LOG.warning("%s", message)
     bound = max(result.lower_bound for result in plans)
     return [_verified(dataclasses.replace(result, lower_bound=bound), request.policy) for result in plans]
 

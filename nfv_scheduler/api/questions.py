@@ -9,7 +9,7 @@ from nfv_scheduler.analysis import explain as explaining
 from nfv_scheduler.analysis import rebalance as rebalancing
 from nfv_scheduler.analysis.audit.configuration import setting_findings
 from nfv_scheduler.analysis.audit.filters import unaudited_filter_notes
-from nfv_scheduler.analysis.audit.findings import placement_findings
+from nfv_scheduler.analysis.audit.findings import accepted, placement_findings, unaccepted
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
@@ -155,13 +155,14 @@ def audit(
     """
     stated = inputs.load_policy("nfv" if policy is None else policy, cell_strategy)
     loaded = settings.with_domains_of(stated, inputs.load_inventory(inventory, rules=rules))
-    of_settings = [] if policy is None else list(setting_findings(stated, loaded))
-    applied, notes = stated, []
+    applied, notes, of_settings = stated, [], []
     try:
         loaded = inputs.load_inventory(loaded, stated)
     except InputError as error:
         of_settings.append(Finding("setting.rules_file", "rules_file", f"no site rule was audited: {error}"))
         applied = stated.with_values(*inputs.RULES_FILE, [])
+    if policy is not None:
+        of_settings += setting_findings(stated, loaded)
     try:
         pipeline = build_pipeline(stated)
         settings.demand_profile_of(stated, loaded.flavors)
@@ -177,9 +178,16 @@ def audit(
     ]
     state = Relocation(loaded, cloud, pipeline)
     findings = placement_findings(state)
-    if findings:
+    if unaccepted(findings, loaded):
         notes += rebalancing.repair_for_audit(state, Budget(_AUDIT_REPAIR_SECONDS))
-    return Audit((*findings, *of_settings), state.moves, loaded, tuple(dict.fromkeys(notes)))
+    findings += of_settings
+    return Audit(
+        unaccepted(findings, loaded),
+        state.moves,
+        loaded,
+        tuple(dict.fromkeys(notes)),
+        accepted(findings, loaded),
+    )
 
 
 def what_if(

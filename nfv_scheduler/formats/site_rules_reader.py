@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Mapping
 
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.group_reader import (
     LIMIT_KEYS,
@@ -19,6 +21,7 @@ from nfv_scheduler.model.site_rules import Acceptance, GroupEntry, Mobility, Sel
 _SECTIONS = ("groups", "servers", "accept")
 _GROUP_KEYS = (*LIMIT_KEYS, "redundancy")
 _LONGEST_PATTERN = 255
+_UNQUOTED_PATTERN = re.compile(r"^[^#\n]*\b(?:match|code|subject): +[*\[]", re.MULTILINE)
 
 
 def read_site_rules(path: text.PathLike) -> SiteRules:
@@ -33,7 +36,7 @@ def read_rule_bytes(path: text.PathLike) -> bytes:
 
 
 def parse_site_rules(content: bytes, path: str) -> SiteRules:
-    document = parse_yaml(text.decode(content, path), path)
+    document = _parsed(text.decode(content, path), path)
     fields = document.fields((), ("version", "projects", *_SECTIONS))
     check_version(fields)
     project_ids = _project_ids(fields.get("projects"))
@@ -44,6 +47,20 @@ def parse_site_rules(content: bytes, path: str) -> SiteRules:
         tuple(_server_entry(node, project_ids) for node in servers),
         tuple(_acceptance(node) for node in accept),
     )
+
+
+def _parsed(source: str, path: str) -> Node:
+    try:
+        return parse_yaml(source, path)
+    except InputError:
+        unquoted = _UNQUOTED_PATTERN.search(source)
+        if unquoted is None:
+            raise
+        line = source.count("\n", 0, unquoted.start()) + 1
+        where = f"{path}:{line}"
+        raise InputError(
+            "YAML misreads a pattern that starts with * or [", where, "put it in quotes"
+        ) from None
 
 
 def _project_ids(node: Node | None) -> dict[str, str]:

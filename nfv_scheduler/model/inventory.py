@@ -111,6 +111,10 @@ class Inventory:
         """Return the flavor's extra specs that Nova checks, and that we cannot with what is listed here."""
         return flavor.left_out(self.aliases, self.resource_classes)
 
+    def accepts(self, code: str, subject: str) -> bool:
+        """Say whether its site rules accept the audit's finding with this code and subject."""
+        return self.site_rules is not None and self.site_rules.accepts(code, subject)
+
     @property
     def aggregates(self) -> tuple[Aggregate, ...]:
         """Every aggregate, with hosts or without."""

@@ -15,7 +15,6 @@ from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.resource import HOST_MEMORY
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.spread import Breach, Cap, Spread
-from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.balances import balances, excess
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools
@@ -27,8 +26,8 @@ _MAKING_ROOM_TRIES = 30
 
 def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[int, list[Server]]:
     """Make the moves. Return a bound on the moves that repair all, and the servers with no destination."""
-    overfilled = _overfilled_hosts(state.cloud)
-    bound = max(len(overfilled), sum(map(_fewest_moves, state.spreads.values())))
+    overfilled = _overfilled_hosts(state)
+    bound = max(len(overfilled), sum(_fewest_moves(state, spread) for spread in state.spreads.values()))
     repairer = _Repairer(state, math.inf if max_moves is None else max_moves, set(overfilled), budget)
     made = -1
     # A move can free the room that an earlier one lacked.
@@ -43,17 +42,27 @@ def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[in
     return bound, [state.inventory.servers[server] for server in repairer.stuck]
 
 
-def _overfilled_hosts(cloud: Cloud) -> list[int]:
-    is_overfilled = np.zeros(cloud.size, dtype=bool)
-    for _, left in balances(cloud):
-        is_overfilled |= (np.atleast_2d(left) < 0).any(axis=0)
-    return (is_overfilled & (cloud.servers > 0)).nonzero()[0].tolist()
+def _overfilled_hosts(state: Relocation) -> list[int]:
+    """List the hosts that are overfilled, unless the site rules accept that."""
+    cloud, overfilled = state.cloud, set()
+    for resource, left in balances(cloud):
+        hosts = ((np.atleast_2d(left) < 0).any(axis=0) & (cloud.servers > 0)).nonzero()[0].tolist()
+        overfilled |= {
+            host for host in hosts if not state.inventory.accepts(resource.code, cloud.names[host])
+        }
+    return sorted(overfilled)
 
 
-def _fewest_moves(spread: Spread) -> int:
+def _breaches_to_mend(state: Relocation, spread: Spread) -> list[Breach]:
+    return [
+        breach for breach in spread.breaches() if not state.inventory.accepts(breach.code, spread.group.name)
+    ]
+
+
+def _fewest_moves(state: Relocation, spread: Spread) -> int:
     """Bound the moves that a group needs, since a move takes one member out of one domain of each kind."""
     by_cap: collections.Counter[Cap] = collections.Counter()
-    for cap, domain, too_many in spread.breaches():
+    for cap, domain, too_many in _breaches_to_mend(state, spread):
         if domain is not None:
             # A member whose host is in several domains mends them all by one move, so it counts for none.
             in_several = set(spread.members_in(cap, domain)) & set(spread.members_in(cap, None))
@@ -78,7 +87,7 @@ class _Repairer:
     def mend_group(self, spread: Spread) -> bool:
         """Move the member that is in the most breaches, out of as many as can be. Say whether one moved."""
         breaches = collections.defaultdict(list)
-        for breach in spread.breaches():
+        for breach in _breaches_to_mend(self._state, spread):
             for server in spread.members_in(breach.cap, breach.domain):
                 breaches[server].append(breach)
         if not breaches:

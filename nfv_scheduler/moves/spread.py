@@ -35,6 +35,15 @@ class Breach(NamedTuple):
     domain: str | None
     excess: int
 
+    @property
+    def code(self) -> str:
+        """The code of the audit's finding."""
+        if self.domain is None:
+            return "group.no_domain"
+        if self.cap.is_stated:
+            return self.cap.rule.code
+        return "redundancy.host" if self.cap.rule.key == HOST else "redundancy.rack"
+
 
 class Spread:
     """One group. Its members are known by their index among the inventory's servers."""

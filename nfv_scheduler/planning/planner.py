@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
@@ -17,15 +18,15 @@ from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Re
 from nfv_scheduler.model.results.plan import Obstacle, Placement, Plan, Replica, Tuning
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
-from nfv_scheduler.planning import obstacles, sizing
+from nfv_scheduler.planning import obstacles, sizing, spreading
 from nfv_scheduler.planning.auto import auto
 from nfv_scheduler.planning.boot.order import Boot
-from nfv_scheduler.planning.boot.rehearsal import boots_of
 from nfv_scheduler.planning.problem import bounds
 from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.problem.replicas import PlannedComponent
+from nfv_scheduler.planning.rack_loss import peers_of
 from nfv_scheduler.planning.survival import check_survival
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.unusable import variation
@@ -40,6 +41,10 @@ ALGORITHMS = "nfv_scheduler.plan_algorithms"
 
 #: Ordering, checking and writing a plan take time too.
 _FINISHING_SECONDS_PER_REPLICA = 5e-5
+#: The packing paper's algorithms, and those of other packages, give their own packing and no other.
+_SPREADING_ALGORITHMS = ("auto", "ilp")
+#: The share of the search's time that spreading over racks may take.
+_SPREADING_SHARE = 0.1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,16 +103,24 @@ def _search(request: PlanRequest, problem: Problem, algorithm: str, budget: Budg
     if not problem.replica_count:
         return [], bound
     finishing = min(0.5, problem.replica_count * _FINISHING_SECONDS_PER_REPLICA / max(budget.remaining, 1e-9))
-    budget = budget.share((1 - finishing) * (0.7 if request.spare_hosts else 0.97))
+    with_spreading = budget.share((1 - finishing) * (0.7 if request.spare_hosts else 0.97))
+    spreads = algorithm in _SPREADING_ALGORITHMS and len(problem.cloud.hosts_by_domain(RACK)) > 1
+    peers = peers_of(request.inventory, request.workload) if spreads else []
+    budget = with_spreading.share(1 - _SPREADING_SHARE if peers else 1)
+
+    def spread_boots(packing: Packing) -> list[Boot]:
+        limit = with_spreading.stage(min(with_spreading.remaining, with_spreading.seconds * _SPREADING_SHARE))
+        return spreading.spread_boots(packing, peers, limit, budget, keeps_loads=request.spare_hosts > 0)
+
     if not problem.filters.unmodelled:
         packing = Packing(problem)
         bound = max(bound, pack(packing, budget, request.tuning) or 0)
-        return boots_of(packing, budget), bound
+        return spread_boots(packing), bound
 
     narrowed = Problem(problem.cloud, request.workload, problem.filters, narrow=True)
     packing = Packing(narrowed)
     narrowed_bound = pack(packing, budget.share(0.5), request.tuning) or 0
-    boots = boots_of(packing, budget)
+    boots = spread_boots(packing)
     if not narrowed.is_narrowed:
         bound = max(bound, narrowed_bound)
     elif narrowed_bound > bound:

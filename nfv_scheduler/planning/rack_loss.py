@@ -64,7 +64,10 @@ def rack_loss_warnings(plan: Plan) -> list[str]:
     """Warn of each stated redundancy that one rack would take too much of. As in an audit, one rack is no fault."""
     hosts = plan.before.hosts
     topology = Topology.of(hosts)
-    if plan.unplaced or len({rack for host in range(len(hosts)) for rack in topology.domains(host, RACK)}) < 2:
+    if (
+        plan.unplaced
+        or len({rack for host in range(len(hosts)) for rack in topology.domains(host, RACK)}) < 2
+    ):
         return []
     position = {host.name: index for index, host in enumerate(hosts)}
     planned_on = collections.defaultdict(list)

@@ -9,8 +9,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.planning.boot.order import always_boots, host_boots
-from nfv_scheduler.planning.problem.packing import Packing, Seat
+from nfv_scheduler.planning.boot.order import Boot, always_boots, host_boots
+from nfv_scheduler.planning.boot.rehearsal import boots_of
+from nfv_scheduler.planning.problem.packing import Cost, Packing, Seat
 from nfv_scheduler.planning.problem.replicas import ReplicaType
 from nfv_scheduler.planning.rack_loss import Peers
 from nfv_scheduler.search.budget import Budget
@@ -23,6 +24,28 @@ _RACKS_TRIED = 8
 _HOSTS_TRIED = 6
 # One server too many in a rack costs more than any unevenness that a change could mend.
 _OVER_COST = 10**9
+
+
+def spread_boots(
+    packing: Packing, all_peers: Sequence[Peers], spreading: Budget, booting: Budget, keeps_loads: bool
+) -> list[Boot]:
+    """Return the boots of the packing, spread if as many replicas then boot on as few hosts."""
+    if not all_peers or packing.unplaced:
+        return boots_of(packing, booting)
+    as_packed = list(packing.seats)
+    has_changed = _Spreader(packing, all_peers, keeps_loads).run(spreading)
+    spread = boots_of(packing, booting)
+    if not has_changed or _cost(packing, spread) <= packing.cost:
+        return spread
+    # A filter that the packing cannot model has refused some of it.
+    packing.restore(as_packed)
+    return min(spread, boots_of(packing, booting), key=lambda boots: _cost(packing, boots))
+
+
+def _cost(packing: Packing, boots: Sequence[Boot]) -> Cost:
+    is_used = packing.problem.always_used.copy()
+    is_used[[boot.host for boot in boots]] = True
+    return Cost(packing.replicas - len(boots), int(is_used.sum()))
 
 
 class _Tally:
@@ -38,17 +61,19 @@ class _Tally:
         return _OVER_COST * max(0, servers - self.may_lose) + servers**2
 
 
-class RackSpreader:
+class _Spreader:
     """A local search: exchange two hosts' replicas, move a replica to a host in use, or swap two replicas.
 
     If it ``keeps_loads``, the same kinds of host end up with the same kinds of replica.
     """
 
-    def __init__(self, packing: Packing, all_peers: Sequence[Peers], keeps_loads: bool = False) -> None:
+    def __init__(self, packing: Packing, all_peers: Sequence[Peers], keeps_loads: bool) -> None:
         self._packing, self._problem, self._keeps_loads = packing, packing.problem, keeps_loads
         self._always_boots = always_boots(self._problem)
         self._rack_of: list[str | None] = self._problem.cloud.domains(RACK).tolist()
         self._hosts_by_rack: dict[int, dict[str, list[int]]] = {}
+        #: The hosts that only the plan uses, as of the start of a round.
+        self._closable: list[int] = []
         self._tallies: list[_Tally] = []
         self._tallies_of: dict[int, list[_Tally]] = collections.defaultdict(list)
         replicas_of = {component.stated.name: component.replicas for component in self._problem.components}
@@ -68,8 +93,13 @@ class RackSpreader:
         changes, changes_before = 0, -1
         while changes > changes_before:
             changes_before = changes
+            self._closable = [
+                host for host in sorted(self._packing.contents) if not self._problem.always_used[host]
+            ]
             # Those that a rack would take down come first, in case time runs out.
-            for tally in sorted(self._tallies, key=lambda t: max(t.in_rack.values(), default=0) <= t.may_lose):
+            for tally in sorted(
+                self._tallies, key=lambda t: max(t.in_rack.values(), default=0) <= t.may_lose
+            ):
                 tried = set()
                 for replica in tally.replicas:
                     if budget.expired:
@@ -114,33 +144,37 @@ class RackSpreader:
         problem, contents = self._problem, self._packing.contents
         home, replica_type = self._seat(replica).host, problem.type_of[replica]
         in_use = [host for host in hosts if host in contents or problem.always_used[host]]
-        sampled = [host for host in in_use if host in contents]
-        if len(sampled) > _HOSTS_TRIED:
-            sampled = rng.choice(sampled, _HOSTS_TRIED, replace=False).tolist()
-
+        idle = self._idle_hosts(hosts, like=home)
         if not problem.always_used[home]:
-            idle_by_class: dict[int, int] = {}
-            for host in hosts:
-                if host not in contents and not problem.always_used[host]:
-                    idle_by_class.setdefault(problem.host_class[host], host)
-            # A twin comes first, as it takes everything in the same cells.
-            twin = idle_by_class.pop(problem.host_class[home], None)
-            idle = [] if twin is None else [twin]
-            if not self._keeps_loads:
-                idle += itertools.islice(idle_by_class.values(), _HOSTS_TRIED)
             for host in idle:
-                yield [(mover, host) for mover in sorted(contents[home])]
+                yield self._all_of(home, to=host)
         if not self._keeps_loads:
             for host in in_use:
                 if self._packing.seat_on(replica_type, host):
                     yield [(replica, host)]
-        for host in sampled:
+            # The replica opens a host, and the room that it leaves lets another host close.
+            for host, closing in itertools.product(idle, _sample(self._closable, rng)):
+                if closing != home and closing in contents:
+                    yield [(replica, host), *self._all_of(closing, to=home)]
+        for host in _sample([host for host in in_use if host in contents], rng):
             for other in sorted(contents[host]):
                 if not self._keeps_loads or problem.type_of[other] is replica_type:
                     yield [(replica, host), (other, home)]
             if problem.host_class[host] == problem.host_class[home]:
-                going = [(mover, host) for mover in sorted(contents[home])]
-                yield going + [(mover, home) for mover in sorted(contents[host])]
+                yield self._all_of(home, to=host) + self._all_of(host, to=home)
+
+    def _all_of(self, host: int, to: int) -> Change:
+        return [(replica, to) for replica in sorted(self._packing.contents[host])]
+
+    def _idle_hosts(self, hosts: list[int], like: int) -> list[int]:
+        """Return one unused host of each class. A twin comes first, as it takes everything in the same cells."""
+        problem = self._problem
+        by_class: dict[int, int] = {}
+        for host in hosts:
+            if host not in self._packing.contents and not problem.always_used[host]:
+                by_class.setdefault(problem.host_class[host], host)
+        twins = [by_class.pop(problem.host_class[like])] if problem.host_class[like] in by_class else []
+        return twins if self._keeps_loads else [*twins, *itertools.islice(by_class.values(), _HOSTS_TRIED)]
 
     def _make_if_better(self, change: Change) -> bool:
         steps: collections.Counter[tuple[_Tally, str | None]] = collections.Counter()
@@ -187,3 +221,9 @@ class RackSpreader:
     def _boots_whole(self, host: int) -> bool:
         replicas = self._packing.contents.get(host)
         return not replicas or len(host_boots(self._packing, host)) == len(replicas)
+
+
+def _sample(hosts: list[int], rng: np.random.Generator) -> list[int]:
+    if len(hosts) <= _HOSTS_TRIED:
+        return hosts
+    return [hosts[index] for index in rng.choice(len(hosts), _HOSTS_TRIED, replace=False)]

@@ -41,6 +41,8 @@ def audit_view(result: Audit) -> View:
             f"No finding among {counted(len(inventory.servers), 'server')}"
             f" on {counted(len(inventory.hosts), 'host')}."
         )
+    if result.accepted:
+        headline += f" The site rules accept {counted(len(result.accepted), 'other')}."
     repairs = _moves(result.repairs, "Proposed moves; `rebalance` writes the commands")
     notes = [note.text for note in result.notes]
     return View(headline, [shortened(findings), shortened(repairs)], notes, findings)

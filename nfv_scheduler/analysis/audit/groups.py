@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nfv_scheduler.model.group_rules import Together
-from nfv_scheduler.model.host import HOST, domain_word
+from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.moves.spread import Breach, Spread
@@ -29,25 +29,22 @@ def group_findings(cloud: Cloud, spread: Spread) -> Iterator[Finding]:
         servers = [spread.members[member].name for member in members[:_SERVERS_NAMED]]
         if len(members) > _SERVERS_NAMED:
             servers.append("...")
-        code, text = _worded(spread, breach, len(members), hosts[0])
-        yield Finding(code, name, f"group {name}: {text} ({', '.join(servers)})", hosts)
+        text = _worded(spread, breach, len(members), hosts[0])
+        yield Finding(breach.code, name, f"group {name}: {text} ({', '.join(servers)})", hosts)
 
 
-def _worded(spread: Spread, breach: Breach, members: int, first_host: str) -> tuple[str, str]:
-    """Return the code and the text for a breach that involves so many members."""
+def _worded(spread: Spread, breach: Breach, members: int, first_host: str) -> str:
+    """Return the text for a breach that involves so many members."""
     rule, domain = breach.cap.rule, breach.domain
     kind = domain_word(rule.key)
     if domain is None:
-        return "group.no_domain", f"it has a limit per {kind}, but {first_host} is in no {kind}"
+        return f"it has a limit per {kind}, but {first_host} is in no {kind}"
     if isinstance(rule, Together):
-        return rule.code, f"it has affinity, but {counted(members, 'member')} apart on {domain}"
+        return f"it has affinity, but {counted(members, 'member')} apart on {domain}"
     if breach.cap.is_stated:
         limit = rule.count
-        return (
-            rule.code,
-            f"{members} members in {kind} {domain}, where the limit is {limit}: {members} > {limit}",
-        )
+        return f"{members} members in {kind} {domain}, where the limit is {limit}: {members} > {limit}"
     text = f"losing {kind} {domain} leaves {len(spread.running) - members} of {len(spread.hosts)}"
     if spread.redundancy:
         text += f", and {spread.redundancy} needs {spread.needed}"
-    return "redundancy.host" if rule.key == HOST else "redundancy.rack", text
+    return text

@@ -67,7 +67,11 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
 def audit_document(result: Audit) -> dict[str, Any]:
     findings = [dataclasses.asdict(finding) for finding in result.findings]
     return _document(
-        result.inventory, result.notes, findings=findings, repairs=[_move(move) for move in result.repairs]
+        result.inventory,
+        result.notes,
+        findings=findings,
+        repairs=[_move(move) for move in result.repairs],
+        accepted=[dataclasses.asdict(finding) for finding in result.accepted],
     )
 
 

@@ -133,6 +133,8 @@ class Audit:
     inventory: Inventory = dataclasses.field(repr=False)
     #: What the answer left out, or what the policy does not keep.
     notes: tuple[Note, ...] = ()
+    #: The findings that the site rules accept. They are not among ``findings``, and get no repair.
+    accepted: tuple[Finding, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
