@@ -122,7 +122,7 @@ class _Spreader:
         """Return the hosts in each rack that the type may use, in the order in which they are opened."""
         if replica_type.mask_number not in self._hosts_by_rack:
             by_rack = collections.defaultdict(list)
-            for host in self._problem.in_opening_order(replica_type.allowed.any(axis=0)).tolist():
+            for host in self._problem.in_opening_order(np.logical_or.reduce(replica_type.allowed)).tolist():
                 if rack := self._rack_of[host]:
                     by_rack[rack].append(host)
             self._hosts_by_rack[replica_type.mask_number] = by_rack

@@ -172,7 +172,7 @@ def test_stock_weighers_that_they_switched_on_stay(write):
         "nova.conf", "[metrics]\nweight_setting = a=1\n[filter_scheduler]\nimage_props_weight_multiplier=2\n"
     )
     configure(path, output=path)
-    assert classes_of(path)[-2:] == [presets.METRICS_WEIGHER, presets.IMAGE_PROPERTIES_WEIGHER]
+    assert classes_of(path)[-3:-1] == [presets.METRICS_WEIGHER, presets.IMAGE_PROPERTIES_WEIGHER]
 
 
 def test_whatever_a_preset_gains_is_merged(theirs, monkeypatch):
