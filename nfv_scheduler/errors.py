@@ -1,4 +1,4 @@
-"""The error that bad input raises, and the one that a minimal install does."""
+"""The errors that bad input, a minimal install and a dead worker raise."""
 
 import difflib
 from collections.abc import Iterable
@@ -18,6 +18,10 @@ class InputError(Exception):
         place = f"{self.where}: " if self.where else ""
         advice = f"; {self.fix}" if self.fix else ""
         return f"{place}{self.problem}{advice}"
+
+
+class WorkerError(RuntimeError):
+    """A process that ran part of the work has died."""
 
 
 def minimal_install_error(error: BaseException) -> InputError | None:

@@ -35,8 +35,10 @@ def samples():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run the command in this process: cli("plan", path).status, .out, .err and .json()."""
+
+    monkeypatch.setenv("NFV_SCHEDULER_DEBUG", "1")
 
     def run(*arguments):
         try:

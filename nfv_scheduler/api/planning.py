@@ -186,7 +186,9 @@ def plan_with_each(
     plans: list[Plan] = []
     with search_budget(time_limit * len(algorithms), seed, progress) as budget:
         for algorithm in algorithms:
-            plans.append(planner.make_plan(request, algorithm, budget.stage(time_limit)))
+            plans.append(
+                planner.make_plan(request, algorithm, budget.stage(budget.seconds / len(algorithms)))
+            )
             if budget.interrupted:
                 break
     if len(algorithms) == 1:

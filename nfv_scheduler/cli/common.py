@@ -173,6 +173,8 @@ def deliver(text: str, path: str | None) -> None:
     if path and path != "-":
         output.write_text(path, text)
         return
+    if sys.stdout is None:
+        raise InputError("it is closed", "standard output", "leave it open, or name a file with --output")
     encoding = sys.stdout.encoding or "utf-8"
     try:
         sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -12,9 +12,10 @@ from types import ModuleType
 from typing import Any
 
 from nfv_scheduler.cli import commands, common
-from nfv_scheduler.errors import InputError, minimal_install_error
+from nfv_scheduler.errors import InputError, WorkerError, minimal_install_error
+from nfv_scheduler.search.interruption import start_up_counted
 
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+BAD_INPUT, FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
@@ -44,7 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="nfv-scheduler",
         description="NUMA-aware, resilient placement for NFV clouds on OpenStack.",
-        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input. Start with: nfv-scheduler demo",
+        epilog="Exit status: 0 done, 1 the answer is no, 2 bad input, 3 failed. Start with: nfv-scheduler demo",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -76,22 +77,24 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if sys.stderr is None:
+        # It was closed, and print would put warnings in the result instead.
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     # A large cloud is millions of objects that live to the end, and few of them are in cycles.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     logger, diagnostics = logging.getLogger("nfv_scheduler"), _Diagnostics()
     logger.addHandler(diagnostics)
     try:
-        args = build_parser().parse_args(argv)
-        common.apply_rules(args)
-        return args.run(args)
+        with start_up_counted():
+            args = build_parser().parse_args(argv)
+            common.apply_rules(args)
+            return args.run(args)
     except InputError as error:
         _say("error", str(error))
         return BAD_INPUT
-    except ModuleNotFoundError as error:
-        if (missing := minimal_install_error(error)) is None:
-            raise
-        _say("error", str(missing))
-        return BAD_INPUT
+    except WorkerError as error:
+        _say("error", str(error))
+        return FAILED
     except MemoryError:
         _say("error", "out of memory; split the input, or allow the process more")
         return BAD_INPUT
@@ -102,8 +105,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes standard output once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
+    except Exception as error:
+        return _report_unexpected(error)
     finally:
         logger.removeHandler(diagnostics)
+
+
+def _report_unexpected(error: Exception) -> int:
+    if missing := minimal_install_error(error):
+        _say("error", str(missing))
+        return BAD_INPUT
+    if os.environ.get("NFV_SCHEDULER_DEBUG"):
+        raise error
+    # Left to Python, this would end with the status 1, which scripts take for the answer "no".
+    _say("error", f"internal fault: {error!r}; run it with NFV_SCHEDULER_DEBUG=1 and report what it prints")
+    return FAILED
 
 
 def _say(level: str, message: str) -> None:

@@ -18,7 +18,7 @@ from nfv_scheduler.planning.heuristics import best_fit
 from nfv_scheduler.planning.problem.packing import Packing, Seat
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError, in_time
 from nfv_scheduler.search.cp_sat import solve_within
 
 # CP-SAT takes half a second to import, and most plans never need it.
@@ -57,7 +57,11 @@ def improve(packing: Packing, bound: int, budget: Budget) -> int:
 
     left_over, hosts_used = packing.cost
     to_beat = packing.problem.host_count + 1 if left_over else hosts_used
-    model = _Model(packing.problem, _equal_hosts(packing), fewest_hosts=bound, most_hosts=to_beat - 1)
+    try:
+        # The solver needs about as long to load a model as we need to build it, and cannot be stopped meanwhile.
+        model = _Model(packing.problem, _equal_hosts(packing), bound, to_beat - 1, budget.share(0.5))
+    except OutOfTimeError:
+        return bound
     solver = cp_model.CpSolver()
     status = solve_within(solver, model.model, budget, workers=8)
     if status == cp_model.INFEASIBLE:
@@ -92,11 +96,16 @@ def _possible_seats(problem: Problem, replica_type: ReplicaType, host: int) -> I
 
 class _Model:
     def __init__(
-        self, problem: Problem, equal_hosts: list[list[int]], fewest_hosts: int, most_hosts: int
+        self,
+        problem: Problem,
+        equal_hosts: list[list[int]],
+        fewest_hosts: int,
+        most_hosts: int,
+        budget: Budget,
     ) -> None:
         from ortools.sat.python import cp_model
 
-        self._problem, self._sum = problem, cp_model.LinearExpr.sum
+        self._problem, self._budget, self._sum = problem, budget, cp_model.LinearExpr.sum
         model = self.model = cp_model.CpModel()
         self._is_used = {host: model.new_bool_var("") for hosts in equal_hosts for host in hosts}
         # Equal hosts are opened in order, so that the solver does not try their permutations.
@@ -110,10 +119,10 @@ class _Model:
                 for host in self._is_used
                 for seat in _possible_seats(problem, component.type, host)
             }
-            for component in problem.components
+            for component in in_time(problem.components, budget)
         }
         self._add_capacities()
-        for group in problem.groups.values():
+        for group in in_time(problem.groups.values(), budget):
             for rule in group.rules:
                 self._add_rule(group, rule)
         opened = [is_used for host, is_used in self._is_used.items() if not problem.always_used[host]]
@@ -133,7 +142,7 @@ class _Model:
     def _add_capacities(self) -> None:
         """Place every replica, on a host that is used, within the room of its cells and its host."""
         cell_loads, host_loads = collections.defaultdict(list), collections.defaultdict(list)
-        for component, counts in self._counts.items():
+        for component, counts in in_time(self._counts.items(), self._budget):
             self.model.add(self._sum(list(counts.values())) == len(component.replicas))
             for (host, cells), count in counts.items():
                 self.model.add(count <= component.most_per_host * self._is_used[host])
@@ -142,10 +151,10 @@ class _Model:
                         cell_loads[dimension, cell, host].append(amount * count)
                 for dimension, amount in enumerate(component.type.host_need_list):
                     host_loads[dimension, host].append(amount * count)
-        for (dimension, cell, host), terms in cell_loads.items():
+        for (dimension, cell, host), terms in in_time(cell_loads.items(), self._budget):
             free = int(self._problem.cell_free[dimension, cell, host])
             self.model.add(self._sum(terms) <= free * self._is_used[host])
-        for (dimension, host), terms in host_loads.items():
+        for (dimension, host), terms in in_time(host_loads.items(), self._budget):
             free = int(self._problem.host_free[dimension, host])
             self.model.add(self._sum(terms) <= free * self._is_used[host])
 

@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 #: Called with the share of the work that is done, from 0 to 1, and a few words on its state.
 Progress = Callable[[float, str], None]
+
+Item = TypeVar("Item")
+
+
+class OutOfTimeError(Exception):
+    """The budget expired in a step that has no partial result. The search that took the step catches it."""
 
 
 class Budget:
@@ -59,3 +66,11 @@ class Budget:
         whole = self._whole
         if whole._progress:
             whole._progress(min(1.0, whole.elapsed / max(whole.seconds, 1e-9)), state)
+
+
+def in_time(items: Iterable[Item], budget: Budget) -> Iterator[Item]:
+    """Yield the items, but raise OutOfTimeError once the budget has expired."""
+    for item in items:
+        if budget.expired:
+            raise OutOfTimeError
+        yield item

@@ -6,10 +6,12 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from nfv_scheduler.errors import InputError
+from nfv_scheduler.errors import InputError, WorkerError
 from nfv_scheduler.search.budget import Progress
 
 Result = TypeVar("Result")
@@ -47,11 +49,12 @@ def open_executor(
         with _connect(cluster) as client:
             executor = client.get_executor(pure=False)
             executor.threads = sum(client.nthreads().values())
-            yield executor
+            with _deaths_reported(sys.modules["distributed"].KilledWorker):
+                yield executor
     elif (jobs or core_count()) == 1:
         yield _InlineExecutor()
     else:
-        with _process_pool(jobs or core_count()) as pool:
+        with _deaths_reported(concurrent.futures.BrokenExecutor), _process_pool(jobs or core_count()) as pool:
             yield pool
 
 
@@ -82,12 +85,9 @@ def run_jobs(
 @contextlib.contextmanager
 def _process_pool(workers: int) -> Iterator[concurrent.futures.Executor]:
     # Forking spares a caller's script the `if __name__ == "__main__"` guard.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
-    # Workers ignore Ctrl-C, so that this process decides what it means.
-    pool = concurrent.futures.ProcessPoolExecutor(
-        workers, context, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
+    pool = concurrent.futures.ProcessPoolExecutor(workers, context, _start_worker, (os.getpid(),))
     try:
         yield pool
     except BaseException:
@@ -96,6 +96,29 @@ def _process_pool(workers: int) -> Iterator[concurrent.futures.Executor]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker(parent: int) -> None:
+    # Workers ignore Ctrl-C, so that the parent decides what it means.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """End this process once its parent has gone, which a killed parent cannot tell it."""
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+@contextlib.contextmanager
+def _deaths_reported(sign_of_death: type[BaseException]) -> Iterator[None]:
+    try:
+        yield
+    except sign_of_death:
+        raise WorkerError(
+            "a worker process died, perhaps for want of memory; try again with fewer --jobs"
+        ) from None
 
 
 def _connect(address: str) -> Any:

@@ -1,9 +1,11 @@
 """Hostile files, hostile names, and a machine that lets the command down."""
 
+import contextlib
 import csv
 import io
 import json
 import os
+import pathlib
 import re
 import resource
 import signal
@@ -186,13 +188,93 @@ def test_a_closed_pipe_ends_quietly():
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+@contextlib.contextmanager
+def started(command):
+    """Run a command as a terminal would. A shell's background job ignores Ctrl-C, and its children inherit that."""
+    process = subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def workers_of(process):
+    children = pathlib.Path(f"/proc/{process.pid}/task/{process.pid}/children")
+    if not children.exists():
+        pytest.skip("needs Linux's list of a process's children")
+    while len(children.read_text().split()) < 2:
+        time.sleep(0.05)
+    return [int(pid) for pid in children.read_text().split()]
+
+
+LONG_SWEEP = [*COMMAND, "compare", FOLDER / "site.yaml", FOLDER / "trace.csv", "--runs=1000", "--jobs=2"]
+
+
+def test_a_dead_worker_gives_one_line_and_not_the_status_for_no():
+    with started(LONG_SWEEP) as process:
+        os.kill(workers_of(process)[0], signal.SIGKILL)
+        errors = process.stderr.read()
+        assert (process.wait(), errors.count("\n")) == (3, 1), errors
+    assert "worker process died" in errors
+
+
+def test_workers_end_with_their_parent():
+    with started(LONG_SWEEP) as process:
+        workers_of(process)
+        process.kill()
+        # The pipe closes only once every worker, which holds it too, has ended.
+        assert process.communicate(timeout=60)[1] == ""
+
+
+def test_a_closed_output_gives_one_line_and_closed_errors_leave_the_result_clean(write):
+    command = [
+        *COMMAND,
+        "replay",
+        FOLDER / "site.yaml",
+        write("w.csv", "name,cpus,ram_mb,replicas,remark\na,1,512,1,x"),
+    ]
+    done = subprocess.run(command, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: os.close(1))
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: standard output: it is closed")
+    done = subprocess.run([*command, "-f", "json"], stdout=subprocess.PIPE, preexec_fn=lambda: os.close(2))
+    assert json.loads(done.stdout)["accepted"] == 1
+
+
+def test_a_fault_of_ours_gives_one_line_and_not_the_status_for_no(cli, monkeypatch):
+    monkeypatch.delenv("NFV_SCHEDULER_DEBUG")
+    monkeypatch.setattr("nfv_scheduler.api.replay.simulate", lambda *arguments: 1 / 0)
+    result = cli("replay", FOLDER / "site.yaml", FOLDER / "trace.csv")
+    assert (result.status, result.err.count("\n")) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [("action,name\n", "delete,created-1\n"), ("events:\n", "- {action: delete, name: created-1}\n")],
+)
+def test_a_long_trace_is_refused_before_it_is_parsed(header, row, write, monkeypatch):
+    monkeypatch.setattr(limits, "EVENTS", 50)
+    assert len(read_trace(write("longest", header + row * 50), SITE).events) == 50
+    monkeypatch.delattr("nfv_scheduler.formats.workload.demand_reader.parse_document")
+    with pytest.raises(InputError, match="more than 50 events"):
+        read_trace(write("too-long", header + row * 51), SITE)
+
+
 def interrupted(write, *arguments):
     """Press Ctrl-C soon after the command has read its workload, which a warning shows."""
     rows = "".join(f"c{n},{n * 37 % 23 + 2},{(n * 53 % 41 + 3) * 1024},5,\n" for n in range(150))
     workload = write("workload.csv", "name,cpus,ram_mb,replicas,remark\n" + rows)
     hosts = write("hosts.yaml", "hosts: {name: h, count: 400, cells: {count: 2, cpus: 32, memory: 64GiB}}")
     command = [*COMMAND, arguments[0], hosts, workload, *arguments[1:], "-o", write("result.json", "old")]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    with started(command) as process:
         process.stderr.readline()
         time.sleep(1.5)
         os.killpg(process.pid, signal.SIGINT)

@@ -36,7 +36,11 @@ class Record(Protocol):
 
 def read_document(path: text.PathLike) -> Node | list[grid.Grid]:
     """Read a file as YAML, or else as the tables that it could be."""
-    data = text.read_bytes(path)
+    return parse_document(text.read_bytes(path), path)
+
+
+def parse_document(data: bytes, path: text.PathLike) -> Node | list[grid.Grid]:
+    """Do the same with a file's bytes."""
     source = _yaml_source(data, str(path))
     return grid.grids(data, str(path)) if source is None else parse_yaml(source, str(path))
 

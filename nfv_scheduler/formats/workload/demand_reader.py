@@ -10,10 +10,10 @@ from nfv_scheduler.formats.descriptors.heat_environment import is_template
 from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sheet_columns import find_header
 from nfv_scheduler.formats.descriptors.tosca import is_tosca
-from nfv_scheduler.formats.parsing.document import read_document
+from nfv_scheduler.formats.parsing.document import parse_document
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import columns_found
-from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.parsing.text import PathLike, read_bytes
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import trace_reader, workload_reader
@@ -40,7 +40,9 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     source = path if isinstance(path, Template) else Template(path)
     _refuse_package(source)
     physnets = Physnets(source.physnets, inventory)
-    demand = _from_document(read_document(source.path), source, inventory, physnets)
+    data = read_bytes(source.path)
+    trace_reader.check_length(data, str(source.path))
+    demand = _from_document(parse_document(data, source.path), source, inventory, physnets)
     physnets.report()
     return demand
 

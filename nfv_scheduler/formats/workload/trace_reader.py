@@ -51,6 +51,20 @@ class _StatedEvent(NamedTuple):
         return Event(self.time, self.name, Request(self.name, flavor, group, **details))
 
 
+def check_length(data: bytes, path: str) -> None:
+    """Refuse a trace with too many events before it is parsed, which would take a minute."""
+    if len(data) < limits.EVENTS * len("create"):
+        return
+    # Without its zeros, UTF-16 counts like UTF-8.
+    text = data.lower().replace(b"\0", b"")
+    # Names may hold these words too, so an event also needs a line or a key of its own.
+    actions = text.count(b"create") + text.count(b"delete")
+    keys = text.count(b"action:") + text.count(b'"action"')
+    lines_below_the_header = max(text.count(b"\n"), text.count(b"\r")) - 1
+    events = keys if keys > 1 else lines_below_the_header
+    limits.enforce(min(actions, events), limits.EVENTS, "events", path)
+
+
 def trace_from_yaml(document: Node, inventory: Inventory) -> Trace:
     fields = document.fields(("events",), ("version", "flavors", "groups"))
     records = (
