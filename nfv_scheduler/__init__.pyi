@@ -62,6 +62,11 @@ from nfv_scheduler.model.chains.problem import ChainProblem as ChainProblem
 from nfv_scheduler.model.chains.problem import Function as Function
 from nfv_scheduler.model.chains.protection import Protection as Protection
 from nfv_scheduler.model.chains.slices import SliceResult as SliceResult
+from nfv_scheduler.model.device import Alias as Alias
+from nfv_scheduler.model.device import DevicePool as DevicePool
+from nfv_scheduler.model.device import DeviceRequest as DeviceRequest
+from nfv_scheduler.model.device import DeviceType as DeviceType
+from nfv_scheduler.model.device import NumaPolicy as NumaPolicy
 from nfv_scheduler.model.flavor import Flavor as Flavor
 from nfv_scheduler.model.group import Group as Group
 from nfv_scheduler.model.group import Limits as Limits
@@ -78,6 +83,12 @@ from nfv_scheduler.model.inventory import Inventory as Inventory
 from nfv_scheduler.model.inventory import Server as Server
 from nfv_scheduler.model.note import Note as Note
 from nfv_scheduler.model.policy import Policy as Policy
+from nfv_scheduler.model.port import Port as Port
+from nfv_scheduler.model.port import VnicType as VnicType
+from nfv_scheduler.model.port import parse_port as parse_port
+from nfv_scheduler.model.provider import Allocation as Allocation
+from nfv_scheduler.model.provider import Provider as Provider
+from nfv_scheduler.model.provider import Stock as Stock
 from nfv_scheduler.model.reason import Reason as Reason
 from nfv_scheduler.model.request import Request as Request
 from nfv_scheduler.model.resource import Resource as Resource

@@ -99,6 +99,8 @@ def boot_servers(scenario, inventory):
             assert STOCK.passes(cloud, request)[position] == (not reasons)
             if reasons:
                 outcomes[request.name]["verdict"] = verdict_of(reasons, cloud, request, position)
+                for failed in STOCK.attempts(cloud.subset(slice(position, position + 1)), request)[0]:
+                    cloud.fail_claim(request, position + failed)
                 continue
             booking = cloud.book(request, position)
             devices = [device_entry(host.devices[pool]) for pool in booking.devices]

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.model import guest as guests
+from nfv_scheduler.model.device import POLICY_SPEC, NumaPolicy
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import AFFINITY, PREFIX, SOFT_AFFINITY, Group, Limits
 from nfv_scheduler.model.group_rules import AtMost
@@ -148,6 +149,8 @@ def _spec_changes(request: Request) -> Iterator[tuple[str, dict[str, str | None]
             yield f"drop {key} from the flavor", {key: None}
     for count in sorted({len(guest.cells) * 2, len(guest.cells) // 2} - {0}):
         yield f"set hw:numa_nodes={count}", {"hw:numa_nodes": str(count)}
+    if guest.cells and guest.devices and guest.device_policy != NumaPolicy.PREFERRED:
+        yield f"set {POLICY_SPEC}=preferred", {POLICY_SPEC: NumaPolicy.PREFERRED.value}
     if guest.cells and guest.page_size != PageSize.ANY:
         yield "set hw:mem_page_size=any", {"hw:mem_page_size": PageSize.ANY.value}
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from nfv_scheduler.api import applied_rules, inputs
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.flag_reader import read_flavor_flag
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
@@ -16,6 +17,7 @@ from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.image import Image
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.port import MAX_PORTS, Port, parse_port, parse_ports
 from nfv_scheduler.model.request import Hints, Request
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.topology import Topology
@@ -73,14 +75,31 @@ def boot_fields(
     image_properties: Mapping[str, str] | None,
     same_host: Sequence[str],
     different_host: Sequence[str],
+    ports: str | Sequence[str | Port] = (),
 ) -> dict[str, Any]:
-    """Return a question's project, image and hints as fields of its request."""
+    """Return a question's project, image, hints and ports as fields of its request."""
     hints = Hints(tuple(inputs.as_list(same_host)), tuple(inputs.as_list(different_host)))
     if hints:
         known = tuple(name for server in inventory.servers for name in (server.name, server.id) if name)
         for name in (*hints.same_host, *hints.different_host):
             inputs.check_choice("server", name, known)
-    return {"project": project or None, "image": Image(image_properties or {}), "hints": hints}
+    return {
+        "project": project or None,
+        "image": Image(image_properties or {}),
+        "hints": hints,
+        "ports": _ports(ports),
+    }
+
+
+def _ports(stated: str | Sequence[str | Port]) -> tuple[Port, ...]:
+    ports: list[Port] = []
+    for port in [stated] if isinstance(stated, str) else stated:
+        try:
+            ports += [port] if isinstance(port, Port) else parse_ports(port) or [parse_port(port)]
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    limits.enforce(len(ports), MAX_PORTS, "ports on a server", "the ports")
+    return tuple(ports)
 
 
 def _group_named(inventory: Inventory, name_or_id: str) -> Group:

@@ -306,10 +306,11 @@ def _hosts_to_buy(
             "sizing for %s, the fewest that the limits allow; with more (racks=N), fewer hosts may do",
             counted(domains[RACK], "rack"),
         )
-    count = sizing.hosts_enough(shape, workload, domains, policy) + spare_hosts * max(
+    aliases = settings.with_domains_of(policy, dataclasses.replace(inventory, hosts=(shape,))).aliases
+    count = sizing.hosts_enough(shape, workload, domains, policy, aliases) + spare_hosts * max(
         domains.values(), default=1
     )
     hosts = sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains)
     # An aggregate that no new host joins still confines its project.
     left = tuple(aggregate for aggregate in inventory.aggregates if aggregate not in hosts[0].aggregates)
-    return Inventory(hosts, inventory.flavors, empty_aggregates=left)
+    return Inventory(hosts, inventory.flavors, aliases=aliases, empty_aggregates=left)

@@ -22,6 +22,7 @@ from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
@@ -60,6 +61,7 @@ def headroom(
     image_properties: Mapping[str, str] | None = None,
     same_host: Sequence[str] = (),
     different_host: Sequence[str] = (),
+    ports: str | Sequence[str | Port] = (),
 ) -> Headroom:
     """Count how many more of each flavor would boot before Nova says "No valid host".
 
@@ -72,6 +74,7 @@ def headroom(
     :param image_properties: Those of the image, such as ``{"hw_cpu_policy": "dedicated"}``.
     :param same_host: Names or ids of servers, one of which must be on the host.
     :param different_host: Names or ids of servers, none of which may be on the host.
+    :param ports: The server's ports. Each is like ``left:direct`` or ``tunnel``, or a ``Port``.
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param progress: Called with the share done and a few words.
@@ -82,7 +85,7 @@ def headroom(
     asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
     if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
-    details = boot_fields(loaded, project, image_properties, same_host, different_host)
+    details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
     zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
     requests = [read_request(loaded, flavor, group=group, zone=zone, **details) for flavor in asked]
 
@@ -111,6 +114,7 @@ def explain(
     image_properties: Mapping[str, str] | None = None,
     same_host: Sequence[str] = (),
     different_host: Sequence[str] = (),
+    ports: str | Sequence[str | Port] = (),
 ) -> Explanation:
     """Give every reason why each host refuses a flavor, and the smallest changes after which it fits.
 
@@ -122,13 +126,14 @@ def explain(
     :param image_properties: Those of the image, such as ``{"hw_cpu_policy": "dedicated"}``.
     :param same_host: Names or ids of servers, one of which must be on the host.
     :param different_host: Names or ids of servers, none of which may be on the host.
+    :param ports: The server's ports. Each is like ``left:direct`` or ``tunnel``, or a ``Port``.
     :param policy: A preset, the path of a nova.conf, or a ``Policy``.
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
-    details = boot_fields(loaded, project, image_properties, same_host, different_host)
+    details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
     zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
     return explaining.explain(
         loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone, **details)

@@ -14,7 +14,7 @@ from nfv_scheduler.model.chains.problem import HOST_RESOURCES, ChainProblem
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
-from nfv_scheduler.scheduling.cloud import Booking, Cloud
+from nfv_scheduler.scheduling.cloud import Booking, Cloud, provider_books
 from nfv_scheduler.scheduling.fleet import Bools
 
 # Bounds the search for a boot order on one host.
@@ -27,6 +27,7 @@ def free_resources(inventory: Inventory) -> dict[str, dict[str, int]]:
     free = {
         name: np.maximum(cloud.allocatable(resource), 0).tolist() for name, resource in HOST_RESOURCES.items()
     }
+    free |= {name: provider_books.class_left(cloud, name).tolist() for name in cloud.resource_classes}
     return {
         host.name: {name: amounts[position] for name, amounts in free.items()}
         for position, host in enumerate(inventory.hosts)

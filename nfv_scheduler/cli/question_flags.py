@@ -35,18 +35,26 @@ def add_request(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="from an image with this property; repeat it for each",
     )
+    parser.add_argument(
+        "--port",
+        action="append",
+        default=[],
+        metavar="PORT",
+        help="with this port, PHYSNET[:VNIC_TYPE[:NUMA_POLICY]] or tunnel; repeat it for each",
+    )
     for flag, where in (("--same-host", "on"), ("--different-host", "not on")):
         help_text = f"{where} the host of this server; repeat it for each"
         parser.add_argument(flag, action="append", default=[], metavar="SERVER", help=help_text)
 
 
 def boot_details(args: argparse.Namespace) -> dict[str, Any]:
-    """Return the project, the image and the hints that ``add_request`` asks for, as a question's arguments."""
+    """Return the project, image, hints and ports that ``add_request`` asks for, as a question's arguments."""
     return {
         "project": args.project,
         "image_properties": {key: value.strip() for key, value in args.image_property},
         "same_host": args.same_host,
         "different_host": args.different_host,
+        "ports": args.port,
     }
 
 

@@ -18,7 +18,7 @@ MAX_DEVICES = 1024
 TYPE, PHYSNET, TRUSTED = "dev_type", "physical_network", "trusted"
 REMOTE_MANAGED, LIVE_MIGRATABLE = "remote_managed", "live_migratable"
 #: Keys that placement matches, where it tracks PCI devices. Nova's own pools lack them.
-RESOURCE_CLASS, TRAITS = "resource_class", "traits"
+PLACEMENT_KEYS = RESOURCE_CLASS, TRAITS = "resource_class", "traits"
 
 #: Keys and the values that a pool must have for them, sorted by key. None asks that a pool lack the key.
 Spec = tuple[tuple[str, str | None], ...]
@@ -112,7 +112,7 @@ class DevicePool:
 
 def in_nova_order(pools: Iterable[DevicePool]) -> tuple[DevicePool, ...]:
     """Sort pools as Nova does, which drains them in turn: those with the fewest keys first."""
-    return tuple(sorted(pools, key=lambda pool: len(pool.properties.keys() - {RESOURCE_CLASS, TRAITS})))
+    return tuple(sorted(pools, key=lambda pool: len(pool.properties.keys() - PLACEMENT_KEYS)))
 
 
 def make_spec(wanted: Mapping[str, Any]) -> Spec:

@@ -111,6 +111,17 @@ class Guest:
         """Whether it asks for a PCI device, or for a network that may be local to a cell."""
         return bool(self.devices or self.networks)
 
+    @functools.cached_property
+    def as_claimed_by_a_move(self) -> Guest:
+        """The guest that a move's destination claims. Nova gives each alias its own policy there, not the flavor's."""
+        if not (self.cells and self.device_policy and any(request.alias for request in self.devices)):
+            return self
+        devices = (
+            dataclasses.replace(request, policy=None) if request.alias else request
+            for request in self.devices
+        )
+        return dataclasses.replace(self, devices=tuple(devices))
+
     @property
     def is_pinned(self) -> bool:
         return self.cpu_policy != CpuPolicy.SHARED

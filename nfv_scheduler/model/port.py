@@ -150,6 +150,9 @@ def parse_port(text: str) -> Port:
     """Read ``PHYSNET[:VNIC_TYPE[:NUMA_POLICY]]``, where ``tunnel`` may stand for the physnet.
 
     Options may follow the type or the policy, as in ``left:direct+trusted+egress_kbps=1000000``.
+
+    :param text: One port.
+    :raises ValueError: If the text is no port.
     """
     network, colon, tail = text.partition(":")
     kind, *options = tail.split("+")

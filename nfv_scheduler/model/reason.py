@@ -48,6 +48,7 @@ _CAUSES = {
     "cell.search": "room that Nova's search over NUMA cells misses",
     "cell.devices": "no PCI device near the NUMA cells with room",
     "cell.network": "a network local to NUMA cells without room",
+    "claim.alias_policy": "no PCI device near enough for the alias's own policy",
     "claim.cpus": "a build that Nova would pin to the wrong CPUs",
     "claim.devices": "a PF and its own VFs asked for together",
     "filter": "a filter that only Nova runs",

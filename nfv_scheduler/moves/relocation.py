@@ -100,7 +100,7 @@ class Relocation:
         before, spread = self.bookings[server], self.spread_of(server)
         weakens = spread is not None and spread.is_weakened_by(server, host)
         self.cloud.release(before)
-        after = self.cloud.book(before.request, host)
+        after = self.cloud.book_moved(before, host)
         if scheduler_view.changes_page_size(before, after):
             methods = tuple(method for method in methods if method is not Method.LIVE)
         if not methods:

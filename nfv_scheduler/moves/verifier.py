@@ -72,7 +72,7 @@ class MoveVerifier:
         if rule := self._broken_rule(before, host):
             return f"its group must have {rule}"
         excess_before = excess(cloud, host) if self._may_overfill else None
-        after = self._bookings[migration.server] = cloud.book(request, host)
+        after = self._bookings[migration.server] = cloud.book_moved(before, host)
         if excess_before is not None and (excess(cloud, host) > excess_before).any():
             return "it overfills the host"
         if migration.method is Method.LIVE and scheduler_view.changes_page_size(before, after):

@@ -66,6 +66,10 @@ def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
     problem = Problem(cloud, request.workload, filters)
     boots, bound = _search(request, problem, algorithm, budget)
     placements, servers, unplaced = _named(problem, boots)
+    if cloud.has_devices or cloud.resource_classes:
+        # Which pool or provider a server draws on depends on the boot order, so it is recorded.
+        with _booked(cloud, servers) as bookings:
+            servers = tuple(booking.record(server, server.host) for booking, server in zip(bookings, servers))
     is_used = problem.always_used.copy()
     is_used[[boot.host for boot in boots]] = True
     survival, found = None, []

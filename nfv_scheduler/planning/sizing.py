@@ -6,8 +6,9 @@ import collections
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
+from nfv_scheduler.model.device import Alias
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host
 from nfv_scheduler.model.inventory import Inventory
@@ -72,10 +73,12 @@ def domains_needed(workload: Workload) -> dict[str, int]:
     return needed
 
 
-def hosts_enough(shape: Host, workload: Workload, domains: dict[str, int], policy: Policy) -> int:
+def hosts_enough(
+    shape: Host, workload: Workload, domains: dict[str, int], policy: Policy, aliases: Mapping[str, Alias]
+) -> int:
     """Return more than a good plan needs: hosts of its own for each type, and one for each member of a group."""
     anywhere = [dataclasses.replace(component, zone=None) for component in workload.components]
-    one = Inventory(tuple(copies(shape, 1, (), domains)))
+    one = Inventory(tuple(copies(shape, 1, (), domains)), aliases=aliases)
     problem = Problem(Cloud(one), Workload(tuple(anywhere)), PolicyFilters(build_pipeline(policy)))
     if problem.filters.unmodelled:
         # Such a filter may want a host for every replica.

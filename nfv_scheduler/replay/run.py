@@ -40,10 +40,15 @@ class BuiltinEngine:
         self.skipped = self._pipeline.skipped
 
     def create(self, request: Request) -> Booking | str:
-        host = self._pipeline.select(self._cloud, request)
-        if host is None:
-            return self._pipeline.cause(self._cloud, request) or "filter"
-        return self._cloud.book(request, host)
+        cloud, pipeline = self._cloud, self._pipeline
+        if request.guest.depends_on_devices:
+            failed, host = pipeline.attempts(cloud, request)
+        else:
+            failed, host = [], pipeline.select(cloud, request)
+        outcome = (pipeline.cause(cloud, request) or "filter") if host is None else cloud.book(request, host)
+        for tried in failed:
+            cloud.fail_claim(request, tried)
+        return outcome
 
     def delete(self, booking: Booking) -> None:
         self._cloud.release(booking)

@@ -80,6 +80,8 @@ def _replay(run: Run, trace: Trace, policy: str, engine: str, progress: Progress
         if progress and index % _EVENTS_PER_REPORT == 0:
             progress(index / len(trace.events), f"{policy}: event {index:,} of {len(trace.events):,}")
     final = run.inventory()
+    flavors = run.flavors or list(dict.fromkeys(server.flavor for server in final.servers))
+    has_ports = any(request.ports for request in trace.requests)
     return Replay(
         policy=policy,
         engine=engine,
@@ -88,9 +90,7 @@ def _replay(run: Run, trace: Trace, policy: str, engine: str, progress: Progress
         peak_hosts=run.tally.peak_hosts,
         limit_breaks=run.limit_breaks,
         seconds=time.perf_counter() - started,
-        waste=measure_waste(
-            run.cloud, run.flavors or list(dict.fromkeys(server.flavor for server in final.servers))
-        ),
+        waste=measure_waste(run.cloud, list(trace.requests) if has_ports else flavors),
         skipped=run.engine.skipped,
         final=final,
         mean_hosts=run.tally.mean_hosts(),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import HOST_VCPUS
 from nfv_scheduler.model.results.replay import Waste
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -12,9 +13,9 @@ from nfv_scheduler.scheduling.cloud.unusable import UnusableRoom, variation
 from nfv_scheduler.scheduling.fleet import totals
 
 
-def measure_waste(cloud: Cloud, flavors: Sequence[Flavor]) -> Waste:
+def measure_waste(cloud: Cloud, kinds: Sequence[Flavor | Request]) -> Waste:
     used = cloud.servers > 0
-    unusable = UnusableRoom(cloud, flavors)
+    unusable = UnusableRoom(cloud, kinds)
     free_cpus = (
         np.maximum(cloud.dedicated_free, 0).sum(axis=0)
         + np.maximum(cloud.allocatable(HOST_VCPUS), 0) / cloud.cpu_ratio

@@ -65,6 +65,9 @@ def explanation_view(result: Explanation) -> View:
             f"{name} fits on none of {hosts}."
             f" The nearest miss is {nearest}: {'; '.join(reason.text for reason in result.reasons[nearest])}."
         )
+    if result.locality:
+        unit = "cell" if len(result.request.guest.cells) == 1 else "host"
+        headline += f" By {unit}: {result.locality}."
     refusing = [host for host, reasons in result.reasons.items() if reasons]
     shown = set(refusing[:_HOSTS_SHOWN])
     # A small cloud shows every host, and then needs no table of causes.

@@ -26,6 +26,7 @@ _KINDS = {
     "redundancy": ("single point of failure", "single points of failure"),
     "cell": ("overfilled cell", ""),
     "host": ("overfilled host", ""),
+    "device": ("misplaced device or network", "misplaced devices or networks"),
     "setting": ("harmful setting", ""),
 }
 _COMMANDS_SHOWN = 20

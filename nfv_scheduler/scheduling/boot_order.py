@@ -115,13 +115,13 @@ class _Search:
         if not self._has_planned_cells:
             return sorted(queues, key=lambda queue: queue.waiting[-1])
         host = self._cloud.subset(slice(self._host, self._host + 1))
-        cell_orders: dict[tuple[bool, int], list[int]] = {}
+        cell_orders: dict[tuple[bool, int, bool], list[int]] = {}
 
         def rank(queue: _Queue) -> tuple[int, int, bool]:
             guest, planned = queue.arrival.request.guest, queue.arrival.cells
             if not guest.cells:
                 return _stage(guest), 0, False
-            shape = guest.is_pinned, len(guest.cells)
+            shape = guest.is_pinned, len(guest.cells), bool(guest.devices)
             if shape not in cell_orders:
                 cell_orders[shape] = cell_choice.preferred_order(host, guest)
             # How far down the compute node's list the planned cells are. The first k places add up to about

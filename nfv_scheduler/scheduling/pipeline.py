@@ -17,6 +17,7 @@ from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from nfv_scheduler.scheduling.stock.aggregate_filters import AggregateInstanceExtraSpecsFilter
+from nfv_scheduler.scheduling.stock.claim import DeviceClaim
 from nfv_scheduler.scheduling.stock.gaps import Gaps
 from nfv_scheduler.scheduling.stock.hint_filters import HintFilter
 from nfv_scheduler.scheduling.stock.placement import Placement
@@ -52,7 +53,9 @@ class Pipeline:
     @functools.cached_property
     def for_moves(self) -> Pipeline:
         """The pipeline for a server that exists, whose zone Nova's API does not check again."""
-        filters = [rule.for_moves() if isinstance(rule, Placement) else rule for rule in self.filters]
+        filters = [
+            rule.for_moves() if isinstance(rule, Placement | DeviceClaim) else rule for rule in self.filters
+        ]
         return dataclasses.replace(self, filters=filters)
 
     def among(self, requests: Iterable[Request]) -> Pipeline:
@@ -161,7 +164,37 @@ class Pipeline:
 
     def select(self, fleet: Fleet, request: Request) -> int | None:
         """Return the position of the host that Nova would choose, or None for "No valid host"."""
+        if request.guest.depends_on_devices:
+            return self.attempts(fleet, request)[1]
         return self.best(fleet, request, self.passes(fleet, request).nonzero()[0])
+
+    def attempts(self, fleet: Fleet, request: Request) -> tuple[list[int], int | None]:
+        """Return the hosts on which the build fails, in the order that they are tried, and the one that takes it.
+
+        The scheduler weighs the hosts whose claim will fail with the others, as it knows nothing of that.
+        """
+        scheduler, claims = self._scheduler_and_claims
+        candidates = scheduler.passes(fleet, request).nonzero()[0]
+        if not len(candidates):
+            return [], None
+        hosts = fleet.subset(candidates)
+        succeeds = claims.passes(hosts, request)
+        if succeeds.all():
+            return [], self.best(fleet, request, candidates)
+        weights = self.weights(hosts, request)
+        failed: list[int] = []
+        for index in dict.fromkeys(
+            [self.choice.pick(weights, request), *np.argsort(-weights, kind="stable").tolist()]
+        ):
+            if succeeds[index]:
+                return failed, int(candidates[index])
+            failed.append(int(candidates[index]))
+        return failed, None
+
+    @functools.cached_property
+    def _scheduler_and_claims(self) -> tuple[Pipeline, Pipeline]:
+        claims = [rule for rule in self.filters if isinstance(rule, DeviceClaim)]
+        return Pipeline([rule for rule in self.filters if rule not in claims]), Pipeline(claims)
 
 
 def _checks_among(rule: Filter, fleet: Fleet, request: Request, left: Ints) -> Iterator[Check]:

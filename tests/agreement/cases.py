@@ -14,6 +14,7 @@ from nfv_scheduler.model.presets import PRESETS
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Event, Trace
 from tests.agreement.clouds import random_case
+from tests.random_devices import random_ports, with_devices
 
 
 def with_filter(preset, name, **options):
@@ -55,7 +56,8 @@ class Case:
 
     def ask(self, request):
         """The arguments of headroom and explain that describe a request."""
-        return {"group": request.group and request.group.name, "zone": request.zone, **self.settings}
+        group = request.group and request.group.name
+        return {"group": group, "zone": request.zone, "ports": request.ports, **self.settings}
 
     def boot(self, request, count):
         """The decisions for this many copies of a request, one after another."""
@@ -70,6 +72,9 @@ def case_of(seed):
     draw = random.Random(seed)
     policy, strategy = POLICIES[seed % len(POLICIES)], draw.choice(["spread", "pack"])
     empty, trace = random_case(seed, hosts=draw.choice([4, 6, 9]), events=draw.choice([10, 30, 50]))
+    has_devices = seed // len(POLICIES) % 3 == 2
+    if has_devices:
+        empty, trace = with_devices(seed, empty, trace)
     first_half = Trace(trace.events[: len(trace.events) // 2])
     inventory = replay_trace(empty, first_half, policy, cell_strategy=strategy).final
     flavors = list(inventory.flavors.values())
@@ -77,4 +82,6 @@ def case_of(seed):
         Request("new", draw.choice(flavors), group, draw.choice([None, None, draw.choice(empty.hosts).zone]))
         for group in [None, None, *inventory.groups.values()]
     )
+    if has_devices:
+        requests = tuple(dataclasses.replace(request, ports=random_ports(draw)) for request in requests)
     return Case(policy, strategy, empty, trace, inventory, requests)

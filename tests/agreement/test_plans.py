@@ -25,6 +25,7 @@ def workload_of(case, seed):
             draw.randint(1, 4),
             request.group or Group(f"part{number}"),
             zone=request.zone,
+            ports=request.ports,
         )
         for number, request in enumerate(draw.sample(fitting, min(3, len(fitting))))
     ]

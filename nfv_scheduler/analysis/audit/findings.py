@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 
+from nfv_scheduler.analysis.audit.devices import device_findings
 from nfv_scheduler.analysis.audit.groups import group_findings
 from nfv_scheduler.analysis.audit.overfill import overfill_findings
 from nfv_scheduler.model.inventory import Inventory
@@ -19,7 +20,7 @@ def placement_findings(state: Relocation) -> list[Finding]:
     findings = [
         finding for spread in state.spreads.values() for finding in group_findings(state.cloud, spread)
     ]
-    return [*findings, *overfill_findings(state.cloud)]
+    return [*findings, *overfill_findings(state.cloud), *device_findings(state.cloud, state.bookings)]
 
 
 def unaccepted(findings: Sequence[Finding], inventory: Inventory) -> tuple[Finding, ...]:

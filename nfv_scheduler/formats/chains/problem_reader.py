@@ -11,6 +11,7 @@ from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.chains.network_reader import beside, read_network
 from nfv_scheduler.formats.chains.site_reader import SiteReader, read_racks
 from nfv_scheduler.formats.chains.trace_reader import ChainListReader
+from nfv_scheduler.formats.inventory.device_reader import read_ports
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
@@ -82,7 +83,9 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
     for name, entry in node.entries().items():
         with entry.blamed():
             functions[name] = function = _function(name, entry, inventory)
-            if has_nova_hosts and (unmodelled := function.request.flavor.unmodelled):
+            if function.ports and not all(host.in_inventory for host in hosts):
+                LOG.warning("%s: the ports of %s bind only on the hosts of an inventory", entry.where, name)
+            if inventory and has_nova_hosts and (unmodelled := inventory.left_out(function.request.flavor)):
                 LOG.warning("%s: Nova also checks %s, which we do not", entry.where, ", ".join(unmodelled))
         for resource, amount in function.resources.items():
             if amount and resource not in offered:
@@ -95,7 +98,7 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
 
 def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
     fields = node.fields(
-        optional=("resources", "flavor", "delay_us", "throughput_mbps", "remote_backup", *_CAPS)
+        optional=("resources", "flavor", "delay_us", "throughput_mbps", "remote_backup", "ports", *_CAPS)
     )
     if ("resources" in fields) == ("flavor" in fields):
         raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
@@ -123,4 +126,5 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         max_per_rack=dict(spread.per_domain).get(RACK),
         flavor=flavor,
         remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
+        ports=read_ports(fields["ports"]) if "ports" in fields else (),
     )

@@ -56,6 +56,7 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
         chosen=result.chosen,
         nearest_miss=result.nearest_miss,
         causes=result.causes,
+        locality=result.locality,
         fixes=[_fix(fix) for fix in result.fixes],
         hosts=[
             {"host": host, "reasons": [dataclasses.asdict(reason) for reason in reasons]}

@@ -13,6 +13,7 @@ from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import HOST_DISK, HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 
@@ -43,6 +44,8 @@ class Function:
     max_per_rack: int | None = None
     flavor: Flavor | None = None
     remote_backup: bool = False
+    #: The ports of each instance. Only the hosts of an inventory are held to them.
+    ports: tuple[Port, ...] = ()
 
     def __post_init__(self) -> None:
         if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
@@ -64,7 +67,8 @@ class Function:
         flavor = self.flavor or self._flavor_from_resources()
         per_rack = ((RACK, self.max_per_rack),) if self.max_per_rack else ()
         limits = Limits(self.max_per_host, per_rack).tightened(flavor.limits)
-        return Request(self.name, flavor, Group(f"chain-{self.name}", limits=limits) if limits else None)
+        group = Group(f"chain-{self.name}", limits=limits) if limits else None
+        return Request(self.name, flavor, group, ports=self.ports)
 
     def _flavor_from_resources(self) -> Flavor:
         needs = {name: amount for name, amount in self.resources.items() if amount}

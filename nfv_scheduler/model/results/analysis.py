@@ -71,6 +71,8 @@ class Explanation:
     inventory: Inventory = dataclasses.field(repr=False)
     #: What the answer left out, or what the policy does not keep.
     notes: tuple[Note, ...] = ()
+    #: Such as "6 fit; 14 more cells have the CPUs but no VF on n3", if devices or networks leave room unusable.
+    locality: str | None = None
 
     @property
     def fits(self) -> bool:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import itertools
 import uuid
-from typing import Any
+from typing import Any, NamedTuple
 
 from nova import exception, objects
 from nova.objects import fields
-from nova.pci import stats
 from nova.scheduler.host_manager import HostState
 from nova.virt import hardware
 from oslo_utils import timeutils
@@ -16,11 +15,19 @@ from oslo_utils import timeutils
 from nfv_scheduler.model.guest import CpuPolicy, Guest
 from nfv_scheduler.model.host import RACK, ZONE, Cell, Host
 from nfv_scheduler.model.inventory import CellClaim
+from nfv_scheduler.model.port import TUNNEL
 from nfv_scheduler.nova.adapters.pools import LOCATIONS
+from nfv_scheduler.nova.engine.devices import PciTracker
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 
 _NOVA_CELL = str(uuid.UUID(int=1))
+
+
+class Claim(NamedTuple):
+    cells: tuple[CellClaim, ...]
+    #: The position of each device's pool.
+    devices: tuple[int, ...]
 
 
 class Compute:
@@ -33,7 +40,8 @@ class Compute:
         state.uuid = str(uuid.uuid5(uuid.NAMESPACE_DNS, host.name))
         state.aggregates = _aggregates(host, rack_key)
         state.service = {"disabled": False, "forced_down": False, "last_seen_up": timeutils.utcnow()}
-        state.pci_stats = stats.PciDeviceStats(state.numa_topology)
+        self._devices = PciTracker(host.devices)
+        state.pci_stats = self._devices.stats(state.numa_topology)
         state.allocation_candidates = [{"mappings": {}}]
         state.hypervisor_type, state.hypervisor_version, state.cpu_info = "QEMU", 0, {}
         # An inventory says nothing of architectures, so the host takes any image, and a note says so.
@@ -54,24 +62,31 @@ class Compute:
         }
         self._report_pools()
 
-    def claim(self, server_id: str, spec: Any, guest: Guest) -> tuple[CellClaim, ...] | None:
-        """Claim the cells, pages and threads that Nova chooses. Returns None if the claim fails."""
-        state, fitted = self.state, None
+    def claim(self, server_id: str, spec: Any, guest: Guest) -> Claim | None:
+        """Claim the cells, pages, threads and devices that Nova chooses. Returns None if the claim fails."""
+        state, fitted, wanted = self.state, None, spec.pci_requests.requests
+        topology = state.numa_topology
         if spec.numa_topology:
             fitted = hardware.numa_fit_instance_to_host(
                 self._topology_for(guest),
                 spec.numa_topology.obj_clone(),
                 {},
                 limits=state.limits.get("numa_topology"),
+                pci_requests=wanted,
+                pci_stats=state.pci_stats,
             )
             if fitted is None:
                 return None
             try:
-                state.numa_topology = hardware.numa_usage_from_instance_numa(state.numa_topology, fitted)
+                topology = hardware.numa_usage_from_instance_numa(topology, fitted)
             except (exception.CPUPinningInvalid, exception.CPUPinningUnknown):
                 return None
-        self._topologies[server_id] = fitted
-        return tuple(self._cell_claim(cell) for cell in fitted.cells) if fitted else ()
+        devices = self._devices.claim(topology, wanted, fitted.cells if fitted else None)
+        if devices is None:
+            state.pci_stats = self._devices.stats(topology)
+            return None
+        state.numa_topology, self._topologies[server_id] = topology, fitted
+        return Claim(tuple(self._cell_claim(cell) for cell in fitted.cells) if fitted else (), devices)
 
     def adopt(self, server_id: str, booking: Booking) -> None:
         """Claim the cells of a server that is already here."""
@@ -108,6 +123,9 @@ class Compute:
             for resource, amount in guest_cell.counted:
                 self._pools[resource][claim.cell] -= sign * amount
         self._report_pools()
+        if booking.devices:
+            self._devices.count(booking.devices, sign)
+            state.pci_stats = self._devices.stats(state.numa_topology)
         if sign > 0:
             state.instances[server_id] = objects.Instance(uuid=server_id)
         else:
@@ -167,6 +185,9 @@ def _numa_cell(cell: Cell, numbers: itertools.count[int]) -> Any:
             thread for threads, free in zip(dedicated, free_threads(cell)) for thread in threads[free:]
         },
         siblings=[set(threads) for threads in cores],
+        network_metadata=objects.NetworkMetadata(
+            physnets=set(cell.networks - {TUNNEL}), tunneled=TUNNEL in cell.networks
+        ),
         cpu_usage=cell.used_shared_vcpus,
         memory=cell.memory_mib,
         memory_usage=sum(pool.used_mib for pool in cell.pages),

@@ -65,25 +65,34 @@ class NovaEngine:
 
     def spec(self, request: Request) -> Any:
         try:
-            return specs.request_spec(
+            spec = specs.request_spec(
                 request, self._members.hosts[request.group.name] if request.group else {}, self._named
             )
         except (exception.NovaException, ValueError) as error:
             raise InputError(f"Nova would not take this request: {error}", request.name) from None
+        specs.add_devices(spec, request, self._cloud)
+        return spec
 
     def create(self, request: Request) -> Booking | str:
         spec, server_id = self.spec(request), self._new_id()
         states = [self.computes[host].state for host in self._offered(request, spec)]
         for state in states:
             state.limits, state.allocation_candidates = {}, [{"mappings": {}}]
+        outcome: Booking | str = "filter"
+        failed = []
         for state in self._ranked(request, spec, states):
             host = self._cloud.position[state.host]
-            claims = self.computes[host].claim(server_id, spec, request.guest)
-            if claims is not None:
-                return self._record(server_id, self._cloud.book(request, host, claims))
-        with contextlib.suppress(InputError):  # A plug-in that fails has been logged by its adapter.
-            return self._explainer.cause(self._cloud, request) or "filter"
-        return "filter"
+            if claim := self.computes[host].claim(server_id, spec, request.guest):
+                booking = self._cloud.book(request, host, claim.cells, devices=claim.devices)
+                outcome = self._record(server_id, booking)
+                break
+            failed.append(host)
+        else:
+            with contextlib.suppress(InputError):  # A plug-in that fails has been logged by its adapter.
+                outcome = self._explainer.cause(self._cloud, request) or outcome
+        for host in failed if request.guest.devices else ():
+            self._cloud.fail_claim(request, host)
+        return outcome
 
     def _offered(self, request: Request, spec: Any) -> list[int]:
         """Return the hosts that placement would offer. Of the zone, Nova's own request filter takes care."""

@@ -10,10 +10,13 @@ from typing import Any
 from nova import objects
 from nova.virt import hardware
 
+from nfv_scheduler.model.device import PLACEMENT_KEYS, DeviceRequest
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.image import DISK_FORMAT, Image
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.numa.device_fit import requests_of
 
 _UNNAMED_PROJECT = "a project that no aggregate names"
 
@@ -88,3 +91,32 @@ def request_spec(
         if group.limits != Limits(per_host):
             spec.scheduler_hints |= {key: [value] for key, value in group.limits.as_specs().items()}
     return spec
+
+
+def add_devices(spec: Any, request: Request, cloud: Cloud) -> None:
+    """Add what Nova's API makes of the flavor's aliases and of the ports."""
+    spec.pci_requests.requests = [
+        objects.InstancePCIRequest(
+            count=wanted.count,
+            spec=_pool_specs(wanted, cloud),
+            alias_name=wanted.alias,
+            numa_policy=wanted.policy and wanted.policy.value,
+            request_id=str(uuid.UUID(int=number)),
+        )
+        for number, wanted in enumerate(requests_of(cloud, request.guest))
+    ]
+    if request.ports:
+        physnets = {port.physnet for port in request.ports}
+        spec.network_metadata = objects.NetworkMetadata(physnets=physnets - {None}, tunneled=None in physnets)
+
+
+def _pool_specs(wanted: DeviceRequest, cloud: Cloud) -> list[dict[str, str | None]]:
+    """Placement matches a resource class and traits, and is still our model: name the pools that it would offer."""
+    if wanted.keys.isdisjoint(PLACEMENT_KEYS):
+        return [dict(spec) for spec in wanted.specs]
+    pools = (pool for host in cloud.hosts for pool in host.devices if wanted.accepts(pool.properties))
+    named = dict.fromkeys(
+        tuple(pair for pair in pool.properties.items() if pair[1] and pair[0] not in PLACEMENT_KEYS)
+        for pool in pools
+    )
+    return [dict(spec) for spec in named] or [{"address": "none"}]

@@ -52,6 +52,8 @@ def host_boots(packing: Packing, host: int) -> list[Boot]:
 
 def always_boots(problem: Problem) -> bool:
     """Say whether every packing has an order: it has if all guests are pinned, and take one cell or all."""
+    if any(_draws_on_pools(replica_type.request) for replica_type in problem.types):
+        return False
     takes_all_cells = problem.most_cells <= 2 or (problem.cloud.cell_count == problem.most_cells).all()
     widths = {1, problem.most_cells} if takes_all_cells else {1}
     numa_guests = (replica_type.request.guest for replica_type in problem.types if replica_type.width)
@@ -64,21 +66,30 @@ def _order_of(
     """Return the index of each arrival that boots, in order, with its claims."""
     cloud, cells = problem.cloud, problem.cloud.hosts[host].cells
     are_plain = all(_is_plain(arrival.request.guest) for arrival in arrivals)
-    if are_plain and len(cells) == 1:
+    draws_on_pools = any(_draws_on_pools(arrival.request) for arrival in arrivals)
+    if are_plain and len(cells) == 1 and not draws_on_pools:
         claim = CellClaim(cells[0].id)
         return [(index, (claim,) * len(arrival.cells)) for index, arrival in enumerate(arrivals)]
     # A plain guest is refused before it overfills anything. Any other may land where it does.
     excess_before = None if are_plain else excess(cloud, host)
 
+    filters = problem.filters
+    rules = [*filters.numa, *filters.fixed, *filters.claims] if draws_on_pools else [*filters.numa]
+
     def accepts(request: Request) -> bool:
         one_host = cloud.subset(slice(host, host + 1))
-        if not all(rule.passes(one_host, request)[0] for rule in problem.filters.numa):
+        if not all(rule.passes(one_host, request)[0] for rule in rules):
             return False
         return excess_before is None or not overfills(cloud, request, host, excess_before)
 
     backtracks = _BACKTRACKS if len(arrivals) <= _MOST_GUESTS_TO_BACKTRACK else 0
     order = find_boot_order(cloud, host, arrivals, accepts, backtracks)
     return [(index, booking.claims) for index, booking in order]
+
+
+def _draws_on_pools(request: Request) -> bool:
+    """Say whether it needs devices, networks or providers, of which the dimensions say only part."""
+    return request.guest.depends_on_devices or bool(request.shape.groups)
 
 
 def _is_plain(guest: guests.Guest) -> bool:

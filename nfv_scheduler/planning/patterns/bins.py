@@ -104,7 +104,12 @@ class Bins:
             if (allowed & self.spanning_types(cells)).any():
                 numbers = [number_of(rooms, allowed)]
             else:
-                numbers = [number_of(rooms[cell : cell + 1], allowed) for cell in range(cells)]
+                # A network or a device may keep a type to some cells of the host.
+                by_cell = np.array([mask[:, hosts[0]] for mask in problem.masks])[mask_of_type].T
+                numbers = [
+                    number_of(rooms[cell : cell + 1], allowed if self.merged else by_cell[cell])
+                    for cell in range(cells)
+                ]
             self.host_sets.append(HostSet(hosts, numbers))
 
 

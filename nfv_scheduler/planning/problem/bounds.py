@@ -64,7 +64,7 @@ def hosts_to_cover(problem: Problem, values: Ints, wanted: int) -> int:
 
 
 def volume_bound(problem: Problem) -> int:
-    """Bound by each dimension, for the whole workload and for each part of it that only some hosts may take."""
+    """Bound by each dimension, for the whole workload and for each part of it that only some hosts or cells take."""
     # Any replica needs one host, even if it needs nothing that can run out.
     bounds = [hosts_to_cover(problem, problem.is_usable.astype(np.int64), min(1, problem.replica_count))]
     host_sets = [problem.is_usable, *(mask.any(axis=0) for mask in problem.masks[:_MOST_MASKS])]
@@ -74,6 +74,13 @@ def volume_bound(problem: Problem) -> int:
         demand = (problem.counts * is_confined[mask_of_type]) @ problem.total_needs
         for free, need in zip(problem.total_free, demand):
             bounds.append(hosts_to_cover(problem, free * hosts, int(need)))
+    is_cell = np.arange(problem.most_cells)[:, None] < problem.cloud.cell_count
+    for cells in problem.masks[:_MOST_MASKS]:
+        if (cells != (is_cell & cells.any(axis=0))).any():
+            is_confined = np.array([not (mask & ~cells).any() for mask in problem.masks], dtype=bool)
+            demand = (problem.counts * is_confined[mask_of_type]) @ problem.total_needs
+            for free, need in zip(problem.cell_free, demand):
+                bounds.append(hosts_to_cover(problem, (free * cells).sum(axis=0), int(need)))
     return max(bounds)
 
 

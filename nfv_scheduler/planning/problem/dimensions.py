@@ -18,6 +18,7 @@ from nfv_scheduler.model.resource import (
     Resource,
     Scope,
 )
+from nfv_scheduler.planning.problem.devices import DeviceLimits, provider_limits
 from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.balances import MEMORY_OUTSIDE_HUGE_PAGES, balances
@@ -87,6 +88,7 @@ class _Table:
     ) -> None:
         self._cloud, self._filters, self._requests, self._counts = cloud, filters, requests, counts
         self._guests = [request.guest for request in requests]
+        self._devices = DeviceLimits(cloud, requests)
         self._balances = dict(balances(cloud))
         self._page_pools = [
             resource for resource in cloud.cell_resources if resource.code == SMALL_PAGES.code
@@ -102,15 +104,18 @@ class _Table:
         # Nova applies a cell's memory ratio only to guests that are not wholly pinned.
         if any(guest.cells and guest.cpu_policy != CpuPolicy.DEDICATED for guest in self._guests):
             yield self._memory(CELL_MEMORY, cloud.free(CELL_MEMORY), lambda guest, cell: True)
+        yield from (Dimension(*limit) for limit in self._devices.of_cells())
 
     def of_hosts(self) -> Iterator[Dimension]:
         cloud = self._cloud
         for resource in cloud.host_resources:
             needs = [[request.needs.get(resource, 0)] for request in self._requests]
             yield Dimension(resource, cloud.allocatable(resource), needs)
-        for limit in self._filters.server_limits:
-            yield Dimension(_SERVER_SLOTS, limit.room(cloud), [[1] for _ in self._requests])
+        for rule in self._filters.server_limits:
+            yield Dimension(_SERVER_SLOTS, rule.room(cloud), [[1] for _ in self._requests])
         yield from self._outside_huge_pages()
+        for limit in (*self._devices.of_hosts(), *provider_limits(cloud, self._requests)):
+            yield Dimension(*limit)
 
     def _of_pages(self) -> Iterator[Dimension]:
         cloud = self._cloud

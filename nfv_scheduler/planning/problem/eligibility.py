@@ -11,6 +11,7 @@ from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.planning.problem.devices import suitable_cells
 from nfv_scheduler.planning.problem.domains import NO_DOMAIN, Domains
 from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -43,7 +44,10 @@ class Eligibility:
         keys = tuple(rule.key for rule in rules if rule.key != HOST)
         number = self._answered.get((request, keys))
         if number is None:
-            number = self._number(self._hosts(request, keys) & self._cells(request.guest))
+            mask = self._hosts(request, keys) & self._cells(request.guest)
+            if request.guest.cells and request.guest.depends_on_devices:
+                mask &= suitable_cells(self._cloud, request.guest)
+            number = self._number(mask)
             self._answered[request, keys] = number
         return number
 
@@ -67,7 +71,8 @@ class Eligibility:
     def _hosts(self, request: Request, domain_keys: Sequence[str]) -> Bools:
         cloud = self._cloud
         hosts = cloud.cell_count >= len(request.guest.cells)
-        for rule in self._filters.fixed:
+        # A guest with no cells has no mask of cells to say that a host lacks its devices.
+        for rule in (*self._filters.fixed, *(() if request.guest.cells else self._filters.claims)):
             for check in rule.checks(cloud, request):
                 if check.code not in self._room_codes:
                     hosts &= check.passes

@@ -7,6 +7,7 @@ from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.rules import Dependence, Filter
+from nfv_scheduler.scheduling.stock.claim import DeviceClaim
 from nfv_scheduler.scheduling.stock.filters import NumInstancesFilter
 
 
@@ -20,6 +21,8 @@ class PolicyFilters:
         #: These two become dimensions.
         self.numa: list[NUMAFilter] = []
         self.server_limits: list[NumInstancesFilter] = []
+        #: The dimensions state them loosely, so the boot order is tried against them.
+        self.claims: list[Filter] = []
         #: The problem cannot state these. Bounds leave them out, and every boot is tried against them.
         self.unmodelled: list[Filter] = []
         for rule in pipeline.filters:
@@ -28,6 +31,8 @@ class PolicyFilters:
                 self.unmodelled.append(rule)
             elif isinstance(rule, NUMAFilter):
                 self.numa.append(rule)
+            elif isinstance(rule, DeviceClaim):
+                self.claims.append(rule)
             elif isinstance(rule, NumInstancesFilter):
                 self.server_limits.append(rule)
             elif rule.depends_on in (Dependence.FIXED_FACTS, Dependence.RESOURCES):

@@ -5,14 +5,17 @@ from __future__ import annotations
 import collections
 import enum
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nfv_scheduler.model.device import DevicePool
+from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.guest import GuestCell
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.unusable import UnusableRoom
@@ -44,6 +47,8 @@ class Bar(NamedTuple):
 
     parts: list[tuple[Fill, float]]
     starts_cell: bool
+    #: Bars of PCI devices are thin, as a cell may have many.
+    is_thin: bool = False
 
 
 class HostBars:
@@ -51,7 +56,9 @@ class HostBars:
 
     def __init__(self, cloud: Cloud, inventory: Inventory, fills: Sequence[Fill]) -> None:
         self._cloud = cloud
-        flavors = {server.flavor for server in inventory.servers} | set(inventory.flavors.values())
+        # A flavor that servers use is judged with their images and ports.
+        unused = set(inventory.flavors.values()) - {server.flavor for server in inventory.servers}
+        flavors: list[Flavor | Request] = [*unused, *(booking.request for booking in cloud.initial)]
         room = UnusableRoom(cloud, flavors)
         self._unusable: dict[Resource | _Total, NDArray[Any]] = {
             _Total.CPUS: room.cpus(),
@@ -65,10 +72,13 @@ class HostBars:
         self._guest_cells: dict[tuple[int, int], list[tuple[Fill, GuestCell]]] = collections.defaultdict(list)
         # By the host's position, the memory of guests that belong to no cell.
         self._floating_mib: dict[int, list[tuple[Fill, float]]] = collections.defaultdict(list)
+        # By the host's position, the fill and the pool of each device that a server holds.
+        self._devices: dict[int, list[tuple[Fill, int]]] = collections.defaultdict(list)
         # Parts of one fill lie side by side, the colours first.
         for fill, booking in sorted(zip(fills, cloud.initial), key=lambda pair: str(pair[0])):
             for guest_cell, claim in zip(booking.request.guest.cells, booking.claims):
                 self._guest_cells[booking.host, claim.cell].append((fill, guest_cell))
+            self._devices[booking.host] += [(fill, pool) for pool in booking.devices]
             if not booking.claims:
                 self._floating_mib[booking.host].append((fill, booking.request.shape.ram_mib))
 
@@ -77,6 +87,8 @@ class HostBars:
         host = self._cloud.hosts[position]
         for index in range(len(host.cells)):
             yield from self._of_cell(position, index)
+            yield from self._of_devices(position, host.cells[index].id)
+        yield from self._of_devices(position, None)
         if floating := self._floating_mib.get(position):
             yield Bar(_shares(floating, host.memory_mib), starts_cell=True)
 
@@ -102,6 +114,27 @@ class HostBars:
         for pool in cell.pools:
             amounts: list[float] = [guest.needs.get(pool.resource, 0) for _, guest in guests]
             yield bar(pool.resource, pool.total, pool.used, amounts)
+
+    def _of_devices(self, position: int, cell_id: int | None) -> Iterator[Bar]:
+        """Yield a bar for each kind of device on a cell, or on none. What a PF or its VFs block is stranded."""
+        cloud, pools = self._cloud, self._cloud.hosts[position].devices
+        for turn, label in enumerate(device_labels(pool for pool in pools if pool.cell == cell_id)):
+            own = [index for index, pool in enumerate(pools) if (pool.cell, pool.label) == (cell_id, label)]
+            total = sum(pools[index].total for index in own)
+            blocked = total - int((cloud.device_used[own, position] + cloud.device_free[own, position]).sum())
+            parts: list[tuple[Fill, float]] = [
+                (fill, 1) for fill, pool in self._devices[position] if pool in own
+            ]
+            parts += [
+                (Shade.OTHERS, sum(pools[index].used for index in own)),
+                (Shade.UNUSABLE, max(blocked, 0)),
+            ]
+            yield Bar(_shares(parts, total), starts_cell=cell_id is None and turn == 0, is_thin=True)
+
+
+def device_labels(pools: Iterable[DevicePool]) -> list[str]:
+    """Name the kinds of device, in the order of their bars."""
+    return sorted({pool.label for pool in pools if pool.total}, key=str.lower)
 
 
 def _shares(parts: list[tuple[Fill, float]], total: float) -> list[tuple[Fill, float]]:

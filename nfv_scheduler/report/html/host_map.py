@@ -13,7 +13,7 @@ from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
-from nfv_scheduler.report.html.host_bars import Fill, HostBars, Shade
+from nfv_scheduler.report.html.host_bars import Fill, HostBars, Shade, device_labels
 from nfv_scheduler.report.html.host_sheet import STYLES, Sheet, Tile, letter
 from nfv_scheduler.scheduling.cloud import Cloud
 
@@ -99,6 +99,8 @@ def _caption(inventory: Inventory, hosts_drawn: int) -> str:
     )
     if pooled:
         caption += f" A cell that has {' or '.join(pooled)} has a further bar for them."
+    if labels := device_labels(pool for host in inventory.hosts for pool in host.devices):
+        caption += f" Thin bars are a cell's PCI devices, those that it has of: {'; '.join(labels)}."
     if left_out := len(inventory.hosts) - hosts_drawn:
         caption += f" {left_out:,} other hosts are not drawn."
     return caption

@@ -20,6 +20,7 @@ _RACK_NAME_WIDTH = 72
 _TILE_WIDTH = 68
 _BAR_WIDTH = 62
 _BAR_HEIGHT = 6.5
+_THIN_BAR_HEIGHT = 3.0
 _HOST_NAME_HEIGHT = 11
 _GAP_BETWEEN_CELLS = 2
 _GAP_BETWEEN_ROWS = 4
@@ -92,22 +93,24 @@ class Sheet:
         for bar in tile.bars:
             if bar.starts_cell:
                 bottom += _GAP_BETWEEN_CELLS
-            self._add_bar(left, bottom, bar)
-            bottom += _BAR_HEIGHT
+            height = _THIN_BAR_HEIGHT if bar.is_thin else _BAR_HEIGHT
+            self._add_bar(left, bottom, height, bar)
+            bottom += height
         if tile.mark:  # The frame stands a point or two clear of the name and the bars.
             self._frames.append(_outline(left - 2, top - 1, _BAR_WIDTH + 4, bottom - top + 3))
         self.height = max(self.height, bottom + 3)
 
-    def _add_bar(self, left: float, top: float, bar: Bar) -> None:
-        self._rectangles[Shade.FREE].append(_outline(left, top, _BAR_WIDTH, _BAR_HEIGHT))
+    def _add_bar(self, left: float, top: float, height: float, bar: Bar) -> None:
+        self._rectangles[Shade.FREE].append(_outline(left, top, _BAR_WIDTH, height))
         for fill, share in bar.parts:
             width = share * _BAR_WIDTH
-            self._rectangles[fill].append(_outline(left, top, width, _BAR_HEIGHT))
+            self._rectangles[fill].append(_outline(left, top, width, height))
             if (
                 self._is_lettered
                 and isinstance(fill, int)
                 and width > _NARROWEST_LETTERED_PART
                 and bar.starts_cell
+                and not bar.is_thin
             ):
                 # Only the first colour is too dark for black letters.
                 style = {"fontsize": 5, "ha": "center", "color": "white" if fill == 0 else "black"}

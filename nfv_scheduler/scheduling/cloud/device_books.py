@@ -31,6 +31,8 @@ class DeviceBooks(PlacementView):
         self.device_cell = self._by_pool(_cell_position, NO_CELL)
         self.device_pf = self._by_pool(_pf_position, _NO_PF)
         self.device_free = np.zeros_like(self.device_total)
+        #: The pools that a failed claim blocked and did not give back.
+        self._is_lost = np.zeros(self.device_total.shape, dtype=bool)
         self.cell_devices = np.zeros_like(self.dedicated_free)
         self._count_free_devices(slice(None))
 
@@ -60,6 +62,18 @@ class DeviceBooks(PlacementView):
     def _apply_devices(self, host: int, pools: Iterable[int], sign: int) -> None:
         for pool in pools:
             self.device_used[pool, host] += sign
+            if sign < 0 and self._is_lost[:, host].any():
+                self._is_lost[:, host] &= ~exclusions(self.device_pf[:, host : host + 1])[:, pool, 0]
+        self._count_free_devices(slice(host, host + 1))
+
+    def _lose_blocked_devices(self, host: int, guest: Guest, cells: Sequence[int]) -> None:
+        """Undo a claim as Nova does: it returns the devices that it took, but not those that they blocked."""
+        one = self.subset(slice(host, host + 1))
+        fit, excludes = DeviceFit(one, guest), exclusions(one.device_pf)
+        for taken, missing in fit.takings(fit.mask(cells) if cells else None, excludes):
+            if missing[0]:
+                break
+            self._is_lost[:, host] |= (excludes & (taken > 0)).any(axis=1)[:, 0]
         self._count_free_devices(slice(host, host + 1))
 
     def _count_free_devices(self, hosts: slice) -> None:
@@ -67,6 +81,7 @@ class DeviceBooks(PlacementView):
         free = np.maximum(self.device_total[:, hosts] - used, 0)
         if (pfs != _NO_PF).any():
             free[(exclusions(pfs) & (used > 0)).any(axis=1)] = 0
+        free[self._is_lost[:, hosts]] = 0
         self.device_free[:, hosts] = free
         self.cell_devices[:, hosts] = free_by_cell(free, self.device_cell[:, hosts], len(self.cell_devices))
 

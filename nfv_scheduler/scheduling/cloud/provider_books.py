@@ -13,6 +13,9 @@ from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, object_array
 
+#: Each trait that matters, and whether a provider must have it or lack it.
+Traits = Sequence[tuple[str, bool]]
+
 
 class Tree:
     """One host's providers. Its stocks are numbered in order, as the rows of ``stock_left``."""
@@ -26,6 +29,9 @@ class Tree:
             (provider.name, stock) for provider in host.providers for stock in provider.stocks
         ]
         self.row_of = {(name, stock.resource_class): row for row, (name, stock) in enumerate(self.stocks)}
+
+    def suits(self, provider: str, traits: Traits) -> bool:
+        return all((trait in self.traits[provider]) == required for trait, required in traits)
 
 
 class ProviderBooks(PlacementView):
@@ -72,9 +78,13 @@ def class_totals(hosts: PlacementView, shape: Shape) -> dict[str, int]:
     return totals
 
 
-def class_left(hosts: PlacementView, resource_class: str) -> Ints:
-    """Return what each host's providers have left of a counted class, together."""
+def class_left(hosts: PlacementView, resource_class: str, traits: Traits = ()) -> Ints:
+    """Return what each host has left of a counted class, over its providers that suit these traits."""
     is_of_class = hosts.stock_class == hosts.resource_classes.index(resource_class)
+    if traits:
+        for row, host in zip(*is_of_class.nonzero()):
+            tree = hosts.trees[host]
+            is_of_class[row, host] = tree.suits(tree.stocks[row][0], traits)
     return (np.maximum(hosts.stock_left, 0) * is_of_class).sum(axis=0)
 
 
@@ -137,14 +147,12 @@ class _Search:
         self._chosen: list[str] = []
         self._dead_ends: set[object] = set()
 
-    def _part(
-        self, amounts: tuple[tuple[str, int], ...], is_numbered: bool, traits: Sequence[tuple[str, bool]]
-    ) -> _Part:
+    def _part(self, amounts: tuple[tuple[str, int], ...], is_numbered: bool, traits: Traits) -> _Part:
         tree = self._tree
 
         def suits(provider: str) -> bool:
             rows = [tree.row_of.get((provider, name)) for name, _ in amounts]
-            return all((trait in tree.traits[provider]) == required for trait, required in traits) and all(
+            return tree.suits(provider, traits) and all(
                 row is not None and tree.stocks[row][1].allows(amount)
                 for row, (_, amount) in zip(rows, amounts)
             )

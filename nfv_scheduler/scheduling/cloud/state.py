@@ -204,6 +204,26 @@ class Cloud(HostArrays):
         self.restore(booking)
         return booking
 
+    def book_moved(self, before: Booking, host: int) -> Booking:
+        """Put a server that has left its host on another, as the claim of a move does."""
+        guest = before.request.guest
+        claimed = guest.as_claimed_by_a_move
+        if claimed is guest:
+            return self.book(before.request, host, created=before.created)
+        claims = self._complete(claimed, host, ())
+        cells = [self._cell_position(host, claim.cell) for claim in claims]
+        devices = chosen_devices(self.subset(slice(host, host + 1)), claimed, cells)
+        return self.book(before.request, host, claims, before.created, devices)
+
+    def fail_claim(self, request: Request, host: int) -> None:
+        """Note a build that the scheduler sent to this host, and that ``DeviceClaim`` refuses."""
+        one, guest = self.subset(slice(host, host + 1)), request.guest
+        # A claim of the wrong CPUs fails before it takes a device.
+        if not (len(guest.cells) > 1 and cell_search.pins_wrongly(one, guest)[0]):
+            seats = cell_search.chosen_seats(one, guest) if guest.cells else ()
+            self._lose_blocked_devices(host, guest, [seat.position for seat in seats or ()])
+            self._memo.touch(host)
+
     def release(self, booking: Booking) -> None:
         """Take a server off its host."""
         self._apply(booking, -1)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     HOST_MEMORY,
@@ -20,19 +21,19 @@ from nfv_scheduler.model.resource import (
     pages,
 )
 from nfv_scheduler.model.shape import Shape
+from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.state import Cloud
 from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
 from nfv_scheduler.scheduling.numa import cell_fit
+from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 
 
 class UnusableRoom:
-    """What is free in a cell where none of the flavors that use its kind fits. All arrays are [cell, host]."""
+    """What is free in a cell where no flavor or request that uses its kind fits. Arrays are [cell, host]."""
 
-    def __init__(self, cloud: Cloud, flavors: Collection[Flavor]) -> None:
+    def __init__(self, cloud: Cloud, kinds: Collection[Flavor | Request]) -> None:
         self._cloud = cloud
-        self._usable_cells = {
-            shape: _usable_cells(cloud, shape) for shape in {flavor.shape for flavor in flavors}
-        }
+        self._usable_cells = {shape: _usable_cells(cloud, shape) for shape in {kind.shape for kind in kinds}}
 
     def cpus(self) -> Floats:
         """Return the unusable CPUs. Shared vCPUs count as the CPUs that they stand for."""
@@ -75,9 +76,16 @@ def _usable_cells(cloud: Cloud, shape: Shape) -> Bools:
     hosts = np.ones(cloud.size, dtype=bool)
     for resource, amount in shape.amounts:
         hosts &= cloud.allocatable_to_one(resource) >= amount
+    if shape.groups:
+        hosts &= provider_books.has_allocation(cloud, shape)
     guest = shape.guest
     if not guest.cells:
-        return hosts
+        return hosts & DeviceFit(cloud, guest).has_devices()
+    if guest.depends_on_devices:
+        fit, cells = DeviceFit(cloud, guest), np.zeros(cloud.dedicated_free.shape, dtype=bool)
+        for chosen, has_room in fit.sets_with_room(cell_fit.room_by_kind(cloud, guest)):
+            cells |= chosen & has_room & fit.suits(chosen)
+        return cells & hosts
     cells = np.logical_or.reduce([cell_fit.cell_fits(cloud, guest, cell) for cell in guest.kinds])
     return cells & hosts & cell_fit.guest_fits(cloud, guest)
 

@@ -17,6 +17,7 @@ from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy.device_notes import device_notes
 from nfv_scheduler.scheduling.stock.aggregate_filters import FLAVOR_KEY, AggregateMultiTenancyIsolation
 from nfv_scheduler.scheduling.stock.hint_filters import DifferentHostFilter, SameHostFilter
 from nfv_scheduler.scheduling.stock.prefilters import PROJECT_KEY, isolating_traits
@@ -31,7 +32,9 @@ def answer_notes(
     """
     requests = list(requests)
     # Requests that differ only in name, group and zone give the same notes, and a trace may have a million.
-    kinds = list({(id(request.flavor), id(request.image)): request for request in requests}.values())
+    kinds = list(
+        {(id(request.flavor), id(request.image), request.ports): request for request in requests}.values()
+    )
     notes = [
         *_filter_notes(pipeline, kinds),
         *(_choice_notes(cloud, pipeline) if depends_on_weights else ()),
@@ -40,6 +43,7 @@ def answer_notes(
         *_project_notes(cloud, pipeline, requests),
         *assumption_notes(cloud.assumptions),
         *_flavor_notes(cloud, kinds),
+        *device_notes(cloud, pipeline, kinds),
         *_image_notes(pipeline, kinds),
         *_image_format_notes(cloud, pipeline, kinds),
     ]

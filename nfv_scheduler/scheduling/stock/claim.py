@@ -6,27 +6,41 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nfv_scheduler.conf import Options
 from nfv_scheduler.model.guest import Guest
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud.device_books import exclusions
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.filters.pci import DeviceFilter, host_device_checks
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
-from nfv_scheduler.scheduling.numa import cell_search
+from nfv_scheduler.scheduling.numa import cell_fit, cell_search
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 from nfv_scheduler.scheduling.rules import Check
 
 _WRONG_CPUS = "the filters pass, but Nova would pin one cell to the CPUs of another, and the build would fail"
+_ALIAS_POLICY = "a move claims under the alias's own NUMA policy, and no cell with room has the devices"
 _PF_AND_VF = "the filters pass, but the claim would fail: a PF and its VFs cannot both be in use"
 
 
 class DeviceClaim(DeviceFilter):
     """Refuses the hosts on which a build would fail, as Nova then goes on to the next. It needs a ``Cloud``."""
 
+    def __init__(self, options: Options, is_move: bool = False) -> None:
+        super().__init__(options)
+        self._is_move = is_move
+
+    def for_moves(self) -> DeviceClaim:
+        return DeviceClaim(self.options, is_move=True)
+
     def checks(self, fleet: PlacementView, request: Request) -> Iterator[Check]:  # type: ignore[override]
         guest = request.guest
         if not guest.depends_on_devices:
             return
+        if self._is_move and guest.as_claimed_by_a_move is not guest:
+            guest = guest.as_claimed_by_a_move
+            fits = DeviceFit(fleet, guest).fits(cell_fit.room_by_kind(fleet, guest))
+            has_no_room = ~cell_fit.guest_fits(fleet, guest)
+            yield Check("claim.alias_policy", fits | has_no_room, lambda _: _ALIAS_POLICY)
         if not guest.cells:
             # Without PciPassthroughFilter, nothing else has looked at this guest's devices.
             yield from host_device_checks(DeviceFit(fleet, guest))
