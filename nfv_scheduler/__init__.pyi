@@ -8,6 +8,7 @@ from nfv_scheduler.api.chains.pareto import pareto_study as pareto_study
 from nfv_scheduler.api.chains.protection import protect_chains as protect_chains
 from nfv_scheduler.api.chains.slices import place_slices as place_slices
 from nfv_scheduler.api.chains.verify import verify_chains as verify_chains
+from nfv_scheduler.api.chains.what_if import chain_what_if as chain_what_if
 from nfv_scheduler.api.configuring import configure as configure
 from nfv_scheduler.api.files import read_inventory as read_inventory
 from nfv_scheduler.api.files import read_plan as read_plan
@@ -40,8 +41,10 @@ from nfv_scheduler.api.rule_testing import make_fleet as make_fleet
 from nfv_scheduler.api.rule_testing import make_request as make_request
 from nfv_scheduler.api.rule_testing import make_rule as make_rule
 from nfv_scheduler.api.sweep import sweep as sweep
+from nfv_scheduler.chains.protection.algorithms import ProtectionRequest as ProtectionRequest
 from nfv_scheduler.conf import Options as Options
 from nfv_scheduler.errors import InputError as InputError
+from nfv_scheduler.model.chains.availability import ChainWhatIf as ChainWhatIf
 from nfv_scheduler.model.chains.network import Link as Link
 from nfv_scheduler.model.chains.network import Network as Network
 from nfv_scheduler.model.chains.network import Rack as Rack

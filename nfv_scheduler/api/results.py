@@ -14,6 +14,7 @@ from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results import analysis_writer, plan_writer, replay_writer
 from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
+from nfv_scheduler.model.chains.availability import ChainWhatIf
 from nfv_scheduler.model.chains.pareto import FrontPoint, ParetoFront, ParetoStudy
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 from nfv_scheduler.model.chains.protection import Protection
@@ -30,6 +31,7 @@ from nfv_scheduler.report.chains.pareto import front_view, study_view
 from nfv_scheduler.report.chains.protection import protection_view
 from nfv_scheduler.report.chains.slices import slices_view
 from nfv_scheduler.report.chains.verdicts import verdicts_view
+from nfv_scheduler.report.chains.what_if import chain_what_if_view
 from nfv_scheduler.report.importing import import_view
 from nfv_scheduler.report.replay import comparison_view, replay_view
 from nfv_scheduler.report.sweep import sweep_view
@@ -61,6 +63,7 @@ _OF_ONE = {
     ParetoFront: _Forms(pareto_writer.front_document, front_view),
     ParetoStudy: _Forms(pareto_writer.study_document, study_view),
     FrontPoint: _Forms(pareto_writer.point_document),
+    ChainWhatIf: _Forms(protection_writer.chain_what_if_document, chain_what_if_view),
     ChainPlacement: _Forms(placement_writer.placement_document),
 }
 _OF_A_LIST = {

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import time
 from collections.abc import Sequence
 
 from nfv_scheduler.api.chains.inputs import chosen_algorithms, load_problem
-from nfv_scheduler.api.chains.verify import verified
-from nfv_scheduler.chains.availability.assessment import assess
+from nfv_scheduler.api.chains.verify import failure_model, insist_on
+from nfv_scheduler.chains.availability.assessment import assess, exposure_of, model_notes
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.checker.backups import SHORTFALLS
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.protection import scenarios
-from nfv_scheduler.chains.protection.solve import IGNORE_TARGETS, solve
-from nfv_scheduler.chains.protection.state.problem import link_capacity_kbps
+from nfv_scheduler.chains.protection.algorithms import ALGORITHMS, ProtectionRequest, Solution
+from nfv_scheduler.chains.protection.objective import Objective, link_capacity_kbps
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.chains.network import cores
-from nfv_scheduler.model.chains.placement import ChainPlacement
+from nfv_scheduler.model.chains.network import UNLIMITED, cores
+from nfv_scheduler.model.chains.placement import ChainPlacement, ChainRule, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import (
     DEFAULT_ALPHA,
@@ -29,6 +31,7 @@ from nfv_scheduler.model.chains.protection import (
 )
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling.policy import plugin_guard, plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget
 
@@ -42,6 +45,8 @@ def protect_chains(
     chains: int | None = None,
     slots: int | None = None,
     draw: int | None = None,
+    link_mbps: int | None = None,
+    model: str | None = None,
     algorithm: str | Sequence[str] = "auto",
     alpha: float = DEFAULT_ALPHA,
     inventory: PathLike | Inventory | None = None,
@@ -58,8 +63,10 @@ def protect_chains(
     :param chains: the number of chains in ``twenty-node``.
     :param slots: the instances that a node of a study holds.
     :param draw: which stored set of availabilities ``eight-node`` has.
+    :param link_mbps: the capacity of each link of a study.
+    :param model: how failures are judged: ``strict``, or ``paper``, which is the default for the studies.
     :param algorithm: a name, several, or ``all``.
-    :param alpha: the weight of backups against bandwidth, from 0 to 1.
+    :param alpha: the weight of instances against bandwidth, from 0 to 1.
     :param inventory: hosts and flavors, in place of the chain file's.
     :param trace: chains, in place of the chain file's.
     :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
@@ -72,19 +79,23 @@ def protect_chains(
         raise InputError("chains come from either a chain file or a scenario", fix="give one of them")
     if not 0 <= alpha <= 1:
         raise InputError(f"alpha is {alpha:g}", fix="give a weight from 0 to 1; the paper's 10 means 10/11")
-    algorithms = chosen_algorithms(algorithm, ProtectionAlgorithm)
+    algorithms = chosen_algorithms(
+        algorithm, dict.fromkeys([*ProtectionAlgorithm, *plugins.names(ALGORITHMS)])
+    )
+    judged = failure_model(model, FailureModel.PAPER if scenario else FailureModel.STRICT)
     options = {
         "chains": chains,
         "slots": slots,
         "draw": draw,
+        "link_mbps": link_mbps,
         "inventory": inventory,
         "trace": trace,
         "policy": policy,
     }
     applicable: dict[str | None, tuple[str, ...]] = {
         None: ("inventory", "trace", "policy"),
-        ProtectionScenario.EIGHT_NODE: ("slots", "draw"),
-        ProtectionScenario.TWENTY_NODE: ("slots", "chains"),
+        ProtectionScenario.EIGHT_NODE: ("slots", "draw", "link_mbps"),
+        ProtectionScenario.TWENTY_NODE: ("slots", "chains", "link_mbps"),
     }
     if scenario not in applicable:
         raise InputError(
@@ -95,7 +106,7 @@ def protect_chains(
             raise InputError(f"{name} does not apply to {scenario or 'a chain file'}", fix="drop it")
     started = time.monotonic()
     if file is None:
-        problem = _study(scenario, chains, slots, draw, seed)
+        problem = _study(scenario, chains, slots, draw, link_mbps, seed)
     else:
         problem = load_problem(file, inventory, trace, policy)
     _warn_of_defaults(problem)
@@ -105,7 +116,7 @@ def protect_chains(
         with search_budget(time_limit, seed, progress) as budget:
             # Reading the input counts against the first algorithm's time, up to half of it.
             budget.seconds = max(time_limit / 2, time_limit - (time.monotonic() - started))
-            results.append(protect(problem, name, budget, alpha))
+            results.append(protect(problem, name, budget, alpha, judged))
         if budget.interrupted:
             break
         started = time.monotonic()
@@ -113,23 +124,30 @@ def protect_chains(
 
 
 def _study(
-    name: str | None, chains: int | None, slots: int | None, draw: int | None, seed: int
+    name: str | None,
+    chains: int | None,
+    slots: int | None,
+    draw: int | None,
+    link_mbps: int | None,
+    seed: int,
 ) -> ChainProblem:
     ranges = {"chains": (chains, 1, limits.CHAINS), "slots": (slots, 1, limits.CPUS)}
     ranges["draw"] = draw, 0, len(scenarios.EIGHT_NODE_DRAWS) - 1
+    ranges["link_mbps"] = link_mbps, 1, UNLIMITED // 1000
     for option, (value, least, most) in ranges.items():
         if value is not None and not least <= value <= most:
             raise InputError(f"{option} is {value}", fix=f"give {least} to {most:,}")
+    slots, link_mbps = slots or scenarios.SLOTS, link_mbps or scenarios.LINK_MBPS
     if name == ProtectionScenario.EIGHT_NODE:
-        return scenarios.eight_node(draw or 0, slots or scenarios.SLOTS)
-    return scenarios.generated(chains or scenarios.CHAINS, seed, slots or scenarios.SLOTS)
+        return scenarios.eight_node(draw or 0, slots, link_mbps)
+    return scenarios.generated(chains or scenarios.CHAINS, seed, slots, link_mbps=link_mbps)
 
 
 def _warn_of_defaults(problem: ChainProblem) -> None:
     perfect = [host.name for host in problem.hosts.values() if host.availability == 1]
-    if not any(chain.min_availability for chain in problem.chains):
+    if not any(map(problem.asks_for_protection, problem.chains)):
         LOG.warning("no chain has a min_availability, so none needs a backup")
-    elif perfect:
+    elif perfect and any(chain.min_availability for chain in problem.chains):
         names = ", ".join(perfect[:3])
         if len(perfect) > 3:
             names += ", ..."
@@ -137,42 +155,56 @@ def _warn_of_defaults(problem: ChainProblem) -> None:
 
 
 def protect(
-    problem: ChainProblem, algorithm: str, budget: Budget, alpha: float = DEFAULT_ALPHA
+    problem: ChainProblem,
+    algorithm: str,
+    budget: Budget,
+    alpha: float = DEFAULT_ALPHA,
+    model: FailureModel = FailureModel.STRICT,
 ) -> Protection:
     """Search, check and assess, all within the budget."""
-
-    def is_valid(placement: ChainPlacement) -> bool:
-        if not check_placement(problem, placement).valid:
-            return False
-        return all(reached.meets_target for reached in assess(problem, placement, budget).values())
-
-    notes = notes_of(problem)
     uses = sum(len(chain.functions) for chain in problem.chains)
     # The seconds that it takes, with room to spare, to start up and to compute the true availabilities.
     reserve = 2 + 0.015 * uses
-    solution = solve(
-        problem, algorithm, alpha, budget.share(max(0.6, 1 - reserve / budget.seconds)), is_valid
-    )
+    request = ProtectionRequest(problem, model, alpha, budget.share(max(0.6, 1 - reserve / budget.seconds)))
+    solution = _solve(algorithm, request)
     if foreign_filters(problem):
         solution = solution._replace(least_backups=None, least_objective=None)
 
-    placement = solution.placement
-    promised = problem.without_targets() if algorithm in IGNORE_TARGETS else problem
-    metrics = verified(promised, placement).metrics
-    reached = {chain: refusal.least_loss for chain, refusal in solution.refusals.items()}
+    placement = dataclasses.replace(solution.placement, model=model)
+    verdict = check_placement(problem, placement, budget)
+    # To fall short is a result. To break any other rule is a fault of the algorithm.
+    faults = tuple(violation for violation in verdict.violations if violation.rule not in SHORTFALLS)
+    if faults and algorithm not in list(ProtectionAlgorithm):
+        raise InputError(f"the algorithm {algorithm} breaks a rule: {faults[0]}", fix="tell its author")
+    insist_on(problem, dataclasses.replace(verdict, violations=faults))
+    lacks = {lack.subject: lack for lack in verdict.violations if lack.rule != ChainRule.AVAILABILITY}
+    metrics = verdict.metrics
     return Protection(
         algorithm=algorithm,
         problem=problem,
         placement=placement,
         metrics=metrics,
-        availability=assess(problem, placement, budget),
-        best_reachable={chain: 1 - loss for chain, loss in reached.items() if loss is not None},
+        availability=verdict.availability or assess(exposure_of(problem, placement), budget),
+        best_reachable={chain: 1 - loss for chain, loss in solution.least_losses.items()},
         alpha=alpha,
-        objective=solution.objective(metrics.standbys, metrics.link_kbps),
+        objective=Objective(problem, model, alpha).of(placement, verdict),
         lower_bound=solution.least_backups,
         objective_bound=solution.least_objective,
         cpu_share=metrics.cpu / max(1, sum(cores(host.resources) for host in problem.hosts.values())),
         link_share=metrics.link_kbps / link_capacity_kbps(problem),
         seconds=budget.elapsed,
-        notes=notes,
+        notes=(*notes_of(problem), *model_notes(model), *solution.notes),
+        lacking={chain: lacks[f"chain {chain}"] for chain in placement.chains if f"chain {chain}" in lacks},
     )
+
+
+def _solve(algorithm: str, request: ProtectionRequest) -> Solution:
+    """Run a plug-in. Another package's gives only a placement, and its errors are blamed on it."""
+    place = plugins.load(ALGORITHMS, algorithm)
+    if algorithm in list(ProtectionAlgorithm):
+        return place(request)
+    with plugin_guard.blamed(algorithm):
+        placement = place(request)
+    if not isinstance(placement, ChainPlacement):
+        raise InputError(f"the algorithm {algorithm} returned no ChainPlacement", fix="tell its author")
+    return Solution(placement)

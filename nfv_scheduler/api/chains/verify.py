@@ -7,16 +7,25 @@ import math
 from collections.abc import Iterator
 
 from nfv_scheduler.api.chains.inputs import Placed, load_placements, load_problem
+from nfv_scheduler.chains.availability.assessment import model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_policy import compares_hosts, foreign_filters, notes_of, pipeline_of
-from nfv_scheduler.errors import InputError
+from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement
 from nfv_scheduler.formats.chains.placement_writer import metrics_document
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.chains.placement import ChainPlacement, ChainRule, ChainVerdict, ChainViolation
+from nfv_scheduler.model.chains.placement import (
+    ChainPlacement,
+    ChainRule,
+    ChainVerdict,
+    ChainViolation,
+    FailureModel,
+)
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.chains.protection import DEFAULT_SECONDS
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.search.interruption import search_budget
 
 
 def verify_chains(
@@ -26,6 +35,8 @@ def verify_chains(
     inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
     policy: PathLike | Policy | None = None,
+    model: str | None = None,
+    time_limit: float = DEFAULT_SECONDS,
 ) -> list[ChainVerdict]:
     """Recompute the metrics and violations of a placement, or of each point of a front.
 
@@ -34,21 +45,36 @@ def verify_chains(
     :param inventory: hosts and flavors, in place of the chain file's.
     :param trace: chains, in place of the chain file's.
     :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param model: ``strict`` or ``paper``, in place of the model that the placement was made under.
+    :param time_limit: the seconds for working out availabilities. A target not settled by then is a violation.
     :raises InputError: if an input cannot be read. A broken rule is a result, not an error.
     """
-    problem = load_problem(file, inventory, trace, policy)
-    notes = notes_of(problem)
-    verdicts = []
-    for stated in load_placements(placement):
-        verdict = check_placement(problem, stated.placement)
-        violations = (*verdict.violations, *_misstated_metrics(stated, verdict))
-        verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes))
+    with search_budget(time_limit) as budget:
+        problem = load_problem(file, inventory, trace, policy)
+        notes, verdicts = notes_of(problem), []
+        for stated in load_placements(placement):
+            judged = failure_model(model, stated.placement.model)
+            verdict = check_placement(problem, dataclasses.replace(stated.placement, model=judged), budget)
+            violations = (*verdict.violations, *_misstated_metrics(stated, verdict))
+            assumed = model_notes(judged) if verdict.availability else ()
+            verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes + assumed))
     return verdicts
+
+
+def failure_model(name: str | None, default: FailureModel) -> FailureModel:
+    """Return the model that a user names, or else the default."""
+    known = [str(FailureModel.STRICT), str(FailureModel.PAPER)]
+    if name is not None and name not in known:
+        raise InputError(f"there is no model {name!r}", fix=suggest(name, known))
+    return default if name is None else FailureModel(name)
 
 
 def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[ChainViolation]:
     actual = metrics_document(verdict.metrics)
     for key, claimed in stated.metrics.items():
+        # What detours reserve depends on the model, so the file's figure holds only under its own.
+        if key in ("link_mbps", "nic_mbps") and verdict.model != stated.placement.model:
+            continue
         if not math.isclose(claimed, actual[key], rel_tol=1e-12):
             detail = f"is stated as {claimed:.12g}, but is {actual[key]:.12g}"
             yield ChainViolation(ChainRule.METRICS, f"metric {key}", detail)
@@ -56,7 +82,11 @@ def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterat
 
 def verified(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
     """Return the verdict on a solver's placement. One that breaks a rule is never shown."""
-    verdict = check_placement(problem, placement)
+    return insist_on(problem, check_placement(problem, placement))
+
+
+def insist_on(problem: ChainProblem, verdict: ChainVerdict) -> ChainVerdict:
+    """Return a verdict on a solver's placement if it is valid, and raise otherwise."""
     if verdict.valid:
         return verdict
     if is_foreign_refusal(problem, verdict):

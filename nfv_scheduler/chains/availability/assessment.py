@@ -1,15 +1,23 @@
-"""Each placed chain's availability: by the formula, and in truth."""
+"""Each placed chain's availability: enumerated where that is small, and else simulated or bounded."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from nfv_scheduler.chains.availability.enumeration import enumerate_losses
-from nfv_scheduler.chains.availability.exposure import Exposure, formula_loss
+from nfv_scheduler.chains.availability.enumeration import Enumeration
+from nfv_scheduler.chains.availability.exposure import Exposure
+from nfv_scheduler.chains.availability.loss_bound import Cover, LossBound
 from nfv_scheduler.chains.availability.sampling import BATCH, simulate_loss
-from nfv_scheduler.model.chains.placement import ChainPlacement
+from nfv_scheduler.model.chains.availability import (
+    ChainAvailability,
+    LossMethod,
+    TrueLoss,
+    is_within,
+    unavailability,
+)
+from nfv_scheduler.model.chains.placement import ChainPlacement, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.chains.protection import ChainAvailability, TrueLoss
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.search.budget import Budget
 
 # Samples are shared out among the functions, so that large placements take little longer.
@@ -17,25 +25,105 @@ ALL_SAMPLES = 1_000_000
 MOST_SAMPLES = 50_000
 # Near the end of a time limit there are fewer, which widens the intervals.
 SAMPLES_A_SECOND = 40_000
+# Even after the time limit or Ctrl-C, small cases get their exact figures.
+_GRACE_SECONDS = 0.4
 
 
-def assess(problem: ChainProblem, placement: ChainPlacement, budget: Budget) -> dict[str, ChainAvailability]:
-    """Work out each chain's availability: exactly where that is small, and by sampling elsewhere."""
-    instances = {instance.id: instance for instance in placement.instances}
-    exposure = Exposure(problem, placement.chains, instances)
-    exact = enumerate_losses(exposure, placement.chains)
+def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainAvailability]:
+    """Work out each chain's availability, as closely as the budget allows.
 
-    simulated_uses = sum(len(uses) for chain, uses in exposure.uses.items() if chain not in exact)
-    all_samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * budget.remaining))
-    # Each use gets an equal part of the samples, in whole batches and at least one.
-    per_use = min(MOST_SAMPLES, all_samples // max(1, simulated_uses))
-    samples = BATCH * max(1, per_use // BATCH)
-    rng = np.random.default_rng(budget.seed)
+    Without a budget, a chain whose bound reaches its target gets no closer look.
+    """
+    targets = {chain: exposure.problem.chain_by_id[chain].min_availability for chain in exposure.uses}
+    bounds = loss_bounds(exposure)
+    undecided = [chain for chain in targets if not is_within(bounds[chain], targets[chain])]
+    wanted = dict.fromkeys([*undecided, *targets] if budget else undecided)
+    clock, grace = budget or Budget(), Budget(_GRACE_SECONDS)
+
+    def is_late() -> bool:
+        return clock.expired and grace.expired
+
+    found: dict[str, TrueLoss] = {}
+    enumeration = Enumeration(exposure, is_late)
+    for chain in wanted:
+        if (loss := enumeration.loss(chain)) is not None:
+            found[chain] = TrueLoss(loss)
+
+    too_large = [chain for chain in wanted if chain not in found]
+    uses = sum(len(exposure.uses[chain]) + 1 for chain in too_large)
+    share = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
+    rng = np.random.default_rng(clock.seed)
+    for chain in too_large:
+        if is_late():
+            break
+        simulated = simulate_loss(exposure, chain, max(BATCH, min(MOST_SAMPLES, share)), rng, is_late)
+        if (
+            simulated
+            and _straddles(simulated, targets[chain])
+            and not is_within(bounds[chain], targets[chain])
+        ):
+            simulated = simulate_loss(exposure, chain, 4 * MOST_SAMPLES, rng, is_late) or simulated
+        if simulated:
+            found[chain] = simulated
     return {
         chain: ChainAvailability(
-            problem.chain_by_id[chain].min_availability,
-            formula_loss(exposure, chain),
-            TrueLoss(exact[chain]) if chain in exact else simulate_loss(exposure, chain, samples, rng),
+            target,
+            exposure.formula_loss(chain),
+            found.get(chain, TrueLoss(bounds[chain], method=LossMethod.BOUND)),
+            bounds[chain],
+            needs_formula=not exposure.parts.is_strict,
         )
-        for chain in placement.chains
+        for chain, target in targets.items()
     }
+
+
+def _straddles(simulated: TrueLoss, target: float | None) -> bool:
+    return is_within(simulated.least, target) and not is_within(simulated.most, target)
+
+
+def loss_bounds(exposure: Exposure) -> dict[str, float]:
+    """Bound each chain's loss from above."""
+    covers = {standby: Cover(exposure.host_of[standby]) for standby in exposure.claimants}
+    for claimant in exposure.uses_by_claimant:
+        for choices in claimant.choices:
+            for standby in choices:
+                covers[standby].add_claim(claimant.host, tuple(covers[choice] for choice in choices))
+    # The bound does not hold for standbys that break the rules of separation, so those are left out of it.
+    is_apart = {
+        standby: len({cover.host, *cover.claims}) == 1 + len(exposure.claimants[standby])
+        for standby, cover in covers.items()
+    }
+    bound, bounds = LossBound(exposure.parts), {}
+    for chain, uses in exposure.uses.items():
+        losses = []
+        for use in uses:
+            standbys = [covers[standby] for standby in use.standbys]
+            on_different_hosts = len({standby.host for standby in standbys}) == len(standbys)
+            if not on_different_hosts or not all(is_apart[standby] for standby in use.standbys):
+                standbys = []
+            losses.append(bound.of_use(use.claimant.host, standbys))
+        loss = bound.of_chain(losses)
+        if exposure.parts.is_strict:
+            target = exposure.problem.chain_by_id[chain].min_availability
+            loss += exposure.paths[chain].loss_bound(unavailability(target or 0))
+        bounds[chain] = min(1.0, loss)
+    return bounds
+
+
+def exposure_of(problem: ChainProblem, placement: ChainPlacement) -> Exposure:
+    """Describe a placement whose instances and routes are known to be well formed."""
+    instances = {instance.id: instance for instance in placement.instances}
+    return Exposure(problem, placement.chains, instances, placement.model)
+
+
+def model_notes(model: FailureModel) -> tuple[Note, ...]:
+    """Say what an answer under this model takes for granted, beyond what the strict one does."""
+    if model == FailureModel.STRICT:
+        return ()
+    text = (
+        "Under the paper's model, sites and links never fail, a standby takes over one chain at a time, and"
+        " functions that fail together count as survived even if no reserved route joins their backups in time."
+    )
+    if model == FailureModel.RELEASE_1:
+        text = f"This placement was saved by release 1, which knew only the paper's model. {text}"
+    return (Note("availability.paper_model", f"{text} --model strict assumes none of that."),)

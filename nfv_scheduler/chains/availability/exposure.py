@@ -1,120 +1,166 @@
-"""What a placement's chains are exposed to, and their unavailability by the paper's formula.
-
-Hosts and racks fail independently; links do not fail. A standby serves one failed primary at a
-time. This judges placements, so it shares no code with the search.
-"""
+"""What a placement's chains depend on, and who competes for which standby."""
 
 from __future__ import annotations
 
 import collections
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
-from nfv_scheduler.model.chains.placement import Instance, Route
-from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.chains.protection import Outage
+from nfv_scheduler.chains.availability.parts import Parts, any_of
+from nfv_scheduler.chains.availability.reserved_paths import ReservedPaths, Stop
+from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path
+from nfv_scheduler.model.chains.placement import Backup, FailureModel, Instance, Leg, Route
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem
+
+#: The ids of standbys, in the order in which they are tried.
+Choices = tuple[str, ...]
 
 
-@dataclasses.dataclass(frozen=True)
-class ExposedHost:
-    """A host that an instance depends on, and how often it is down."""
+@dataclasses.dataclass(eq=False)
+class Claimant:
+    """What a standby takes over as a whole: an instance with all its chains, or in the paper's model one use."""
 
-    site: str
-    name: str
-    rack: str | None
-    outage: Outage
+    host: int
+    #: The different choices that its uses have, as an ordered set.
+    choices: dict[Choices, None] = dataclasses.field(default_factory=dict)
+
+    @property
+    def standbys(self) -> list[str]:
+        return list(dict.fromkeys(standby for choices in self.choices for standby in choices))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Use:
-    """One function of one chain: its primary's host, and its standbys in order of preference."""
+    """One function of one chain."""
 
     chain: str
     position: int
-    host: ExposedHost
-    standbys: tuple[str, ...]
+    claimant: Claimant
+    standbys: Choices
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Contest:
-    """Uses that compete for standbys, directly or through one another."""
+    """Claimants that compete for standbys, directly or through one another."""
 
-    uses: tuple[Use, ...]
+    claimants: tuple[Claimant, ...]
     standbys: tuple[str, ...]
 
 
+def first_free(choices: Choices, gone: Container[str]) -> int | None:
+    """Return the backup that a failed primary takes, counted from 1, or None if all are down or taken."""
+    return next((pick for pick, standby in enumerate(choices, 1) if standby not in gone), None)
+
+
 class Exposure:
-    """Which uses depend on which hosts and standbys, for well-formed routes."""
+    """The uses, claimants and reserved paths of well-formed routes. Hosts are numbered as in ``parts``."""
 
     def __init__(
-        self, problem: ChainProblem, routes: Mapping[str, Route], instances: Mapping[str, Instance]
+        self,
+        problem: ChainProblem,
+        routes: Mapping[str, Route],
+        instances: Mapping[str, Instance],
+        model: FailureModel,
     ) -> None:
-        self.host_of: dict[str, ExposedHost] = {}
-        for instance in instances.values():
-            host = problem.hosts[instance.site, instance.host]
-            outage = Outage.of(host, problem.racks)
-            self.host_of[instance.id] = ExposedHost(instance.site, host.name, host.rack, outage)
+        self.problem, self.routes, self.instances = problem, routes, instances
+        self.parts = Parts(problem, model)
+        self.host_of = {
+            instance.id: self.parts.host_number[instance.site, instance.host]
+            for instance in instances.values()
+        }
+        self._graph = Graph(problem.network)
+        self._claimant_of: dict[str, Claimant] = {}
         self.uses = {chain: self._uses_of(chain, route) for chain, route in routes.items()}
-        self.users: dict[str, list[Use]] = collections.defaultdict(list)
+        self.paths = {chain: self._paths_of(problem.chain_by_id[chain], routes[chain]) for chain in routes}
+
+        self.uses_by_claimant: dict[Claimant, list[Use]] = collections.defaultdict(list)
         for uses in self.uses.values():
             for use in uses:
-                for standby in use.standbys:
-                    self.users[standby].append(use)
-        self._contest_of: dict[Use, Contest] = {}
+                self.uses_by_claimant[use.claimant].append(use)
+        #: By standby, those that it protects.
+        self.claimants: dict[str, list[Claimant]] = collections.defaultdict(list)
+        for claimant in self.uses_by_claimant:
+            for standby in claimant.standbys:
+                self.claimants[standby].append(claimant)
+        self._contest_of: dict[Claimant, Contest] = {}
 
     def _uses_of(self, chain: str, route: Route) -> list[Use]:
         uses = []
         for position, primary in enumerate(route.instances):
-            standbys = dict.fromkeys(
-                backup.instance for backup in route.backups if backup.position == position
-            )
-            uses.append(Use(chain, position, self.host_of[primary], tuple(standbys)))
+            standbys = tuple(_backups_at(route, position))
+            claimant = Claimant(self.host_of[primary])
+            if standbys and self.parts.is_strict:
+                claimant = self._claimant_of.setdefault(primary, claimant)
+            claimant.choices[standbys] = None
+            uses.append(Use(chain, position, claimant, standbys))
         return uses
+
+    def _paths_of(self, chain: Chain, route: Route) -> ReservedPaths:
+        node = self._graph.index
+
+        def path(leg: Leg) -> Path:
+            return self._graph.walk([node[name] for name in leg])
+
+        def stop(instance: str, detour: Iterable[Leg] = ()) -> Stop:
+            return Stop(node[self.instances[instance].site], self.host_of[instance], tuple(map(path, detour)))
+
+        stops = [[Stop(node[chain.source])]]
+        for position, primary in enumerate(route.instances):
+            backups = _backups_at(route, position).values()
+            stops.append([stop(primary), *(stop(backup.instance, backup.legs) for backup in backups)])
+        if chain.sink is not None:
+            stops.append([Stop(node[chain.sink])])
+        legs = [[path(leg)] for leg in route.legs]
+        for spare in route.spares:
+            legs[spare.leg].append(path(spare.path))
+        limits = [chain.max_delay_us, *map(chain.leg_limit_us, range(chain.leg_count))]
+        most_us, *leg_limits_us = (NO_DELAY_LIMIT if limit is None else limit for limit in limits)
+        slack_us = most_us - self.problem.processing_us(chain)
+        return ReservedPaths(self.parts, stops, legs, slack_us, leg_limits_us)
 
     def contests(self, chain: str) -> list[Contest]:
         """List the contests that a chain's functions are in, each once."""
-        return list(dict.fromkeys(self._contest(use) for use in self.uses[chain]))
+        return list(dict.fromkeys(self._contest(use.claimant) for use in self.uses[chain]))
 
-    def _contest(self, first: Use) -> Contest:
-        """Find a use's contest, by following standbys to their other users until no more turn up."""
+    def _contest(self, first: Claimant) -> Contest:
+        """Find a contest, by following standbys to their other claimants until no more turn up."""
         if first not in self._contest_of:
-            uses, seen = [first], {first}
+            claimants, seen = [first], {first}
             standbys: dict[str, None] = {}
-            for use in uses:
-                for standby in use.standbys:
+            for claimant in claimants:
+                for standby in claimant.standbys:
                     if standby not in standbys:
                         standbys[standby] = None
-                        uses.extend(other for other in self.users[standby] if other not in seen)
-                        seen.update(self.users[standby])
-            self._contest_of |= dict.fromkeys(uses, Contest(tuple(uses), tuple(standbys)))
+                        claimants.extend(other for other in self.claimants[standby] if other not in seen)
+                        seen.update(self.claimants[standby])
+            self._contest_of |= dict.fromkeys(claimants, Contest(tuple(claimants), tuple(standbys)))
         return self._contest_of[first]
 
-    def hosts(self, contests: Iterable[Contest]) -> list[ExposedHost]:
-        """List the hosts of the contests' primaries and standbys, each once."""
-        found: list[ExposedHost] = []
-        for contest in contests:
-            found += (use.host for use in contest.uses)
-            found += (self.host_of[standby] for standby in contest.standbys)
-        return list(dict.fromkeys(found))
+    def hosts(self, contest: Contest) -> list[int]:
+        """List the host of each of a contest's claimants, then that of each of its standbys."""
+        claiming = [claimant.host for claimant in contest.claimants]
+        return claiming + [self.host_of[standby] for standby in contest.standbys]
+
+    def formula_loss(self, chain: str) -> float:
+        """Return one minus the product of the functions' availabilities (the paper's Eq. 4)."""
+        # A function is lost when its primary is down and every standby misses.
+        return any_of(
+            self.parts.down[use.claimant.host]
+            * math.prod(self._miss(use.claimant, standby) for standby in use.standbys)
+            for use in self.uses[chain]
+        )
+
+    def _miss(self, claimant: Claimant, standby: str) -> float:
+        """Return the chance that a standby is down or taken: 1 - r_b * phi in Eq. 2, with phi at least 0."""
+        down, hours = self.parts.down, self.parts.repair_h
+        rivals = (other.host for other in self.claimants[standby] if other is not claimant)
+        # A rival has the standby if it is down and failed first, which the longer repair makes likelier.
+        taken = sum(down[rival] * hours[rival] / (hours[claimant.host] + hours[rival]) for rival in rivals)
+        own = down[self.host_of[standby]]
+        return own + (1 - own) * min(1.0, taken)
 
 
-def formula_loss(exposure: Exposure, chain: str) -> float:
-    """Return one minus the product of the functions' availabilities (the paper's Eq. 4)."""
-    loss = 0.0
-    for use in exposure.uses[chain]:
-        misses = (_miss(exposure, use, standby) for standby in use.standbys)
-        # A function is lost when its primary is down and every standby misses. That adds to the chain's loss
-        # only while the earlier functions are up.
-        loss += (1 - loss) * use.host.outage.either * math.prod(misses)
-    return loss
-
-
-def _miss(exposure: Exposure, use: Use, standby: str) -> float:
-    """Return the chance that a standby is down or taken: 1 - r_b * phi in Eq. 2, with phi at least 0."""
-    own = use.host.outage
-    others = (other.host.outage for other in exposure.users[standby] if other is not use)
-    # Another user has the standby if it is down and failed first, which the longer repair makes likelier.
-    taken = sum(other.either * other.repair_h / (own.repair_h + other.repair_h) for other in others)
-    down = exposure.host_of[standby].outage.either
-    return down + (1 - down) * min(1.0, taken)
+def _backups_at(route: Route, position: int) -> dict[str, Backup]:
+    """Return a function's backups in order, by standby. One that is listed again counts once."""
+    return {backup.instance: backup for backup in route.backups if backup.position == position}

@@ -1,8 +1,10 @@
-"""The checker: recomputes a placement's metrics and violations. It shares no code with a solver."""
+"""The checker: recomputes a placement's metrics and violations. It uses no solver's state."""
 
 from __future__ import annotations
 
-from nfv_scheduler.chains.checker.backups import check_protection
+from nfv_scheduler.chains.availability.assessment import assess
+from nfv_scheduler.chains.availability.exposure import Exposure
+from nfv_scheduler.chains.checker.backups import check_protection, reserve
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
 from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
@@ -13,10 +15,16 @@ from nfv_scheduler.model.chains.placement import (
     Route,
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.search.budget import Budget
 
 
-def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVerdict:
-    """Judge any placement, however wrong. A chain listed as rejected breaks no rule."""
+def check_placement(
+    problem: ChainProblem, placement: ChainPlacement, budget: Budget | None = None
+) -> ChainVerdict:
+    """Judge any placement, however wrong, under its own model. A chain listed as rejected breaks no rule.
+
+    With a budget, each availability is worked out as closely as time allows; without, only as far as its target needs.
+    """
     instances, violations = check_instances(problem, placement.instances)
     violations += check_coverage(problem, placement)
 
@@ -38,10 +46,13 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
         traffic.add_route(chain, route, instances)
     violations += check_sharing(problem, routes, instances)
 
-    has_backups = any(route.backups for route in routes.values())
-    has_targets = any(problem.chain_by_id[chain_id].min_availability for chain_id in routes)
-    if has_backups or has_targets:
-        violations += check_protection(problem, routes, instances, traffic)
+    availability = {}
+    has_backups = any(route.backups or route.spares for route in routes.values())
+    if has_backups or any(problem.asks_for_protection(problem.chain_by_id[chain_id]) for chain_id in routes):
+        exposure = Exposure(problem, routes, instances, placement.model)
+        availability = assess(exposure, budget)
+        violations += check_protection(exposure, placement.model, availability)
+        reserve(exposure, traffic)
     violations += traffic.overloads()
 
     metrics = ChainMetrics(
@@ -53,4 +64,11 @@ def check_placement(problem: ChainProblem, placement: ChainPlacement) -> ChainVe
         link_kbps=sum(traffic.link_kbps),
         nic_kbps=sum(traffic.nic_kbps.values()),
     )
-    return ChainVerdict(metrics, tuple(violations), delays, tuple(traffic.link_kbps))
+    return ChainVerdict(
+        metrics,
+        tuple(violations),
+        delays,
+        tuple(traffic.link_kbps),
+        availability=availability,
+        model=placement.model,
+    )

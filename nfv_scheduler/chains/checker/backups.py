@@ -1,4 +1,4 @@
-"""The checker's rules for backups. Nothing here is shared with a search."""
+"""The checker's rules for backups, spare paths and availability."""
 
 from __future__ import annotations
 
@@ -6,113 +6,175 @@ import collections
 import itertools
 from collections.abc import Iterator, Mapping
 
-from nfv_scheduler.chains.availability.enumeration import enumerate_losses
-from nfv_scheduler.chains.availability.exposure import Exposure, formula_loss
+from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
+from nfv_scheduler.chains.availability.what_if import walk_over
 from nfv_scheduler.chains.checker.routes import check_delay, links_of
 from nfv_scheduler.chains.checker.traffic import Traffic, nics_crossed
-from nfv_scheduler.model.chains.network import mbps_text
-from nfv_scheduler.model.chains.placement import ChainRule, ChainViolation, Instance, Route
+from nfv_scheduler.model.chains.availability import (
+    ChainAvailability,
+    LossMethod,
+    availability_text,
+    is_within,
+)
+from nfv_scheduler.model.chains.placement import ChainRule, ChainViolation, FailureModel, Route
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
-from nfv_scheduler.model.chains.protection import availability_text, is_within
+
+#: The rules by which a sound placement falls short of what a chain asks for.
+SHORTFALLS = (ChainRule.AVAILABILITY, ChainRule.BACKUP_SITE, ChainRule.SPARE_ROUTE)
+
+# A rule that one chain breaks, and how.
+_Fault = tuple[ChainRule, str]
+# A link by its number, or a NIC by its site and host.
+_Channel = int | tuple[str, str]
 
 
 def check_protection(
-    problem: ChainProblem, routes: Mapping[str, Route], instances: Mapping[str, Instance], traffic: Traffic
-) -> list[ChainViolation]:
-    """Judge well-formed routes, and add what their detours reserve to ``traffic``."""
-    exposure = Exposure(problem, routes, instances)
-    violations: list[ChainViolation] = []
-    for chain_id, route in routes.items():
-        violations += _check_detours(problem, problem.chain_by_id[chain_id], route)
-        violations += _check_separation(exposure, chain_id, route)
-    violations += _check_sharers(exposure)
-    violations += _check_targets(problem, exposure)
-    _reserve_detours(problem, routes, instances, traffic)
-    return violations
+    exposure: Exposure, model: FailureModel, availability: Mapping[str, ChainAvailability]
+) -> Iterator[ChainViolation]:
+    """Judge the backups and spares of well-formed routes."""
+    for chain_id, route in exposure.routes.items():
+        chain = exposure.problem.chain_by_id[chain_id]
+        faults = itertools.chain(
+            _check_detours(exposure.problem, chain, route),
+            _check_single_failures(exposure, chain, model),
+            _check_separation(exposure, route),
+            _check_remote_backups(exposure, chain, route),
+            _check_spare_route(exposure, chain),
+            _check_target(availability[chain_id]),
+        )
+        yield from (ChainViolation(rule, f"chain {chain_id}", detail) for rule, detail in faults)
+    yield from _check_sharers(exposure)
 
 
-def _check_detours(problem: ChainProblem, chain: Chain, route: Route) -> Iterator[ChainViolation]:
+def _check_detours(problem: ChainProblem, chain: Chain, route: Route) -> Iterator[_Fault]:
     """Check that the chain keeps its limits with any one function replaced by a backup."""
     _, already = check_delay(problem, chain, route.legs)
     for backup in route.backups:
         legs = (*route.legs[: backup.position], *backup.legs, *route.legs[backup.position + 2 :])
         for late in check_delay(problem, chain, legs)[1]:
             if late not in already:
-                yield ChainViolation(
-                    ChainRule.BACKUP_DELAY, late.subject, f"over {backup.instance}, {late.detail}"
-                )
-        throughput = problem.functions[chain.functions[backup.position]].throughput_kbps
-        if throughput is not None and chain.kbps > throughput:
-            detail = f"sends more than the {mbps_text(throughput)} that {backup.instance} can carry"
-            yield ChainViolation(ChainRule.THROUGHPUT, f"chain {chain.id}", detail)
+                yield ChainRule.BACKUP_DELAY, f"over {backup.instance}, {late.detail}"
 
 
-def _check_separation(exposure: Exposure, chain_id: str, route: Route) -> Iterator[ChainViolation]:
+def _check_single_failures(exposure: Exposure, chain: Chain, model: FailureModel) -> Iterator[_Fault]:
+    """Check that where one host, rack or site takes several functions, a route joins their backups in time."""
+    if model == FailureModel.PAPER:
+        return
+    parts = exposure.parts
+    for part, picks in exposure.paths[chain.id].stranded().items():
+        # What release 1 saved stays valid, unless this one failure shows that it misses its target.
+        if model == FailureModel.STRICT or not is_within(parts.chance[part], chain.min_availability):
+            reason = walk_over(exposure, chain.id, picks, set()).reason
+            yield ChainRule.BACKUP_DELAY, f"when {parts.names[part]} fails, {reason}"
+
+
+def _check_separation(exposure: Exposure, route: Route) -> Iterator[_Fault]:
     """Check that no one host or rack holds a primary and its backup, and no one host two backups."""
-    subject, host_of = f"chain {chain_id}", exposure.host_of
+    hosts, instances = exposure.problem.hosts, exposure.instances
     for backup in route.backups:
-        primary = route.instances[backup.position]
-        here, there = host_of[primary], host_of[backup.instance]
-        if here == there:
-            detail = f"{primary} and its backup {backup.instance} are both on server {here.name}"
-            yield ChainViolation(ChainRule.BACKUP_HOST, subject, detail)
-        elif here.rack and here.rack == there.rack:
-            detail = f"{primary} and its backup {backup.instance} are both in rack {here.rack}"
-            yield ChainViolation(ChainRule.BACKUP_RACK, subject, detail)
+        primary, standby = instances[route.instances[backup.position]], instances[backup.instance]
+        both = f"{primary.id} and its backup {standby.id} are both"
+        rack = hosts[primary.site, primary.host].rack
+        if exposure.host_of[primary.id] == exposure.host_of[standby.id]:
+            yield ChainRule.BACKUP_HOST, f"{both} on server {primary.host}"
+        elif rack and rack == hosts[standby.site, standby.host].rack:
+            yield ChainRule.BACKUP_RACK, f"{both} in rack {rack}"
     for first, second in itertools.combinations(route.backups, 2):
-        host = host_of[first.instance]
-        if first.position == second.position and host == host_of[second.instance]:
+        are_together = exposure.host_of[first.instance] == exposure.host_of[second.instance]
+        if first.position == second.position and are_together:
             detail = (
                 f"{first.instance} and {second.instance}, two backups of"
-                f" {route.instances[first.position]}, are both on server {host.name}"
+                f" {route.instances[first.position]}, are both on server {instances[first.instance].host}"
             )
-            yield ChainViolation(ChainRule.BACKUPS_TOGETHER, subject, detail)
+            yield ChainRule.BACKUPS_TOGETHER, detail
+
+
+def _check_remote_backups(exposure: Exposure, chain: Chain, route: Route) -> Iterator[_Fault]:
+    for use, primary in zip(exposure.uses[chain.id], route.instances, strict=True):
+        site = exposure.instances[primary].site
+        has_remote = any(exposure.instances[standby].site != site for standby in use.standbys)
+        if exposure.problem.needs_remote_backup(chain, use.position) and not has_remote:
+            yield ChainRule.BACKUP_SITE, f"{primary} has no backup outside site {site}"
+
+
+def _check_spare_route(exposure: Exposure, chain: Chain) -> Iterator[_Fault]:
+    """Check that each leg has a disjoint spare, and that the chain keeps its limits with any one link cut."""
+    if not chain.spare_route:
+        return
+    paths = exposure.paths[chain.id]
+    bare = [
+        number
+        for number, (own, *_) in enumerate(paths.legs)
+        if not any(set(own.links).isdisjoint(path.links) for path in paths.between(number, 0, 0))
+    ]
+    for number in bare:
+        yield ChainRule.SPARE_ROUTE, f"leg {number} has no spare within its limit that shares no link with it"
+    if bare:
+        return
+    for link in dict.fromkeys(link for own, *_ in paths.legs for link in own.links):
+        if reason := walk_over(exposure, chain.id, (0,) * len(chain.functions), {link}).reason:
+            yield (
+                ChainRule.SPARE_ROUTE,
+                f"when link {exposure.problem.network.links[link].name} fails, {reason}",
+            )
+
+
+def _check_target(reached: ChainAvailability) -> Iterator[_Fault]:
+    """Report a target that is missed, and equally one that could not be shown to be met."""
+    if reached.meets_target:
+        return
+    true = reached.true
+    if reached.needs_formula and not is_within(reached.formula_loss, reached.target):
+        found = f"reaches {availability_text(reached.formula_loss)} by the formula"
+    elif true.method == LossMethod.BOUND:
+        found = f"is shown only to reach {availability_text(true.loss)}, by a bound, within the time limit"
+    elif true.method == LossMethod.SIMULATION:
+        found = f"reaches {availability_text(true.most)} to {availability_text(true.least)} by simulation"
+    else:
+        found = f"reaches {availability_text(true.loss)} by enumeration"
+    yield ChainRule.AVAILABILITY, f"{found}, but its target is {reached.target}"
 
 
 def _check_sharers(exposure: Exposure) -> Iterator[ChainViolation]:
     """Check that primaries which fail together share no standby, even within one chain."""
-    for standby, users in exposure.users.items():
-        for host, count in collections.Counter(use.host for use in users).items():
+    hosts = list(exposure.problem.hosts)
+    for standby, claimants in exposure.claimants.items():
+        for host, count in collections.Counter(claimant.host for claimant in claimants).items():
             if count > 1:
-                detail = f"protects {count} primaries on server {host.name} of {host.site}"
+                site, name = hosts[host]
+                detail = f"protects {count} primaries on server {name} of {site}"
                 yield ChainViolation(ChainRule.SHARERS_TOGETHER, f"instance {standby}", detail)
 
 
-def _check_targets(problem: ChainProblem, exposure: Exposure) -> Iterator[ChainViolation]:
-    """Check targets by the formula, and by enumeration where that is small: the formula can overstate."""
-    targets = {chain: problem.chain_by_id[chain].min_availability for chain in exposure.uses}
-    enumerated = enumerate_losses(exposure, (chain for chain in targets if targets[chain]))
-    for chain, target in targets.items():
-        losses = {"the formula": formula_loss(exposure, chain), "enumeration": enumerated.get(chain, 0.0)}
-        for method, loss in losses.items():
-            if not is_within(loss, target):
-                detail = f"reaches {availability_text(loss)} by {method}, but its target is {target}"
-                yield ChainViolation(ChainRule.AVAILABILITY, f"chain {chain}", detail)
-                break
-
-
-def _reserve_detours(
-    problem: ChainProblem, routes: Mapping[str, Route], instances: Mapping[str, Instance], traffic: Traffic
-) -> None:
-    """Book the detours. A standby serves one user at a time, so it reserves the most that one needs."""
-    on_links: dict[str, collections.Counter[int]] = collections.defaultdict(collections.Counter)
-    on_nics: dict[str, collections.Counter[tuple[str, str]]] = collections.defaultdict(collections.Counter)
-    for chain_id, route in routes.items():
-        kbps = problem.chain_by_id[chain_id].kbps
+def reserve(exposure: Exposure, traffic: Traffic) -> None:
+    """Book spares in full. A standby takes over one claimant at a time, so it reserves the most that one needs."""
+    network, instances = exposure.problem.network, exposure.instances
+    needs: dict[tuple[str, Claimant], collections.Counter[_Channel]] = collections.defaultdict(
+        collections.Counter
+    )
+    for chain_id, route in exposure.routes.items():
+        chain = exposure.problem.chain_by_id[chain_id]
         stops = [None, *(instances[instance_id] for instance_id in route.instances), None]
         for backup in route.backups:
-            detour = (stops[backup.position], instances[backup.instance], stops[backup.position + 2])
-            links: collections.Counter[int] = collections.Counter()
-            nics: collections.Counter[tuple[str, str]] = collections.Counter()
-            for leg, (start, end) in zip(backup.legs, itertools.pairwise(detour), strict=False):
-                for link in links_of(problem.network, leg):
-                    links[link] += kbps
-                for host in nics_crossed(start, end):
-                    nics[host] += kbps
-            # The union of two counters keeps the larger count.
-            on_links[backup.instance] |= links
-            on_nics[backup.instance] |= nics
-    for standby, links in on_links.items():
-        traffic.nic_kbps.update(on_nics[standby])
-        for link, kbps in links.items():
-            traffic.link_kbps[link] += kbps
+            need = needs[backup.instance, exposure.uses[chain_id][backup.position].claimant]
+            ends = itertools.pairwise(
+                (stops[backup.position], instances[backup.instance], stops[backup.position + 2])
+            )
+            for leg, (start, end) in zip(backup.legs, ends):
+                channels: list[_Channel] = [*links_of(network, leg), *nics_crossed(start, end)]
+                for channel in channels:
+                    need[channel] += chain.kbps
+        for spare in route.spares:
+            for link in links_of(network, spare.path):
+                traffic.link_kbps[link] += chain.kbps
+
+    reserved: dict[str, collections.Counter[_Channel]] = collections.defaultdict(collections.Counter)
+    for (standby, _), need in needs.items():
+        # The union of two counters keeps the larger count.
+        reserved[standby] |= need
+    for peaks in reserved.values():
+        for channel, kbps in peaks.items():
+            if isinstance(channel, int):
+                traffic.link_kbps[channel] += kbps
+            else:
+                traffic.nic_kbps[channel] += kbps

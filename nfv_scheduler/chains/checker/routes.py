@@ -14,6 +14,7 @@ from nfv_scheduler.model.chains.placement import (
     Instance,
     Leg,
     Route,
+    Spare,
 )
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 
@@ -52,6 +53,8 @@ def check_shape(
                 f"backup {backup.instance}: {fault}"
                 for fault in _backup_faults(problem.network, chain, stops, backup, instances)
             )
+        for spare in route.spares:
+            faults += _spare_faults(problem.network, len(stops) - 1, spare)
     return [ChainViolation(ChainRule.ROUTE, f"chain {chain.id}", fault) for fault in faults]
 
 
@@ -101,6 +104,18 @@ def _backup_faults(
     # From the stop before the function, to the standby, and on to the stop after it if there is one.
     detour = [stops[position], instances[backup.instance].site, *stops[position + 2 : position + 3]]
     return list(_leg_faults(network, detour, backup.legs))
+
+
+def _spare_faults(network: Network, leg_count: int, spare: Spare) -> list[str]:
+    if not 0 <= spare.leg < leg_count:
+        return [f"a spare is for leg {spare.leg}, which the chain does not have"]
+    if not spare.path or not set(network.nodes).issuperset(spare.path):
+        return [f"a spare of leg {spare.leg} is not a path over the network's nodes"]
+    return [
+        f"a spare of leg {spare.leg} steps from {a} to {b}, which no link joins"
+        for a, b in itertools.pairwise(spare.path)
+        if network.link_between(a, b) is None
+    ]
 
 
 def links_of(network: Network, leg: Leg) -> list[int]:

@@ -31,10 +31,7 @@ class AnnealingSearch:
         self._layout, self._assignment, self._rng = layout, layout.assignment, layout.rng
         self._indexed = indexed = layout.indexed
         self._inserter, self._moves = Inserter(layout), Moves(layout)
-        self._hop_kbps = max(1.0, statistics.fmean([demand.kbps for demand in indexed.demands] or [1]))
-        per_hop = indexed.per_kbps * self._hop_kbps
-        # What a backup is worth in hops, kept between 0.01 and 10,000 for an alpha of 0 or 1.
-        self._backup_hops = max(0.01, indexed.per_backup / max(per_hop, indexed.per_backup / 1e4))
+        self._hop_kbps = indexed.hop_kbps
         self.least_backups = least_backups
         self.best = layout.snapshot()
 
@@ -119,11 +116,11 @@ class AnnealingSearch:
         while failures < 12 + 2 * layout.backups and layout.backups and not budget.expired:
             if layout.backups <= self.least_backups and not layout.unplaced():
                 break
-            before = layout.snapshot()
+            before, weight = layout.snapshot(), layout.weight
             if layout.change(self._propose_closing()):
-                self._repair(before.score.backups - 1)
+                self._repair(weight - 1, budget)
             # The standbys saved must be worth more than the bandwidth spent, both in hops.
-            saved = self._backup_hops * (before.score.backups - layout.backups)
+            saved = self._indexed.weight_hops * (weight - layout.weight)
             spent = (layout.routing.link_kbps - before.score.link_kbps) / self._hop_kbps
             if not self._assignment.shortfalls and saved > max(0, spent):
                 failures = 0
@@ -135,7 +132,7 @@ class AnnealingSearch:
     def _propose_closing(self) -> Proposal:
         """Propose to close a little-used standby, or its whole pool."""
         drawn = self._rng.choices(list(self._assignment.running), k=3)
-        closing = min(drawn, key=lambda standby: len(standby.users))
+        closing = min(drawn, key=lambda standby: len(standby.claims))
         closes_pool = self._rng.random() < 0.4
         proposal = {}
         for use in closing.users:
@@ -144,19 +141,23 @@ class AnnealingSearch:
             proposal[use] = UsePlacement(host, kept)
         return proposal
 
-    def _repair(self, most_backups: int) -> None:
+    def _repair(self, most_weight: int, budget: Budget) -> None:
         """Move uses of the chains below target, for as long as their shortfall keeps falling."""
         assignment, rng = self._assignment, self._rng
         moves, least = 0, math.inf
-        while assignment.shortfalls and moves < _REPAIR_MOVES:
-            use = rng.choice(self._indexed.demands[rng.choice(list(assignment.shortfalls))].uses)
+        while assignment.shortfalls and moves < _REPAIR_MOVES and not budget.expired:
+            use = self._use_of_short_chain()
             # A chain is also helped when one of its rivals goes.
             if (standbys := assignment.placement_of(use).standbys) and rng.random() < 0.4:
                 use = rng.choice(list(rng.choice(standbys).users))
-            self._step(use, _REPAIR_HEAT, _REPAIR_PRICE, 0.0, most_backups)
+            self._step(use, _REPAIR_HEAT, _REPAIR_PRICE, 0.0, most_weight)
             moves += 1
             if (shortfall := sum(assignment.shortfalls.values())) < 0.8 * least:
                 moves, least = 0, shortfall
+
+    def _use_of_short_chain(self) -> int:
+        uses = self._indexed.demands[self._rng.choice(list(self._assignment.shortfalls))].uses
+        return self._rng.choice(uses)
 
     def _polish(self, budget: Budget) -> None:
         """Anneal the objective. The price of a shortfall rises while there is one, and falls otherwise."""
@@ -169,13 +170,12 @@ class AnnealingSearch:
             # With few moves to a use, heat would undo more than there is time to mend.
             hot = max(_COLD, _HOT * min(1.0, (move + 1) / max(done, 1e-9) / total) ** 0.5)
             heat = hot * (_COLD / hot) ** done
-            shortfalls = self._assignment.shortfalls
-            candidates = (
-                self._indexed.demands[self._rng.choice(list(shortfalls))].uses
-                if shortfalls and move % 2
-                else uses
+            use = (
+                self._use_of_short_chain()
+                if self._assignment.shortfalls and move % 2
+                else self._rng.choice(uses)
             )
-            self._step(self._rng.choice(candidates), heat, price, self._backup_hops, math.inf)
+            self._step(use, heat, price, self._indexed.weight_hops, math.inf)
             if self._assignment.shortfalls:
                 price = min(price * 1.003, 1e6)
             else:
@@ -185,23 +185,23 @@ class AnnealingSearch:
         layout.restore(best)
         self._keep_if_best(budget)
 
-    def _step(self, use: int, heat: float, price: float, backup_hops: float, most_backups: float) -> None:
+    def _step(self, use: int, heat: float, price: float, weight_hops: float, most_weight: float) -> None:
         """Try one move, and keep it by the Metropolis rule. ``price`` is that of a shortfall, in hops."""
         layout, assignment = self._layout, self._assignment
-        shortfall, backups, kbps = (
-            sum(assignment.shortfalls.values()),
-            layout.backups,
-            layout.routing.link_kbps,
-        )
+
+        def energy() -> float:
+            return price * sum(assignment.shortfalls.values()) + weight_hops * layout.weight
+
+        before, kbps = energy(), layout.routing.link_kbps
         proposal = self._moves.propose(use)
         undo = assignment.attempt(proposal) if proposal else None
         if not undo:
             return
-        # The hops that the move may add: a random leeway, less what it costs in shortfall and in backups.
-        added_shortfall = sum(assignment.shortfalls.values()) - shortfall
-        allowed = -heat * math.log(1 - self._rng.random())
-        allowed -= price * added_shortfall + backup_hops * (layout.backups - backups)
-        if allowed < -_MOST_SAVED or layout.backups > most_backups:
+        # A move may raise the energy by a random leeway. Routing it is dear, so hopeless ones stop here.
+        most = before - heat * math.log(1 - self._rng.random())
+        if energy() - _MOST_SAVED > most or layout.weight > most_weight:
             assignment.undo(undo)
-        elif (step := layout.reroute(undo)) and (layout.routing.link_kbps - kbps) / self._hop_kbps > allowed:
+        elif (step := layout.reroute(undo)) and energy() + (
+            layout.routing.link_kbps - kbps
+        ) / self._hop_kbps > most:
             layout.undo(step)

@@ -1,31 +1,129 @@
-"""A lower bound on backups, for a problem of any size.
+"""Lower bounds on standbys and on the objective, for a problem of any size.
 
-Let each of a standby's n users pay 1/n of it; the payments add up to the number of standbys. Even
-on the most reliable hosts, a larger n means a larger chance that the standby is taken. So each
-chain has a least payment with which the formula reaches its target.
+The first holds under every model. Uses that cannot reach the same nodes share no instance, so their needs add up.
+Within one reach, whenever more primaries are down than standbys are up, some go unserved.
+
+The second holds where the paper's formula must reach the targets. Let each of a standby's n users pay 1/n of it;
+the payments add up to the number of standbys. Even on the most reliable hosts, a larger n means a larger chance
+that the standby is taken. So each chain has a least payment with which the formula reaches its target.
 """
 
 from __future__ import annotations
 
 import collections
 import functools
+import itertools
 import math
-from collections.abc import Collection
+import operator
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.search.budget import Budget
 
 # Rows of payment and loss, by rising payment. Whatever can be had, some row is as good in both.
 PaymentCurve = npt.NDArray[np.float64]
 
 _POINTS = 300
 _BACKUPS_LISTED = 8
+_TARGETS_TRIED = 8
 
 
-def least_backups(indexed: ProtectionProblem, chains: Collection[int]) -> tuple[int, dict[str, int]]:
-    """Bound the backups that these chains need: in all, and for each function by itself."""
+class Bounds(NamedTuple):
+    """What some chains need at the least: standbys in all and by function, and the objective's terms."""
+
+    backups: int
+    backups_of: dict[str, int]
+    weight: int
+    link_kbps: int
+
+
+def lower_bounds(indexed: ProtectionProblem, chains: Collection[int], budget: Budget) -> Bounds:
+    """Bound what these chains need. Once the budget ends, the bounds are looser."""
+    by_reach: dict[str, dict[frozenset[int], list[int]]] = {name: {} for name in indexed.uses_of}
+    for chain in chains:
+        if not budget.expired:
+            for use, reach in zip(indexed.demands[chain].uses, indexed.nodes_in_reach(chain), strict=True):
+                by_reach[indexed.uses[use].function].setdefault(reach, []).append(use)
+    standbys, primaries = {}, {}
+    for name, uses in by_reach.items():
+        standbys[name] = _sum_over_reaches(uses, functools.partial(_least_standbys, indexed), budget)
+        primaries[name] = _sum_over_reaches(uses, lambda _, inside: _least_primaries(indexed, inside), budget)
+    backups, objective = sum(standbys.values()), indexed.objective
+    weight = sum(
+        standbys[name] * objective.standby_weight[name] + primaries[name] * objective.primary_weight[name]
+        for name in by_reach
+    )
+    if not indexed.is_strict:
+        paid, paid_by_function = _least_payments(indexed, chains, budget)
+        standbys = {name: max(count, paid_by_function.get(name, 0)) for name, count in standbys.items()}
+        weight = backups = max(paid, sum(standbys.values()))
+    return Bounds(backups, standbys, weight, _least_link_kbps(indexed, chains))
+
+
+def _sum_over_reaches(
+    uses: Mapping[frozenset[int], list[int]], need: Callable[[frozenset[int], list[int]], int], budget: Budget
+) -> int:
+    """Add up the needs of disjoint sets of nodes. A wider set replaces those that it meets if it needs more."""
+    chosen: dict[frozenset[int], int] = {}
+    for nodes in [*sorted(uses, key=len), frozenset[int]().union(*uses)]:
+        if not nodes or budget.expired:
+            continue
+        count = need(nodes, [use for reach, inside in uses.items() if reach <= nodes for use in inside])
+        if count > sum(other for met, other in chosen.items() if met & nodes):
+            chosen = {apart: other for apart, other in chosen.items() if not apart & nodes} | {nodes: count}
+    return sum(chosen.values())
+
+
+def _least_primaries(indexed: ProtectionProblem, uses: Sequence[int]) -> int:
+    """Count what standbys must take over: the instances that these uses fill, or in the paper's model the uses."""
+    function = indexed.problem.functions[indexed.uses[uses[0]].function]
+    if function.name not in indexed.shared_functions or function.throughput_kbps is None:
+        return len(uses)
+    traffic = sum(indexed.demands[indexed.uses[use].chain].kbps for use in uses)
+    return max(1, math.ceil(traffic / function.throughput_kbps))
+
+
+def _least_standbys(indexed: ProtectionProblem, nodes: frozenset[int], uses: list[int]) -> int:
+    """Bound the standbys of uses of one function that can run only at these nodes."""
+    eligible_hosts = indexed.eligible_hosts[indexed.uses[uses[0]].function]
+    down = sorted(indexed.downtime[host] for node in nodes for host in eligible_hosts[node])
+    allowed = {use: indexed.demands[indexed.uses[use].chain].allowed_loss * (1 + 1e-6) for use in uses}
+    least = int(any(indexed.uses[use].needs_remote_backup for use in uses))
+    for most_loss in sorted(set(allowed.values()))[:_TARGETS_TRIED]:
+        primaries = _least_primaries(indexed, [use for use in uses if allowed[use] <= most_loss])
+        # A use is lost at least while its primary and all its backups are down, each on a host of its own.
+        backups = sum(all_down > most_loss for all_down in itertools.accumulate(down, operator.mul))
+        least = max(least, backups if indexed.shares_standbys else backups * primaries)
+        while _mean_unserved(primaries, least, down[0]) > primaries * most_loss:
+            least += 1
+    return least
+
+
+def _mean_unserved(primaries: int, standbys: int, down: float) -> float:
+    """Return the mean excess of failed primaries over live standbys, if each is down apart with this chance.
+
+    Failures in common can only raise it, since it is convex in the number that are down.
+    """
+    if not down:
+        return 0.0
+    # With f of them all down, the excess is f less the standbys, and f is binomial.
+    total = primaries + standbys
+    failed = np.arange(1, total + 1)
+    log_ways = np.cumsum(np.log((total - failed + 1) / failed))
+    chances = np.exp(
+        log_ways + failed * math.log(down) + (total - failed) * math.log1p(-min(down, 1 - 1e-16))
+    )
+    return float(np.maximum(failed - standbys, 0) @ chances)
+
+
+def _least_payments(
+    indexed: ProtectionProblem, chains: Collection[int], budget: Budget
+) -> tuple[int, dict[str, int]]:
+    """Bound the backups by the formula: in all, and for each function by itself."""
     demands = [indexed.demands[chain] for chain in chains]
     # Chains with the same functions and target pay the same.
     kinds = collections.Counter(
@@ -33,7 +131,7 @@ def least_backups(indexed: ProtectionProblem, chains: Collection[int]) -> tuple[
         for demand in demands
     )
     uses = collections.Counter(indexed.uses[use].function for demand in demands for use in demand.uses)
-    curves = {name: _use_curve(indexed, name, count) for name, count in uses.items()}
+    curves = {name: _use_curve(indexed, name, count) for name, count in uses.items() if not budget.expired}
 
     @functools.cache
     def chain_curve(names: tuple[str, ...]) -> PaymentCurve:
@@ -45,6 +143,8 @@ def least_backups(indexed: ProtectionProblem, chains: Collection[int]) -> tuple[
 
     total, paid = 0.0, dict.fromkeys(uses, 0.0)
     for (names, allowed_loss), count in kinds.items():
+        if budget.expired:
+            break
         total += count * _least_payment(chain_curve(names), allowed_loss)
         for name in names:
             paid[name] += count * _least_payment(curves[name], allowed_loss)
@@ -52,7 +152,7 @@ def least_backups(indexed: ProtectionProblem, chains: Collection[int]) -> tuple[
     return max(math.ceil(total - 1e-9), sum(by_function.values())), by_function
 
 
-def least_link_kbps(indexed: ProtectionProblem, chains: Collection[int]) -> int:
+def _least_link_kbps(indexed: ProtectionProblem, chains: Collection[int]) -> int:
     """Bound the bandwidth that these chains need: each takes at least its shortest path."""
     demands = (indexed.demands[chain] for chain in chains)
     return sum(

@@ -96,7 +96,11 @@ class GeneticSearch:
             if undo and layout.assignment.shortfalls:
                 layout.assignment.undo(undo)
                 undo = None
-            if not undo or not layout.reroute(undo, [chain]):
+            step = layout.reroute(undo, [chain]) if undo else None
+            if step and layout.assignment.shortfalls:
+                layout.undo(step)
+                step = None
+            if not step:
                 broken.append(chain)
         for chain in broken:
             if not budget.expired:

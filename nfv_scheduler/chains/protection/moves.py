@@ -10,6 +10,9 @@ from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 
 Proposal = dict[int, UsePlacement]
 
+# The share of the moves that take every chain of an instance along.
+_WHOLE_INSTANCES = 0.6
+
 
 class Moves:
     """Draws a kind of move by its weight, and proposes it for one use."""
@@ -20,11 +23,25 @@ class Moves:
         weights |= {self._reroute: 1, self._drop_standby: 1, self._open_standby: 0.5}
         if layout.indexed.shares_standbys:
             weights |= {self._join_pool: 4, self._trade_with_peer: 4, self._borrow_standby: 2}
+        if layout.indexed.shared_functions & layout.indexed.uses_of.keys():
+            weights |= {self._join_primary: 6, self._close_primary: 2}
         self._kinds, self._cumulative = list(weights), list(itertools.accumulate(weights.values()))
 
     def propose(self, use: int) -> Proposal:
         kind = self._rng.choices(self._kinds, cum_weights=self._cumulative)[0]
-        return kind(use, self._assignment.placement_of(use))
+        proposal = kind(use, self._assignment.placement_of(use))
+        if self._indexed.shared_functions and self._rng.random() < _WHOLE_INSTANCES:
+            self._take_mates_along(proposal)
+        return proposal
+
+    def _take_mates_along(self, proposal: Proposal) -> None:
+        """Extend a proposal from single uses to their whole instances."""
+        placement_of = self._assignment.placement_of
+        for use, new in list(proposal.items()):
+            for mate in self._assignment.mates(use):
+                own = placement_of(mate).standbys
+                standbys = new.standbys if own == placement_of(use).standbys else own
+                proposal.setdefault(mate, UsePlacement(new.host, standbys))
 
     def _host_near(self, use: int) -> int:
         """Draw a host for a use's function, most often one that is little out of its way."""
@@ -114,6 +131,18 @@ class Moves:
             return {}
         in_the_way = any(standby.involves(placement.host) for standby in pool)
         return {use: UsePlacement(self._host_near(use) if in_the_way else placement.host, pool)}
+
+    def _join_primary(self, use: int, placement: UsePlacement) -> Proposal:
+        """Go into another use's instance, and take its standbys if it has any."""
+        host, standbys = self._peer(use)[1]
+        return {use: UsePlacement(host, standbys or placement.standbys)} if host != placement.host else {}
+
+    def _close_primary(self, use: int, _: UsePlacement) -> Proposal:
+        """Send each use of an instance to another, since none saves anything by leaving alone."""
+        proposal: Proposal = {}
+        for leaving in (use, *self._assignment.mates(use)):
+            proposal |= self._join_primary(leaving, self._assignment.placement_of(leaving))
+        return proposal
 
     def _trade_with_peer(self, use: int, placement: UsePlacement) -> Proposal:
         """Swap standbys with another use, and half of the time hosts too."""

@@ -10,8 +10,8 @@ from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.slices.causes import explain_or_place, first_obstacle
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
-from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.chains.protection import availability_text
+from nfv_scheduler.model.chains.availability import availability_text, is_within
+from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 from nfv_scheduler.search.budget import Budget
 
 _TRIES = 12
@@ -25,11 +25,13 @@ class Refusal(NamedTuple):
     least_loss: float | None = None
 
 
-def hopeless_chains(problem: ChainProblem) -> dict[str, Refusal]:
+def hopeless_chains(problem: ChainProblem, budget: Budget) -> dict[str, Refusal]:
     """Find the chains that an empty network could not carry, even without backups."""
     usage = NetworkUsage(problem)
     found = {
-        chain.id: first_obstacle(PartialSlice(usage, chain), chain.leg_count) for chain in problem.chains
+        chain.id: first_obstacle(PartialSlice(usage, chain), chain.leg_count)
+        for chain in problem.chains
+        if not budget.expired
     }
     return {chain: Refusal(rejection.detail) for chain, rejection in found.items() if rejection}
 
@@ -41,7 +43,7 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
     by_itself, usage = Inserter(alone), NetworkUsage(problem)
     refusals = {}
     for number in layout.unplaced():
-        chain = problem.chains[number]
+        chain = layout.indexed.chains[number]
         if budget.expired:
             refusals[chain.id] = Refusal("the search ended before a place was found for it")
             continue
@@ -51,13 +53,9 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
         least = by_itself.admit(number, _MOST_CAUTIOUS, _TRIES)
         alone.restore(alone.empty)
         if least is not None and min(least, beside_others) < math.inf:
-            refusals[chain.id] = _below_target(
-                min(least, beside_others), chain.min_availability, "even alone"
-            )
+            refusals[chain.id] = _falls_short(min(least, beside_others), chain, "even alone")
         elif beside_others < math.inf:
-            refusals[chain.id] = _below_target(
-                beside_others, chain.min_availability, "in the room that is left"
-            )
+            refusals[chain.id] = _falls_short(beside_others, chain, "in the room that is left")
         elif least is None:
             refusals[chain.id] = Refusal(
                 "it fits alone, but the other chains take the servers or links it needs"
@@ -66,9 +64,13 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
             partial = PartialSlice(usage, chain)
             rejection = explain_or_place(partial)
             partial.release()
-            refusals[chain.id] = Refusal(rejection.detail if rejection else "no placement was found for it")
+            wanted = "placement with a disjoint spare route" if chain.spare_route else "placement"
+            refusals[chain.id] = Refusal(rejection.detail if rejection else f"no {wanted} was found for it")
     return refusals
 
 
-def _below_target(loss: float, target: float | None, where: str) -> Refusal:
+def _falls_short(loss: float, chain: Chain, where: str) -> Refusal:
+    target = chain.min_availability
+    if is_within(loss, target):
+        return Refusal(f"no backup at another site was found for it within its limits, {where}")
     return Refusal(f"its target is {target}, but the best found {where} is {availability_text(loss)}", loss)

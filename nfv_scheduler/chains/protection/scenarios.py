@@ -34,9 +34,9 @@ EIGHT_NODE_DRAWS = (
 _ChainRow = tuple[Sequence[str], str, str, int, int]
 
 
-def eight_node(draw: int = 0, slots: int = SLOTS) -> ChainProblem:
+def eight_node(draw: int = 0, slots: int = SLOTS, link_mbps: int = LINK_MBPS) -> ChainProblem:
     """Build the paper's small study, with one of the stored draws of availabilities."""
-    network = _network(8, ((a, b) for a, b in map(tuple, _EIGHT_NODE_LINKS.split())), LINK_MBPS)
+    network = _network(8, ((a, b) for a, b in map(tuple, _EIGHT_NODE_LINKS.split())), link_mbps)
     return _problem(network, EIGHT_NODE_DRAWS[draw], slots, _EIGHT_NODE_CHAINS)
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.chains.availability import ChainAvailability, LossMethod
 from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
@@ -72,6 +73,22 @@ def metrics_document(metrics: ChainMetrics) -> dict[str, Any]:
     }
 
 
+def availability_document(availability: Mapping[str, ChainAvailability]) -> dict[str, Any]:
+    return {
+        chain: {
+            "target": reached.target,
+            "met": reached.meets_target,
+            "formula": 1 - reached.formula_loss,
+            "true": 1 - reached.true.loss,
+            "method": reached.true.method,
+            "interval": None
+            if reached.true.method == LossMethod.ENUMERATION
+            else [1 - reached.true.most, 1 - reached.true.least],
+        }
+        for chain, reached in availability.items()
+    }
+
+
 def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
     """Write one placement's verdict at the top level, or a front's as a list."""
     documents = [
@@ -83,6 +100,8 @@ def verdicts_document(verdicts: Sequence[ChainVerdict]) -> dict[str, Any]:
             ],
             "metrics": metrics_document(verdict.metrics),
             "chain_delay_us": dict(verdict.chain_delay_us),
+            "model": verdict.model,
+            "availability": availability_document(verdict.availability),
             "notes": [dataclasses.asdict(note) for note in verdict.notes],
         }
         for verdict in verdicts

@@ -1,4 +1,4 @@
-"""Protected placements as a JSON document."""
+"""Protected placements, and what failures do to them, as JSON documents."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.formats.chains.placement_writer import placement_document
+from nfv_scheduler.formats.chains.placement_writer import availability_document, placement_document
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.chains.protection import ChainAvailability, LossMethod, Protection
+from nfv_scheduler.model.chains.availability import ChainFate, ChainWhatIf
+from nfv_scheduler.model.chains.protection import Protection
 
 
 def protection_document(results: Sequence[Protection]) -> dict[str, Any]:
@@ -32,22 +33,28 @@ def _result_document(result: Protection) -> dict[str, Any]:
         "cpu_share": result.cpu_share,
         "link_share": result.link_share,
         "seconds": round(result.seconds, 3),
-        "availability": {
-            chain: _availability_document(reached) for chain, reached in result.availability.items()
-        },
+        "availability": availability_document(result.availability),
+        "lacking": {chain: violation.detail for chain, violation in result.lacking.items()},
         "best_reachable": dict(result.best_reachable),
         "notes": [dataclasses.asdict(note) for note in result.notes],
         **placement_document(result.placement, result.metrics),
     }
 
 
-def _availability_document(reached: ChainAvailability) -> dict[str, Any]:
-    true = reached.true
+def chain_what_if_document(result: ChainWhatIf) -> dict[str, Any]:
+    outages = [
+        {
+            "failed": [part._asdict() for part in outage.failed],
+            "instances": list(outage.instances),
+            "lost": outage.chains(ChainFate.LOST),
+            "at_risk": outage.chains(ChainFate.AT_RISK),
+            "chains": [dataclasses.asdict(impact) for impact in outage.impacts],
+        }
+        for outage in result.outages
+    ]
     return {
-        "target": reached.target,
-        "met": reached.meets_target,
-        "formula": 1 - reached.formula_loss,
-        "true": 1 - true.loss,
-        "method": true.method,
-        "interval": [1 - true.most, 1 - true.least] if true.method == LossMethod.SIMULATION else None,
+        "version": FORMAT_VERSION,
+        "survived": result.is_survived,
+        "outages": outages,
+        "notes": [dataclasses.asdict(note) for note in result.notes],
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from nfv_scheduler.model.chains.availability import ChainAvailability
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.text_enum import TextEnum
 
@@ -155,6 +156,9 @@ class ChainVerdict:
     link_kbps: tuple[int, ...]
     #: What the check left out.
     notes: tuple[Note, ...] = ()
+    #: By chain, wherever a placement has backups or targets.
+    availability: Mapping[str, ChainAvailability] = dataclasses.field(default_factory=dict)
+    model: FailureModel = FailureModel.STRICT
 
     @property
     def valid(self) -> bool:

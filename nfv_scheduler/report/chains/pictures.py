@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.chains.availability import unavailability
 from nfv_scheduler.model.chains.pareto import ParetoFront
-from nfv_scheduler.model.chains.protection import Protection, unavailability
+from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.report.chains.network_map import network_map
 from nfv_scheduler.report.html import canvas

@@ -7,19 +7,14 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.model.chains.protection import (
-    LossMethod,
-    Protection,
-    ProtectionAlgorithm,
-    availability_text,
-)
+from nfv_scheduler.model.chains.availability import availability_text
+from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import list_some
+from nfv_scheduler.report.chains.verdicts import availability_table, list_some
 from nfv_scheduler.report.view import Table, View
 
 _ROWS_SHOWN = 30
-_MINUTES_A_YEAR = 365.25 * 24 * 60
 
 
 def protection_view(results: Sequence[Protection]) -> View:
@@ -35,7 +30,8 @@ def protection_view(results: Sequence[Protection]) -> View:
         [[*row, None] for row in chains.rows]
         + [[chain, *[None] * (len(chains.columns) - 1), reason] for _, chain, reason in rejected],
     )
-    tables = [overview, refusals, chains, _standbys_table(results[0])]
+    lacking = Table(["chain", "lack"], [[chain, lack.detail] for chain, lack in results[0].lacking.items()])
+    tables = [overview, refusals, lacking, chains, _standbys_table(results[0])]
     return _shortened(_headline(results[0]), tables, records, results[0].notes)
 
 
@@ -94,23 +90,12 @@ def _summary(result: Protection) -> dict[str, Any]:
 
 def _chains_table(result: Protection) -> Table:
     host_of = {instance.id: instance.host for instance in result.placement.instances}
-    rows = []
-    for chain, reached in sorted(result.availability.items(), key=lambda item: item[1].meets_target):
-        true = reached.true
-        rows.append(
-            [
-                chain,
-                reached.target,
-                availability_text(reached.formula_loss),
-                availability_text(true.loss),
-                float(f"{true.margin:.1e}") if true.method == LossMethod.SIMULATION else "exact",
-                round(true.loss * _MINUTES_A_YEAR, 2),
-                " > ".join(host_of[primary] for primary in result.placement.chains[chain].instances),
-            ]
-        )
-    return Table(
-        ["chain", "target", "formula", "true", "margin", "down_min_a_year", "primaries"], rows, "Availability"
-    )
+    table, routes = availability_table(result.availability), result.placement.chains
+    rows = [
+        [*row, " > ".join(host_of[primary] for primary in routes[str(row[0])].instances)]
+        for row in table.rows
+    ]
+    return Table([*table.columns, "primaries"], rows, table.title)
 
 
 def _standbys_table(result: Protection) -> Table:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from nfv_scheduler.model.chains.availability import ChainAvailability, LossMethod, availability_text
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View
+from nfv_scheduler.report.view import Table, View, shortened
 
 _VIOLATIONS_SHOWN = 50
+_MINUTES_A_YEAR = 365.25 * 24 * 60
 
 
 def instances_table(placement: ChainPlacement) -> Table:
@@ -24,6 +26,23 @@ def instances_table(placement: ChainPlacement) -> Table:
         for instance in placement.instances
     ]
     return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
+
+
+def availability_table(availability: Mapping[str, ChainAvailability]) -> Table:
+    """Tabulate each chain's availability and how it was found. Those that miss their targets come first."""
+    margins = {LossMethod.ENUMERATION: "exact", LossMethod.BOUND: "at least"}
+    rows = [
+        [
+            chain,
+            reached.target,
+            availability_text(reached.formula_loss),
+            availability_text(reached.true.loss),
+            margins.get(reached.true.method, float(f"{reached.true.margin:.1e}")),
+            round(reached.true.loss * _MINUTES_A_YEAR, 2),
+        ]
+        for chain, reached in sorted(availability.items(), key=lambda item: item[1].meets_target)
+    ]
+    return Table(["chain", "target", "formula", "true", "margin", "down_min_a_year"], rows, "Availability")
 
 
 def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
@@ -43,9 +62,12 @@ def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
     notes = [note.text for note in verdicts[0].notes]
     if len(broken) > _VIOLATIONS_SHOWN:
         notes.insert(0, f"{len(broken) - _VIOLATIONS_SHOWN:,} more are in --format csv or json.")
+    tables = [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, totals)]
+    if len(verdicts) == 1:
+        tables.append(shortened(availability_table(verdicts[0].availability)))
     return View(
         _verdicts_headline(verdicts, len(broken)),
-        [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, totals)],
+        tables,
         notes,
         records=Table(rule_columns, broken),
     )

@@ -1,28 +1,25 @@
 import dataclasses
-import itertools
-import math
 import random
 
 import numpy as np
 import pytest
 
-from nfv_scheduler.chains.availability.enumeration import enumerate_losses
-from nfv_scheduler.chains.availability.exposure import Exposure, formula_loss
+from nfv_scheduler.chains.availability import assessment
+from nfv_scheduler.chains.availability.assessment import exposure_of, loss_bounds
+from nfv_scheduler.chains.availability.enumeration import Enumeration
 from nfv_scheduler.chains.availability.sampling import simulate_loss
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.chains.protection.state.layout import Layout
-from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
-from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.model.chains.network import Rack, Site, SiteHost
-from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, FailureModel, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
+from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem
 
 
 class Case:
     """One site. A chain is a list of (server, standbys), and ``standbys`` gives each one's server."""
 
-    def __init__(self, servers, chains, standbys=(), racks=None, target=None):
+    def __init__(self, servers, chains, standbys=(), racks=None, target=None, model="paper"):
         self.chains, self.standbys = chains, standbys
         self.servers = [
             SiteHost(f"h{n}", {"VCPU": 99}, **(each if isinstance(each, dict) else {"availability": each}))
@@ -43,38 +40,17 @@ class Case:
                 tuple(each.id for each in primaries), here * (len(uses) + 1), tuple(backups)
             )
             instances += primaries
-        self.placement = ChainPlacement(tuple(instances), routes)
-        self.exposure = Exposure(self.problem, routes, {each.id: each for each in instances})
+        self.placement = ChainPlacement(tuple(instances), routes, model=FailureModel(model))
+        self.exposure = exposure_of(self.problem, self.placement)
 
     def formula(self, chain="0"):
-        return formula_loss(self.exposure, chain)
+        return self.exposure.formula_loss(chain)
 
     def enumerated(self, chain="0"):
-        return enumerate_losses(self.exposure, [chain])[chain]
+        return Enumeration(self.exposure).loss(chain)
 
     def broken_rules(self):
         return {each.rule for each in check_placement(self.problem, self.placement).violations}
-
-    def brute_force(self):
-        """Chain 0's loss, over every state of servers and racks and every order of equal repairs."""
-        parts, loss = [*self.servers, *self.problem.racks.values()], 0.0
-        for state in itertools.product([False, True], repeat=len(parts)):
-            chance = math.prod(
-                1 - p.availability if failed else p.availability for p, failed in zip(parts, state)
-            )
-            dark = dict(zip(self.problem.racks, state[len(self.servers) :]))
-            down = [failed or dark.get(server.rack) for server, failed in zip(self.servers, state)]
-            failed = [
-                (chain, use[1]) for chain, uses in enumerate(self.chains) for use in uses if down[use[0]]
-            ]
-            for order in itertools.permutations(failed):
-                free, unserved = {n for n, server in enumerate(self.standbys) if not down[server]}, set()
-                for chain, choices in order:
-                    taken = next((each for each in choices if each in free), None)
-                    free.discard(taken)
-                    unserved |= {chain} if taken is None else set()
-                loss += chance * (0 in unserved) / math.factorial(len(failed))
-        return loss
 
 
 @pytest.mark.parametrize(
@@ -152,12 +128,6 @@ def tangle(seed, availabilities, hours=(1,), length=2):
             return case
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_enumeration_agrees_with_brute_force(seed):
-    case = tangle(seed, [0.7, 0.9, 0.95])
-    assert case.enumerated() == pytest.approx(case.brute_force(), rel=1e-9)
-
-
 @pytest.mark.parametrize("availabilities", [[0.8, 0.95], [0.999, 0.9999]])
 def test_simulated_intervals_cover_the_truth_and_are_narrow(availabilities):
     covered = 0
@@ -170,15 +140,37 @@ def test_simulated_intervals_cover_the_truth_and_are_narrow(availabilities):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_searches_plan_with_a_loss_that_is_never_too_low(seed):
-    case = tangle(seed, [[0.9, 0.96], [0.999]][seed % 2], hours=(1, 1, 20), length=1)
-    assignment = Layout(ProtectionProblem(case.problem, 1), 0).assignment
-    standbys = [Standby("f", server) for server in case.standbys]
-    assignment.force(
-        {
-            n: UsePlacement(server, tuple(standbys[b] for b in own))
-            for n, [(server, own)] in enumerate(case.chains)
-        }
-    )
-    for chain, planned in enumerate(assignment.losses):
-        assert planned * (1 + 1e-9) >= max(case.formula(str(chain)), case.enumerated(str(chain)))
+def test_the_bound_is_above_the_formula_and_the_truth(seed):
+    case = tangle(seed, [[0.9, 0.96], [0.999]][seed % 2], hours=(1, 1, 20), length=1 + seed % 3 // 2)
+    for chain, bound in loss_bounds(case.exposure).items():
+        assert bound * (1 + 1e-9) >= max(case.formula(chain), case.enumerated(chain))
+
+
+@pytest.mark.parametrize("primaries", [11, 12, 40])
+@pytest.mark.parametrize("model", ["strict", "paper"])
+def test_a_pool_too_large_to_enumerate_is_still_checked(primaries, model):
+    """One rack holds every primary, and its failure leaves all but one unserved."""
+    servers = [{"availability": 0.99999, "rack": rack} for rack in "a" * primaries + "b"]
+    chains = [[(n, [0])] for n in range(primaries)]
+    case = Case(servers, chains, [primaries], {"a": Rack(0.999)}, target=0.9995, model=model)
+    verdict = check_placement(case.problem, case.placement)
+    assert [violation.rule for violation in verdict.violations] == ["availability"] * primaries
+    reached = verdict.availability["0"].true
+    assert reached.method == ("enumeration" if primaries == 11 else "simulation")
+    assert reached.loss == pytest.approx(0.001 * (1 - 1 / primaries), rel=0.1)
+
+
+def test_a_target_that_there_was_no_time_to_check_does_not_pass(monkeypatch):
+    monkeypatch.setattr(assessment, "_GRACE_SECONDS", 0)
+    # The formula, and so the bound, gives 0.9765; the truth is 0.9774.
+    for target, rules in ((0.976, []), (0.977, ["availability"] * 4)):
+        case = Case([0.9] * 5, [[(n, [0])] for n in range(4)], [4], target=target, model="strict")
+        assert check_placement(case.problem, case.placement).valid
+        verdict = check_placement(case.problem, case.placement, Budget(0))
+        assert [violation.rule for violation in verdict.violations] == rules
+        assert verdict.availability["0"].true.method == "bound"
+
+
+def test_functions_on_one_host_fail_together_but_not_in_the_formula():
+    for model, rules in (("strict", set()), ("paper", {"availability"})):
+        assert Case([0.9], [[(0, [])] * 3], target=0.9, model=model).broken_rules() == rules

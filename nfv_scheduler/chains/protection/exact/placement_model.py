@@ -14,6 +14,7 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.search.budget import Budget
 
 Sum = cp_model.LinearExpr.sum
 Choice = dict[int, cp_model.IntVar]
@@ -40,9 +41,13 @@ class PlacementModel:
     """The model of hosts and standbys. ``on[use][host]`` is the paper's y; a slot's are its y' and U."""
 
     def __init__(
-        self, indexed: ProtectionProblem, chains: Sequence[int], slot_counts: Mapping[str, int]
+        self,
+        indexed: ProtectionProblem,
+        chains: Sequence[int],
+        slot_counts: Mapping[str, int],
+        budget: Budget,
     ) -> None:
-        self.indexed, self.chains = indexed, chains
+        self.indexed, self.chains, self._budget = indexed, chains, budget
         self.model = model = cp_model.CpModel()
         # Chances are whole numbers, and this stands for 1. It gives the least downtime about four digits.
         self._certainty = int(min(1e7, 1e4 / min(filter(None, indexed.downtime), default=1.0)))
@@ -60,9 +65,14 @@ class PlacementModel:
             if indexed.demands[chain].allowed_loss < 1:
                 self._meet_target(chain)
 
+    def poll(self) -> None:
+        """Raise TimeoutError once the budget has ended, since building a model takes seconds."""
+        if self._budget.expired:
+            raise TimeoutError
+
     def _in_reach(self, use: int) -> list[int]:
         """List the hosts that could run a use within its chain's delay limit."""
-        chain, _, function = self.indexed.uses[use]
+        chain, _, function, _ = self.indexed.uses[use]
         demand, delay_us = self.indexed.demands[chain], self.indexed.delay_us
         ends = [demand.source] if demand.sink is None else [demand.source, demand.sink]
         eligible_hosts = self.indexed.eligible_hosts[function]
@@ -80,10 +90,12 @@ class PlacementModel:
         for earlier, later in itertools.pairwise(slots):
             model.add_implication(later.is_open, earlier.is_open)
         for slot in slots:
+            self.poll()
             self._separate_racks(slot)
             self._share(slot)
         # Not in the paper: a use's backups are on different hosts.
         for one, other in itertools.combinations(slots, 2):
+            self.poll()
             together = model.new_bool_var("")
             for host in hosts:
                 model.add_bool_or([~one.on[host], ~other.on[host], together])
@@ -107,6 +119,7 @@ class PlacementModel:
         # By host and use: whether the use is a user of this standby and runs on that host.
         present: dict[int, Choice] = {host: {} for host in slot.on}
         for use, is_user in slot.users.items():
+            self.poll()
             for host, is_there in self.on[use].items():
                 present[host][use] = both = model.new_bool_var("")
                 model.add_bool_or([~is_there, ~is_user, both])
@@ -120,6 +133,7 @@ class PlacementModel:
         # Eq. 2 for a user on each host: the standby is down, or it is up and taken by a user on another host.
         miss_on = {}
         for host in slot.on:
+            self.poll()
             hours = indexed.repair_h
             weights = {
                 rival_host: int(down[rival_host] * hours[rival_host] / (hours[rival_host] + hours[host]))
@@ -133,6 +147,7 @@ class PlacementModel:
             miss_on[host] = own + self._product(certainty - own, taken, certainty, sum(weights.values()))
         rivalry = self._least_rivalry(slot, down)
         for use, is_user in slot.users.items():
+            self.poll()
             # At most one: a backup that is always missed may as well not be used.
             miss = model.new_int_var(min(down.values()), certainty, "")
             model.add(miss == certainty).only_enforce_if(~is_user)

@@ -95,6 +95,7 @@ class RouteModel:
 
     def _flow(self, start: End, end: End, needed: cp_model.IntVar) -> Flow:
         """Model one unit of flow between two ends, if ``needed``, and the NICs that it crosses."""
+        self._placing.poll()
         model, indexed, graph = self._model, self._indexed, self._indexed.graph
         surplus: dict[int, list[Any]] = collections.defaultdict(list)
         for side, sign in ((start, 1), (end, -1)):

@@ -14,11 +14,12 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from nfv_scheduler.chains.protection.bound import least_backups, least_link_kbps
+from nfv_scheduler.chains.protection.bound import lower_bounds
 from nfv_scheduler.chains.protection.exact.placement_model import Choice, PlacementModel, Slot
 from nfv_scheduler.chains.protection.exact.route_model import RouteModel
-from nfv_scheduler.chains.protection.state.backup_routing import RouteBooking
+from nfv_scheduler.chains.protection.state.bandwidth import RouteBooking
 from nfv_scheduler.chains.protection.state.layout import Layout, Snapshot
+from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.search.budget import Budget
@@ -31,17 +32,27 @@ _TERMS_A_SECOND = 40_000
 _MOST_TERMS = 400_000
 
 
-class ExactSearch:
-    """Improves the layout in place. The bounds are for placing the chains that it has."""
+def states_every_rule(indexed: ProtectionProblem) -> bool:
+    """Say whether the exact model, which is the paper's, describes this problem in full."""
+    return not indexed.is_strict and not any(demand.needs_spares for demand in indexed.demands)
 
-    def __init__(self, layout: Layout, is_valid: Callable[[ChainPlacement], bool]) -> None:
+
+class ExactSearch:
+    """Improves the layout in place. The bounds are for placing the chains that it has.
+
+    They are proofs only where ``states_every_rule``. A stage raises TimeoutError if its budget ends as it builds.
+    """
+
+    def __init__(self, layout: Layout, is_valid: Callable[[ChainPlacement], bool], budget: Budget) -> None:
         self._layout, self._indexed, self._is_valid = layout, layout.indexed, is_valid
+        self._whole_budget = budget
         self._bound(sorted(set(range(len(self._indexed.demands))) - set(layout.unplaced())))
 
     def _bound(self, chains: list[int]) -> None:
         self._chains = chains
-        self.least_backups, self._least_of = least_backups(self._indexed, chains)
-        self._least_kbps = least_link_kbps(self._indexed, chains)
+        self.least_backups, self._least_of, _, self._least_kbps = lower_bounds(
+            self._indexed, chains, self._whole_budget
+        )
         self._least_objective = 0.0
 
     @property
@@ -53,7 +64,7 @@ class ExactSearch:
         chains = list(range(len(self._indexed.demands)))
         slots = {name: min(2 * len(uses), 8 + len(uses) // 2) for name, uses in self._indexed.uses_of.items()}
         if self._is_affordable(slots, budget, routed=True):
-            placing = PlacementModel(self._indexed, chains, slots)
+            placing = PlacementModel(self._indexed, chains, slots, budget)
             self._search(placing, RouteModel(placing), budget)
             if not self._layout.unplaced():
                 self._bound(chains)
@@ -68,7 +79,7 @@ class ExactSearch:
             slots = self._slots(self.least_backups)
             if not self._is_affordable(slots, budget, routed):
                 return
-            placing = PlacementModel(self._indexed, self._chains, slots)
+            placing = PlacementModel(self._indexed, self._chains, slots, budget)
             placing.model.add(placing.backups <= self.least_backups)
             if self._search(placing, RouteModel(placing) if routed else None, budget) == math.inf:
                 self.least_backups += 1
@@ -82,7 +93,7 @@ class ExactSearch:
         indexed, best = self._indexed, self._layout.snapshot()
         # A better solution has no more backups than would make up this objective with the least bandwidth.
         for_backups = best.score.objective - indexed.objective(0, self._least_kbps)
-        affordable = for_backups / max(indexed.per_backup, 1e-12)
+        affordable = for_backups / max(indexed.objective.per_weight, 1e-12)
         most = max(best.score.backups, int(min(affordable + 1e-9, best.score.backups + len(indexed.uses))))
         slots = self._slots(most)
         if self.least_objective >= best.score.objective or budget.expired:
@@ -90,15 +101,15 @@ class ExactSearch:
         if not self._is_affordable(slots, budget, routed=True):
             LOG.warning("the exact model is too large for the time limit, so its routes are the heuristic's")
             return
-        placing = PlacementModel(indexed, self._chains, slots)
+        placing = PlacementModel(indexed, self._chains, slots, budget)
         routes = RouteModel(placing)
         placing.model.add_linear_constraint(placing.backups, self.least_backups, most)
         placing.model.add(routes.link_units >= self._least_kbps // routes.unit_kbps)
         # Whole weights, rounded down, so that the solver's bound is one on the true objective.
         scale = 1e9 / best.score.objective
-        per_unit = int(scale * indexed.per_kbps * routes.unit_kbps)
+        per_unit = int(scale * indexed.objective.per_kbps * routes.unit_kbps)
         placing.model.minimize(
-            int(scale * indexed.per_backup) * placing.backups + per_unit * routes.link_units
+            int(scale * indexed.objective.per_weight) * placing.backups + per_unit * routes.link_units
         )
         self._hint(placing, routes, best)
         proven = self._search(placing, routes, budget) / scale
@@ -135,7 +146,7 @@ class ExactSearch:
             if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 break
             bound = max(bound, solver.best_objective_bound)
-            if self._adopt(solver, placing, routes) or not routes:
+            if self._adopt(solver, placing, routes) or not routes or not states_every_rule(self._indexed):
                 break
             placing.model.add_bool_or(
                 [~variable if solver.value(variable) else variable for variable in placing.decisions()]
@@ -160,6 +171,9 @@ class ExactSearch:
             for use, on in placing.on.items()
         }
         layout.restore(layout.empty)
+        if not states_every_rule(self._indexed):
+            # Its routes would lack spare paths, so the layout finds its own.
+            routes = None
         if routes:
             layout.assignment.force(placements)
             for chain in placing.chains:
@@ -205,7 +219,7 @@ class ExactSearch:
                 model.add_hint(variable, host == standby.host)
             for use, variable in slot.users.items():
                 model.add_hint(variable, use in standby.users)
-                chain, position, _ = indexed.uses[use]
+                chain, position, *_ = indexed.uses[use]
                 own = (
                     booking.paths
                     for booking in best.bookings[chain]

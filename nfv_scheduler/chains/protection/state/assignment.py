@@ -8,22 +8,26 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from nfv_scheduler.chains.protection.state.host_loads import STANDBY_LOAD, HostLoads
+from nfv_scheduler.chains.availability.loss_bound import UseLoss
+from nfv_scheduler.chains.protection.state.host_loads import STANDBY_LOAD, HostLoads, Load
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
-from nfv_scheduler.chains.protection.state.standby import SafeLoss, Standby, UsePlacement
+from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 
 # New placements for some uses. None takes a use out; a chain is placed whole or not at all.
 Changes = Mapping[int, UsePlacement | None]
 
 # Added for any miss, so that a search does not rest just short of a target.
 _LEAST_SHORTFALL = 0.03
+# The shortfall of a use that needs a backup at another site and has none.
+_NOT_REMOTE = 1.0
 
 
 class Undo(NamedTuple):
     """What the changed uses had before, with the losses and shortfalls of that time."""
 
     placements: Changes
-    losses: dict[int, float]
+    losses: dict[int, UseLoss]
+    route_losses: dict[int, float]
     shortfalls: dict[int, float]
 
 
@@ -31,18 +35,19 @@ class Assignment:
     """The host and standbys of every use. Every rule but bandwidth and availability always holds.
 
     ``shortfalls`` has, for each chain below its target, about the logarithm of its loss over the loss allowed.
+    ``route_losses`` are set by the routing. A change clears them for its chains, until those are routed again.
     """
 
     def __init__(self, indexed: ProtectionProblem) -> None:
         self.indexed = indexed
         self.host_loads = HostLoads(indexed)
         self.placements: list[UsePlacement | None] = [None] * len(indexed.uses)
-        self.losses = [0.0] * len(indexed.uses)
+        self._losses = [UseLoss()] * len(indexed.uses)
+        self.route_losses = [0.0] * len(indexed.demands)
         self.shortfalls: dict[int, float] = {}
         self.running: dict[Standby, None] = {}
         self.occupants: dict[int, list[int | Standby]] = collections.defaultdict(list)
         self._standbys_on: dict[tuple[str, int], list[Standby]] = collections.defaultdict(list)
-        self._safe_loss = SafeLoss(indexed)
 
     def placement_of(self, use: int) -> UsePlacement:
         placement = self.placements[use]
@@ -64,16 +69,46 @@ class Assignment:
 
     def ends(self, use: int) -> tuple[int, int | None]:
         """Return the nodes before and after a use."""
-        chain, position, _ = self.indexed.uses[use]
+        chain, position, *_ = self.indexed.uses[use]
         nodes = self.nodes(chain)
         return nodes[position], nodes[position + 2] if position + 2 < len(nodes) else None
 
+    def mates(self, use: int) -> list[int]:
+        """List the other uses that might be in the same instance: those of its function on its host."""
+        uses, function = self.indexed.uses, self.indexed.uses[use].function
+        if function not in self.indexed.shared_functions:
+            return []
+        here = self.occupants[self.placement_of(use).host]
+        return [
+            mate for mate in here if isinstance(mate, int) and mate != use and uses[mate].function == function
+        ]
+
+    def load(self, use: int, placement: UsePlacement) -> Load:
+        chain, _, function, _ = self.indexed.uses[use]
+        is_bound = placement.standbys and function in self.indexed.shared_functions
+        return Load(self.indexed.demands[chain].kbps, placement.standbys[0] if is_bound else None)
+
+    def use_loss(self, use: int) -> float:
+        """Bound the share of the time that a use is down and unserved."""
+        return self.indexed.loss_bound.of_chain([self._losses[use]])
+
     def chain_loss(self, chain: int) -> float:
-        """Return the share of the time that any function of the chain is lost."""
-        loss = 0.0
-        for use in self.indexed.demands[chain].uses:
-            loss += (1 - loss) * self.losses[use]
-        return loss
+        """Bound the share of the time that a chain is lost, for want of a function or of a route."""
+        uses = self.indexed.demands[chain].uses
+        return (
+            self.indexed.loss_bound.of_chain(self._losses[uses.start : uses.stop]) + self.route_losses[chain]
+        )
+
+    def lacks_remote_backup(self, use: int) -> bool:
+        placement, site_of = self.placements[use], self.indexed.site_of
+        if not placement or not self.indexed.uses[use].needs_remote_backup:
+            return False
+        return all(site_of[standby.host] == site_of[placement.host] for standby in placement.standbys)
+
+    def set_route_loss(self, chain: int, loss: float) -> None:
+        if loss != self.route_losses[chain]:
+            self.route_losses[chain] = loss
+            self._update_shortfalls([chain])
 
     def attempt(self, changes: Changes) -> Undo | None:
         """Make the changes if they break no rule."""
@@ -92,7 +127,9 @@ class Assignment:
     def undo(self, undo: Undo) -> None:
         self._swap(undo.placements)
         for use, loss in undo.losses.items():
-            self.losses[use] = loss
+            self._losses[use] = loss
+        for chain, route_loss in undo.route_losses.items():
+            self.route_losses[chain] = route_loss
         self.shortfalls = undo.shortfalls
 
     def _swap(self, changes: Changes) -> tuple[Changes, dict[Standby, None]]:
@@ -100,23 +137,23 @@ class Assignment:
         indexed, before = self.indexed, {use: self.placements[use] for use in changes}
         touched: dict[Standby, None] = {}
         for use, new in changes.items():
-            old, (chain, _, function) = before[use], indexed.uses[use]
-            moves = not old or not new or old.host != new.host
+            old, function = before[use], indexed.uses[use].function
+            moves = not old or not new or old.host != new.host or function in indexed.shared_functions
             if old:
                 if moves:
-                    self._leave(use, function, old.host, indexed.demands[chain].kbps)
+                    self._leave(use, function, old.host, self.load(use, old))
                 for standby in old.standbys:
                     del standby.users[use]
                     touched[standby] = None
             if new:
                 if moves:
-                    self._enter(use, function, new.host, indexed.demands[chain].kbps)
+                    self._enter(use, function, new.host, self.load(use, new))
                 for standby in new.standbys:
-                    standby.users[use] = new.host
+                    standby.users[use] = new
                     touched[standby] = None
             self.placements[use] = new
         for standby in touched:
-            standby.refresh(indexed.downtime)
+            standby.refresh(standby.function in indexed.shared_functions)
             if standby.users and standby not in self.running:
                 self.running[standby] = None
                 self._enter(standby, standby.function, standby.host, STANDBY_LOAD)
@@ -125,11 +162,11 @@ class Assignment:
                 self._leave(standby, standby.function, standby.host, STANDBY_LOAD)
         return before, touched
 
-    def _enter(self, occupant: int | Standby, function: str, host: int, load: int) -> None:
+    def _enter(self, occupant: int | Standby, function: str, host: int, load: Load) -> None:
         self.host_loads.add(function, host, load)
         self.occupants[host].append(occupant)
 
-    def _leave(self, occupant: int | Standby, function: str, host: int, load: int) -> None:
+    def _leave(self, occupant: int | Standby, function: str, host: int, load: Load) -> None:
         self.host_loads.remove(function, host, load)
         self.occupants[host].remove(occupant)
 
@@ -144,7 +181,7 @@ class Assignment:
     def _keeps_rules(self, changes: Changes, before: Changes, touched: Iterable[Standby]) -> bool:
         indexed, holds = self.indexed, self.host_loads.holds
         for standby in touched:
-            if not standby.is_apart or (len(standby.users) > 1 and not indexed.shares_standbys):
+            if not standby.is_apart or (len(standby.claims) > 1 and not indexed.shares_standbys):
                 return False
         # Hosts that lose an instance are judged too: the rest may then take other NUMA cells.
         for use, placement in (*changes.items(), *before.items()):
@@ -178,15 +215,31 @@ class Assignment:
         """Work out again the losses and shortfalls that a change affects."""
         indexed = self.indexed
         affected = {*before, *(use for standby in touched for use in standby.users)}
-        undo = Undo(before, {use: self.losses[use] for use in affected}, self.shortfalls)
-        self.shortfalls = dict(self.shortfalls)
+        changed = {indexed.uses[use].chain for use in before}
+        undo = Undo(
+            before,
+            {use: self._losses[use] for use in affected},
+            {chain: self.route_losses[chain] for chain in changed},
+            self.shortfalls,
+        )
+        for chain in changed:
+            self.route_losses[chain] = 0.0
         for use in affected:
             placement = self.placements[use]
-            self.losses[use] = self._safe_loss(placement) if placement else 0.0
-        for chain in {indexed.uses[use].chain for use in affected}:
-            loss, allowed_loss = self.chain_loss(chain), indexed.demands[chain].allowed_loss
-            if loss > allowed_loss:
-                self.shortfalls[chain] = _LEAST_SHORTFALL + math.log(loss / allowed_loss)
+            self._losses[use] = indexed.loss_bound.of_use(*placement) if placement else UseLoss()
+        self._update_shortfalls({indexed.uses[use].chain for use in affected})
+        return undo
+
+    def _update_shortfalls(self, chains: Iterable[int]) -> None:
+        # A copy, since an undo may hold the old one.
+        self.shortfalls = dict(self.shortfalls)
+        for chain in chains:
+            demand, shortfall = self.indexed.demands[chain], 0.0
+            if (loss := self.chain_loss(chain)) > demand.allowed_loss:
+                shortfall = _LEAST_SHORTFALL + math.log(loss / demand.allowed_loss)
+            if demand.needs_remote_backups:
+                shortfall += _NOT_REMOTE * sum(map(self.lacks_remote_backup, demand.uses))
+            if shortfall:
+                self.shortfalls[chain] = shortfall
             else:
                 self.shortfalls.pop(chain, None)
-        return undo

@@ -1,20 +1,17 @@
-"""Routes and detours for assigned chains, and the bandwidth that they take.
-
-On each channel, a standby reserves the most that one of its users needs. So a detour is free where
-another to the same standby has gone before it.
-"""
+"""Routes, detours and spare paths for assigned chains."""
 
 from __future__ import annotations
 
-import collections
+import enum
 import functools
 import itertools
 import math
 import random
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
+from nfv_scheduler.chains.availability.reserved_paths import ReservedPaths, Stop
 from nfv_scheduler.chains.protection.state.assignment import Assignment
+from nfv_scheduler.chains.protection.state.bandwidth import Bandwidth, ChainBookings, RouteBooking
 from nfv_scheduler.chains.protection.state.standby import Standby
 from nfv_scheduler.chains.routing import Path, hosts_crossed
 from nfv_scheduler.model.chains.network import UNLIMITED
@@ -24,90 +21,87 @@ _PATHS_KEPT = 6
 _CONGESTION = 0.2
 
 
-class RouteBooking(NamedTuple):
-    """A chain's route (no standby) or one detour, with its traffic by channel."""
+class Care(enum.IntEnum):
+    """How much bandwidth a chain spends on surviving. Each level does all that the one before does."""
 
-    standby: Standby | None
-    position: int
-    paths: tuple[Path, ...]
-    kbps: dict[int, int]
-
-
-# The route, then the detours.
-ChainBookings = tuple[RouteBooking, ...]
+    #: The cheapest paths, and only the spares that a rule asks for.
+    THRIFTY = 0
+    #: The fastest and most reliable paths, and one between any two neighbouring backups.
+    JOINED = 1
+    #: A disjoint spare for each leg that has room for one.
+    DOUBLED = 2
 
 
-class BackupRouting:
-    """The bandwidth that every chain has booked. ``link_kbps`` is its sum over the links."""
+class BackupRouting(Bandwidth):
+    """Routes chains, and books what they take."""
 
     def __init__(self, assignment: Assignment, rng: random.Random) -> None:
-        self._assignment, self._rng = assignment, rng
-        self._indexed = indexed = assignment.indexed
-        self._link_count = indexed.link_count
-        self._channel_kbps = indexed.channel_kbps
-        self._free = list(self._channel_kbps)
-        self._has_nics = any(kbps < UNLIMITED for kbps in indexed.nic_kbps)
-        # By standby and channel: what each user's detour needs, and the largest of those.
-        self._claims: dict[tuple[Standby, int], list[int]] = collections.defaultdict(list)
-        self._reserved: dict[Standby | None, dict[int, int]] = collections.defaultdict(dict)
-        self._paths = functools.lru_cache(maxsize=50_000)(indexed.graph.alternatives)
-        self.bookings: list[ChainBookings] = [()] * len(indexed.demands)
-        self.link_kbps = 0
+        super().__init__(assignment)
+        self.rng = rng
+        self.has_nics = any(kbps < UNLIMITED for kbps in self.indexed.nic_kbps)
+        self.usual_paths = functools.lru_cache(maxsize=50_000)(self.indexed.graph.alternatives)
+        #: By link, a factor on its cost, for a search that steers round congestion.
+        self.tolls = [1.0] * self.indexed.link_count
 
-    def replace(self, chain: int, bookings: ChainBookings) -> None:
-        """Free what a chain has booked, and book these in its place."""
-        for booking in self.bookings[chain]:
-            self._book(booking, -1)
-        self.bookings[chain] = bookings
-        for booking in bookings:
-            self._book(booking, 1)
+    def route_chain(self, chain: int) -> bool:
+        """Route a chain that has no bookings, with no more care than its target needs."""
+        indexed, assignment = self.indexed, self.assignment
+        demand, best = indexed.demands[chain], ChainBookings()
+        for care in Care:
+            if _ChainRouter(self, chain, care).route():
+                if not best or self.bookings[chain][0].loss < best[0].loss:
+                    best = self.bookings[chain]
+                loss, route_loss = assignment.chain_loss(chain), assignment.route_losses[chain]
+                # More care is of no use while the functions alone lose too much, unless the route does too.
+                if loss <= demand.allowed_loss or route_loss <= demand.allowed_loss < loss - route_loss:
+                    break
+            if not (indexed.is_strict or demand.needs_spares) or (care and not indexed.parts.links_fail):
+                break
+            self.replace(chain, ())
+        if best is not self.bookings[chain]:
+            self.replace(chain, best)
+        return bool(best)
 
     def book_chosen(self, chain: int, bookings: Sequence[RouteBooking]) -> None:
         """Book paths that were chosen elsewhere, and do not yet list their traffic."""
-        hosts, kbps = self._hosts(chain), self._indexed.demands[chain].kbps
+        router = _ChainRouter(self, chain, Care.THRIFTY)
         for booking in bookings:
-            for link in (link for path in booking.paths for link in path.links):
-                booking.kbps[link] = booking.kbps.get(link, 0) + kbps
-            self._add(chain, booking, hosts)
+            for leg, path in enumerate(booking.paths, booking.position):
+                router.carry(path, leg, booking.kbps)
+            router.book(booking)
 
-    def _hosts(self, chain: int) -> list[int | None]:
-        """List the host at each end of a leg; None at the source and the sink."""
-        demand = self._indexed.demands[chain]
-        hosts = [None, *(self._assignment.placement_of(use).host for use in demand.uses)]
-        if demand.sink is not None:
-            hosts.append(None)
-        return hosts
 
-    def _book(self, booking: RouteBooking, sign: int) -> None:
-        reserved = self._reserved[booking.standby]
-        for channel, kbps in booking.kbps.items():
-            if booking.standby:
-                claims = self._claims[booking.standby, channel]
-                if sign > 0:
-                    claims.append(kbps)
-                else:
-                    claims.remove(kbps)
-                peak = max(claims) if claims else 0
-                change, reserved[channel] = peak - reserved.get(channel, 0), peak
-            else:
-                change = sign * kbps
-            self._free[channel] -= change
-            if channel < self._link_count:
-                self.link_kbps += change
+class _ChainRouter:
+    """One try at routing one chain. If it fails, some bookings may be left for the caller to clear."""
 
-    def route_chain(self, chain: int) -> bool:
-        """Route a chain that has no bookings. If that fails, some may be left for the caller to clear."""
-        assignment, indexed = self._assignment, self._indexed
-        demand, nodes = indexed.demands[chain], assignment.nodes(chain)
-        placements = [assignment.placement_of(use) for use in demand.uses]
-        hosts = self._hosts(chain)
-        delays = [indexed.delay_us[a][b] for a, b in itertools.pairwise(nodes)]
+    def __init__(self, routing: BackupRouting, chain: int, care: Care) -> None:
+        self._routing, self._indexed, self._chain, self._care = routing, routing.indexed, chain, care
+        self._demand = demand = self._indexed.demands[chain]
+        self._placements = [routing.assignment.placement_of(use) for use in demand.uses]
+        self._nodes = routing.assignment.nodes(chain)
+        # The host at each end of a leg; None at the source and the sink.
+        self._hosts = [None, *(placement.host for placement in self._placements), None][: len(self._nodes)]
+        # Each leg's delay: the least possible, until the leg is routed.
+        self._delays = [self._indexed.delay_us[a][b] for a, b in itertools.pairwise(self._nodes)]
+
+    def route(self) -> bool:
+        if not self._route_legs():
+            return False
+        for position, placement in enumerate(self._placements):
+            if not all(self._route_detour(position, standby) for standby in placement.standbys):
+                return False
+        if (self._demand.needs_spares or self._care == Care.DOUBLED) and not self._double_legs():
+            return False
+        return not self._indexed.is_strict or self._join_backups()
+
+    def _route_legs(self) -> bool:
+        demand, nodes, delays = self._demand, self._nodes, self._delays
         longest_detours = {
             position: max(
                 self._fastest_us(nodes[position : position + 3 : 2], standby)
                 for standby in placement.standbys
             )
-            for position, placement in enumerate(placements)
+            for position, placement in enumerate(self._placements)
             if placement.standbys
         }
         paths, load = [], dict[int, int]()
@@ -119,100 +113,166 @@ class BackupRouting:
                 if not 0 <= leg - position <= 1
             ]
             most_us = demand.slack_us - sum(delays) + delays[leg] - max([0, *extras])
-            path = self._choose_path(
-                start, end, min(most_us, demand.leg_limits_us[leg]), demand.kbps, load, None
-            )
+            path = self._choose_path(leg, start, end, most_us, load)
             if path is None:
                 return False
             delays[leg] = path.delay_us
             paths.append(path)
-        if not self._add(chain, RouteBooking(None, 0, tuple(paths), load), hosts):
-            return False
-        return all(
-            self._route_detour(chain, position, standby, nodes, hosts, delays)
-            for position, placement in enumerate(placements)
-            for standby in placement.standbys
-        )
+        return self.book(RouteBooking(None, 0, tuple(paths), load))
 
     def _fastest_us(self, ends: Sequence[int], standby: Standby) -> int:
         """Add up the least delays between a standby and each of these nodes."""
         away = self._indexed.delay_us[self._indexed.node_of_host[standby.host]]
         return sum([away[end] for end in ends])
 
-    def _route_detour(
-        self,
-        chain: int,
-        position: int,
-        standby: Standby,
-        nodes: list[int],
-        hosts: list[int | None],
-        delays: list[int],
-    ) -> bool:
+    def _route_detour(self, position: int, standby: Standby) -> bool:
         """Route and book the way through one standby, in the time that the chain's other legs leave."""
-        demand = self._indexed.demands[chain]
+        nodes, delays = self._nodes, self._delays
         via = [nodes[position], self._indexed.node_of_host[standby.host], *nodes[position + 2 : position + 3]]
-        left_us = demand.slack_us - sum(delays) + sum(delays[position : position + 2])
+        left_us = self._demand.slack_us - sum(delays) + sum(delays[position : position + 2])
+        held = self._routing.unused_reservation(standby, self._placements[position].host)
         paths, load = [], dict[int, int]()
-        for leg, (start, end) in enumerate(itertools.pairwise(via)):
-            most_us = min(
-                left_us - self._fastest_us(via[leg + 2 :], standby), demand.leg_limits_us[position + leg]
-            )
-            path = self._choose_path(start, end, most_us, demand.kbps, load, standby)
+        for half, (start, end) in enumerate(itertools.pairwise(via)):
+            most_us = left_us - self._fastest_us(via[half + 2 :], standby)
+            path = self._choose_path(position + half, start, end, most_us, load, held)
             if path is None:
                 return False
             left_us -= path.delay_us
             paths.append(path)
-        return self._add(chain, RouteBooking(standby, position, tuple(paths), load), hosts)
+        return self.book(RouteBooking(standby, position, tuple(paths), load))
 
-    def _add(self, chain: int, booking: RouteBooking, hosts: Sequence[int | None]) -> bool:
-        """Book a route or a detour with the NICs of the hosts that it passes. Return whether those had room."""
+    def _double_legs(self) -> bool:
+        """Give each leg a spare that shares no link with it. Return False only if the chain must have them."""
+        own_paths, reserved = self._routing.bookings[self._chain][0].paths, self._reserved_paths()
+        spare_us = self._demand.slack_us - sum(self._delays)
+        for leg, path in enumerate(own_paths):
+            if not any(set(path.links).isdisjoint(other.links) for other in reserved.between(leg, 0, 0)):
+                found = self._add_spare(
+                    leg, path.nodes[0], path.nodes[-1], spare_us + path.delay_us, path.links
+                )
+                if not found and self._demand.needs_spares:
+                    return False
+        if not self._demand.needs_spares:
+            return True
+        # One link may carry several legs, whose spares must then be in time together.
+        reserved, primaries = self._reserved_paths(), (0,) * len(self._placements)
+        return all(reserved.walk(primaries, {link}) for path in own_paths for link in path.links)
+
+    def _join_backups(self) -> bool:
+        """Reserve paths between neighbouring backups, and note what the chain still loses for want of a route."""
+        protected = sum(bool(placement.standbys) for placement in self._placements)
+        if protected < 2 and not self._indexed.parts.links_fail:
+            return True
+        reserved = self._reserved_paths()
+        # Each is a leg, and the backups at its ends. Those that one failure calls on together come first.
+        stranded = reserved.stranded()
+        pairs = [
+            (leg, *ends)
+            for picks in stranded.values()
+            for leg, ends in enumerate(itertools.pairwise(picks), 1)
+        ]
+        if self._care >= Care.JOINED:
+            for leg, (before, after) in enumerate(itertools.pairwise(reserved.functions), 1):
+                pairs += itertools.product([leg], range(1, len(before)), range(1, len(after)))
+        gaps = {
+            (leg, reserved.stops[leg][start].node, reserved.stops[leg + 1][end].node): None
+            for leg, start, end in pairs
+            if not reserved.between(leg, start, end)
+        }
+        for leg, start, end in gaps:
+            self._add_spare(leg, start, end, self._demand.slack_us)
+        if gaps:
+            reserved = self._reserved_paths()
+        if stranded and reserved.stranded():
+            return False
+        self._routing.set_loss(self._chain, reserved.loss_bound(min(1.0, self._demand.allowed_loss)))
+        return True
+
+    def _add_spare(self, leg: int, start: int, end: int, most_us: int, avoid: Collection[int] = ()) -> bool:
+        load: dict[int, int] = {}
+        path = self._choose_path(leg, start, end, most_us, load, avoid=avoid)
+        if path:
+            self._routing.add(self._chain, RouteBooking(None, leg, (path,), load))
+        return path is not None
+
+    def _reserved_paths(self) -> ReservedPaths:
+        route, *others = self._routing.bookings[self._chain]
+        stops = [[Stop(node, host)] for node, host in zip(self._nodes, self._hosts, strict=True)]
+        legs = [[path] for path in route.paths]
+        for booking in others:
+            if booking.standby:
+                host = booking.standby.host
+                stops[booking.position + 1].append(
+                    Stop(self._indexed.node_of_host[host], host, booking.paths)
+                )
+            else:
+                legs[booking.position] += booking.paths
+        demand = self._demand
+        return ReservedPaths(self._indexed.parts, stops, legs, demand.slack_us, demand.leg_limits_us)
+
+    def book(self, booking: RouteBooking) -> bool:
+        """Book the route or a detour, with the NICs of the hosts that it passes. Return whether those had room."""
+        routing, hosts, position = self._routing, self._hosts, booking.position
         if booking.standby:
-            hosts = [
-                hosts[booking.position],
-                booking.standby.host,
-                *hosts[booking.position + 2 : booking.position + 3],
-            ]
-        if self._has_nics:
+            hosts = [hosts[position], booking.standby.host, *hosts[position + 2 : position + 3]]
+            booking = booking._replace(primary_host=self._placements[position].host)
+        if routing.has_nics:
             for start, end in itertools.pairwise(hosts):
                 for host in hosts_crossed(start, end):
-                    nic = self._link_count + host
-                    booking.kbps[nic] = booking.kbps.get(nic, 0) + self._indexed.demands[chain].kbps
-        self._book(booking, 1)
-        self.bookings[chain] += (booking,)
-        return not self._has_nics or all(self._free[channel] >= 0 for channel in booking.kbps)
+                    nic = self._indexed.link_count + host
+                    booking.kbps[nic] = booking.kbps.get(nic, 0) + self._demand.kbps
+        routing.add(self._chain, booking)
+        return not routing.has_nics or all(routing.free[channel] >= 0 for channel in booking.kbps)
+
+    def carry(self, path: Path, leg: int, load: dict[int, int]) -> None:
+        """Add a leg's traffic over a path to a booking's load."""
+        for link in path.links:
+            load[link] = load.get(link, 0) + self._demand.kbps
 
     def _choose_path(
-        self, start: int, end: int, most_us: int, kbps: int, load: dict[int, int], standby: Standby | None
+        self,
+        leg: int,
+        start: int,
+        end: int,
+        most_us: int,
+        load: dict[int, int],
+        held: dict[int, int] | None = None,
+        avoid: Collection[int] = (),
     ) -> Path | None:
-        """Choose the path that adds the least bandwidth to a booking, and add it to the booking's ``load``."""
-        paths = self._paths(start, end, _PATHS_KEPT)
+        """Choose a path for a booking, and add it to its ``load``. ``held`` is bandwidth that it has for free."""
+        routing, indexed, demand = self._routing, self._indexed, self._demand
         if start == end:
-            return paths[0]
-        reserved, free, host_loads = self._reserved[standby], self._free, self._channel_kbps
+            return Path((start,), (), 0)
+        most_us, kbps, held = min(most_us, demand.leg_limits_us[leg]), demand.kbps, held or {}
+        free, capacity, tolls = routing.free, indexed.channel_kbps, routing.tolls
 
         def cost_of(link: int) -> float:
-            own, held = load.get(link, 0), reserved.get(link, 0)
-            if own + kbps - held > free[link]:
+            beyond = load.get(link, 0) + kbps - held.get(link, 0)
+            if beyond > free[link] or link in avoid:
                 return math.inf
+            if self._care:
+                # The shares that the link takes of the chain's time and of its allowed loss, and a little for the hop.
+                risk = indexed.parts.chance[indexed.parts.first_link + link] / demand.allowed_loss
+                return 1e-3 + indexed.graph.link_delay_us[link] / max(1, demand.slack_us) + min(risk, 1e6)
             # Only what goes beyond the standby's reservation is new, and it costs more on a fuller link.
-            added = min(kbps, own + kbps - held)
-            return added * (1 + _CONGESTION * (1 - free[link] / host_loads[link])) if added > 0 else 1e-6
+            if beyond <= 0:
+                return 1e-6
+            return min(kbps, beyond) * tolls[link] * (1 + _CONGESTION * (1 - free[link] / capacity[link]))
 
         best, least = None, math.inf
-        for path in paths:
+        for path in routing.usual_paths(start, end, _PATHS_KEPT):
             if path.delay_us <= most_us:
                 # A little noise lets repeated tries find other paths.
-                cost = sum(map(cost_of, path.links)) * (1 + 0.1 * self._rng.random())
+                cost = sum(map(cost_of, path.links)) * (1 + 0.1 * routing.rng.random())
                 if cost < least:
                     best, least = path, cost
-        # None of the usual paths will do, so search the whole network.
-        if best is None:
-            found = self._indexed.graph.cheapest_paths(
-                start, list(map(cost_of, range(self._link_count))), most_us
+        # The usual paths are short ones. If none will do, or reliability matters more, search the whole network.
+        if best is None or (self._care and indexed.parts.links_fail):
+            found = indexed.graph.cheapest_paths(
+                start, list(map(cost_of, range(indexed.link_count))), most_us
             )
             if end not in found:
                 return None
             best = found[end][1]
-        for link in best.links:
-            load[link] = load.get(link, 0) + kbps
+        self.carry(best, leg, load)
         return best

@@ -9,14 +9,22 @@ from __future__ import annotations
 
 import collections
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
-from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.problem import Function
 
-# The load of a standby: it has an instance to itself.
-STANDBY_LOAD = 2**62
+
+class Load(NamedTuple):
+    """The traffic of one use. Loads of the same ``group``, if they have one, must be in one instance."""
+
+    kbps: int
+    group: Hashable = None
+
+
+#: The load of a standby, which has an instance to itself.
+STANDBY_LOAD = Load(2**62)
 
 
 def boot_rank(function: Function) -> tuple[int, str]:
@@ -24,16 +32,25 @@ def boot_rank(function: Function) -> tuple[int, str]:
     return -function.cpu, function.name
 
 
-def pack(function: Function, loads: Sequence[int]) -> list[int]:
-    """Return the instance that takes each load, by first-fit decreasing."""
+def pack(function: Function, loads: Sequence[Load]) -> tuple[list[int], list[int]]:
+    """Pack loads by first-fit decreasing. Return the instance that takes each, and each instance's room left."""
     if function.throughput_kbps is None:
-        return list(range(len(loads)))
-    largest_first = sorted(range(len(loads)), key=lambda item: -loads[item])
-    taken = [0] * len(loads)
-    for instance, items in enumerate(first_fit(largest_first, loads, function.throughput_kbps)):
-        for item in items:
-            taken[item] = instance
-    return taken
+        return list(range(len(loads))), [0] * len(loads)
+    groups = collections.defaultdict(list)
+    for number, load in enumerate(loads):
+        groups[load.group or number].append(number)
+    sizes = sorted(
+        ((sum(loads[number].kbps for number in group), group) for group in groups.values()), reverse=True
+    )
+    taken, room = [0] * len(loads), list[int]()
+    for kbps, group in sizes:
+        instance = next((instance for instance, left in enumerate(room) if left >= kbps), len(room))
+        if instance == len(room):
+            room.append(function.throughput_kbps)
+        room[instance] -= kbps
+        for number in group:
+            taken[number] = instance
+    return taken, room
 
 
 class HostLoads:
@@ -41,8 +58,13 @@ class HostLoads:
 
     def __init__(self, indexed: ProtectionProblem) -> None:
         self._functions, self._capacity = indexed.problem.functions, indexed.capacity
-        self._loads: dict[tuple[str, int], list[int]] = collections.defaultdict(list)
+        self._objective = indexed.objective
+        self._loads: dict[tuple[str, int], list[Load]] = collections.defaultdict(list)
         self._instances: dict[int, dict[str, int]] = collections.defaultdict(dict)
+        #: By function and host, the throughput that each primary has left.
+        self.room: dict[str, dict[int, list[int]]] = {name: {} for name in indexed.uses_of}
+        #: The weight of all instances in the objective.
+        self.weight = 0
         # For each cap of each function: every host's domain, and the instances left to each domain.
         self._caps = {
             name: [(cap.domain_of.tolist(), cap.left.tolist()) for cap in indexed.capacity.caps(name)]
@@ -50,32 +72,47 @@ class HostLoads:
         }
         self._takes = functools.lru_cache(maxsize=100_000)(self._judge)
 
-    def add(self, function: str, host: int, load: int) -> None:
-        self._loads[function, host].append(load)
-        self._recount(function, host)
-
-    def remove(self, function: str, host: int, load: int) -> None:
-        self._loads[function, host].remove(load)
-        self._recount(function, host)
-
-    def _recount(self, name: str, host: int) -> None:
-        loads, function, instances = self._loads[name, host], self._functions[name], self._instances[host]
-        count = len(loads) if function.throughput_kbps is None else len(set(pack(function, loads)))
-        for domain_of, left in self._caps[name]:
-            left[domain_of[host]] -= count - instances.get(name, 0)
-        if count:
-            instances[name] = count
+    def add(self, function: str, host: int, load: Load) -> None:
+        if load is STANDBY_LOAD:
+            self._count(function, host, 1, self._objective.standby_weight[function])
         else:
+            self._loads[function, host].append(load)
+            self._repack(function, host)
+
+    def remove(self, function: str, host: int, load: Load) -> None:
+        if load is STANDBY_LOAD:
+            self._count(function, host, -1, self._objective.standby_weight[function])
+        else:
+            self._loads[function, host].remove(load)
+            self._repack(function, host)
+
+    def _repack(self, name: str, host: int) -> None:
+        before = self.room[name].pop(host, ())
+        _, room = pack(self._functions[name], self._loads[name, host])
+        if room:
+            self.room[name][host] = room
+        if len(room) != len(before):
+            self._count(name, host, len(room) - len(before), self._objective.primary_weight[name])
+
+    def _count(self, name: str, host: int, change: int, weight: int) -> None:
+        self.weight += change * weight
+        for domain_of, left in self._caps[name]:
+            left[domain_of[host]] -= change
+        instances = self._instances[host]
+        instances[name] = instances.get(name, 0) + change
+        if not instances[name]:
             del instances[name]
 
     def holds(self, function: str, host: int) -> bool:
-        """Say whether the host takes what is on it, and the function is within its caps there."""
+        """Say whether the host takes what is on it, and the function is within its throughput and caps there."""
+        if min(self.room[function].get(host, (0,))) < 0:
+            return False
         for domain_of, left in self._caps[function]:
             if left[domain_of[host]] < 0:
                 return False
         return self._takes(host, frozenset(self._instances[host].items()))
 
-    def has_room(self, function: str, host: int, load: int) -> bool:
+    def has_room(self, function: str, host: int, load: Load) -> bool:
         """Say whether the host would hold one more load."""
         self.add(function, host, load)
         holds = self.holds(function, host)

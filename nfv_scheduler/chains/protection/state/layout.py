@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from nfv_scheduler.chains.indexed_problem import InstanceNamer
 from nfv_scheduler.chains.protection.state.assignment import Assignment, Changes, Undo
-from nfv_scheduler.chains.protection.state.backup_routing import BackupRouting, ChainBookings
+from nfv_scheduler.chains.protection.state.backup_routing import BackupRouting
+from nfv_scheduler.chains.protection.state.bandwidth import ChainBookings
 from nfv_scheduler.chains.protection.state.host_loads import boot_rank, pack
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
-from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route, Spare
 
 
 class Score(NamedTuple):
@@ -54,13 +55,18 @@ class Layout:
     def backups(self) -> int:
         return len(self.assignment.running)
 
+    @property
+    def weight(self) -> int:
+        """The weight of all instances in the objective."""
+        return self.assignment.host_loads.weight
+
     def unplaced(self) -> list[int]:
         return [chain for chain, bookings in enumerate(self.routing.bookings) if not bookings]
 
     def score(self) -> Score:
         kbps = self.routing.link_kbps
         return Score(
-            self.routing.bookings.count(()), self.indexed.objective(self.backups, kbps), self.backups, kbps
+            self.routing.bookings.count(()), self.indexed.objective(self.weight, kbps), self.backups, kbps
         )
 
     def reroute(self, undo: Undo, also: Iterable[int] = ()) -> Change | None:
@@ -104,13 +110,15 @@ class Layout:
         for chain, bookings in enumerate(snapshot.bookings):
             if bookings is not self.routing.bookings[chain]:
                 self.routing.replace(chain, bookings)
+            elif bookings:
+                self.assignment.set_route_loss(chain, bookings[0].loss)
 
     def placement(self) -> ChainPlacement:
         """Name the instances and routes. Chains that are not placed are rejected, as yet without a reason."""
         problem, leg = self.indexed.problem, self.indexed.graph.leg
         instances = self._instances()
         routes, rejected = {}, {}
-        for chain, demand, bookings in zip(problem.chains, self.indexed.demands, self.routing.bookings):
+        for chain, demand, bookings in zip(self.indexed.chains, self.indexed.demands, self.routing.bookings):
             if not bookings:
                 rejected[chain.id] = ""
                 continue
@@ -120,12 +128,19 @@ class Layout:
                 if booking.standby
             ]
             primaries = tuple(instances[use].id for use in demand.uses)
-            routes[chain.id] = Route(primaries, tuple(map(leg, bookings[0].paths)), tuple(backups))
+            spares = [
+                Spare(booking.position, leg(booking.paths[0]))
+                for booking in bookings[1:]
+                if not booking.standby
+            ]
+            routes[chain.id] = Route(
+                primaries, tuple(map(leg, bookings[0].paths)), tuple(backups), tuple(spares)
+            )
         order = sorted(
             dict.fromkeys(instances.values()),
             key=lambda instance: boot_rank(problem.functions[instance.function]),
         )
-        return ChainPlacement(tuple(order), routes, rejected)
+        return ChainPlacement(tuple(order), routes, rejected, model=self.indexed.model)
 
     def _instances(self) -> dict[int | Standby, Instance]:
         """Name the instance of each use and of each standby. Uses on one host share where they can."""
@@ -138,9 +153,9 @@ class Layout:
                 together[indexed.uses[use].function, placement.host].append(use)
         instances: dict[int | Standby, Instance] = {}
         for (name, host), uses in together.items():
-            loads = [indexed.demands[indexed.uses[use].chain].kbps for use in uses]
-            taken = pack(indexed.problem.functions[name], loads)
-            booted = [namer.new_instance(name, host) for _ in set(taken)]
+            loads = [self.assignment.load(use, self.assignment.placement_of(use)) for use in uses]
+            taken, room = pack(indexed.problem.functions[name], loads)
+            booted = [namer.new_instance(name, host) for _ in room]
             instances.update((use, booted[number]) for use, number in zip(uses, taken))
         for standby in sorted(
             self.assignment.running, key=lambda standby: (min(standby.users), standby.host)

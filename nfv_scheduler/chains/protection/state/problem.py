@@ -5,16 +5,24 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import statistics
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
+from nfv_scheduler.chains.availability.loss_bound import LossBound
+from nfv_scheduler.chains.availability.parts import Parts
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import Demand, IndexedProblem
+from nfv_scheduler.chains.protection.objective import Objective
 from nfv_scheduler.chains.routing import UNREACHABLE
-from nfv_scheduler.model.chains.network import UNLIMITED
+from nfv_scheduler.model.chains.availability import ROUNDING, unavailability
+from nfv_scheduler.model.chains.placement import FailureModel
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
-from nfv_scheduler.model.chains.protection import ROUNDING, Outage, unavailability
+
+Delays = npt.NDArray[np.int64]
 
 
 class Use(NamedTuple):
@@ -23,6 +31,7 @@ class Use(NamedTuple):
     chain: int
     position: int
     function: str
+    needs_remote_backup: bool
 
 
 @dataclasses.dataclass(slots=True)
@@ -31,20 +40,28 @@ class ProtectedDemand(Demand):
 
     uses: range
     allowed_loss: float
-
-
-def link_capacity_kbps(problem: ChainProblem) -> int:
-    """Add up the links' capacity for the objective. An unlimited link counts as the traffic of all chains."""
-    traffic = sum(chain.kbps for chain in problem.chains)
-    return max(1, sum(traffic if link.kbps >= UNLIMITED else link.kbps for link in problem.network.links))
+    needs_remote_backups: bool
+    needs_spares: bool
 
 
 class ProtectionProblem(IndexedProblem):
-    """Uses are numbered chain after chain. Without ``shares_standbys``, a standby has one user."""
+    """Uses are numbered chain after chain. Without ``shares_standbys``, a standby protects one primary."""
 
-    def __init__(self, problem: ChainProblem, alpha: float, shares_standbys: bool = True) -> None:
+    def __init__(
+        self,
+        problem: ChainProblem,
+        alpha: float,
+        model: FailureModel = FailureModel.STRICT,
+        shares_standbys: bool = True,
+        chains: Sequence[Chain] | None = None,
+    ) -> None:
         super().__init__(problem)
-        self.shares_standbys = shares_standbys
+        self.model, self.shares_standbys = model, shares_standbys
+        self.is_strict = model == FailureModel.STRICT
+        #: The functions whose standbys take over a primary with all its chains.
+        self.shared_functions = {
+            name for name, function in problem.functions.items() if function.is_shared and self.is_strict
+        }
         #: The room that a search starts from. It books nothing here.
         self.capacity = HostCapacity(self)
 
@@ -52,28 +69,38 @@ class ProtectionProblem(IndexedProblem):
         self.delay_us: list[list[int]] = self.graph.fastest.delay_us.tolist()
         self.hops: list[list[int]] = self.graph.shortest.hops.tolist()
 
-        # By host: the share of the time that it is down for any cause, and with its rack.
-        outages = [Outage.of(host, problem.racks) for host in self.hosts]
-        self.downtime = [outage.either for outage in outages]
-        self.rack_downtime = [outage.rack for outage in outages]
-        self.repair_h = [outage.repair_h for outage in outages]
+        self.parts = Parts(problem, model)
+        self.loss_bound = LossBound(self.parts)
+        self.downtime, self.repair_h = self.parts.down, self.parts.repair_h
 
+        #: The chains to place, which ``demands`` follows: all of the problem's, unless some are given.
+        self.chains = problem.chains if chains is None else chains
         self.uses: list[Use] = []
-        self.demands = [self._add_chain(number, chain) for number, chain in enumerate(problem.chains)]
+        self.demands = [self._add_chain(number, chain) for number, chain in enumerate(self.chains)]
         self.uses_of: dict[str, list[int]] = {}
         for number, use in enumerate(self.uses):
             self.uses_of.setdefault(use.function, []).append(number)
         #: By function and node, the hosts that could run it, the most reliable first.
         self.eligible_hosts = {function: self._eligible_hosts(function) for function in self.uses_of}
 
-        # What one backup, and one kbit/s on one link, add to the objective.
-        self.per_backup = alpha / max(1, len(self.uses))
-        self.per_kbps = (1 - alpha) / link_capacity_kbps(problem)
+        self.objective = Objective(problem, model, alpha)
+        #: Searches measure in hops of an average chain. This is the traffic of one.
+        self.hop_kbps = max(1.0, statistics.fmean([demand.kbps for demand in self.demands] or [1]))
+        #: What one unit of an instance's weight is worth in hops, kept from 0.01 to 10,000 for an alpha of 0 or 1.
+        self.weight_hops = max(
+            0.01,
+            self.objective.per_weight
+            / max(self.objective.per_kbps * self.hop_kbps, self.objective.per_weight / 1e4),
+        )
+        self.delays_to_go = functools.cache(self._delays_to_go)
         self.nodes_between = functools.lru_cache(maxsize=20_000)(self._nodes_between)
 
     def _add_chain(self, number: int, chain: Chain) -> ProtectedDemand:
         first_use = len(self.uses)
-        self.uses += (Use(number, position, name) for position, name in enumerate(chain.functions))
+        self.uses += (
+            Use(number, position, name, self.problem.needs_remote_backup(chain, position))
+            for position, name in enumerate(chain.functions)
+        )
         allowed_loss = math.inf
         if chain.min_availability is not None:
             # Never quite 0, since searches divide by it.
@@ -82,6 +109,8 @@ class ProtectionProblem(IndexedProblem):
             **dataclasses.asdict(self.demand_of(chain)),
             uses=range(first_use, len(self.uses)),
             allowed_loss=allowed_loss,
+            needs_remote_backups=any(use.needs_remote_backup for use in self.uses[first_use:]),
+            needs_spares=chain.spare_route,
         )
 
     def _eligible_hosts(self, function: str) -> dict[int, list[int]]:
@@ -91,9 +120,34 @@ class ProtectionProblem(IndexedProblem):
             by_node.setdefault(self.node_of_host[host], []).append(host)
         return by_node
 
-    def objective(self, backups: int, link_kbps: int) -> float:
-        """Work out the paper's objective: alpha weighs backups per primary against the share of bandwidth used."""
-        return self.per_backup * backups + self.per_kbps * link_kbps
+    def _delays_to_go(self, chain: int) -> list[list[int]]:
+        """Return, for each of a chain's functions and each node, the least delay from there to the chain's end."""
+        demand = self.demands[chain]
+        onward = np.zeros(len(self.delay_us), dtype=np.int64)
+        ends = None if demand.sink is None else [demand.sink]
+        rows: list[list[int]] = []
+        for position in reversed(range(len(demand.uses))):
+            if ends is not None:
+                onward = self._one_leg_more(onward, ends, demand.leg_limits_us[position + 1])
+            rows.insert(0, onward.tolist())
+            ends = list(self.eligible_hosts[self.uses[demand.uses[position]].function])
+        return rows
+
+    def _one_leg_more(self, delays: Delays, ends: list[int], limit_us: int) -> Delays:
+        """Return each node's least delay over one leg to any of the ends, plus that end's own delay."""
+        legs = self.graph.fastest.delay_us[:, ends]
+        return (np.where(legs <= limit_us, legs, UNREACHABLE) + delays[ends]).min(axis=1, initial=UNREACHABLE)
+
+    def nodes_in_reach(self, chain: int) -> list[frozenset[int]]:
+        """List, for each of a chain's functions, the nodes at which it or a backup could keep the delay limits."""
+        demand, reach = self.demands[chain], []
+        so_far, starts = np.zeros(len(self.delay_us), dtype=np.int64), [demand.source]
+        for use, limit_us, to_go in zip(demand.uses, demand.leg_limits_us, self.delays_to_go(chain)):
+            so_far = self._one_leg_more(so_far, starts, limit_us)
+            eligible = self.eligible_hosts[self.uses[use].function]
+            starts = [node for node in eligible if so_far[node] + to_go[node] <= demand.slack_us]
+            reach.append(frozenset(starts))
+        return reach
 
     def hops_via(self, start: int, node: int, end: int | None) -> int:
         return self.hops[start][node] + (0 if end is None else self.hops[node][end])

@@ -21,6 +21,15 @@ def add_trace(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_model(parser: argparse._ActionsContainer, default: str) -> None:
+    parser.add_argument(
+        "--model",
+        type=str.lower,
+        choices=("strict", "paper"),
+        help=f"how failures are judged; the paper's does not ask for routes between backups (default: {default})",
+    )
+
+
 def add_placed_chains(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="the chain file, or a folder that `chain pareto` reads")
     parser.add_argument(

@@ -16,6 +16,13 @@ nfv-scheduler chain protect five-nines.yaml --output protected.json
 nfv-scheduler chain protect --scenario eight-node --algorithm all --time-limit 10"""
 
 
+class _AlgorithmNames(list[str]):
+    """The names that the help lists. Any other passes too, since it may be a plug-in's."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
 def _weight(text: str) -> float:
     above, _, below = text.partition("/")
     try:
@@ -29,16 +36,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         action="append",
         type=str.lower,
-        choices=(*ProtectionAlgorithm, "all"),
-        help="repeat it to compare; each gets the whole time limit (default: auto)",
+        choices=_AlgorithmNames([*ProtectionAlgorithm, "all"]),
+        help="or a plug-in's name; repeat it to compare; each gets the whole time limit (default: auto)",
     )
     parser.add_argument(
         "--alpha",
         type=_weight,
         default=DEFAULT_ALPHA,
         metavar="X",
-        help="1 saves only backups, 0 only bandwidth (default: 10/11)",
+        help="1 saves only instances, 0 only bandwidth (default: 10/11)",
     )
+    _files.add_model(parser, "strict, and paper for its studies")
 
     own = parser.add_argument_group("your own network")
     own.add_argument("file", nargs="?", metavar="FILE", help="a chain file, with availabilities and targets")
@@ -50,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     count = common.whole_number(1)
     paper.add_argument("--slots", type=count, metavar="N", help="instances that a node holds (default: 4)")
     paper.add_argument("--chains", type=count, metavar="N", help="for twenty-node (default: 10)")
+    paper.add_argument("--link-mbps", type=count, metavar="N", help="each link's capacity (default: 20)")
     paper.add_argument("--draw", type=int, choices=(0, 1, 2), help="eight-node's availabilities (default: 0)")
 
     common.add_seed(parser)
@@ -70,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
             chains=args.chains,
             slots=args.slots,
             draw=args.draw,
+            link_mbps=args.link_mbps,
+            model=args.model,
             algorithm=args.algorithm or "auto",
             alpha=args.alpha,
             inventory=args.inventory,

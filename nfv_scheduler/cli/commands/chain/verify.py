@@ -4,12 +4,15 @@ import argparse
 
 from nfv_scheduler.cli import common
 from nfv_scheduler.cli.commands.chain import _files
+from nfv_scheduler.model.chains.protection import DEFAULT_SECONDS
 
 EXAMPLE = "nfv-scheduler chain verify chains.yaml placement.json"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _files.add_placed_chains(parser)
+    _files.add_model(parser, "the placement's own")
+    common.add_time_limit(parser, DEFAULT_SECONDS)
     common.add_output(parser)
 
 
@@ -19,7 +22,13 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.report.chains.verdicts import verdicts_view
 
     verdicts = verify_chains(
-        args.file, args.placement, inventory=args.inventory, trace=args.trace, policy=args.policy
+        args.file,
+        args.placement,
+        inventory=args.inventory,
+        trace=args.trace,
+        policy=args.policy,
+        model=args.model,
+        time_limit=args.time_limit,
     )
     common.emit(args, lambda: verdicts_document(verdicts), lambda: verdicts_view(verdicts))
     return common.DONE if all(verdict.valid for verdict in verdicts) else common.ANSWER_IS_NO
