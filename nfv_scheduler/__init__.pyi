@@ -81,6 +81,7 @@ from nfv_scheduler.model.host import Cell as Cell
 from nfv_scheduler.model.host import Host as Host
 from nfv_scheduler.model.host import PagePool as PagePool
 from nfv_scheduler.model.host import Resources as Resources
+from nfv_scheduler.model.image import Image as Image
 from nfv_scheduler.model.inventory import CellClaim as CellClaim
 from nfv_scheduler.model.inventory import Inventory as Inventory
 from nfv_scheduler.model.inventory import Server as Server
@@ -93,6 +94,7 @@ from nfv_scheduler.model.provider import Allocation as Allocation
 from nfv_scheduler.model.provider import Provider as Provider
 from nfv_scheduler.model.provider import Stock as Stock
 from nfv_scheduler.model.reason import Reason as Reason
+from nfv_scheduler.model.request import Hints as Hints
 from nfv_scheduler.model.request import Request as Request
 from nfv_scheduler.model.resource import Resource as Resource
 from nfv_scheduler.model.results.analysis import Audit as Audit

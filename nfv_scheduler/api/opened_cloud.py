@@ -46,14 +46,20 @@ def read_request(
     *,
     group: str | Group | None = None,
     zone: str | None = None,
+    schedule_zone: str | None = None,
     **details: Any,
 ) -> Request:
-    """Return the request that a question is about, with its names looked up in the inventory."""
+    """Return the request that a question is about, with its names looked up in the inventory.
+
+    ``schedule_zone`` is the policy's zone for a request that names none. ``details`` are further fields.
+    """
     if isinstance(group, str):
         group = _group_named(inventory, group)
+    if zone is not None:
+        _check_zone(inventory, zone)
     if isinstance(flavor, str):
         flavor = read_flavor_flag(flavor, inventory)
-    request = Request("new", flavor, group, zone, **details)
+    request = Request("new", flavor, group, zone or schedule_zone, **details)
     try:
         flavor.with_image(request.image)  # This checks the pair.
     except ValueError as error:
@@ -61,12 +67,10 @@ def read_request(
     return applied_rules.ruled_request(request, inventory)
 
 
-def checked_zone(inventory: Inventory, zone: str) -> str:
-    """Return the zone that a question names. Raises InputError if no host is in it."""
+def _check_zone(inventory: Inventory, zone: str) -> None:
     topology = Topology.of(inventory.hosts)
     zones = {name for host in range(len(inventory.hosts)) for name in topology.domains(host, ZONE)}
     inputs.check_choice("zone", zone, tuple(sorted(zones)))
-    return zone
 
 
 def boot_fields(

@@ -13,7 +13,7 @@ from nfv_scheduler.analysis.audit.findings import accepted, placement_findings, 
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import boot_fields, checked_zone, open_cloud, read_request
+from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
@@ -86,8 +86,10 @@ def headroom(
     if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
     details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
-    zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
-    requests = [read_request(loaded, flavor, group=group, zone=zone, **details) for flavor in asked]
+    requests = [
+        read_request(loaded, flavor, group=group, zone=zone, schedule_zone=pipeline.schedule_zone, **details)
+        for flavor in asked
+    ]
 
     def report(turn: int, boots: int) -> None:
         if progress:
@@ -134,9 +136,11 @@ def explain(
     """
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
     details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
-    zone = pipeline.schedule_zone if zone is None else checked_zone(loaded, zone)
     return explaining.explain(
-        loaded, cloud, pipeline, read_request(loaded, flavor, group=group, zone=zone, **details)
+        loaded,
+        cloud,
+        pipeline,
+        read_request(loaded, flavor, group=group, zone=zone, schedule_zone=pipeline.schedule_zone, **details),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from oslo_config import cfg
 
 from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import open_cloud, read_request
+from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
@@ -64,6 +64,8 @@ def make_request(
     *,
     group: str | Group | None = None,
     zone: str | None = None,
+    project: str | None = None,
+    image_properties: Mapping[str, str] | None = None,
 ) -> Request:
     """Return the request to boot one server.
 
@@ -71,6 +73,10 @@ def make_request(
     :param flavor: A flavor's name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``.
     :param group: The name or id of its server group, or a ``Group``.
     :param zone: The availability zone to boot in.
+    :param project: The id of the project that boots.
+    :param image_properties: Those of the image.
     :raises InputError: If the flavor, the group or the zone is unknown.
     """
-    return read_request(inputs.load_inventory(inventory), flavor, group=group, zone=zone)
+    loaded = inputs.load_inventory(inventory)
+    details = boot_fields(loaded, project, image_properties, (), ())
+    return read_request(loaded, flavor, group=group, zone=zone, **details)

@@ -78,7 +78,10 @@ def ranked(cloud: Cloud, pipeline: Pipeline, booking: Booking, hosts: Ints) -> I
     """Return these hosts, the policy's choice first. Call it inside ``without_server``."""
     if len(hosts) <= 1:
         return hosts
-    return hosts[np.argsort(-pipeline.weights(cloud.subset(hosts), booking.request), kind="stable")]
+    weights = pipeline.weights(cloud.subset(hosts), booking.request)
+    if pipeline.choice:
+        weights[pipeline.choice.pick(weights, booking.request)] = np.inf
+    return hosts[np.argsort(-weights, kind="stable")]
 
 
 def changes_page_size(before: Booking, after: Booking) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -58,19 +58,16 @@ class Pipeline:
         ]
         return dataclasses.replace(self, filters=filters)
 
-    def among(self, requests: Iterable[Request]) -> Pipeline:
-        """Return the pipeline for a search in which these servers boot or move.
+    def among(self, requests: Sequence[Request]) -> Pipeline:
+        """Return the pipeline for planning these servers.
 
         If one's hint names another, that hint's filter no longer promises that its verdicts are fixed.
         """
-        if not any(isinstance(rule, HintFilter) for rule in self.filters):
-            return self
-        requests = list(requests)
         names = {name for request in requests for name in (request.name, request.id)}
 
         def adapted(rule: Filter) -> Filter:
             if isinstance(rule, HintFilter) and any(names.intersection(rule.named(one)) for one in requests):
-                return rule.with_no_promise()
+                return rule.among(requests)
             return rule
 
         return dataclasses.replace(self, filters=[adapted(rule) for rule in self.filters])

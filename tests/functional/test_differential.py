@@ -35,7 +35,7 @@ EXTRA_SPECS = (
     ("hw:numa_nodes", ("1", "2"), 0.15),
     ("trait:CUSTOM_FAST", ("required", "required", "forbidden"), 0.25),
     ("trait:CUSTOM_UPF", ("required",), 0.15),
-    ("os:secure_boot", ("required", "optional"), 0.15),
+    ("os:secure_boot", ("required", "disabled"), 0.15),
     ("aggregate_instance_extra_specs:gen", (">= 10", "<or> 9 <or> new", "s!= 9", "<in> 1"), 0.15),
 )
 

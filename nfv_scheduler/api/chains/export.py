@@ -21,6 +21,7 @@ from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.scheduling.policy.settings import schedule_zone_of
 
 LOG = logging.getLogger(__name__)
 
@@ -86,7 +87,7 @@ def _require_sound(problem: ChainProblem, placement: ChainPlacement, where: str)
 
 def _servers(problem: ChainProblem, placement: ChainPlacement, where: str) -> list[Server]:
     """Describe each instance as the Nova server that runs it."""
-    zones = _site_zones(problem)
+    zones, zone_of_host = _site_zones(problem), _zones_to_name(problem)
     site_of_host: dict[str, str] = {}
     servers = []
     for instance in placement.instances:
@@ -97,9 +98,17 @@ def _servers(problem: ChainProblem, placement: ChainPlacement, where: str) -> li
             request = problem.functions[instance.function].request
         except ValueError as error:
             raise InputError(str(error), where) from None
-        request = dataclasses.replace(request, name=instance.id, zone=zones.get(instance.site))
+        zone = zones.get(instance.site) or zone_of_host.get(instance.host)
+        request = dataclasses.replace(request, name=instance.id, zone=zone)
         servers.append(Server.booted(request, instance.host))
     return servers
+
+
+def _zones_to_name(problem: ChainProblem) -> dict[str, str | None]:
+    """Under default_schedule_zone a boot must name its host's zone, or Nova looks for the host in that one."""
+    if not (problem.inventory and problem.policy and schedule_zone_of(problem.policy)):
+        return {}
+    return {host.name: host.domain(ZONE) or host.default_zone for host in problem.inventory.hosts}
 
 
 def _site_zones(problem: ChainProblem) -> dict[str, str | None]:

@@ -11,6 +11,7 @@ from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.chains.network_reader import beside, read_network
 from nfv_scheduler.formats.chains.site_reader import SiteReader, read_racks
 from nfv_scheduler.formats.chains.trace_reader import ChainListReader
+from nfv_scheduler.formats.inventory import boot_details
 from nfv_scheduler.formats.inventory.device_reader import read_ports
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -19,6 +20,7 @@ from nfv_scheduler.model.chains.network import Site
 from nfv_scheduler.model.chains.problem import ChainProblem, Function, by_resource_class
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.image import NO_IMAGE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 
@@ -98,7 +100,17 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
 
 def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
     fields = node.fields(
-        optional=("resources", "flavor", "delay_us", "throughput_mbps", "remote_backup", "ports", *_CAPS)
+        optional=(
+            "resources",
+            "flavor",
+            "delay_us",
+            "throughput_mbps",
+            "remote_backup",
+            "ports",
+            "project",
+            "image_properties",
+            *_CAPS,
+        )
     )
     if ("resources" in fields) == ("flavor" in fields):
         raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
@@ -114,9 +126,16 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
             )
         flavor = inventory.flavors[known_name(fields["flavor"], inventory.flavors, "flavor")]
         spread = spread.tightened(flavor.limits)
+    if "image_properties" in fields and flavor is None:
+        raise fields["image_properties"].error(
+            "image properties go with a flavor", "give one for `resources`"
+        )
+    details = boot_details.read_details(fields, flavor)
     return Function(
         name,
-        by_resource_class(flavor.shape.needs) if flavor else values.resources(fields["resources"]),
+        by_resource_class(flavor.with_image(details.get("image", NO_IMAGE)).shape.needs)
+        if flavor
+        else values.resources(fields["resources"]),
         delay_us=values.delay_us(fields["delay_us"]) if "delay_us" in fields else 0,
         throughput_kbps=values.capacity_kbps(fields["throughput_mbps"])
         if "throughput_mbps" in fields
@@ -125,6 +144,7 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         max_per_host=spread.per_host,
         max_per_rack=dict(spread.per_domain).get(RACK),
         flavor=flavor,
+        **details,
         remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
         ports=read_ports(fields["ports"]) if "ports" in fields else (),
     )

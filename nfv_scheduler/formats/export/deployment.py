@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import SOFT_ANTI_AFFINITY, Group
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.port import QOS_CLASSES, Port
+
+LOG = logging.getLogger(__name__)
 
 #: The network's name for servers that get none.
 NO_NETWORK = "none"
@@ -55,6 +58,19 @@ class Deployment:
     existing: Inventory = dataclasses.field(default_factory=lambda: Inventory(()))
     image: str | None = None
     network: str | None = None
+
+    def warn_of_what_is_left(self) -> None:
+        """An export boots every server from one image, in its caller's project, and names no other server."""
+        if projects := sorted({server.project for server in self.servers if server.project}):
+            LOG.warning(
+                "the servers are planned for project %s, but boot in the caller's", ", ".join(projects)
+            )
+        if any(server.image for server in self.servers):
+            LOG.warning("all servers boot from one image, which must have the properties that were planned")
+        if any(server.hints for server in self.servers):
+            LOG.warning(
+                "the export names each host and drops same_host and different_host, so no move keeps them"
+            )
 
     def flavors(self) -> list[Flavor]:
         """List the servers' flavors, once each."""

@@ -38,6 +38,7 @@ _Reference = str | dict[str, str]
 
 
 def heat_text(deployment: Deployment) -> str:
+    deployment.warn_of_what_is_left()
     return output.yaml_text(heat_document(deployment))
 
 

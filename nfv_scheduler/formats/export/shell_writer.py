@@ -63,6 +63,7 @@ _RULE_TYPES = {"min_kbps": "minimum-bandwidth", "min_kpps": "minimum-packet-rate
 
 
 def shell_text(deployment: Deployment) -> str:
+    deployment.warn_of_what_is_left()
     # Each line sets a variable unless the caller did: [ -n "${IMAGE:-}" ] || IMAGE=cirros
     defaults = [
         f'[ -n "${{{variable}:-}}" ] || {variable}={shlex.quote(value)}\n'

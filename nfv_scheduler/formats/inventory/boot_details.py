@@ -32,7 +32,7 @@ _BETWEEN_PROPERTIES = re.compile(r"[\s,;]+(?=[A-Za-z][^\s,;=]{0,254}\s*=)")
 _BETWEEN_NAMES = re.compile(r"[\s,;]+")
 
 
-def read_details(record: Record, flavor: Flavor) -> dict[str, Any]:
+def read_details(record: Record, flavor: Flavor | None) -> dict[str, Any]:
     """Return what the record states, as fields of a request, a server or a component."""
     details: dict[str, Any] = {}
     if project := optional_text(record, "project"):
@@ -41,7 +41,8 @@ def read_details(record: Record, flavor: Flavor) -> dict[str, Any]:
         value = record["image_properties"]
         with value.blamed():
             details["image"] = image = _image(value)
-            flavor.with_image(image)  # This checks the pair.
+            if flavor:
+                flavor.with_image(image)  # This checks the pair.
     if "same_host" in record or "different_host" in record:
         details["hints"] = Hints(_names(record, "same_host"), _names(record, "different_host"))
     if "ports" in record:

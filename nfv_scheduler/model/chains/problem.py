@@ -11,6 +11,7 @@ from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, ch
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK
+from nfv_scheduler.model.image import NO_IMAGE, Image
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.port import Port
@@ -46,6 +47,9 @@ class Function:
     remote_backup: bool = False
     #: The ports of each instance. Only the hosts of an inventory are held to them.
     ports: tuple[Port, ...] = ()
+    #: The id of the project that boots it in Nova, and its image.
+    project: str | None = None
+    image: Image = NO_IMAGE
 
     def __post_init__(self) -> None:
         if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
@@ -68,7 +72,7 @@ class Function:
         per_rack = ((RACK, self.max_per_rack),) if self.max_per_rack else ()
         limits = Limits(self.max_per_host, per_rack).tightened(flavor.limits)
         group = Group(f"chain-{self.name}", limits=limits) if limits else None
-        return Request(self.name, flavor, group, ports=self.ports)
+        return Request(self.name, flavor, group, project=self.project, image=self.image, ports=self.ports)
 
     def _flavor_from_resources(self) -> Flavor:
         needs = {name: amount for name, amount in self.resources.items() if amount}

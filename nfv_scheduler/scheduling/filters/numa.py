@@ -8,7 +8,8 @@ import numpy as np
 
 from nfv_scheduler.model.guest import Guest, GuestCell
 from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.units import counted
+from nfv_scheduler.model.resource import LARGE_PAGES, pages
+from nfv_scheduler.model.units import counted, page_text
 from nfv_scheduler.scheduling.filters.pci import host_device_checks
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.numa import cell_fit, cell_search, device_shortage
@@ -108,6 +109,16 @@ def _all_needs_text(guest: Guest) -> str:
     return f"the CPUs, the memory and the {' and the '.join(labels)}"
 
 
+def _size_that_does_not_divide(fleet: Fleet, need: cell_fit.Need, host: int) -> int | None:
+    """Return a page size, in KiB, that the guest cell asks for or could use, were its memory a multiple of it."""
+    sizes: list[int] = []
+    if need.resource == LARGE_PAGES:
+        sizes = [size for size in fleet.huge_page_sizes if fleet.free(pages(size))[:, host].any()]
+    elif need.code == LARGE_PAGES.code and isinstance(need.resource.member, int):
+        sizes = [need.resource.member]
+    return next((size for size in sizes if need.amount * 1024 % size), None)
+
+
 def _enough_in_cells(fleet: Fleet, need: cell_fit.Need, cells: int) -> Check:
     """Check that ``cells`` cells each have the amount: that the least of that many roomiest ones has."""
     if cells == 1:
@@ -121,6 +132,8 @@ def _enough_in_cells(fleet: Fleet, need: cell_fit.Need, cells: int) -> Check:
         what, wanted = need.resource.label, text(need.amount)
         if need.resource == cell_fit.SINGLE_THREAD_CORES and not any(amounts):
             return "thread policy isolate: needs dedicated CPUs on cores with one thread"
+        if not any(amounts) and (size_kib := _size_that_does_not_divide(fleet, need, host)):
+            return f"{what}: {wanted} is no whole number of {page_text(size_kib)} pages"
         if cells > 1:
             qualifying = sum(amount >= need.amount for amount in amounts)
             return f"{what}: need {counted(cells, 'cell')} with {wanted} each, {qualifying} qualify"

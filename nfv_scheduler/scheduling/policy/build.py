@@ -57,7 +57,7 @@ def pipeline_for(workload: Workload, policy: Policy) -> Pipeline:
     pipeline = build_pipeline(policy)
     if not any(component.hints for component in workload.components):
         return pipeline
-    return pipeline.among(workload.as_trace().requests)
+    return pipeline.among(list(workload.as_trace().requests))
 
 
 def deciding_part(policy: Policy) -> Policy:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import copy
-from collections.abc import Iterator
+import types
+from collections.abc import Iterator, Mapping, Sequence
 
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
@@ -20,8 +22,8 @@ class HintFilter(Filter):
     def named(self, request: Request) -> tuple[str, ...]:
         return getattr(request.hints, self.hint)
 
-    def with_no_promise(self) -> HintFilter:
-        """Return the filter for a search in which the named servers come, go or move."""
+    def among(self, requests: Sequence[Request]) -> HintFilter:
+        """Return the filter for planning these servers, some of which name others."""
         changed = copy.copy(self)
         changed.depends_on = Dependence.ANYTHING
         return changed
@@ -38,9 +40,21 @@ class SameHostFilter(HintFilter):
 
 class DifferentHostFilter(HintFilter):
     hint = "different_host"
+    #: By a planned server's name, the planned servers whose hint names it.
+    _named_by: Mapping[str, Sequence[str]] = types.MappingProxyType({})
+
+    def among(self, requests: Sequence[Request]) -> HintFilter:
+        """Keep each pair apart whichever boots first, or a plan could dodge the hint by its order."""
+        named_by = collections.defaultdict(list)
+        for request in requests:
+            for name in self.named(request):
+                named_by[name].append(request.name)
+        changed = copy.copy(self)
+        changed.depends_on, changed._named_by = Dependence.ANYTHING, dict(named_by)
+        return changed
 
     def checks(self, fleet: PlacementView, request: Request) -> Iterator[Check]:  # type: ignore[override]
-        if names := self.named(request):
+        if names := (*self.named(request), *self._named_by.get(request.name, ())):
 
             def describe(host: int) -> str:
                 name = next((name for name in names if fleet.holds_any([name])[host]), names[0])
