@@ -1,6 +1,8 @@
+import collections
+
 import pytest
 
-from nfv_scheduler import audit
+from nfv_scheduler import audit, replay_trace
 from nfv_scheduler.model.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline
@@ -51,3 +53,17 @@ def test_audit_finds_packing_without_spreading(weighers, is_found):
     assert (
         "setting.weighers" in [finding.code for finding in audit(cloud, policy=policy).findings]
     ) == is_found
+
+
+@BOTH_PRESETS
+def test_no_group_of_the_telco_cloud_ends_in_one_rack(preset, shared):
+    folder = shared / "samples" / "telco-cloud"
+    final = replay_trace(folder / "empty.yaml", folder / "history.csv", preset).final
+    rack_of = {machine.name: machine.domain("rack") for machine in final.hosts}
+    racks_by_group = collections.defaultdict(list)
+    for server in final.servers:
+        if server.group and server.group.keeps_apart:
+            racks_by_group[server.group.name].append(rack_of[server.host])
+    several = {name: set(used) for name, used in racks_by_group.items() if len(used) > 1}
+    assert len(several) > 100
+    assert [name for name, used in several.items() if len(used) == 1] == []
