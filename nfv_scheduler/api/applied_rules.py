@@ -46,7 +46,11 @@ class _Groups:
         return self._bound[group]
 
     def with_bound_group(self, member: _Member) -> _Member:
-        if member.group is None or not self.entries[member.group.name]:
+        if (
+            member.group is None
+            or not self.entries[member.group.name]
+            or self.bound(member.group) == member.group
+        ):
             return member
         return dataclasses.replace(member, group=self.bound(member.group))
 
@@ -70,7 +74,8 @@ def ruled_inventory(inventory: Inventory, rules: SiteRules) -> Inventory:
     groups = _Groups(inventory)
 
     def ruled(server: Server) -> Server:
-        if mobility := rules.mobility(server.name, server.id, server.project):
+        mobility = rules.mobility(server.name, server.id, server.project)
+        if mobility and mobility != server.mobility:
             server = dataclasses.replace(server, mobility=mobility)
         return groups.with_bound_group(server)
 

@@ -42,9 +42,10 @@ def load_inventory(
 ) -> Inventory:
     """Put the inventory under ``rules``, or else the rules that it is under, or else the policy's file of them."""
     loaded = inventory if isinstance(inventory, Inventory) else read_inventory(inventory)
-    if rules is None and loaded.site_rules is None and policy is not None:
-        rules = rules_of_policy(policy)
-    if rules is not None and rules is not loaded.site_rules:
+    if rules is None:
+        # Its own are applied again, as a replay or a plan may have added servers.
+        rules = loaded.site_rules or (None if policy is None else rules_of_policy(policy))
+    if rules is not None:
         loaded = applied_rules.ruled_inventory(loaded, load_rules(rules))
     if loaded.site_rules and policy is not None:
         applied_rules.warn_if_not_kept(loaded.site_rules, policy)
@@ -86,7 +87,9 @@ def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trac
 def under_policy(policy: Policy, inventory: Inventory, trace: Trace) -> tuple[Inventory, Trace]:
     """Put inputs that several policies share under the site rules of one, unless they are under others."""
     ruled = load_inventory(inventory, policy)
-    return (inventory, trace) if ruled is inventory else (ruled, load_trace(trace, ruled))
+    return (
+        (inventory, trace) if ruled.site_rules is inventory.site_rules else (ruled, load_trace(trace, ruled))
+    )
 
 
 def load_policy(

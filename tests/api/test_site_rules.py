@@ -103,6 +103,12 @@ def test_the_strictest_limit_and_the_first_redundancy_and_move_hold(rules, cloud
     ]
 
 
+def test_rules_reach_the_servers_that_a_replay_adds_and_other_processes(rules):
+    file = rules("servers: [{match: 'hss-*', move: never}]")
+    first, _ = nfv.compare(inventory(HOSTS), THREE, ["nfv", "nfv-consolidate"], rules=file, jobs=2)
+    assert {server.mobility for server in nfv.audit(first.final).inventory.servers} == {"never"}
+
+
 def test_groups_that_an_import_renamed_match_by_their_name_in_nova(rules):
     twins = [dataclasses.replace(HSS, name=f"hss@{project}", id=project) for project in ("ims", "lab")]
     cloud = inventory(HOSTS, *(Server("s", "a1", pinned(), twin, project=twin.id) for twin in twins))
