@@ -5,12 +5,14 @@ from __future__ import annotations
 import argparse
 import contextlib
 import importlib.util
+import json
 import math
 import os
 import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from nfv_scheduler.cli.outputs import form_of
 from nfv_scheduler.errors import InputError
 
 if TYPE_CHECKING:
@@ -84,7 +86,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-f",
         "--format",
-        choices=("table", "json", "csv"),
+        choices=("table", "json", "csv", "yaml"),
         help="form of the result (default: by the ending of --output, or else table)",
     )
     parser.add_argument(
@@ -145,18 +147,26 @@ def emit(
     from nfv_scheduler.formats import output
     from nfv_scheduler.report import view as views
 
-    form = args.format or os.path.splitext(args.output or "")[1][1:].lower()
+    form = form_of(args)
     if form == "json":
         text = output.json_text(document())
+    elif form == "yaml":
+        text = output.yaml_text(json.loads(output.json_text(document())))
+    elif form == "html":
+        text = _page(view(), result)
     elif form == "csv":
         text = views.csv_text(view())
     else:
         text = views.terminal_text(view())
     deliver(text, args.output)
     if result is not None and args.report:
-        from nfv_scheduler.report.html.page import page_text
+        output.write_text(args.report, _page(view(), result))
 
-        output.write_text(args.report, page_text(view(), result))
+
+def _page(view: View, result: Any) -> str:
+    from nfv_scheduler.report.html.page import page_text
+
+    return page_text(view, result)
 
 
 def tell(*lines: str) -> None:

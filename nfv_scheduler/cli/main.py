@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
 
-from nfv_scheduler.cli import commands, common
+from nfv_scheduler.cli import commands, common, outputs
 from nfv_scheduler.errors import InputError, WorkerError, minimal_install_error
+from nfv_scheduler.formats.parsing.text import refusing_as_input
 from nfv_scheduler.search.interruption import start_up_counted
 
 BAD_INPUT, FAILED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
@@ -25,6 +26,31 @@ class _Version(argparse.Action):
 
         print(parser.prog, metadata.version("nfv-scheduler"))
         parser.exit()
+
+
+class _StoreOnce(argparse.Action):
+    """Takes one value. Left to argparse, a second one would replace the first without a word."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        flag: str | None = None,
+    ) -> None:
+        given = vars(namespace).setdefault("given", set())
+        if flag and self.dest in given:
+            parser.exit(
+                BAD_INPUT, f"error: {self.option_strings[-1]} is given twice, but takes one value; keep one\n"
+            )
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _StoreOnce)
 
 
 class _Diagnostics(logging.Handler):
@@ -42,7 +68,7 @@ class _Diagnostics(logging.Handler):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="nfv-scheduler",
         description="NUMA-aware, resilient placement for NFV clouds on OpenStack.",
         epilog="Exit status: 0 done, 1 the answer is no, 2 bad input, 3 failed. Start with: nfv-scheduler demo",
@@ -73,7 +99,9 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
         else:
             command.epilog = "example:\n" + "\n".join(f"  {line}" for line in module.EXAMPLE.splitlines())
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(
+                run=module.run, outputs=outputs.USUAL_OUTPUTS | getattr(module, "OUTPUTS", {})
+            )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -87,8 +115,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with start_up_counted():
             args = build_parser().parse_args(argv)
-            common.apply_rules(args)
-            return args.run(args)
+            with refusing_as_input(outputs.check(args)):
+                common.apply_rules(args)
+                return args.run(args)
     except InputError as error:
         _say("error", str(error))
         return BAD_INPUT

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.cli import common, replay_flags
+from nfv_scheduler.cli import common, outputs, replay_flags
 from nfv_scheduler.model.note import Note
 
 FLAVOR_HELP = "a flavor of the inventory, or a pinned one like cpus=8,ram=16GiB,cells=1"
@@ -71,6 +71,5 @@ def add_redundancy(parser: argparse.ArgumentParser) -> None:
 
 def warn_of(args: argparse.Namespace, notes: Sequence[Note]) -> None:
     """Print an answer's notes on standard error if its form, CSV or a script, has no place for them."""
-    is_csv = args.format == "csv" or (not args.format and (args.output or "").lower().endswith(".csv"))
-    if notes and (is_csv or getattr(args, "export", None)):
+    if notes and (outputs.form_of(args) == "csv" or getattr(args, "export", None)):
         common.tell(*(note.text for note in notes))

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from nfv_scheduler.cli import common, replay_flags, workload_flags
+from nfv_scheduler.cli import common, outputs, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS
 from nfv_scheduler.model.template import Template
@@ -13,6 +13,7 @@ nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --repo
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --smallest-fleet
 nfv-scheduler compare cloud.yaml --grow
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --vary ram_weight_multiplier=-1,0,1 --runs 5"""
+OUTPUTS = {"save": outputs.Output({".conf": "conf", ".ini": "conf", ".txt": "conf"})}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,12 +8,13 @@ import argparse
 import io
 import sys
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, outputs
 from nfv_scheduler.model.presets import PRESET_NAMES
 
 EXAMPLE = """\
 nfv-scheduler configure /etc/nova/nova.conf --observe --output nova-new.conf
 nfv-scheduler configure /etc/nova/nova.conf --policy nfv-consolidate --output /etc/nova/nova.conf"""
+OUTPUTS = {"output": outputs.Output({}, may_replace_input=True)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

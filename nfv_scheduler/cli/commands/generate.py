@@ -2,9 +2,10 @@
 
 import argparse
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, outputs
 
 EXAMPLE = "nfv-scheduler generate hosts.csv random.csv --replicas 500 --cells 2 --seed 1"
+OUTPUTS = dict.fromkeys(("inventory", "workload"), outputs.Output({".csv": "csv"}))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, outputs
 from nfv_scheduler.errors import InputError
 
 LOG = logging.getLogger(__name__)
@@ -13,6 +13,10 @@ LOG = logging.getLogger(__name__)
 EXAMPLE = """\
 nfv-scheduler import exports/ --output cloud.yaml
 nfv-scheduler import --os-cloud prod compute_nodes.tsv --output cloud.yaml"""
+OUTPUTS = {
+    "output": outputs.Output(outputs.DOCUMENT_FORMS, stated_by=("format",)),
+    "trace": outputs.Output(outputs.DOCUMENT_FORMS),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

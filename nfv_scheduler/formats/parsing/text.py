@@ -1,9 +1,12 @@
 """A file's bytes and text, in whatever encoding it was saved."""
 
 import codecs
+import contextlib
+import contextvars
 import logging
 import os
 import re
+from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
@@ -26,9 +29,31 @@ _CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 
 
+_OUTPUTS: contextvars.ContextVar[Sequence[os.stat_result]] = contextvars.ContextVar("outputs", default=())
+
+
+@contextlib.contextmanager
+def refusing_as_input(outputs: Sequence[str]) -> Iterator[None]:
+    """Refuse to read a file that is about to be replaced, by any name, also where another file names it."""
+    token = _OUTPUTS.set([os.stat(path) for path in outputs if os.path.isfile(path)])
+    try:
+        yield
+    finally:
+        _OUTPUTS.reset(token)
+
+
+def is_output(path: PathLike) -> bool:
+    """Say whether the running command is going to replace this file."""
+    return any(os.path.samestat(os.stat(path), output) for output in _OUTPUTS.get())
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
         with open(path, "rb") as file:
+            if is_output(path):
+                raise InputError(
+                    "this input would be replaced by an output", str(path), "name another output"
+                )
             limits.enforce(os.fstat(file.fileno()).st_size, limits.FILE_BYTES, "bytes", str(path))
             # A pipe states no size, so count what arrives as well.
             data = bytearray()

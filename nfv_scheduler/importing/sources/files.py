@@ -88,6 +88,14 @@ def _text(file: _File) -> str | None:
         return None
 
 
+def _is_last_runs_output(path: str) -> bool:
+    """Tell an inventory or a trace that an earlier import saved among the exports, and this one will save again."""
+    if not text.is_output(path):
+        return False
+    with open(path, "rb") as file:
+        return file.read(20).lstrip(b'{" \n').startswith(b"version")
+
+
 def _files(given: str) -> Iterator[_File]:
     if not os.path.isdir(given):
         yield _File(given, is_named=True)
@@ -103,5 +111,5 @@ def _files(given: str) -> Iterator[_File]:
         limits.enforce(count, limits.EXPORT_FILES, "files", given)
         for name in sorted(names):
             path = os.path.join(folder, name)
-            if not name.startswith(".") and os.path.isfile(path):
+            if not name.startswith(".") and os.path.isfile(path) and not _is_last_runs_output(path):
                 yield _File(path, is_named=False)

@@ -2,12 +2,17 @@
 
 import argparse
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, outputs
 from nfv_scheduler.cli.commands.chain import _files
 
 EXAMPLE = """\
 nfv-scheduler chain export chains.yaml placement.json --output stack.yaml
 nfv-scheduler chain export chains.yaml front.json --point 3 --to shell --image vnf --network data"""
+OUTPUTS = {
+    "output": outputs.Output(
+        {".sh": "shell", **dict.fromkeys((".yaml", ".yml", ".hot", ".template"), "heat")}, stated_by=("to",)
+    )
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     text = export_chains(
         args.file,
         args.placement,
-        to=args.to or ("shell" if (args.output or "").endswith(".sh") else "heat"),
+        to=args.to or ("shell" if outputs.ending_of(args.output) == ".sh" else "heat"),
         point=args.point,
         image=args.image,
         network=args.network,

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, outputs
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.chains.pareto import POINTS, SECONDS, Annealing, Landmark, Start
@@ -11,6 +11,7 @@ from nfv_scheduler.model.chains.pareto import POINTS, SECONDS, Annealing, Landma
 EXAMPLE = """\
 nfv-scheduler chain pareto backbone.yaml --output front.json
 nfv-scheduler chain pareto backbone.yaml --front front.json --cap cpu=60 --save placement.json"""
+OUTPUTS = {"save": outputs.Output(outputs.DOCUMENT_FORMS)}
 
 
 def _amounts(text: str) -> list[tuple[str, float]]:

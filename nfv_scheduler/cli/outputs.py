@@ -1,0 +1,81 @@
+"""Check a command's output files before it does any work, and tell their form from their names."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from nfv_scheduler.errors import InputError
+
+
+class Output(NamedTuple):
+    """A file that an argument names for writing."""
+
+    #: The form that each ending gives. A name with no ending, such as a device's, gets the usual form.
+    forms: Mapping[str, str]
+    #: The arguments that state the form outright, so that the ending is no matter.
+    stated_by: tuple[str, ...] = ()
+    may_replace_input: bool = False
+
+
+DOCUMENT_FORMS = {".yaml": "yaml", ".yml": "yaml", ".json": "json"}
+RESULT_FORMS = {".txt": "table", ".csv": "csv", ".html": "html", **DOCUMENT_FORMS}
+#: What a command writes unless its module has ``OUTPUTS`` that say otherwise, by the argument's name.
+USUAL_OUTPUTS = {
+    "output": Output(RESULT_FORMS, stated_by=("format", "export")),
+    "report": Output({".html": "html", ".htm": "html"}),
+}
+
+
+def ending_of(path: str | None) -> str:
+    return os.path.splitext(path or "")[1].lower()
+
+
+def form_of(args: argparse.Namespace) -> str:
+    """Return the form of a command's result: as ``--format`` says, or else the ending of ``--output``."""
+    return args.format or args.outputs["output"].forms.get(ending_of(args.output), "table")
+
+
+def check(args: argparse.Namespace) -> list[str]:
+    """Refuse outputs that collide or cannot be written, and return those that must not be inputs as well."""
+    if (
+        ending_of(getattr(args, "output", None)) == ".sh"
+        and getattr(args, "export", "") is None
+        and not args.format
+    ):
+        args.export = "shell"
+    written: list[str] = []
+    guarded = []
+    for name, output in args.outputs.items():
+        path = getattr(args, name, None)
+        if (
+            not path
+            or path == "-"
+            or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
+        ):
+            continue  # A pipe or a device replaces nothing.
+        _check_name(path, output, args)
+        if any(os.path.realpath(path) == os.path.realpath(other) for other in written):
+            raise InputError("two outputs would go to this one file", path, "give each its own")
+        written.append(path)
+        if not output.may_replace_input:
+            guarded.append(path)
+    return guarded
+
+
+def _check_name(path: str, output: Output, args: argparse.Namespace) -> None:
+    if os.path.isdir(path):
+        raise InputError("cannot write it: this is a folder", path, "name a file")
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise InputError(
+            "cannot write it: its folder does not exist", path, "make the folder, or check the path"
+        )
+    ending = ending_of(path)
+    is_stated = any(getattr(args, name, None) for name in output.stated_by)
+    if ending and output.forms and ending not in output.forms and not is_stated:
+        fix = f"end its name in {', '.join(output.forms)}"
+        if output.stated_by:
+            fix += f", or give --{output.stated_by[0]}"
+        raise InputError(f"this command writes no {ending} file", path, fix)
