@@ -7,6 +7,7 @@ import random
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 
+from nfv_scheduler.analysis.ample_room import AmpleRoom
 from nfv_scheduler.analysis.notes import request_notes
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
@@ -31,7 +32,7 @@ class Outages:
     ) -> None:
         self._servers, self._cloud, self._pipeline, self._seed = inventory.servers, cloud, pipeline, seed
         self._state, self._is_drain = Relocation(inventory, cloud, pipeline), is_drain
-        self._spreads = self._state.spreads
+        self._spreads, self._ample_room = self._state.spreads, AmpleRoom(self._state)
 
     def of(self, name: str, hosts: Sequence[int], thorough: bool = True, verified: bool = False) -> Outage:
         """Lose these hosts and restart their servers in name order. With ``thorough``, try many other orders.
@@ -52,9 +53,17 @@ class Outages:
             name,
             tuple(self._cloud.names[list(hosts)]),
             restarts,
-            tuple(self._losses(displaced, restarts)),
+            tuple(self._losses(displaced, [outcome.destination is not None for outcome in restarts])),
             better,
         )
+
+    def without_harm(self, name: str, hosts: Sequence[int]) -> Outage | None:
+        """Return the outage with no destinations in it, if counting shows that every server is restarted."""
+        displaced = [index for host in hosts for index in self._state.on_host[host]]
+        if self._is_drain or not self._ample_room.restarts_all(displaced, len(hosts)):
+            return None
+        losses = tuple(self._losses(displaced, [True] * len(displaced)))
+        return Outage(name, tuple(self._cloud.names[list(hosts)]), (), losses, sure_of_a_host=len(displaced))
 
     def notes(self, outages: Sequence[Outage]) -> tuple[Note, ...]:
         """Say what is left out of these outages' restarts, and which of them come at a cost."""
@@ -134,13 +143,13 @@ class Outages:
             for _ in range(_RESTARTS_FOR_ORDERS // max(len(displaced), 5)):
                 yield draw.sample(displaced, len(displaced))
 
-    def _losses(self, displaced: Sequence[int], restarts: Sequence[Restart]) -> Iterator[GroupLoss]:
+    def _losses(self, displaced: Sequence[int], is_restarted: Sequence[bool]) -> Iterator[GroupLoss]:
         """Yield what each group loses of its running members, and how many of those are restarted."""
         by_group = collections.defaultdict(list)
-        for index, outcome in zip(displaced, restarts):
-            group = outcome.server.group
+        for index, outcome in zip(displaced, is_restarted):
+            group = self._servers[index].group
             if group and index in self._spreads[group.name].running:
-                by_group[group.name].append(outcome.destination is not None)
+                by_group[group.name].append(outcome)
         for name, saved in sorted(by_group.items()):
             members = len(self._spreads[name].running)
             yield GroupLoss(name, members, members - len(saved), sum(saved), self._spreads[name].needed)

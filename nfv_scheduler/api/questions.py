@@ -213,6 +213,7 @@ def what_if(
     seed: int = 0,
     progress: Progress | None = None,
     rules: PathLike | SiteRules | None = None,
+    destinations: bool = True,
 ) -> WhatIf:
     """Lose some hosts, and say where Nova would restart their servers and which are stranded.
 
@@ -228,6 +229,8 @@ def what_if(
     :param seed: Seeds the other orders of restart that are tried.
     :param progress: Called with the share done and a few words.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
+    :param destinations: False spares the time of restarting each server, in those cases of ``each`` in which
+        counting proves that none is stranded. Such an outage has ``displaced`` but no ``restarts``.
     :raises InputError: If an input cannot be read, a name is unknown, nothing is lost, or a plug-in fails.
     """
     if bool(each) == bool(hosts or racks or zones):
@@ -237,7 +240,9 @@ def what_if(
     cases = _each_place(cloud, each) if each else _places_together(cloud, named)
     outages, results = Outages(loaded, cloud, pipeline, seed, drain), []
     for name, lost in cases.items():
-        results.append(outages.of(name, lost, len(cases) <= _MOST_THOROUGH_OUTAGES, verified=len(cases) == 1))
+        outage = None if destinations or len(cases) == 1 else outages.without_harm(name, lost)
+        is_thorough = len(cases) <= _MOST_THOROUGH_OUTAGES
+        results.append(outage or outages.of(name, lost, is_thorough, verified=len(cases) == 1))
         if progress:
             progress(len(results) / len(cases), name)
     return WhatIf(tuple(results), drain, loaded, outages.notes(results))

@@ -97,7 +97,7 @@ def what_if_view(result: WhatIf) -> View:
             f"Unlisted servers on {counted(len(unlisted), 'host')}, such as {unlisted[0]}, are left out."
         )
     worst = max(outages, key=_harm)
-    stranded = f"strands {len(worst.stranded):,} of {counted(len(worst.restarts), 'server')}"
+    stranded = f"strands {len(worst.stranded):,} of {counted(worst.displaced, 'server')}"
     if len(outages) > 1:
         harmful = sum(bool(outage.stranded) for outage in outages)
         headline = f"{harmful:,} of {len(outages):,} cases strand a server."
@@ -131,7 +131,7 @@ def _overview(outages: Sequence[Outage], is_drain: bool) -> Table:
     rows = []
     for outage in sorted(outages, key=_harm, reverse=True):
         fewest = sum(restart.destination is None for restart in outage.better_order or outage.restarts)
-        row: list[object] = [outage.name, len(outage.restarts), len(outage.stranded), fewest]
+        row: list[object] = [outage.name, outage.displaced, len(outage.stranded), fewest]
         if not is_drain:
             row.append(", ".join(_groups_below_need(outage)[:6]) or None)
         rows.append(row)

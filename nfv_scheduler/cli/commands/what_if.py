@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, question_flags
+from nfv_scheduler.cli import common, outputs, question_flags
 
 EXAMPLE = """\
 nfv-scheduler what-if cloud.yaml --rack rack-1
@@ -47,6 +47,8 @@ def run(args: argparse.Namespace) -> int:
             cell_strategy=args.cell_strategy,
             seed=args.seed,
             progress=progress,
+            # The table of many cases shows no destination.
+            destinations=bool(args.report) or outputs.form_of(args) != "table",
         )
     common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
     question_flags.warn_of(args, result.notes)

@@ -175,6 +175,13 @@ class Outage:
     restarts: tuple[Restart, ...]
     groups: tuple[GroupLoss, ...]
     better_order: tuple[Restart, ...] = ()
+    #: How many servers ``restarts`` leaves out, because no destinations were asked for and none is stranded.
+    sure_of_a_host: int = 0
+
+    @property
+    def displaced(self) -> int:
+        """The number of servers on the lost hosts."""
+        return len(self.restarts) + self.sure_of_a_host
 
     @property
     def stranded(self) -> tuple[Restart, ...]:

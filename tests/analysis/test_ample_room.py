@@ -1,0 +1,37 @@
+"""Where counting says that an outage strands nobody, restarting its servers says the same."""
+
+import pytest
+
+from nfv_scheduler import replay_trace, to_text, what_if
+from tests.builders import group, host, inventory, pinned
+from tests.random_clouds import random_case
+
+
+def assert_same_but_for_destinations(cloud, each):
+    counted, simulated = what_if(cloud, each=each, destinations=False), what_if(cloud, each=each)
+    assert [outage.groups for outage in counted.outages] == [outage.groups for outage in simulated.outages]
+    assert to_text(counted) == to_text(simulated)
+    return sum(outage.sure_of_a_host for outage in counted.outages)
+
+
+def test_on_random_clouds():
+    clouds = [replay_trace(*random_case(seed, hosts=20, events=25)).final for seed in range(8)]
+    assert sum(assert_same_but_for_destinations(cloud, "host") for cloud in clouds) > 10
+
+
+@pytest.mark.parametrize("spare_hosts, is_proven", [(1, False), (2, True)])
+def test_each_restart_may_use_up_a_host(spare_hosts, is_proven):
+    hosts = [host("full", cpus=4), *(host(f"spare-{n}", cpus=2) for n in range(spare_hosts))]
+    cloud = inventory([*hosts, host("big", cpus=1)], ("full", pinned(2)), ("full", pinned(2)))
+    # The lost host is subtracted although it has no room, so the proof needs one more than the restarts do.
+    roomier = inventory([*hosts, host("more", cpus=2)], ("full", pinned(2)), ("full", pinned(2)))
+    assert not assert_same_but_for_destinations(cloud, "host")
+    assert bool(assert_same_but_for_destinations(roomier, "host")) == is_proven
+
+
+def test_a_limit_closes_the_racks_of_the_other_members():
+    hosts = [host(f"{rack}{n}", rack=rack) for rack in "ab" for n in range(6)]
+    pair = group(rack=1)
+    cloud = inventory(hosts, ("a0", pinned(), pair), ("b0", pinned(), pair))
+    assert not assert_same_but_for_destinations(cloud, "rack")
+    assert all(outage.stranded for outage in what_if(cloud, each="rack", destinations=False).outages)
