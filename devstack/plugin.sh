@@ -10,7 +10,7 @@ function _nfv_scheduler_merge {
     "${NOVA_BIN_DIR:+$NOVA_BIN_DIR/}nfv-scheduler" configure "$NOVA_CONF" "${flags[@]}"
 }
 
-# `configure` adds no stock filter, and DevStack's own list has none for PCI devices.
+# `configure` adds no stock filter, and under observe one must decide on PCI devices. DevStack's list has none.
 function _nfv_scheduler_add_filters {
     local enabled name
     enabled=$(iniget "$NOVA_CONF" filter_scheduler enabled_filters)

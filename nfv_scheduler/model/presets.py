@@ -18,7 +18,7 @@ DEFAULT_FILTERS = (
 )
 
 #: Each filter of ours that does the work of a stock one.
-REPLACED_FILTERS = {"NfvNUMAFilter": "NUMATopologyFilter"}
+REPLACED_FILTERS = {"NfvNUMAFilter": "NUMATopologyFilter", "NfvPciFilter": "PciPassthroughFilter"}
 
 RACK_SPREAD_WEIGHER = "NfvRackSpreadWeigher"
 # It outranks our packing, and yields to a tenant's soft policy.
@@ -26,6 +26,10 @@ _RACK_SPREAD = f"{RACK_SPREAD_WEIGHER}:10.0"
 
 #: The stock weighers that rank hosts by their load, as ours do.
 LOAD_WEIGHERS = ("RAMWeigher", "CPUWeigher", "DiskWeigher", "IoOpsWeigher", "NumInstancesWeigher")
+#: It keeps every guest off hosts with free devices, whether or not anyone needs them.
+PCI_WEIGHER = "PCIWeigher"
+#: The stock weighers that our presets leave out.
+REPLACED_WEIGHERS = (*LOAD_WEIGHERS, PCI_WEIGHER)
 
 # These two do nothing until an operator sets them up, and Nova 29 lacks the second, so no preset names them.
 METRICS_WEIGHER = "nova.scheduler.weights.metrics.MetricsWeigher"
@@ -46,7 +50,6 @@ _KEPT_WEIGHERS = (
     "nova.scheduler.weights.compute.BuildFailureWeigher",
     "nova.scheduler.weights.cross_cell.CrossCellWeigher",
     "nova.scheduler.weights.hypervisor_version.HypervisorVersionWeigher",
-    "nova.scheduler.weights.pci.PCIWeigher",
 )
 
 
@@ -54,7 +57,7 @@ def _enabled(*filters: str) -> tuple[str, str, str]:
     return (
         "filter_scheduler",
         "enabled_filters",
-        ",".join((*DEFAULT_FILTERS, "AggregateInstanceExtraSpecsFilter", "PciPassthroughFilter", *filters)),
+        ",".join((*DEFAULT_FILTERS, "AggregateInstanceExtraSpecsFilter", *filters)),
     )
 
 
@@ -62,7 +65,7 @@ def _stock(name: str, **multipliers: float) -> Policy:
     weights = [
         ("filter_scheduler", f"{key}_weight_multiplier", str(value)) for key, value in multipliers.items()
     ]
-    return Policy(name, (_enabled("NUMATopologyFilter"), *weights))
+    return Policy(name, (_enabled("PciPassthroughFilter", "NUMATopologyFilter"), *weights))
 
 
 def _ours(name: str, weigher: str, *further_weighers: str) -> Policy:
@@ -72,7 +75,7 @@ def _ours(name: str, weigher: str, *further_weighers: str) -> Policy:
             ("scheduler", "max_placement_results", "100000"),
             ("filter_scheduler", "available_filters", STOCK_FILTERS),
             ("filter_scheduler", "available_filters", OUR_FILTERS),
-            _enabled("NfvNUMAFilter", "NfvResiliencyFilter"),
+            _enabled("NfvPciFilter", "NfvNUMAFilter", "NfvResiliencyFilter"),
             # Ours come last, so that the rack-spreading weigher knows which host will be the heaviest.
             ("filter_scheduler", "weight_classes", ",".join((*_KEPT_WEIGHERS, OUR_WEIGHERS))),
             ("filter_scheduler", "soft_affinity_weight_multiplier", "100.0"),

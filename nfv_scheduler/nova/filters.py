@@ -5,11 +5,17 @@ from __future__ import annotations
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
-from nfv_scheduler.nova.adapters.observers import FilterObserver, NUMAObserver, is_observing
+from nfv_scheduler.nova.adapters.observers import FilterObserver, NUMAObserver, StandInObserver, is_observing
+from nfv_scheduler.nova.adapters.pci_adapter import PciAdapter
 from nfv_scheduler.nova.adapters.resiliency_adapter import ResiliencyAdapter
 from nfv_scheduler.scheduling.policy import plugins
 
-_ADAPTERS = {"NfvNUMAFilter": NUMAAdapter, "NfvResiliencyFilter": ResiliencyAdapter}
+_ADAPTERS = {
+    "NfvNUMAFilter": NUMAAdapter,
+    "NfvPciFilter": PciAdapter,
+    "NfvResiliencyFilter": ResiliencyAdapter,
+}
+_OBSERVERS = {"NfvNUMAFilter": NUMAObserver, "NfvPciFilter": StandInObserver}
 
 
 def all_filters() -> list[type]:
@@ -22,5 +28,4 @@ def _filter_class(name: str) -> type:
     adapter = _ADAPTERS.get(name, FilterAdapter)
     if not is_observing():
         return type(name, (adapter,), {})
-    observer = NUMAObserver if adapter is NUMAAdapter else FilterObserver
-    return type(name, (observer,), {"adapter_class": adapter})
+    return type(name, (_OBSERVERS.get(name, FilterObserver),), {"adapter_class": adapter})

@@ -5,11 +5,13 @@ import dataclasses
 import pytest
 
 from nfv_scheduler import audit, headroom
+from nfv_scheduler.model.device import DevicePool
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.host import Aggregate
-from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.port import parse_ports
 from nfv_scheduler.model.presets import PRESETS
-from tests.builders import host
+from tests.builders import host, pinned
 
 PREFIX = "aggregate_instance_extra_specs:"
 
@@ -35,9 +37,31 @@ def findings(cloud, policy):
 
 def test_a_flavor_with_a_device_needs_the_pci_filter():
     cloud = cloud_with({"pci_passthrough:alias": "qat:1"})
-    [text] = findings(cloud, without("PciPassthroughFilter"))
+    [text] = findings(cloud, without("NfvPciFilter"))
     assert "lacks PciPassthroughFilter, so servers of vnf" in text
-    assert findings(cloud, "nfv") == findings(cloud_with({}), without("PciPassthroughFilter")) == []
+    assert findings(cloud, "nfv") == findings(cloud_with({}), without("NfvPciFilter")) == []
+
+
+def sriov_cloud():
+    server = Server("upf-0", "a", pinned(), ports=parse_ports("left:direct"))
+    return Inventory((host("a", devices=(DevicePool(4, physnet="left"),)),), servers=(server,))
+
+
+def test_a_server_with_a_direct_port_needs_a_pci_filter_that_decides():
+    [text] = findings(sriov_cloud(), without("NfvPciFilter"))
+    assert text.endswith("without their device; add NfvPciFilter")
+    observing = PRESETS["nfv"].with_setting("nfv_scheduler", "mode", "observe")
+    assert any(text.endswith("add PciPassthroughFilter") for text in findings(sriov_cloud(), observing))
+
+
+def test_the_stock_pci_weigher_is_reported_only_where_hosts_have_devices():
+    classes = (
+        PRESETS["nfv"].get("filter_scheduler", "weight_classes") + ",nova.scheduler.weights.pci.PCIWeigher"
+    )
+    policy = PRESETS["nfv"].with_setting("filter_scheduler", "weight_classes", classes)
+    [text] = findings(sriov_cloud(), policy)
+    assert "PCIWeigher works against our weigher" in text
+    assert findings(cloud_with({}), policy) == []
 
 
 @pytest.mark.parametrize(

@@ -81,15 +81,27 @@ def test_nova_loads_each_step_and_each_fragment(theirs, write):
     )
 
     assert before[0] == THEIR_FILTERS
-    assert observed[0] == ["ComputeFilter", "NfvNUMAFilter", *THEIR_FILTERS[1:], "NfvResiliencyFilter"]
+    assert observed[0] == [
+        "ComputeFilter",
+        "NfvNUMAFilter",
+        *THEIR_FILTERS[1:],
+        "NfvPciFilter",
+        "NfvResiliencyFilter",
+    ]
     assert observed[1] == [*before[1], "WeigherObserver"]
     assert observed_again == observed
-    assert enforced[0] == ["ComputeFilter", "NfvNUMAFilter", *THEIR_FILTERS[2:], "NfvResiliencyFilter"]
+    assert enforced[0] == [
+        "ComputeFilter",
+        "NfvNUMAFilter",
+        *THEIR_FILTERS[2:],
+        "NfvPciFilter",
+        "NfvResiliencyFilter",
+    ]
     assert {"NfvConsolidateWeigher", "OtherWeigher", "HypervisorVersionWeigher"} <= set(enforced[1])
-    assert {"RAMWeigher", "NfvFlavorMixWeigher"}.isdisjoint(enforced[1])
-    assert defaults[0] == [*presets.DEFAULT_FILTERS, "NfvNUMAFilter", "NfvResiliencyFilter"]
+    assert {"RAMWeigher", "PCIWeigher", "NfvFlavorMixWeigher"}.isdisjoint(enforced[1])
+    assert defaults[0] == [*presets.DEFAULT_FILTERS, "NfvPciFilter", "NfvNUMAFilter", "NfvResiliencyFilter"]
     assert defaults[1] == fragment[1]
-    assert "PciPassthroughFilter" in fragment[0]
+    assert "NfvPciFilter" in fragment[0]
 
 
 def random_file(seed):
@@ -165,6 +177,19 @@ def test_a_file_that_lost_our_comments_gets_stock_back_under_observe(theirs):
     configure(theirs, observe=True, output=theirs)
     assert [name for name in filters_of(theirs) if not name.startswith("Nfv")] == THEIR_FILTERS
     assert classes_of(theirs)[0] == presets.STOCK_WEIGHERS
+
+
+def test_the_stock_pci_filter_and_weigher_give_way_to_ours_and_come_back(write):
+    pci_weigher = "nova.scheduler.weights.pci.PCIWeigher"
+    text = f"[filter_scheduler]\nenabled_filters = PciPassthroughFilter,ComputeFilter\nweight_classes = {pci_weigher}\n"
+    path = write("nova.conf", text)
+    configure(path, output=path)
+    assert filters_of(path)[:2] == ["NfvPciFilter", "ComputeFilter"]
+    assert classes_of(path) == [presets.OUR_WEIGHERS]
+    configure(path, observe=True, output=path)
+    assert filters_of(path)[:2] == ["NfvPciFilter", "PciPassthroughFilter"]
+    assert pci_weigher in classes_of(path)
+    assert configure(path, "nova-default").text == text
 
 
 def test_stock_weighers_that_they_switched_on_stay(write):

@@ -70,7 +70,7 @@ def test_nova_loads_our_plugins_beside_anothers(stack, nova_conf):
     [(filters, weighers)] = loaded_by_nova([nova_conf])
     assert filters == [
         *("ComputeFilter", "NfvNUMAFilter", "SameHostFilter", "OtherFilter"),
-        *("PciPassthroughFilter", "NfvResiliencyFilter"),
+        *("NfvPciFilter", "NfvResiliencyFilter"),
     ]
     assert {"OtherWeigher", "NfvFlavorMixWeigher", "HypervisorVersionWeigher"} <= set(weighers)
     assert "RAMWeigher" not in weighers
@@ -93,7 +93,7 @@ def test_the_policy_is_set_and_a_second_run_changes_nothing(stack, nova_conf, st
         assert stack("stack", "post-config", NFV_SCHEDULER_POLICY=policy).returncode == 0
         texts.append(nova_conf.read_text())
     assert texts[0] == texts[1]
-    assert "PciPassthroughFilter" in read_policy(nova_conf).get("filter_scheduler", "enabled_filters")
+    assert "NfvPciFilter" in read_policy(nova_conf).get("filter_scheduler", "enabled_filters")
     fragment = (ROOT / "etc" / f"{policy}.conf").read_text().splitlines()
     merged = ("#", "enabled_filters", "weight_classes")
     assert {line for line in fragment if line and not line.startswith(merged)} <= set(texts[0].splitlines())

@@ -4,7 +4,7 @@ import unittest
 import tests.functional  # noqa: F401 - picks the concurrency mode, before anything else imports Nova
 
 # isort: split
-from nfv_scheduler.nova.adapters.numa_adapter import Verdict
+from nfv_scheduler.nova.adapters.stand_in import Verdict
 from tests.nova_suites import substitution
 from tests.nova_suites.suites import KNOWN_FAILURES, SUITES
 
@@ -43,9 +43,10 @@ def main(names):
     modules = [module for name in names or SUITES for module in SUITES.get(name, [name])]
     runner = unittest.TextTestRunner(sys.stdout, descriptions=False, verbosity=2, resultclass=_Result)
     result = runner.run(unittest.defaultTestLoader.loadTestsFromNames(modules))
-    handed_over = substitution.VERDICTS[Verdict.ASK_STOCK]
-    own = substitution.VERDICTS.total() - handed_over
-    print(f"NfvNUMAFilter judged {own} hosts itself, and handed {handed_over} to the stock filter.")
+    for name, verdicts in substitution.VERDICTS.items():
+        handed_over = verdicts[Verdict.ASK_STOCK]
+        own = verdicts.total() - handed_over
+        print(f"{name} judged {own} hosts itself, and handed {handed_over} to the stock filter.")
     for fault in result.faults:
         print(f"FAULT in {fault}")
     return 0 if result.wasSuccessful() and not result.faults and substitution.VERDICTS else 1

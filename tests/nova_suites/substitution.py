@@ -1,4 +1,4 @@
-"""Put our filter in the stock one's place, and keep count of what it did."""
+"""Put our filters in the stock ones' places, and keep count of what they did."""
 
 import collections
 import copy
@@ -8,38 +8,43 @@ import pathlib
 import warnings
 
 import sqlalchemy.exc
-from nova.scheduler.filters import numa_topology_filter
 from nova.tests import fixtures
 from nova.tests.unit.scheduler.filters.test_numa_topology_filters import TestNUMATopologyFilter
 from oslo_config import cfg
 
 from nfv_scheduler import conf
-from nfv_scheduler.nova.adapters import numa_adapter
+from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
+from nfv_scheduler.nova.adapters.pci_adapter import PciAdapter
 
-STOCK = numa_topology_filter.NUMATopologyFilter
-_stock_filter_all = STOCK.filter_all
-
-#: How many hosts got each verdict from our own arithmetic.
-VERDICTS = collections.Counter()
+#: By filter, how many hosts got each verdict from our own arithmetic.
+VERDICTS = collections.defaultdict(collections.Counter)
 #: What went wrong in the running test, though the test itself may not notice.
 FAULTS = []
 
-
-class _UnwatchedStock(STOCK):
-    """What our filter hands hosts to. The tests count calls of the stock class, and must not see these."""
-
-    filter_all, host_passes = STOCK.filter_all, STOCK.host_passes
+_stock_filter_all = NUMAAdapter.stock_class.filter_all
 
 
-class NfvNUMAFilter(numa_adapter.NUMAAdapter):
-    def __init__(self):
-        super().__init__()
-        self._stock = _UnwatchedStock()
+def _unwatched(stock):
+    """Make what our filter hands hosts to. The tests count calls of the stock class, and must not see these."""
+    return type(stock.__name__, (stock,), {"filter_all": stock.filter_all, "host_passes": stock.host_passes})
 
+
+class _Counting:
     def verdicts(self, fleet, request):
         verdicts = super().verdicts(fleet, request)
-        VERDICTS.update(verdicts)
+        VERDICTS[self.name].update(verdicts)
         return verdicts
+
+
+class NfvNUMAFilter(_Counting, NUMAAdapter):
+    stock_class = _unwatched(NUMAAdapter.stock_class)
+
+
+class NfvPciFilter(_Counting, PciAdapter):
+    stock_class = _unwatched(PciAdapter.stock_class)
+
+
+_OURS = {NUMAAdapter.stock_class: NfvNUMAFilter, PciAdapter.stock_class: NfvPciFilter}
 
 
 class _FaultRecorder(logging.Handler):
@@ -50,8 +55,10 @@ class _FaultRecorder(logging.Handler):
 
 
 def _outcome(states):
-    """The limits of each host."""
-    return {(state.host, state.nodename): repr(state.limits) for state in states}
+    """The limits and the allocation candidates of each host."""
+    return {
+        (state.host, state.nodename): (repr(state.limits), state.allocation_candidates) for state in states
+    }
 
 
 def _decide_in_place_of(stock, states, spec):
@@ -61,7 +68,7 @@ def _decide_in_place_of(stock, states, spec):
     for state in copies:
         state.limits = dict(state.limits)
     expected = _outcome(_stock_filter_all(stock, copies, spec))
-    passing = NfvNUMAFilter().filter_all(states, spec)
+    passing = _OURS[type(stock)]().filter_all(states, spec)
     if _outcome(passing) != expected:
         FAULTS.append(f"the stock filter gives {expected}, and ours {_outcome(passing)}")
     return passing
@@ -79,7 +86,7 @@ class _FilterForUnitTests:
                 cpus += count
             memory += cell.memory
         spec.flavor.vcpus, spec.flavor.memory_mb = max(cpus, 1), max(memory, 1)
-        return bool(_decide_in_place_of(STOCK(), [state], spec))
+        return bool(_decide_in_place_of(NUMAAdapter.stock_class(), [state], spec))
 
 
 def _set_up_api(fixture, set_up=fixtures.OSAPIFixture.setUp):
@@ -94,6 +101,7 @@ def install():
     cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
     logging.getLogger("nfv_scheduler").addHandler(_FaultRecorder(logging.WARNING))
     fixtures.OSAPIFixture.setUp = _set_up_api
-    STOCK.filter_all = _decide_in_place_of
+    for stock in _OURS:
+        stock.filter_all = _decide_in_place_of
     # The unit tests keep their filter in this attribute, and the property ignores what they put there.
     TestNUMATopologyFilter.filt_cls = property(lambda _: _FilterForUnitTests(), lambda _, stock: None)

@@ -6,6 +6,11 @@ SUITES = {
     "filter": ["nova.tests.unit.scheduler.filters.test_numa_topology_filters"],
     "servers": [f"{_LIBVIRT}.test_numa_servers", f"{_LIBVIRT}.test_rt_servers"],
     "live-migration": [f"{_LIBVIRT}.test_numa_live_migration"],
+    "sriov": [f"{_LIBVIRT}.test_pci_sriov_servers"],
+    "pci-in-placement": [
+        f"{_LIBVIRT}.test_pci_in_placement.{name}"
+        for name in ("SimpleRCAndTraitBasedPCIAliasTests", "RCAndTraitBasedPCIAliasTests")
+    ],
     "power": [f"{_LIBVIRT}.test_power_manage"],
     "regressions": [
         f"{_REGRESSIONS}.test_bug_{number}" for number in (1995153, 2139351, 2140537, 2152697, 2153425)

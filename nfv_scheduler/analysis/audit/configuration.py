@@ -86,13 +86,20 @@ def _unbootable_flavors(policy: Policy, inventory: Inventory) -> Iterator[BadSet
     flavors = dict.fromkeys([*inventory.flavors.values(), *(server.flavor for server in inventory.servers)])
     with_devices = sorted(
         {flavor.name for flavor in flavors if "pci_passthrough:alias" in flavor.extra_specs}
+        | {
+            server.flavor.name
+            for server in inventory.servers
+            if server.ports and server.request.guest.devices
+        }
     )
-    if with_devices and "PciPassthroughFilter" not in filters:
+    # Under observe, ours refuses no host.
+    wanted = "PciPassthroughFilter" if options_of(policy).mode is Mode.OBSERVE else "NfvPciFilter"
+    if with_devices and {"PciPassthroughFilter", wanted}.isdisjoint(filters):
         names = ", ".join(with_devices[:_MOST_NAMES])
         if len(with_devices) > _MOST_NAMES:
             names += f" and {len(with_devices) - _MOST_NAMES} more"
         problem = f"lacks PciPassthroughFilter, so servers of {names} are sent to hosts without their device"
-        yield BadSetting("enabled_filters", f"{problem}; add it")
+        yield BadSetting("enabled_filters", f"{problem}; add {wanted}")
     if "AggregateInstanceExtraSpecsFilter" in filters:
         kinds_of_host = {frozenset(host.metadata.items()) for host in inventory.hosts}
         metadata = [dict(kind) for kind in kinds_of_host]
@@ -152,7 +159,12 @@ def _of_weighers(policy: Policy, inventory: Inventory) -> Iterator[BadSetting]:
         # The operator's own weighers are meant to decide.
         return
     yield from _weak_spreading(policy, inventory)
-    for name, (option, usual) in _SPREADERS.items():
+    opponents = dict(_SPREADERS)
+    if any(host.devices for host in inventory.hosts) and any(
+        map(options_of(policy).weighers.get, _PACKING_WEIGHERS)
+    ):
+        opponents[presets.PCI_WEIGHER] = ("pci_weight_multiplier", 1.0)
+    for name, (option, usual) in opponents.items():
         if is_loaded(name) and (multiplier := setting(policy, _SECTION, option, types.Float(), usual)):
             yield BadSetting(option, f"is {multiplier:g}, so {name} works against our weigher; set it to 0")
     if (size := setting(policy, _SECTION, "host_subset_size", types.Integer(min=1), 1)) > 1:

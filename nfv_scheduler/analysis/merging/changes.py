@@ -18,8 +18,8 @@ _WHY_UNDER_OBSERVE = {
 }
 _WHY = {
     AVAILABLE: "Nova finds our filters through it",
-    FILTERS: "Ours fit NUMA cells as Nova's does, only faster, and keep groups' limits",
-    CLASSES: "Ours replace those that weigh RAM, CPUs, disk, I/O and server counts",
+    FILTERS: "Ours fit NUMA cells and devices as Nova's do, only faster, and keep groups' limits",
+    CLASSES: "Ours replace those that weigh RAM, CPUs, disk, I/O, devices and server counts",
     MODE: "Our filters and weighers decide",
 }
 

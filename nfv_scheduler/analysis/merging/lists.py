@@ -69,10 +69,15 @@ def is_stock_weigher(path: str) -> bool:
 
 
 def weighs_load(path: str) -> bool:
-    """Say whether the path loads a stock weigher that ours replace."""
+    """Say whether the path loads a stock weigher that ranks hosts by their load."""
     return path == presets.STOCK_WEIGHERS or (
         is_stock_weigher(path) and path.rpartition(".")[2] in presets.LOAD_WEIGHERS
     )
+
+
+def is_replaced(path: str) -> bool:
+    """Say whether the path loads a stock weigher that ours replace."""
+    return weighs_load(path) or (is_stock_weigher(path) and path.endswith(f".{presets.PCI_WEIGHER}"))
 
 
 def weigher_name(entry: str) -> str:

@@ -70,7 +70,7 @@ def _classes(own: Policy, preset: Policy, mode: Mode) -> list[str]:
     classes = []
     if presets.STOCK_WEIGHERS in theirs:
         classes += [*wanted, *_opted_in(own)]
-    classes += [path for path in theirs if path in wanted or not lists.weighs_load(path)]
+    classes += [path for path in theirs if path in wanted or not lists.is_replaced(path)]
     # Ours come last, as in the presets.
     return [*(path for path in dict.fromkeys(classes) if path != presets.OUR_WEIGHERS), presets.OUR_WEIGHERS]
 

@@ -68,8 +68,8 @@ def _own_classes(current: Policy, earlier: Policy) -> list[str]:
     if was_merged_by_hand and not any(map(lists.weighs_load, before)):
         # Nothing records what ours replaced, so Nova's default stands for it.
         before = [presets.STOCK_WEIGHERS, *(path for path in before if not lists.is_stock_weigher(path))]
-    # Only weighers of load are ours to bring back. Any other that has gone, the operator removed.
-    own = [path for path in before if path in now or lists.weighs_load(path)]
+    # Only the weighers that ours replace are ours to bring back. Any other that has gone, the operator removed.
+    own = [path for path in before if path in now or lists.is_replaced(path)]
     for path in now:
         is_covered = presets.STOCK_WEIGHERS in own and lists.is_stock_weigher(path)
         if path not in own and not is_covered:

@@ -1,10 +1,8 @@
-"""The NUMA filter inside Nova: our arithmetic, the stock filter for what we do not model, and the limits."""
+"""The NUMA filter inside Nova: cells, the devices and networks near them, and the limits."""
 
 from __future__ import annotations
 
-import enum
 import functools
-import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,101 +13,83 @@ from nova.virt import hardware
 from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
+from nfv_scheduler.nova.adapters.candidates import Candidates
 from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.stand_in import StandInAdapter, Verdict, as_verdicts, has_empty_request
 from nfv_scheduler.nova.compat import column
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa import cell_fit
-
-LOG = logging.getLogger(__name__)
-
-_STOCK_CAUSE = "PCI devices, networks or page sizes not on a NUMA cell with room"
+from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 
 
-class Verdict(enum.Enum):
-    FITS = enum.auto()
-    DOES_NOT_FIT = enum.auto()
-    #: The host or the guest has something that we do not model.
-    ASK_STOCK = enum.auto()
+class NUMAAdapter(StandInAdapter):
+    stock_class = NUMATopologyFilter
+    other_cause = "PCI devices, networks or page sizes not on a NUMA cell with room"
 
+    @staticmethod
+    def concerns(spec: RequestSpec) -> bool:
+        return bool(requests.optional(spec, "numa_topology"))
 
-class NUMAAdapter(FilterAdapter):
-    def __init__(self) -> None:
-        super().__init__()
-        self._stock = NUMATopologyFilter()
-
-    def allowed(self, states: Sequence[HostState], spec: RequestSpec) -> list[HostState]:
-        if not requests.optional(spec, "numa_topology"):
-            return list(states)
-        try:
-            request = Request(spec.instance_uuid, requests.flavor_of(spec))
-            fleet = RequestFleet(states, spec, self.scheduler_context)
-            verdicts = self.verdicts(fleet, request)
-        except Exception:
-            LOG.warning("Leaving server %s to NUMATopologyFilter", spec.instance_uuid, exc_info=True)
-            return list(self._stock.filter_all(states, spec))
-
+    def admit(self, states: Sequence[HostState], spec: RequestSpec) -> None:
         limits = _limits_maker(requests.optional(spec, "network_metadata"))
-        passing, fits, ask_stock = [], Verdict.FITS, Verdict.ASK_STOCK
-        for state, verdict in zip(states, verdicts):
-            if verdict is fits and len(state.allocation_candidates) > 0:
-                state.limits["numa_topology"] = limits(state.cpu_allocation_ratio, state.ram_allocation_ratio)
-                passing.append(state)
-            elif verdict is ask_stock and self._stock.host_passes(state, spec):
-                passing.append(state)
-        self.conclude(fleet, request, bool(passing), _STOCK_CAUSE)
-        return passing
+        for state in states:
+            state.limits["numa_topology"] = limits(state.cpu_allocation_ratio, state.ram_allocation_ratio)
 
     def verdicts(self, fleet: RequestFleet, request: Request) -> list[Verdict]:
-        guest = request.guest
+        guest, is_strict = request.guest, self.rule.options.strict_small_pages
         if _is_left_to_stock(guest, fleet.spec):
-            fits = for_stock = np.ones(fleet.size, dtype=bool)
-            if self.rule.options.strict_small_pages and not guest.needs_free_pages:
+            for_stock = np.ones(fleet.size, dtype=bool)
+            if is_strict and not guest.needs_free_pages:
                 # The stock filter knows nothing of this option.
-                fits = for_stock = cell_fit.guest_fits(fleet, guest, True)
-        else:
+                for_stock = cell_fit.guest_fits(fleet, guest, True)
+            return as_verdicts(for_stock, for_stock)
+        for_stock, candidates = _unusual_hosts(fleet, guest), Candidates.of(fleet)
+        if candidates is None:
             fits = self.rule.passes(fleet, request)
-            for_stock = _unusual_hosts(fleet, guest) | (fits & _needs_devices(fleet, fleet.spec))
-        verdicts = np.full(fleet.size, Verdict.DOES_NOT_FIT)
-        verdicts[fits] = Verdict.FITS
-        verdicts[for_stock] = Verdict.ASK_STOCK
-        return verdicts.tolist()
+            if len(guest.cells) > 1 and guest.has_choice_of_pages:
+                # Nova's search can mix up the page sizes of a guest's cells, and pass a host whose claim then fails.
+                has_room = cell_fit.guest_fits(fleet, guest, is_strict)
+                for_stock |= has_room & ~fits & _offers_several_page_sizes(fleet, guest)
+            return as_verdicts(fits, for_stock)
+
+        def has_room_near_devices(fit: DeviceFit) -> Bools:
+            return fit.fits(cell_fit.room_by_kind(fit.fleet, guest, is_strict))
+
+        for_stock |= candidates.unusual_hosts() | _offers_several_page_sizes(fleet, guest)
+        return as_verdicts(candidates.keep(guest, has_room_near_devices, ~for_stock), for_stock)
 
 
 def _is_left_to_stock(guest: Guest, spec: RequestSpec) -> bool:
-    """Whether the guest's cells differ in any way, or this release of Nova counts its memory in another way."""
+    """Whether the guest's cells differ, a PCI request is empty, or this Nova counts its memory in another way."""
     if len(set(guest.cells)) > 1 or not requests.has_one_page_size(requests.optional(spec, "numa_topology")):
+        return True
+    if has_empty_request(guest):
         return True
     return guest.is_pinned and guest.page_size is None and not _counts_free_small_pages()
 
 
-def _needs_devices(fleet: HostStateFleet, spec: RequestSpec) -> Bools:
-    """Hosts on which a PCI device or a network ties the guest to some cells."""
-    pci = requests.optional(spec, "pci_requests")
-    needs_pci = bool(pci and pci.requests)
-    if needs_pci or not requests.optional(spec, "network_metadata"):
-        return np.full(fleet.size, needs_pci)
-    is_local = [
-        networks is not None
-        and bool(requests.optional(networks, "physnets") or requests.optional(networks, "tunneled"))
-        for networks in column(fleet.cells, "network_metadata")
-    ]
-    return fleet.spread(is_local).sum(axis=0) > 0
-
-
 def _unusual_hosts(fleet: HostStateFleet, guest: Guest) -> Bools:
-    """The hosts that report no pages or no siblings, or whose cells Nova orders or isolates in another way."""
+    """The hosts that report no pages, siblings or devices, or whose cells Nova isolates in another way."""
     unusual = fleet.is_cell.T & (fleet.small_page_kib == 0)
     if guest.is_pinned:
         has_siblings = fleet.spread(np.fromiter(map(bool, column(fleet.cells, "siblings")), bool)) > 0
         unusual |= (fleet.dedicated_total > 0) & ~has_siblings
     if guest.thread_policy == ThreadPolicy.ISOLATE:
         unusual |= fleet.spread([cell.pcpuset == cell.cpuset for cell in fleet.cells]) > 0
-    if guest.has_choice_of_pages:
-        unusual |= np.array([bool(state.pci_stats and state.pci_stats.pools) for state in fleet.states])
+    if guest.devices:
+        unusual |= np.array([state.pci_stats is None for state in fleet.states])
     return unusual.any(axis=0)
+
+
+def _offers_several_page_sizes(fleet: HostStateFleet, guest: Guest) -> Bools:
+    """The hosts on which more than one page size could back a guest that leaves the choice to Nova."""
+    sizes = np.zeros(fleet.size, dtype=np.int64)
+    if guest.has_choice_of_pages:
+        for _, free in cell_fit.page_pools(fleet, guest.cells[0]):
+            sizes += (free >= guest.cells[0].memory_mib).any(axis=0)
+    return sizes > 1
 
 
 def _limits_maker(

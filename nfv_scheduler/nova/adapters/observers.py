@@ -20,6 +20,7 @@ from nfv_scheduler.nova.adapters import observation, requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.observation import Node, Observation, node_of
 from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.stand_in import StandInAdapter
 from nfv_scheduler.nova.adapters.weigher_adapter import weigher_classes
 from nfv_scheduler.nova.protocols import HostState, RequestSpec, WeighedHost
 from nfv_scheduler.nova.reservations import CountError
@@ -106,24 +107,18 @@ class FilterObserver(filters.BaseHostFilter):
         """Only a filter that stands in for a stock one has verdicts to compare."""
 
 
-class NUMAObserver(FilterObserver):
-    """Also logs the hosts on which our NUMA verdict is not Nova's."""
+class StandInObserver(FilterObserver):
+    """Also logs the hosts on which our verdict is not that of the stock filter which ours would replace."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        if NUMATopologyFilter.__name__ not in nova.conf.CONF[_SECTION].enabled_filters:
-            LOG.warning(
-                "No filter checks NUMA cells, as %s only observes. Add NUMATopologyFilter to enabled_filters.",
-                self.name,
-            )
+    adapter_class: type[StandInAdapter]
 
     def compare_verdicts(self, states: list[HostState], spec: RequestSpec, passing: set[Node]) -> None:
-        if not requests.optional(spec, "numa_topology"):
+        if not self.adapter_class.concerns(spec):
             return
-        enabled = nova.conf.CONF[_SECTION].enabled_filters
-        if self.name in enabled and NUMATopologyFilter.__name__ in enabled[enabled.index(self.name) :]:
+        enabled, stock = nova.conf.CONF[_SECTION].enabled_filters, self.adapter_class.stock_class
+        if self.name in enabled and stock.__name__ in enabled[enabled.index(self.name) :]:
             # No filter runs after one that leaves no host, so we cannot wait to see what it leaves.
-            states = list(NUMATopologyFilter().filter_all(_copies(states), spec))
+            states = list(stock().filter_all(_copies(states), spec))
         kept_by_nova = {node_of(state) for state in states}
         differences = []
         if refused := kept_by_nova - passing:
@@ -132,6 +127,18 @@ class NUMAObserver(FilterObserver):
             differences.append(f"keep {_listed(kept)}, which Nova refuses")
         if differences:
             observation.log_difference(spec.instance_uuid, f"{self.name} would {', and '.join(differences)}")
+
+
+class NUMAObserver(StandInObserver):
+    """Also warns if no filter is left to decide on NUMA cells."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if NUMATopologyFilter.__name__ not in nova.conf.CONF[_SECTION].enabled_filters:
+            LOG.warning(
+                "No filter checks NUMA cells, as %s only observes. Add NUMATopologyFilter to enabled_filters.",
+                self.name,
+            )
 
 
 def _listed(nodes: set[Node]) -> str:
@@ -158,7 +165,7 @@ class WeigherObserver(weights.BaseHostWeigher):
         """
         paths = [path for path in nova.conf.CONF[_SECTION].weight_classes if path.startswith("nova.")]
         classes = self._handler.get_matching_classes(paths)
-        weighers = [kind() for kind in classes if kind.__name__ not in presets.LOAD_WEIGHERS]
+        weighers = [kind() for kind in classes if kind.__name__ not in presets.REPLACED_WEIGHERS]
         for weigher in weighers:
             # Only the two weighers of the soft group policies have this attribute.
             if group_policy := getattr(weigher, "policy_name", None):

@@ -13,6 +13,7 @@ from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limi
 from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.image import DISK_FORMAT, Image
 from nfv_scheduler.model.request import Hints, Request
+from nfv_scheduler.nova.adapters.device_requests import with_devices
 from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec, ServerGroup
 
 _PAGE_WORDS = {
@@ -40,16 +41,17 @@ def request_of(spec: RequestSpec) -> Request:
 def readable_request_of(spec: RequestSpec) -> Request:
     """The request for a rule that does not keep limits, and so must not refuse a server for a faulty one."""
     with contextlib.suppress(RequestError):
-        return request_of(spec)
+        return with_devices(request_of(spec), spec)
     flavor = flavor_of(spec)
     other_specs = {key: value for key, value in flavor.extra_specs.items() if not key.startswith(PREFIX)}
     group = optional(spec, "instance_group")
-    return Request(
+    request = Request(
         spec.instance_uuid,
         dataclasses.replace(flavor, extra_specs=other_specs),
         None if group is None else _group_with(group, Limits()),
         **details_of(spec),
     )
+    return with_devices(request, spec)
 
 
 def details_of(spec: RequestSpec) -> dict[str, Any]:
@@ -99,7 +101,7 @@ def flavor_of(spec: RequestSpec) -> Flavor:
         stated = stored_flavor(spec.flavor)
         with contextlib.suppress(ValueError):
             stated = stated.with_image(Image(_image_properties(spec)))
-        if stated.guest == derived.guest:
+        if dataclasses.replace(stated.guest, devices=(), device_policy=None) == derived.guest:
             return stated
         others = {
             key: value

@@ -30,6 +30,8 @@ class Wish(NamedTuple):
     request: DeviceRequest
     matching: Bools
     usable: Bools
+    #: The [pool, host] devices that placement has allocated to it, if placement tracks them.
+    allocated: Ints | None = None
 
 
 class Taking(NamedTuple):
@@ -118,6 +120,11 @@ class DeviceFit:
             turns = (
                 [wish.usable] if chosen is None or local is None else self._turns(wish, free, chosen, local)
             )
+            if wish.allocated is not None:
+                # Each pool gives what placement allocated of it, but Nova checks only the sum of what they hold.
+                giving = np.logical_or.reduce(turns) & (wish.allocated > 0) & (free >= wish.allocated)
+                taken, missing = wish.allocated * giving, np.maximum(missing - (free * giving).sum(axis=0), 0)
+                turns = []
             for allowed in turns:
                 offered = free * allowed
                 # Pools are drained in order, so each gives what those before it left wanting.
