@@ -175,7 +175,9 @@ def test_a_file_that_lost_our_comments_gets_stock_back_under_observe(theirs):
     theirs.write_text("".join(line for line in lines if not line.startswith("#")))
     assert configure(theirs).changes == ()
     configure(theirs, observe=True, output=theirs)
-    assert [name for name in filters_of(theirs) if not name.startswith("Nfv")] == THEIR_FILTERS
+    # Nothing says whether they had the PCI filter, and it is safer to have it.
+    stock = [name for name in filters_of(theirs) if not name.startswith("Nfv")]
+    assert stock == [*THEIR_FILTERS, "PciPassthroughFilter"]
     assert classes_of(theirs)[0] == presets.STOCK_WEIGHERS
 
 

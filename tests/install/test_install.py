@@ -65,7 +65,7 @@ def test_a_minimal_install_is_small_and_serves_nova(wheel, tmp_path):
     without_checkout = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": ""}}
     loader = shutil.copy(ROOT / "tests" / "nova_loading.py", tmp_path)
     filters, weighers = json.loads(run(python, loader, merged, **without_checkout))
-    assert filters[-3:] == ["NfvPciFilter", "NfvNUMAFilter", "NfvResiliencyFilter"]
+    assert filters[-3:] == ["NfvNUMAFilter", "NfvPciFilter", "NfvResiliencyFilter"]
     assert "NfvFlavorMixWeigher" in weighers
 
     command = [program, "plan", examples / "site.yaml", examples / "workload.csv"]
