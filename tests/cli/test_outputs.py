@@ -55,7 +55,7 @@ def test_a_stated_format_goes_under_any_name(cli, examples):
 
 
 def test_import_may_save_among_its_exports_but_not_over_one(cli, samples, tmp_path):
-    folder = shutil.copytree(samples / "cloud" / "api", tmp_path / "exports")
+    folder = shutil.copytree(samples / "cloud" / "cli", tmp_path / "exports")
     export = next(folder.rglob("*.json"))
     assert "would be replaced" in cli("import", folder, "-o", export).err
     assert [cli("import", folder, "-o", folder / "cloud.yaml").status for _ in range(2)] == [0, 0]
