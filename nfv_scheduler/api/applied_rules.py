@@ -29,10 +29,14 @@ class _Groups:
         # As in Nova, a group belongs to the project of its members.
         projects: dict[str, set[str | None]] = collections.defaultdict(set)
         members: list[Request | Server | Component] = [*inventory.servers, *newcomers]
+        # A rule may give a project by its name or by its id.
+        other_word = {**inventory.project_ids, **{uuid: name for name, uuid in inventory.project_ids.items()}}
         for member in members:
             if member.group:
                 self._groups.setdefault(member.group.name, member.group)
-                projects[member.group.name].add(member.project)
+                projects[member.group.name].update(
+                    (member.project, other_word.get(member.project or "", member.project))
+                )
         rules, names = inventory.site_rules or SiteRules(), _names_in_nova(self._groups.values())
         self.entries: dict[str, list[GroupEntry]] = {
             name: rules.group_entries(names.get(name, name), group.id, projects[name])
@@ -74,7 +78,7 @@ def ruled_inventory(inventory: Inventory, rules: SiteRules) -> Inventory:
     groups = _Groups(inventory)
 
     def ruled(server: Server) -> Server:
-        mobility = rules.mobility(server.name, server.id, server.project)
+        mobility = rules.mobility(server.name, server.id, server.project, server.project_id or server.project)
         if mobility and mobility != server.mobility:
             server = dataclasses.replace(server, mobility=mobility)
         return groups.with_bound_group(server)
@@ -122,7 +126,10 @@ def warn_of_idle_entries(inventory: Inventory, newcomers: Sequence[Request] = ()
     for entry in inventory.site_rules.groups:
         if entry not in used:
             LOG.warning("%s: no group matches %s", entry.where, entry.selector)
-    servers = [(server.name, server.id, [server.project]) for server in inventory.servers]
+    servers = [
+        (server.name, server.id, [server.project, server.project_id or server.project])
+        for server in inventory.servers
+    ]
     servers += [(request.name, None, [request.project]) for request in newcomers]
     for server_entry in inventory.site_rules.servers:
         if not any(server_entry.selector.selects(*server) for server in servers):

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.importing.facts import Facts
-from nfv_scheduler.importing.joining.assembly import Assembly, emptied
+from nfv_scheduler.importing.joining.assembly import Assembly
+from nfv_scheduler.importing.joining.history import emptied
 from nfv_scheduler.importing.sources import files, live
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
@@ -27,7 +28,8 @@ def import_cloud(
 ) -> Inventory:
     """Build the inventory of a cloud as it is, from its exports, its APIs, or both.
 
-    :param exports: files and folders that hold the output of the openstack client and of SQL queries.
+    :param exports: files and folders that hold the output of the openstack client and of SQL queries, and
+        a nova.conf for the PCI aliases and the cell strategy.
     :param os_cloud: the name of a cloud in clouds.yaml. It is only read.
     :param rack_key: the aggregate property that names a rack.
     :param progress: is called with the share done and a few words.

@@ -37,7 +37,7 @@ def open_cloud(
     if redundancy:
         loaded = _with_redundancy(loaded, redundancy)
     profile = settings.demand_profile_of(policy, loaded.flavors)
-    return loaded, Cloud(loaded, settings.cell_strategy_of(policy), profile)
+    return loaded, Cloud(loaded, settings.cell_strategy_of(policy, loaded), profile)
 
 
 def read_request(
@@ -88,7 +88,7 @@ def boot_fields(
         for name in (*hints.same_host, *hints.different_host):
             inputs.check_choice("server", name, known)
     return {
-        "project": project or None,
+        "project": inventory.project_ids.get(project or "", project or None),
         "image": Image(image_properties or {}),
         "hints": hints,
         "ports": _ports(ports),

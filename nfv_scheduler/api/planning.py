@@ -313,4 +313,10 @@ def _hosts_to_buy(
     hosts = sizing.hosts_for(shape, min(count, limits.HOSTS), workload, domains)
     # An aggregate that no new host joins still confines its project.
     left = tuple(aggregate for aggregate in inventory.aggregates if aggregate not in hosts[0].aggregates)
-    return Inventory(hosts, inventory.flavors, aliases=aliases, empty_aggregates=left)
+    return Inventory(
+        hosts,
+        inventory.flavors,
+        aliases=aliases,
+        empty_aggregates=left,
+        cell_strategy=inventory.cell_strategy,
+    )

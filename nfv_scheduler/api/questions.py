@@ -14,6 +14,7 @@ from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api import inputs
 from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.server_questions import explain_server
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.flavor import Flavor
@@ -105,8 +106,9 @@ def headroom(
 
 def explain(
     inventory: PathLike | Inventory,
-    flavor: str | Flavor,
+    flavor: str | Flavor | None = None,
     *,
+    server: str | None = None,
     group: str | Group | None = None,
     zone: str | None = None,
     policy: PathLike | Policy = "nfv",
@@ -118,10 +120,12 @@ def explain(
     different_host: Sequence[str] = (),
     ports: str | Sequence[str | Port] = (),
 ) -> Explanation:
-    """Give every reason why each host refuses a flavor, and the smallest changes after which it fits.
+    """Give every reason why each host refuses a flavor or a server, and the smallest changes after which it fits.
 
     :param inventory: A file of hosts and their servers, or an ``Inventory``.
     :param flavor: A name, a description such as ``cpus=8,ram=16GiB``, or a ``Flavor``.
+    :param server: In place of a flavor, the name or id of a server, which brings its whole request. For one
+        that has a host, the question is where else it could go.
     :param group: The name or id of the server group to boot in, or a ``Group``.
     :param zone: The availability zone to boot in. By default, the policy's ``default_schedule_zone``.
     :param project: The id of the project that boots. By default, one that no aggregate names.
@@ -134,6 +138,13 @@ def explain(
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
+    if server is not None:
+        if any((flavor, group, zone, project, image_properties, same_host, different_host, ports)):
+            raise InputError("a server brings its own request", fix="give only the server, or else a flavor")
+        stated = inputs.load_policy(policy, cell_strategy)
+        return explain_server(inputs.load_inventory(inventory, stated, rules), server, stated)
+    if flavor is None:
+        raise InputError("there is nothing to explain", fix="give a flavor or a server")
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
     details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
     return explaining.explain(
@@ -177,7 +188,7 @@ def audit(
         settings.demand_profile_of(stated, loaded.flavors)
     except InputError as error:
         # A nova.conf that Nova could not start with is just what an audit should get through.
-        applied = inputs.load_policy("nfv", settings.cell_strategy_of(stated))
+        applied = inputs.load_policy("nfv", settings.cell_strategy_of(stated, loaded))
         pipeline = build_pipeline(applied)
         notes.append(Note("policy.not_applied", f"The moves follow the preset nfv, not this policy: {error}"))
     loaded, cloud = open_cloud(loaded, applied, redundancy)

@@ -44,10 +44,12 @@ class Record:
     the first that the record has, and returns None if it has none.
     """
 
-    __slots__ = ("fields", "where")
+    __slots__ = ("fields", "original", "where")
 
     def __init__(self, fields: Mapping[str, Any], where: str) -> None:
         self.fields = {_folded(key): value for key, value in fields.items()}
+        #: The fields by their names as written.
+        self.original = fields
         self.where = where
 
     def has(self, *names: str) -> bool:
@@ -59,6 +61,11 @@ class Record:
         """Whether the record is marked as deleted. The database marks a row with its id."""
         mark = (self.text("deleted", "is_deleted") or "0").lower()
         return mark not in ("0", "false") or bool(self.text("deleted_at"))
+
+    @property
+    def is_of_silent_cell(self) -> bool:
+        """Whether it is the stub that Nova lists for a service or a server in a Nova cell that is down."""
+        return self.fields.get("status") == "UNKNOWN"
 
     def error(self, problem: str) -> InputError:
         return InputError(problem, self.where, EXPORT_AGAIN)
@@ -156,8 +163,14 @@ class Record:
             raise self.error("a nested value is not what Nova writes")
         return Record({str(key): value for key, value in fields.items()}, self.where)
 
+    def part(self, name: str) -> Record:
+        """Read a field that holds an object. One that is absent or empty gives a record with no fields."""
+        return self.nested(self.mapping(name) or {})
+
     def nested_list(self, name: str) -> list[Record]:
-        listed = self.fields.get(name) or []
+        listed = self._find((name,))[1] or []
+        if isinstance(listed, str) and listed.startswith("["):
+            listed = self._literal(name, listed)
         if not isinstance(listed, list):
             raise self.error(f"{name} is not a list")
         return [self.nested(item) for item in listed]

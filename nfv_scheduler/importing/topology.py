@@ -7,6 +7,7 @@ import dataclasses
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing.record import Record
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Cell, PagePool
+from nfv_scheduler.model.port import TUNNEL
 
 _MAX_PAGE_KIB = 2**30
 
@@ -30,6 +31,7 @@ class ServerCell:
     host_cell: int
     page_size_kib: int | None
     cpus: tuple[int, ...]
+    thread_policy: str | None = None
 
 
 def host_cells(record: Record) -> tuple[HostCell, ...] | None:
@@ -66,8 +68,15 @@ def _host_cell(record: Record) -> HostCell:
         cores=tuple(map(len, dedicated_by_core)),
         used_dedicated_cpus=len(pinned & dedicated),
         used_shared_vcpus=record.integer("cpu_usage", maximum=limits.CPUS) or 0,
+        networks=_local_networks(record.part("network_metadata")),
+        socket=record.integer("socket", maximum=limits.CPUS),
     )
     return HostCell(cell, tuple(dedicated_by_core), pinned & dedicated, is_undivided=bool(shared & dedicated))
+
+
+def _local_networks(metadata: Record) -> frozenset[str]:
+    physnets = frozenset(metadata.items("physnets") or ())
+    return physnets | {TUNNEL} if metadata.fields.get("tunneled") else physnets
 
 
 def _page_pools(record: Record) -> tuple[PagePool, ...]:
@@ -129,7 +138,8 @@ def _is_placed(cell: Record, key: str) -> bool:
 def _server_cell(record: Record) -> ServerCell:
     emulator = _cpus(record, record.fields.get("cpuset_reserved"))
     cpus = (*_pinning(record, "cpu_pinning_raw"), *emulator)
-    return ServerCell(_count(record, "id", limits.CPUS), _page_size(record, "pagesize"), cpus)
+    thread_policy = record.text("cpu_thread_policy") or None
+    return ServerCell(_count(record, "id", limits.CPUS), _page_size(record, "pagesize"), cpus, thread_policy)
 
 
 def _page_size(record: Record, key: str) -> int | None:

@@ -24,12 +24,13 @@ class CellClaim:
     """Where one guest cell sits. What is left out follows from the compute node's rules.
 
     ``cell`` is the host cell's id. ``cores`` has the position, in ``Cell.threads_by_core``, of the core
-    of each pinned thread.
+    of each pinned thread. ``cpus`` has the host's own numbers for those threads, which only an audit reads.
     """
 
     cell: int
     page_size_kib: int | None = None
     cores: tuple[int, ...] = ()
+    cpus: tuple[int, ...] = ()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -61,6 +62,8 @@ class Server:
     mobility: Mobility | None = None
     #: When it was created, in seconds since 1970.
     created: float | None = None
+    #: The project's id, where ``project`` has its name. Nova's rules compare ids.
+    project_id: str | None = None
 
     @classmethod
     def booted(cls, request: Request, host: str, cells: tuple[CellClaim, ...] = ()) -> Server:
@@ -74,11 +77,13 @@ class Server:
     @property
     def request(self) -> Request:
         """What a move asks of the scheduler."""
-        if not self.boots_from_volume:
+        if not (self.boots_from_volume or self.project_id):
             return Request(*request_values(self))
-        # The host never reads the image, so its format is no matter.
-        image = self.image.without(DISK_FORMAT)
-        return Request(**request_fields(self, flavor=_without_root_disk(self.flavor), image=image))
+        fields = request_fields(self, project=self.project_id or self.project)
+        if self.boots_from_volume:
+            # The host never reads the image, so its format is no matter.
+            fields.update(flavor=_without_root_disk(self.flavor), image=self.image.without(DISK_FORMAT))
+        return Request(**fields)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -100,6 +105,18 @@ class Inventory:
     empty_aggregates: tuple[Aggregate, ...] = ()
     #: The site rules that its groups and servers are under, and that a workload or a trace for it will be.
     site_rules: SiteRules | None = dataclasses.field(default=None, repr=False)
+    #: The servers that have no host, as they found none or are shelved. They hold nothing.
+    unplaced: tuple[Server, ...] = ()
+    #: ``spread`` or ``pack``, if the compute nodes' is known. A policy that states one overrules it.
+    cell_strategy: str | None = None
+
+    @functools.cached_property
+    def project_ids(self) -> Mapping[str, str]:
+        """The id of each project that a server gives by name too."""
+        servers = (*self.servers, *self.unplaced)
+        return {
+            server.project: server.project_id for server in servers if server.project and server.project_id
+        }
 
     @functools.cached_property
     def resource_classes(self) -> frozenset[str]:

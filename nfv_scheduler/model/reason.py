@@ -26,6 +26,7 @@ class Reason:
 _CAUSES = {
     "host.disabled": "host disabled",
     "host.down": "host down",
+    "host.source": "the host that it is on",
     "host.zone": "another availability zone",
     "host.trait": "wrong traits",
     "host.aggregate": "aggregate metadata does not match",

@@ -91,9 +91,9 @@ class SiteRules:
         """List the entries for a server group, which is known by its name in Nova."""
         return [entry for entry in self.groups if entry.selector.selects(name, uuid, projects)]
 
-    def mobility(self, name: str, uuid: str | None, project: str | None) -> Mobility | None:
+    def mobility(self, name: str, uuid: str | None, *projects: str | None) -> Mobility | None:
         """Return what the first entry for this server says, or None if there is none."""
-        entries = (entry for entry in self.servers if entry.selector.selects(name, uuid, (project,)))
+        entries = (entry for entry in self.servers if entry.selector.selects(name, uuid, projects))
         return next((entry.mobility for entry in entries), None)
 
     def accepts(self, code: str, subject: str) -> bool:

@@ -62,7 +62,7 @@ def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
     """Plan with the algorithm of this name. The caller verifies the result."""
     started = time.perf_counter()
     filters = PolicyFilters(pipeline_for(request.workload, request.policy))
-    cloud = Cloud(request.inventory, cell_strategy_of(request.policy))
+    cloud = Cloud(request.inventory, cell_strategy_of(request.policy, request.inventory))
     problem = Problem(cloud, request.workload, filters)
     boots, bound = _search(request, problem, algorithm, budget)
     placements, servers, unplaced = _named(problem, boots)

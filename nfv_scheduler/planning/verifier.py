@@ -37,7 +37,7 @@ class _Boot(NamedTuple):
 
 def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, policy: Policy) -> PlanVerdict:
     """Name every fault of the plan. The policy gives the filters and the cell strategy."""
-    cloud, pipeline = Cloud(inventory, cell_strategy_of(policy)), pipeline_for(workload, policy)
+    cloud, pipeline = Cloud(inventory, cell_strategy_of(policy, inventory)), pipeline_for(workload, policy)
     workload = workload.with_default_zone(pipeline.schedule_zone)
     boots, faults = _known_boots(cloud, workload, plan.placements)
     hosts_used = len({*cloud.servers.nonzero()[0].tolist(), *(boot.host for boot in boots)})

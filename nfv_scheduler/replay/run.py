@@ -73,7 +73,7 @@ class Run:
         flavor_named = {flavor.name: flavor for flavor in self.flavors} | dict(inventory.flavors)
         profile = settings.demand_profile_of(policy, flavor_named)
         self._inventory = inventory = settings.with_domains_of(policy, inventory)
-        self.cloud = cloud = Cloud(inventory, settings.cell_strategy_of(policy), profile)
+        self.cloud = cloud = Cloud(inventory, settings.cell_strategy_of(policy, inventory), profile)
         self._limits = ResiliencyFilter(settings.options_of(policy))
         # The inventory's servers go by their position in it, since their names may repeat.
         self._initial = dict(enumerate(zip(inventory.servers, cloud.initial)))

@@ -53,6 +53,8 @@ def _commonest_cause(causes: Mapping[str, int]) -> str:
 
 def explanation_view(result: Explanation) -> View:
     name, hosts = result.request.flavor.name, counted(len(result.reasons), "host")
+    if result.server:
+        name = f"{result.server.name} ({name}, on {result.server.host or 'no host'})"
     rows = [
         [host, reason.code, reason.text] for host, reasons in result.reasons.items() for reason in reasons
     ]

@@ -39,6 +39,8 @@ def import_view(inventory: Inventory, trace: Trace | None = None) -> View:
         f"Imported {counted(len(hosts), 'host')} in {counted(len(racks), 'rack')},"
         f" {counted(len(inventory.flavors), 'flavor')}, {counted(len(inventory.groups), 'group')} and {contents}."
     )
+    if inventory.unplaced:
+        headline += f" Kept {counted(len(inventory.unplaced), 'server')} with no host, for explain --server."
     if inventory.assumptions:
         headline += f" With {counted(len(inventory.assumptions), 'assumption')}, answers will be estimates."
     servers = collections.Counter(server.host for server in inventory.servers)

@@ -27,6 +27,7 @@ _KINDS = {
     "cell": ("overfilled cell", ""),
     "host": ("overfilled host", ""),
     "device": ("misplaced device or network", "misplaced devices or networks"),
+    "pinning": ("overlap of pinned CPUs", "overlaps of pinned CPUs"),
     "setting": ("harmful setting", ""),
 }
 _COMMANDS_SHOWN = 20

@@ -8,6 +8,8 @@ import urllib.parse
 import pytest
 
 from nfv_scheduler import import_cloud, import_history
+from nfv_scheduler.model.port import EGRESS_KBPS, TUNNEL, Port
+from nfv_scheduler.model.provider import Allocation
 
 pytest.importorskip("openstack")
 
@@ -21,6 +23,7 @@ class Api(http.server.BaseHTTPRequestHandler):
         query = dict(urllib.parse.parse_qsl(url.query))
         version = self.headers.get("OpenStack-API-Version", " 0.0").split()[-1]
         body = getattr(self, service)(path, query, tuple(map(int, version.split("."))))
+        body = self.server.changed(service, path, body)
         is_denied = path[:1] == [self.server.denied]
         self.send_response(403 if is_denied else 200 if body else 404)
         self.send_header("Content-Type", "application/json")
@@ -46,7 +49,9 @@ class Api(http.server.BaseHTTPRequestHandler):
         providers = self.load("cli/resource-provider-list.json")
         if len(path) < 2:
             return {"resource_providers": providers} if path else self.discovery("placement", "1.0", "1.39")
-        host = next(each["name"].split(".")[0] for each in providers if each["uuid"] == path[1])
+        host = next((each["name"].split(".")[0] for each in providers if each["uuid"] == path[1]), None)
+        if host is None:
+            return None
         stocks = {
             each.pop("resource_class"): each for each in self.load(f"cli/providers/{host}-inventory.json")
         }
@@ -56,6 +61,14 @@ class Api(http.server.BaseHTTPRequestHandler):
             "traits": [each["name"] for each in self.load(f"cli/providers/{host}-traits.json")],
         }
         return {path[2]: parts[path[2]], "resource_provider_generation": 1}
+
+    def network(self, path, query, version):
+        return {path[-1]: []} if path[1:] else self.discovery("network/v2.0", "2.0", "2.0")
+
+    def image(self, path, query, version):
+        if not path[1:]:
+            return self.discovery("image/v2", "2.0", "2.0")
+        return {"id": path[-1], "disk_format": "", "min_ram": 0, "os_hash_algo": "sha512"}
 
     def compute(self, path, query, version):
         if not path:
@@ -94,16 +107,16 @@ class Api(http.server.BaseHTTPRequestHandler):
         nodes = [
             {"host_node": c["host_cell"], "cpu_pinning": dict(enumerate(c["pinned_cpus"]))} for c in cells
         ]
-        return {"nodes": nodes, "pagesize_kb": cells[0]["page_size_kib"]}
+        return {"nodes": nodes, "pagesize_kb": cells[0]["page_size_kib"] if cells else None}
 
 
 @pytest.fixture
 def api(sample, write, monkeypatch):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Api)
     server.sample, server.denied, server.url = sample, None, f"http://127.0.0.1:{server.server_port}"
-    endpoints = {
-        f"{name}_endpoint_override": f"{server.url}/{name}" for name in ("compute", "placement", "identity")
-    }
+    server.changed = lambda service, path, body: body
+    services = ("compute", "placement", "identity", "network", "image")
+    endpoints = {f"{name}_endpoint_override": f"{server.url}/{name}" for name in services}
     cloud = {"auth_type": "admin_token", "auth": {"token": "hunter2", "endpoint": server.url}, **endpoints}
     monkeypatch.setenv(
         "OS_CLIENT_CONFIG_FILE", str(write("clouds.yaml", json.dumps({"clouds": {"lab": cloud}})))
@@ -149,3 +162,76 @@ def test_failures_name_their_cause_and_no_secret(api, cli, write):
     for answer in answers:
         assert (answer.status, answer.err.count("\n")) == (2, 1)
         assert "hunter2" not in answer.err
+
+
+def test_neutron_glance_and_child_providers_are_read(api, truth):
+    server_id = next(server["id"] for server in truth["servers"] if server["name"] == "cdr-1")
+    request = {"request_groups": [{"resources": {EGRESS_KBPS: 500}}]}
+    listings = {
+        "networks": [
+            {"id": "n3", "segments": [{"provider:physical_network": name} for name in (None, "left")]},
+            {"id": "oam", "provider:network_type": "geneve", "provider:physical_network": None},
+        ],
+        "ports": [
+            {"id": "p1", "device_id": server_id, "network_id": "oam", "binding:vnic_type": "normal"},
+            {"id": "p2", "device_id": server_id, "network_id": "n3", "binding:vnic_type": "direct"}
+            | {
+                "numa_affinity_policy": "socket",
+                "binding:profile": {"trusted": True},
+                "resource_request": request,
+            },
+            {"id": "p3", "device_id": "a router", "network_id": "n3", "binding:vnic_type": "normal"},
+        ],
+    }
+    nic = {
+        "inventories": {EGRESS_KBPS: {"total": 9000}},
+        "usages": {EGRESS_KBPS: 700},
+        "traits": ["CUSTOM_PHYSNET_LEFT"],
+        "allocations": {server_id: {"resources": {EGRESS_KBPS: 500}}},
+    }
+
+    def changed(service, path, body):
+        if service == "network" and path[1:]:
+            return {path[-1]: listings[path[-1]]}
+        if service == "image" and path[1:]:
+            return body | {"disk_format": "qcow2", "os_type": "linux", "trait:CUSTOM_X": "required"}
+        if path == ["resource_providers"]:
+            root = next(row["uuid"] for row in body[path[0]] if row["name"].startswith("cmp-06"))
+            tree = {"parent_provider_uuid": "an agent", "root_provider_uuid": root, "generation": 1}
+            return {path[0]: [*body[path[0]], {"uuid": "nic", "name": "cmp-06:sriov:ens1", **tree}]}
+        return {path[2]: nic[path[2]]} if path[1:2] == ["nic"] else body
+
+    api.changed = changed
+    inventory = import_cloud(os_cloud="lab")
+    server = next(server for server in inventory.servers if server.id == server_id)
+    assert server.ports == (Port(TUNNEL), Port("left", "direct", "socket", True, ((EGRESS_KBPS, 500),)))
+    assert server.image.properties == {
+        "disk_format": "qcow2",
+        "os_type": "linux",
+        "trait:CUSTOM_X": "required",
+    }
+    assert server.allocations == (Allocation("cmp-06:sriov:ens1", EGRESS_KBPS, 500),)
+    (provider,) = inventory.hosts[-1].providers
+    assert (provider.traits, provider.stocks[0].used) == ({"CUSTOM_PHYSNET_LEFT"}, 200)
+
+
+def test_a_nova_cell_that_is_down_is_a_warning(api, cli, sample):
+    def changed(service, path, body):
+        if path == ["os-services"]:
+            return {
+                "services": [
+                    *body["services"],
+                    {"binary": "nova-compute", "host": "far", "status": "UNKNOWN"},
+                ]
+            }
+        if path == ["servers", "detail"]:
+            body["servers"].append({"id": "lost", "status": "UNKNOWN", "tenant_id": "p", "links": []})
+        return None if path[:1] == ["os-hypervisors"] else body
+
+    api.changed = changed
+    answer = cli("import", "--os-cloud", "lab", sample / "sql/compute_nodes.tsv", "-f", "table")
+    assert answer.status == 0
+    assert "Imported 6 hosts" in answer.out
+    for words in ("Nova cell of host far", "server lost", "did not list its hypervisors"):
+        assert words in answer.err
+    assert "NUMA cells" not in answer.err

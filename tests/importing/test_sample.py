@@ -33,7 +33,15 @@ def exports(sample, form="json", **replaced):
 
 @pytest.fixture(scope="module")
 def whole(sample):
-    return import_cloud(sample)
+    return undated(import_cloud(sample))
+
+
+def undated(inventory):
+    """Only some exports tell when a server was created."""
+    lists = {"servers": inventory.servers, "unplaced": inventory.unplaced}
+    for key, servers in lists.items():
+        lists[key] = tuple(dataclasses.replace(server, created=None) for server in servers)
+    return dataclasses.replace(inventory, **lists)
 
 
 def more_of(inventory, name):
@@ -127,7 +135,7 @@ def test_each_other_form_gives_the_same(sample, whole, kind, pattern):
         assert len(wrapped) >= 10
         assert wrapped.items() <= whole.flavors.items()
     else:
-        assert import_cloud(paths) == whole
+        assert undated(import_cloud(paths)) == whole
 
 
 @pytest.mark.parametrize(
@@ -181,7 +189,7 @@ def test_a_dump_gets_the_command_to_run_instead(sample):
 def test_the_written_inventory_reads_back_and_holds_no_password(cli, sample, whole, tmp_path, name):
     done = cli("import", sample, "--output", tmp_path / name)
     assert done.out.startswith("Imported 6 hosts in 3 racks, 11 flavors, 10 groups and 30 servers.")
-    assert read_inventory(tmp_path / name) == whole
+    assert undated(read_inventory(tmp_path / name)) == whole
     assert "PASSWORD" not in done.out + done.err + (tmp_path / name).read_text()
 
 
@@ -196,7 +204,7 @@ def test_history_replays_on_the_emptied_cloud(cli, sample, tmp_path):
     first, second = trace.events[:2]
     assert (second.name, second.time - first.time, second.request) == (first.name, 86400, None)
     assert len({request.name for request in trace.requests}) == 34
-    assert inventory == dataclasses.replace(import_cloud(paths), servers=())
+    assert inventory == dataclasses.replace(import_cloud(paths), servers=(), unplaced=())
 
     assert cli("import", *paths, "--trace", tmp_path / "t.yaml", "-o", tmp_path / "i.yaml").status == 0
     replayed = cli("replay", tmp_path / "i.yaml", tmp_path / "t.yaml", "-f", "json").json()

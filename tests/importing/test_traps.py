@@ -17,16 +17,6 @@ PINNED = {"hw:cpu_policy": "dedicated"}
 HYPERVISOR = {"ID": 1, "Hypervisor Hostname": "h1", "State": "up", "Memory MB": 65536, "Memory MB Used": 0}
 
 
-@pytest.fixture
-def folder(tmp_path):
-    def save(**files):
-        for name, content in files.items():
-            (tmp_path / name).write_text(content if isinstance(content, str) else json.dumps(content))
-        return tmp_path
-
-    return save
-
-
 def nodes(*names, **cell):
     topology = made.host_topology(made.host_cell(0, range(8), **cell))
     return [

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from nfv_scheduler.analysis.audit.devices import device_findings
 from nfv_scheduler.analysis.audit.groups import group_findings
 from nfv_scheduler.analysis.audit.overfill import overfill_findings
+from nfv_scheduler.analysis.audit.pinning import pinning_findings
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.moves.relocation import Relocation
@@ -20,7 +21,12 @@ def placement_findings(state: Relocation) -> list[Finding]:
     findings = [
         finding for spread in state.spreads.values() for finding in group_findings(state.cloud, spread)
     ]
-    return [*findings, *overfill_findings(state.cloud), *device_findings(state.cloud, state.bookings)]
+    return [
+        *findings,
+        *overfill_findings(state.cloud),
+        *device_findings(state.cloud, state.bookings),
+        *pinning_findings(state),
+    ]
 
 
 def unaccepted(findings: Sequence[Finding], inventory: Inventory) -> tuple[Finding, ...]:

@@ -1,16 +1,23 @@
-"""Say why a flavor fits nowhere, and what would make it fit."""
+"""Say why a flavor or a server fits nowhere, and what would make it fit."""
 
 import argparse
 
 from nfv_scheduler.cli import common, question_flags
 
 EXAMPLE = """\
-nfv-scheduler explain cloud.yaml --flavor sbc --group sbc"""
+nfv-scheduler explain cloud.yaml --flavor sbc --group sbc
+nfv-scheduler explain cloud.yaml --server upf-3"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_inventory(parser)
-    parser.add_argument("--flavor", required=True, metavar="F", help=question_flags.FLAVOR_HELP)
+    subject = parser.add_mutually_exclusive_group(required=True)
+    subject.add_argument("--flavor", metavar="F", help=question_flags.FLAVOR_HELP)
+    subject.add_argument(
+        "--server",
+        metavar="NAME_OR_ID",
+        help="a server of the inventory, with all that it asked for: one that found no host, or one to move",
+    )
     question_flags.add_request(parser)
     question_flags.add(parser)
 
@@ -23,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
     result = explain(
         args.inventory,
         args.flavor,
+        server=args.server,
         group=args.group,
         zone=args.zone,
         **question_flags.boot_details(args),

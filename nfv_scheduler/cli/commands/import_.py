@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "exports",
         nargs="*",
         metavar="FILE_OR_DIR",
-        help="output of the openstack client, and the numa_topology columns of Nova's database",
+        help="output of the openstack client and of queries on Nova's databases, and a nova.conf",
     )
     parser.add_argument(
         "--os-cloud", metavar="NAME", help="read this cloud of clouds.yaml; nothing is changed"

@@ -64,7 +64,9 @@ def read_chain_problem(
     if not chains:
         raise InputError("there are no chains", str(trace or path), "list at least one")
     racks = read_racks(fields["racks"], sites) if "racks" in fields else {}
-    strategy = fields["cell_strategy"].choice(("spread", "pack")) if "cell_strategy" in fields else "spread"
+    strategy = (hosts.cell_strategy if hosts else None) or "spread"
+    if "cell_strategy" in fields:
+        strategy = fields["cell_strategy"].choice(("spread", "pack"))
     return ChainProblem(network, sites, functions, chains, racks, hosts, strategy)
 
 

@@ -10,7 +10,7 @@ from nfv_scheduler.formats.inventory.flavor_reader import read_flavors
 from nfv_scheduler.formats.inventory.group_reader import read_groups
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
 from nfv_scheduler.formats.inventory.host_table_reader import read_host_table
-from nfv_scheduler.formats.inventory.server_reader import read_servers
+from nfv_scheduler.formats.inventory.server_reader import read_servers, read_unplaced
 from nfv_scheduler.formats.parsing.document import named_entries, read_large_document
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -20,6 +20,18 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.units import counted
 
 LOG = logging.getLogger(__name__)
+
+_OPTIONAL_KEYS = (
+    "version",
+    "cell_strategy",
+    "aggregates",
+    "aliases",
+    "flavors",
+    "groups",
+    "servers",
+    "unplaced",
+    "assumptions",
+)
 
 
 def read_inventory(path: PathLike) -> Inventory:
@@ -57,9 +69,7 @@ def _short_form(tables: list[Grid]) -> Inventory:
 
 
 def _full_form(document: Node) -> Inventory:
-    fields = document.fields(
-        ("hosts",), ("version", "aggregates", "aliases", "flavors", "groups", "servers", "assumptions")
-    )
+    fields = document.fields(("hosts",), _OPTIONAL_KEYS)
     check_version(fields)
     aggregates = {
         name: Aggregate(name, node.texts())
@@ -78,4 +88,8 @@ def _full_form(document: Node) -> Inventory:
         else (),
         aliases=read_aliases(fields.get("aliases")),
         empty_aggregates=tuple(aggregate for name, aggregate in aggregates.items() if name not in with_hosts),
+        unplaced=read_unplaced(fields["unplaced"], flavors, groups) if "unplaced" in fields else (),
+        cell_strategy=fields["cell_strategy"].choice(("spread", "pack"))
+        if "cell_strategy" in fields
+        else None,
     )

@@ -17,12 +17,14 @@ from nfv_scheduler.model.resource import Pool, Unit
 
 def inventory_document(inventory: Inventory) -> dict[str, Any]:
     aggregates = {aggregate.name: dict(aggregate.metadata) for aggregate in inventory.aggregates}
-    groups = {server.group.name: server.group for server in inventory.servers if server.group}
+    servers = (*inventory.servers, *inventory.unplaced)
+    groups = {server.group.name: server.group for server in servers if server.group}
     groups.update(inventory.groups)
     hosts = {host.name: host for host in inventory.hosts}
     return stated(
         version=FORMAT_VERSION,
         assumptions=list(inventory.assumptions),
+        cell_strategy=inventory.cell_strategy,
         aggregates=aggregates,
         aliases=device_writer.aliases_document(inventory.aliases),
         hosts=[_host(host) for host in inventory.hosts],
@@ -32,6 +34,7 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
             _server(server, inventory.flavors) | device_writer.server_keys(server, hosts[server.host])
             for server in inventory.servers
         ],
+        unplaced=[_server(server, inventory.flavors) for server in inventory.unplaced],
     )
 
 
@@ -164,6 +167,7 @@ def _server(server: Server, flavors: Mapping[str, Flavor]) -> dict[str, Any]:
         zone=server.zone,
         status=None if server.status == "ACTIVE" else server.status,
         **boot_details.details_document(server),
+        project_id=server.project_id,
         boots_from_volume=server.boots_from_volume,
         created=None if server.created is None else _time_text(server.created),
     )
@@ -179,6 +183,8 @@ def _time_text(seconds: float) -> str:
 
 def _claim(claim: CellClaim) -> int | dict[str, Any]:
     details = stated(
-        page_size=_page_text(claim.page_size_kib) if claim.page_size_kib else None, cores=list(claim.cores)
+        page_size=_page_text(claim.page_size_kib) if claim.page_size_kib else None,
+        cores=list(claim.cores),
+        cpus=list(claim.cpus),
     )
     return {"cell": claim.cell, **details} if details else claim.cell

@@ -26,6 +26,7 @@ _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "status": lambda node: node.text() or "ACTIVE",
     "boots_from_volume": Node.boolean,
     "created": Node.moment,
+    "project_id": Node.text,
 }
 _REQUIRED_KEYS = ("name", "host", "flavor")
 _USUAL_KEYS = frozenset({*_REQUIRED_KEYS, "group", "cells"})
@@ -36,7 +37,7 @@ _ALIASES = {
     "availability_zone": "zone",
     "server_group": "group",
     "cell": "cells",
-    **boot_details.ALIASES,
+    **{alias: key for alias, key in boot_details.ALIASES.items() if alias not in _PLAIN_FIELDS},
 }
 
 
@@ -55,6 +56,20 @@ def read_servers(
             raise entry.error(f"server {identity} appears twice", fix)
         line_of[identity] = entry.line
         servers.append(server)
+    return tuple(servers)
+
+
+def read_unplaced(
+    node: Node, flavors: Mapping[str, Flavor], groups: Mapping[str, Group]
+) -> tuple[Server, ...]:
+    """Read the servers that have no host, and so no cells and no devices."""
+    limits.enforce(len(node.items()), limits.REPLICAS, "servers", node.where)
+    servers = []
+    for entry in node.items():
+        fields = entry.fields(("name", "flavor"), ("group", *_PLAIN_FIELDS, *boot_details.KEYS), _ALIASES)
+        flavor = referenced_flavor(fields["flavor"], flavors)
+        group = groups[known_name(fields["group"], groups, "group")] if "group" in fields else None
+        servers.append(Server(fields["name"].text(), "", flavor, group, **_asked_fields(fields, flavor)))
     return tuple(servers)
 
 
@@ -86,11 +101,19 @@ class _ServerReader:
         return Server(fields["name"].text(), host.name, flavor, group, claims, **others)
 
 
-def _other_fields(fields: Mapping[str, Node], host: Host, flavor: Flavor) -> dict[str, Any]:
-    others = boot_details.read_details(fields, flavor)
+def _asked_fields(fields: Mapping[str, Node], flavor: Flavor) -> dict[str, Any]:
+    """Read the optional fields that hold on any host."""
+    asked = boot_details.read_details(fields, flavor)
     for key, read in _PLAIN_FIELDS.items():
         if key in fields:
-            others[key] = read(fields[key])
+            asked[key] = read(fields[key])
+    if "project_id" in asked and "project" not in asked:
+        asked["project"] = asked.pop("project_id")
+    return asked
+
+
+def _other_fields(fields: Mapping[str, Node], host: Host, flavor: Flavor) -> dict[str, Any]:
+    others = _asked_fields(fields, flavor)
     if "devices" in fields:
         others["devices"] = read_held_devices(fields["devices"], host)
     if "allocations" in fields:
@@ -110,7 +133,7 @@ def _claims(node: Node, host: Host, flavor: Flavor) -> tuple[CellClaim, ...]:
 
 def _claim(node: Node, host: Host) -> CellClaim:
     """Read where one guest cell is: the id of a host cell, alone or with its page size and cores."""
-    fields = node.fields(("cell",), ("page_size", "cores")) if node.is_mapping else {"cell": node}
+    fields = node.fields(("cell",), ("page_size", "cores", "cpus")) if node.is_mapping else {"cell": node}
     cell_id = fields["cell"].integer()
     cell = next((cell for cell in host.cells if cell.id == cell_id), None)
     if cell is None:
@@ -122,4 +145,5 @@ def _claim(node: Node, host: Host) -> CellClaim:
             size = page_size_kib(fields["page_size"].text())
     cores = fields["cores"].items() if "cores" in fields else []
     last_core = len(cell.threads_by_core) - 1 if cores else 0
-    return CellClaim(cell_id, size, tuple(core.integer(0, last_core) for core in cores))
+    cpus = tuple(cpu.integer(0) for cpu in fields["cpus"].items()) if "cpus" in fields else ()
+    return CellClaim(cell_id, size, tuple(core.integer(0, last_core) for core in cores), cpus)

@@ -50,6 +50,7 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
     return _document(
         result.inventory,
         result.notes,
+        server=result.server.name if result.server else None,
         flavor=result.request.flavor.name,
         fits=result.fits,
         upper_bound=bool(result.inventory.left_out(result.request.flavor)),

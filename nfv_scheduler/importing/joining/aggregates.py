@@ -11,9 +11,9 @@ from typing import NamedTuple
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import Assumptions, name_some
-from nfv_scheduler.importing.facts import Facts
+from nfv_scheduler.importing.facts import AggregateFacts, Facts
 from nfv_scheduler.importing.joining.names import HostNames
-from nfv_scheduler.model.host import RACK, ZONE, Aggregate, merge_metadata
+from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host, merge_metadata
 
 LOG = logging.getLogger(__name__)
 
@@ -52,6 +52,21 @@ def memberships(
     }
 
 
+def without_hosts(facts: Facts, hosts: Collection[Host]) -> tuple[Aggregate, ...]:
+    """Return the aggregates that hold none of these hosts. One still confines a project that it names."""
+    with_hosts = {aggregate.name for host in hosts for aggregate in host.aggregates}
+    return tuple(
+        _aggregate(name, known) for name, known in sorted(facts.aggregates.items()) if name not in with_hosts
+    )
+
+
+def _aggregate(name: str, known: AggregateFacts) -> Aggregate:
+    metadata = dict(known.metadata or {})
+    if known.zone:
+        metadata[ZONE] = known.zone
+    return Aggregate(name, metadata)
+
+
 def _aggregates_by_host(
     facts: Facts, names: HostNames, assumptions: Assumptions
 ) -> dict[str, list[Aggregate]]:
@@ -60,10 +75,7 @@ def _aggregates_by_host(
         if known.hosts is None or known.metadata is None:
             text = "The hosts or metadata of {} are unknown, and taken as none."
             assumptions.add(f"{text} Export: {commands.AGGREGATE}", "aggregate", name)
-        metadata = dict(known.metadata or {})
-        if known.zone:
-            metadata[ZONE] = known.zone
-        aggregate = Aggregate(name, metadata)
+        aggregate = _aggregate(name, known)
         for host in known.hosts or ():
             by_host[names.host(host)].append(aggregate)
     if not facts.aggregates and not facts.is_live:

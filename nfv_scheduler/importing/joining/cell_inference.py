@@ -42,7 +42,7 @@ class CellInference:
     def __init__(self, cells: Sequence[HostCell], servers: Sequence[ImportedServer]) -> None:
         self._cells = {host_cell.cell.id: host_cell for host_cell in cells}
         self._servers = [imported.server for imported in servers]
-        self._guests = [server.flavor.guest for server in self._servers]
+        self._guests = [imported.guest for imported in servers]
         self._unexplained = _reported_use(cells)
         self._steps_left = _SEARCH_STEPS
         self._layouts: dict[int, _Layout] = {}
@@ -54,17 +54,19 @@ class CellInference:
                 unknown.append(index)
         #: The names of the servers whose cells no export gave.
         self.inferred = [self._servers[index].name for index in unknown]
-        largest_first = sorted(unknown, key=lambda index: _size(self._servers[index]), reverse=True)
+        largest_first = sorted(unknown, key=lambda index: _size(servers[index]), reverse=True)
         self._infer(largest_first)
 
     def result(self, keep_unexplained: bool) -> tuple[tuple[Cell, ...], list[Server]]:
         """Return the cells, and the servers with their claims. Use that no server explains stays or is dropped."""
         cpus_by_server = self._pinned_cpus()
-        owned = {cpu for by_cell in cpus_by_server.values() for cpus in by_cell for cpu in cpus}
+        owners = collections.Counter(
+            cpu for by_cell in cpus_by_server.values() for cpu in set(itertools.chain(*by_cell))
+        )
         cells = []
         core_of: dict[int, int] = {}
         for host_cell in self._cells.values():
-            ownerless = host_cell.pinned - owned if keep_unexplained else frozenset()
+            ownerless = host_cell.pinned - owners.keys() if keep_unexplained else frozenset()
             # The model puts use that has no owner on the first cores.
             cores = sorted(host_cell.dedicated_by_core, key=lambda core: -len(ownerless.intersection(core)))
             if host_cell.cell.threads_per_core > 1:
@@ -74,7 +76,11 @@ class CellInference:
         for index, layout in self._layouts.items():
             claims = tuple(
                 CellClaim(
-                    cell.host_cell, cell.page_size_kib, tuple(core_of[cpu] for cpu in cpus if cpu in core_of)
+                    cell.host_cell,
+                    cell.page_size_kib,
+                    tuple(core_of[cpu] for cpu in cpus if cpu in core_of),
+                    # Only an audit reads the CPUs' ids, so only those of a clash are worth their room.
+                    cpus if any(owners[cpu] > 1 for cpu in cpus) else (),
                 )
                 for cell, cpus in zip(layout, cpus_by_server[index])
             )
@@ -202,8 +208,8 @@ def _reported_use(cells: Sequence[HostCell]) -> collections.Counter[_Pool]:
     return use
 
 
-def _size(server: Server) -> tuple[int, int]:
-    return len(server.flavor.guest.cells), server.flavor.vcpus
+def _size(imported: ImportedServer) -> tuple[int, int]:
+    return len(imported.guest.cells), imported.server.flavor.vcpus
 
 
 def _page_sizes(guest: Guest, cell: Cell) -> Sequence[int | None]:

@@ -8,10 +8,12 @@ from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
 from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import Facts, FlavorFacts, FlavorSizes, ServerFacts
+from nfv_scheduler.importing.joining.images import without_shape
 from nfv_scheduler.importing.topology import ServerCell
 from nfv_scheduler.model import guest as guests
 from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.guest import CpuPolicy
+from nfv_scheduler.model.guest import CpuPolicy, ThreadPolicy
+from nfv_scheduler.model.image import NO_IMAGE, Image
 
 LOG = logging.getLogger(__name__)
 
@@ -38,9 +40,37 @@ class Flavors:
             return None
         return self.by_name.get(name_or_id) or self._by_id.get(name_or_id)
 
-    def as_placed(self, flavor: Flavor, cells: tuple[ServerCell, ...]) -> Flavor:
-        """Add to a flavor what the server's image asked for, which only the server's cells show."""
-        specs = _specs_from_image(flavor.guest, cells)
+    def as_placed(
+        self, flavor: Flavor, image: Image, cells: tuple[ServerCell, ...] | None
+    ) -> tuple[Flavor, Image]:
+        """Return a flavor and an image that ask for the cells that the server has, if those are known.
+
+        The image may be unknown, or have changed since the boot. What it asked for then goes into the flavor.
+        """
+        if self._explains(flavor, image, cells):
+            return flavor, image
+        if cells:
+            flavor = self._with_specs(flavor, _specs_from_image(flavor.guest, cells))
+        for reduced in (without_shape(image), NO_IMAGE):
+            if self._explains(flavor, reduced, None):
+                break
+        if cells is None or reduced is NO_IMAGE:
+            text = "Nova would refuse {} with the image of one of its servers, so part of that image is left out."
+            self._assumptions.add(f"{text} Export: {commands.REQUEST_SPECS}", "flavor", flavor.name)
+        return flavor, reduced
+
+    @staticmethod
+    def _explains(flavor: Flavor, image: Image, cells: tuple[ServerCell, ...] | None) -> bool:
+        try:
+            guest = flavor.with_image(image).guest
+        except ValueError:
+            return False
+        if not cells:
+            return cells is None or not guest.cells
+        is_pinned = any(cell.cpus for cell in cells)
+        return not _specs_from_image(guest, cells) and (is_pinned or not guest.is_pinned)
+
+    def _with_specs(self, flavor: Flavor, specs: dict[str, str]) -> Flavor:
         if not specs:
             return flavor
         sizes = FlavorSizes(
@@ -82,6 +112,11 @@ def _specs_from_image(guest: guests.Guest, cells: tuple[ServerCell, ...]) -> dic
         specs["hw:numa_nodes"] = str(len(cells))
     if not guest.is_pinned and any(cell.cpus for cell in cells):
         specs["hw:cpu_policy"] = CpuPolicy.DEDICATED
+    if (
+        cells[0].thread_policy in (ThreadPolicy.ISOLATE, ThreadPolicy.REQUIRE)
+        and guest.thread_policy == ThreadPolicy.PREFER
+    ):
+        specs["hw:cpu_thread_policy"] = str(cells[0].thread_policy)
     if guest.page_size is None and page_size_kib:
         is_huge = page_size_kib > _LARGEST_SMALL_PAGE_KIB
         if is_huge or not guest.cells:

@@ -12,7 +12,15 @@ from nfv_scheduler.importing.joining.aggregates import Membership
 from nfv_scheduler.importing.joining.cell_inference import CellInference
 from nfv_scheduler.importing.joining.servers import ImportedServer
 from nfv_scheduler.importing.topology import HostCell
-from nfv_scheduler.model.host import HYPERTHREADING, SMALL_PAGE_KIB, Cell, Host, PagePool, Resources
+from nfv_scheduler.model.host import (
+    DEFAULT_ZONE,
+    HYPERTHREADING,
+    SMALL_PAGE_KIB,
+    Cell,
+    Host,
+    PagePool,
+    Resources,
+)
 from nfv_scheduler.model.inventory import Server
 
 VCPU, PCPU = ResourceClass.VCPU, ResourceClass.PCPU
@@ -48,7 +56,8 @@ class HostBuilder:
         self._traits = provider.traits or set()
         self._placement = {kind: provider.resources.get(kind, ResourceFacts()) for kind in _FIELDS}
         self._has_inventory = any(resource.total is not None for resource in self._placement.values())
-        booked = [imported.server.request.flavor.resources for imported in servers]
+        requests = (imported.server.request for imported in servers)
+        booked = [request.flavor.with_image(request.image).resources for request in requests]
         self._listed = {
             kind: sum(getattr(resources, field) for resources in booked) for kind, field in _FIELDS.items()
         }
@@ -84,7 +93,8 @@ class HostBuilder:
             self._name,
             cells,
             rack=membership.rack,
-            zone=membership.zone or node.zone or None,
+            # Nova shows the default zone for a host that is in none.
+            zone=membership.zone or (node.zone if node.zone != DEFAULT_ZONE else None) or None,
             aggregates=membership.aggregates,
             traits=frozenset(self._traits - {_DISABLED_TRAIT}),
             enabled=_DISABLED_TRAIT not in self._traits if node.enabled is None else node.enabled,
@@ -228,9 +238,9 @@ class HostBuilder:
             f"The NUMA cells of {{}} are unknown, and taken as the fewest that can be. {_EXPORT_CELLS}"
         )
         count = 1
-        for server, cells in self._servers:
-            ids = [cell.host_cell for cell in cells or () if cell.host_cell < _FIRST_SPARSE_CELL_ID]
-            count = max(count, len(server.flavor.guest.cells), max(ids, default=0) + 1)
+        for imported in self._servers:
+            ids = [cell.host_cell for cell in imported.cells or () if cell.host_cell < _FIRST_SPARSE_CELL_ID]
+            count = max(count, len(imported.guest.cells), max(ids, default=0) + 1)
         return count
 
 

@@ -27,12 +27,27 @@ _SERVER_TOPOLOGY = re.compile(r'nova_object\.name\\?"+: ?\\?"+InstanceNUMATopolo
 _HOST_QUERIES = {
     2: ["hypervisor_hostname", "numa_topology"],
     3: ["host", "hypervisor_hostname", "numa_topology"],
+    4: ["host", "hypervisor_hostname", "numa_topology", "pci_stats"],
 }
 _SERVER_QUERIES = {
     2: ["instance_uuid", "numa_topology"],
     3: ["instance_uuid", "deleted", "numa_topology"],
     5: ["instance_uuid", "display_name", "host", "vm_state", "numa_topology"],
 }
+_DEVICE_QUERY = [
+    "host",
+    "address",
+    "parent_addr",
+    "dev_type",
+    "vendor_id",
+    "product_id",
+    "numa_node",
+    "status",
+    "instance_uuid",
+    "request_id",
+]
+# Such as 0000:3b:00.1.
+_PCI_ADDRESS = re.compile(r"[0-9a-f]{4,5}:[0-9a-f]{2}:[0-9a-f]{2}\.[0-7]", re.IGNORECASE)
 _MAX_CELL_LENGTH = 2**24
 
 
@@ -122,6 +137,8 @@ def _missing_header(first_row: list[str], start: str, where: str) -> list[str] |
     """Name the columns of a query's result that was saved without its header."""
     if not first_row or "numa_topology" in first_row:
         return None
+    if labels := _labels_by_content(first_row, start):
+        return labels
     is_data = first_row[-1] in ("", "NULL") or any("nova_object" in cell for cell in first_row)
     if not is_data:
         return None
@@ -134,6 +151,31 @@ def _missing_header(first_row: list[str], start: str, where: str) -> list[str] |
         starts_as_expected = bool(first_row[0]) and not first_row[0].isdecimal()
     else:
         return None
-    if not labels or not starts_as_expected or any("nova_object" in cell for cell in first_row[:-1]):
+    if not labels or not starts_as_expected or not _has_objects_in_place(first_row, labels):
         raise UnreadFormError("these columns have no header", where, f"run: {command}")
     return labels
+
+
+def _labels_by_content(first_row: list[str], start: str) -> list[str] | None:
+    """Name the columns of the queries that their first row gives away."""
+    if len(first_row) == len(_DEVICE_QUERY) and _PCI_ADDRESS.fullmatch(first_row[1]):
+        return ["compute_node_id", *_DEVICE_QUERY[1:]] if first_row[0].isdecimal() else _DEVICE_QUERY
+    if not re.fullmatch(UUID, first_row[0]):
+        return None
+    if len(first_row) == 2 and '"RequestSpec"' in first_row[1]:
+        return ["instance_uuid", "spec"]
+    if len(first_row) == 2 and first_row[1].startswith("["):
+        return ["instance_uuid", "pci_requests" if "alias_name" in start else "network_info"]
+    if len(first_row) == 3 and first_row[2].startswith("["):
+        return ["instance_uuid", "numa_topology", "pci_requests"]
+    return None
+
+
+def _has_objects_in_place(first_row: list[str], labels: list[str]) -> bool:
+    """Check that Nova's objects stand only in the columns that hold them."""
+    classes = {"numa_topology": "NUMATopology", "pci_stats": "PciDevicePoolList"}
+    return all(
+        label in classes and classes[label] in cell
+        for label, cell in zip(labels, first_row)
+        if "nova_object" in cell
+    )

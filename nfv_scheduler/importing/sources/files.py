@@ -15,7 +15,7 @@ from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.record import UnreadFormError
-from nfv_scheduler.importing.sources import box_table, forms, listings
+from nfv_scheduler.importing.sources import box_table, conf_files, forms, listings
 
 LOG = logging.getLogger(__name__)
 
@@ -33,6 +33,11 @@ def read_exports(paths: Iterable[text.PathLike], facts: Facts) -> None:
     for file in [file for given in paths for file in _files(os.fspath(given))]:
         with _unread_forms_skipped(file):
             source = _text(file)
+            # No reader of exports sees a file of options, so none can quote a password in it.
+            if source is not None and conf_files.is_conf(source):
+                if not conf_files.add_settings(facts, source, file.path):
+                    _skip(file, skipped)
+                continue
             form = forms.form_of(source, file.path) if source is not None else None
             if form is box_table.records:
                 drawn_tables.append(file)
@@ -56,6 +61,10 @@ def _read_file(
             return
         if form and listings.add_records(facts, form(source, file.path), file.path):
             return
+    _skip(file, skipped)
+
+
+def _skip(file: _File, skipped: list[str]) -> None:
     if file.is_named:
         fix = f"give the output of commands such as: {commands.SERVERS}"
         raise InputError("this is no export that we know", file.path, fix)

@@ -27,7 +27,9 @@ _YAML_IDENTITY = re.compile(
 # A line such as "********** 1. row **********".
 _VERTICAL_ROW = re.compile(r"\*{20,} \d+\. row \*{20,}")
 # The statements of mariadb-dump for Nova's tables.
-_SQL_DUMP = re.compile(r"^(?:CREATE TABLE|INSERT INTO) [`\"]?(?:compute_nodes|instance)", re.MULTILINE)
+_SQL_DUMP = re.compile(
+    r"^(?:CREATE TABLE|INSERT INTO) [`\"]?(?:compute_nodes|instance|pci_devices|request_specs)", re.MULTILINE
+)
 # XML, HTML, or a header "a | b" above a rule "--+--".
 _MARKUP_OR_PSQL = re.compile(r"\s*<(?:\?xml|TABLE)|.*\|.*\n-+\+-")
 # The client's -f value starts a line with a bare UUID, and its -f shell writes id="UUID".
@@ -41,6 +43,11 @@ _RESPONSE_KEYS = {
     "flavors",
     "hypervisor",
     "hypervisors",
+    "images",
+    "network",
+    "networks",
+    "port",
+    "ports",
     "projects",
     "resource_providers",
     "server",
@@ -49,6 +56,7 @@ _RESPONSE_KEYS = {
     "server_groups",
     "services",
 }
+_GLANCE_PAGING = ("first", "next", "schema")
 
 
 def form_of(source: str, path: str) -> Form | None:
@@ -71,6 +79,10 @@ def form_of(source: str, path: str) -> Form | None:
 def _refuse_known_forms(start: str, path: str) -> None:
     is_of_servers = "instance_extra" in start or "InstanceNUMA" in start
     command = commands.SERVER_CELLS if is_of_servers else commands.HOST_CELLS
+    if "request_specs" in start:
+        command = commands.REQUEST_SPECS
+    elif "pci_devices" in start:
+        command = commands.DEVICES
     if _SQL_DUMP.search(start):
         raise UnreadFormError("an SQL dump is not read", path, f"run: {command}")
     if "numa_topology" in start and _MARKUP_OR_PSQL.match(start):
@@ -105,7 +117,11 @@ def document_records(document: object, path: str) -> Iterator[Record]:
     """Read the client's list or object, or the body of an API response."""
     if isinstance(document, dict):
         # A response wraps its content in one key, beside links to more pages or a generation.
-        keys = [key for key in document if not key.endswith(("links", "_generation"))]
+        keys = [
+            key
+            for key in document
+            if not key.endswith(("links", "_generation")) and key not in _GLANCE_PAGING
+        ]
         if len(keys) == 1 and keys[0] in _RESPONSE_KEYS:
             document = document[keys[0]]
         elif len(keys) == 1:

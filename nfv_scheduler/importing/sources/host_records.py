@@ -8,6 +8,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.importing import topology
 from nfv_scheduler.importing.facts import (
     AggregateFacts,
+    ChildProvider,
     Facts,
     NodeFacts,
     ProviderFacts,
@@ -16,6 +17,7 @@ from nfv_scheduler.importing.facts import (
     merge,
 )
 from nfv_scheduler.importing.record import Record
+from nfv_scheduler.importing.sources import device_records
 from nfv_scheduler.model.host import ZONE
 
 _MAX_RATIO = 1000
@@ -68,6 +70,9 @@ def add_node(facts: Facts, record: Record, path: str) -> None:
         cpu_ratio=record.number("cpu_allocation_ratio", maximum=_MAX_RATIO),
         ram_ratio=record.number("ram_allocation_ratio", maximum=_MAX_RATIO),
         disk_ratio=record.number("disk_allocation_ratio", maximum=_MAX_RATIO),
+        # The API's ids before 2.53 are row numbers too, but it has no devices to match.
+        row=record.integer("id") if record.has("numa_topology", "pci_stats") else None,
+        free_devices=device_records.free_pools(record),
     )
     if not (node.host or node.hypervisor_hostname):
         raise record.error("this host has no name")
@@ -75,7 +80,12 @@ def add_node(facts: Facts, record: Record, path: str) -> None:
 
 
 def add_service(facts: Facts, record: Record, path: str) -> None:
-    if record.text("binary") == "nova-compute" and not record.is_deleted:
+    if record.text("binary") != "nova-compute" or record.is_deleted:
+        return
+    if record.is_of_silent_cell:
+        facts.silent_hosts.add(record.required("host"))
+        _merge_node(facts, NodeFacts(record.required("host")))
+    else:
         enabled = _either(record, "status", "enabled", "disabled")
         up = _either(record, "state", "up", "down")
         _merge_node(
@@ -95,26 +105,48 @@ def add_zone_member(facts: Facts, record: Record, path: str) -> None:
 
 
 def add_provider(facts: Facts, record: Record, path: str) -> None:
-    """Note the name of a root provider, which is that of its hypervisor."""
-    if not record.text("parent_provider_uuid"):
-        facts.provider_names[record.required("uuid", "id")] = record.required("name")
+    """Read a provider, perhaps with its allocations. A root provider has the name of its hypervisor."""
+    uuid, name = record.required("uuid", "id"), record.required("name")
+    if parent := record.text("parent_provider_uuid"):
+        facts.child_providers[uuid] = ChildProvider(name, record.text("root_provider_uuid") or parent)
+    else:
+        facts.provider_names[uuid] = name
+    if record.has("allocations"):
+        add_allocations(facts, record, uuid)
+
+
+def add_allocations(facts: Facts, record: Record, path: str) -> None:
+    """Read what each server holds of one provider."""
+    allocations = {}
+    for server_id, allocation in (record.mapping("allocations") or {}).items():
+        resources = record.nested(allocation).part("resources")
+        allocations[server_id] = {name.upper(): resources.integer(name) or 0 for name in resources.fields}
+    facts.providers.setdefault(path, ProviderFacts()).allocations = allocations
 
 
 def add_resource(facts: Facts, record: Record, path: str) -> None:
     """Read a row of a provider's inventory or usage."""
-    resource_class = ResourceClass.__members__.get(record.required("resource_class"))
-    if resource_class is None:
-        return
-    most = limits.CPUS if resource_class in (ResourceClass.VCPU, ResourceClass.PCPU) else limits.MEMORY_MIB
+    name = record.required("resource_class")
+    resource_class = ResourceClass.__members__.get(name)
+    most = limits.MEMORY_MIB if resource_class else limits.WHOLE_NUMBER
+    if resource_class in (ResourceClass.VCPU, ResourceClass.PCPU):
+        most = limits.CPUS
     most_used = most * _MAX_RATIO if resource_class is ResourceClass.VCPU else most
     resource = ResourceFacts(
         total=record.integer("total", maximum=most),
         reserved=record.integer("reserved", maximum=most),
         ratio=record.number("allocation_ratio", maximum=_MAX_RATIO),
         used=record.integer("used", "usage", maximum=most_used),
+        min_unit=record.integer("min_unit"),
+        max_unit=record.integer("max_unit"),
+        step_size=record.integer("step_size"),
     )
     owner = record.text("resource_provider") or path
-    merge(facts.providers.setdefault(owner, ProviderFacts()).resources, resource_class, resource)
+    provider = facts.providers.setdefault(owner, ProviderFacts())
+    if resource_class:
+        merge(provider.resources, resource_class, resource)
+    else:
+        merge(provider.other_resources, name, resource)
 
 
 def add_trait(facts: Facts, record: Record, path: str) -> None:

@@ -6,12 +6,25 @@ from collections.abc import Callable, Iterable
 
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.record import Record
-from nfv_scheduler.importing.sources import host_records, server_records
+from nfv_scheduler.importing.sources import device_records, host_records, image_records, server_records
 from nfv_scheduler.importing.sources.delimited import Heading
 
 #: Adds a record to the facts. The third argument is the path of the record's file.
 Reader = Callable[[Facts, Record, str], None]
 
+# These kinds may have fields of other kinds too, so they are looked for first. All fields of a set show one.
+_KINDS_BY_ALL_FIELDS: tuple[tuple[set[str], Reader], ...] = (
+    ({"address", "dev_type"}, device_records.add_device),
+    ({"instance_uuid", "spec"}, server_records.add_request_spec),
+    ({"instance_uuid", "key", "value"}, image_records.add_system_metadata),
+    ({"id", "network_id", "binding_vnic_type"}, device_records.add_port),
+    ({"id", "provider_network_type"}, device_records.add_network),
+    ({"id", "segments"}, device_records.add_network),
+    ({"id", "disk_format", "min_ram"}, image_records.add_image),
+    ({"binary", "host"}, host_records.add_service),
+)
+# Beside a server's devices or ports, these show that a record tells of the server itself.
+_OWN_SERVER_FIELDS = ("numa_topology", "flavor", "host", "vm_state", "display_name")
 # Any one field of a set shows the kind.
 _SERVER_FIELDS = (
     "instance_uuid",
@@ -22,7 +35,7 @@ _SERVER_FIELDS = (
     "flavor_id",
     "networks",
 )
-_NODE_FIELDS = ("numa_topology", "hypervisor_type", "vcpus", "state")
+_NODE_FIELDS = ("numa_topology", "pci_stats", "hypervisor_type", "vcpus", "state")
 # Totals, allocation candidates, a topology with no server, and zones: other exports say these better.
 _UNUSED_FIELDS = ("running_vms", "inventory_used_capacity", "pagesize_kb", "zone_name")
 # The kinds that have an id and a name.
@@ -52,11 +65,16 @@ def add_records(facts: Facts, records: Iterable[Record], path: str) -> bool:
 def _reader_for(record: Record) -> Reader | None:
     has = record.has
     has_id = has("id", "uuid", "instance_uuid")
-    if has_id and (has(*_SERVER_FIELDS) or _has_server_topology(record)):
+    for fields, reader in _KINDS_BY_ALL_FIELDS:
+        if record.fields.keys() >= fields:
+            return reader
+    if has("instance_uuid") and has("pci_requests", "network_info") and not has(*_OWN_SERVER_FIELDS):
+        return server_records.add_details
+    if has_id and (has(*_SERVER_FIELDS) or _has_server_topology(record) or record.is_of_silent_cell):
         return server_records.add_server
-    if has("binary") and has("host"):
-        return host_records.add_service
-    if (has("hypervisor_hostname") and has(*_NODE_FIELDS)) or (has("host") and has("numa_topology")):
+    if (has("hypervisor_hostname") and has(*_NODE_FIELDS)) or (
+        has("host") and has("numa_topology", "pci_stats")
+    ):
         return host_records.add_node
     if has("zone_name") and has("host_name"):
         return host_records.add_zone_member
@@ -64,6 +82,8 @@ def _reader_for(record: Record) -> Reader | None:
         return host_records.add_resource
     if record.fields.keys() == {"name"}:
         return host_records.add_trait
+    if has("allocations") and not has_id:
+        return host_records.add_allocations
     if has(*_UNUSED_FIELDS):
         return _ignore
     if not (has_id and has("name")):

@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
-import concurrent.futures
-import urllib.parse
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Protocol, TypeVar
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.importing.facts import Facts, ProviderFacts, ServerFacts
-from nfv_scheduler.importing.sources import files, forms, listings
+from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts
+from nfv_scheduler.importing.sources import files, forms, image_records, listings, live_services
+from nfv_scheduler.importing.sources.api_client import Service, fetch_all
 from nfv_scheduler.search.budget import Progress
 
-Microversion = tuple[int, ...]
-Answer = TypeVar("Answer")
+LOG = logging.getLogger(__name__)
 
 _OLDEST_VERSION = (2, 64)  # Groups show their rules.
 _TOPOLOGY_VERSION = (2, 78)  # Servers show their cells.
 _LAST_HYPERVISOR_VERSION = (2, 87)  # After it, hypervisors hide their cells.
 _NEWEST_VERSION = (2, 100)  # Servers show their hints.
 _PLACEMENT_VERSION = (1, 14)  # Providers show their parents.
-_THREADS = 8
 _TIMEOUT_SECONDS = 120
 _GROUPS_PER_PAGE = 1000
-
-
-class _Service(Protocol):
-    """What is used of openstacksdk's client for one service."""
-
-    def get(self, url: str, **options: object) -> Any: ...
 
 
 def read_cloud(
@@ -45,19 +38,21 @@ def read_cloud(
     files.read_exports(exports, from_files)
     where = f"cloud {name}"
     # The libraries' own messages can quote clouds.yaml or a request, so only their kind is passed on.
+    library_errors = (keystoneauth1.exceptions.ClientException, openstack.exceptions.SDKException)
     try:
         connection = openstack.connect(cloud=name, app_name="nfv-scheduler", api_timeout=_TIMEOUT_SECONDS)
     except Exception as error:
         fix = "check that clouds.yaml is valid and has this cloud, with its login"
         raise InputError(f"cannot load its settings ({type(error).__name__})", where, fix) from None
     try:
-        reader = _ApiReader(connection, where, progress)
+        reader = _ApiReader(connection, where, progress, library_errors)
         reader.read(with_deleted)
         reader.add_exported(from_files)
+        reader.read_other_services()
         reader.read_topologies()
     except keystoneauth1.exceptions.Unauthorized:
         raise InputError("the login was refused", where, "check its entry in clouds.yaml") from None
-    except (keystoneauth1.exceptions.ClientException, openstack.exceptions.SDKException) as error:
+    except library_errors as error:
         fix = "check its auth_url, region and certificates, and that it has Nova and placement"
         raise InputError(f"cannot reach it ({type(error).__name__})", where, fix) from None
     finally:
@@ -65,36 +60,50 @@ def read_cloud(
     return reader.facts
 
 
-def _lacks_cells(server: ServerFacts) -> bool:
-    """Tell whether a server is on a host, in cells that are not known yet."""
+def _lacks_cells(facts: Facts, server_id: str) -> bool:
+    """Tell whether a server is on a host, and may be in cells that are not known yet."""
+    server = facts.servers[server_id]
     if not server.host or server.is_deleted or server.cells is not None or server.flavor is None:
         return False
+    image = facts.booted_image(server_id)
+    if image is None or image_records.shapes_guest(image):
+        return True
     return any(key.startswith(("hw:", "resources:PCPU")) for key, _ in server.flavor.extra_specs or ())
 
 
 class _ApiReader:
     """Collects facts from one connection."""
 
-    def __init__(self, connection: Any, where: str, progress: Progress | None) -> None:
-        self.facts = Facts()
+    def __init__(
+        self,
+        connection: Any,
+        where: str,
+        progress: Progress | None,
+        library_errors: tuple[type[Exception], ...],
+    ) -> None:
+        self.facts = Facts(is_live=True)
         self._connection, self._where, self._progress = connection, where, progress
-        self._nova, self._placement = connection.compute, connection.placement
-        newest = tuple(self._nova.get_endpoint_data().max_microversion or (2, 1))
+        self._errors = (InputError, *library_errors)
+        newest = tuple(connection.compute.get_endpoint_data().max_microversion or (2, 1))
         if newest < _OLDEST_VERSION:
             raise InputError("its Nova is older than API 2.64 (Rocky)", where, "import exports instead")
-        self._version = min(newest, _NEWEST_VERSION)
+        self._nova = Service(connection.compute, where, min(newest, _NEWEST_VERSION))
+        self._placement = Service(connection.placement, where, _PLACEMENT_VERSION)
 
     def read(self, with_deleted: bool) -> None:
-        self._read_pages("/os-services", "services", binary="nova-compute")
-        self._read_pages(
-            "/os-hypervisors/detail", "hypervisors", min(self._version, _LAST_HYPERVISOR_VERSION)
-        )
-        self._read_pages("/os-aggregates", "aggregates")
-        self._read_pages("/flavors/detail", "flavors", is_public="None")
-        self._read_pages("/servers/detail", "servers", all_tenants="1")
+        nova = self._nova
+        self._read_pages(nova, "/os-services", "services", binary="nova-compute")
+        with self._unless_a_cell_is_down("hypervisors"):
+            self._read_pages(nova.at_most(_LAST_HYPERVISOR_VERSION), "/os-hypervisors/detail", "hypervisors")
+        self._read_pages(nova, "/os-aggregates", "aggregates")
+        self._read_pages(nova, "/flavors/detail", "flavors", is_public="None")
+        with self._unless_a_cell_is_down("servers"):
+            self._read_pages(nova, "/servers/detail", "servers", all_tenants="1")
         if with_deleted:
-            self._read_pages("/servers/detail", "servers", all_tenants="1", deleted="true")
-        self._read_groups()
+            with self._unless_a_cell_is_down("deleted servers"):
+                self._read_pages(nova, "/servers/detail", "servers", all_tenants="1", deleted="true")
+        with self._unless_a_cell_is_down("server groups"):
+            self._read_groups()
         self._read_providers()
         response = self._connection.identity.get("/projects", raise_exc=False)
         if response.ok:  # Names are a nicety, for which the login may lack the right.
@@ -102,34 +111,69 @@ class _ApiReader:
                 project["id"]: project["name"] for project in response.json().get("projects", ())
             }
 
+    @contextlib.contextmanager
+    def _unless_a_cell_is_down(self, listing: str) -> Iterator[None]:
+        """Go on without a listing that fails as a whole while one Nova cell is down."""
+        try:
+            yield
+        except self._errors:
+            if not self.facts.silent_hosts:
+                raise
+            self.facts.unread.append(listing)
+
     def add_exported(self, exported: Facts) -> None:
-        """Take the cells of the hosts and servers that still exist, and the servers that are gone."""
-        self.facts.is_live = True
-        cells = {
-            node.hypervisor_hostname or node.host: node.cells
-            for node in exported.nodes.values()
-            if node.cells
-        }
-        for node in self.facts.nodes.values():
-            if node.hypervisor_hostname:
-                node.cells = cells.get(node.hypervisor_hostname) or cells.get(node.host)
+        """Take what no API tells of the hosts and servers that still exist, and the servers that are gone."""
+        facts = self.facts
+        for exported_node in exported.nodes.values():
+            if exported_node.host and exported_node.hypervisor_hostname:
+                facts.host_of_hypervisor.setdefault(exported_node.hypervisor_hostname, exported_node.host)
+        by_name: dict[str | None, list[NodeFacts]] = {}
+        for node in facts.nodes.values():
+            by_name.setdefault(node.hypervisor_hostname or node.host, []).append(node)
+        for source in exported.nodes.values():
+            for node in by_name.get(source.hypervisor_hostname) or by_name.get(source.host, ()):
+                node.cells, node.row = node.cells or source.cells, node.row or source.row
+                if node.free_devices is None:
+                    node.free_devices = source.free_devices
         for server_id, server in exported.servers.items():
-            known = self.facts.servers.get(server_id)
+            known = facts.servers.get(server_id)
             if known is None and server.is_deleted:
-                self.facts.servers[server_id] = server
+                facts.servers[server_id] = server
             elif known and server.host in (None, known.host):
                 known.cells = server.cells
+        facts.request_specs, facts.stored_images = exported.request_specs, exported.stored_images
+        facts.pci_requests, facts.cached_ports = exported.pci_requests, exported.cached_ports
+        facts.devices, facts.settings = exported.devices, exported.settings
+
+    def read_other_services(self) -> None:
+        self._read_optional("network", "Neutron", live_services.read_ports)
+        if live_services.wanted_images(self.facts):
+            self._read_optional("image", "Glance", live_services.read_images)
+        if live_services.wants_volumes(self.facts):
+            self._read_optional("block_storage", "Cinder", live_services.read_volumes)
+
+    def _read_optional(
+        self, client: str, name: str, read: Callable[[Facts, Service, Progress | None], None]
+    ) -> None:
+        """Read a service that the cloud may lack or deny. What is then unknown becomes an assumption."""
+        try:
+            if proxy := getattr(self._connection, client, None):
+                read(self.facts, Service(proxy, self._where), self._progress)
+        except InputError as error:
+            LOG.warning("going on without %s: %s", name, error)
+        except self._errors as error:
+            LOG.warning("going on without %s: cannot reach it (%s)", name, type(error).__name__)
 
     def read_topologies(self) -> None:
-        """Ask for the cells of each NUMA server that no export covers, which takes a call for each."""
-        if self._version < _TOPOLOGY_VERSION:
+        """Ask for the cells of each server that may have some and that no export covers: a call for each."""
+        if self._nova.version < _TOPOLOGY_VERSION:
             return
-        wanted = [server_id for server_id, server in self.facts.servers.items() if _lacks_cells(server)]
+        wanted = [server_id for server_id in self.facts.servers if _lacks_cells(self.facts, server_id)]
 
         def fetch(server_id: str) -> object:
-            return self._get(self._nova, f"/servers/{server_id}/topology", self._version, may_vanish=True)
+            return self._nova.get(f"/servers/{server_id}/topology", may_vanish=True)
 
-        for server_id, body in self._fetch_all(fetch, wanted, "servers' cells"):
+        for server_id, body in fetch_all(fetch, wanted, "servers' cells", self._progress):
             self._add_body({"instance_uuid": server_id, "topology": body}, f"/servers/{server_id}/topology")
 
     def _read_groups(self) -> None:
@@ -137,7 +181,7 @@ class _ApiReader:
         offset = 0
         while True:
             query = {"all_projects": "1", "limit": _GROUPS_PER_PAGE, "offset": offset}
-            page = self._get(self._nova, "/os-server-groups", self._version, query).get("server_groups")
+            page = self._nova.get("/os-server-groups", query).get("server_groups")
             before = len(self.facts.groups)
             self._add_body(page, "/os-server-groups")
             if len(self.facts.groups) == before:
@@ -145,77 +189,44 @@ class _ApiReader:
             offset += len(page)
 
     def _read_providers(self) -> None:
-        self._add_body(
-            self._get(self._placement, "/resource_providers", _PLACEMENT_VERSION), "/resource_providers"
-        )
-        nodes = {
-            node.hypervisor_hostname for node in self.facts.nodes.values() if node.hypervisor_type != "ironic"
-        }
-        self.facts.provider_names = {
-            key: name for key, name in self.facts.provider_names.items() if name in nodes
-        }
+        """Read the providers of the compute nodes, and all below them."""
+        facts = self.facts
+        self._add_body(self._placement.get("/resource_providers"), "/resource_providers")
+        if "hypervisors" not in facts.unread:
+            nodes = {
+                node.hypervisor_hostname for node in facts.nodes.values() if node.hypervisor_type != "ironic"
+            }
+            facts.provider_names = {
+                uuid: name for uuid, name in facts.provider_names.items() if name in nodes
+            }
+        children = [
+            uuid for uuid, child in facts.child_providers.items() if child.ancestor in facts.provider_names
+        ]
 
         def fetch(uuid: str) -> list[object]:
             paths = (f"/resource_providers/{uuid}/{part}" for part in ("inventories", "usages", "traits"))
-            return [self._get(self._placement, path, _PLACEMENT_VERSION, may_vanish=True) for path in paths]
+            return [self._placement.get(path, may_vanish=True) for path in paths]
 
-        for uuid, bodies in self._fetch_all(fetch, list(self.facts.provider_names), "hosts' inventories"):
-            self.facts.providers[uuid] = ProviderFacts(traits=set())
+        def fetch_allocations(uuid: str) -> object:
+            return self._placement.get(f"/resource_providers/{uuid}/allocations", may_vanish=True)
+
+        for uuid, bodies in fetch_all(
+            fetch, [*facts.provider_names, *children], "inventories", self._progress
+        ):
+            facts.providers[uuid] = ProviderFacts(traits=set())
             for body in bodies:
-                listings.add_records(self.facts, forms.document_records(body, self._where), uuid)
+                listings.add_records(facts, forms.document_records(body, self._where), uuid)
+        in_use = [
+            uuid
+            for uuid, provider in facts.providers.items()
+            if any(resource.used for resource in provider.other_resources.values())
+        ]
+        for uuid, body in fetch_all(fetch_allocations, in_use, "allocations", self._progress):
+            listings.add_records(facts, forms.document_records(body, self._where), uuid)
 
-    def _fetch_all(
-        self, fetch: Callable[[str], Answer], keys: list[str], what: str
-    ) -> Iterator[tuple[str, Answer]]:
-        """Fetch for all keys side by side, and yield each key with its answer, in order."""
-        pool = concurrent.futures.ThreadPoolExecutor(_THREADS)
-        try:
-            for done, pair in enumerate(zip(keys, pool.map(fetch, keys)), 1):
-                if self._progress:
-                    self._progress(done / len(keys), what)
-                yield pair
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-    def _read_pages(self, path: str, key: str, version: Microversion | None = None, **query: str) -> None:
-        """Read every page of a listing. Only a link's marker is used: behind a proxy, its address can be wrong."""
-        markers = set()
-        while True:
-            body = self._get(self._nova, path, version or self._version, query)
-            self._add_body(body.get(key), path)
-            links = [link["href"] for link in body.get(f"{key}_links", ()) if link["rel"] == "next"]
-            marker = links and urllib.parse.parse_qs(urllib.parse.urlsplit(links[0]).query).get("marker")
-            if not marker or marker[0] in markers:
-                return
-            markers.add(marker[0])
-            query["marker"] = marker[0]
+    def _read_pages(self, service: Service, path: str, key: str, **query: str) -> None:
+        for page in service.pages(path, key, **query):
+            self._add_body(page, path)
 
     def _add_body(self, body: object, path: str) -> None:
-        # Of a Nova cell that is down, the API lists little but the ids.
-        if isinstance(body, list) and any(item.get("status") == "UNKNOWN" for item in body):
-            raise InputError("a Nova cell does not answer", self._where, "try again once it is back")
         listings.add_records(self.facts, forms.document_records(body, f"{self._where}, {path}"), path)
-
-    def _get(
-        self,
-        service: _Service,
-        path: str,
-        version: Microversion,
-        query: Mapping[str, object] | None = None,
-        may_vanish: bool = False,
-    ) -> Any:
-        """Return a response's JSON, or None if something that ``may_vanish`` was deleted meanwhile."""
-        microversion = ".".join(map(str, version))
-        response = service.get(
-            path, params=query, microversion=microversion, raise_exc=False, connect_retries=2
-        )
-        if may_vanish and response.status_code == 404:
-            return None
-        if not response.ok:
-            is_denied = response.status_code in (401, 403)
-            fix = "use a login with the admin role" if is_denied else "check that service's log"
-            raise InputError(f"GET {path} answered HTTP {response.status_code}", self._where, fix)
-        try:
-            return response.json()
-        except ValueError:
-            raise InputError(f"GET {path} did not answer in JSON", self._where, "check the catalog") from None

@@ -16,7 +16,7 @@ from nfv_scheduler.importing.facts import (
     merge,
 )
 from nfv_scheduler.importing.record import Record
-from nfv_scheduler.model.group import PREFIX
+from nfv_scheduler.importing.sources import device_records, image_records
 
 # The other states are their status in lower case.
 _STATUS_OF_VM_STATE = {
@@ -78,6 +78,11 @@ def add_group(facts: Facts, record: Record, path: str) -> None:
 
 
 def add_server(facts: Facts, record: Record, path: str) -> None:
+    server_id = record.required("instance_uuid", "uuid", "id")
+    if record.is_of_silent_cell:
+        facts.silent_servers.add(server_id)
+        return
+    add_details(facts, record, path)
     status, hints = _status(record), record.strings("scheduler_hints") or {}
     host = record.text("os_ext_srv_attr_host", "host", "compute_host")
     if host and (hypervisor := record.text("os_ext_srv_attr_hypervisor_hostname", "node")):
@@ -92,7 +97,8 @@ def add_server(facts: Facts, record: Record, path: str) -> None:
         status=status,
         project=record.text("project_id", "tenant_id") or None,
         group=hints.get("group") or record.first_item("server_groups"),
-        limit_hints={key: value for key, value in hints.items() if key.startswith(PREFIX)} or None,
+        hints=hints or None,
+        shown_zone=record.text("os_ext_az_availability_zone", "availability_zone"),
         zone=record.text("pinned_availability_zone"),
         boots_from_volume=_boots_from_volume(record),
         cells=topology.server_cells(record),
@@ -101,7 +107,52 @@ def add_server(facts: Facts, record: Record, path: str) -> None:
         is_deleted=is_deleted if status or record.has("deleted", "deleted_at") else None,
     )
     server.flavor_name, server.flavor = _flavor_of_server(record)
-    _merge_server(facts, record.required("instance_uuid", "uuid", "id"), server)
+    _read_image(record, server)
+    _merge_server(facts, server_id, server)
+
+
+def add_details(facts: Facts, record: Record, path: str) -> None:
+    """Read the columns that the database has about a server's devices and ports."""
+    server_id = record.required("instance_uuid", "uuid", "id")
+    if record.has("pci_requests"):
+        facts.pci_requests.setdefault(
+            server_id, device_records.pci_requests(record.nested_list("pci_requests"))
+        )
+    if record.has("network_info"):
+        facts.cached_ports.setdefault(server_id, device_records.cached_ports(record))
+
+
+def add_request_spec(facts: Facts, record: Record, path: str) -> None:
+    """Read a row of ``request_specs``: the request that Nova schedules a server's moves from."""
+    spec = record.part("spec")
+    if not spec.has("flavor"):
+        raise record.error("spec is not a request spec")
+    hints = spec.strings("scheduler_hints") or {}
+    facts.request_specs.setdefault(
+        record.required("instance_uuid"),
+        ServerFacts(
+            project=spec.text("project_id") or None,
+            flavor=_flavor_facts(spec.part("flavor")),
+            group=spec.part("instance_group").text("uuid") or hints.get("group"),
+            hints=hints or None,
+            zone=spec.text("availability_zone") or "",
+            image=image_records.requested_image(spec.part("image")),
+            pci_requests=device_records.pci_requests(spec.part("pci_requests").nested_list("requests")),
+            boots_from_volume=spec.fields.get("is_bfv"),
+        ),
+    )
+
+
+def _read_image(record: Record, server: ServerFacts) -> None:
+    """Read what a server boots from. From API 2.98, it shows the properties of its image."""
+    server.root_device = record.text("os_ext_srv_attr_root_device_name") or None
+    image = record.fields.get("image")
+    if isinstance(image, dict):
+        server.image_id = record.nested(image).text("id")
+        if isinstance(image.get("properties"), dict):
+            server.image = image_records.image_properties(image["properties"])
+    else:
+        server.image_id = record.text("image_id", "image_ref") or None
 
 
 def _merge_server(facts: Facts, server_id: str, server: ServerFacts) -> None:

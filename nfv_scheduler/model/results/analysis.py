@@ -73,6 +73,8 @@ class Explanation:
     notes: tuple[Note, ...] = ()
     #: Such as "6 fit; 14 more cells have the CPUs but no VF on n3", if devices or networks leave room unusable.
     locality: str | None = None
+    #: The server that was asked about, if any.
+    server: Server | None = None
 
     @property
     def fits(self) -> bool:

@@ -73,8 +73,10 @@ def options_of(policy: Policy) -> conf.Options:
     return conf.Options(**section_of(policy, conf.GROUP.name, conf.OPTS))
 
 
-def cell_strategy_of(policy: Policy) -> str:
-    """Say how the compute nodes order their cells."""
+def cell_strategy_of(policy: Policy, inventory: Inventory | None = None) -> str:
+    """Say how the compute nodes order their cells: as the policy states, or else as the inventory does."""
+    if inventory and inventory.cell_strategy and policy.get(*PACK_CELLS) is None:
+        return inventory.cell_strategy
     return PACK if setting(policy, *PACK_CELLS, types.Boolean(), False) else SPREAD
 
 
