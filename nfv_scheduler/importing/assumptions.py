@@ -16,6 +16,11 @@ class Assumptions:
         """Note a guess about the ``noun`` called ``name``. ``{}`` in the text is where those are named."""
         self._subjects[text, noun].append(name)
 
+    def add_once(self, text: str, noun: str, name: str) -> None:
+        """Note a guess that may be made for several parts of one subject in a row, such as a server's ports."""
+        if self._subjects[text, noun][-1:] != [name]:
+            self.add(text, noun, name)
+
     def texts(self) -> tuple[str, ...]:
         return tuple(
             text.replace("{}", name_some(names, noun)) for (text, noun), names in self._subjects.items()

@@ -60,7 +60,8 @@ class Assembly:
         flavors = [*self._flavors.by_name.values(), *{id(flavor): flavor for flavor in as_booted}.values()]
         page_sizes = _huge_page_sizes(flavors)
         asked_traits = {trait for flavor in flavors for trait, _ in flavor.traits}
-        hosts, servers = [], []
+        hosts: list[Host] = []
+        servers: list[Server] = []
         for name, builder in builders.items():
             try:
                 host, servers_of_host = self._with_devices(*builder.build(page_sizes, memberships[name]))

@@ -75,7 +75,7 @@ class DeviceJoiner:
         return host, [self._holding(server, positions[server.id or ""], host) for server in servers]
 
     def _assume(self, text: str, command: str) -> None:
-        self._assumptions.add(f"{text} Export: {command}", "host", self._host.name)
+        self._assumptions.add_once(f"{text} Export: {command}", "host", self._host.name)
 
     def _on_known_cell(self, pool: DevicePool) -> DevicePool:
         if pool.cell is None or any(cell.id == pool.cell for cell in self._host.cells):
@@ -140,8 +140,8 @@ class DeviceJoiner:
             if not pools:
                 spec = dict(request.specs[0])
                 kind = DeviceType(spec.get(device.TYPE) or DeviceType.VF)
-                ids = {key: spec.get(key) for key in ("vendor_id", "product_id")}
-                vanished = DevicePool(0, kind, cells[0] if cells else None, None, *ids.values())
+                vendor_id, product_id = spec.get("vendor_id"), spec.get("product_id")
+                vanished = DevicePool(0, kind, cells[0] if cells else None, None, vendor_id, product_id)
                 pools = [_Pool(_as_requested(vanished, request))]
                 self._pools += pools
             nearest = min(pools, key=lambda pool: pool.like.cell not in cells)

@@ -56,7 +56,7 @@ class Flavors:
                 break
         if cells is None or reduced is NO_IMAGE:
             text = "Nova would refuse {} with the image of one of its servers, so part of that image is left out."
-            self._assumptions.add(f"{text} Export: {commands.REQUEST_SPECS}", "flavor", flavor.name)
+            self._assumptions.add_once(f"{text} Export: {commands.REQUEST_SPECS}", "flavor", flavor.name)
         return flavor, reduced
 
     @staticmethod

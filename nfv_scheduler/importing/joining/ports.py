@@ -78,7 +78,7 @@ class Ports:
         ports = []
         for known in listed.values():
             if known.gap:
-                self._assumptions.add(
+                self._assumptions.add_once(
                     f"A port of {{}} has {known.gap}, which is not counted.", "server", name
                 )
             request, port = requests.pop(known.id, None), known.port
@@ -106,7 +106,7 @@ class Ports:
             network = (cached or known).port.network
             if not (cached or network):
                 text = f"The physnet of a port of {{}} is unknown. Export: {commands.SERVER_PORTS}"
-                self._assumptions.add(text, "server", name)
+                self._assumptions.add_once(text, "server", name)
         return known._replace(port=dataclasses.replace(known.port, network=network))
 
     def note_guesses(self, servers: Sequence[Server], hosts: Sequence[Host]) -> None:

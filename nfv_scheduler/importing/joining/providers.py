@@ -99,7 +99,7 @@ def _allocations(
             ]
             if len(names) > 1:
                 text = "The providers of {} are inferred from what each has in use."
-                assumptions.add(f"{text} Export: {commands.ALLOCATIONS}", "server", server.name)
+                assumptions.add_once(f"{text} Export: {commands.ALLOCATIONS}", "server", server.name)
             if names:
                 name = max(names, key=lambda name: unexplained[name, resource_class])
                 unexplained[name, resource_class] -= amount

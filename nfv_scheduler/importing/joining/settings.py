@@ -18,7 +18,7 @@ def joined_settings(facts: Facts, assumptions: Assumptions) -> Settings:
                 text = (
                     "The nova.conf files differ on {}, and the first is followed. Give only that of nova-api."
                 )
-                assumptions.add(text, "alias definition", name)
+                assumptions.add_once(text, "alias definition", name)
     strategies = collections.Counter(
         settings.cell_strategy for settings in facts.settings.values() if settings.cell_strategy
     )

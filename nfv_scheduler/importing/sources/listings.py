@@ -65,8 +65,8 @@ def add_records(facts: Facts, records: Iterable[Record], path: str) -> bool:
 def _reader_for(record: Record) -> Reader | None:
     has = record.has
     has_id = has("id", "uuid", "instance_uuid")
-    for fields, reader in _KINDS_BY_ALL_FIELDS:
-        if record.fields.keys() >= fields:
+    for all_fields, reader in _KINDS_BY_ALL_FIELDS:
+        if record.fields.keys() >= all_fields:
             return reader
     if has("instance_uuid") and has("pci_requests", "network_info") and not has(*_OWN_SERVER_FIELDS):
         return server_records.add_details

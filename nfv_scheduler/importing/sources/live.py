@@ -83,7 +83,7 @@ class _ApiReader:
     ) -> None:
         self.facts = Facts(is_live=True)
         self._connection, self._where, self._progress = connection, where, progress
-        self._errors = (InputError, *library_errors)
+        self._errors: tuple[type[Exception], ...] = (InputError, *library_errors)
         newest = tuple(connection.compute.get_endpoint_data().max_microversion or (2, 1))
         if newest < _OLDEST_VERSION:
             raise InputError("its Nova is older than API 2.64 (Rocky)", where, "import exports instead")
@@ -131,7 +131,7 @@ class _ApiReader:
         for node in facts.nodes.values():
             by_name.setdefault(node.hypervisor_hostname or node.host, []).append(node)
         for source in exported.nodes.values():
-            for node in by_name.get(source.hypervisor_hostname) or by_name.get(source.host, ()):
+            for node in by_name.get(source.hypervisor_hostname) or by_name.get(source.host, []):
                 node.cells, node.row = node.cells or source.cells, node.row or source.row
                 if node.free_devices is None:
                     node.free_devices = source.free_devices

@@ -34,14 +34,14 @@ def host_map(
     kind_of: Callable[[Server], str] | None = None,
     marks: Mapping[str, str] | None = None,
     shown: Collection[str] | None = None,
-    cell_strategy: str = "spread",
+    cell_strategy: str | None = None,
 ) -> Picture:
     """Draw an inventory's hosts, rack by rack.
 
     Servers of one ``kind_of`` share a colour. ``marks`` frames hosts and adds a word to their names.
     ``shown`` leaves the other hosts out.
     """
-    cloud, marks = Cloud(inventory, cell_strategy), marks or {}
+    cloud, marks = Cloud(inventory, cell_strategy or inventory.cell_strategy or "spread"), marks or {}
     kinds = list(map(kind_of or _usual_kind(inventory), inventory.servers))
     colours = _colours(kinds, inventory.servers)
     fills: list[Fill] = [colours.get(kind, Shade.OTHERS) for kind in kinds]
