@@ -1,4 +1,7 @@
-"""How many guests each policy accepts on the Huawei Cloud traces, and on how few hosts."""
+"""How many guests each policy accepts on the Huawei Cloud traces, and on how few hosts.
+
+Name parts on the command line to run only those.
+"""
 
 import csv
 import pathlib
@@ -18,6 +21,8 @@ from nfv_scheduler.model.results.replay import Replay
 TRACES = [shared("data", "huawei", f"trace-c{number}.csv") for number in (1, 2, 3)]
 FULL, HALF = (shared("data", "huawei", name) for name in ("hosts.csv", "hosts-half.csv"))
 OTHER_HALVES = 10
+#: What release 1 accepted before its first rejection on each trace, on hosts-half.csv.
+RELEASE_1 = {"nfv": (2972, 3761, 2970), "nfv-consolidate": (2739, 3453, 2526)}
 
 
 class Runs:
@@ -65,7 +70,12 @@ def acceptance(runs: Runs, targets: Targets) -> None:
         each["nfv"].unbroken_run - each[stock].unbroken_run for each in half for stock in PRESET_NAMES[:2]
     )
     targets.check("nfv never behind a stock preset", f"{lead:+} at the least", lead >= 0)
+    for policy, earlier in RELEASE_1.items():
+        change = min(replays[policy].unbroken_run / before - 1 for replays, before in zip(half, earlier))
+        targets.check(f"{policy} within 0.5% of release 1", f"{change:+.1%} at worst", change >= -0.005)
 
+
+def other_halves(runs: Runs, targets: Targets) -> None:
     rows = list(csv.reader(FULL.read_text().splitlines()))[1:]
     names, others = list(dict.fromkeys(row[0] for row in rows)), []
     for seed in range(OTHER_HALVES):
@@ -77,6 +87,12 @@ def acceptance(runs: Runs, targets: Targets) -> None:
     )
 
 
+def cpus_in_use(replay: Replay) -> int:
+    """Add up the CPUs of the hosts in use at the end, which in a trace with no deletes is the peak."""
+    used = {server.host for server in replay.final.servers}
+    return sum(host.dedicated_cpus for host in replay.final.hosts if host.name in used)
+
+
 def consolidation(runs: Runs, targets: Targets) -> None:
     equal = runs.hosts_file(
         [[f"h{host}", "r", cell, 60, 202 * 1024] for host in range(900) for cell in (0, 1)]
@@ -84,6 +100,8 @@ def consolidation(runs: Runs, targets: Targets) -> None:
     for name, hosts, wanted in (("hosts.csv", FULL, 0.25), ("900 equal hosts", equal, 0)):
         by_trace = runs.on(hosts, "nova-pack", "nfv-consolidate")
         table(f"Peak hosts on {name}", by_trace, "peak_hosts")
+        cpus = [[policy, *(cpus_in_use(replays[policy]) for replays in by_trace)] for policy in by_trace[0]]
+        show("The CPUs of those hosts", ["policy", *(trace.stem for trace in TRACES)], cpus)
         saved = min(
             1 - each["nfv-consolidate"].peak_hosts / each["nova-pack"].peak_hosts for each in by_trace
         )
@@ -98,8 +116,9 @@ def main() -> int:
     targets = Targets()
     with tempfile.TemporaryDirectory() as folder:
         runs = Runs(pathlib.Path(folder))
-        acceptance(runs, targets)
-        consolidation(runs, targets)
+        parts = {part.__name__: part for part in (acceptance, other_halves, consolidation)}
+        for name in sys.argv[1:] or parts:
+            parts[name](runs, targets)
     targets.check(
         "every result passes check.py", f"{runs.checked} checked, {runs.broken} broken", not runs.broken
     )

@@ -41,6 +41,8 @@ def find_smallest_fleet(
     if not resizer.own_size:
         return SmallestFleet(None)
 
+    rejections: dict[int, Decision] = {}
+
     def is_enough(size: int) -> bool:
         with Run(resizer.resized(size), trace, policy, engine) as run:
             rejection = run.until_rejection(trace.events)
@@ -49,6 +51,7 @@ def find_smallest_fleet(
             idle = [run.cloud.hosts[position] for position in (run.cloud.servers == 0).nonzero()[0]]
         if size >= _MOST_HOSTS or resizer.has_every_kind(idle):
             raise _NoFleet(rejection)
+        rejections[size] = rejection
         return False
 
     fewest = max(resizer.fewest, 1)
@@ -57,7 +60,7 @@ def find_smallest_fleet(
     except _NoFleet as no_fleet:
         return SmallestFleet(None, rejection=no_fleet.decision)
     cpus = sum(host.dedicated_cpus + host.shared_cpus for host in resizer.hosts_in_order(size))
-    return SmallestFleet(size, cpus, resizer.fewest)
+    return SmallestFleet(size, cpus, resizer.fewest, rejections.get(size - 1))
 
 
 def boundary(is_enough: Callable[[int], bool], start: int, fewest: int) -> int:

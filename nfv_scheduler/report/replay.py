@@ -94,10 +94,13 @@ def _notes_on_extras(replay: Replay) -> Iterator[str]:
     fleet, growth = replay.smallest_fleet, replay.growth
     if fleet and fleet.rejection:
         cause = cause_text(fleet.rejection.reason or "")
-        yield (
-            f"More hosts would not help {replay.policy}. It rejects {fleet.rejection.name}"
-            f" while some of every shape and rack are empty: {cause}."
-        )
+        if fleet.hosts:
+            yield f"With one host fewer, {replay.policy} rejects {fleet.rejection.name}: {cause}."
+        else:
+            yield (
+                f"More hosts would not help {replay.policy}. It rejects {fleet.rejection.name}"
+                f" while some of every shape and rack are empty: {cause}."
+            )
     if fleet and fleet.hosts_in_use_at_start:
         hosts = counted(fleet.hosts_in_use_at_start, "host")
         yield f"Every fleet keeps the {hosts} in use at the start, since a replay moves no server."

@@ -59,12 +59,13 @@ def test_hosts_with_servers_stay_and_their_copies_are_empty():
 def test_the_smallest_fleet_rejects_nobody_and_one_host_fewer_does(policy, seed):
     draw = random.Random(seed)
     trace = creates([pinned(draw.choice((2, 3, 7))) for _ in range(20)])
-    size = smallest(inventory([host("model")]), trace, policy).hosts
+    fleet = smallest(inventory([host("model")]), trace, policy)
     enough, too_few = (
         replay_trace(inventory([host(f"h{n}") for n in range(count)]), trace, policy)
-        for count in (size, size - 1)
+        for count in (fleet.hosts, fleet.hosts - 1)
     )
-    assert not enough.rejected and too_few.rejected
+    assert not enough.rejected
+    assert too_few.decisions[too_few.first_rejection] == fleet.rejection
 
 
 def test_more_hosts_meet_a_limit_per_host_but_make_no_new_rack():

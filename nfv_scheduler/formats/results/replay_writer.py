@@ -70,7 +70,7 @@ def _extras(replay: Replay) -> dict[str, Any]:
     if fleet := replay.smallest_fleet:
         extras.update(smallest_fleet=fleet.hosts, smallest_fleet_cpus=fleet.cpus)
         if fleet.rejection:
-            extras["always_rejected"] = _decision(fleet.rejection)
+            extras["smallest_fleet_rejection"] = _decision(fleet.rejection)
     if replay.growth:
         extras["growth"] = dataclasses.asdict(replay.growth)
     return extras

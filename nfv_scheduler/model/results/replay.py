@@ -55,7 +55,7 @@ class SmallestFleet:
     cpus: int | None = None
     #: How many of them hold servers at the start, and so could not be left out.
     hosts_in_use_at_start: int = 0
-    #: Where there is no such fleet, a rejection that more hosts would not prevent.
+    #: The first rejection on one host fewer; or, with no such fleet, one that more hosts would not prevent.
     rejection: Decision | None = None
 
 
