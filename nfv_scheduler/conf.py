@@ -100,8 +100,8 @@ OPTS = [
         "demand_refresh_seconds",
         type=_Finite(min=0),
         default=5.0,
-        help="A scheduler worker counts the running servers by flavor at most once in this time. With 0 it counts"
-        " them for each request.",
+        help="A scheduler worker counts the running servers by flavor, and reads their ages, at most once in"
+        " this time. With 0 it does so for each request.",
     ),
 ]
 

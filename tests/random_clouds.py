@@ -87,7 +87,9 @@ def random_case(seed, hosts=8, events=60):
     fleet = tuple(random_host(draw, f"h{index:02}") for index in range(hosts))
     flavors = [random_flavor(draw, f"f{index}") for index in range(8)]
     floating = Flavor("floating", 1, 512)
-    servers = tuple(Server(f"old-{n}", draw.choice(fleet).name, floating, GROUPS[1]) for n in range(2))
+    servers = tuple(
+        Server(f"old-{n}", draw.choice(fleet).name, floating, GROUPS[1], created=1e9 - n) for n in range(2)
+    )
     trace, alive = [], [server.name for server in servers]
     for time in range(events):
         if alive and draw.random() < 0.25:

@@ -24,7 +24,7 @@ FIGURE_MEANINGS = {
 _SHOWN_FIGURES = {
     "first_rejection": "first rejection",
     "accepted": "accepted",
-    "rejected_cpus": "CPUs rejected",
+    "rejected_cpus": "rejected CPUs",
     "mean_hosts": "mean hosts",
     "peak_hosts": "peak hosts",
     "groups_in_one_rack": "groups in one rack",

@@ -112,3 +112,16 @@ def test_misspelt_extra_specs_and_options_get_a_warning(write, caplog):
         "'hw:cpu_policy'?",
         "'ram_weight_multiplier'?",
     ]
+
+
+@pytest.mark.parametrize("text", ["2025-03-31T14:00:00Z", "2025-03-31 16:00:00+02:00", "1743429600"])
+def test_a_servers_creation_time_is_read_and_written(write, text):
+    cloud = read_inventory(
+        write(
+            "cloud.yaml",
+            "hosts: [{name: h, cells: [{shared_cpus: 8, memory: 8GiB}]}]\n"
+            f"servers: [{{name: a, host: h, flavor: {{vcpus: 1, ram: 1GiB}}, created: {text}}}]\n",
+        )
+    )
+    assert cloud.servers[0].created == 1743429600
+    assert inventory_document(cloud)["servers"][0]["created"] == "2025-03-31T14:00:00Z"

@@ -54,6 +54,26 @@ class TestDemand(cloud.Cloud):
             self.boot(flavor)
         assert (len(self.asked), self._servers_counted()) == (2, 4)
 
+    def test_hosts_are_ordered_by_their_oldest_servers(self):
+        orders, answer = [], demand.CloudDemand.oldest_created
+
+        def record(source, spec, states):
+            times = answer(source, spec, states)
+            orders.append([host for _, host in sorted(zip(times, (state.host for state in states)))])
+            assert len(set(times)) == len(times) or not any(state.num_instances for state in states)
+            return times
+
+        self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.oldest_created", record)
+        self.restart_scheduler("nfv-consolidate")
+        flavor, hints = self.flavor(), {"group": self.group(policy="soft-anti-affinity")}
+        first, second = self.boot(flavor, hints), self.boot(flavor, hints)
+        self.boot(flavor)
+        assert orders[-1] == [first[cloud.HOST], second[cloud.HOST]]
+        self._delete_server(first)
+        self.boot(flavor)
+        assert orders[-1] == [second[cloud.HOST], first[cloud.HOST]]
+        assert "without the ages" not in self.log and "failed, and so" not in self.log
+
     def test_no_request_waits_for_a_nova_cell_that_is_disabled_or_dead(self):
         flavor = self.flavor()
         for uuid, disabled in ((uuidsentinel.disabled, True), (uuidsentinel.dead, False)):

@@ -1,16 +1,18 @@
 import collections
+import math
 import random
 
 import pytest
 
 from nfv_scheduler.model.host import Cell, Host
+from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa.cell_search import can_mislead
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
 from nfv_scheduler.scheduling.weighers.room import RoomChange
-from tests.builders import GIB, group, host, inventory, pinned, request
+from tests.builders import GIB, flavor, group, host, inventory, pinned, request
 from tests.random_clouds import random_case
 
 
@@ -76,8 +78,34 @@ def test_consolidate_prefers_a_used_host_then_a_large_one_but_keeps_a_reserve():
     )
 
 
+@pytest.mark.parametrize("specs", [{}, {"hw:cpu_policy": "dedicated"}], ids=["shared", "dedicated"])
+@pytest.mark.parametrize(
+    "created, name",
+    [((1.0, 2.0), "h0"), ((2.0, 1.0), "h1"), ((1.0, None), "h1")],
+    ids=["first", "second", "unknown"],
+)
+def test_consolidate_joins_the_host_with_the_oldest_server(specs, created, name):
+    small = flavor(2, 2, specs)
+    hosts = [Host(f"h{n}", (Cell(0, 64 * GIB, 32, 32),)) for n in range(30)]
+    servers = [Server(f"s{n}", f"h{n}", small, created=time) for n, time in enumerate(created)]
+    assert chosen("nfv-consolidate", Cloud(inventory(hosts, *servers)), request(small)) == name
+
+
+def test_a_hosts_age_follows_its_servers():
+    cloud = Cloud(inventory([host("a"), host("b")], Server("old", "a", pinned(), created=50.0)))
+    cloud.book(request(), 1)
+    newest = cloud.book(request(), 0)
+    assert cloud.oldest_created().argmin() == 0
+    cloud.release(cloud.initial[0])
+    assert cloud.oldest_created().argmin() == 1
+    cloud.release(newest)
+    assert cloud.oldest_created()[0] == math.inf
+    cloud.restore(cloud.initial[0])
+    assert cloud.oldest_created()[0] == 50
+
+
 def shapes(flavors):
-    return tuple(flavor.shape for flavor in flavors)
+    return tuple(member.shape for member in flavors)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -88,8 +116,8 @@ def test_slots_equal_the_most_guests_that_can_be_seated(seed):
     slots = slots_and_losses(RoomChange(Cloud(inventory([Host("h", cells)])), pinned().shape), shapes(mix))[
         0, :, 0
     ]
-    for flavor, counted in zip(mix, slots):
-        need, width = flavor.guest.cells[0], len(flavor.guest.cells)
+    for member, counted in zip(mix, slots):
+        need, width = member.guest.cells[0], len(member.guest.cells)
         room = [
             min(cell.dedicated_cpus // need.dedicated_cpus, cell.memory_mib // need.memory_mib)
             for cell in cells

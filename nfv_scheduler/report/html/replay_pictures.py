@@ -42,7 +42,7 @@ def _costs(replays: Sequence[Replay]) -> str:
             replay.smallest_fleet.hosts if replay.smallest_fleet else None for replay in replays
         ],
         "more servers": [replay.growth.servers if replay.growth else None for replay in replays],
-        "CPUs rejected": [replay.rejected_cpus for replay in replays],
+        "rejected CPUs": [replay.rejected_cpus for replay in replays],
         "groups in one rack": [replay.groups_in_one_rack for replay in replays],
     }
     panels = {name: values for name, values in panels.items() if any(values)}
