@@ -22,14 +22,16 @@ from nfv_scheduler.api.files import write_trace as write_trace
 from nfv_scheduler.api.files import write_workload as write_workload
 from nfv_scheduler.api.importing import import_cloud as import_cloud
 from nfv_scheduler.api.importing import import_history as import_history
+from nfv_scheduler.api.moves import export_maintenance as export_maintenance
 from nfv_scheduler.api.moves import export_moves as export_moves
+from nfv_scheduler.api.moves import maintain as maintain
+from nfv_scheduler.api.moves import rebalance as rebalance
 from nfv_scheduler.api.planning import export_plan as export_plan
 from nfv_scheduler.api.planning import plan as plan
 from nfv_scheduler.api.planning import verify_plan as verify_plan
 from nfv_scheduler.api.questions import audit as audit
 from nfv_scheduler.api.questions import explain as explain
 from nfv_scheduler.api.questions import headroom as headroom
-from nfv_scheduler.api.questions import rebalance as rebalance
 from nfv_scheduler.api.questions import what_if as what_if
 from nfv_scheduler.api.replay import compare as compare
 from nfv_scheduler.api.replay import replay_trace as replay_trace
@@ -85,6 +87,7 @@ from nfv_scheduler.model.image import Image as Image
 from nfv_scheduler.model.inventory import CellClaim as CellClaim
 from nfv_scheduler.model.inventory import Inventory as Inventory
 from nfv_scheduler.model.inventory import Server as Server
+from nfv_scheduler.model.mobility import Method as Method
 from nfv_scheduler.model.note import Note as Note
 from nfv_scheduler.model.policy import Policy as Policy
 from nfv_scheduler.model.port import Port as Port
@@ -100,6 +103,8 @@ from nfv_scheduler.model.resource import Resource as Resource
 from nfv_scheduler.model.results.analysis import Audit as Audit
 from nfv_scheduler.model.results.analysis import Explanation as Explanation
 from nfv_scheduler.model.results.analysis import Finding as Finding
+from nfv_scheduler.model.results.analysis import Fit as Fit
+from nfv_scheduler.model.results.analysis import FitStatus as FitStatus
 from nfv_scheduler.model.results.analysis import Fix as Fix
 from nfv_scheduler.model.results.analysis import FlavorRoom as FlavorRoom
 from nfv_scheduler.model.results.analysis import GroupLoss as GroupLoss
@@ -111,6 +116,9 @@ from nfv_scheduler.model.results.analysis import Restart as Restart
 from nfv_scheduler.model.results.analysis import WhatIf as WhatIf
 from nfv_scheduler.model.results.configuration import Configuration as Configuration
 from nfv_scheduler.model.results.configuration import OptionChange as OptionChange
+from nfv_scheduler.model.results.maintenance import Blockage as Blockage
+from nfv_scheduler.model.results.maintenance import Maintenance as Maintenance
+from nfv_scheduler.model.results.maintenance import Wave as Wave
 from nfv_scheduler.model.results.plan import Fault as Fault
 from nfv_scheduler.model.results.plan import Obstacle as Obstacle
 from nfv_scheduler.model.results.plan import Placement as Placement

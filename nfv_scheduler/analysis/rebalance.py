@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Sequence
 
 from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
+from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.model import mobility
+from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.results.analysis import Goal, Rebalancing
+from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.results.analysis import Fit, FitStatus, Goal, Rebalancing
 from nfv_scheduler.moves.consolidation import consolidate
 from nfv_scheduler.moves.migration import cut_short_note, move_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.repair import repair
-from nfv_scheduler.moves.verifier import MoveVerifier
+from nfv_scheduler.moves.verifier import BrokenMove, MoveVerifier
+from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget
 
@@ -47,6 +53,43 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
     )
 
 
+def fit(
+    state: Relocation, request: Request, wanted: int, max_moves: int | None, budget: Budget
+) -> Rebalancing:
+    """Make the fewest moves found after which so many of a request boot, as ``headroom`` counts them."""
+    # The search loads a solver, which the other questions do without.
+    from nfv_scheduler.moves.fit.search import make_room
+
+    findings_before = len(unaccepted(placement_findings(state), state.inventory))
+    pipeline = state.pipeline.among([request, *(booking.request for booking in state.bookings)])
+    room, room_notes = flavor_room(state.cloud, pipeline, request)
+    if request.limits and not request.group:
+        request = dataclasses.replace(request, group=Group(f"new {request.flavor.name}"))
+
+    def boots() -> int:
+        return flavor_room(state.cloud, pipeline, request)[0].fits
+
+    outcome = make_room(state, request, wanted, math.inf if max_moves is None else max_moves, boots, budget)
+    notes = dict.fromkeys([*room_notes, *_notes(state, (), budget, outcome.is_cut_short)])
+    after = flavor_room(_verified_cloud(state), pipeline, request)[0].fits if state.migrations else room.fits
+    if outcome.is_found and after < wanted:
+        raise BrokenMove(f"the moves leave room for {after} of {request.flavor.name}, not {wanted}")
+    status = FitStatus.FOUND if outcome.is_found else FitStatus.NOT_FOUND
+    if outcome.why_impossible:
+        status = FitStatus.IMPOSSIBLE
+    return Rebalancing(
+        Goal.FIT,
+        state.moves,
+        outcome.bound,
+        findings_before,
+        unaccepted(placement_findings(state), state.inventory),
+        state.final(),
+        notes=tuple(notes),
+        timed_out=outcome.is_cut_short,
+        fit=Fit(request.flavor, wanted, room.fits, after, status, outcome.why_impossible),
+    )
+
+
 def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
     """Make the moves that an audit proposes, and return what must be said beside them."""
     _, stuck = repair(state, None, budget)
@@ -55,13 +98,25 @@ def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
 
 def _verified(state: Relocation, stuck: Sequence[Server], budget: Budget) -> list[Note]:
     """Verify the moves that a search has just made, and return the notes on them."""
+    notes = _notes(state, stuck, budget, budget.expired)
+    if state.migrations:
+        _verified_cloud(state)
+    return notes
+
+
+def _verified_cloud(state: Relocation) -> Cloud:
+    """Return the verifier's own cloud, once every move has passed."""
+    verifier = MoveVerifier(state.inventory, state.pipeline, state.cloud.cell_strategy)
+    verifier.check_all(state.migrations)
+    return verifier.cloud
+
+
+def _notes(state: Relocation, stuck: Sequence[Server], budget: Budget, is_cut_short: bool) -> list[Note]:
     # A move names its destination, and keeps every group rule even where the policy does not.
     tried = [server.request for server in (*(move.server for move in state.moves), *stuck)]
     notes = answer_notes(state.cloud, state.pipeline, tried, depends_on_weights=False)
-    if budget.expired:
+    if is_cut_short:
         notes.append(cut_short_note(budget))
-    if state.migrations:
-        MoveVerifier(state.inventory, state.pipeline, state.cloud.cell_strategy).check_all(state.migrations)
     for server in stuck:
         if reason := mobility.why_fixed(server, state.inventory.aliases):
             notes.append(Note("move.refused", f"{server.name} cannot move: {reason.text}."))

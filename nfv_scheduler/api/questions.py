@@ -28,9 +28,7 @@ from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
     Finding,
-    Goal,
     Headroom,
-    Rebalancing,
     WhatIf,
 )
 from nfv_scheduler.model.site_rules import SiteRules
@@ -41,7 +39,6 @@ from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget, Progress
-from nfv_scheduler.search.interruption import search_budget
 
 _AUDIT_REPAIR_SECONDS = 10
 _MOST_THOROUGH_OUTAGES = 20
@@ -257,37 +254,6 @@ def what_if(
         if progress:
             progress(len(results) / len(cases), name)
     return WhatIf(tuple(results), drain, loaded, outages.notes(results))
-
-
-def rebalance(
-    inventory: PathLike | Inventory,
-    *,
-    goal: str = "repair",
-    max_moves: int | None = None,
-    policy: PathLike | Policy = "nfv",
-    redundancy: Mapping[str, str] | None = None,
-    cell_strategy: str | None = None,
-    time_limit: float = 300,
-    progress: Progress | None = None,
-    rules: PathLike | SiteRules | None = None,
-) -> Rebalancing:
-    """List moves, none of which breaks a rule that held before it. Nothing is run.
-
-    :param inventory: A file of hosts and their servers, or an ``Inventory``.
-    :param goal: ``repair`` to clear the audit's findings, or ``consolidate`` to empty hosts.
-    :param max_moves: The most moves to list. By default there is no limit.
-    :param policy: A preset, the path of a nova.conf, or a ``Policy``. Every move passes its filters.
-    :param redundancy: By a group's name, the scheme that Nova does not record, such as ``2+1``.
-    :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
-    :param time_limit: The most seconds to search.
-    :param progress: Called with the share done and a few words.
-    :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
-    :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
-    """
-    inputs.check_choice("goal", goal, tuple(map(str, Goal)))
-    state = Relocation(*_opened(inventory, policy, cell_strategy, redundancy, rules))
-    with search_budget(time_limit, progress=progress) as budget:
-        return rebalancing.rebalance(state, Goal(goal), max_moves, budget)
 
 
 def _opened(

@@ -13,6 +13,7 @@ from nfv_scheduler.formats.chains import pareto_writer, placement_writer, protec
 from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results import analysis_writer, plan_writer, replay_writer
+from nfv_scheduler.formats.results.maintenance_writer import maintenance_document
 from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
 from nfv_scheduler.model.chains.availability import ChainWhatIf
 from nfv_scheduler.model.chains.pareto import FrontPoint, ParetoFront, ParetoStudy
@@ -22,6 +23,7 @@ from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.analysis import Audit, Explanation, Headroom, Rebalancing, WhatIf
 from nfv_scheduler.model.results.configuration import Configuration
+from nfv_scheduler.model.results.maintenance import Maintenance
 from nfv_scheduler.model.results.plan import Plan, PlanVerdict
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.results.sweep import Sweep
@@ -33,6 +35,8 @@ from nfv_scheduler.report.chains.slices import slices_view
 from nfv_scheduler.report.chains.verdicts import verdicts_view
 from nfv_scheduler.report.chains.what_if import chain_what_if_view
 from nfv_scheduler.report.importing import import_view
+from nfv_scheduler.report.maintenance import maintenance_view
+from nfv_scheduler.report.moves import rebalancing_view
 from nfv_scheduler.report.replay import comparison_view, replay_view
 from nfv_scheduler.report.sweep import sweep_view
 from nfv_scheduler.report.view import View, terminal_text
@@ -59,7 +63,8 @@ _OF_ONE = {
     Explanation: _Forms(analysis_writer.explanation_document, capacity.explanation_view),
     Audit: _Forms(analysis_writer.audit_document, resilience.audit_view),
     WhatIf: _Forms(analysis_writer.what_if_document, resilience.what_if_view),
-    Rebalancing: _Forms(analysis_writer.rebalancing_document, resilience.rebalancing_view),
+    Rebalancing: _Forms(analysis_writer.rebalancing_document, rebalancing_view),
+    Maintenance: _Forms(maintenance_document, maintenance_view),
     ParetoFront: _Forms(pareto_writer.front_document, front_view),
     ParetoStudy: _Forms(pareto_writer.study_document, study_view),
     FrontPoint: _Forms(pareto_writer.point_document),

@@ -27,8 +27,8 @@ class Relocation:
     """Servers are known by their index in the inventory, and hosts by their position."""
 
     def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline) -> None:
-        self.inventory, self.cloud, self.pipeline = inventory, cloud, pipeline
-        self.bookings = list(cloud.initial)
+        self.inventory, self.cloud, self.bookings = inventory, cloud, list(cloud.initial)
+        self.pipeline = pipeline.among(booking.request for booking in self.bookings)
         self.spreads = spreads_of(cloud, inventory.servers)
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
         for server, booking in enumerate(self.bookings):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable
 
 from nfv_scheduler.model import mobility
@@ -31,10 +32,10 @@ class MoveVerifier:
         self, inventory: Inventory, pipeline: Pipeline, cell_strategy: str, predicts_nova: bool = False
     ) -> None:
         self._servers, self._pipeline, self._predicts_nova = inventory.servers, pipeline, predicts_nova
-        self._aliases = inventory.aliases
-        self._filters = scheduler_view.without_limits(pipeline)
+        self._inventory = inventory
         self.cloud = Cloud(inventory, cell_strategy)
         self._bookings = list(self.cloud.initial)
+        self._filters = scheduler_view.without_limits(pipeline)
         self._rules = binding_rules(booking.request for booking in self._bookings)
         # Where Nova checks every guest's free pages, what passes its filters overfills nothing.
         self._may_overfill = not predicts_nova and not all(
@@ -51,6 +52,15 @@ class MoveVerifier:
             name, host = self._servers[migration.server].name, self.cloud.names[migration.destination]
             raise BrokenMove(f"{name} cannot move to {host}: {fault}")
 
+    def final(self) -> Inventory:
+        """Return the inventory as the moves so far leave it."""
+        names = self.cloud.names
+        servers = (
+            booking.record(server, names[booking.host])
+            for server, booking in zip(self._servers, self._bookings)
+        )
+        return dataclasses.replace(self._inventory, servers=tuple(servers))
+
     def check_empty(self, hosts: Iterable[int]) -> None:
         for host in hosts:
             if self.cloud.servers[host]:
@@ -61,7 +71,7 @@ class MoveVerifier:
             return f"it is on {self.cloud.names[before.host]}"
         if self.cloud.up[before.host] == (migration.method is Method.EVACUATE):
             return "a server is evacuated if, and only if, its host is down"
-        refusal = mobility.refusal(self._servers[migration.server], migration.method, self._aliases)
+        refusal = mobility.refusal(self._servers[migration.server], migration.method, self._inventory.aliases)
         return refusal.text if refusal else None
 
     def _fault_of_move(self, migration: Migration, before: Booking) -> str | None:

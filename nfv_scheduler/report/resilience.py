@@ -5,19 +5,15 @@ from __future__ import annotations
 import collections
 from collections.abc import Sequence
 
-from nfv_scheduler.formats.export.move_writer import move_commands
 from nfv_scheduler.model.reason import cause_text
 from nfv_scheduler.model.results.analysis import (
     Audit,
-    Finding,
-    Goal,
-    Move,
     Outage,
-    Rebalancing,
     Restart,
     WhatIf,
 )
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.moves import findings_table, moves_table
 from nfv_scheduler.report.view import Table, View, shortened
 
 # By the first part of a finding's code: its noun, and the plural if that is not regular.
@@ -30,11 +26,10 @@ _KINDS = {
     "pinning": ("overlap of pinned CPUs", "overlaps of pinned CPUs"),
     "setting": ("harmful setting", ""),
 }
-_COMMANDS_SHOWN = 20
 
 
 def audit_view(result: Audit) -> View:
-    inventory, findings = result.inventory, _findings(result.findings)
+    inventory, findings = result.inventory, findings_table(result.findings)
     kinds = collections.Counter(finding.code.partition(".")[0] for finding in result.findings)
     if kinds:
         headline = f"Found {', '.join(counted(count, *_KINDS[kind]) for kind, count in kinds.items())}."
@@ -45,44 +40,9 @@ def audit_view(result: Audit) -> View:
         )
     if result.accepted:
         headline += f" The site rules accept {counted(len(result.accepted), 'other')}."
-    repairs = _moves(result.repairs, "Proposed moves; `rebalance` writes the commands")
+    repairs = moves_table(result.repairs, "Proposed moves; `rebalance` writes the commands")
     notes = [note.text for note in result.notes]
     return View(headline, [shortened(findings), shortened(repairs)], notes, findings)
-
-
-def rebalancing_view(result: Rebalancing, cold: bool = False) -> View:
-    moves, count = _moves(result.moves), len(result.moves)
-    if result.goal is not Goal.REPAIR:
-        saved = len(result.emptied) - len(result.opened)
-        quality = "the most possible" if saved == result.bound else f"and at most {result.bound:,} can be"
-        headline = f"{counted(saved, 'host')} saved by {counted(count, 'move')}, {quality}."
-        if result.opened:
-            headline += f" It empties {len(result.emptied):,} and opens {len(result.opened):,}."
-    elif not result.findings_before:
-        headline = "There is nothing to repair."
-    elif result.remaining:
-        headline = (
-            f"After {counted(count, 'move')},"
-            f" {len(result.remaining):,} of {counted(result.findings_before, 'finding')} remain."
-        )
-    else:
-        quality = (
-            "the fewest possible" if count == result.bound else f"and at least {result.bound:,} are needed"
-        )
-        headline = f"Every finding is repaired by {counted(count, 'move')}, {quality}."
-    remaining = _findings(result.remaining if result.goal is Goal.REPAIR else (), "Not repaired")
-    notes = [
-        f"{server.name} on {server.host} has no destination." for server in result.stuck[:_COMMANDS_SHOWN]
-    ]
-    notes += [note.text for note in result.notes]
-    if count:
-        notes.append(
-            "Nothing was run. Run these in order, or save a script that checks each with --export shell:"
-        )
-        notes += [command for move in result.moves[:_COMMANDS_SHOWN] for command in move_commands(move, cold)]
-        if count > _COMMANDS_SHOWN:
-            notes.append(f"... and {count - _COMMANDS_SHOWN:,} more moves")
-    return View(headline, [shortened(moves), shortened(remaining)], notes, moves)
 
 
 def what_if_view(result: WhatIf) -> View:
@@ -157,15 +117,6 @@ def _restart_row(restart: Restart) -> list[str | None]:
             else restart.refusal or cause_text(restart.cause)
         )
     return [restart.server.name, restart.server.host, restart.destination, why]
-
-
-def _findings(findings: Sequence[Finding], title: str = "") -> Table:
-    return Table(("code", "finding"), [[finding.code, finding.text] for finding in findings], title)
-
-
-def _moves(moves: Sequence[Move], title: str = "") -> Table:
-    rows = [[move.server.name, move.server.host, move.destination, move.reason] for move in moves]
-    return Table(("server", "from", "to", "why"), rows, title)
 
 
 def _first_names(restarts: Sequence[Restart], most: int) -> str:

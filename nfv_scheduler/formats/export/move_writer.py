@@ -10,7 +10,7 @@ from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.analysis import Move
 
 # Naming the host of a cold migration takes 2.56; from 2.68 the scheduler always has its say.
-_CLIENT = "openstack --os-compute-api-version 2.74"
+CLIENT = "openstack --os-compute-api-version 2.74"
 _HEADER = f"""\
 #!/bin/sh
 # Written by nfv-scheduler (version: 1). Run it as an administrator. The order keeps every rule that holds,
@@ -19,7 +19,7 @@ set -eu
 
 # A failed migration leaves the server running where it was, which the client takes for success.
 arrived() {{
-    [ "$({_CLIENT} server show -f value -c OS-EXT-SRV-ATTR:host -- "$1")" = "$2" ] && return
+    [ "$({CLIENT} server show -f value -c OS-EXT-SRV-ATTR:host -- "$1")" = "$2" ] && return
     printf 'Server %s did not reach %s.\\n' "$1" "$2" >&2
     exit 1
 }}
@@ -36,10 +36,10 @@ def move_commands(move: Move, cold: bool = False) -> list[str]:
     """List the commands that make one move. With ``cold``, it goes cold unless it cannot."""
     server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
     if not goes_cold(move, cold):
-        return [f"{_CLIENT} server migrate --live-migration {host} --wait -- {server}"]
+        return [f"{CLIENT} server migrate --live-migration {host} --wait -- {server}"]
     return [
-        f"{_CLIENT} server migrate {host} --wait -- {server}",
-        f"{_CLIENT} server migration confirm -- {server}",
+        f"{CLIENT} server migrate {host} --wait -- {server}",
+        f"{CLIENT} server migration confirm -- {server}",
     ]
 
 

@@ -6,12 +6,15 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from nfv_scheduler.formats.export.move_writer import goes_cold
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
+    Fit,
     Fix,
     Headroom,
     Move,
@@ -22,7 +25,7 @@ from nfv_scheduler.model.results.analysis import (
 )
 
 
-def _document(inventory: Inventory, notes: Sequence[Note], **fields: Any) -> dict[str, Any]:
+def answer_document(inventory: Inventory, notes: Sequence[Note], **fields: Any) -> dict[str, Any]:
     return {
         "version": FORMAT_VERSION,
         **fields,
@@ -43,11 +46,11 @@ def headroom_document(result: Headroom) -> dict[str, Any]:
         }
         for room in result.flavors
     ]
-    return _document(result.inventory, result.notes, headroom=rooms)
+    return answer_document(result.inventory, result.notes, headroom=rooms)
 
 
 def explanation_document(result: Explanation) -> dict[str, Any]:
-    return _document(
+    return answer_document(
         result.inventory,
         result.notes,
         server=result.server.name if result.server else None,
@@ -68,17 +71,17 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
 
 def audit_document(result: Audit) -> dict[str, Any]:
     findings = [dataclasses.asdict(finding) for finding in result.findings]
-    return _document(
+    return answer_document(
         result.inventory,
         result.notes,
         findings=findings,
-        repairs=[_move(move) for move in result.repairs],
+        repairs=[move_document(move) for move in result.repairs],
         accepted=[dataclasses.asdict(finding) for finding in result.accepted],
     )
 
 
 def what_if_document(result: WhatIf) -> dict[str, Any]:
-    return _document(
+    return answer_document(
         result.inventory,
         result.notes,
         drain=result.is_drain,
@@ -86,19 +89,31 @@ def what_if_document(result: WhatIf) -> dict[str, Any]:
     )
 
 
-def rebalancing_document(result: Rebalancing) -> dict[str, Any]:
-    return _document(
+def rebalancing_document(result: Rebalancing, cold: bool = False) -> dict[str, Any]:
+    return answer_document(
         result.final,
         result.notes,
         goal=result.goal.value,
-        moves=[_move(move) for move in result.moves],
+        moves=[move_document(move, cold) for move in result.moves],
         bound=result.bound,
         emptied=result.emptied,
         opened=result.opened,
         remaining=[dataclasses.asdict(finding) for finding in result.remaining],
         stuck=[_server(server) for server in result.stuck],
         timed_out=result.timed_out,
+        fit=result.fit and _fit(result.fit),
     )
+
+
+def _fit(fit: Fit) -> dict[str, Any]:
+    return {
+        "flavor": fit.flavor.name,
+        "wanted": fit.wanted,
+        "before": fit.before,
+        "after": fit.after,
+        "status": fit.status,
+        "why_impossible": fit.why_impossible,
+    }
 
 
 def _server(server: Server) -> dict[str, Any]:
@@ -106,7 +121,9 @@ def _server(server: Server) -> dict[str, Any]:
     return {"server": server.name, "id": server.id, "source": server.host, **remark}
 
 
-def _move(move: Move) -> dict[str, Any]:
+def move_document(move: Move, cold: bool = False) -> dict[str, Any]:
+    if goes_cold(move, cold):
+        move = dataclasses.replace(move, method=Method.COLD)
     return {**_server(move.server), "destination": move.destination, "reason": move.reason, **_manner(move)}
 
 
@@ -119,7 +136,7 @@ def _fix(fix: Fix) -> dict[str, Any]:
         "code": fix.code,
         "text": fix.text,
         "host": fix.host,
-        "moves": [_move(move) for move in fix.moves],
+        "moves": [move_document(move) for move in fix.moves],
     }
 
 

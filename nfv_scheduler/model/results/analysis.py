@@ -19,6 +19,15 @@ class Goal(TextEnum):
 
     REPAIR = "repair"
     CONSOLIDATE = "consolidate"
+    FIT = "fit"
+
+
+class FitStatus(TextEnum):
+    """How a search for room ended. Only ``IMPOSSIBLE`` is proven to have no answer."""
+
+    FOUND = "found"
+    IMPOSSIBLE = "impossible"
+    NOT_FOUND = "not-found"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,8 +117,20 @@ class Move:
 
 
 @dataclasses.dataclass(frozen=True)
+class Fit:
+    """How many of a flavor were wanted, and how many boot before and after the moves."""
+
+    flavor: Flavor
+    wanted: int
+    before: int
+    after: int
+    status: FitStatus
+    why_impossible: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
 class Rebalancing:
-    """Moves to make in this order. ``bound`` is the fewest moves that repair all, or the most hosts saved."""
+    """Moves to make in this order. ``bound`` is the fewest moves that reach the goal, or the most hosts saved."""
 
     goal: Goal
     moves: tuple[Move, ...]
@@ -126,6 +147,8 @@ class Rebalancing:
     notes: tuple[Note, ...] = ()
     #: Whether the time limit or Ctrl-C ended the search.
     timed_out: bool = False
+    #: The outcome of the goal ``fit``.
+    fit: Fit | None = None
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,11 +11,13 @@ from nfv_scheduler.model.chains.pareto import ParetoFront
 from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.results.analysis import Audit, WhatIf
+from nfv_scheduler.model.results.maintenance import Maintenance
 from nfv_scheduler.model.results.plan import Plan
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.results.sweep import Sweep
 from nfv_scheduler.report.chains import pictures as chain_pictures
 from nfv_scheduler.report.html import canvas, cloud_pictures, replay_pictures
+from nfv_scheduler.report.html.wave_pictures import of_maintenance
 from nfv_scheduler.report.view import View, cell_text, heading_text, printable
 
 _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
@@ -24,6 +26,7 @@ _PICTURES: dict[type, Callable[[Any], Iterable[canvas.Picture]]] = {
     Plan: cloud_pictures.of_plans,
     Audit: cloud_pictures.of_audit,
     WhatIf: cloud_pictures.of_what_if,
+    Maintenance: of_maintenance,
     SliceResult: chain_pictures.of_slices,
     ParetoFront: chain_pictures.of_front,
     Protection: chain_pictures.of_protections,

@@ -1,0 +1,1 @@
+"""The fewest moves after which so many more of a request boot."""

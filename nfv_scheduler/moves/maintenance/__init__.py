@@ -1,0 +1,1 @@
+"""Empty hosts in waves, so that each wave can go down for maintenance."""
