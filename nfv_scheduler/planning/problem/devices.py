@@ -69,21 +69,25 @@ class DeviceLimits:
 
     def of_cells(self) -> Iterator[Limit]:
         """Only a guest of one cell is charged here: a wider one may take from any of its cells."""
-        cells = range(len(self._cloud.dedicated_free))
-        for kind in self._kinds:
-            for policy in (NumaPolicy.LEGACY, NumaPolicy.SOCKET):
-                needs = [self._cell_needs(fit, kind, policy) for fit in self._fits]
+        asked = {_policy(wish) for fit in self._fits for wish in fit.wishes}
+        near = (NumaPolicy.REQUIRED, NumaPolicy.LEGACY)
+        for policies in (near, (*near, NumaPolicy.SOCKET)) if NumaPolicy.SOCKET in asked else (near,):
+            for kind in self._kinds:
+                needs = [self._cell_needs(fit, kind, policies) for fit in self._fits]
                 if any(map(any, needs)):
-                    fit = self._fits[0]
-                    pools = np.array([kind.usable & _reach(fit, fit.mask([cell]), policy) for cell in cells])
                     resource = Resource("cell.devices", Scope.CELL, kind.request.text(2))
-                    yield resource, (self._cloud.device_free * pools).sum(axis=1), needs
+                    yield resource, self._free_within_reach(kind, policies), needs
 
-    def _cell_needs(self, fit: DeviceFit, kind: Wish, policy: NumaPolicy) -> list[int]:
+    def _free_within_reach(self, kind: Wish, policies: Sequence[NumaPolicy]) -> Ints:
+        fit, by_cell = self._fits[0], []
+        for cell in range(len(self._cloud.dedicated_free)):
+            pools = np.logical_or.reduce([_reach(fit, fit.mask([cell]), policy) for policy in policies])
+            by_cell.append((self._cloud.device_free * (kind.usable & pools)).sum(axis=0))
+        return np.array(by_cell)
+
+    def _cell_needs(self, fit: DeviceFit, kind: Wish, policies: Sequence[NumaPolicy]) -> list[int]:
         if len(fit.guest.cells) != 1:
             return [0] * len(fit.guest.cells)
-        # What ``required`` can reach, ``legacy`` can too.
-        policies = (policy, NumaPolicy.REQUIRED) if policy is NumaPolicy.LEGACY else (policy,)
         return [self._need([wish for wish in fit.wishes if _policy(wish) in policies], kind)]
 
     def _need(self, wishes: Sequence[Wish], kind: Wish) -> int:

@@ -306,7 +306,9 @@ class Cloud(HostArrays):
             view = self.subset(only_host)
             seats = cell_search.chosen_seats(view, guest)
             if seats is None and guest.depends_on_devices:
-                seats = cell_search.chosen_seats(view, dataclasses.replace(guest, devices=(), networks=()))
+                # Take cells that at least have room. Asking for 0 devices keeps the order in which they are tried.
+                none = tuple(dataclasses.replace(request, count=0) for request in guest.devices)
+                seats = cell_search.chosen_seats(view, dataclasses.replace(guest, devices=none, networks=()))
             if seats is None:
                 # A guest that does not fit overfills the preferred cells, some twice if there are too few.
                 positions = itertools.cycle(cell_choice.preferred_order(view, guest))
