@@ -35,7 +35,7 @@ SPECS = (
     {"pci_passthrough:alias": "qat:1,nic:1", "hw:pci_numa_affinity_policy": "preferred"},
     {"hw:pci_numa_affinity_policy": "socket"},
     {"resources:VGPU": "1"},
-    {"resources1:VGPU": "1", "resources2:VGPU": "1", "group_policy": "isolate"},
+    {"resources1:VGPU": "1", "resources2:VGPU": "1"},
 )
 
 

@@ -13,6 +13,4 @@ def test_both_engines_make_the_same_decisions(seed):
     case = case_of(seed)
     ours = replay_trace(case.empty, case.trace, engine="builtin", **case.settings)
     novas = replay_trace(case.empty, case.trace, engine="nova", **case.settings)
-    if ours.decisions != novas.decisions and case.empty.aliases and case.policy.name.startswith("nfv"):
-        pytest.xfail("inside Nova, our weighers are not told of a request's devices")
     assert ours.decisions == novas.decisions

@@ -64,7 +64,7 @@ class TestProviders(cloud.Cloud):
             for number in range(8)
         ]
         name_of = {self._create_tree(host): host.name for host in hosts}
-        model, pipeline, passed = Cloud(Inventory(tuple(hosts))), build_pipeline(), 0
+        model, placement, passed = Cloud(Inventory(tuple(hosts))), build_pipeline().filters[0], 0
         for _ in range(60):
             request = Request("new", random_flavor(draw))
             query = utils.ResourceRequest.from_request_spec(specs.request_spec(request, {})).to_querystring()
@@ -75,7 +75,7 @@ class TestProviders(cloud.Cloud):
                 for key in found["allocations"]
                 if key in name_of
             }
-            ours = set(model.names[pipeline.passes(model, request)])
+            ours = set(model.names[placement.passes(model, request)])
             assert ours == offered, (
                 request.flavor.extra_specs,
                 [host for host in hosts if host.name in ours ^ offered],

@@ -12,7 +12,6 @@ from nfv_scheduler.formats.chains.network_reader import beside, read_network
 from nfv_scheduler.formats.chains.site_reader import SiteReader, read_racks
 from nfv_scheduler.formats.chains.trace_reader import ChainListReader
 from nfv_scheduler.formats.inventory import boot_details
-from nfv_scheduler.formats.inventory.device_reader import read_ports
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
@@ -148,5 +147,4 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         flavor=flavor,
         **details,
         remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
-        ports=read_ports(fields["ports"]) if "ports" in fields else (),
     )

@@ -61,7 +61,7 @@ def explanation_document(result: Explanation) -> dict[str, Any]:
         nearest_miss=result.nearest_miss,
         causes=result.causes,
         locality=result.locality,
-        fixes=[_fix(fix) for fix in result.fixes],
+        fixes=[_fix(fix, result.inventory) for fix in result.fixes],
         hosts=[
             {"host": host, "reasons": [dataclasses.asdict(reason) for reason in reasons]}
             for host, reasons in result.reasons.items()
@@ -75,7 +75,7 @@ def audit_document(result: Audit) -> dict[str, Any]:
         result.inventory,
         result.notes,
         findings=findings,
-        repairs=[move_document(move) for move in result.repairs],
+        repairs=[move_document(move, result.inventory) for move in result.repairs],
         accepted=[dataclasses.asdict(finding) for finding in result.accepted],
     )
 
@@ -85,7 +85,7 @@ def what_if_document(result: WhatIf) -> dict[str, Any]:
         result.inventory,
         result.notes,
         drain=result.is_drain,
-        outages=[_outage(outage) for outage in result.outages],
+        outages=[_outage(outage, result.inventory) for outage in result.outages],
     )
 
 
@@ -94,12 +94,12 @@ def rebalancing_document(result: Rebalancing, cold: bool = False) -> dict[str, A
         result.final,
         result.notes,
         goal=result.goal.value,
-        moves=[move_document(move, cold) for move in result.moves],
+        moves=[move_document(move, result.final, cold) for move in result.moves],
         bound=result.bound,
         emptied=result.emptied,
         opened=result.opened,
         remaining=[dataclasses.asdict(finding) for finding in result.remaining],
-        stuck=[_server(server) for server in result.stuck],
+        stuck=[_server(server, result.final) for server in result.stuck],
         timed_out=result.timed_out,
         fit=result.fit and _fit(result.fit),
     )
@@ -116,43 +116,53 @@ def _fit(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _server(server: Server) -> dict[str, Any]:
-    remark = {"upper_bound": True} if server.flavor.unmodelled else {}
+def _server(server: Server, inventory: Inventory) -> dict[str, Any]:
+    remark = {"upper_bound": True} if inventory.left_out(server.flavor) else {}
     return {"server": server.name, "id": server.id, "source": server.host, **remark}
 
 
-def move_document(move: Move, cold: bool = False) -> dict[str, Any]:
+def move_document(move: Move, inventory: Inventory, cold: bool = False) -> dict[str, Any]:
     if goes_cold(move, cold):
         move = dataclasses.replace(move, method=Method.COLD)
-    return {**_server(move.server), "destination": move.destination, "reason": move.reason, **_manner(move)}
+    return {
+        **_server(move.server, inventory),
+        "destination": move.destination,
+        "reason": move.reason,
+        **_manner(move),
+    }
 
 
 def _manner(move: Move | Restart) -> dict[str, Any]:
     return {"method": move.method, "weakens_redundancy": move.weakens_redundancy}
 
 
-def _fix(fix: Fix) -> dict[str, Any]:
+def _fix(fix: Fix, inventory: Inventory) -> dict[str, Any]:
     return {
         "code": fix.code,
         "text": fix.text,
         "host": fix.host,
-        "moves": [move_document(move) for move in fix.moves],
+        "moves": [move_document(move, inventory) for move in fix.moves],
     }
 
 
-def _restart(restart: Restart) -> dict[str, Any]:
+def _restart(restart: Restart, inventory: Inventory) -> dict[str, Any]:
     why = {"cause": restart.cause, "nearest_miss": restart.nearest_miss} if restart.cause else {}
     if restart.refusal:
         why["refusal"] = restart.refusal
-    return {**_server(restart.server), "destination": restart.destination, **_manner(restart), **why}
+    return {
+        **_server(restart.server, inventory),
+        "destination": restart.destination,
+        **_manner(restart),
+        **why,
+    }
 
 
-def _outage(outage: Outage) -> dict[str, Any]:
+def _outage(outage: Outage, inventory: Inventory) -> dict[str, Any]:
     return {
         "name": outage.name,
         "hosts": outage.hosts,
         "stranded": [restart.server.name for restart in outage.stranded],
-        "restarts": [_restart(restart) for restart in outage.restarts],
+        "restarts": [_restart(restart, inventory) for restart in outage.restarts],
         "groups": [dataclasses.asdict(loss) for loss in outage.groups],
-        "better_order": [_restart(restart) for restart in outage.better_order],
+        "better_order": [_restart(restart, inventory) for restart in outage.better_order],
     }

@@ -19,7 +19,7 @@ def maintenance_document(result: Maintenance) -> dict[str, Any]:
         blocked=result.blocked,
         blockages=[_blockage(blockage) for blockage in result.blockages],
         waves=[
-            {"hosts": wave.hosts, "moves": [move_document(move) for move in wave.moves]}
+            {"hosts": wave.hosts, "moves": [move_document(move, result.inventory) for move in wave.moves]}
             for wave in result.waves
         ],
     )
