@@ -5,6 +5,7 @@ A ``Template`` is a path too, so it passes wherever that of a workload does.
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -87,9 +88,16 @@ def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trac
 def under_policy(policy: Policy, inventory: Inventory, trace: Trace) -> tuple[Inventory, Trace]:
     """Put inputs that several policies share under the site rules of one, unless they are under others."""
     ruled = load_inventory(inventory, policy)
-    return (
-        (inventory, trace) if ruled.site_rules is inventory.site_rules else (ruled, load_trace(trace, ruled))
-    )
+    if ruled.site_rules is not inventory.site_rules:
+        inventory, trace = ruled, load_trace(trace, ruled)
+    return with_assumptions_of(trace, inventory), trace
+
+
+def with_assumptions_of(demand: Workload | Trace, inventory: Inventory) -> Inventory:
+    """Return the inventory with the demand's assumptions too, so that every answer repeats them."""
+    if not demand.assumptions:
+        return inventory
+    return dataclasses.replace(inventory, assumptions=(*inventory.assumptions, *demand.assumptions))
 
 
 def load_policy(

@@ -167,6 +167,7 @@ def plan_request(
         LOG.warning("%s", message)
     if host_shape:
         hosts = _hosts_to_buy(hosts, components, loaded_policy, host_shape, spare_hosts)
+    hosts = inputs.with_assumptions_of(components, hosts)
     return planner.PlanRequest(hosts, components, loaded_policy, spare_hosts, tuning)
 
 
@@ -248,6 +249,7 @@ def verify_plan(
     notes += _cell_strategy_notes(stated, inputs.load_policy(policy), cell_strategy)
     hosts = inputs.load_inventory(inventory, loaded_policy, rules)
     components = inputs.load_workload(workload, hosts)
+    hosts = inputs.with_assumptions_of(components, hosts)
     verdict = check_plan(settings.with_domains_of(loaded_policy, hosts), components, stated, loaded_policy)
     return dataclasses.replace(verdict, notes=(*notes, *verdict.notes))
 

@@ -51,7 +51,8 @@ def replay_trace(
     """
     (loaded,) = load_policies([policy], engine, cell_strategy, seed)
     hosts = inputs.load_inventory(inventory, loaded, rules)
-    return simulate(hosts, inputs.load_trace(trace, hosts), loaded, engine, progress=progress)
+    events = inputs.load_trace(trace, hosts)
+    return simulate(inputs.with_assumptions_of(events, hosts), events, loaded, engine, progress=progress)
 
 
 def compare(

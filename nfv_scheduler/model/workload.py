@@ -48,6 +48,8 @@ class Trace:
     """Events in time order."""
 
     events: tuple[Event, ...]
+    #: As those of a workload.
+    assumptions: tuple[str, ...] = ()
 
     @property
     def requests(self) -> Iterator[Request]:
@@ -61,13 +63,16 @@ class Trace:
             tuple(
                 Event(event.time, event.name, event.request and event.request.with_default_zone(zone))
                 for event in self.events
-            )
+            ),
+            self.assumptions,
         )
 
 
 @dataclasses.dataclass(frozen=True)
 class Workload:
     components: tuple[Component, ...]
+    #: What was left out of a descriptor's ports. Answers repeat these beside the inventory's.
+    assumptions: tuple[str, ...] = ()
 
     @property
     def replicas(self) -> int:
@@ -80,10 +85,12 @@ class Workload:
         return Workload(
             tuple(
                 dataclasses.replace(component, zone=component.zone or zone) for component in self.components
-            )
+            ),
+            self.assumptions,
         )
 
     def as_trace(self) -> Trace:
         """Its replicas, created in file order."""
         requests = (each.request(replica) for each in self.components for replica in range(each.replicas))
-        return Trace(tuple(Event(time, request.name, request) for time, request in enumerate(requests)))
+        events = tuple(Event(time, request.name, request) for time, request in enumerate(requests))
+        return Trace(events, self.assumptions)

@@ -75,10 +75,14 @@ class Physnets:
     def warn(self, text: str, where: str) -> None:
         self._warnings.setdefault(text, where)
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return tuple(f"{where}: {text}" if where else text for text, where in self._warnings.items())
+
     def report(self) -> None:
         """Warn once of each port that was left out, and of each mapping that no port used."""
-        for text, where in self._warnings.items():
-            LOG.warning("%s", f"{where}: {text}" if where else text)
+        for text in self.assumptions:
+            LOG.warning("%s", text)
         for network in self._mapped:
             if network not in self._seen:
                 fix = suggest(network, sorted(self._seen)) if self._seen else "drop it"

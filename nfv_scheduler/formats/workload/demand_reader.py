@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 from nfv_scheduler.errors import InputError
@@ -44,7 +45,7 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     trace_reader.check_length(data, str(source.path))
     demand = _from_document(parse_document(data, source.path), source, inventory, physnets)
     physnets.report()
-    return demand
+    return dataclasses.replace(demand, assumptions=physnets.assumptions)
 
 
 def _from_document(

@@ -70,8 +70,7 @@ def add_node(facts: Facts, record: Record, path: str) -> None:
         cpu_ratio=record.number("cpu_allocation_ratio", maximum=_MAX_RATIO),
         ram_ratio=record.number("ram_allocation_ratio", maximum=_MAX_RATIO),
         disk_ratio=record.number("disk_allocation_ratio", maximum=_MAX_RATIO),
-        # The API's ids before 2.53 are row numbers too, but it has no devices to match.
-        row=record.integer("id") if record.has("numa_topology", "pci_stats") else None,
+        row=record.integer("id") if (record.text("id") or "").isdecimal() else None,
         free_devices=device_records.free_pools(record),
     )
     if not (node.host or node.hypervisor_hostname):

@@ -96,6 +96,15 @@ def test_an_unmapped_ordinary_port_is_warned_of_only_where_it_matters(ports, ent
     assert "suit any cell" in caplog.text
 
 
+@pytest.mark.parametrize("command", ["plan", "replay", "compare"])
+def test_answers_repeat_what_was_left_out_of_the_ports(cli, write, command):
+    site = (
+        "hosts: [{name: h, cells: [{shared_cpus: 8, memory: 8GiB}]}]\nflavors: {upf: {vcpus: 1, ram: 1GiB}}"
+    )
+    answer = cli(command, write("site.yaml", site), write("stack.yaml", STACK % "{port: 1234}"), "-f", "json")
+    assert "a port is taken to need no device" in answer.out
+
+
 def test_a_foreign_port_and_an_unused_mapping_are_warned_of(ports, caplog):
     assert ports(STACK % "{port: 1234}, {network: oam}", {"oamm": "left"}, PLAIN) == ()
     assert "no OS::Neutron::Port of this stack" in caplog.text
@@ -114,6 +123,7 @@ def test_vnfd_ports(ports, name):
         ("vNICs", '"OAM (virtio)\nN3:direct x2"', "tunnel left:direct left:direct"),
         ("Interfaces", "1 PCI passthrough port on N3", "left:direct-physical"),
         ("SR-IOV ports", "2", "left:direct right:direct"),
+        ("SR-IOV ports", "2.0", "left:direct right:direct"),
         ("SR-IOV ports", "No", ""),
         ("SR-IOV networks,Ports,NIC speed", "N3; sriov-b,OAM,25G", "left:direct right:direct tunnel"),
         ("vNICs", "see the network design", ""),
