@@ -67,8 +67,10 @@ class Servers:
         self._images = Images(facts)
         self.ports = Ports(facts, assumptions)
 
-    def build(self, server_id: str, name: str, cells: tuple[ServerCell, ...] | None) -> Server | None:
-        """Return the server, on no host yet, or None if its flavor is unknown."""
+    def build(
+        self, server_id: str, name: str, cells: tuple[ServerCell, ...] | None, host: str = ""
+    ) -> Server | None:
+        """Return the server, with no claims on cells yet, or None if its flavor is unknown."""
         known = self._facts.servers[server_id]
         if (flavor := self._flavors.of(known)) is None:
             return None
@@ -76,7 +78,7 @@ class Servers:
         project_name = self._facts.projects.get(known.project or "")
         return Server(
             name,
-            "",
+            host,
             flavor,
             self._groups.of(server_id),
             zone=known.zone or None,
@@ -106,8 +108,8 @@ class Servers:
             if any(self._names.host(other) != host for other in facts.other_hosts.get(server_id, ())):
                 moved.append(name)
                 cells = None  # They may be those of the other host.
-            if known.host and (server := self.build(server_id, name, cells)):
-                yield ImportedServer(dataclasses.replace(server, host=host), cells)
+            if known.host and (server := self.build(server_id, name, cells, host)):
+                yield ImportedServer(server, cells)
             else:
                 self._assumptions.add(_why_left_out(known), "server", name)
         if moved:
