@@ -27,3 +27,8 @@ servers:
   - {name: mme-2, host: cmp-03, flavor: mme, group: mme}
   - {name: mme-3, host: cmp-04, flavor: mme, group: mme}
   - {name: mme-4, host: cmp-04, flavor: mme, group: mme}
+
+unplaced:
+  - name: upf-1
+    flavor: {name: upf, vcpus: 20, ram: 16GiB, extra_specs: *pinned}
+    status: ERROR
