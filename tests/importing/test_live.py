@@ -70,6 +70,9 @@ class Api(http.server.BaseHTTPRequestHandler):
             return self.discovery("image/v2", "2.0", "2.0")
         return {"id": path[-1], "disk_format": "", "min_ram": 0, "os_hash_algo": "sha512"}
 
+    def block_storage(self, path, query, version):
+        return {"volumes": []} if path[1:] else self.discovery("block_storage/v3", "3.0", "3.0")
+
     def compute(self, path, query, version):
         if not path:
             return self.discovery("compute", "2.1", "2.96")
@@ -115,7 +118,7 @@ def api(sample, write, monkeypatch):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Api)
     server.sample, server.denied, server.url = sample, None, f"http://127.0.0.1:{server.server_port}"
     server.changed = lambda service, path, body: body
-    services = ("compute", "placement", "identity", "network", "image")
+    services = ("compute", "placement", "identity", "network", "image", "block_storage")
     endpoints = {f"{name}_endpoint_override": f"{server.url}/{name}" for name in services}
     cloud = {"auth_type": "admin_token", "auth": {"token": "hunter2", "endpoint": server.url}, **endpoints}
     monkeypatch.setenv(
@@ -213,6 +216,28 @@ def test_neutron_glance_and_child_providers_are_read(api, truth):
     assert server.allocations == (Allocation("cmp-06:sriov:ens1", EGRESS_KBPS, 500),)
     (provider,) = inventory.hosts[-1].providers
     assert (provider.traits, provider.stocks[0].used) == ({"CUSTOM_PHYSNET_LEFT"}, 200)
+
+
+def test_a_boot_from_a_volume_has_its_root_volumes_image_properties(api, truth, caplog):
+    server_id = next(server["id"] for server in truth["servers"] if server["name"] == "cdr-1")
+    volumes = [
+        {"id": device, "attachments": [{"server_id": server_id, "device": device}]}
+        | {"volume_image_metadata": {"os_type": system}}
+        for device, system in (("/dev/vda", "linux"), ("/dev/vdb", "windows"))
+    ]
+
+    def changed(service, path, body):
+        for server in body["servers"] if path == ["servers", "detail"] else ():
+            if server["id"] == server_id:
+                server.update({"image": "", "OS-EXT-SRV-ATTR:root_device_name": "/dev/vda"})
+        if service == "network" and path[1:]:
+            return None
+        return {"volumes": volumes} if path[-2:] == ["volumes", "detail"] else body
+
+    api.changed = changed
+    server = next(server for server in import_cloud(os_cloud="lab").servers if server.id == server_id)
+    assert server.image.properties == {"os_type": "linux"}
+    assert "going on without Neutron" in caplog.text
 
 
 def test_a_nova_cell_that_is_down_is_a_warning(api, cli, sample):

@@ -27,7 +27,8 @@ _TYPE_OF_COLUMN = {Role.VFS: VnicType.DIRECT, Role.PFS: VnicType.DIRECT_PHYSICAL
 _FILLER = re.compile(r"[():]|(?<!\S)(?:on|ports?|v?nics?)(?!\S)", re.IGNORECASE)
 # "2 x N3", "N3 x 2", "N3=2", "N3" or "2", once the type and the filler are out.
 _COUNT_AND_NETWORK = re.compile(
-    r"(?:(?P<before>\d{1,9})(?:\.0+)?(?: ?[x×*])?(?: |$))?(?P<network>[\w./-]+)?(?:(?: [x×*]| ?=) ?(?P<after>\d{1,9}))?",
+    r"(?:(?P<before>\d{1,9})(?:\.0+)?(?: ?[x×*])?(?: |$))?(?P<network>[\w./-]+)?"
+    r"(?:(?: [x×*]| ?=) ?(?P<after>\d{1,9}))?",
     re.IGNORECASE,
 )
 _MOST_CHARACTERS = 4096
