@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 from nfv_scheduler.errors import InputError
@@ -20,6 +21,10 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.port import Port, VnicType
 
+LOG = logging.getLogger(__name__)
+
+#: The default of max_resources_per_stack.
+_HEATS_MOST_RESOURCES = 1000
 _DESCRIPTION = (
     "Written by nfv-scheduler (version: 1). Create the stack as an administrator. Each server waits for the"
     " one before it on its host, because the order decides which NUMA cells the compute node takes."
@@ -39,7 +44,19 @@ _Reference = str | dict[str, str]
 
 def heat_text(deployment: Deployment) -> str:
     deployment.warn_of_what_is_left()
-    return output.yaml_text(heat_document(deployment))
+    document = heat_document(deployment)
+    if (count := len(document["resources"])) > _HEATS_MOST_RESOURCES:
+        LOG.warning(
+            "the template has %s resources, and Heat takes %s by default; raise max_resources_per_stack in"
+            " heat.conf, or export a shell script",
+            f"{count:,}",
+            f"{_HEATS_MOST_RESOURCES:,}",
+        )
+    LOG.warning(
+        "Heat can only force a host, so no filter checks these servers against changes since the inventory"
+        " was made; a shell script has Nova check each"
+    )
+    return output.yaml_text(document)
 
 
 def heat_document(deployment: Deployment) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import shlex
 
 from nfv_scheduler.formats.export.deployment import (
@@ -35,14 +36,23 @@ if [ "$NETWORK" = {NO_NETWORK} ]; then nic=--nic=none; else nic="--network=$NETW
 # Naming a host takes microversion 2.74.
 os() {{ openstack --os-compute-api-version 2.74 "$@"; }}
 
-# flavor NAME RAM VCPUS [OPTION]...: create it, unless one of that name and size exists.
+# The extra specs of a flavor, one "key": "value" a line, in order.
+specs_of() {{
+    os flavor show -f json -c properties -- "$1" | sed -n -e 's/, *$//' -e 's/^    //p' | LC_ALL=C sort
+}}
+
+# flavor NAME RAM VCPUS SPECS [OPTION]...: create it, unless one of that name, size and extra specs exists.
 flavor() {{
-    name=$1 ram=$2 vcpus=$3
-    shift 3
+    name=$1 ram=$2 vcpus=$3 specs=$4
+    shift 4
     if ! size=$(os flavor show -f value -c ram -c vcpus -- "$name" 2>/dev/null); then
         os flavor create -f value -c name --ram="$ram" --vcpus="$vcpus" "$@" -- "$name"
     elif [ "$size" != "$(printf '%s\\n%s' "$ram" "$vcpus")" ]; then
         printf 'The flavor %s exists with another size than the plan assumes.\\n' "$name" >&2
+        exit 1
+    elif found=$(specs_of "$name"); [ "$found" != "$specs" ] && [ -z "${{ANY_SPECS:-}}" ]; then
+        printf 'The flavor %s has the extra specs\\n%s\\nbut the plan assumes\\n%s\\n' "$name" "$found" "$specs" >&2
+        echo 'Plan again with its real ones, or set ANY_SPECS=1 if they make no difference to placement.' >&2
         exit 1
     fi
 }}
@@ -129,7 +139,8 @@ def _port_options(port: Port) -> list[str]:
 
 def _flavor_line(flavor: Flavor) -> str:
     sizes = {"disk": flavor.disk_gib, "ephemeral": flavor.ephemeral_gib, "swap": flavor.swap_mib}
-    words = ["flavor", flavor.name, str(flavor.ram_mib), str(flavor.vcpus)]
+    specs = sorted(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in flavor.extra_specs.items())
+    words = ["flavor", flavor.name, str(flavor.ram_mib), str(flavor.vcpus), "\n".join(specs)]
     words += [f"--{name}={size}" for name, size in sizes.items() if size]
     words += [f"--property={key}={value}" for key, value in flavor.extra_specs.items()]
     return shlex.join(words) + "\n"
