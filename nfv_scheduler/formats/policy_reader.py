@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import difflib
+import dataclasses
+import glob
 import logging
 import os
+import re
 
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.nova_conf import Assignment, Outline
 from nfv_scheduler.formats.parsing.text import PathLike, read_text
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.formats.policy_warnings import warn_of_mistakes
+from nfv_scheduler.model.policy import OptionKey, Policy
 from nfv_scheduler.model.presets import PRESETS
 
 LOG = logging.getLogger(__name__)
@@ -17,72 +21,120 @@ LOG = logging.getLogger(__name__)
 # A nova.conf holds passwords, so only what bears on placement is kept.
 _SECTIONS = ("filter_scheduler", "scheduler", "nfv_scheduler", "metrics")
 _PLUGIN_SECTIONS = "nfv_scheduler."
+# A path such as rules_file often starts with $state_path.
+_STATE_PATH = ("DEFAULT", "state_path")
 _OPTIONS = {
     ("DEFAULT", "default_availability_zone"),
     ("DEFAULT", "default_schedule_zone"),
+    _STATE_PATH,
     ("compute", "packing_host_numa_cells_allocation_strategy"),
     ("pci", "alias"),
     ("workarounds", "disable_group_policy_check_upcall"),
 }
-
-
-_WEIGHERS = (
-    "ram",
-    "cpu",
-    "disk",
-    "io_ops",
-    "pci",
-    "num_instances",
-    "soft_affinity",
-    "soft_anti_affinity",
-    "build_failure",
-    "cross_cell_move",
-    "hypervisor_version",
-    "image_props",
-)
-# Nova ignores a misspelt option in silence, and these decide where servers go.
-_SPELL_CHECKED_OPTIONS = (
-    *(f"{name}_weight_multiplier" for name in _WEIGHERS),
-    "available_filters",
-    "enabled_filters",
-    "weight_classes",
-    "host_subset_size",
-    "max_instances_per_host",
-)
+# An indented line that was meant as a heading, and one that was meant as an option.
+_HEADING = re.compile(r"^\[[\w.: -]+\]", re.MULTILINE)
+_OPTION = re.compile(r"^[\w.-]+\s*[:=]", re.MULTILINE)
+# As in oslo.config: an escaped dollar, or $option, ${option} or ${section.option}.
+_REFERENCE = re.compile(r"\$\$|\\\$|\$([a-z_][\w.]*)|\$\{([a-z_][\w.]*)\}", re.IGNORECASE | re.ASCII)
+_LONGEST_VALUE = 1_000_000
 
 
 def read_policy(name_or_path: PathLike) -> Policy:
+    """Return a preset, or read a file or a folder of them as Nova would."""
     name = os.fspath(name_or_path)
     if name in PRESETS:
         return PRESETS[name]
     if not os.path.exists(name) and os.sep not in name and "." not in name:
         raise InputError(f"no preset or file is named {name!r}", fix=suggest(name, PRESETS))
-    outline = Outline(read_text(name).split("\n"), name)
-    if not outline.headings:
+    outlines = {path: Outline(read_text(path).split("\n"), path) for path in _files_of(name)}
+    if not any(outline.headings for outline in outlines.values()):
         raise InputError("not a nova.conf: it has no section", name, "start it with [filter_scheduler]")
-    return policy_of(outline, name)
+    parts = [policy_of(outline, path) for path, outline in outlines.items()]
+    settings = tuple(setting for part in parts for setting in part.settings)
+    places = {key: place for part in parts for key, place in part.places.items()}
+    return _with_references_resolved(Policy(name, settings, places))
+
+
+def _files_of(path: str) -> list[str]:
+    """List a folder's files in the order in which later ones win. Nova reads nova.conf.d after nova.conf."""
+    if os.path.isdir(path):
+        if files := _conf_files_in(path):
+            return files
+        raise InputError(
+            "this folder holds no .conf file", path, "name a nova.conf, or a folder of its parts"
+        )
+    if os.path.basename(path) == "nova.conf" and (parts := _conf_files_in(f"{path}.d")):
+        LOG.warning("%s: reading %s.d too, as Nova does", path, path)
+        return [path, *parts]
+    return [path]
+
+
+def _conf_files_in(folder: str) -> list[str]:
+    return sorted(glob.glob(os.path.join(glob.escape(folder), "*.conf")))
 
 
 def policy_of(outline: Outline, path: str) -> Policy:
-    """Return the settings of a nova.conf that bear on placement."""
+    """Return the settings of one file that bear on placement, as they are written."""
     settings, places = [], {}
     for assignment in outline.assignments:
         section, option, where = assignment.section, assignment.option, f"{path}:{assignment.start + 1}"
         if section in _SECTIONS or section.startswith(_PLUGIN_SECTIONS) or (section, option) in _OPTIONS:
-            _refuse_swallowed_option(assignment, where)
+            refuse_swallowed_option(assignment, where)
             settings.append((section, option, assignment.value))
             places[section, option] = where
-        is_unknown = section == "filter_scheduler" and option not in _SPELL_CHECKED_OPTIONS
-        if is_unknown and (
-            close := difflib.get_close_matches(option[:60], _SPELL_CHECKED_OPTIONS, 1, cutoff=0.9)
-        ):
-            LOG.warning("%s: Nova ignores the option %r; did you mean %r?", where, option, close[0])
+        warn_of_mistakes(assignment, where)
     return Policy(path, tuple(settings), places)
 
 
-def _refuse_swallowed_option(assignment: Assignment, where: str) -> None:
+def refuse_swallowed_option(assignment: Assignment, where: str) -> None:
     """Refuse an indented option, which joins the value above it: it may be a password that a message would quote."""
-    may_hold_equals = assignment.section == "metrics" or assignment.section.startswith(_PLUGIN_SECTIONS)
-    if "=" in assignment.value.partition("\n")[2] and not may_hold_equals:
+    section, below = assignment.section, assignment.value.partition("\n")[2]
+    if section == "metrics" or section.startswith(_PLUGIN_SECTIONS):
+        # Their values may be lists of name=ratio.
+        has_option = False
+    elif section in _SECTIONS:
+        has_option = "=" in below
+    else:
+        has_option = bool(_OPTION.search(below))
+    if has_option or _HEADING.search(below):
         problem = f"Nova reads the indented lines below {assignment.option} as part of its value"
         raise InputError(problem, where, "start each option at the beginning of its line")
+
+
+def _with_references_resolved(policy: Policy) -> Policy:
+    """Put the value of each $option in its place. Only options that the policy keeps are looked up."""
+    resolved: dict[OptionKey, str | None] = {}
+
+    def value_of(key: OptionKey) -> str | None:
+        if key not in resolved:
+            resolved[key] = None  # So that a circle of references ends.
+            if (text := policy.get(*key)) is not None:
+                resolved[key] = substituted(text, key)
+        return resolved[key]
+
+    def substituted(text: str, key: OptionKey) -> str:
+        def replacement(reference: re.Match[str]) -> str:
+            name = reference[1] or reference[2]
+            if name is None:
+                return "$"
+            section, _, option = name.rpartition(".")
+            for target in ((section or key[0], option), ("DEFAULT", name)):
+                if (value := value_of(target)) is not None:
+                    limits.enforce(
+                        len(value), _LONGEST_VALUE // text.count("$"), "characters", policy.where(*key)
+                    )
+                    return value
+            message = (
+                "%s: %s is left as it stands, since no scheduler setting here gives its value; write that out"
+            )
+            LOG.warning(message, policy.where(*key), reference[0])
+            return reference[0]
+
+        return _REFERENCE.sub(replacement, text)
+
+    settings = [
+        (section, option, substituted(text, (section, option)))
+        for section, option, text in policy.settings
+        if (section, option) != _STATE_PATH
+    ]
+    return dataclasses.replace(policy, settings=tuple(settings))

@@ -24,7 +24,7 @@ def policy_text(policy: Policy) -> str:
         lines += ["", f"[{section}]"]
         # Indented, a further line of a value cannot start an option or a section.
         lines += [
-            f"{option} = " + "\n    ".join(value.splitlines())
+            f"{option} = " + "\n    ".join(value.replace("$", "$$").splitlines())
             for its_section, option, value in policy.settings
             if its_section == section
         ]
