@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
 from nfv_scheduler.model.results.maintenance import Blockage, Maintenance, Wave
 from nfv_scheduler.moves.maintenance.blockages import blockages_of
-from nfv_scheduler.moves.maintenance.rolling import PlannedWave
-from nfv_scheduler.moves.maintenance.search import Outcome, plan_waves
-from nfv_scheduler.moves.migration import as_moves, cut_short_note, move_notes
+from nfv_scheduler.moves.maintenance.rolling import Plan, PlannedWave
+from nfv_scheduler.moves.maintenance.search import plan_waves
+from nfv_scheduler.moves.migration import as_moves, cut_short_note, move_notes, new_finding_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.notes import answer_notes
@@ -28,9 +29,16 @@ def maintain(
     requests = [state.bookings[server].request for server in concerned]
     notes = answer_notes(state.cloud, state.pipeline, requests, depends_on_weights=False)
     notes += move_notes(state.inventory, [move for wave in waves for move in wave.moves])
+    afterwards = state
+    if outcome.verifier and moved:
+        final = outcome.verifier.final()
+        afterwards = Relocation(final, Cloud(final, state.cloud.cell_strategy), state.pipeline)
+        notes += new_finding_notes(
+            placement_findings(state), unaccepted(placement_findings(afterwards), final)
+        )
     if outcome.is_cut_short:
         notes.append(cut_short_note(budget))
-    blockages = tuple(_blockages(state, outcome, budget))
+    blockages = tuple(_blockages(afterwards, outcome.plan, budget))
     return Maintenance(
         waves, outcome.lower_bound, blockages, state.inventory, is_upgrade, outcome.is_cut_short, tuple(notes)
     )
@@ -45,13 +53,10 @@ def _wave(state: Relocation, wave: PlannedWave) -> Wave:
     return Wave(tuple(names[wave.hosts]), as_moves(state.inventory, explained))
 
 
-def _blockages(state: Relocation, outcome: Outcome, budget: Budget) -> Iterator[Blockage]:
+def _blockages(state: Relocation, plan: Plan, budget: Budget) -> Iterator[Blockage]:
     """Explain the blocked hosts in the cloud as the waves leave it, since those may take the last room."""
-    plan, longer = outcome.plan, "give a longer --time-limit"
+    longer = "give a longer --time-limit"
     give_up_at = budget.elapsed + _GRACE_SECONDS + (0 if budget.interrupted else max(0, budget.seconds) / 10)
-    if plan.blocked and outcome.verifier:
-        final = outcome.verifier.final()
-        state = Relocation(final, Cloud(final, state.cloud.cell_strategy), state.pipeline)
     for host in plan.blocked:
         if budget.expired and budget.elapsed > give_up_at:
             text = "it would not drain, and time ran out before the cause was found"

@@ -15,11 +15,10 @@ from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Fit, FitStatus, Goal, Rebalancing
 from nfv_scheduler.moves.consolidation import consolidate
-from nfv_scheduler.moves.migration import cut_short_note, move_notes
+from nfv_scheduler.moves.migration import cut_short_note, move_notes, new_finding_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.repair import repair
-from nfv_scheduler.moves.verifier import BrokenMove, MoveVerifier
-from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.moves.verifier import BrokenMove
 from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget
 
@@ -37,7 +36,7 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         is_used = cloud.servers > 0
         emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
     timed_out = budget.expired
-    notes = _verified(state, stuck, budget)
+    notes = _notes(state, stuck, budget, budget.expired)
     return Rebalancing(
         goal,
         state.moves,
@@ -60,7 +59,7 @@ def fit(
     # The search loads a solver, which the other questions do without.
     from nfv_scheduler.moves.fit.search import make_room
 
-    findings_before = len(unaccepted(placement_findings(state), state.inventory))
+    before = unaccepted(placement_findings(state), state.inventory)
     pipeline = state.pipeline.among([request, *(booking.request for booking in state.bookings)])
     room, room_notes = flavor_room(state.cloud, pipeline, request)
     if request.limits and not request.group:
@@ -71,9 +70,11 @@ def fit(
 
     outcome = make_room(state, request, wanted, math.inf if max_moves is None else max_moves, boots, budget)
     notes = dict.fromkeys([*room_notes, *_notes(state, (), budget, outcome.is_cut_short)])
-    after = flavor_room(_verified_cloud(state), pipeline, request)[0].fits if state.migrations else room.fits
+    after = flavor_room(state.verifier.cloud, pipeline, request)[0].fits if state.migrations else room.fits
     if outcome.is_found and after < wanted:
         raise BrokenMove(f"the moves leave room for {after} of {request.flavor.name}, not {wanted}")
+    remaining = unaccepted(placement_findings(state), state.inventory)
+    notes.update(dict.fromkeys(new_finding_notes(before, remaining)))
     status = FitStatus.FOUND if outcome.is_found else FitStatus.NOT_FOUND
     if outcome.why_impossible:
         status = FitStatus.IMPOSSIBLE
@@ -81,8 +82,8 @@ def fit(
         Goal.FIT,
         state.moves,
         outcome.bound,
-        findings_before,
-        unaccepted(placement_findings(state), state.inventory),
+        len(before),
+        remaining,
         state.final(),
         notes=tuple(notes),
         timed_out=outcome.is_cut_short,
@@ -93,25 +94,12 @@ def fit(
 def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
     """Make the moves that an audit proposes, and return what must be said beside them."""
     _, stuck = repair(state, None, budget)
-    return _verified(state, stuck, budget)
-
-
-def _verified(state: Relocation, stuck: Sequence[Server], budget: Budget) -> list[Note]:
-    """Verify the moves that a search has just made, and return the notes on them."""
-    notes = _notes(state, stuck, budget, budget.expired)
-    if state.migrations:
-        _verified_cloud(state)
-    return notes
-
-
-def _verified_cloud(state: Relocation) -> Cloud:
-    """Return the verifier's own cloud, once every move has passed."""
-    verifier = MoveVerifier(state.inventory, state.pipeline, state.cloud.cell_strategy)
-    verifier.check_all(state.migrations)
-    return verifier.cloud
+    return _notes(state, stuck, budget, budget.expired)
 
 
 def _notes(state: Relocation, stuck: Sequence[Server], budget: Budget, is_cut_short: bool) -> list[Note]:
+    """Verify the moves that a search has made, and return the notes on them."""
+    state.commit()
     # A move names its destination, and keeps every group rule even where the policy does not.
     tried = [server.request for server in (*(move.server for move in state.moves), *stuck)]
     notes = answer_notes(state.cloud, state.pipeline, tried, depends_on_weights=False)

@@ -31,6 +31,7 @@ def consolidate(state: Relocation, max_moves: int | None, budget: Budget) -> int
         if np.count_nonzero(cloud.servers) >= used:
             state.undo_to(moves)
             break
+        state.commit()
     return bound
 
 
@@ -56,6 +57,9 @@ def _empty_hosts(state: Relocation, max_moves: float, budget: Budget, opened: in
                 break
         else:
             is_receiver[[state.bookings[server].host for server in largest_first]] = True
+            # Moves onto an opened host are taken back unless they empty two.
+            if opened is None:
+                state.commit()
 
 
 def _merit(cloud: Cloud, is_receiver: Bools) -> Floats:

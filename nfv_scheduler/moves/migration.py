@@ -10,7 +10,7 @@ from nfv_scheduler.model import mobility
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.results.analysis import Move, Restart
+from nfv_scheduler.model.results.analysis import Finding, Move, Restart
 from nfv_scheduler.search.budget import Budget
 
 _SERVERS_NAMED = 6
@@ -58,6 +58,16 @@ def move_notes(inventory: Inventory, moves: Sequence[Move | Restart]) -> Iterato
         yield Note(
             "move.weakens_redundancy",
             f"For want of another destination, a group loses redundancy by moving {_listed(weakening)}.",
+        )
+
+
+def new_finding_notes(before: Iterable[Finding], after: Iterable[Finding]) -> Iterator[Note]:
+    """Name the groups in which an audit would find a weakness after the moves that it does not find now."""
+    known = {(finding.code, finding.subject) for finding in before}
+    if groups := [finding.subject for finding in after if (finding.code, finding.subject) not in known]:
+        yield Note(
+            "move.new_findings",
+            f"Afterwards an audit finds a new single point of failure in {_listed(groups)}; run `rebalance` then.",
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from nfv_scheduler.model.results.analysis import Move
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration, as_moves
 from nfv_scheduler.moves.spread import Spread, spreads_of
+from nfv_scheduler.moves.verifier import MoveVerifier
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess
 from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
@@ -36,6 +38,18 @@ class Relocation:
         #: The moves made so far.
         self.migrations: list[Migration] = []
         self._left_bookings: list[Booking] = []
+        self._verified_count = 0
+
+    @functools.cached_property
+    def verifier(self) -> MoveVerifier:
+        """The verifier behind ``commit``. Its cloud has every move that is committed."""
+        return MoveVerifier(self.inventory, self.pipeline, self.cloud.cell_strategy)
+
+    def commit(self) -> None:
+        """Verify the moves made since the last call, so that none waits for the end. Do not undo them afterwards."""
+        for migration in self.migrations[self._verified_count :]:
+            self.verifier.check(migration)
+        self._verified_count = len(self.migrations)
 
     @property
     def moves(self) -> tuple[Move, ...]:

@@ -35,9 +35,11 @@ def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[in
         made, repairer.stuck = len(state.migrations), {}
         for spread in state.spreads.values():
             while repairer.may_go_on and repairer.mend_group(spread):
+                state.commit()
                 budget.report(f"{len(state.migrations):,} moves")
         for host in overfilled:
             while repairer.may_go_on and repairer.relieve(host):
+                state.commit()
                 budget.report(f"{len(state.migrations):,} moves")
     return bound, [state.inventory.servers[server] for server in repairer.stuck]
 

@@ -9,7 +9,7 @@ from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import group, host, inventory, pinned
 
 FLAVORS = (pinned(2, 4), pinned(4, 24), pinned(6, 8), pinned(8, 16, cells=2))
-GROUPS = (None, None, None, None, group("apart", per_host=1), group("racked", per_host=2, rack=2))
+GROUPS = (None, None, None, None, group("apart", per_host=2), group("racked", per_host=2, rack=2))
 
 
 def busy_cloud(seed, hosts, boots):

@@ -23,6 +23,16 @@ arrived() {{
     printf 'Server %s did not reach %s.\\n' "$1" "$2" >&2
     exit 1
 }}
+
+# A cold migration holds the source's room, which the next move may need, until its confirmation has gone through.
+confirmed() {{
+    for _ in $(seq 300); do
+        [ "$({CLIENT} server show -f value -c status -- "$1")" = VERIFY_RESIZE ] || return 0
+        sleep 2
+    done
+    printf 'The migration of %s is still not confirmed.\\n' "$1" >&2
+    exit 1
+}}
 """
 
 
@@ -47,6 +57,9 @@ def moves_script(moves: Sequence[Move], cold: bool = False) -> str:
     """Write a script that makes the moves in order, and checks each."""
     sections = [_HEADER]
     for move in moves:
-        check = shlex.join(["arrived", move.server.id or move.server.name, move.destination])
-        sections.append("\n".join([*move_commands(move, cold), check]) + "\n")
+        server, lines = move.server.id or move.server.name, move_commands(move, cold)
+        if goes_cold(move, cold):
+            lines.append(shlex.join(["confirmed", server]))
+        lines.append(shlex.join(["arrived", server, move.destination]))
+        sections.append("\n".join(lines) + "\n")
     return "\n".join(sections)

@@ -42,9 +42,10 @@ class Plan(NamedTuple):
 
     @property
     def cost(self) -> tuple[int, int, int, int]:
+        """The hosts in no wave, the waves, the moves that weaken a group, and all moves."""
         migrations = [migration for wave in self.waves for migration in wave.migrations]
         weakening = sum(migration.weakens for migration in migrations)
-        return len(self.blocked) + len(self.unplanned), len(self.waves), len(migrations), weakening
+        return len(self.blocked) + len(self.unplanned), len(self.waves), weakening, len(migrations)
 
 
 @dataclasses.dataclass(frozen=True)

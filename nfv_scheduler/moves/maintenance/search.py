@@ -81,7 +81,7 @@ class _Search:
                 # A gain in moves alone can wait, as it is likely to be overtaken.
                 if is_first or plan.cost[:2] < best.cost[:2]:
                     self._verify_best()
-            budget.report(f"{len(self._best.waves):,} waves, {self._best.cost[2]:,} moves")
+            budget.report(f"{len(self._best.waves):,} waves, {self._best.cost[3]:,} moves")
         self._verify_best()
         plan = self._verified._replace(blocked=sorted([*self._hopeless, *self._verified.blocked]))
         return Outcome(plan, self._bound(plan), self._verifier, not is_done)
@@ -101,7 +101,7 @@ class _Search:
             return False
         if best.blocked or len(best.waves) > self._bound(best):
             return tries_since_gain >= _PATIENCE
-        return best.cost[2:] == (self._fewest_moves, 0) or tries_since_gain >= _PATIENCE_AT_THE_BOUND
+        return best.cost[2:] == (0, self._fewest_moves) or tries_since_gain >= _PATIENCE_AT_THE_BOUND
 
     def _bound(self, plan: Plan) -> int:
         return self._reserves.fewest_waves(

@@ -124,7 +124,11 @@ class Pricing:
 
     def gains(self, arrival_prices: Floats, leaving_prices: Floats, leaving_cost: float) -> Floats:
         """Return each host's best gain: the prices of what arrives, less those of what leaves and their moves."""
-        self._tables = [_knapsack(slot, arrival_prices) for slot in self._slots]
+        self._arrival_prices = arrival_prices
+        # All cells take the same shapes, so one table serves them.
+        slot_of_gauge = {slot.gauge: slot for slot in self._slots}
+        tables = {gauge: _knapsack(slot, arrival_prices) for gauge, slot in slot_of_gauge.items()}
+        self._tables = [tables[slot.gauge] for slot in self._slots]
         self._useful = [
             combination
             for combination in self._combinations
@@ -159,10 +163,7 @@ class Pricing:
                 int(self._entries[start + row]) - self._offsets[turn], slot.gauge.table_shape[1]
             )
             cpus, memory = cpus - combination.usage[turn, 0], memory - combination.usage[turn, 1]
-            while (filler := self._tables[turn][1][cpus, memory]) >= 0:
-                piece, size = slot.fillers[filler]
-                arriving.append(piece)
-                cpus, memory = cpus - size[0], memory - size[1]
+            arriving += _contents(slot, self._arrival_prices, self._tables[turn], cpus, memory)
         arriving.sort(key=lambda piece: (piece.shape, piece.seat), reverse=True)
         return Pattern(self.hosts[index], tuple(leaving), tuple(arriving))
 
@@ -270,7 +271,7 @@ class Pricing:
     def _left_by(self, combination: _Combination) -> Floats:
         """Return the slots' tables, laid end to end, for the room that a combination leaves."""
         shifted = []
-        for (values, _), (cpus, memory) in zip(self._tables, combination.usage.tolist()):
+        for values, (cpus, memory) in zip(self._tables, combination.usage.tolist()):
             table = np.full(values.shape, -math.inf)
             table[cpus:, memory:] = values[: len(values) - cpus, : values.shape[1] - memory]
             shifted.append(table.ravel())
@@ -291,17 +292,29 @@ def _subsets(leavers: tuple[Leaver, ...], most: int | None) -> Iterator[tuple[Le
         level = longer
 
 
-def _knapsack(slot: _Slot, prices: Floats) -> tuple[Floats, Ints]:
-    """Return for each [CPUs, memory] the most that its fillers are worth, and the filler that was added last."""
+def _knapsack(slot: _Slot, prices: Floats) -> Floats:
+    """Return for each [CPUs, memory] the most that a slot's fillers are worth."""
     height, width = slot.gauge.table_shape
-    values, last = np.zeros((height, width)), np.full((height, width), -1)
-    for filler, (piece, (cpus, memory)) in enumerate(slot.fillers):
-        if prices[piece.shape] <= _TINY or memory >= width:
-            continue
-        for start in range(cpus, height, cpus):
-            end = min(start + cpus, height)
-            offered = values[start - cpus : end - cpus, : width - memory] + prices[piece.shape]
-            is_better = offered > values[start:end, memory:] + _TINY
-            values[start:end, memory:][is_better] = offered[is_better]
-            last[start:end, memory:][is_better] = filler
-    return values, last
+    values = np.zeros((height, width))
+    for piece, (cpus, memory) in slot.fillers:
+        price = prices[piece.shape]
+        # Lots of 1, 2, 4 and so on make up any number of copies.
+        while price > _TINY and cpus < height and memory < width:
+            with_lot = values[: height - cpus, : width - memory] + price
+            np.maximum(values[cpus:, memory:], with_lot, out=values[cpus:, memory:])
+            cpus, memory, price = 2 * cpus, 2 * memory, 2 * price
+    return values
+
+
+def _contents(slot: _Slot, prices: Floats, values: Floats, cpus: int, memory: int) -> Iterator[Piece]:
+    """Yield the fillers behind one entry of a knapsack's table, the largest first."""
+    for piece, (own_cpus, own_memory) in reversed(slot.fillers):
+        price = prices[piece.shape]
+        while (
+            price > _TINY
+            and cpus >= own_cpus
+            and memory >= own_memory
+            and values[cpus - own_cpus, memory - own_memory] + price >= values[cpus, memory] - _TINY
+        ):
+            cpus, memory = cpus - own_cpus, memory - own_memory
+            yield piece

@@ -29,6 +29,8 @@ NEVER = math.inf
 _NO_DOMAIN = -1
 #: To restart a server that could have moved live is worse than to move it twice.
 _COLD_MOVE = 1000
+#: In CPUs left over: the cost of gathering in one rack a group that states no redundancy.
+_ALL_IN_ONE_RACK = 6
 
 
 class Domains(NamedTuple):
@@ -124,8 +126,10 @@ class Sketch:
         for domains, domain in self._closed_domains(server):
             costs[domains.hosts[domain]] = NEVER
         if not may_weaken:
-            for domains, domain in self._weakening_domains(server):
+            for domains, domain in self._weakening_domains(server, self._redundancy[server]):
                 costs[domains.hosts[domain]] = NEVER
+        for domains, domain in self._weakening_domains(server, self._preferences[server]):
+            costs[domains.hosts[domain]] += _ALL_IN_ONE_RACK
         return costs
 
     def hosts_with_room(self, server: int) -> Bools:
@@ -143,7 +147,8 @@ class Sketch:
         piece = self.rooms.arrival(self.room[host], self.shape[server])
         if piece is None or any(own.of_host[host] == domain for own, domain in self._closed_domains(server)):
             return False
-        weakens = any(own.of_host[host] == domain for own, domain in self._weakening_domains(server))
+        weakening = self._weakening_domains(server, self._redundancy[server])
+        weakens = any(own.of_host[host] == domain for own, domain in weakening)
         if weakens and not may_weaken:
             return False
         if not self.consults_engine:
@@ -221,9 +226,9 @@ class Sketch:
                 if domain != own and (limit.most == 1 or others.count(domain) >= limit.most):
                     yield limit.domains, domain
 
-    def _weakening_domains(self, server: int) -> Iterator[tuple[Domains, int]]:
+    def _weakening_domains(self, server: int, limits: Sequence[Limit]) -> Iterator[tuple[Domains, int]]:
         """Yield the domains of ``Spread.weakening_hosts``."""
-        for limit in self._redundancy[server]:
+        for limit in limits:
             of_host = limit.domains.of_host
             own, others = of_host[self.host[server]], [of_host[self.host[member]] for member in limit.members]
             too_many = max(limit.most, 0 if own == _NO_DOMAIN else others.count(own))
@@ -235,14 +240,21 @@ class Sketch:
         #: [server]: the limits of its group.
         self.limits: list[Sequence[Limit]] = [()] * len(self.host)
         self._redundancy: list[Sequence[Limit]] = [()] * len(self.host)
+        self._preferences: list[Sequence[Limit]] = [()] * len(self.host)
         for spread in self.engine.spreads.values():
             members, running = list(spread.members), sorted(spread.running)
             limits = [self._limit(rule, members) for rule in spread.rules if isinstance(rule, AtMost)]
             redundancy = [self._limit(rule, running) for rule in spread.redundancy_limits]
+            implied = (cap.rule for cap in spread.caps if not (cap.is_stated or spread.redundancy))
+            preferences = [
+                self._limit(rule, running)
+                for rule in implied
+                if isinstance(rule, AtMost) and rule.key != HOST
+            ]
             for member in members:
                 self.limits[member] = limits
             for member in running:
-                self._redundancy[member] = redundancy
+                self._redundancy[member], self._preferences[member] = redundancy, preferences
 
     def _limit(self, rule: AtMost, members: Sequence[int]) -> Limit:
         return Limit(self.domains(rule.key), rule.count, members, rule.key == HOST)
