@@ -186,6 +186,31 @@ class Host:
         own = {key: value for key, value in ((RACK, self.rack), (ZONE, self.zone)) if value}
         return merge_metadata([own, *(aggregate.metadata for aggregate in self.aggregates)])
 
+    def emptied(self) -> Host:
+        """Return the host without all that unlisted servers use."""
+        replace = dataclasses.replace
+        cells = tuple(
+            replace(
+                cell,
+                used_dedicated_cpus=0,
+                used_shared_vcpus=0,
+                pages=tuple(replace(pool, used_mib=0) for pool in cell.pages),
+                pools=tuple(replace(pool, used=0) for pool in cell.pools),
+            )
+            for cell in self.cells
+        )
+        return replace(
+            self,
+            cells=cells,
+            used=Resources(),
+            pools=tuple(replace(pool, used=0) for pool in self.pools),
+            devices=tuple(replace(pool, used=0) for pool in self.devices),
+            providers=tuple(
+                replace(provider, stocks=tuple(replace(stock, used=0) for stock in provider.stocks))
+                for provider in self.providers
+            ),
+        )
+
     def domain(self, key: str) -> str | None:
         """The host's failure domain of this kind. None if it is in none, or in several."""
         if own := {RACK: self.rack, ZONE: self.zone}.get(key):

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.host import RACK, Host, Resources
+from nfv_scheduler.model.host import RACK, Host
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.fleet import Ints
@@ -47,7 +47,9 @@ class Resizer:
             name = f"{self._hosts[position].name}+{number}"
             while name in names:
                 name += "+"
-            copies.append(_empty_copy(self._hosts[position], name))
+            copies.append(
+                dataclasses.replace(self._hosts[position].emptied(), name=name, hypervisor_hostname=None)
+            )
         # An aggregate that has lost its hosts still confines the projects that it names.
         with_hosts = {aggregate for host in kept for aggregate in host.aggregates}
         emptied = tuple(aggregate for aggregate in self._inventory.aggregates if aggregate not in with_hosts)
@@ -128,31 +130,3 @@ def _proportional_order(kinds: Sequence[tuple[Hashable, Hashable]], first: Seque
 def _numbered(keys: Sequence[Hashable]) -> Ints:
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.int64)
-
-
-def _empty_copy(host: Host, name: str) -> Host:
-    """Return a host of the same hardware, rack and aggregates, without what unlisted servers use."""
-    replace = dataclasses.replace
-    cells = tuple(
-        replace(
-            cell,
-            used_dedicated_cpus=0,
-            used_shared_vcpus=0,
-            pages=tuple(replace(pool, used_mib=0) for pool in cell.pages),
-            pools=tuple(replace(pool, used=0) for pool in cell.pools),
-        )
-        for cell in host.cells
-    )
-    return replace(
-        host,
-        name=name,
-        hypervisor_hostname=None,
-        cells=cells,
-        used=Resources(),
-        pools=tuple(replace(pool, used=0) for pool in host.pools),
-        devices=tuple(replace(pool, used=0) for pool in host.devices),
-        providers=tuple(
-            replace(provider, stocks=tuple(replace(stock, used=0) for stock in provider.stocks))
-            for provider in host.providers
-        ),
-    )

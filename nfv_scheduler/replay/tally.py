@@ -27,7 +27,7 @@ class _TimeMean:
 
     def mean(self, without_events: float) -> float:
         if not self._events:
-            return without_events
+            return float(without_events)
         span = self._now - self.changes[0][0]
         return self._area / span if span else self._sum / self._events
 

@@ -12,7 +12,6 @@ from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.joining.servers import Servers
-from nfv_scheduler.model.host import Host, Resources
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.request import Hints, Request
 from nfv_scheduler.model.workload import Event, Trace
@@ -87,25 +86,5 @@ def _event_order(entry: tuple[Event, _Turn]) -> tuple[float, _Turn, str]:
 def emptied(inventory: Inventory) -> Inventory:
     """Return the cloud as it was before its first server."""
     return dataclasses.replace(
-        inventory, hosts=tuple(map(_empty_host, inventory.hosts)), servers=(), unplaced=()
+        inventory, hosts=tuple(host.emptied() for host in inventory.hosts), servers=(), unplaced=()
     )
-
-
-def _empty_host(host: Host) -> Host:
-    cells = tuple(
-        dataclasses.replace(
-            cell,
-            used_dedicated_cpus=0,
-            used_shared_vcpus=0,
-            pages=tuple(dataclasses.replace(pool, used_mib=0) for pool in cell.pages),
-        )
-        for cell in host.cells
-    )
-    providers = tuple(
-        dataclasses.replace(
-            provider, stocks=tuple(dataclasses.replace(stock, used=0) for stock in provider.stocks)
-        )
-        for provider in host.providers
-    )
-    devices = tuple(dataclasses.replace(pool, used=0) for pool in host.devices)
-    return dataclasses.replace(host, cells=cells, used=Resources(), devices=devices, providers=providers)

@@ -81,9 +81,12 @@ class Sweep:
 
     @property
     def deciding_figure(self) -> str:
-        """The goal's figure, or ``mean_hosts`` if all variants tie in it, as on a trace with no rejection."""
-        means = {variant.estimate(self.figure).mean for variant in self.variants}
-        return "mean_hosts" if len(self.variants) > 1 and len(means) == 1 else self.figure
+        """The goal's figure; or ``mean_hosts`` if the variants differ in that alone, as when nobody is rejected."""
+
+        def differ_in(figure: str) -> bool:
+            return len({variant.estimate(figure).mean for variant in self.variants}) > 1
+
+        return "mean_hosts" if differ_in("mean_hosts") and not differ_in(self.figure) else self.figure
 
     @property
     def ranked(self) -> list[Variant]:
