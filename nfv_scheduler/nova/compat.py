@@ -141,6 +141,45 @@ def count_servers_by_flavor(cell_context: Any, except_server: str) -> list[tuple
     return read(cell_context)
 
 
+def _device_count_query(except_server: str) -> Any:
+    import sqlalchemy
+    from nova.db.main.models import Instance, InstanceExtra, PciDevice
+
+    held = (
+        sqlalchemy.select(PciDevice.instance_uuid.label("uuid"), sqlalchemy.func.count().label("devices"))
+        .where(PciDevice.deleted == 0, PciDevice.instance_uuid != except_server)
+        .group_by(PciDevice.instance_uuid)
+        .subquery()
+    )
+    counts = (
+        sqlalchemy.select(
+            sqlalchemy.func.min(Instance.uuid).label("uuid"),
+            held.c.devices,
+            sqlalchemy.func.count().label("servers"),
+        )
+        .join_from(Instance, held, Instance.uuid == held.c.uuid)
+        .where(Instance.deleted == 0)
+        .group_by(Instance.instance_type_id, held.c.devices)
+        .subquery()
+    )
+    return (
+        sqlalchemy.select(InstanceExtra.flavor, counts.c.devices, counts.c.servers)
+        .join(counts, InstanceExtra.instance_uuid == counts.c.uuid)
+        .where(InstanceExtra.flavor.is_not(None))
+    )
+
+
+def count_servers_by_devices(cell_context: Any, except_server: str) -> list[tuple[str, int, int]]:
+    """For one Nova cell: a flavor as stored JSON, a number of PCI devices, and how many servers have both."""
+    from nova.db.main.api import pick_context_manager_reader
+
+    @pick_context_manager_reader
+    def read(context: Any) -> list[tuple[str, int, int]]:
+        return context.session.execute(_device_count_query(except_server)).all()
+
+    return read(cell_context)
+
+
 def _oldest_server_query(except_server: str) -> Any:
     import sqlalchemy
     from nova.db.main.models import Instance
@@ -166,14 +205,14 @@ def oldest_server_by_host(
 
 
 @private_part(
-    "the tables of servers and their flavors",
+    "the tables of servers, their flavors and their devices",
     reason="Nova's objects cannot count servers by flavor without loading them all.",
-    without_it="a server is weighed by its own flavor alone, unless demand_profile is set, and ages do not count",
+    without_it="a server is weighed by its own flavor alone, or by demand_profile, and not by ages or devices",
 )
 def SERVER_TABLES() -> bool:
     from nova.db.main import api
 
-    queries = _flavor_count_query(""), _oldest_server_query("")
+    queries = _flavor_count_query(""), _device_count_query(""), _oldest_server_query("")
     return callable(api.pick_context_manager_reader) and all("GROUP BY" in str(query) for query in queries)
 
 

@@ -1,4 +1,4 @@
-"""What the weighers know of the servers in Nova's databases: how many each flavor has, and their ages."""
+"""What the weighers know of the servers in Nova's databases: their flavors, their devices and their ages."""
 
 from __future__ import annotations
 
@@ -22,11 +22,14 @@ from nfv_scheduler.conf import Options
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.nova import compat, nova_cells
 from nfv_scheduler.nova.adapters import requests
+from nfv_scheduler.nova.adapters.device_requests import pci_requests
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 
 LOG = logging.getLogger(__name__)
 
 Counts = collections.Counter[Flavor]
+#: Servers by their flavor and their number of PCI devices.
+DeviceCounts = collections.Counter[tuple[Flavor, int]]
 
 _PROFILE_LIFETIME_SECONDS = 300
 # A preference is not worth waiting long for.
@@ -40,6 +43,7 @@ class _Answer:
     counts: Counts
     #: When each host's oldest server was created.
     oldest_created: dict[str, float]
+    with_devices: DeviceCounts
 
 
 @dataclasses.dataclass
@@ -53,6 +57,8 @@ class _Survey:
     earlier: dict[str, _Answer]
     #: The flavor of each server weighed in this round. No query has counted them.
     weighed: dict[str, Flavor] = dataclasses.field(default_factory=dict)
+    #: The flavor and the number of devices of those of them that ask for any.
+    weighed_with_devices: dict[str, tuple[Flavor, int]] = dataclasses.field(default_factory=dict)
 
     def by_nova_cell(self) -> dict[str, _Answer]:
         answers = dict(self.earlier)
@@ -63,7 +69,7 @@ class _Survey:
 
 
 class CloudDemand:
-    """Gives ``Fleet.demand()`` and ``Fleet.oldest_created()`` their answers."""
+    """Gives ``Fleet.demand()``, ``Fleet.device_demand()`` and ``Fleet.oldest_created()`` their answers."""
 
     # All the plug-ins of a scheduler worker share one survey.
     _lock = threading.Lock()
@@ -84,6 +90,23 @@ class CloudDemand:
         except Exception as error:
             LOG.warning("Weighing server %s by its own flavor alone: %r", spec.instance_uuid, error)
             return {}
+
+    def with_devices(self, spec: RequestSpec, states: Sequence[HostState]) -> DeviceCounts:
+        """Count the other servers that hold PCI devices. A profile names no ports, so it does not replace this."""
+        try:
+            if not compat.SERVER_TABLES.works():
+                return collections.Counter()
+            survey = self._awaited_survey(spec, states)
+            devices = sum(pci.count for pci in pci_requests(spec))
+            own = {spec.instance_uuid: (requests.flavor_of(spec), devices)} if devices else {}
+            with self._lock:
+                survey.weighed_with_devices.pop(spec.instance_uuid, None)
+                weighed = collections.Counter(survey.weighed_with_devices.values())
+                survey.weighed_with_devices.update(own)
+            return sum((answer.with_devices for answer in survey.by_nova_cell().values()), weighed)
+        except Exception as error:
+            LOG.warning("Weighing server %s without the devices of the others: %r", spec.instance_uuid, error)
+            return collections.Counter()
 
     def oldest_created(self, spec: RequestSpec, states: Sequence[HostState]) -> list[float]:
         """Return a time for each host. One that the survey lacks has come into use since, and so is the newest."""
@@ -144,6 +167,7 @@ def _begin_survey(server: str, alive: Collection[str], last: _Survey | None) -> 
 def _count_in_nova_cell(context: nova_context.RequestContext, except_server: str) -> _Answer:
     try:
         rows = compat.count_servers_by_flavor(context, except_server)
+        device_rows = compat.count_servers_by_devices(context, except_server)
         oldest = compat.oldest_server_by_host(context, except_server)
     except Exception as error:
         LOG.warning("Could not count the servers of Nova cell %s by flavor: %r", context.cell_uuid, error)
@@ -152,8 +176,12 @@ def _count_in_nova_cell(context: nova_context.RequestContext, except_server: str
     for stored, servers in rows:
         with contextlib.suppress(ValueError):  # A flavor that we cannot read is left out.
             counts[_parsed(stored)] += servers
+    with_devices: DeviceCounts = collections.Counter()
+    for stored, devices, servers in device_rows:
+        with contextlib.suppress(ValueError):
+            with_devices[_parsed(stored), devices] += servers
     in_utc = {host: created.replace(tzinfo=datetime.timezone.utc) for host, created in oldest if created}
-    return _Answer(counts, {host: created.timestamp() for host, created in in_utc.items()})
+    return _Answer(counts, {host: created.timestamp() for host, created in in_utc.items()}, with_devices)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -27,6 +27,7 @@ class SchedulerContext:
     options: conf.Options
     members: Members
     demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[Flavor, int]]
+    device_demand: Callable[[RequestSpec, Sequence[HostState]], Mapping[tuple[Flavor, int], int]]
     oldest_created: Callable[[RequestSpec, Sequence[HostState]], Sequence[float]]
     #: Whether equal hosts go by name. In a replay they go by their order in the inventory.
     ties_by_name: bool = True
@@ -36,7 +37,7 @@ class SchedulerContext:
         options = conf.load_options(nova.conf.CONF)
         reserves = options.reservations and options.mode is conf.Mode.ENFORCE
         demand = CloudDemand(options)
-        return cls(options, CloudMembers(reserves), demand, demand.oldest_created)
+        return cls(options, CloudMembers(reserves), demand, demand.with_devices, demand.oldest_created)
 
     def metadata_key(self, domain: str) -> str:
         return self.options.rack_metadata_key if domain == RACK else domain
@@ -92,6 +93,9 @@ class RequestFleet(HostStateFleet):
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._scheduler_context.demand(self.spec, self.states)
+
+    def device_demand(self) -> Mapping[tuple[Flavor, int], int]:
+        return self._scheduler_context.device_demand(self.spec, self.states)
 
     def oldest_created(self) -> Floats:
         return np.array(self._scheduler_context.oldest_created(self.spec, self.states), dtype=float)

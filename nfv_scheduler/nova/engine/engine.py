@@ -57,7 +57,12 @@ class NovaEngine:
             undo.callback(self._request_filters.close)
             self._undo = undo.pop_all()
         scheduler_context = SchedulerContext(
-            self._options, self._members, lambda *_: cloud.demand(), self._oldest_created, False
+            self._options,
+            self._members,
+            lambda *_: cloud.demand(),
+            lambda *_: cloud.device_demand(),
+            self._oldest_created,
+            False,
         )
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
             if isinstance(getattr(plugin, "scheduler_context", None), SchedulerContext):

@@ -90,6 +90,7 @@ class Cloud(HostArrays):
         self.aliases = inventory.aliases
         self._profile = profile
         self._running: collections.Counter[Flavor] = collections.Counter()
+        self._with_devices: dict[tuple[Flavor, int], int] = {}
         self.topology = Topology.of(self.hosts)
         self.assumptions = inventory.assumptions
         self._fill_cloud_wide(inventory)
@@ -281,6 +282,9 @@ class Cloud(HostArrays):
     def demand(self) -> Mapping[Flavor, int]:
         return self._profile or self._running
 
+    def device_demand(self) -> Mapping[tuple[Flavor, int], int]:
+        return self._with_devices
+
     def oldest_created(self) -> Floats:
         return self._ages.oldest
 
@@ -388,6 +392,7 @@ class Cloud(HostArrays):
                     free[core] -= sign
         if booking.devices:
             self._apply_devices(host, booking.devices, sign)
+            _count(self._with_devices, (request.flavor, len(booking.devices)), sign)
         if booking.allocations:
             self._apply_allocations(host, booking.allocations, sign)
         if request.group and sign > 0:

@@ -152,6 +152,10 @@ class Fleet:
         """Return the configured demand profile, or else how many servers of each flavor run in the cloud."""
         raise NotImplementedError
 
+    def device_demand(self) -> Mapping[tuple[Flavor, int], int]:
+        """Count the cloud's servers that hold PCI devices, by their flavor and their number of devices."""
+        raise NotImplementedError
+
     def oldest_created(self) -> Floats:
         """Return when each host's oldest server was created, or infinity for an empty host.
 
@@ -245,6 +249,9 @@ class Subset(Fleet):
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._whole.demand()
+
+    def device_demand(self) -> Mapping[tuple[Flavor, int], int]:
+        return self._whole.device_demand()
 
     def oldest_created(self) -> Floats:
         return self._take(self._whole.oldest_created())

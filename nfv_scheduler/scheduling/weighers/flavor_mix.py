@@ -12,8 +12,9 @@ from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import HOST_MEMORY
 from nfv_scheduler.model.shape import Shape
-from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
+from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
+from nfv_scheduler.scheduling.weighers.device_room import device_mix, device_slots
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
 from nfv_scheduler.scheduling.weighers.room import RoomChange
 from nfv_scheduler.scheduling.weighers.sellable_room import scarcest_market
@@ -24,6 +25,10 @@ _MIX_SIZE = 32
 _FULLNESS = 0.01
 #: How much the sellable room that a host would lose counts against it.
 _SELLABLE = 2.0
+#: How much a slot for a guest with devices counts, beside one for its flavor alone.
+_DEVICES = 4.0
+#: What free devices count against a host while no guest needs any: enough to settle a tie, and no more.
+_IDLE_DEVICES = 1e-6
 _PRECISION = 2**30
 
 
@@ -47,6 +52,11 @@ class MixImpact:
     size: float
     #: [host]: the sellable room lost, for each unit that the guest takes.
     sellable_lost: Floats
+    #: [kind of guest that needs devices], and [before or after, that kind, host].
+    device_demand: Floats
+    device_slots: Floats
+    #: [host]: whether it has a free device. None in a fleet without devices.
+    has_devices: Bools | None
 
     @classmethod
     def of(cls, fleet: Fleet, request: Request) -> MixImpact:
@@ -54,6 +64,8 @@ class MixImpact:
         mix, placed = tuple(flavor.shape for flavor in counts), request.shape
         demand = np.array(list(counts.values()), dtype=float)
         market = scarcest_market(fleet, mix, demand, placed)
+        device_counts = device_mix(fleet, request)
+        users = tuple(device_counts)
 
         # All that depends on one host alone is stacked, so that one look-up serves for it.
         def compute(hosts: Fleet) -> Floats:
@@ -61,12 +73,14 @@ class MixImpact:
             parts = (
                 np.maximum((totals.cpus_free(hosts, placed.guest), hosts.free(HOST_MEMORY)), 0),
                 *slots_and_losses(change, mix),
+                *device_slots(change, users),
                 *change.free_by_pool(market.resource),
             )
             return np.concatenate(parts, dtype=float)
 
-        table = fleet.per_host(("mix impact", mix, placed, market.resource), compute)
-        free, by_flavor, by_pool = table[:2], table[2 : 2 + 2 * len(mix)], table[2 + 2 * len(mix) :]
+        table = fleet.per_host(("mix impact", mix, users, placed, market.resource), compute)
+        first_user, first_pool = 2 + 2 * len(mix), 2 + 2 * len(mix) + 2 * len(users)
+        free, by_flavor, by_pool = table[:2], table[2:first_user], table[first_pool:]
         slots, losses = by_flavor.reshape(2, -1, fleet.size)
         free_in_all = np.maximum(free.sum(axis=1), 1)
         return cls(
@@ -79,6 +93,9 @@ class MixImpact:
             supply=slots.sum(axis=1),
             size=(placed.vcpus / free_in_all[0] + placed.ram_mib / free_in_all[1]) / 2,
             sellable_lost=market.share_lost(by_pool.reshape(2, -1, fleet.size), demand),
+            device_demand=np.array(list(device_counts.values()), dtype=float),
+            device_slots=table[first_user:first_pool].reshape(2, len(users), fleet.size),
+            has_devices=fleet.device_free.any(axis=0) if fleet.has_devices else None,
         )
 
     def cost(self) -> Floats:
@@ -90,7 +107,15 @@ class MixImpact:
         # Losing one slot raises demand / supply by about demand / supply^2. The 1 allows for no supply.
         slot_prices = self.demand / (self.supply + 1) ** 2
         pressure = math.fsum(slot_prices * self.supply) or 1.0
-        return exact_product(slot_prices / pressure, self.losses)
+        cost = exact_product(slot_prices / pressure, self.losses)
+        return cost if self.has_devices is None else cost + self._device_cost(self.has_devices, pressure)
+
+    def _device_cost(self, has_devices: Bools, pressure: float) -> Floats:
+        """Price the slots for guests with devices as those of a flavor, by their demand and their supply."""
+        before, after = self.device_slots
+        slot_prices = self.device_demand / (before.sum(axis=1) + 1) ** 2
+        lost = (slot_prices[:, None] * (before - after)).sum(axis=0)
+        return _DEVICES * lost / pressure + _IDLE_DEVICES * self.size * has_devices
 
     def _sellable_cost(self) -> Floats:
         return _SELLABLE * self.size * self.sellable_lost
