@@ -107,9 +107,10 @@ def scheduler_without_services(engine: Any) -> Iterator[Any]:
             return_alternates=True,
         )
 
-    scheduler.placement_client = mock.Mock(get_allocation_candidates=candidates)
+    placement = mock.Mock(get_allocation_candidates=candidates)
     scheduler.notifier, scheduler._get_all_host_states = mock.Mock(), host_states
     with (
+        mock.patch.object(type(scheduler), "placement_client", placement, create=True),
         mock.patch("nova.scheduler.request_filter.process_reqspec"),
         mock.patch("nova.compute.utils.notify_about_scheduler_action"),
         mock.patch("nova.scheduler.utils.claim_resources", return_value=True),

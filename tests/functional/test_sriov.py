@@ -51,6 +51,11 @@ class TestPorts(DeviceCloud):
         port = self.neutron.create_port({"port": wanted})["port"]
         return self.boot(flavor, networks=[{"port": port["id"]}])
 
+    def migrate_stub(self, domain, destination, params, flags):
+        """Older releases of Nova call the stub by this name."""
+        self.dest.driver._host.get_connection().createXML(params["destination_xml"], flags)
+        self.src.driver._host.get_connection().lookupByUUIDString(self.server["id"]).complete_job()
+
     def where(self, server):
         return self.host_of(server), self.cells_of(server)
 
@@ -70,6 +75,7 @@ class TestPorts(DeviceCloud):
         self._confirm_resize(server)
         assert self.where(server) == ("other", (0,))
 
+        self.server, self.src, self.dest = server, self.computes["other"], self.computes["near"]
         self._live_migrate(server, "completed")
         assert self.where(server) == ("near", (1,))
 
