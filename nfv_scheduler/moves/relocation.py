@@ -30,7 +30,7 @@ class Relocation:
 
     def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline) -> None:
         self.inventory, self.cloud, self.bookings = inventory, cloud, list(cloud.initial)
-        self.pipeline = pipeline.among(booking.request for booking in self.bookings)
+        self.pipeline = pipeline.among([booking.request for booking in self.bookings])
         self.spreads = spreads_of(cloud, inventory.servers)
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
         for server, booking in enumerate(self.bookings):

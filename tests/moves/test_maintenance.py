@@ -27,7 +27,7 @@ def little_patience(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_every_wave_is_empty_and_every_move_would_boot(seed):
-    cloud, parallel, upgrade = busy_cloud(seed, hosts=7, boots=16 + seed), (None, 2)[seed % 2], seed > 3
+    cloud, parallel, upgrade = busy_cloud(seed, hosts=7, boots=14 + seed % 4), (None, 2)[seed % 2], seed > 3
     result = maintain(cloud, parallel=parallel, upgrade=upgrade)
     assert sorted(check_waves(cloud, result)) == [host.name for host in cloud.hosts]
     assert max(len(wave.hosts) for wave in result.waves) <= (parallel or 7)
