@@ -31,7 +31,7 @@ class Outages:
         self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline, seed: int, is_drain: bool = False
     ) -> None:
         self._servers, self._cloud, self._pipeline, self._seed = inventory.servers, cloud, pipeline, seed
-        self._state, self._is_drain = Relocation(inventory, cloud, pipeline), is_drain
+        self._state, self._is_drain = Relocation(inventory, cloud, pipeline, predicts_nova=True), is_drain
         self._spreads, self._ample_room = self._state.spreads, AmpleRoom(self._state)
 
     def of(self, name: str, hosts: Sequence[int], thorough: bool = True, verified: bool = False) -> Outage:

@@ -28,9 +28,14 @@ _HOSTS_TRIED = 20
 class Relocation:
     """Servers are known by their index in the inventory, and hosts by their position."""
 
-    def __init__(self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline) -> None:
+    def __init__(
+        self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline, predicts_nova: bool = False
+    ) -> None:
         self.inventory, self.cloud, self.bookings = inventory, cloud, list(cloud.initial)
-        self.pipeline = pipeline.among([booking.request for booking in self.bookings])
+        # Nova reads only the hints of the server that moves, while a plan keeps those that name it too.
+        self.pipeline = (
+            pipeline if predicts_nova else pipeline.among([booking.request for booking in self.bookings])
+        )
         self.spreads = spreads_of(cloud, inventory.servers)
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
         for server, booking in enumerate(self.bookings):

@@ -10,6 +10,7 @@ from nfv_scheduler.model.device import Alias, make_spec
 from nfv_scheduler.model.group import Group, Redundancy
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.request import Hints
 from nfv_scheduler.model.site_rules import Mobility
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.verifier import BrokenMove, MoveVerifier
@@ -125,6 +126,13 @@ def test_no_command_puts_a_pair_in_one_rack_while_another_has_room(has_third_rac
         assert [(move.destination, move.weakens_redundancy) for move in moves] == [expected]
     for result in (drained, plan, fitted):
         assert ("move.weakens_redundancy" in [note.code for note in result.notes]) != has_third_rack
+
+
+def test_a_plan_keeps_the_hint_that_names_the_server_and_nova_does_not():
+    shy = Server("shy", "h2", pinned(), hints=Hints(different_host=("named",)))
+    cloud = inventory([host("h1"), host("h2")], Server("named", "h1", pinned()), shy)
+    assert not what_if(cloud, hosts=["h1"], drain=True).outages[0].stranded
+    assert [blockage.cause for blockage in maintain(cloud, hosts=["h1"]).blockages] == ["hint.different_host"]
 
 
 def test_explain_looks_past_the_hosts_that_could_never_hold_the_flavor():
