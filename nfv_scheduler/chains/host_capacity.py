@@ -76,6 +76,8 @@ class HostCapacity:
         #: By function, its limits on hosts, racks and other domains.
         self.spread_caps = {function.name: self._spread_caps_of(function) for function in functions}
         self.is_plain = not self.nova_hosts and not any(self.spread_caps.values())
+        for instance, host in indexed.kept_instances:
+            self.book(instance.function, host)
 
     def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]

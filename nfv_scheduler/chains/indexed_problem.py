@@ -47,6 +47,12 @@ class IndexedProblem:
         self.site_at_node = {node: site for site, node in enumerate(self.node_of_site)}
         self.node_of_host = [self.node_of_site[site] for site in self.site_of]
         self.rack_of = number_domains(host.rack for host in self.hosts)
+        number_of = {key: number for number, key in enumerate(problem.hosts)}
+        #: What already runs, in boot order, each with its host.
+        self.kept_instances = [
+            (instance, number_of[instance.site, instance.host])
+            for instance in (problem.kept.instances if problem.kept else ())
+        ]
 
         self.link_count = len(problem.network.links)
         #: The bandwidth that a solver may book on each channel.
@@ -80,10 +86,12 @@ class InstanceNamer:
     def __init__(self, indexed: IndexedProblem) -> None:
         self._indexed = indexed
         self._named: collections.Counter[str] = collections.Counter()
+        self._kept_names = {instance.id for instance, _ in indexed.kept_instances}
 
     def new_instance(self, function: str, host: int, standby: bool = False) -> Instance:
         indexed = self._indexed
-        name = f"{function}-{self._named[function]}"
+        while (name := f"{function}-{self._named[function]}") in self._kept_names:
+            self._named[function] += 1
         self._named[function] += 1
         site = indexed.sites[indexed.site_of[host]]
         return Instance(name, function, site.name, indexed.hosts[host].name, standby)

@@ -68,6 +68,19 @@ def load_placements(placed: Placed) -> list[StatedPlacement]:
     return [StatedPlacement(placement, {}) for placement in placements]
 
 
+def load_one_placement(problem: ChainProblem, placed: Placed) -> ChainPlacement:
+    """Return a placement that is no whole front, and has only chains of this problem."""
+    stated = load_placements(placed)
+    if len(stated) > 1:
+        raise InputError(
+            "this is a whole front", name_of(placed), "save one point, with `chain pareto --pick`"
+        )
+    for chain in stated[0].placement.chains:
+        if chain not in problem.chain_by_id:
+            raise InputError(f"chain {chain} is not in the chain file", name_of(placed), "list it there too")
+    return stated[0].placement
+
+
 def name_of(source: object) -> str:
     """Name an input in a message: a path by itself, and an object by its kind."""
     if isinstance(source, str | os.PathLike):

@@ -7,8 +7,8 @@ import logging
 import time
 from collections.abc import Sequence
 
-from nfv_scheduler.api.chains.inputs import chosen_algorithms, load_problem
-from nfv_scheduler.api.chains.verify import failure_model, insist_on
+from nfv_scheduler.api.chains.inputs import Placed, chosen_algorithms, load_problem
+from nfv_scheduler.api.chains.verify import failure_model, insist_on, keeping
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of, model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
@@ -52,6 +52,7 @@ def protect_chains(
     inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
     policy: PathLike | Policy | None = None,
+    keep: Placed | None = None,
     seed: int = 0,
     time_limit: float = DEFAULT_SECONDS,
     progress: Progress | None = None,
@@ -70,6 +71,7 @@ def protect_chains(
     :param inventory: hosts and flavors, in place of the chain file's.
     :param trace: chains, in place of the chain file's.
     :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param keep: a placement that already runs. Nothing of it moves; its chains may gain backups.
     :param seed: fixes every random choice.
     :param time_limit: the seconds that each algorithm may take.
     :param progress: called with the share done and a few words.
@@ -90,10 +92,11 @@ def protect_chains(
         "link_mbps": link_mbps,
         "inventory": inventory,
         "trace": trace,
+        "keep": keep,
         "policy": policy,
     }
     applicable: dict[str | None, tuple[str, ...]] = {
-        None: ("inventory", "trace", "policy"),
+        None: ("inventory", "trace", "policy", "keep"),
         ProtectionScenario.EIGHT_NODE: ("slots", "draw", "link_mbps"),
         ProtectionScenario.TWENTY_NODE: ("slots", "chains", "link_mbps"),
     }
@@ -109,6 +112,8 @@ def protect_chains(
         problem = _study(scenario, chains, slots, draw, link_mbps, seed)
     else:
         problem = load_problem(file, inventory, trace, policy)
+    if keep is not None:
+        problem = keeping(problem, keep, judged)
     _warn_of_defaults(problem)
 
     results = []

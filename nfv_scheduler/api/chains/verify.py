@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
-from nfv_scheduler.api.chains.inputs import Placed, load_placements, load_problem
+from nfv_scheduler.api.chains.inputs import Placed, load_one_placement, load_placements, load_problem, name_of
 from nfv_scheduler.chains.availability.assessment import model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_policy import compares_hosts, foreign_filters, notes_of, pipeline_of
@@ -67,6 +67,20 @@ def failure_model(name: str | None, default: FailureModel) -> FailureModel:
     if name is not None and name not in known:
         raise InputError(f"there is no model {name!r}", fix=suggest(name, known))
     return default if name is None else FailureModel(name)
+
+
+def keeping(problem: ChainProblem, keep: Placed, model: FailureModel = FailureModel.STRICT) -> ChainProblem:
+    """Return the problem with a placement as what already runs. It may miss targets, but break no other rule."""
+    kept = dataclasses.replace(load_one_placement(problem, keep), at=None, model=model)
+    others = {chain.id: "" for chain in problem.chains if chain.id not in kept.chains}
+    for fault in check_placement(
+        problem.without_targets(), dataclasses.replace(kept, rejected=others)
+    ).violations:
+        fix = "run `chain verify` to see all that is wrong"
+        if fault.rule in (ChainRule.BACKUP_DELAY, ChainRule.SHARERS_TOGETHER):
+            fix = "give the --model that it was made under"
+        raise InputError(f"the placement to keep breaks a rule: {fault}", name_of(keep), fix)
+    return dataclasses.replace(problem, kept=dataclasses.replace(kept, rejected={}))
 
 
 def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[ChainViolation]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
-from nfv_scheduler.api.chains.inputs import Placed, load_placements, load_problem, name_of
+from nfv_scheduler.api.chains.inputs import Placed, load_one_placement, load_problem, name_of
 from nfv_scheduler.chains.availability.assessment import exposure_of
 from nfv_scheduler.chains.availability.parts import Parts
 from nfv_scheduler.chains.availability.what_if import FailureTrial
@@ -76,18 +76,7 @@ def chain_what_if(
 
 def _followable(problem: ChainProblem, placement: Placed) -> tuple[ChainPlacement, tuple[Note, ...]]:
     """Load one placement whose routes can be followed, with a note on the rules that it breaks."""
-    stated = load_placements(placement)
-    if len(stated) > 1:
-        raise InputError(
-            "this is a whole front", name_of(placement), "save one point, with `chain pareto --pick`"
-        )
-    placed = dataclasses.replace(stated[0].placement, model=FailureModel.STRICT)
-    if unknown := [chain for chain in placed.chains if chain not in problem.chain_by_id]:
-        raise InputError(
-            f"chain {unknown[0]} is not in the chain file",
-            name_of(placement),
-            "give the file that it was made for",
-        )
+    placed = dataclasses.replace(load_one_placement(problem, placement), model=FailureModel.STRICT)
     violations = check_placement(problem.without_targets(), placed).violations
     for violation in violations:
         if violation.rule in _MALFORMED:

@@ -100,8 +100,10 @@ class _Sampler:
         rivals = self._exposure.claimants[standby]
         return self._columns(other.host for other in rivals if other is not use.claimant)
 
-    def _tilted(self, wanted: Chances) -> Chances:
-        return np.where(self._chance > 0, np.maximum(self._chance, wanted), 0.0)
+    def _tilted(self, wanted: Chances, threats: list[int]) -> Chances:
+        """Return two rows of chances: those wanted, and for losses that need nothing else, only the threats'."""
+        rows = np.array([wanted, np.where(np.isin(np.arange(len(wanted)), threats), wanted, 0.0)])
+        return np.where(self._chance > 0, np.maximum(self._chance, rows), 0.0)
 
     def tilted_against(self, use: Use) -> Chances:
         """Return failure chances, by column, under which this use is often lost."""
@@ -118,7 +120,7 @@ class _Sampler:
         wanted[threats] = 0.3
         # Where one part alone can take the primary down, only states with that part down matter.
         wanted[threats[0]] = 0.7 if len(threats) > 1 else 1.0
-        return self._tilted(wanted)
+        return self._tilted(wanted, threats)
 
     def tilted_against_route(self) -> Chances:
         """Return failure chances under which a few of the chain's primaries and links are often down."""
@@ -127,11 +129,11 @@ class _Sampler:
         # A later backup serves only when an earlier one is down or taken.
         wanted = np.full(len(self._chance), min(0.15, 1 / max(1, len(self._column))))
         wanted[threats] = min(0.5, 2 / max(1, len(threats)))
-        return self._tilted(wanted)
+        return self._tilted(wanted, threats)
 
     def weighted_losses(self, use: Use | None, tilted: Chances) -> Chances:
         """Draw a batch. A sample is its likelihood ratio if the first thing lost is this use, or the route."""
-        failed = self._rng.random((BATCH, len(tilted))) < tilted
+        failed = self._rng.random((BATCH, len(self._chance))) < tilted[np.arange(BATCH) % len(tilted)]
         down = np.logical_or.reduce(failed[:, self._around], axis=2)
         if use:
             at_risk = down[:, self._column[use.claimant.host]].copy()
@@ -146,11 +148,13 @@ class _Sampler:
             rows = np.flatnonzero((picks != _UNSERVED).all(axis=1))
             rows = rows[self._have_no_route(picks[rows], failed[rows, len(self._column) :])]
 
-        columns = np.flatnonzero(tilted != self._chance)
-        real, drawn, happened = self._chance[columns], tilted[columns], failed[rows][:, columns]
+        columns = np.flatnonzero(tilted[0] != self._chance)
+        happened = failed[rows][:, columns]
+        real = np.where(happened, self._chance[columns], 1 - self._chance[columns])
+        # The likelihood ratio: the real chance of what happened, over its mean chance under the rows drawn from.
+        drawn = [(np.where(happened, row[columns], 1 - row[columns]) / real).prod(axis=1) for row in tilted]
         values = np.zeros(BATCH)
-        # The likelihood ratio: the real chance of what happened, over its chance as drawn.
-        values[rows] = (np.where(happened, real, 1 - real) / np.where(happened, drawn, 1 - drawn)).prod(1)
+        values[rows] = 1 / np.mean(drawn, axis=0)
         return values
 
     def _have_no_route(self, picks: Numbers, is_cut: Flags) -> Flags:

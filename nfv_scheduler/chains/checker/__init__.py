@@ -6,7 +6,7 @@ from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.availability.exposure import Exposure
 from nfv_scheduler.chains.checker.backups import check_protection, reserve
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
-from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_shape
+from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_kept, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
 from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
@@ -27,6 +27,8 @@ def check_placement(
     """
     instances, violations = check_instances(problem, placement.instances)
     violations += check_coverage(problem, placement)
+    if problem.kept:
+        violations += check_kept(problem.kept, placement)
 
     # A malformed route has no delay or load to speak of, so later rules see only sound ones.
     routes: dict[str, Route] = {}

@@ -38,6 +38,19 @@ def check_coverage(problem: ChainProblem, placement: ChainPlacement) -> Iterator
         yield ChainViolation(ChainRule.COVERAGE, f"chain {chain.id}", fault)
 
 
+def check_kept(kept: ChainPlacement, placement: ChainPlacement) -> Iterator[ChainViolation]:
+    """Check that all that already runs is still there. A kept chain may only gain backups and spares."""
+    listed = set(placement.instances)
+    for instance in kept.instances:
+        if instance not in listed:
+            yield ChainViolation(ChainRule.KEPT, f"instance {instance.id}", "is moved or missing")
+    for chain_id, old in kept.chains.items():
+        new = placement.chains.get(chain_id)
+        is_same = new and (new.instances, new.legs) == (old.instances, old.legs)
+        if not (new and is_same and {*old.backups, *old.spares} <= {*new.backups, *new.spares}):
+            yield ChainViolation(ChainRule.KEPT, f"chain {chain_id}", "is moved or missing")
+
+
 def check_shape(
     problem: ChainProblem, chain: Chain, route: Route, instances: Mapping[str, Instance]
 ) -> list[ChainViolation]:

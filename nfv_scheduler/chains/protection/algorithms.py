@@ -19,7 +19,7 @@ from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.placement import ChainPlacement, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 ALGORITHMS = "nfv_scheduler.protection_algorithms"
 
@@ -30,8 +30,8 @@ _AT_RANDOM = InsertionStyle(0, noise=1000, caution=0, reuses=False)
 _GRACE_SECONDS = 0.3
 _NO_PROOF = Note(
     "protection.exact_proves_nothing",
-    "The exact model is the paper's, which does not describe this problem in full. Its answers are checked,"
-    " but the bounds are those of auto.",
+    "The exact model is the paper's, which does not describe this problem in full. So it proves nothing"
+    " here, and the bounds are those of auto.",
 )
 
 
@@ -143,13 +143,15 @@ class _Run:
             return self._solution()
         placed = sorted(set(range(len(self.indexed.demands))) - set(self.layout.unplaced()))
         bounds = lower_bounds(self.indexed, placed, self._closing_budget())
-        return self._solution(bounds.backups, self.indexed.objective(bounds.weight, bounds.link_kbps))
+        least_backups = max(bounds.backups, len(self.layout.assignment.kept.standbys))
+        return self._solution(least_backups, self.indexed.objective(bounds.weight, bounds.link_kbps))
 
     def _solution(self, least_backups: int | None = None, least_objective: float | None = None) -> Solution:
         placement = self.layout.placement()
         refusals = self._hopeless | {chain: self._refusals[chain] for chain in placement.rejected}
         reasons = {chain: refusal.reason for chain, refusal in refusals.items()}
-        losses = {chain: loss for chain, (_, loss) in refusals.items() if loss is not None}
+        unplaced = (self.indexed.chains[chain].id for chain in self.layout.unplaced())
+        losses = {chain: loss for chain in unplaced if (loss := self._refusals[chain].least_loss) is not None}
         return Solution(
             dataclasses.replace(placement, rejected=reasons), losses, least_backups, least_objective
         )
@@ -162,19 +164,21 @@ class _Run:
         """Improve the layout with the exact model, and with it the bounds where that model is the whole truth."""
         if self.search.expired:
             return heuristic
+        if self._problem.kept:
+            return heuristic._replace(notes=(_NO_PROOF,) if in_full else ())
         from nfv_scheduler.chains.protection.exact.stages import ExactSearch, states_every_rule
 
         layout, budget, proves = self.layout, self.search, states_every_rule(self.indexed)
         search, score = ExactSearch(layout, self._is_valid, budget), layout.score()
-        with contextlib.suppress(TimeoutError):
+        with contextlib.suppress(OutOfTimeError):
             if layout.unplaced():
                 search.place_all(budget.share(0.3))
-        with contextlib.suppress(TimeoutError):
+        with contextlib.suppress(OutOfTimeError):
             search.fewest_backups(budget.share(0.4 if in_full and proves else 0.8))
         if not proves:
             return self.finish(with_bounds=True)._replace(notes=(_NO_PROOF,) if in_full else ())
         # A better placement from those stages has routes that nothing has shortened yet.
         if in_full or layout.score() < score:
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(OutOfTimeError):
                 search.best_objective(budget)
         return self._solution(search.least_backups, search.least_objective)

@@ -91,6 +91,8 @@ class AnnealingSearch:
         )
         if shuffle:
             self._rng.shuffle(chains)
+        # What already runs has the first claim on what is left.
+        chains.sort(key=lambda chain: chain not in self._assignment.kept.paths)
         self._admit(chains, style, budget)
 
     def _admit(self, chains: list[int], style: InsertionStyle, budget: Budget) -> None:
@@ -113,7 +115,7 @@ class AnnealingSearch:
     def _remove_standbys(self, budget: Budget) -> None:
         """Take standbys away and repair the damage, until that has failed often in a row."""
         layout, failures = self._layout, 0
-        while failures < 12 + 2 * layout.backups and layout.backups and not budget.expired:
+        while failures < 12 + 2 * layout.backups and self._assignment.running and not budget.expired:
             if layout.backups <= self.least_backups and not layout.unplaced():
                 break
             before, weight = layout.snapshot(), layout.weight

@@ -68,7 +68,9 @@ class Inserter:
     def place_primaries(self, chain: int, style: InsertionStyle) -> bool:
         """Put each function on the best host from which the chain can still end in time."""
         indexed, host_loads = self._indexed, self._assignment.host_loads
-        demand, to_go = indexed.demands[chain], indexed.delays_to_go(chain)
+        demand, to_go, kept = indexed.demands[chain], indexed.delays_to_go(chain), self._assignment.kept
+        if chain in kept.paths:
+            return self._layout.change({use: kept.places[use] for use in demand.uses}, [chain]) is not None
         node, left_us, placements = demand.source, demand.slack_us, {}
         for position, use in enumerate(demand.uses):
             function, away = indexed.uses[use].function, indexed.delay_us[node]
@@ -222,7 +224,7 @@ class Inserter:
 
         roomy = (pool for pool in pools if not style.fair or self._has_slack(pool))
         elsewhere = []
-        if not assignment.mates(use):
+        if not assignment.mates(use) and use not in assignment.kept.places:
             nodes, load = indexed.nodes_between(function, start, end), assignment.load(use, UsePlacement(0))
             elsewhere = self._ranked(self._hosts_with_room(function, nodes, load), start, end, style)
         for pool in sorted(roomy, key=distance)[:_POOLS_TRIED]:

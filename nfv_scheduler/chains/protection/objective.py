@@ -37,10 +37,12 @@ class Objective:
     def __call__(self, weight: int, link_kbps: int) -> float:
         return self.per_weight * weight + self.per_kbps * link_kbps
 
-    def of(self, placement: ChainPlacement, verdict: ChainVerdict) -> float:
-        """Score a checked placement."""
-        weight = sum(
+    def weight_of(self, placement: ChainPlacement) -> int:
+        return sum(
             (self.standby_weight if instance.standby else self.primary_weight)[instance.function]
             for instance in placement.instances
         )
-        return self(weight, verdict.metrics.link_kbps)
+
+    def of(self, placement: ChainPlacement, verdict: ChainVerdict) -> float:
+        """Score a checked placement."""
+        return self(self.weight_of(placement), verdict.metrics.link_kbps)

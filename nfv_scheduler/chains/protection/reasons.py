@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -27,11 +28,12 @@ class Refusal(NamedTuple):
 
 def hopeless_chains(problem: ChainProblem, budget: Budget) -> dict[str, Refusal]:
     """Find the chains that an empty network could not carry, even without backups."""
-    usage = NetworkUsage(problem)
+    usage = NetworkUsage(dataclasses.replace(problem, kept=None))
+    running = problem.kept.chains if problem.kept else {}
     found = {
         chain.id: first_obstacle(PartialSlice(usage, chain), chain.leg_count)
         for chain in problem.chains
-        if not budget.expired
+        if chain.id not in running and not budget.expired
     }
     return {chain: Refusal(rejection.detail) for chain, rejection in found.items() if rejection}
 
@@ -40,7 +42,7 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
     """Give each chain that is left out the best of the remaining room, and explain those that still fail."""
     problem, inserter = layout.indexed.problem, Inserter(layout)
     alone = Layout(layout.indexed, budget.seed)
-    by_itself, usage = Inserter(alone), NetworkUsage(problem)
+    by_itself, usage = Inserter(alone), NetworkUsage(dataclasses.replace(problem, kept=None))
     refusals = {}
     for number in layout.unplaced():
         chain = layout.indexed.chains[number]
@@ -65,6 +67,8 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
             rejection = explain_or_place(partial)
             partial.release()
             wanted = "placement with a disjoint spare route" if chain.spare_route else "placement"
+            if problem.kept:
+                wanted += " beside what is kept"
             refusals[chain.id] = Refusal(rejection.detail if rejection else f"no {wanted} was found for it")
     return refusals
 

@@ -108,6 +108,7 @@ class ChainRule(TextEnum):
 
     COVERAGE = "coverage"
     METRICS = "metrics"
+    KEPT = "kept"
 
     INSTANCE = "instance"
     RESOURCES = "resources"

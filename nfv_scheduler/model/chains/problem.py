@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, check_availability, cores
+from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK
@@ -150,7 +151,8 @@ class ChainProblem:
 
     Rack names hold across sites. A rack that ``racks`` leaves out never fails as a whole.
     ``inventory`` describes the hosts of the sites that Nova runs. There, every filter of ``policy`` must
-    pass an instance; without a policy, those of the ``nfv`` preset must.
+    pass an instance; without a policy, those of the ``nfv`` preset must. ``kept`` is what already runs: a
+    solver moves none of its instances and routes, and lists them first in its answer.
     """
 
     network: Network
@@ -161,6 +163,7 @@ class ChainProblem:
     inventory: Inventory | None = None
     cell_strategy: str = "spread"
     policy: Policy | None = None
+    kept: ChainPlacement | None = None
 
     def __post_init__(self) -> None:
         nodes = set(self.network.nodes)

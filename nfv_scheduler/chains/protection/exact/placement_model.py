@@ -14,7 +14,7 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 Sum = cp_model.LinearExpr.sum
 Choice = dict[int, cp_model.IntVar]
@@ -66,9 +66,9 @@ class PlacementModel:
                 self._meet_target(chain)
 
     def poll(self) -> None:
-        """Raise TimeoutError once the budget has ended, since building a model takes seconds."""
+        """Raise OutOfTimeError once the budget has ended, since building a model takes seconds."""
         if self._budget.expired:
-            raise TimeoutError
+            raise OutOfTimeError
 
     def _in_reach(self, use: int) -> list[int]:
         """List the hosts that could run a use within its chain's delay limit."""

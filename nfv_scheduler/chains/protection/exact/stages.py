@@ -40,7 +40,7 @@ def states_every_rule(indexed: ProtectionProblem) -> bool:
 class ExactSearch:
     """Improves the layout in place. The bounds are for placing the chains that it has.
 
-    They are proofs only where ``states_every_rule``. A stage raises TimeoutError if its budget ends as it builds.
+    They are proofs only where ``states_every_rule``. A stage raises OutOfTimeError if its budget ends as it builds.
     """
 
     def __init__(self, layout: Layout, is_valid: Callable[[ChainPlacement], bool], budget: Budget) -> None:

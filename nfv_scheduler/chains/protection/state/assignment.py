@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from nfv_scheduler.chains.availability.loss_bound import UseLoss
 from nfv_scheduler.chains.protection.state.host_loads import STANDBY_LOAD, HostLoads, Load
+from nfv_scheduler.chains.protection.state.kept import Kept
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 
@@ -40,11 +41,13 @@ class Assignment:
 
     def __init__(self, indexed: ProtectionProblem) -> None:
         self.indexed = indexed
-        self.host_loads = HostLoads(indexed)
+        self.kept = Kept(indexed)
+        self.host_loads = HostLoads(indexed, self.kept)
         self.placements: list[UsePlacement | None] = [None] * len(indexed.uses)
         self._losses = [UseLoss()] * len(indexed.uses)
         self.route_losses = [0.0] * len(indexed.demands)
         self.shortfalls: dict[int, float] = {}
+        #: The standbys that have users and are not kept.
         self.running: dict[Standby, None] = {}
         self.occupants: dict[int, list[int | Standby]] = collections.defaultdict(list)
         self._standbys_on: dict[tuple[str, int], list[Standby]] = collections.defaultdict(list)
@@ -63,9 +66,8 @@ class Assignment:
 
     def nodes(self, chain: int) -> list[int]:
         """List the source, each primary's node, and the sink if there is one."""
-        demand, node_of_host = self.indexed.demands[chain], self.indexed.node_of_host
-        nodes = [demand.source, *(node_of_host[self.placement_of(use).host] for use in demand.uses)]
-        return nodes if demand.sink is None else [*nodes, demand.sink]
+        hosts = [self.placement_of(use).host for use in self.indexed.demands[chain].uses]
+        return self.indexed.nodes_of(chain, hosts)
 
     def ends(self, use: int) -> tuple[int, int | None]:
         """Return the nodes before and after a use."""
@@ -86,7 +88,10 @@ class Assignment:
     def load(self, use: int, placement: UsePlacement) -> Load:
         chain, _, function, _ = self.indexed.uses[use]
         is_bound = placement.standbys and function in self.indexed.shared_functions
-        return Load(self.indexed.demands[chain].kbps, placement.standbys[0] if is_bound else None)
+        group = placement.standbys[0] if is_bound else None
+        if use in self.kept.primary_of:
+            return Load(0, group, self.kept.primary_of[use])
+        return Load(self.indexed.demands[chain].kbps, group)
 
     def use_loss(self, use: int) -> float:
         """Bound the share of the time that a use is down and unserved."""
@@ -112,8 +117,9 @@ class Assignment:
 
     def attempt(self, changes: Changes) -> Undo | None:
         """Make the changes if they break no rule."""
-        if not all(self._keeps_standbys_apart(placement) for placement in changes.values() if placement):
-            return None
+        for use, placement in changes.items():
+            if placement and not (self._keeps_standbys_apart(placement) and self.kept.allows(use, placement)):
+                return None
         before, touched = self._swap(changes)
         if self._keeps_rules(changes, before, touched):
             return self._rescore(before, touched)
@@ -154,6 +160,8 @@ class Assignment:
             self.placements[use] = new
         for standby in touched:
             standby.refresh(standby.function in indexed.shared_functions)
+            if standby.kept:
+                continue
             if standby.users and standby not in self.running:
                 self.running[standby] = None
                 self._enter(standby, standby.function, standby.host, STANDBY_LOAD)
@@ -182,6 +190,8 @@ class Assignment:
         indexed, holds = self.indexed, self.host_loads.holds
         for standby in touched:
             if not standby.is_apart or (len(standby.claims) > 1 and not indexed.shares_standbys):
+                return False
+            if standby.kept and not standby.spares_kept_users:
                 return False
         # Hosts that lose an instance are judged too: the rest may then take other NUMA cells.
         for use, placement in (*changes.items(), *before.items()):

@@ -42,6 +42,13 @@ class BackupRouting(Bandwidth):
         self.usual_paths = functools.lru_cache(maxsize=50_000)(self.indexed.graph.alternatives)
         #: By link, a factor on its cost, for a search that steers round congestion.
         self.tolls = [1.0] * self.indexed.link_count
+        for chain, paths in assignment.kept.paths.items():
+            bookings = [RouteBooking(None, 0, paths.legs, {})]
+            bookings += (RouteBooking(standby, at, legs, {}) for (at, standby), legs in paths.detours.items())
+            bookings += (RouteBooking(None, leg, (path,), {}) for leg, path in paths.spares)
+            self.book_chosen(chain, bookings)
+            # Its bandwidth stays booked for good, while the chain itself is yet to be placed.
+            self.bookings[chain] = ()
 
     def route_chain(self, chain: int) -> bool:
         """Route a chain that has no bookings, with no more care than its target needs."""
@@ -68,7 +75,10 @@ class BackupRouting(Bandwidth):
         for booking in bookings:
             for leg, path in enumerate(booking.paths, booking.position):
                 router.carry(path, leg, booking.kbps)
-            router.book(booking)
+            if booking.standby or booking is bookings[0]:
+                router.book(booking)
+            else:
+                self.add(chain, booking)
 
 
 class _ChainRouter:
@@ -77,15 +87,21 @@ class _ChainRouter:
     def __init__(self, routing: BackupRouting, chain: int, care: Care) -> None:
         self._routing, self._indexed, self._chain, self._care = routing, routing.indexed, chain, care
         self._demand = demand = self._indexed.demands[chain]
-        self._placements = [routing.assignment.placement_of(use) for use in demand.uses]
-        self._nodes = routing.assignment.nodes(chain)
+        assignment, self._kept = routing.assignment, routing.assignment.kept.paths.get(chain)
+        self._placements = [assignment.placements[use] or assignment.kept.places[use] for use in demand.uses]
+        self._nodes = self._indexed.nodes_of(chain, [placement.host for placement in self._placements])
         # The host at each end of a leg; None at the source and the sink.
         self._hosts = [None, *(placement.host for placement in self._placements), None][: len(self._nodes)]
         # Each leg's delay: the least possible, until the leg is routed.
         self._delays = [self._indexed.delay_us[a][b] for a, b in itertools.pairwise(self._nodes)]
 
     def route(self) -> bool:
-        if not self._route_legs():
+        if self._kept:
+            self._delays = [path.delay_us for path in self._kept.legs]
+            self._routing.add(self._chain, RouteBooking(None, 0, self._kept.legs, {}))
+            for leg, path in self._kept.spares:
+                self._routing.add(self._chain, RouteBooking(None, leg, (path,), {}))
+        elif not self._route_legs():
             return False
         for position, placement in enumerate(self._placements):
             if not all(self._route_detour(position, standby) for standby in placement.standbys):
@@ -127,6 +143,9 @@ class _ChainRouter:
 
     def _route_detour(self, position: int, standby: Standby) -> bool:
         """Route and book the way through one standby, in the time that the chain's other legs leave."""
+        if self._kept and (kept := self._kept.detours.get((position, standby))):
+            self._routing.add(self._chain, RouteBooking(standby, position, kept, {}))
+            return True
         nodes, delays = self._nodes, self._delays
         via = [nodes[position], self._indexed.node_of_host[standby.host], *nodes[position + 2 : position + 3]]
         left_us = self._demand.slack_us - sum(delays) + sum(delays[position : position + 2])

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import collections
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+from nfv_scheduler.chains.protection.state.kept import Kept
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.problem import Function
 
@@ -21,6 +22,8 @@ class Load(NamedTuple):
 
     kbps: int
     group: Hashable = None
+    #: For a kept use, the id of its instance, which has counted its traffic already.
+    kept: str | None = None
 
 
 #: The load of a standby, which has an instance to itself.
@@ -32,22 +35,32 @@ def boot_rank(function: Function) -> tuple[int, str]:
     return -function.cpu, function.name
 
 
-def pack(function: Function, loads: Sequence[Load]) -> tuple[list[int], list[int]]:
-    """Pack loads by first-fit decreasing. Return the instance that takes each, and each instance's room left."""
-    if function.throughput_kbps is None:
-        return list(range(len(loads))), [0] * len(loads)
+def _first_fit(
+    function: Function, loads: Sequence[Load], kept: Mapping[str, int]
+) -> tuple[list[int], list[int]]:
+    """Pack loads by first-fit decreasing, into the kept instances and then new ones. Room below 0 means no fit."""
+    taken, room, kept_ids = [0] * len(loads), list(kept.values()), list(kept)
     groups = collections.defaultdict(list)
     for number, load in enumerate(loads):
         groups[load.group or number].append(number)
-    sizes = sorted(
-        ((sum(loads[number].kbps for number in group), group) for group in groups.values()), reverse=True
-    )
-    taken, room = [0] * len(loads), list[int]()
-    for kbps, group in sizes:
-        instance = next((instance for instance, left in enumerate(room) if left >= kbps), len(room))
+    items = [
+        (
+            {loads[number].kept for number in group} - {None},
+            sum(loads[number].kbps for number in group),
+            group,
+        )
+        for group in groups.values()
+    ]
+    for homes, kbps, group in sorted(items, key=lambda item: (not item[0], -item[1])):
+        instance = len(room)
+        if homes:
+            instance = kept_ids.index(str(homes.pop()))
+        elif function.is_shared:
+            instance = next((instance for instance, left in enumerate(room) if left >= kbps), instance)
         if instance == len(room):
-            room.append(function.throughput_kbps)
-        room[instance] -= kbps
+            room.append(function.throughput_kbps or kbps)
+        # A group cannot be in two kept instances.
+        room[instance] = -1 if homes else room[instance] - kbps
         for number in group:
             taken[number] = instance
     return taken, room
@@ -56,15 +69,18 @@ def pack(function: Function, loads: Sequence[Load]) -> tuple[list[int], list[int
 class HostLoads:
     """The traffic of each function on each host, and the instances that it needs."""
 
-    def __init__(self, indexed: ProtectionProblem) -> None:
+    def __init__(self, indexed: ProtectionProblem, kept: Kept) -> None:
+        self._kept_primaries = kept.primaries
         self._functions, self._capacity = indexed.problem.functions, indexed.capacity
         self._objective = indexed.objective
         self._loads: dict[tuple[str, int], list[Load]] = collections.defaultdict(list)
         self._instances: dict[int, dict[str, int]] = collections.defaultdict(dict)
         #: By function and host, the throughput that each primary has left.
-        self.room: dict[str, dict[int, list[int]]] = {name: {} for name in indexed.uses_of}
+        self.room: dict[str, dict[int, list[int]]] = {name: {} for name in self._functions}
+        for (name, host), primaries in kept.primaries.items():
+            self.room[name][host] = list(primaries.values())
         #: The weight of all instances in the objective.
-        self.weight = 0
+        self.weight = indexed.objective.weight_of(kept.placement)
         # For each cap of each function: every host's domain, and the instances left to each domain.
         self._caps = {
             name: [(cap.domain_of.tolist(), cap.left.tolist()) for cap in indexed.capacity.caps(name)]
@@ -86,9 +102,16 @@ class HostLoads:
             self._loads[function, host].remove(load)
             self._repack(function, host)
 
+    def pack(self, name: str, host: int, loads: Sequence[Load]) -> tuple[list[int], list[int]]:
+        """Return the instance that takes each of a host's loads, the kept ones first, and the room that each has."""
+        function, kept = self._functions[name], self._kept_primaries.get((name, host), {})
+        if function.is_shared or kept:
+            return _first_fit(function, loads, kept)
+        return list(range(len(loads))), [0] * len(loads)
+
     def _repack(self, name: str, host: int) -> None:
         before = self.room[name].pop(host, ())
-        _, room = pack(self._functions[name], self._loads[name, host])
+        _, room = self.pack(name, host, self._loads[name, host])
         if room:
             self.room[name][host] = room
         if len(room) != len(before):

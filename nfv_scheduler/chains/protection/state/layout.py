@@ -11,7 +11,7 @@ from nfv_scheduler.chains.indexed_problem import InstanceNamer
 from nfv_scheduler.chains.protection.state.assignment import Assignment, Changes, Undo
 from nfv_scheduler.chains.protection.state.backup_routing import BackupRouting
 from nfv_scheduler.chains.protection.state.bandwidth import ChainBookings
-from nfv_scheduler.chains.protection.state.host_loads import boot_rank, pack
+from nfv_scheduler.chains.protection.state.host_loads import boot_rank
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route, Spare
@@ -53,7 +53,7 @@ class Layout:
 
     @property
     def backups(self) -> int:
-        return len(self.assignment.running)
+        return len(self.assignment.running) + len(self.assignment.kept.standbys)
 
     @property
     def weight(self) -> int:
@@ -116,11 +116,14 @@ class Layout:
     def placement(self) -> ChainPlacement:
         """Name the instances and routes. Chains that are not placed are rejected, as yet without a reason."""
         problem, leg = self.indexed.problem, self.indexed.graph.leg
-        instances = self._instances()
+        instances, kept = self._instances(), self.assignment.kept.placement
         routes, rejected = {}, {}
         for chain, demand, bookings in zip(self.indexed.chains, self.indexed.demands, self.routing.bookings):
             if not bookings:
-                rejected[chain.id] = ""
+                if chain.id in kept.chains:
+                    routes[chain.id] = kept.chains[chain.id]
+                else:
+                    rejected[chain.id] = ""
                 continue
             backups = [
                 Backup(booking.position, instances[booking.standby].id, tuple(map(leg, booking.paths)))
@@ -140,22 +143,28 @@ class Layout:
             dict.fromkeys(instances.values()),
             key=lambda instance: boot_rank(problem.functions[instance.function]),
         )
-        return ChainPlacement(tuple(order), routes, rejected, model=self.indexed.model)
+        return ChainPlacement(
+            tuple(dict.fromkeys([*kept.instances, *order])), routes, rejected, model=self.indexed.model
+        )
 
     def _instances(self) -> dict[int | Standby, Instance]:
         """Name the instance of each use and of each standby. Uses on one host share where they can."""
         indexed = self.indexed
-        namer = InstanceNamer(indexed)
+        namer, kept = InstanceNamer(indexed), self.assignment.kept
+        by_id = {instance.id: instance for instance in kept.placement.instances}
 
         together = collections.defaultdict(list)
         for use, placement in enumerate(self.assignment.placements):
             if placement:
                 together[indexed.uses[use].function, placement.host].append(use)
-        instances: dict[int | Standby, Instance] = {}
+        instances: dict[int | Standby, Instance] = {
+            standby: by_id[name] for name, standby in kept.standbys.items()
+        }
         for (name, host), uses in together.items():
             loads = [self.assignment.load(use, self.assignment.placement_of(use)) for use in uses]
-            taken, room = pack(indexed.problem.functions[name], loads)
-            booted = [namer.new_instance(name, host) for _ in room]
+            taken, room = self.assignment.host_loads.pack(name, host, loads)
+            booted = [by_id[primary] for primary in kept.primaries.get((name, host), ())]
+            booted += [namer.new_instance(name, host) for _ in room[len(booted) :]]
             instances.update((use, booted[number]) for use, number in zip(uses, taken))
         for standby in sorted(
             self.assignment.running, key=lambda standby: (min(standby.users), standby.host)

@@ -62,6 +62,8 @@ class ProtectionProblem(IndexedProblem):
         self.shared_functions = {
             name for name, function in problem.functions.items() if function.is_shared and self.is_strict
         }
+        # Kept chains are booked by each layout, since new detours can share their standbys' reservations.
+        self.channel_kbps = [*self.graph.link_kbps.tolist(), *(host.nic_kbps for host in self.hosts)]
         #: The room that a search starts from. It books nothing here.
         self.capacity = HostCapacity(self)
 
@@ -115,6 +117,8 @@ class ProtectionProblem(IndexedProblem):
 
     def _eligible_hosts(self, function: str) -> dict[int, list[int]]:
         hosts = np.flatnonzero(self.capacity.fits(function)).tolist()
+        # A host that is full may still have a kept instance with throughput to spare.
+        hosts = sorted({*hosts, *(host for kept, host in self.kept_instances if kept.function == function)})
         by_node: dict[int, list[int]] = {}
         for host in sorted(hosts, key=self.downtime.__getitem__):
             by_node.setdefault(self.node_of_host[host], []).append(host)
@@ -148,6 +152,12 @@ class ProtectionProblem(IndexedProblem):
             starts = [node for node in eligible if so_far[node] + to_go[node] <= demand.slack_us]
             reach.append(frozenset(starts))
         return reach
+
+    def nodes_of(self, chain: int, hosts: Sequence[int]) -> list[int]:
+        """List a chain's source, the node of each of these hosts, and its sink if it has one."""
+        demand = self.demands[chain]
+        nodes = [demand.source, *map(self.node_of_host.__getitem__, hosts)]
+        return nodes if demand.sink is None else [*nodes, demand.sink]
 
     def hops_via(self, start: int, node: int, end: int | None) -> int:
         return self.hops[start][node] + (0 if end is None else self.hops[node][end])

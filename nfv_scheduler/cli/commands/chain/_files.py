@@ -21,6 +21,12 @@ def add_trace(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_keep(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--keep", metavar="PLACEMENT", help="what already runs; its instances and routes stay as they are"
+    )
+
+
 def add_model(parser: argparse._ActionsContainer, default: str) -> None:
     parser.add_argument(
         "--model",

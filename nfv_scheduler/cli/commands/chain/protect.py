@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     own.add_argument("file", nargs="?", metavar="FILE", help="a chain file, with availabilities and targets")
     _files.add_cloud(own)
     _files.add_trace(own)
+    _files.add_keep(own)
 
     paper = parser.add_argument_group("the paper's studies")
     paper.add_argument("--scenario", type=str.lower, choices=list(ProtectionScenario))
@@ -85,6 +86,7 @@ def run(args: argparse.Namespace) -> int:
             alpha=args.alpha,
             inventory=args.inventory,
             trace=args.trace,
+            keep=args.keep,
             policy=args.policy,
             seed=args.seed,
             time_limit=args.time_limit,
