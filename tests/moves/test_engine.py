@@ -10,6 +10,7 @@ from nfv_scheduler.model.device import Alias, make_spec
 from nfv_scheduler.model.group import Group, Redundancy
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.presets import PRESETS
 from nfv_scheduler.model.request import Hints
 from nfv_scheduler.model.site_rules import Mobility
 from nfv_scheduler.moves.migration import Migration
@@ -131,8 +132,12 @@ def test_no_command_puts_a_pair_in_one_rack_while_another_has_room(has_third_rac
 def test_a_plan_keeps_the_hint_that_names_the_server_and_nova_does_not():
     shy = Server("shy", "h2", pinned(), hints=Hints(different_host=("named",)))
     cloud = inventory([host("h1"), host("h2")], Server("named", "h1", pinned()), shy)
-    assert not what_if(cloud, hosts=["h1"], drain=True).outages[0].stranded
-    assert [blockage.cause for blockage in maintain(cloud, hosts=["h1"]).blockages] == ["hint.different_host"]
+    policy = PRESETS["nova-default"].with_setting(
+        "filter_scheduler", "enabled_filters", "DifferentHostFilter"
+    )
+    assert not what_if(cloud, hosts=["h1"], drain=True, policy=policy).outages[0].stranded
+    [blockage] = maintain(cloud, hosts=["h1"], policy=policy).blockages
+    assert blockage.cause == "hint.different_host"
 
 
 def test_explain_looks_past_the_hosts_that_could_never_hold_the_flavor():
