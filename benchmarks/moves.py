@@ -1,6 +1,6 @@
 """Maintenance and making room on generated clouds, each answer checked by a program that shares no code with ours.
 
-python -m benchmarks.moves [capped|unlimited|fit]... [--hosts N]... [--fill SHARE]... [--seed N]... [--cpu-clock]
+python -m benchmarks.moves [capped|unlimited|fit]... [--hosts N]... [--fill SHARE]... [--seed N]...
 """
 
 import argparse
@@ -22,8 +22,9 @@ from nfv_scheduler.search import budget
 FLAVOR = "upf.xl"
 PARALLEL = 6
 
-#: Takes the cloud, its hosts and its fill. Returns the target, what was measured, and whether that meets it.
-Job = Callable[[pathlib.Path, int, float], tuple[str, str, bool]]
+#: Takes the cloud, its hosts, its fill and the share of the time limit to use.
+#: Returns the target, what was measured, and whether that meets it.
+Job = Callable[[pathlib.Path, int, float, float], tuple[str, str, bool]]
 
 
 def checked(kind: str, cloud: pathlib.Path, result: object, *arguments: object) -> dict[str, Any]:
@@ -51,24 +52,24 @@ def waves_text(figures: dict[str, Any], seconds: float) -> str:
     )
 
 
-def capped(cloud: pathlib.Path, hosts: int, fill: float) -> tuple[str, str, bool]:
-    run = harness.timed(maintain, cloud, parallel=PARALLEL, time_limit=10)
+def capped(cloud: pathlib.Path, hosts: int, fill: float, time_share: float) -> tuple[str, str, bool]:
+    run = harness.timed(maintain, cloud, parallel=PARALLEL, time_limit=10 * time_share)
     figures = checked("maintain", cloud, run.result, PARALLEL)
     is_met = figures["waves"] == figures["lower_bound"] and figures["moves"] <= 1.12 * figures["servers"]
     target = f"{PARALLEL} at a time, 10 s: the bound, at most 1.12 moves a server"
     return target, waves_text(figures, run.cpu_seconds), is_met and not figures["blocked"]
 
 
-def unlimited(cloud: pathlib.Path, hosts: int, fill: float) -> tuple[str, str, bool]:
-    run, slack = harness.timed(maintain, cloud, time_limit=60), int(fill > 0.8)
+def unlimited(cloud: pathlib.Path, hosts: int, fill: float, time_share: float) -> tuple[str, str, bool]:
+    run, slack = harness.timed(maintain, cloud, time_limit=60 * time_share), int(fill > 0.8)
     figures = checked("maintain", cloud, run.result)
     is_met = figures["waves"] <= figures["lower_bound"] + slack and not figures["blocked"]
     return f"unlimited, 60 s: the bound + {slack}", waves_text(figures, run.cpu_seconds), is_met
 
 
-def fit(cloud: pathlib.Path, hosts: int, fill: float) -> tuple[str, str, bool]:
+def fit(cloud: pathlib.Path, hosts: int, fill: float, time_share: float) -> tuple[str, str, bool]:
     count = headroom(cloud, FLAVOR).flavors[0].fits + max(2, hosts // 15)
-    run = harness.timed(rebalance, cloud, goal="fit", flavor=FLAVOR, count=count, time_limit=10)
+    run = harness.timed(rebalance, cloud, goal="fit", flavor=FLAVOR, count=count, time_limit=10 * time_share)
     target, outcome = f"fit {count} of {FLAVOR}, 10 s: the bound + 1", run.result.fit
     assert outcome is not None
     if outcome.status != "found":
@@ -90,6 +91,7 @@ def main() -> int:
     parser.add_argument(
         "--cpu-clock", action="store_true", help="count the limits in CPU time, on a busy machine"
     )
+    parser.add_argument("--time-share", type=float, default=1, help="use only this share of each time limit")
     args, targets = parser.parse_args(), harness.Targets()
     if args.cpu_clock:
         budget.time = types.SimpleNamespace(monotonic=time.process_time)  # type: ignore[assignment]
@@ -100,7 +102,7 @@ def main() -> int:
                 cloud = pathlib.Path(folder, f"{seed}-{hosts}-{fill}.yaml")
                 maker = harness.shared("tools", "make_clouds.py")
                 subprocess.run([sys.executable, maker, str(seed), str(hosts), str(fill), cloud], check=True)
-                target, measured, is_met = JOBS[name](cloud, hosts, fill)
+                target, measured, is_met = JOBS[name](cloud, hosts, fill, args.time_share)
                 case = f"seed {seed}, {hosts} hosts, {fill:.0%} full, {target}"
                 print(f"{case}: {measured}", file=sys.stderr, flush=True)
                 targets.check(case, measured, is_met)

@@ -9,6 +9,7 @@ from nfv_scheduler.model.results.maintenance import Blockage, Maintenance, Wave
 from nfv_scheduler.moves.maintenance.blockages import blockages_of
 from nfv_scheduler.moves.maintenance.rolling import Plan, PlannedWave
 from nfv_scheduler.moves.maintenance.search import plan_waves
+from nfv_scheduler.moves.making_room import emptied
 from nfv_scheduler.moves.migration import as_moves, cut_short_note, move_notes, new_finding_notes
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -57,12 +58,13 @@ def _blockages(state: Relocation, plan: Plan, budget: Budget) -> Iterator[Blocka
     """Explain the blocked hosts in the cloud as the waves leave it, since those may take the last room."""
     longer = "give a longer --time-limit"
     give_up_at = budget.elapsed + _GRACE_SECONDS + (0 if budget.interrupted else max(0, budget.seconds) / 10)
+    empty = emptied(state.inventory, state.cloud.cell_strategy)
     for host in plan.blocked:
         if budget.expired and budget.elapsed > give_up_at:
             text = "it would not drain, and time ran out before the cause was found"
             yield Blockage(state.cloud.names[host], None, "search.timed_out", text, longer)
         else:
-            yield from blockages_of(state, host)
+            yield from blockages_of(state, empty, host)
     for host in plan.unplanned:
         yield Blockage(
             state.cloud.names[host], None, "search.timed_out", "time ran out before its turn", longer

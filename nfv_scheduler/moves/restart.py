@@ -13,6 +13,7 @@ from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling import diagnosis
+from nfv_scheduler.scheduling.fleet import Bools
 
 
 def restart(
@@ -37,8 +38,13 @@ def restart(
     return outcomes
 
 
-def why_stranded(state: Relocation, server: int, is_drain: bool) -> tuple[Reason, int | None]:
-    """Return why a server has nowhere to go. If hosts refuse it, that is all that the nearest of them says."""
+def why_stranded(
+    state: Relocation, server: int, is_drain: bool, suitable: Bools | None = None
+) -> tuple[Reason, int | None]:
+    """Return why a server has nowhere to go. If hosts refuse it, that is all that the nearest of them says.
+
+    The nearest is one of the ``suitable`` hosts, if there are any.
+    """
     cloud, booking = state.cloud, state.bookings[server]
     if refusal := _refusal(state, server, is_drain):
         return refusal, None
@@ -46,6 +52,8 @@ def why_stranded(state: Relocation, server: int, is_drain: bool) -> tuple[Reason
     others[booking.host] = False
     if not others.any():
         return Reason("host.down", "no other host is up"), None
+    if suitable is not None and (others & suitable).any():
+        others &= suitable
     with scheduler_view.without_server(cloud, booking):
         pipeline = scheduler_view.pipeline_for_move(state.pipeline, booking.request)
         checks = list(pipeline.checks(cloud, booking.request))

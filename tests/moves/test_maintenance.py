@@ -142,6 +142,15 @@ def test_a_generated_cloud_passes_the_independent_checker(shared, tmp_path):
     assert json.loads(subprocess.check_output(command))["blocked"] == 0
 
 
+def test_the_telco_cloud_under_a_policy_that_confines_a_project(shared):
+    folder = shared / "samples/telco-cloud"
+    result = maintain(folder / "cloud.yaml", racks=["r1", "r2"], policy=folder / "nova.conf")
+    assert result.waves and {blockage.server.project for blockage in result.blockages if blockage.server} <= {
+        "ims"
+    }
+    assert any("Its own host would refuse it today" in blockage.text for blockage in result.blockages)
+
+
 def test_the_telco_cloud(shared):
     result = maintain(shared / "samples/telco-cloud/cloud.yaml", parallel=6)
     assert (len(result.waves), result.lower_bound, result.blocked) == (20, 20, ())

@@ -7,8 +7,11 @@ import numpy as np
 from nfv_scheduler.model.group_rules import Together
 from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.results.maintenance import Blockage
+from nfv_scheduler.moves.making_room import hosts_that_could_hold
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.restart import why_stranded
+from nfv_scheduler.moves.scheduler_view import without_limits
+from nfv_scheduler.scheduling.cloud import Cloud
 
 _STOP_IT = "stop it for the work, outside this plan"
 _FIXES = {
@@ -24,8 +27,8 @@ _FIXES = {
 }
 
 
-def blockages_of(state: Relocation, host: int) -> list[Blockage]:
-    """Drain one host of the cloud as it stands, and report what stays. The state is left as it was."""
+def blockages_of(state: Relocation, empty: Cloud, host: int) -> list[Blockage]:
+    """Drain one host of the cloud as it stands, and report what stays. ``empty`` is the cloud without servers."""
     name = state.cloud.names[host]
     if state.cloud.hosts[host].has_unlisted_servers:
         text = "it runs servers that the inventory does not list"
@@ -35,7 +38,7 @@ def blockages_of(state: Relocation, host: int) -> list[Blockage]:
     )
     reasons = {server: reason for server in servers if (reason := _why_tied(state, server))}
     if not reasons:
-        reasons = _left_by_a_drain(state, host, servers)
+        reasons = _left_by_a_drain(state, empty, host, servers)
     if not reasons:
         text = "it could be emptied after the waves, but no way was found within their rules"
         return [Blockage(name, None, "search.not_found", text, "plan it on its own afterwards")]
@@ -56,22 +59,31 @@ def _why_tied(state: Relocation, server: int) -> Reason | None:
     return state.why_fixed(server)
 
 
-def _left_by_a_drain(state: Relocation, host: int, servers: list[int]) -> dict[int, Reason]:
+def _left_by_a_drain(state: Relocation, empty: Cloud, host: int, servers: list[int]) -> dict[int, Reason]:
     reasons, elsewhere = {}, np.arange(state.cloud.size) != host
     for server in servers:
         if not state.move_somehow(server, "", elsewhere):
-            reason, nearest = why_stranded(state, server, is_drain=True)
-            if nearest is not None:
-                text = f"no host takes it; the nearest is {state.cloud.names[nearest]}: {reason.text}"
-                reason = Reason(reason.code, text)
-            reasons[server] = reason
+            reasons[server] = _why_no_host(state, empty, server)
     state.undo_to(0)
     return reasons
+
+
+def _why_no_host(state: Relocation, empty: Cloud, server: int) -> Reason:
+    booking, filters = state.bookings[server], without_limits(state.pipeline)
+    suitable = hosts_that_could_hold(empty, filters, booking.request)
+    reason, nearest = why_stranded(state, server, is_drain=True, suitable=suitable)
+    if nearest is None:
+        return reason
+    text = f"no host takes it; the nearest is {state.cloud.names[nearest]}: {reason.text}"
+    # The policy may have changed since the server was booted, and then leaves it few hosts or none.
+    if not suitable[booking.host] and (own := filters.reasons(empty, booking.request, booking.host)):
+        text += f". Its own host would refuse it today: {own[0].text}"
+    return Reason(reason.code, text)
 
 
 def _fix(state: Relocation, server: int, reason: Reason) -> str:
     request = state.bookings[server].request
     where = f" in zone {request.zone}" if request.zone else ""
     return _FIXES.get(
-        reason.code, f"add a host{where} that takes {request.flavor.name}, or free the room on one"
+        reason.code, f"add a host{where} that this {request.flavor.name} may use, or free the room on one"
     )

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nfv_scheduler.moves.sketch.state import Sketch
-from nfv_scheduler.scheduling.fleet import Bools, Ints
+from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
 
 _MOST_SETS = 200
 
@@ -33,6 +33,8 @@ class Reserves:
             np.array(sketch.kind, dtype=np.int64),
         )
         self.used = self._used_by(np.ones(len(sketch.host), dtype=bool))
+        #: For each reserve that has any: the share of its spare room that each host's servers would take for good.
+        self._lasting_shares: list[Floats] = []
         self._all = [*self._of_resources(), *self._of_groups()]
 
     def fewest_waves(self, hosts: Collection[int], parallel: int | None) -> int:
@@ -51,6 +53,22 @@ class Reserves:
         for capacity, spare in self._all:
             hosts |= capacity > spare
         return hosts
+
+    def unaffordable(self, hosts: Sequence[int], most: float) -> list[int]:
+        """Return the hosts to give up, so that the others take at most this share of spare room.
+
+        That concerns servers on a host that they may no longer use: once moved, they keep the room that they take.
+        """
+        if not self._lasting_shares:
+            return []
+        shares, given_up = np.array(self._lasting_shares), []
+        taken = np.zeros(len(shares))
+        for host in sorted(hosts, key=lambda host: shares[:, host].max()):
+            if (taken + shares[:, host] <= most).all():
+                taken += shares[:, host]
+            else:
+                given_up.append(host)
+        return given_up
 
     def _used_by(self, servers: Bools) -> Ints:
         used = np.zeros_like(self.capacity)
@@ -76,6 +94,8 @@ class Reserves:
             shares = np.where(hosts[:, None], capacity, used)
             for resource in np.flatnonzero(used.any(axis=0)):
                 yield Reserve(shares[:, resource], int(spare[resource]))
+                if (incoming := used[:, resource] * ~hosts).any():
+                    self._lasting_shares.append(incoming / max(1, spare[resource]))
 
     def _of_groups(self) -> Iterator[Reserve]:
         """A group of 7 at 2 a host needs 4 of its hosts up at all times."""

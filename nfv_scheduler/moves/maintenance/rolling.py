@@ -58,8 +58,12 @@ class Style:
     noise: float = 0.0
     waste_weight: float = 0.3
     uses_patterns: bool = False
-    #: Hosts to drain before any other, and hosts not to try.
+    #: Whether a host that will not drain keeps all its servers, and waits for the last waves. Where some hosts are
+    #: blocked for good, their servers then take no room that would free another.
+    is_all_or_nothing: bool = False
+    #: Hosts to drain before any other, hosts to try after all others, and hosts not to try.
     first: Sequence[int] = ()
+    last: Sequence[int] = ()
     skipped: Sequence[int] = ()
 
 
@@ -77,6 +81,7 @@ class Roller:
         sketch, self._budget = self._sketch, budget
         sketch.undo_to(0)
         self._placer.noise, self._placer.waste_weight = style.noise, style.waste_weight
+        self._postponed = set(style.last)
         finished = np.zeros(sketch.size, dtype=bool)
         sketch.one_way = finished if self._is_upgrade else None
         plan = Plan([], list(style.skipped), sorted(set(self._hosts) - set(style.skipped)))
@@ -86,25 +91,35 @@ class Roller:
             moves_before = len(sketch.migrations)
             sketch.surcharge[:] = 0
             sketch.surcharge[remaining] = _UNFINISHED
-            waves_left, is_first = style.aim - len(plan.waves), not plan.waves
-            wanted = self._choice.next_hosts(remaining, waves_left, style.order, is_first, style.noise)
-            if is_first and style.first:
-                first = [host for host in style.first if host in remaining]
-                wanted = list(dict.fromkeys([*first, *wanted]))[: max(1, len(wanted))]
-            hosts = self._drain_most(wanted, style.uses_patterns, is_first)
-            if not hosts:
-                sketch.undo_to(moves_before)
-                hosts = self._drain_any_alone(wanted, plan)
-            elif len(hosts) < len(wanted):
-                receivers = {migration.destination for migration in sketch.migrations[moves_before:]}
-                hosts += self._substitutes(
-                    len(wanted) - len(hosts), sorted(set(remaining) - {*wanted, *receivers})
-                )
-            if hosts:
+            if hosts := self._next_wave(plan, style):
                 plan.waves.append(PlannedWave(sorted(hosts), sketch.migrations[moves_before:]))
                 finished[hosts] = True
             remaining[:] = [host for host in remaining if not finished[host] and host not in plan.blocked]
         return plan
+
+    def _next_wave(self, plan: Plan, style: Style) -> list[int]:
+        """Drain some of the plan's remaining hosts and return them, or else add to its blocked ones."""
+        sketch, moves_before, is_first = self._sketch, len(self._sketch.migrations), not plan.waves
+        candidates = [host for host in plan.unplanned if host not in self._postponed] or plan.unplanned
+        wanted = self._choice.next_hosts(
+            candidates, style.aim - len(plan.waves), style.order, is_first, style.noise
+        )
+        if is_first and style.first:
+            first = [host for host in style.first if host in candidates]
+            wanted = list(dict.fromkeys([*first, *wanted]))[: len(wanted)]
+        if style.is_all_or_nothing:
+            sketch.surcharge[wanted] = NEVER
+            hosts = [host for host in sorted(wanted, key=self._still_to_move) if self._drain_alone(host)]
+            self._postponed.update(set(wanted) - set(hosts))
+        else:
+            hosts = self._drain_most(wanted, style.uses_patterns, is_first)
+        if not hosts:
+            sketch.undo_to(moves_before)
+            return self._drain_any_alone(wanted, plan)
+        receivers = {migration.destination for migration in sketch.migrations[moves_before:]}
+        return hosts + self._substitutes(
+            len(wanted) - len(hosts), sorted(set(candidates) - {*wanted, *receivers})
+        )
 
     def _drain_most(self, wanted: Sequence[int], uses_patterns: bool, is_first: bool) -> list[int]:
         """Drain these hosts, and return those that are empty. The others stay up, and take servers."""

@@ -118,20 +118,31 @@ class _Search:
     def _next_style(self) -> Style:
         best, turn, draw = self._best, self._tries.total(), self._sketch.random
         skipped = best.blocked if turn % 2 else []
-        hosts = sorted(set(self._hosts) - set(skipped))
+        last = [] if skipped else self._reserves.unaffordable(self._hosts, draw.uniform(0.7, 1))
+        hosts = sorted(set(self._hosts) - {*skipped, *last})
         bound = self._reserves.fewest_waves(hosts, self._parallel)
         is_capped = self._parallel is not None and bound == math.ceil(len(hosts) / self._parallel)
         order = list(Order)[turn % len(Order)] if is_capped else Order.MIXED
         if best.unplanned:
-            return Style(bound if is_capped or bound <= _EASY_WAVES else bound + 1, order)
-        first = [] if skipped else draw.sample(best.blocked, len(best.blocked))
+            aim = bound if is_capped or bound <= _EASY_WAVES else bound + 1
+            return Style(aim, order, is_all_or_nothing=bool(last), last=last)
+        first = [] if skipped or last else draw.sample(best.blocked, len(best.blocked))
+        if best.blocked and turn % 3 != 0:
+            aim = draw.randint(bound, max(bound, len(best.waves)))
+            return Style(
+                aim, order, draw.choice((0, 0.3)), is_all_or_nothing=True, last=last, skipped=skipped
+            )
         if turn >= 3 and self._wants_patterns(bound, is_capped):
             aim = max(bound, min(len(best.waves) - 1, bound + 1))
-            return Style(aim, order, waste_weight=0.6, uses_patterns=True, first=first, skipped=skipped)
+            return Style(
+                aim, order, waste_weight=0.6, uses_patterns=True, first=first, last=last, skipped=skipped
+            )
         # Most tries aim at one wave fewer than the best has, and some at two fewer or at as many.
         aim = max(bound, len(best.waves) - (0, 1, 1, 2)[turn % 4])
         noise = draw.choice((0, 0.1, 0.3)) if turn > 1 else 0
-        return Style(aim, order, noise, draw.choice((0.15, 0.3, 0.6)), first=first, skipped=skipped)
+        return Style(
+            aim, order, noise, draw.choice((0.15, 0.3, 0.6)), first=first, last=last, skipped=skipped
+        )
 
     def _wants_patterns(self, bound: int, is_capped: bool) -> bool:
         """Patterns pack tighter but are slow, so they get two tries in three, and only where room is the limit."""
