@@ -18,6 +18,7 @@ from nfv_scheduler.formats.descriptors.sheet_columns import NO, YES, Header, Rol
 from nfv_scheduler.formats.descriptors.sheet_redundancy import count_and_redundancy
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.sums import Figures, without_sums
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import (
@@ -68,6 +69,8 @@ class _ComponentRow(NamedTuple):
 
 def read_sheet(header: Header, inventory: Inventory, physnets: Physnets) -> Workload:
     """Read the rows below a header as components, and warn of whatever in them does not add up."""
+    header = header.without_row_numbers()
+    LOG.warning("%s: reading %s", header.where, header.reading)
     if unread := [label for label, role in zip(header.labels, header.roles) if label and not role]:
         LOG.warning("%s: ignoring the columns %s", header.where, ", ".join(map(repr, unread)))
     if Role.PINNING not in header.roles and Role.FLAVOR not in header.roles:
@@ -89,7 +92,7 @@ def read_sheet(header: Header, inventory: Inventory, physnets: Physnets) -> Work
             components[name] = Component(name, flavor, replicas, group, redundancy, zone, ports=ports)
             _warn_of_doubts(components[name], row, where)
     workload = workload_of(_with_shared_groups(list(components.values()), header.where), header.table.source)
-    if total and total.text().isdecimal() and total.integer() != workload.replicas:
+    if total and total.is_number and total.integer() != workload.replicas:
         LOG.warning(
             "%s: the total is %s servers, but the rows have %d", total.where, total.text(), workload.replicas
         )
@@ -126,7 +129,14 @@ def _component_rows(header: Header) -> tuple[list[_ComponentRow], SheetValue | N
             rows.append(_ComponentRow(vnf, name, where, row))
         elif has_size:
             raise InputError("this row has a size and no name", where, "name it, or call it Total")
-    return rows, total
+    return list(without_sums(rows, _figures)), total
+
+
+def _figures(row: _ComponentRow) -> Figures:
+    values = row.values
+    replicas = values.get(Role.REPLICAS) or values[Role.ACTIVE]
+    sizes = replicas.integer(), values[Role.CPUS].integer(), values[Role.RAM].memory_mib()
+    return Figures(row.name, row.where, *sizes, values.keys() - {Role.REMARKS})
 
 
 def _is_sum(label: str, where: str, row: SheetRow, above: list[_ComponentRow]) -> bool:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import enum
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.parsing.grid import Grid
-from nfv_scheduler.formats.parsing.value import Value, fold_heading
+from nfv_scheduler.formats.parsing import workbook
+from nfv_scheduler.formats.parsing.grid import Grid, skips_comment
+from nfv_scheduler.formats.parsing.quantities import DecimalMark
+from nfv_scheduler.formats.parsing.value import Value, fold_heading, is_plain_integer
 
 
 class Role(enum.Enum):
@@ -51,7 +54,18 @@ YES = frozenset(("yes", "y", "true", "x", "1", "on", "required", "mandatory", "e
 NO = frozenset(("no", "n", "false", "0", "off", "none", "disabled", "not required"))
 
 _PORT_ROLES = (Role.VFS, Role.PFS, Role.PORTS)
-_NO_VALUE = frozenset(("", "-", "–", "—", "n/a", "na", "#n/a", "null"))
+_SIZE_ROLES = (
+    Role.CPUS,
+    Role.RAM,
+    Role.DISK,
+    Role.EPHEMERAL,
+    Role.TOTAL_CPUS,
+    Role.TOTAL_RAM,
+    Role.TOTAL_DISK,
+)
+#: The columns on which no result depends.
+_ASIDES = (Role.REMARKS, Role.TOTAL_CPUS, Role.TOTAL_RAM, Role.TOTAL_DISK)
+_NO_VALUE = frozenset(("", "-", "–", "—", "n/a", "na", "null"))
 # A unit of memory among a heading's words, such as the "gb" of "RAM (GB)".
 _UNIT = re.compile(r"\b[kmgt]i?b\b")
 _CPU_WORDS = "v? ?cpus?|v?cores?"
@@ -71,6 +85,11 @@ _ROLES: tuple[tuple[Role | None, list[re.Pattern[str]]], ...] = (
     (Role.REMARKS, _whole_words("remarks?|notes?|comments?|description")),
     # "CPU GHz" and "Cinder storage" would otherwise pass for sizes.
     (None, _whole_words("[gm]hz|iops|ratio|overcommit|model|cinder|volumes?|block|[gm]bps")),
+    # Nor has a "Security group" or a "QoS policy" anything to do with server groups.
+    (
+        None,
+        _whole_words("security|sec|qos|firewall|resource|scaling|cost|product|backup", "groups?|policy|zone"),
+    ),
     # Nor are "NIC speed", "Total VFs" and "Ports per host" a server's ports.
     (None, _whole_words(_PORT_WORDS, f"speed|bandwidth|queues?|{_TOTAL_WORDS}|per (?:host|compute|blade)")),
     (Role.VFS, _whole_words(_VF_WORDS)),
@@ -114,17 +133,23 @@ _VENDOR_ROLES = frozenset(
 class SheetValue(Value):
     """What one row has in one column."""
 
-    __slots__ = ("_decimal_comma", "_label", "_text", "_where")
+    __slots__ = ("_header", "_label", "_text", "_where")
 
-    def __init__(self, text: str, label: str, where: str, decimal_comma: bool) -> None:
-        self._text, self._label, self._where, self._decimal_comma = text, label, where, decimal_comma
+    def __init__(self, text: str, label: str, where: str, header: Header) -> None:
+        self._text, self._label, self._where, self._header = text, label, where, header
 
     def text(self) -> str:
         """Return the text on one line, without the marks of footnotes."""
+        workbook.refuse_error(self._text, self._label, self._where)
         return " ".join(self._text.split()).rstrip("*†‡ ")
+
+    @property
+    def is_number(self) -> bool:
+        return not workbook.is_error(self._text) and self.text().isdecimal()
 
     def lines(self) -> list[str]:
         """Return the text line by line, without the marks of footnotes."""
+        workbook.refuse_error(self._text, self._label, self._where)
         return [line.rstrip("*†‡ ") for line in self._text.splitlines()]
 
     @property
@@ -136,8 +161,8 @@ class SheetValue(Value):
         return self._label
 
     @property
-    def decimal_comma(self) -> bool:
-        return self._decimal_comma
+    def decimal_mark(self) -> DecimalMark:
+        return self._header.decimal_mark
 
     @property
     def unit(self) -> str | None:
@@ -179,6 +204,37 @@ class Header:
     def has_vendor_columns(self) -> bool:
         return not _VENDOR_ROLES.isdisjoint(self.roles)
 
+    @functools.cached_property
+    def decimal_mark(self) -> DecimalMark:
+        return self.table.decimal_mark(
+            [column for column, role in enumerate(self.roles) if role in _SIZE_ROLES]
+        )
+
+    @property
+    def reading(self) -> str:
+        """Which column is taken for what, in words."""
+        taken = [
+            (label, role) for label, role in zip(self.labels, self.roles) if role and role not in _ASIDES
+        ]
+        return ", ".join(f"{label!r} as {role.name.lower().replace('_', ' ')}" for label, role in taken)
+
+    def without_row_numbers(self) -> Header:
+        """Leave out a column headed "#" that numbers the rows, and so counts no servers."""
+        if "#" not in self.labels:
+            return self
+        column = self.labels.index("#")
+        others = [None if position == column else role for position, role in enumerate(self.roles)]
+        below = (cells for line, cells in self.table.lines() if line > self.line and column < len(cells))
+        texts = (cells[column].strip("#.)") for cells in below)
+        numbers = [int(text) for text in texts if is_plain_integer(text)]
+        runs_from_one = len(numbers) > 1 and numbers == list(range(1, len(numbers) + 1))
+        if Role.REPLICAS in others or (Role.ACTIVE in others and (column == 0 or runs_from_one)):
+            return dataclasses.replace(self, roles=others)
+        if runs_from_one:
+            problem = "the column '#' runs 1, 2 and on, so it may number the rows or count servers"
+            raise InputError(problem, self.where, "head the column of counts Quantity")
+        return self
+
     def rows(self) -> Iterator[tuple[str, SheetRow]]:
         """Yield the place and the values of each row below the header."""
         self._check_roles_differ()
@@ -186,13 +242,17 @@ class Header:
             if line <= self.line or texts == self.labels:
                 continue
             where = f"{self.table.source}:{line}"
+            if skips_comment(texts, where):
+                continue
             if any(texts[len(self.labels) :]):
                 problem = f"{len(texts)} cells under {len(self.labels)} headings"
                 raise InputError(problem, where, "quote any value that holds the separator")
             values = [
-                (role, SheetValue(text, label, where, self.table.decimal_comma))
+                (role, SheetValue(text, label, where, self))
                 for role, label, text in zip(self.roles, self.labels, texts)
-                if role and text.lower() not in _NO_VALUE
+                if role
+                and text.lower() not in _NO_VALUE
+                and not (role in _ASIDES and workbook.is_error(text))
             ]
             yield where, SheetRow(values)
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import math
 import re
+from fractions import Fraction
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
@@ -19,6 +21,8 @@ _NONE = re.compile(r"none|no|n|simplex|single|standalone|n ?\+ ?0|1 ?\+ ?0")
 _QUORUM = re.compile(r"(?P<needed>\d{1,6}) ?(?:out )?of ?(?P<size>\d{1,6})")
 # "2N" (but not "2N+1"), "N+N" or "active/standby".
 _DOUBLED = re.compile(r"\b2 ?n\b(?! ?\+)|\bn ?[+:] ?n\b|^active ?[/-] ?(?:standby|passive)$")
+# "N+20%".
+_PERCENT = re.compile(r"\bn ?\+ ?(\d{1,3}(?:[.,]\d{1,2})?) ?(?:%|percent|pct)")
 # "N+1", "N+K", "3+1" or "1:1".
 _PLUS = re.compile(r"\b(?P<needed>n|[1-9]\d{0,5}) ?[+:] ?(?P<spare>\d{1,6}|[km])\b")
 
@@ -77,12 +81,23 @@ def _sizing(scheme: str, counts: _Counts) -> _Sizing | None:
         return _quorum(scheme, count)
     if _NONE.fullmatch(scheme):
         return _Sizing(count, needed=count, spare=0) if count else None
+    if match := _PERCENT.search(scheme):
+        return _plus_share(Fraction(match[1].replace(",", ".")) / 100, counts)
+    if "%" in scheme:
+        return None
     if _DOUBLED.search(scheme):
         half = counts.active or (counts.total or 0) // 2
         return _Sizing(2 * half, needed=half, spare=half) if half else None
     if match := _PLUS.search(scheme):
         return _needed_plus_spare(match["needed"], match["spare"], counts)
     return None
+
+
+def _plus_share(share: Fraction, counts: _Counts) -> _Sizing | None:
+    """Apply a scheme like N+20%. Spares are rounded up: 10 active servers have 2, and 11 have 3."""
+    active = counts.active or math.floor((counts.total or 0) / (1 + share))
+    spare = math.ceil(active * share)
+    return _Sizing(active + spare, active, spare) if active else None
 
 
 def _quorum(scheme: str, count: int | None) -> _Sizing | None:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import quantities
-from nfv_scheduler.formats.parsing.document import known_name, named_entries
+from nfv_scheduler.formats.parsing.document import known_name, named_entries, settings_of
 from nfv_scheduler.formats.parsing.value import Value, is_plain_integer
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
@@ -41,7 +41,7 @@ def read_flavors(node: Node | None) -> dict[str, Flavor]:
 
 def read_flavor(name: str, node: Node) -> Flavor:
     fields = node.fields(("vcpus", "ram"), ("disk", "ephemeral", "swap", "extra_specs"), _ALIASES)
-    specs = fields["extra_specs"].entries() if "extra_specs" in fields else {}
+    specs = settings_of(fields["extra_specs"]) if "extra_specs" in fields else {}
     with node.blamed():
         flavor = Flavor(
             name,
@@ -50,7 +50,7 @@ def read_flavor(name: str, node: Node) -> Flavor:
             disk_gib=fields["disk"].disk_gib() if "disk" in fields else 0,
             ephemeral_gib=fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
             swap_mib=fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
-            extra_specs=fields["extra_specs"].texts() if specs else {},
+            extra_specs=Node(specs, node.path, node.line, node.key).texts(),
         )
     warn_of_unmodelled(flavor, node.where)
     _warn_of_misspelt(specs)

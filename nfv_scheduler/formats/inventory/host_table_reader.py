@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 from collections.abc import Sequence
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.device_reader import read_networks, read_vfs
 from nfv_scheduler.formats.parsing.grid import Grid
-from nfv_scheduler.formats.parsing.table_reader import Column, Row, parse_table, without_totals
+from nfv_scheduler.formats.parsing.table_reader import Column, Field, Row, parse_table, without_totals
+from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.model.device import DevicePool
 from nfv_scheduler.model.host import Cell, Host
+
+LOG = logging.getLogger(__name__)
 
 CPU_NAMES = ("cpu", "vcpu", "vcpus", "pcpu", "pcpus", "cores", "cpu_cores", "cpu_count", "dedicated_cpus")
 RAM = Column("ram_mb", ("memory", "mem", "memory_size"), required=True, is_size=True)
@@ -41,13 +45,15 @@ class _StatedHost:
 
 def read_host_table(tables: Sequence[Grid]) -> list[Host]:
     hosts: dict[str, _StatedHost] = {}
-    name = ""
+    name, row = "", None
     for row in without_totals(parse_table(tables, _COLUMNS), "host"):
         # A name merged over a host's rows stands in the first alone.
         if "host" in row or not name:
             name = row["host"].text()
         _add_row(row, name, hosts.setdefault(name, _StatedHost()))
         limits.enforce(len(hosts), limits.HOSTS, "hosts", row.where)
+    if row is not None:
+        _check_cells_are_ids(list(hosts.values()), row["cell"])
     return [
         Host(
             name,
@@ -58,6 +64,18 @@ def read_host_table(tables: Sequence[Grid]) -> list[Host]:
         )
         for name, host in hosts.items()
     ]
+
+
+def _check_cells_are_ids(hosts: list[_StatedHost], last: Field) -> None:
+    """With one row a host and no cell 0, "NUMA = 2" is likelier a count of cells than the id of one."""
+    ids = [cell.id for host in hosts for cell in host.cells]
+    if len(ids) > len(hosts) or min(ids) == 0 or max(ids) < 2:
+        return
+    problem = f"each host has one row and none has a cell 0, so {last.label!r} looks like a count of cells"
+    fix = "give each cell a row of its own, with its id and its own CPUs and memory"
+    if fold(last.label) not in ("cell", "cell_id", "numa_id"):
+        raise last.error(problem, fix)
+    LOG.warning("%s: %s; if it is, %s", last.where, problem, fix)
 
 
 def _add_row(row: Row, name: str, host: _StatedHost) -> None:

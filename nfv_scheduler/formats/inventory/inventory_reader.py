@@ -11,7 +11,12 @@ from nfv_scheduler.formats.inventory.group_reader import read_groups
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
 from nfv_scheduler.formats.inventory.host_table_reader import read_host_table
 from nfv_scheduler.formats.inventory.server_reader import read_servers, read_unplaced
-from nfv_scheduler.formats.parsing.document import named_entries, read_large_document
+from nfv_scheduler.formats.parsing.document import (
+    named_entries,
+    read_large_document,
+    settings_of,
+    warn_of_case_twins,
+)
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
@@ -39,6 +44,9 @@ def read_inventory(path: PathLike) -> Inventory:
     if not inventory.hosts:
         raise InputError("there are no hosts", str(path), "list at least one")
     _warn_of_unlisted_devices(inventory, path)
+    warn_of_case_twins((host.name for host in inventory.hosts), "hosts", path)
+    warn_of_case_twins((host.rack for host in inventory.hosts), "racks", path)
+    warn_of_case_twins((host.zone for host in inventory.hosts), "zones", path)
     rackless = [host.name for host in inventory.hosts if host.domain(RACK) is None]
     if 0 < len(rackless) < len(inventory.hosts):
         LOG.warning(
@@ -72,7 +80,7 @@ def _full_form(document: Node) -> Inventory:
     fields = document.fields(("hosts",), _OPTIONAL_KEYS)
     check_version(fields)
     aggregates = {
-        name: Aggregate(name, node.texts())
+        name: Aggregate(name, Node(settings_of(node), node.path, node.line, node.key).texts())
         for name, node in named_entries(fields.get("aggregates"), "aggregate").items()
     }
     hosts = {host.name: host for host in read_hosts(fields["hosts"], aggregates)}

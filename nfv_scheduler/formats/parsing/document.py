@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Protocol, TypeVar
 
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.formats.parsing import grid, text
+from nfv_scheduler.formats.parsing import grid, text, workbook
 from nfv_scheduler.formats.parsing.quick_tree import quick_tree
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node, parse_yaml
 from nfv_scheduler.model.bulk import collector_paused
 
+LOG = logging.getLogger(__name__)
+
+# Spaces or commas before the next KEY=. The "s==" of a comparison is no key.
+_BETWEEN_ASSIGNMENTS = re.compile(r"[\s,;]+(?=[A-Za-z][^\s,;=]{0,254}=(?!=))")
 # Below any comments: the "{" or "[{" of JSON, or the "---" or "%YAML" of YAML.
 _OPENING = re.compile(r"\s*(?:#.*\n\s*)*(?:\{|\[\s*\{|---\s*\n\s*[\w#-]|%YAML)")
 # "key:" above a list or an indented key. A table's title may hold a colon too, but never stands like that.
@@ -62,7 +67,7 @@ def read_large_document(
 
 def _yaml_source(data: bytes, path: str) -> str | None:
     """Return the file's text if it is YAML or JSON."""
-    if grid.is_workbook(data):
+    if workbook.is_workbook(data):
         return None
     source = text.decode(data, path)
     start = source[:4096]
@@ -81,6 +86,51 @@ def known_name(value: Value, known: Collection[str], kind: str, name: str | None
     if name not in known:
         raise value.error(f"unknown {kind} {name[:60]!r}", suggest(name, known))
     return name
+
+
+def warn_of_case_twins(names: Iterable[str | None], kind: str, path: text.PathLike) -> None:
+    """Warn of names such as R1 and r1, which are likelier one thing typed twice than two things."""
+    first_spelling: dict[str, str] = {}
+    for name in filter(None, names):
+        first = first_spelling.setdefault(name.casefold(), name)
+        if first != name:
+            message = "%s: the %s %r and %r differ only in case, and are taken as two; spell them alike if they are one"
+            LOG.warning(message, path, kind, first, name)
+            return
+
+
+def settings_of(node: Node) -> dict[str, Node]:
+    """Read a mapping such as extra specs, whose entries may also be KEY=VALUE, as the openstack client has them."""
+    settings: dict[str, Node] = {}
+    for key, entry in _settings(node):
+        if key in settings:
+            raise entry.error(f"{key!r} appears twice", "keep one")
+        settings[key] = entry
+    return settings
+
+
+def _settings(node: Node) -> Iterator[tuple[str, Node]]:
+    for item in node.items():
+        if not item.is_mapping:
+            yield from _assignments(item.text(), item)
+            continue
+        for key, entry in item.entries().items():
+            if "=" not in key:
+                yield key, entry
+            elif entry.is_null:
+                yield from _assignments(key, entry)
+            else:
+                raise entry.error(f"the key {key[:60]!r} holds '='", "write KEY: VALUE")
+
+
+def _assignments(source: str, place: Node) -> Iterator[tuple[str, Node]]:
+    for pair in _BETWEEN_ASSIGNMENTS.split(source):
+        key, equals, value = map(str.strip, pair.partition("="))
+        if not (key and equals) or len(key.split()) > 1:
+            raise place.error(f"{pair[:60]!r} is not KEY=VALUE", "write KEY: VALUE on a line of its own")
+        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
+            value = value[1:-1]
+        yield key, Node(value, place.path, place.line, key)
 
 
 def named_entries(node: Node | None, kind: str) -> dict[str, Node]:

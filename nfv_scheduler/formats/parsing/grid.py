@@ -5,25 +5,23 @@ import csv
 import dataclasses
 import io
 import itertools
+import logging
 import re
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.parsing import text
+from nfv_scheduler.formats.parsing import quantities, text, workbook
+from nfv_scheduler.formats.parsing.quantities import DecimalMark
+
+LOG = logging.getLogger(__name__)
 
 #: A row's line number and its cells.
 Line = tuple[int, list[str]]
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
-# An xlsx file is a zip archive, and an xls file an OLE container.
-_ZIP_START, _OLE_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A first line such as "sep=;", by which Excel is told the separator.
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
-# The column and the row of a cell that is not empty, in a sheet's XML: <c r="B12">.
-_CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 _BLANKS = " \t\u00a0\u200b\ufeff\n"
 
 
@@ -33,7 +31,8 @@ class Grid:
 
     source: str
     lines: Callable[[], Iterator[Line]]
-    decimal_comma: bool = False
+    #: What the form of the file suggests, before its numbers are looked at.
+    usual_mark: DecimalMark = DecimalMark.POINT
     is_sheet: bool = False
 
     def possible_headers(self) -> list[Line]:
@@ -45,9 +44,30 @@ class Grid:
                 lines.append(line)
         return lines
 
+    def decimal_mark(self, columns: Sequence[int]) -> DecimalMark:
+        """Return the mark that the numbers in these columns show, or else the usual one for such a file."""
+        if self.is_sheet:
+            return self.usual_mark
+        texts = (cells[column] for _, cells in self.lines() for column in columns if column < len(cells))
+        shown = set(map(quantities.mark_shown_by, texts)) - {DecimalMark.UNKNOWN}
+        if len(shown) > 1:
+            return DecimalMark.UNKNOWN
+        return shown.pop() if shown else self.usual_mark
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP_START, _OLE_START))
+
+def is_comment(cells: list[str]) -> bool:
+    """Tell a row that is commented out. "#3" is a number, and "#REF!" an error."""
+    first = cells[0]
+    return first.startswith("#") and not first[1:].isdecimal() and not workbook.is_error(first)
+
+
+def skips_comment(cells: list[str], where: str) -> bool:
+    """Say whether a row is a comment, with a warning if it could be data."""
+    if not is_comment(cells):
+        return False
+    if any(cells[1:]) and cells[0][1:2].strip():
+        LOG.warning("%s: skipping the row %r as a comment", where, cells[0][:60])
+    return True
 
 
 def grids(data: bytes, path: str) -> list[Grid]:
@@ -55,7 +75,7 @@ def grids(data: bytes, path: str) -> list[Grid]:
 
     Empty rows are left out.
     """
-    if is_workbook(data):
+    if workbook.is_workbook(data):
         return _sheets(data, path)
     source = text.decode(data, path)
     separators = [separator for separator in _SEPARATORS if separator in source] or [","]
@@ -84,7 +104,7 @@ def _delimited(source: str, path: str, separator: str) -> Grid:
                 f"cannot split this row: {error}", f"{path}:{line}", "check its quotes"
             ) from None
 
-    return Grid(path, lines, decimal_comma=separator in ";\t|")
+    return Grid(path, lines, DecimalMark.UNKNOWN if separator in ";\t|" else DecimalMark.POINT)
 
 
 def _check_quotes(source: str, first: int, last: int, path: str) -> None:
@@ -105,59 +125,10 @@ def _tidy(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def _sheets(data: bytes, path: str) -> list[Grid]:
-    import python_calamine
-
-    try:
-        if data.startswith(_ZIP_START):
-            _check_expansion(data, path)
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        tables = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:
-        # A damaged workbook can make the Rust reader panic, which is no Exception.
-        raise InputError(f"cannot open the workbook: {error}", path, "save it again as xlsx or CSV") from None
+    tables = workbook.read_sheets(data, path)
 
     def grid(name: str) -> Grid:
-        def lines() -> Iterator[Line]:
-            rows = ([_cell_text(cell) for cell in row] for row in tables[name])
-            return _tidy(enumerate(rows, 1))
-
-        return Grid(f"{path}[{name}]" if len(tables) > 1 else path, lines, is_sheet=True)
+        source = f"{path}[{name}]" if len(tables) > 1 else path
+        return Grid(source, lambda: _tidy(enumerate(tables[name], 1)), is_sheet=True)
 
     return [grid(name) for name in tables]
-
-
-def _check_expansion(data: bytes, path: str) -> None:
-    """Refuse a small workbook that would fill the memory once it is opened."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
-        limits.enforce(
-            sum(member.file_size for member in members), limits.SHEET_BYTES, "bytes once unpacked", path
-        )
-        cells = 0
-        for member in members:
-            if "worksheets/" in member.filename:
-                # The reader fills the whole rectangle up to the farthest cell.
-                rows = columns = 0
-                for address in _CELL_ADDRESS.finditer(archive.read(member)):
-                    rows, columns = max(rows, int(address[2])), max(columns, _column_number(address[1]))
-                cells += rows * columns
-                limits.enforce(cells, limits.SHEET_CELLS, "cells", path)
-
-
-def _column_number(letters: bytes) -> int:
-    """Count columns as a spreadsheet letters them: A is 1, Z is 26 and AA is 27."""
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number
-
-
-def _cell_text(cell: object) -> str:
-    """Spell a workbook's value. It keeps all numbers as floats, so 32.0 becomes "32"."""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return str(cell)

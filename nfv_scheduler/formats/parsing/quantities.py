@@ -1,5 +1,6 @@
 """Numbers and sizes as people type them. Each function raises ValueError with the cause."""
 
+import enum
 import re
 from fractions import Fraction
 
@@ -22,13 +23,42 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 # A number and the letters after it: 16 GiB.
 _WITH_UNIT = re.compile(r"(.*?[\d.])\s*([a-zA-Z]+)")
+# By the decimal mark: numbers that can be read in no other way, such as 3,5 or 0,250 or 1.024,5 or 1.048.576.
+_SHOWS_MARK = {
+    mark: re.compile(
+        rf"[+-]?(?:\d+\{mark}(?:\d{{1,2}}|\d{{4,}})|0\{mark}\d+|\d{{1,3}}(?:\{other}\d{{3}})+(?:\{mark}\d+|\{other}\d{{3}}))"
+        r"\s*[a-zA-Z]*"
+    )
+    for mark, other in (",.", ".,")
+}
+_DOUBTFUL = re.compile(r"[.,]\d{3}(?!\d)")
 
 
-def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) -> Fraction:
+class DecimalMark(enum.Enum):
+    """What parts a file's whole numbers from their fractions. The other mark then groups thousands."""
+
+    POINT = "."
+    COMMA = ","
+    UNKNOWN = "?"
+
+
+def mark_shown_by(text: str) -> DecimalMark:
+    for mark, pattern in _SHOWS_MARK.items():
+        if mark in text and pattern.fullmatch(text[:_MAX_NUMBER_LENGTH]):
+            return DecimalMark(mark)
+    return DecimalMark.UNKNOWN
+
+
+def depends_on_mark(text: str) -> bool:
+    """Say whether the text may be read in two ways, as 1.200 may."""
+    return bool(_DOUBTFUL.search(text))
+
+
+def parse_number(text: str, decimal_mark: DecimalMark = DecimalMark.POINT, whole: bool = False) -> Fraction:
     """Parse a number exactly.
 
-    ``decimal_comma`` says that the file may come from a place that writes 1.024 for 1024, and
-    ``whole`` that a fraction makes no sense here. Together they settle what one mark means.
+    ``whole`` says that a fraction makes no sense here, which can settle what 1.024 means in a file whose
+    ``decimal_mark`` is unknown.
     """
     if len(text) > _MAX_NUMBER_LENGTH:
         raise ValueError("is not a number")
@@ -40,7 +70,7 @@ def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) ->
         if _GROUPED[thousands].fullmatch(head):
             digits = f"{head.replace(thousands, '')}.{tail}"
     elif mark := next((mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(digits)), None):
-        digits = digits.replace(mark, "" if _marks_thousands(digits, mark, decimal_comma, whole) else ".")
+        digits = digits.replace(mark, "" if _marks_thousands(digits, mark, decimal_mark, whole) else ".")
     else:
         digits = digits.replace(",", ".")
     if not _PLAIN.fullmatch(digits):
@@ -48,12 +78,12 @@ def parse_number(text: str, decimal_comma: bool = False, whole: bool = False) ->
     return Fraction(digits)
 
 
-def _marks_thousands(digits: str, mark: str, decimal_comma: bool, whole: bool) -> bool:
+def _marks_thousands(digits: str, mark: str, decimal_mark: DecimalMark, whole: bool) -> bool:
     """Tell whether the mark in a number like 1.024 separates thousands."""
     if digits.count(mark) > 1:
         return True
-    if not decimal_comma:
-        return mark == ","
+    if decimal_mark is not DecimalMark.UNKNOWN:
+        return mark != decimal_mark.value
     # 1.024 is no whole number if the mark is a decimal point, but 4.000 is one either way.
     if whole and not digits.endswith("000"):
         return True
@@ -65,14 +95,14 @@ def keys_with_units(*names: str) -> list[str]:
     return [f"{name}{unit}" for name in names for unit in ("", "_mb", "_mib", "_gb", "_gib")]
 
 
-def parse_memory_mib(text: str, unit: str | None, decimal_comma: bool = False) -> Fraction:
+def parse_memory_mib(text: str, unit: str | None, decimal_mark: DecimalMark = DecimalMark.POINT) -> Fraction:
     """Parse a size such as ``16GiB``. ``unit`` is that of a bare number, or None if one must be written."""
     if match := _WITH_UNIT.fullmatch(text.strip()[:80]):
         text, unit = match.groups()
         if unit.lower() not in MEMORY_UNITS:
             raise ValueError(f"has the unknown unit {unit!r}")
     scale = MEMORY_UNITS[(unit or "mib").lower()]
-    number = parse_number(text, decimal_comma, whole=scale <= 1)
+    number = parse_number(text, decimal_mark, whole=scale <= 1)
     if unit is None and number:
         raise ValueError("has no unit")
     return number * scale

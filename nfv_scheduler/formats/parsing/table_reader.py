@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import functools
 import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.parsing import grid, quantities, text
+from nfv_scheduler.formats.parsing import grid, quantities, text, workbook
+from nfv_scheduler.formats.parsing.quantities import DecimalMark
 from nfv_scheduler.formats.parsing.value import Value, fold_heading
 
 LOG = logging.getLogger(__name__)
 
-_NO_VALUE = {"", "-", "–", "—", "n/a", "#n/a", "null"}
+_NO_VALUE = {"", "-", "–", "—", "n/a", "null"}
 _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")
 # "Total", "Grand total:", "Subtotal" or "Sum".
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?", re.IGNORECASE)
 # A folded heading and the unit at its end: ram_mb, memory_in_gib.
 _UNIT_SUFFIX = re.compile(r"(.+?)_?(?:in_)?([kmgt]_?i?_?b)")
+# The columns whose numbers may show the decimal mark. A rack "1.2" or the cells "0,1" say nothing of it.
+_NUMERIC_NAME = re.compile(r"ram|cpus|time|bps|delay|arrival|availability")
 # How alike, from 0 to 1, a heading must be to a column's name to count as its misspelling.
 _MISSPELLING_LIKENESS = 0.8
 
@@ -60,10 +64,16 @@ class _Header:
     headings: dict[str, _Heading]
     #: Pairs of labels that mean the same column.
     repeated: list[tuple[str, str]]
+    may_start_with_hash: bool = False
 
     @property
     def where(self) -> str:
         return f"{self.table.source}:{self.line}"
+
+    @functools.cached_property
+    def decimal_mark(self) -> DecimalMark:
+        numeric = [heading.position for name, heading in self.headings.items() if _NUMERIC_NAME.search(name)]
+        return self.table.decimal_mark(numeric)
 
 
 class Field(Value):
@@ -90,8 +100,8 @@ class Field(Value):
         return self._heading.unit
 
     @property
-    def decimal_comma(self) -> bool:
-        return self._row._header.table.decimal_comma
+    def decimal_mark(self) -> DecimalMark:
+        return self._row._header.decimal_mark
 
 
 class Row:
@@ -114,6 +124,8 @@ class Row:
         content = self._cells[heading.position]
         if content.lower() in _NO_VALUE:
             return ""
+        if content[0] in "#E":
+            workbook.refuse_error(content, heading.label, self.where)
         # Our own CSV puts an apostrophe before text that a spreadsheet would take for a formula.
         return content[1:] if content.startswith(_GUARDED_FORMULAS) else content
 
@@ -131,6 +143,11 @@ class Row:
         if name in self._header.headings:
             raise self.error(f"{self._header.headings[name].label} is empty", "fill it in")
         raise self.error(f"this row needs a {name!r} column", "add one")
+
+    @property
+    def filled(self) -> set[str]:
+        """The columns in which the row has a value."""
+        return {name for name in self._header.headings if name in self}
 
     def error(self, problem: str, fix: str = "") -> InputError:
         return InputError(problem, self.where, fix)
@@ -156,10 +173,15 @@ def columns_found(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> set
 
 
 def parse_table(
-    tables: Sequence[grid.Grid], columns: Sequence[Column], warn_unused: bool = True
+    tables: Sequence[grid.Grid], columns: Sequence[Column], warn_unused: bool = True, is_ours: bool = False
 ) -> Iterator[Row]:
-    """Find the table and the header that have these columns, and return the rows below it."""
+    """Find the table and the header that have these columns, and return the rows below it.
+
+    In a table that we wrote, ``is_ours``, a name may start with "#".
+    """
     header = _choose_header(tables, columns)
+    header.may_start_with_hash = is_ours
+    _tell_of_other_names(header, columns)
     _check_other_columns(header, columns, warn_unused)
     for column in columns:
         if column.is_size and column.name in header.headings:
@@ -173,6 +195,8 @@ def _rows(header: _Header) -> Iterator[Row]:
         if line <= header.line or cells == header.labels or _is_decoration(cells):
             continue
         row = Row(header, line, cells)
+        if not header.may_start_with_hash and cells[0][:1] == "#" and grid.skips_comment(cells, row.where):
+            continue
         if any(cells[width:]):
             raise row.error(
                 f"{len(cells)} cells under {width} headings", "quote any value that holds the separator"
@@ -256,6 +280,18 @@ def _choose_header(tables: Sequence[grid.Grid], columns: Sequence[Column]) -> _H
     return header
 
 
+def _tell_of_other_names(header: _Header, columns: Sequence[Column]) -> None:
+    """Say which columns were taken under another name than their own, since "server" can mean two things."""
+    taken = []
+    for column in columns:
+        heading = header.headings.get(column.name)
+        own_name = _columns_by_spelling([dataclasses.replace(column, aliases=())])
+        if heading and not any(spelling in own_name for spelling, _ in _spellings(heading.label)):
+            taken.append(f"{heading.label!r} as {column.name.removesuffix('_mb')}")
+    if taken:
+        LOG.warning("%s: reading %s", header.where, ", ".join(taken))
+
+
 def _check_other_columns(header: _Header, columns: Sequence[Column], warn_unused: bool) -> None:
     """Warn of unknown columns. Refuse a misspelt one, which would drop a limit silently."""
     absent = _columns_by_spelling([column for column in columns if column.name not in header.headings])
@@ -278,7 +314,7 @@ def _settle_unit(header: _Header, name: str) -> None:
         return
     for row in _rows(header):
         try:
-            number = quantities.parse_number(row.raw(name), header.table.decimal_comma, whole=True)
+            number = quantities.parse_number(row.raw(name), header.decimal_mark, whole=True)
         except ValueError:
             continue
         if number >= quantities.SURELY_MIB:

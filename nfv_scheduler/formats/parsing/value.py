@@ -11,6 +11,7 @@ from fractions import Fraction
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import quantities
+from nfv_scheduler.formats.parsing.quantities import DecimalMark
 
 _TRUE = {"true", "yes", "y", "on", "1", "enabled"}
 _FALSE = {"false", "no", "n", "off", "0", "disabled"}
@@ -58,9 +59,12 @@ class Value:
         raise NotImplementedError
 
     @property
-    def decimal_comma(self) -> bool:
-        """Whether the file may come from a place that writes 1,5 for one and a half."""
-        return False
+    def decimal_mark(self) -> DecimalMark:
+        """The file's decimal mark. A table has to read all its rows to tell."""
+        return DecimalMark.POINT
+
+    def _mark_if_needed(self) -> DecimalMark:
+        return self.decimal_mark if quantities.depends_on_mark(self.text()) else DecimalMark.POINT
 
     @property
     def unit(self) -> str | None:
@@ -89,7 +93,7 @@ class Value:
     def exact(self, whole: bool = False) -> Fraction:
         """Read a number with no rounding. ``whole`` says that a fraction makes no sense here."""
         try:
-            return quantities.parse_number(self.text(), self.decimal_comma, whole)
+            return quantities.parse_number(self.text(), self._mark_if_needed(), whole)
         except ValueError as error:
             raise self.invalid(str(error), "write it in plain digits") from None
 
@@ -113,7 +117,7 @@ class Value:
             size = int(text)
         else:
             try:
-                size = round(quantities.parse_memory_mib(text, unit, self.decimal_comma))
+                size = round(quantities.parse_memory_mib(text, unit, self._mark_if_needed()))
             except ValueError as error:
                 raise self.invalid(str(error), "write it like 16GiB or 512MiB") from None
         self._check_range(size, minimum, maximum, " MiB")

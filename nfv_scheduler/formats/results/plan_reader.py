@@ -33,7 +33,9 @@ def read_plan(path: PathLike) -> StatedPlan:
     document = read_document(path)
     if not isinstance(document, Node):
         # A replica that is left over has a row with no host.
-        return StatedPlan(_placements(row for row in parse_table(document, _COLUMNS) if "host" in row))
+        return StatedPlan(
+            _placements(row for row in parse_table(document, _COLUMNS, is_ours=True) if "host" in row)
+        )
     if "results" in document.entries():
         raise document.error("this file compares several plans", "save one, with a single --algorithm")
     fields = document.fields(("placements",), (*_CHECKED_KEYS, *_IGNORED_KEYS))

@@ -11,7 +11,7 @@ from nfv_scheduler.formats.descriptors.heat_environment import is_template
 from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sheet_columns import find_header
 from nfv_scheduler.formats.descriptors.tosca import is_tosca
-from nfv_scheduler.formats.parsing.document import parse_document
+from nfv_scheduler.formats.parsing.document import parse_document, warn_of_case_twins
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import columns_found
 from nfv_scheduler.formats.parsing.text import PathLike, read_bytes
@@ -45,6 +45,9 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     trace_reader.check_length(data, str(source.path))
     demand = _from_document(parse_document(data, source.path), source, inventory, physnets)
     physnets.report()
+    members = demand.components if isinstance(demand, Workload) else demand.requests
+    names = dict.fromkeys(member.group.name for member in members if member.group)
+    warn_of_case_twins([*inventory.groups, *names], "groups", source.path)
     return dataclasses.replace(demand, assumptions=physnets.assumptions)
 
 

@@ -10,7 +10,8 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.group_reader import read_redundancy
 from nfv_scheduler.formats.parsing.document import Record, named_entries
 from nfv_scheduler.formats.parsing.grid import Grid
-from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of, parse_table, without_totals
+from nfv_scheduler.formats.parsing.sums import Figures, without_sums
+from nfv_scheduler.formats.parsing.table_reader import Column, Row, aliases_of, parse_table, without_totals
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
 from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
@@ -48,9 +49,14 @@ def workload_from_yaml(document: Node, inventory: Inventory) -> Workload:
 
 
 def workload_from_table(tables: Sequence[Grid], inventory: Inventory) -> Workload:
-    rows = without_totals(parse_table(tables, COLUMNS), "name")
+    rows = without_sums(without_totals(parse_table(tables, COLUMNS), "name"), _figures)
     records = ((row["name"].text(), row, row.where) for row in rows)
     return _workload(records, RequestReader(inventory), tables[0].source)
+
+
+def _figures(row: Row) -> Figures:
+    sizes = row["replicas"].integer(), row["cpus"].integer(), row["ram_mb"].memory_mib()
+    return Figures(row.raw("name"), row.where, *sizes, row.filled)
 
 
 def _workload(records: Iterable[tuple[str, Record, str]], reader: RequestReader, path: str) -> Workload:

@@ -10,7 +10,7 @@ from nfv_scheduler.errors import InputError
 from nfv_scheduler.importing.record import EXPORT_AGAIN, Record
 
 # A line such as +----+------+.
-RULE = re.compile(r"^\+(?:-+\+)+[ \t]*$", re.MULTILINE)
+RULE = re.compile(r"^[ \t]*\+(?:-+\+)+[ \t]*$", re.MULTILINE)
 
 _UUID_SHAPE = "00000000-0000-0000-0000-000000000000"
 _HEX_DIGIT = re.compile("[0-9a-f]")
@@ -30,7 +30,8 @@ def records(source: str, path: str) -> Iterator[Record]:
     widths: list[int] = []
     # A table has three rules. The first opens its head, the second its body, and the third ends it.
     sections: list[list[Line]] = []
-    for number, line in enumerate(source.split("\n"), 1):
+    # A wiki or a ticket indents what is pasted into it.
+    for number, line in enumerate(map(str.lstrip, source.split("\n")), 1):
         if line.startswith("+") and RULE.match(line):
             if len(sections) == 2:
                 head, body = sections
