@@ -73,7 +73,7 @@ class DeviceBooks(PlacementView):
         for taken, missing in fit.takings(fit.mask(cells) if cells else None, excludes):
             if missing[0]:
                 break
-            self._is_lost[:, host] |= (excludes & (taken > 0)).any(axis=1)[:, 0]
+            self._is_lost[:, host] |= excludes[:, taken[:, 0] > 0, 0].any(axis=1)
         self._count_free_devices(slice(host, host + 1))
 
     def _count_free_devices(self, hosts: slice) -> None:
