@@ -17,6 +17,7 @@ from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.search.budget import Budget
 
 #: With more ways for the hosts to fail, only so many are drawn.
@@ -140,7 +141,7 @@ class _Trial:
         """Restart each replica on the kept host with the least free memory, or else on the next host to open."""
         cloud, is_kept, booked = self._cloud, self._is_kept.copy(), []
         for booking in displaced:
-            hosts = hosts_that_take(self._problem, booking.request) & allowed
+            hosts = hosts_that_take(self._problem, booking.request) & allowed & self._claims_move(booking)
             if not hosts.any():
                 break
             kept = (hosts & is_kept).nonzero()[0]
@@ -149,8 +150,15 @@ class _Trial:
             else:
                 host = int(self._problem.in_opening_order(hosts)[0])
             is_kept[host] = True
-            booked.append(cloud.book(booking.request, host))
+            booked.append(cloud.book_moved(booking, host))
         return self._conclude(booked, len(displaced))
+
+    def _claims_move(self, booking: Booking) -> Bools:
+        """Return the hosts on which a move's claim succeeds where a boot's does."""
+        guest = booking.request.guest
+        if guest.as_claimed_by_a_move is guest:
+            return np.ones(self._cloud.size, dtype=bool)
+        return Pipeline(self._problem.filters.claims).for_moves.passes(self._cloud, booking.request)
 
     def _take_over(self, case: Sequence[int]) -> bool:
         """Restart each failed host's replicas together, in their boot order, on one empty host."""
@@ -174,10 +182,10 @@ class _Trial:
         """Book all of them on the host, or none."""
         booked: list[Booking] = []
         for booking in displaced:
-            if not host_takes(self._problem, booking.request, host):
+            if not (host_takes(self._problem, booking.request, host) and self._claims_move(booking)[host]):
                 self._conclude(booked, len(displaced))
                 return []
-            booked.append(self._cloud.book(booking.request, host))
+            booked.append(self._cloud.book_moved(booking, host))
         return booked
 
     def _conclude(self, booked: Sequence[Booking], wanted: int) -> bool:

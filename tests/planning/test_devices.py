@@ -102,3 +102,27 @@ def test_the_bound_counts_devices(cells, rows, hosts, write):
     site = write("site.yaml", f"hosts: {{name: h, count: 20, cells: {cells}}}")
     result = plan(site, write("workload.csv", f"name,cpus,ram_mb,replicas,ports\n{rows}\n"), time_limit=5)
     assert (result.hosts_used, result.lower_bound, result.unplaced) == (hosts, hosts, ())
+
+
+@pytest.mark.parametrize("cpus_beside_the_card, survives", [(8, True), (1, False)])
+def test_a_spare_host_must_suit_the_aliases_own_policy(cpus_beside_the_card, survives, write):
+    card = '{vendor_id: "8086", product_id: "37c9", vfs: 4}'
+    site = f"""
+aliases: {{qat: {{vendor_id: "8086", product_id: "37c9"}}}}
+hosts:
+  name: h
+  count: 3
+  cells: [{{cpus: {cpus_beside_the_card}, memory: 8GiB, devices: {card}}}, {{cpus: 8, memory: 8GiB}}]
+flavors:
+  f:
+    vcpus: 2
+    ram: 1GiB
+    extra_specs:
+      hw:cpu_policy: dedicated
+      pci_passthrough:alias: "qat:1"
+      hw:pci_numa_affinity_policy: preferred
+"""
+    workload = write("workload.csv", "name,flavor,replicas\na,f,1\n")
+    result = plan(write("site.yaml", site), workload, spare_hosts=1, time_limit=2)
+    assert not result.unplaced
+    assert (not result.obstacles) == survives
