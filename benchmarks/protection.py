@@ -1,29 +1,43 @@
-"""Shared protection: the paper's two studies, and 200 chains on 50 nodes.
+"""Shared protection: the paper's two studies, 200 chains on 50 nodes, few standbys, and a real backbone.
 
-Name parts to run only those: ``python -m benchmarks.protection eight twenty large``.
+Name parts to run only those: ``python -m benchmarks.protection eight twenty large gap germany``.
+The last two count their time limits in CPU seconds, so that they mean the same on a busy machine.
+``SECONDS_EACH`` shortens them.
 """
 
+import dataclasses
 import math
+import os
 import statistics
 import sys
+import time
+import types
+from unittest import mock
 
-from benchmarks.harness import Targets, peak_memory_mib, run_parts, show
+from benchmarks.harness import Targets, hide_warnings, peak_memory_mib, run_parts, shared, show
+from nfv_scheduler.api.chains.inputs import load_problem
 from nfv_scheduler.api.chains.protection import protect
+from nfv_scheduler.api.chains.verify import keeping
 from nfv_scheduler.chains.protection import scenarios
+from nfv_scheduler.model.chains.placement import FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
 from nfv_scheduler.search.budget import Budget
 from nfv_scheduler.search.executor import run_jobs
+from tests.chains.failure_simulator import FailureSimulator
 
 MOST_BACKUPS = (4, 4, 3)
 CHAIN_COUNTS = (5, 10, 15, 20, 25, 30)
 TWENTY_NODE_SECONDS = 20
+# By the number of chains, the standbys of the best placements known.
+FEWEST_KNOWN = {15: 11, 20: 13, 30: 19}
+SECONDS = float(os.environ.get("SECONDS_EACH", 60))
 
 Results = dict[str, Protection]
 
 
 def _protect(problem: ChainProblem, algorithm: str, seconds: float) -> Protection:
-    return protect(problem, algorithm, Budget(seconds))
+    return protect(problem, algorithm, Budget(seconds), model=FailureModel.PAPER)
 
 
 def compare(
@@ -111,5 +125,64 @@ def large(targets: Targets) -> None:
     targets.check("under 2 GiB", f"{peak_memory_mib()} MiB", peak_memory_mib() < 2048)
 
 
+def _on_cpu_clock(problem: ChainProblem, model: FailureModel = FailureModel.STRICT) -> Protection:
+    with mock.patch("nfv_scheduler.search.budget.time", types.SimpleNamespace(monotonic=time.process_time)):
+        return protect(problem, "auto", Budget(SECONDS), model=model)
+
+
+def gap(targets: Targets) -> None:
+    rows = []
+    for chains, most in FEWEST_KNOWN.items():
+        problem = load_problem(shared("cases", "chains", "protect-gap", f"p{chains}.json"))
+        paper, strict = (_on_cpu_clock(problem, model) for model in (FailureModel.PAPER, FailureModel.STRICT))
+        for result in (paper, strict):
+            placed = len(result.placement.chains)
+            rows.append(
+                [
+                    chains,
+                    result.placement.model,
+                    placed,
+                    result.backups,
+                    result.lower_bound,
+                    result.metrics.link_kbps // 1000,
+                ]
+            )
+        met = paper.satisfied and paper.backups <= most and paper.seconds <= SECONDS
+        targets.check(
+            f"{chains} chains: at most {most} standbys", f"{paper.backups} in {paper.seconds:.0f} s", met
+        )
+    show(f"Within {SECONDS:g} s each", ["chains", "model", "placed", "backups", "bound", "mbps"], rows)
+
+
+def germany(targets: Targets) -> None:
+    hide_warnings()
+    problem = load_problem(shared("cases", "chains", "germany50", "chains.yaml"))
+    first = _on_cpu_clock(problem)
+    met = first.satisfied and first.metrics.cpu <= 1080 and first.seconds <= SECONDS
+    measured = f"{first.metrics.cpu} cores, {first.backups} standbys, {first.seconds:.0f} s"
+    targets.check("every target met on at most 1,080 cores", measured, met)
+    targets.check("a bound of at least 12 standbys", str(first.lower_bound), (first.lower_bound or 0) >= 12)
+
+    # One more chain from each edge site, of each class in turn.
+    sources = dict.fromkeys(chain.source for chain in problem.chains)
+    by_source = [[chain for chain in problem.chains if chain.source == source] for source in sources]
+    copied = [chains[number % len(chains)] for number, chains in enumerate(by_source)]
+    more = [dataclasses.replace(chain, id=f"{chain.id}-2") for chain in copied]
+    both = dataclasses.replace(problem, chains=(*problem.chains, *more))
+    # The checker refuses an answer that moves anything kept.
+    second = _on_cpu_clock(keeping(both, first))
+    measured = f"{second.metrics.cpu} cores, {second.backups} standbys, {second.seconds:.0f} s"
+    met = second.satisfied and second.seconds <= SECONDS
+    targets.check(f"{len(more)} more chains with nothing moved", measured, met)
+
+    # Three failures at once are left out, so the simulator's losses are a few percent short.
+    truth = FailureSimulator(second.problem, second.placement).losses(most_failures=2)
+    agreeing = sum(
+        0.85 * reached.true.least <= truth[chain] <= 1.02 * reached.true.most + reached.true.margin
+        for chain, reached in second.availability.items()
+    )
+    targets.check("the simulator agrees", f"on {agreeing} of {len(truth)} chains", agreeing == len(truth))
+
+
 if __name__ == "__main__":
-    sys.exit(run_parts(eight, twenty, large))
+    sys.exit(run_parts(eight, twenty, large, gap, germany))

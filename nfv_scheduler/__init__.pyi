@@ -62,6 +62,7 @@ from nfv_scheduler.model.chains.placement import ChainVerdict as ChainVerdict
 from nfv_scheduler.model.chains.placement import ChainViolation as ChainViolation
 from nfv_scheduler.model.chains.placement import Instance as Instance
 from nfv_scheduler.model.chains.placement import Route as Route
+from nfv_scheduler.model.chains.placement import Spare as Spare
 from nfv_scheduler.model.chains.problem import Chain as Chain
 from nfv_scheduler.model.chains.problem import ChainProblem as ChainProblem
 from nfv_scheduler.model.chains.problem import Function as Function

@@ -11,6 +11,7 @@ import statistics
 
 from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.moves import Moves, Proposal
+from nfv_scheduler.chains.protection.pools.search import PoolSearch, suits_pools
 from nfv_scheduler.chains.protection.state.layout import Layout, Snapshot
 from nfv_scheduler.chains.protection.state.standby import UsePlacement
 from nfv_scheduler.search.budget import Budget
@@ -38,6 +39,10 @@ class AnnealingSearch:
     def run(self, budget: Budget) -> Snapshot:
         """Search until the budget ends, or until several rounds have brought nothing."""
         self._build(InsertionStyle(self._pool_depth(), caution=3), budget)
+        if suits_pools(self._indexed):
+            self._remove_standbys(budget.share(0.03))
+            PoolSearch(self._layout).run(self.least_backups, budget.share(0.85))
+            self._keep_if_best(budget)
         idle = 0
         while idle < _IDLE_ROUNDS and not budget.expired and self._indexed.uses:
             before = self.best.score

@@ -126,3 +126,11 @@ def test_a_site_can_be_the_default_zone(write):
     write("hosts.yaml", HOSTS.replace("zone: a, ", "", 1))
     problem = load_problem(write("chains.yaml", CHAINS.replace("zone: a", "zone: nova")))
     assert list(problem.hosts) == [("a", "h1")]
+
+
+def test_a_third_partys_protection_algorithm_runs_and_is_checked(cli, file):
+    result = cli("chain", "protect", file, "--algorithm", "acme-refuse", "-f", "json")
+    assert result.status == 1 and set(result.json()["rejected"].values()) == {"not under strict"}
+    result = cli("chain", "protect", file, "--algorithm", "acme-forget")
+    assert result.status == 2 and "acme-forget breaks a rule" in result.err
+    assert cli("chain", "protect", file, "--algorithm", "acme").status == 2

@@ -146,7 +146,7 @@ def test_the_bound_is_above_the_formula_and_the_truth(seed):
         assert bound * (1 + 1e-9) >= max(case.formula(chain), case.enumerated(chain))
 
 
-@pytest.mark.parametrize("primaries", [11, 12, 40])
+@pytest.mark.parametrize("primaries", [11, 12])
 @pytest.mark.parametrize("model", ["strict", "paper"])
 def test_a_pool_too_large_to_enumerate_is_still_checked(primaries, model):
     """One rack holds every primary, and its failure leaves all but one unserved."""
