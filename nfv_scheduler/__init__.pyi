@@ -22,6 +22,7 @@ from nfv_scheduler.api.files import write_trace as write_trace
 from nfv_scheduler.api.files import write_workload as write_workload
 from nfv_scheduler.api.importing import import_cloud as import_cloud
 from nfv_scheduler.api.importing import import_history as import_history
+from nfv_scheduler.api.moves import export_evacuation as export_evacuation
 from nfv_scheduler.api.moves import export_maintenance as export_maintenance
 from nfv_scheduler.api.moves import export_moves as export_moves
 from nfv_scheduler.api.moves import maintain as maintain

@@ -8,6 +8,7 @@ from nfv_scheduler.analysis import rebalance as rebalancing
 from nfv_scheduler.api import inputs
 from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.export.evacuation_writer import outage_script
 from nfv_scheduler.formats.export.maintenance_writer import maintenance_script
 from nfv_scheduler.formats.export.move_writer import moves_script
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -17,7 +18,7 @@ from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.port import Port
-from nfv_scheduler.model.results.analysis import Audit, Goal, Rebalancing
+from nfv_scheduler.model.results.analysis import Audit, Goal, Rebalancing, WhatIf
 from nfv_scheduler.model.results.maintenance import Maintenance
 from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.moves.relocation import Relocation
@@ -149,6 +150,17 @@ def export_moves(result: Rebalancing | Audit, *, cold: bool = False) -> str:
 def export_maintenance(result: Maintenance) -> str:
     """Give the shell script of ``maintain --export shell``. It takes the operator's hook as its arguments."""
     return maintenance_script(result)
+
+
+def export_evacuation(result: WhatIf) -> str:
+    """Give the shell script of ``what-if --export shell``, which restarts servers in the best order found.
+
+    :param result: the loss of one set of hosts, whose servers are evacuated, or their drain, which migrates them.
+    :raises InputError: for a result with several cases.
+    """
+    if len(result.outages) != 1:
+        raise InputError("a script is for one outage", fix="name the hosts, racks or zones that are lost")
+    return outage_script(result.outages[0], result.is_drain)
 
 
 def _engine(

@@ -37,6 +37,7 @@ from nfv_scheduler.report.chains.what_if import chain_what_if_view
 from nfv_scheduler.report.importing import import_view
 from nfv_scheduler.report.maintenance import maintenance_view
 from nfv_scheduler.report.moves import rebalancing_view
+from nfv_scheduler.report.outages import what_if_view
 from nfv_scheduler.report.replay import comparison_view, replay_view
 from nfv_scheduler.report.sweep import sweep_view
 from nfv_scheduler.report.view import View, terminal_text
@@ -62,7 +63,7 @@ _OF_ONE = {
     Headroom: _Forms(analysis_writer.headroom_document, capacity.headroom_view),
     Explanation: _Forms(analysis_writer.explanation_document, capacity.explanation_view),
     Audit: _Forms(analysis_writer.audit_document, resilience.audit_view),
-    WhatIf: _Forms(analysis_writer.what_if_document, resilience.what_if_view),
+    WhatIf: _Forms(analysis_writer.what_if_document, what_if_view),
     Rebalancing: _Forms(analysis_writer.rebalancing_document, rebalancing_view),
     Maintenance: _Forms(maintenance_document, maintenance_view),
     ParetoFront: _Forms(pareto_writer.front_document, front_view),

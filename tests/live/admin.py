@@ -4,6 +4,7 @@ import collections
 import concurrent.futures
 import contextlib
 import itertools
+import json
 import threading
 import time
 import uuid
@@ -51,6 +52,12 @@ def wait_for(condition, seconds=300, pause=1.0):
         assert time.monotonic() < deadline, "the cloud did not get there in time"
         time.sleep(pause)
     return result
+
+
+def answer(cloud, *arguments):
+    done = cloud.run("nfv-scheduler", *arguments, "--format", "json", check=False)
+    assert done.returncode in (0, 1), done.stderr
+    return json.loads(done.stdout)
 
 
 class Admin:
@@ -113,10 +120,25 @@ class Admin:
         time.sleep(0.5)
         return wait_for(settled)[0]
 
+    def migrations(self):
+        """Those of the servers that exist."""
+        servers = {server["id"] for server in self.servers()}
+        migrations = self.nova("GET", "/os-migrations")["migrations"]
+        return [migration for migration in migrations if migration["instance_uuid"] in servers]
+
+    def service(self, host):
+        return self.nova("GET", f"/os-services?binary=nova-compute&host={host}")["services"][0]
+
+    def service_path(self, host):
+        return f"/os-services/{self.service(host)['id']}"
+
+    def disabled_hosts(self):
+        services = self.nova("GET", "/os-services?binary=nova-compute")["services"]
+        return sorted(service["host"] for service in services if service["status"] == "disabled")
+
     @contextlib.contextmanager
     def disabled(self, *hosts):
-        services = self.nova("GET", "/os-services?binary=nova-compute")["services"]
-        paths = [f"/os-services/{service['id']}" for service in services if service["host"] in hosts]
+        paths = [self.service_path(host) for host in hosts]
         for path in paths:
             self.nova("PUT", path, {"status": "disabled"})
         try:

@@ -5,6 +5,7 @@ import os
 import pytest
 
 from tests.live.admin import Admin
+from tests.live.cloud import layout
 from tests.live.cloud.cloud import Cloud
 
 _FIGURES = []
@@ -29,6 +30,22 @@ def admin(cloud):
     admin = Admin(cloud)
     admin.empty_the_cloud()
     return admin
+
+
+@pytest.fixture
+def snapshot(cloud, tmp_path):
+    """Import the cloud as docs/user/import.rst says: its APIs, and one query beside them."""
+
+    def take():
+        query = "SELECT host, hypervisor_hostname, numa_topology FROM compute_nodes WHERE deleted = 0"
+        socket = f"--socket={cloud.root}/run/mariadb.sock"
+        cells, inventory = tmp_path / "compute_nodes.tsv", tmp_path / "cloud.yaml"
+        cells.write_text(cloud.run("mariadb", "--no-defaults", socket, "-B", "nova", "-e", query).stdout)
+        done = cloud.run("nfv-scheduler", "import", "--os-cloud", layout.CLOUD_NAME, cells, "-o", inventory)
+        assert done.stderr == "", "nothing may be assumed"
+        return inventory
+
+    return take
 
 
 @pytest.fixture

@@ -6,9 +6,7 @@ import pathlib
 import re
 import uuid
 
-import pytest
-
-from tests.live.admin import PINNED, active, host_of, most_together, rack_of
+from tests.live.admin import PINNED, active, answer, host_of, most_together, rack_of
 from tests.live.cloud import layout
 
 HUGE = {"hw:cpu_policy": "dedicated", "hw:mem_page_size": "1GB"}
@@ -21,28 +19,6 @@ components:
   border: {flavor: border, replicas: 2, max_per_rack: 1}
   control: {cpus: 3, ram: 2GiB, replicas: 3, max_per_host: 2}
 """
-
-
-@pytest.fixture
-def snapshot(cloud, tmp_path):
-    """Import the cloud as docs/user/import.rst says: its APIs, and one query beside them."""
-
-    def take():
-        query = "SELECT host, hypervisor_hostname, numa_topology FROM compute_nodes WHERE deleted = 0"
-        socket = f"--socket={cloud.root}/run/mariadb.sock"
-        cells, inventory = tmp_path / "compute_nodes.tsv", tmp_path / "cloud.yaml"
-        cells.write_text(cloud.run("mariadb", "--no-defaults", socket, "-B", "nova", "-e", query).stdout)
-        done = cloud.run("nfv-scheduler", "import", "--os-cloud", layout.CLOUD_NAME, cells, "-o", inventory)
-        assert done.stderr == "", "nothing may be assumed"
-        return inventory
-
-    return take
-
-
-def answer(cloud, *arguments):
-    done = cloud.run("nfv-scheduler", *arguments, "--format", "json", check=False)
-    assert done.returncode in (0, 1), done.stderr
-    return json.loads(done.stdout)
 
 
 def boot_until_refused(admin, flavor):

@@ -3,10 +3,12 @@
 import argparse
 
 from nfv_scheduler.cli import common, outputs, question_flags
+from nfv_scheduler.errors import InputError
 
 EXAMPLE = """\
 nfv-scheduler what-if cloud.yaml --rack rack-1
-nfv-scheduler what-if cloud.yaml --each host --drain"""
+nfv-scheduler what-if cloud.yaml --each host --drain
+nfv-scheduler what-if cloud.yaml --host cmp-01 --export shell --output evacuate.sh"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--drain", action="store_true", help="the hosts are emptied on purpose, and no server goes down"
     )
+    parser.add_argument(
+        "--require-redundancy",
+        action="store_true",
+        help="exit 1 also if a group goes down or falls below its need until its servers are restarted",
+    )
+    parser.add_argument(
+        "--export", choices=("shell",), help="write a script that moves the servers in the best order found"
+    )
     question_flags.add_redundancy(parser)
     common.add_seed(parser)
     question_flags.add(parser)
@@ -32,8 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api.questions import what_if
     from nfv_scheduler.formats.results.analysis_writer import what_if_document
-    from nfv_scheduler.report.resilience import what_if_view
+    from nfv_scheduler.report.outages import what_if_view
 
+    if args.export and (args.each or args.format or args.report):
+        raise InputError("--export writes the script of one outage", fix="drop --each, --format and --report")
     with common.progress() as progress:
         result = what_if(
             args.inventory,
@@ -50,6 +62,21 @@ def run(args: argparse.Namespace) -> int:
             # The table of many cases shows no destination.
             destinations=bool(args.report) or outputs.form_of(args) != "table",
         )
-    common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
+    if args.export:
+        from nfv_scheduler.api.moves import export_evacuation
+
+        common.deliver(export_evacuation(result), args.output)
+        common.tell(what_if_view(result).headline)
+        if better := result.outages[0].better_order:
+            left = sum(restart.destination is None for restart in better)
+            common.tell(f"The script takes a better order, which strands {left:,}.")
+    else:
+        common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
     question_flags.warn_of(args, result.notes)
-    return common.ANSWER_IS_NO if any(outage.stranded for outage in result.outages) else common.DONE
+    for outage in result.outages:
+        restarts = outage.best_order if args.export else outage.restarts
+        if any(restart.destination is None for restart in restarts):
+            return common.ANSWER_IS_NO
+        if args.require_redundancy and not args.drain and outage.below_need:
+            return common.ANSWER_IS_NO
+    return common.DONE

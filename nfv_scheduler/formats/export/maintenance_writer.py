@@ -62,10 +62,11 @@ move() {
     host=$(field "$3" OS-EXT-SRV-ATTR:host)
     if [ "$host" = "$4" ]; then
         say "Moving $3 from $4 to $5, $2."
+        # The client's own --wait never ends for a server that is paused or stopped afterwards.
         if [ "$2" = live ]; then
-            client server migrate --live-migration "--host=$5" --wait -- "$3"
+            client server migrate --live-migration "--host=$5" -- "$3"
         else
-            client server migrate "--host=$5" --wait -- "$3"
+            client server migrate "--host=$5" -- "$3"
         fi
         settle "$3" MIGRATING RESIZE
         host=$(field "$3" OS-EXT-SRV-ATTR:host)

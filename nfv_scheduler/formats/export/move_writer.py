@@ -33,6 +33,11 @@ confirmed() {{
     printf 'The migration of %s is still not confirmed.\\n' "$1" >&2
     exit 1
 }}
+
+# The client's own --wait never ends for a paused server.
+migrated() {{
+    while [ "$({CLIENT} server show -f value -c status -- "$1")" = MIGRATING ]; do sleep 2; done
+}}
 """
 
 
@@ -46,7 +51,8 @@ def move_commands(move: Move, cold: bool = False) -> list[str]:
     """List the commands that make one move. With ``cold``, it goes cold unless it cannot."""
     server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
     if not goes_cold(move, cold):
-        return [f"{CLIENT} server migrate --live-migration {host} --wait -- {server}"]
+        wait = "" if _is_paused(move) else " --wait"
+        return [f"{CLIENT} server migrate --live-migration {host}{wait} -- {server}"]
     return [
         f"{CLIENT} server migrate {host} --wait -- {server}",
         f"{CLIENT} server migration confirm -- {server}",
@@ -60,6 +66,12 @@ def moves_script(moves: Sequence[Move], cold: bool = False) -> str:
         server, lines = move.server.id or move.server.name, move_commands(move, cold)
         if goes_cold(move, cold):
             lines.append(shlex.join(["confirmed", server]))
+        elif _is_paused(move):
+            lines.append(shlex.join(["migrated", server]))
         lines.append(shlex.join(["arrived", server, move.destination]))
         sections.append("\n".join(lines) + "\n")
     return "\n".join(sections)
+
+
+def _is_paused(move: Move) -> bool:
+    return move.server.status.upper() == "PAUSED"

@@ -85,7 +85,7 @@ def what_if_document(result: WhatIf) -> dict[str, Any]:
         result.inventory,
         result.notes,
         drain=result.is_drain,
-        outages=[_outage(outage, result.inventory) for outage in result.outages],
+        outages=[_outage(outage, result.inventory, result.is_drain) for outage in result.outages],
     )
 
 
@@ -157,10 +157,11 @@ def _restart(restart: Restart, inventory: Inventory) -> dict[str, Any]:
     }
 
 
-def _outage(outage: Outage, inventory: Inventory) -> dict[str, Any]:
+def _outage(outage: Outage, inventory: Inventory, is_drain: bool) -> dict[str, Any]:
     return {
         "name": outage.name,
         "hosts": outage.hosts,
+        "below_need": [] if is_drain else [loss.group for loss in outage.below_need],
         "stranded": [restart.server.name for restart in outage.stranded],
         "restarts": [_restart(restart, inventory) for restart in outage.restarts],
         "groups": [dataclasses.asdict(loss) for loss in outage.groups],

@@ -190,6 +190,11 @@ class GroupLoss:
     restarted: int
     needed: int
 
+    @property
+    def is_below_need(self) -> bool:
+        """Whether too few members survive, until others are restarted."""
+        return self.surviving < self.needed
+
 
 @dataclasses.dataclass(frozen=True)
 class Outage:
@@ -211,6 +216,16 @@ class Outage:
     @property
     def stranded(self) -> tuple[Restart, ...]:
         return tuple(restart for restart in self.restarts if restart.destination is None)
+
+    @property
+    def best_order(self) -> tuple[Restart, ...]:
+        """The restarts in the order that strands the fewest, of those tried."""
+        return self.better_order or self.restarts
+
+    @property
+    def below_need(self) -> tuple[GroupLoss, ...]:
+        """The groups of which too few members survive if the hosts fail."""
+        return tuple(loss for loss in self.groups if loss.is_below_need)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -87,6 +87,9 @@ class Cloud:
         self.processes.stop(*layout.SCHEDULERS, grace_seconds=0)
         self.start_schedulers(extra_configuration)
 
+    def start_compute(self, name):
+        self._start_nova_services([name])
+
     def restart_api(self):
         self.processes.stop("api", grace_seconds=0)
         self.start("api")
