@@ -29,6 +29,7 @@ MOST_WALKS = 20_000
 # Steps for all the chains together, so that a large placement is judged in about a second.
 CONTEST_STEPS = 250_000
 HOST_STATES = 8_000_000
+_POLL_EVERY = 100
 
 
 class _TooSlow(Exception):
@@ -42,6 +43,7 @@ class Enumeration:
         self._exposure, self._is_late = exposure, is_late
         self._tables: dict[Contest, dict[Outcome, Chances]] = {}
         self._steps, self._states = CONTEST_STEPS, HOST_STATES
+        self._unpolled = 0
 
     def loss(self, chain: str) -> float | None:
         """Return a chain's unavailability, or None if it is too large."""
@@ -67,9 +69,13 @@ class Enumeration:
         except _TooSlow:
             return None
 
-    def _poll(self) -> None:
-        if self._is_late():
-            raise _TooSlow
+    def _poll(self, work: int = 1) -> None:
+        """Look at the clock now and then. A unit of work is one state of a contest."""
+        self._unpolled += work
+        if self._unpolled >= _POLL_EVERY:
+            self._unpolled = 0
+            if self._is_late():
+                raise _TooSlow
 
     def _route_losses(self, chain: str) -> dict[Picks, float]:
         """Find, for each way to run the functions, the chance that no route joins them, unless that is 0."""
@@ -81,7 +87,7 @@ class Enumeration:
         links, walks = paths.link_groups(), iter(range(MOST_WALKS))
         losses = {}
         for picks in itertools.product(*(range(len(choices)) for choices in paths.functions)):
-            self._poll()
+            self._poll(1 + len(links))
             losses[picks] = _link_loss(paths, picks, frozenset(), links, walks)
         return {picks: loss for picks, loss in losses.items() if loss}
 
@@ -100,7 +106,7 @@ class Enumeration:
 
         def happens(picks: Picks | None) -> Chances:
             """Return the chance, by state, that all functions are served, and by these picks if any are given."""
-            self._poll()
+            self._poll(len(states) >> 12)
             product = np.ones(len(states))
             for contest, row in rows.items():
                 own = (use.position for use in exposure.uses[chain] if use.claimant in contest.claimants)
