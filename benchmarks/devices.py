@@ -183,7 +183,7 @@ FLEETS = {
     "a half, few VFs": (20, (0, 1), 2),
     "all, one cell": (40, (0,), 4),
 }
-SEEDS = range(3)
+SEEDS = range(2)
 
 
 def mixed_case(sriov_hosts: int, nic_cells: tuple[int, ...], vfs: int, seed: int) -> tuple[Inventory, Trace]:

@@ -45,6 +45,7 @@ class TestPorts(DeviceCloud):
             return self.demands[-1]
 
         self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.with_devices", record)
+        self.restart_scheduler()
 
     def boot_with_port(self, flavor):
         wanted = {**copy.deepcopy(self.neutron.network_4_port_1), "id": str(uuid.uuid4())}
