@@ -95,7 +95,7 @@ class MixImpact:
             sellable_lost=market.share_lost(by_pool.reshape(2, -1, fleet.size), demand),
             device_demand=np.array(list(device_counts.values()), dtype=float),
             device_slots=table[first_user:first_pool].reshape(2, len(users), fleet.size),
-            has_devices=fleet.device_free.any(axis=0) if fleet.has_devices else None,
+            has_devices=fleet.device_free.sum(axis=0) > 0 if fleet.has_devices else None,
         )
 
     def cost(self) -> Floats:
