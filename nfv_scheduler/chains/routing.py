@@ -16,6 +16,7 @@ import numpy as np
 
 from nfv_scheduler.model.chains.network import Network
 from nfv_scheduler.model.chains.placement import Leg
+from nfv_scheduler.search.budget import Budget, in_time
 
 # The delay and the hops between nodes that no path joins.
 UNREACHABLE = 10**15
@@ -65,9 +66,13 @@ class Graph:
     @functools.cached_property
     def shortest(self) -> PathTable:
         """The paths of fewest hops. Ties go to less delay."""
+        return self.shortest_within(Budget())
+
+    def shortest_within(self, deadline: Budget) -> PathTable:
+        """Work out ``shortest``, or raise OutOfTimeError."""
         # A hop outweighs the delay of any path.
         beyond_any_delay = sum(self.link_delay_us) + 1
-        return PathTable(self, [beyond_any_delay + delay for delay in self.link_delay_us])
+        return PathTable(self, [beyond_any_delay + delay for delay in self.link_delay_us], deadline)
 
     def walk(self, nodes: Sequence[int]) -> Path:
         """Return the path over these nodes, of which each must be a neighbour of the last."""
@@ -167,7 +172,7 @@ class PathTable:
     the cost is infinite and the others are ``UNREACHABLE``.
     """
 
-    def __init__(self, graph: Graph, link_cost: Sequence[float]) -> None:
+    def __init__(self, graph: Graph, link_cost: Sequence[float], deadline: Budget | None = None) -> None:
         size = len(graph.index)
         self._graph = graph
         self._paths: dict[tuple[int, int], Path] = {}
@@ -182,7 +187,7 @@ class PathTable:
                 self.cost[a, b] = self.cost[b, a] = link_cost[link]
                 self.delay_us[a, b] = self.delay_us[b, a] = graph.link_delay_us[link]
                 self.hops[a, b] = self.hops[b, a] = 1
-        for via in range(size):
+        for via in in_time(range(size), deadline or Budget()):
             self._allow(via)
 
     def _allow(self, via: int) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 import logging
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 
 from nfv_scheduler.api.chains.inputs import Placed, check_runs, load_placements, load_problem, name_of
@@ -13,6 +15,7 @@ from nfv_scheduler.api.chains.verify import verified
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
+from nfv_scheduler.chains.pareto.archive import Point
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
@@ -36,9 +39,10 @@ from nfv_scheduler.model.chains.pareto import (
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
-from nfv_scheduler.search.budget import Budget, Progress
+from nfv_scheduler.search.budget import Budget, OutOfTimeError, Progress
 from nfv_scheduler.search.executor import open_executor, worker_count
 from nfv_scheduler.search.interruption import search_budget
 
@@ -47,6 +51,10 @@ _Chooser = Callable[[Sequence[Objectives]], int | None]
 LOG = logging.getLogger(__name__)
 
 _BOUND_SECONDS = 2.0
+_OUT_OF_TIME = Note("search.timed_out", "Time ran out before a first placement was complete.")
+_THINNED = Note(
+    "search.timed_out", "There was time to check only these points. Allow more for a finer front."
+)
 _OBJECTIVES = {"delay": "delay_us", "cores": "cpu", **{name: name for name in Objectives._fields}}
 
 
@@ -113,7 +121,7 @@ def pareto_front(
             result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
-    result = dataclasses.replace(result, notes=notes)
+    result = dataclasses.replace(result, notes=notes + result.notes)
     if result.points and choose:
         picked = choose([point.objectives for point in result.points])
         return dataclasses.replace(result, choosing=True, picked=picked)
@@ -161,7 +169,9 @@ def pareto_study(
         demands = redrawn(problem, seed + run)
         with search_budget(time_limit, seed + run, report) as budget:
             ours = _search(demands, settings, budget)
-            single = _search(demands, _Settings("viterbi", Annealing(), 1, 1, None), Budget()).points
+            single = _search(
+                demands, _Settings("viterbi", Annealing(), 1, 1, None), budget.stage(time_limit)
+            ).points
         quotients = indicators.quotients(ours.points, single[0]) if ours.points and single else None
         objectives = tuple(point.objectives for point in ours.points)
         done.append(StudyRun(ours.bounds, objectives, single[0].objectives if single else None, quotients))
@@ -230,36 +240,61 @@ def _search(
 ) -> ParetoFront:
     """Look for a proof that nothing fits, then search. Thinning spares the point that ``choose`` would take."""
     algorithm = plugins.load(ALGORITHMS, settings.algorithm)
-    indexed = ParetoProblem(problem)
-    proofs = obstacles.single_chain_obstacles(indexed)
-    if not proofs:
-        fewest = fewest_instances(indexed, min(_BOUND_SECONDS, budget.seconds / 4))
-        proofs = obstacles.joint_obstacles(indexed, fewest)
+    # A step that is under way at the time limit, such as a first placement, gets a little longer.
+    indexed = ParetoProblem(problem, budget.stage(budget.remaining + 0.05 * budget.seconds + 0.7))
+    try:
+        proofs = obstacles.single_chain_obstacles(indexed)
+        if not proofs:
+            fewest = fewest_instances(indexed, budget.stage(min(_BOUND_SECONDS, budget.seconds / 4)))
+            proofs = obstacles.joint_obstacles(indexed, fewest)
+        if not proofs:
+            ideal = Ideal(indexed)
+    except OutOfTimeError:
+        return ParetoFront(problem, settings.algorithm, None, notes=(_OUT_OF_TIME,))
     if proofs:
         is_proof = not foreign_filters(problem)
         return ParetoFront(
             problem, settings.algorithm, None, obstacles=tuple(proofs), proven_infeasible=is_proof
         )
 
-    ideal = Ideal(indexed)
-    with open_executor(settings.jobs, settings.cluster) as executor:
+    with contextlib.suppress(OutOfTimeError), open_executor(settings.jobs, settings.cluster) as executor:
         workers = worker_count(executor, settings.jobs)
         search = Search(indexed, ideal, ideal.bounds(fewest), budget, executor, workers, settings.annealing)
         algorithm(search)
     search.snapshot()
     result = ParetoFront(problem, settings.algorithm, search.bounds, found=len(search.archive.points))
-    if not result.found:
-        return dataclasses.replace(
-            result, obstacles=tuple(obstacles.best_attempt_obstacles(indexed, ideal, search.closest))
-        )
-    search.archive.thin(
-        settings.points, choose([point.objectives for point in search.archive.points]) if choose else None
-    )
-    points = []
-    for point in sorted(search.archive.points, key=lambda point: (point.objectives.cpu, point.objectives)):
-        placement = Layout(indexed, point.routes).placement()
-        points.append(FrontPoint(placement, verified(problem, placement).metrics, point.weighted_sum))
-    return dataclasses.replace(_with_points(result, points), history=indicators.history(search.snapshots))
+    if result.found:
+        return _finished(result, search, settings.points, choose)
+    if search.closest:
+        with contextlib.suppress(OutOfTimeError):
+            broken = obstacles.best_attempt_obstacles(indexed, ideal, search.closest)
+            return dataclasses.replace(result, obstacles=tuple(broken))
+    return dataclasses.replace(result, notes=(_OUT_OF_TIME,))
+
+
+def _finished(result: ParetoFront, search: Search, most: int, choose: _Chooser | None) -> ParetoFront:
+    """Name and check the best spread of points: ``most`` of them, or as many as there is time for."""
+    archive, budget = search.archive, search.budget
+
+    def checked(point: Point) -> FrontPoint:
+        placement = Layout(search.indexed, point.routes).placement()
+        return FrontPoint(placement, verified(result.problem, placement).metrics, point.weighted_sum)
+
+    # The quicker of two samples, since the first also fills caches.
+    samples, seconds_each = {}, math.inf
+    for point in archive.points[:2]:
+        started = time.thread_time()
+        samples[point.objectives] = checked(point)
+        seconds_each = min(seconds_each, time.thread_time() - started)
+    seconds = 1.0 if budget.interrupted else 1.2 * budget.seconds + 1.0 - budget.elapsed
+    # Writing a point takes about half as long again.
+    affordable = int(min(most, max(1, seconds / (1.5 * seconds_each + 1e-9))))
+    archive.thin(affordable, choose([point.objectives for point in archive.points]) if choose else None)
+    ranked = sorted(archive.points, key=lambda point: (point.objectives.cpu, point.objectives))
+    points = [samples.get(point.objectives) or checked(point) for point in ranked]
+    notes = (_THINNED,) if len(points) < min(most, result.found) else ()
+    history = indicators.history(search.snapshots)
+    return dataclasses.replace(_with_points(result, points), history=history, notes=notes)
 
 
 def _saved(problem: ChainProblem, front: Placed) -> ParetoFront:
@@ -279,7 +314,7 @@ def _saved(problem: ChainProblem, front: Placed) -> ParetoFront:
         FrontPoint(placement, verdict.metrics, ideal.placement_sum(placement, verdict))
         for placement, verdict in checked
     ]
-    bounds = ideal.bounds(fewest_instances(indexed, _BOUND_SECONDS))
+    bounds = ideal.bounds(fewest_instances(indexed, Budget(_BOUND_SECONDS)))
     return _with_points(ParetoFront(problem, "saved", bounds, found=len(points)), points)
 
 

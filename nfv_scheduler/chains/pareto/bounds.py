@@ -14,9 +14,10 @@ from nfv_scheduler.chains.pareto.placing.problem import Floats, ParetoProblem, P
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
+from nfv_scheduler.search.budget import Budget
 
 
-def fewest_instances(indexed: ParetoProblem, seconds: float) -> list[int]:
+def fewest_instances(indexed: ParetoProblem, budget: Budget) -> list[int]:
     """Bound each function's instances, by its traffic, its largest uses and its chains' reach."""
     fewest = []
     for function, (needs, throughput) in enumerate(zip(indexed.needs_of, indexed.throughput)):
@@ -27,15 +28,16 @@ def fewest_instances(indexed: ParetoProblem, seconds: float) -> list[int]:
         # them.
         reach = (indexed.in_reach[:, indexed.is_used_by[function]] & indexed.can_run[:, function, None]).T
         if count < len(needs) and not reach.all(axis=0).any():
-            demands = [(frozenset([0]), frozenset(np.flatnonzero(row).tolist())) for row in reach]
-            count = max(count, cheapest_cover(demands, [1], seconds / indexed.function_count).least_cost)
+            demands = ((frozenset([0]), frozenset(np.flatnonzero(row).tolist())) for row in reach)
+            share = budget.share(1 / (indexed.function_count - function))
+            count = max(count, cheapest_cover(demands, [1], share).least_cost)
         fewest.append(count)
     return fewest
 
 
 def _least_hops(indexed: ParetoProblem) -> Floats:
     """Bound each chain's hops: it must pass some site that can run each of its functions."""
-    hops = np.pad(indexed.graph.shortest.hops, (0, 1)).astype(float)
+    hops = np.pad(indexed.graph.shortest_within(indexed.deadline).hops, (0, 1)).astype(float)
     least, via_site = hops[indexed.source, indexed.sink], indexed.via_site(hops)
     for function, users in enumerate(indexed.is_used_by):
         nearest = via_site[indexed.can_run[:, function]].min(axis=0, initial=np.inf)

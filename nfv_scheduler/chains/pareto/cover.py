@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from ortools.sat.python import cp_model
 
+from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.cp_sat import solve_within
+
 # What a chain asks of a cover: these functions together, at one of these sites.
 SiteDemand = tuple[frozenset[int], frozenset[int]]
 
@@ -19,16 +22,19 @@ class Cover(NamedTuple):
     least_cost: int
 
 
-def cheapest_cover(demands: Iterable[SiteDemand], costs: Sequence[int], seconds: float) -> Cover:
+def cheapest_cover(demands: Iterable[SiteDemand], costs: Sequence[int], budget: Budget) -> Cover:
     """Find where to run functions so that every demand is met, at the least cost.
 
-    ``costs`` is by function. Demands with no functions or no sites are left out.
+    ``costs`` is by function. Demands with no functions or no sites are left out. If time runs out, the
+    cover is empty and the bound is 0.
     """
     model = cp_model.CpModel()
     # Whether a site runs a function, and whether it runs a whole set of them.
     runs: dict[tuple[int, int], cp_model.IntVar] = {}
     runs_all: dict[tuple[int, frozenset[int]], cp_model.IntVar] = {}
     for functions, sites in dict.fromkeys(demand for demand in demands if all(demand)):
+        if budget.expired:
+            return Cover([], 0)
         for site in sorted(sites):
             if (site, functions) not in runs_all:
                 runs_all[site, functions] = model.new_bool_var("")
@@ -40,11 +46,9 @@ def cheapest_cover(demands: Iterable[SiteDemand], costs: Sequence[int], seconds:
     model.minimize(sum(costs[function] * chosen for (_, function), chosen in runs.items()))
 
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds = seconds
-    solver.parameters.num_workers = 1
+    solver.parameters.max_time_in_seconds = budget.remaining
     solver.parameters.linearization_level = 2
-    solver.parameters.catch_sigint_signal = False
-    if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+    if solve_within(solver, model, budget, workers=1) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return Cover([], 0)
     pairs = [pair for pair, chosen in runs.items() if solver.boolean_value(chosen)]
     return Cover(pairs, math.ceil(solver.best_objective_bound - 1e-6))

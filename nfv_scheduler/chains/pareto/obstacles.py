@@ -17,6 +17,7 @@ from nfv_scheduler.model.chains.network import mbps_text
 from nfv_scheduler.model.chains.pareto import Obstacle
 from nfv_scheduler.model.chains.placement import ChainRule
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.search.budget import in_time
 
 
 def _obstacle(indexed: ParetoProblem, limit: ChainRule, chains: Iterable[int], detail: str) -> Obstacle:
@@ -27,7 +28,9 @@ def single_chain_obstacles(indexed: ParetoProblem) -> list[Obstacle]:
     """Prove, where possible, that a chain cannot be placed even if it is alone."""
     obstacles = list(_function_obstacles(indexed))
     named = {chain for obstacle in obstacles for chain in obstacle.chains}
-    for chain, (cost, sites) in enumerate(least_costs(indexed, Preference.FASTEST)):
+    for chain, (cost, sites) in in_time(
+        enumerate(least_costs(indexed, Preference.FASTEST)), indexed.deadline
+    ):
         if indexed.problem.chains[chain].id not in named:
             route = indexed.route(chain, Preference.FASTEST, sites) if cost < math.inf else None
             if fault := _route_fault(indexed, chain, route):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import concurrent.futures
 import functools
-import hashlib
+import multiprocessing
 import pickle
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,12 +17,12 @@ from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Routes
 from nfv_scheduler.chains.pareto.placing.problem import Ints, ParetoProblem
 from nfv_scheduler.model.chains.pareto import Annealing, Objectives
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 Result = TypeVar("Result")
 
 ALGORITHMS = "nfv_scheduler.pareto_algorithms"
-# Workers do not see Ctrl-C, so no job may run for long.
+# What a job has found is lost at Ctrl-C, so none may run for long.
 JOB_SECONDS = 2.0
 _ARCHIVE_POINTS = 1500
 _SNAPSHOT_GROWTH = 1.3
@@ -42,7 +43,8 @@ class Job:
 
     def __init__(self, indexed: ParetoProblem, ideal: Ideal, rivals: Ints, seconds: float, seed: int) -> None:
         self.indexed, self.ideal, self.archive = indexed, ideal, Archive(rivals)
-        self.budget = Budget(seconds, seed)
+        self.budget = indexed.deadline.stage(seconds)
+        self.budget.seed = seed
 
 
 class Search:
@@ -67,6 +69,9 @@ class Search:
         self.closest: Routes = ()
         self.snapshots: list[Snapshot] = []
         self._jobs = 0
+        # Jobs that run in this process, or in a fork of it, need not build the tables again.
+        self._id = _worker.search_id = uuid.uuid4()
+        _worker.indexed, _worker.ideal = indexed, ideal
 
     @functools.cached_property
     def _pickled(self) -> bytes:
@@ -82,11 +87,18 @@ class Search:
         deadline = time.time() + self.budget.remaining
         rivals = self.archive.objectives
         return self._executor.submit(
-            _run, self._pickled, rivals, seconds, deadline, seed, function, arguments
+            _run, self._id, self._pickled, rivals, seconds, deadline, seed, function, arguments
         )
 
     def collect(self, future: concurrent.futures.Future[tuple[Result, list[Point]]]) -> tuple[Result, int]:
-        """Wait for a job. Return its result, and how many of its points joined the front."""
+        """Wait for a job. Return its result, and how many of its points joined the front.
+
+        Raises OutOfTimeError, which ends the algorithm, if the job outlasts the search's deadline.
+        """
+        while not future.done():
+            if self.indexed.deadline.expired:
+                raise OutOfTimeError
+            concurrent.futures.wait([future], timeout=0.2)
         result, points = future.result()
         return result, self.add(points)
 
@@ -107,6 +119,7 @@ class Search:
 
 
 def _run(
+    search_id: uuid.UUID,
     pickled: bytes,
     rivals: Ints,
     seconds: float,
@@ -116,10 +129,13 @@ def _run(
     arguments: tuple[Any, ...],
 ) -> tuple[Result, list[Point]]:
     """Run one job. A worker keeps the last problem's tables, which cost more to build than a job to run."""
-    digest = hashlib.sha256(pickled).digest()
-    if getattr(_worker, "digest", None) != digest:
-        _worker.digest = None
-        _worker.indexed = ParetoProblem(pickle.loads(pickled))
-        _worker.ideal, _worker.digest = Ideal(_worker.indexed), digest
+    if getattr(_worker, "search_id", None) != search_id:
+        _worker.search_id = None
+        last_moment = Budget(deadline - time.time() + JOB_SECONDS)
+        _worker.indexed = ParetoProblem(pickle.loads(pickled), last_moment)
+        _worker.ideal, _worker.search_id = Ideal(_worker.indexed), search_id
+    elif multiprocessing.parent_process():
+        # A fork has a copy of the whole search's budget, and must not show progress through it.
+        _worker.indexed.deadline = Budget(_worker.indexed.deadline.remaining)
     job = Job(_worker.indexed, _worker.ideal, rivals, min(seconds, deadline - time.time()), seed)
     return function(job, *arguments), job.archive.points

@@ -16,7 +16,8 @@ from nfv_scheduler.chains.slices.causes import explain_or_place
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.placement import ChainRule
 from nfv_scheduler.model.chains.slices import Rejection
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError, in_time
+from nfv_scheduler.search.cp_sat import solve_within
 
 # A link, and the nodes that it is crossed from and to.
 Arc = tuple[int, int, int]
@@ -26,30 +27,27 @@ Sum = cp_model.LinearExpr.sum
 class IntegerProgramPlacer:
     """Places each slice by solving a program of its own."""
 
-    def __init__(self, budget: Budget, seed: int, least_bandwidth: bool) -> None:
+    def __init__(self, budget: Budget, least_bandwidth: bool) -> None:
         self._budget, self._least_bandwidth = budget, least_bandwidth
         self._solver = cp_model.CpSolver()
         parameters = self._solver.parameters
-        parameters.num_workers = 1
-        parameters.random_seed = seed % 2**31
-        parameters.catch_sigint_signal = False
         # On models this small, these cost more than the search that they would shorten.
         parameters.cp_model_presolve = False
         parameters.cp_model_probing_level = 0
         parameters.symmetry_level = 0
 
     def place(self, partial: PartialSlice) -> Rejection | None:
-        """Place a slice. Raises TimeoutError if the budget ends before the solver has an answer."""
-        program = _Program(partial, self._least_bandwidth)
+        """Place a slice. Raises OutOfTimeError if the budget ends before the solver has an answer."""
+        program = _Program(partial, self._least_bandwidth, self._budget)
         while not partial.is_complete:
             self._solver.parameters.max_time_in_seconds = self._budget.remaining
-            status = self._solver.solve(program.model)
+            status = solve_within(self._solver, program.model, self._budget, workers=1)
             if status == cp_model.INFEASIBLE:
                 return explain_or_place(partial)
             if status == cp_model.MODEL_INVALID:
                 raise ValueError(program.model.validate())
             if status != cp_model.OPTIMAL:
-                raise TimeoutError
+                raise OutOfTimeError
             if not self._solver.value(program.accepted):
                 return explain_or_place(partial)
             program.book(self._solver)
@@ -59,12 +57,14 @@ class IntegerProgramPlacer:
 class _Program:
     """One slice's model. ``on[i][host]`` is the paper's x, ``over[i][arc]`` its y, and ``accepted`` its z."""
 
-    def __init__(self, partial: PartialSlice, least_bandwidth: bool) -> None:
+    def __init__(self, partial: PartialSlice, least_bandwidth: bool, budget: Budget) -> None:
         self._partial, self._usage, self._chain = partial, partial.usage, partial.chain
         self.model = model = cp_model.CpModel()
         self.accepted = model.new_bool_var("")
-        self.on = [{host: model.new_bool_var("") for host in hosts} for hosts in self._candidates()]
-        self.over = [self._route(leg) for leg in range(self._chain.leg_count)]
+        self.on = [
+            {host: model.new_bool_var("") for host in hosts} for hosts in in_time(self._candidates(), budget)
+        ]
+        self.over = [self._route(leg) for leg in in_time(range(self._chain.leg_count), budget)]
         for hosts in self.on:
             model.add(Sum(list(hosts.values())) == self.accepted)
         self._limit_links()

@@ -16,7 +16,7 @@ from nfv_scheduler.chains.slices.priced import PricedPlacer
 from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
 from nfv_scheduler.model.chains.slices import UNLABELLED, Rejection, SliceAlgorithm, SliceDecision, SliceRun
-from nfv_scheduler.search.budget import Budget
+from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 
 class Placer(Protocol):
@@ -29,7 +29,7 @@ def make_placer(algorithm: str, usage: NetworkUsage, budget: Budget) -> Placer:
         # Only these two pay for loading the solver.
         from nfv_scheduler.chains.slices.ilp import IntegerProgramPlacer
 
-        return IntegerProgramPlacer(budget, budget.seed, least_bandwidth=algorithm == SliceAlgorithm.ILP1)
+        return IntegerProgramPlacer(budget, least_bandwidth=algorithm == SliceAlgorithm.ILP1)
     if algorithm in (SliceAlgorithm.P2C_1, SliceAlgorithm.P2C_2):
         return TwoChoicesPlacer(usage, budget.seed, prefer_central=algorithm == SliceAlgorithm.P2C_2)
     return PricedPlacer(usage)
@@ -62,7 +62,12 @@ class Simulation:
         self.advance(chain.arrival)
         started = time.thread_time()
         partial = PartialSlice(self.usage, chain)
-        if rejection := self.placer.place(partial):
+        try:
+            rejection = self.placer.place(partial)
+        except OutOfTimeError:
+            partial.release()
+            raise
+        if rejection:
             partial.release()
             self.rejections[chain.id] = rejection
         else:
@@ -114,7 +119,7 @@ def simulate(
         try:
             if not simulation.offer(chain):
                 accepted_kbps += simulation.live[chain.id].kbps
-        except TimeoutError:
+        except OutOfTimeError:
             break
         offered += 1
         if keep_decisions:

@@ -32,6 +32,8 @@ UNITS = (*_KBPS_PER, *_US_PER, "km")
 # The Internet Topology Zoo's name for bits per second.
 _KNOWN_ATTRIBUTES = {"bps": "LinkSpeedRaw"}
 _EARTH_RADIUS_KM = 6371.0
+# The native format's first line or first section, or the XML format's namespace.
+_SNDLIB = re.compile(r"^\s*\?SNDlib\b|^NODES[ \t]*\(|xmlns=.http://sndlib\.zib\.de", re.MULTILINE)
 _GML_START = re.compile(r"^[^#\n]*?\bgraph\s*\[", re.MULTILINE)
 
 Attributes = Mapping[str, Any]
@@ -63,6 +65,10 @@ def read_graph(path: str, rules: LinkRules) -> Network:
 
 def _parse(source: str, path: str) -> networkx.MultiGraph:
     is_xml = source.lstrip().startswith("<")
+    if _SNDLIB.search(source):
+        raise InputError(
+            "this is in one of SNDlib's formats, which are not read", path, "give the graph as GraphML or GML"
+        )
     if is_xml and "<!ENTITY" in source:
         raise InputError("the file defines XML entities", path, "save it as plain GraphML")
     try:

@@ -114,6 +114,8 @@ def _obstacles_view(front: ParetoFront) -> View:
     notes = [f"{hidden:,} more are in --format csv or json."] if hidden else []
     if front.proven_infeasible:
         headline = "No placement is feasible."
+    elif not front.obstacles:
+        headline = f"{front.algorithm} found no placement in time. Give it a longer --time-limit."
     else:
         headline = f"{front.algorithm} found no feasible placement. Its best attempt breaks these limits."
         advice = "a longer --time-limit" if front.algorithm == "auto" else "--algorithm auto"

@@ -8,6 +8,7 @@ from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
 from nfv_scheduler.model.chains.pareto import FrontPoint, Objectives
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement
+from nfv_scheduler.search.budget import Budget
 
 FRONT = [Objectives(*each) for each in [(100, 9, 1, 10), (40, 8, 2, 20), (35, 5, 4, 40), (30, 7, 8, 80)]]
 
@@ -18,7 +19,7 @@ def test_the_cover_bound_equals_brute_force():
         reach = [frozenset(rng.sample(range(9), rng.randint(1, 4))) for _ in range(rng.randint(1, 25))]
         subsets = (sites for size in range(10) for sites in itertools.combinations(range(9), size))
         fewest = next(len(sites) for sites in subsets if all(each.intersection(sites) for each in reach))
-        cover = cheapest_cover([(frozenset([0]), each) for each in reach], [1], seconds=60)
+        cover = cheapest_cover([(frozenset([0]), each) for each in reach], [1], Budget(60))
         assert cover.least_cost == len(cover.pairs) == fewest
 
 

@@ -131,3 +131,17 @@ def test_a_missing_capacity_suggests_only_attributes_that_are_not_read(write):
     write("g.gml", f"graph [ node [ id 0 ] node [ id 1 ] node [ id 2 ] {edges} ]")
     with pytest.raises(InputError, match=r"if one of speed holds it \(UNIT is mbps or gbps"):
         read_chain_problem(write("c.yaml", f"network: g.gml\n{REST}"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "?SNDlib native format; type: network; version: 1.0\nNODES (\n  A ( 1.0 2.0 )\n)\n",
+        "# no first line\nNODES (\n  A\n)\n",
+        '<?xml version="1.0"?><network xmlns="http://sndlib.zib.de/network"/>',
+    ],
+)
+def test_an_sndlib_file_is_named_as_one(write, text):
+    write("net.txt", text)
+    with pytest.raises(InputError, match=r"SNDlib.*not read.*GraphML or GML"):
+        read_chain_problem(write("c.yaml", f"network: net.txt\n{REST}"))

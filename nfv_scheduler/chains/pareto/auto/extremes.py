@@ -98,5 +98,5 @@ def _from_cover(job: Job, acceptable: np.ndarray, preference: Preference, price:
         sites = acceptable[:, chain] & indexed.can_run[:, list(functions)].all(axis=1)
         shared = frozenset(function for function in functions if indexed.is_shared[function])
         demands.append((shared, frozenset(np.flatnonzero(sites).tolist())))
-    cover = cheapest_cover(demands, [cpu + 1 for cpu in indexed.cpu], job.budget.remaining)
+    cover = cheapest_cover(demands, [cpu + 1 for cpu in indexed.cpu], job.budget)
     job.archive.offer(greedy(indexed, preference, price, _counts(indexed, cover.pairs)), job.ideal)

@@ -13,7 +13,7 @@ import numpy as np
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import Floats, IndexedRoute, Ints, Preference
 from nfv_scheduler.chains.pareto.placing.route_search import cheapest_route, has_bandwidth
-from nfv_scheduler.chains.pareto.placing.site_choice import cheapest_sites
+from nfv_scheduler.chains.pareto.placing.site_choice import MANY_SITES, cheapest_sites
 
 # How many chains are routed ahead of their turn, in the hope that no pool fills meanwhile.
 _LOOKAHEAD = 48
@@ -84,7 +84,9 @@ class PoolFiller:
 
     def _place_round(self, waiting: list[int], by_regret: bool, persist: bool) -> list[int] | None:
         """Place chains until the proposals go stale. Returns those still waiting."""
-        proposals = self._propose(waiting if by_regret else waiting[:_LOOKAHEAD])
+        # Among many sites, a proposal that goes stale has cost too much.
+        ahead = _LOOKAHEAD if len(self._indexed.sites) <= MANY_SITES else _LOOKAHEAD // 8
+        proposals = self._propose(waiting if by_regret else waiting[:ahead])
         if not persist and any(route is None for _, _, route in proposals):
             return None
         if by_regret:

@@ -23,6 +23,7 @@ from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.search.budget import Budget, in_time
 
 Floats = npt.NDArray[np.float64]
 Ints = npt.NDArray[np.int64]
@@ -78,18 +79,22 @@ class WeightedPaths:
     The matrices have one node more, free to reach from anywhere: the end of a chain with no sink.
     """
 
-    def __init__(self, graph: Graph, hop_us: float) -> None:
+    def __init__(self, graph: Graph, hop_us: float, deadline: Budget) -> None:
         self.hop_us = hop_us
-        self.table = PathTable(graph, [delay + hop_us for delay in graph.link_delay_us])
+        self.table = PathTable(graph, [delay + hop_us for delay in graph.link_delay_us], deadline)
         self.cost: Floats = np.pad(self.table.cost, (0, 1))
         self.delay_us: Ints = np.pad(self.table.delay_us, (0, 1))
 
 
 class ParetoProblem(IndexedProblem):
-    """Functions are numbered in the problem's order, without those that no chain uses."""
+    """Functions are numbered in the problem's order, without those that no chain uses.
 
-    def __init__(self, problem: ChainProblem) -> None:
+    Every long step over these tables raises ``OutOfTimeError`` once ``deadline`` has expired.
+    """
+
+    def __init__(self, problem: ChainProblem, deadline: Budget | None = None) -> None:
         super().__init__(problem)
+        self.deadline = deadline or Budget()
         used = {name for chain in problem.chains for name in chain.functions}
         self.functions = [function for function in problem.functions.values() if function.name in used]
         self.function_count = len(self.functions)
@@ -109,6 +114,8 @@ class ParetoProblem(IndexedProblem):
         self._number_uses()
         self._size_pools_and_links()
         self._paths: dict[Preference, WeightedPaths] = {}
+        #: What ``site_choice.least_costs`` has worked out.
+        self.least_costs: dict[Preference, list[tuple[float, list[int]]]] = {}
         self._routes: dict[tuple[int, ...], IndexedRoute] = {}
 
     def _tabulate_chains(self) -> None:
@@ -210,7 +217,7 @@ class ParetoProblem(IndexedProblem):
             hop_us = _TIE_US
             if preference != Preference.FASTEST:
                 hop_us = self.mean_link_us * _HOP_WEIGHTS[preference]
-            self._paths[preference] = WeightedPaths(self.graph, hop_us)
+            self._paths[preference] = WeightedPaths(self.graph, hop_us, self.deadline)
         return self._paths[preference]
 
     def pool(self, site: int, function: int) -> int:
@@ -255,7 +262,8 @@ class ParetoProblem(IndexedProblem):
     @functools.cached_property
     def can_run(self) -> npt.NDArray[np.bool_]:
         """By site and function: whether one instance fits the empty site."""
-        rows = [self.assigner.takes_more(site, (0,) * self.function_count) for site in range(len(self.sites))]
+        sites = in_time(range(len(self.sites)), self.deadline)
+        rows = [self.assigner.takes_more(site, (0,) * self.function_count) for site in sites]
         return np.array(rows, dtype=bool).reshape(len(self.sites), self.function_count)
 
     def by_site(self, counts: Sequence[int]) -> Iterator[tuple[int, Counts]]:

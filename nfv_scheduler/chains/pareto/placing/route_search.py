@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem, Preference
+from nfv_scheduler.search.budget import in_time
 
 # Bounds the work for one chain.
 _LABELS = 20_000
@@ -81,7 +82,7 @@ class _Search:
         kept: dict[tuple, list[tuple[int, int]]] = collections.defaultdict(list)
         # A link is scarce if it could not carry every leg of the chain.
         scarce = self._kbps * (len(self._functions) + 1)
-        for _ in itertools.islice(itertools.count(), labels):
+        for _ in in_time(itertools.islice(itertools.count(), labels), indexed.deadline):
             if not queue:
                 break
             label = heapq.heappop(queue)

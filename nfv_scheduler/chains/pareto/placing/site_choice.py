@@ -12,9 +12,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem, Preference
+from nfv_scheduler.search.budget import in_time
 
 # Bounds the numbers in one step's array.
 _MOST_ENTRIES = 400_000
+#: With more sites than this, one chain's step between two layers is large enough to be taken alone.
+MANY_SITES = 80
 
 
 def cheapest_sites(
@@ -38,7 +41,9 @@ def cheapest_sites(
     order = np.argsort(-indexed.length[numbers], kind="stable")
     found: list[tuple[float, list[int]]] = [(np.inf, [])] * len(chains)
     batch = max(1, _MOST_ENTRIES // max(1, len(sites)) ** 2)
-    for start in range(0, len(order), batch):
+    if len(sites) > MANY_SITES:
+        batch = max(1, 50 * _MOST_ENTRIES // len(sites) ** 2)
+    for start in in_time(range(0, len(order), batch), indexed.deadline):
         part = order[start : start + batch]
         costs, picks = _solve(
             indexed, preference, numbers[part], np.array(sites, dtype=np.int64), spare, start_price
@@ -71,7 +76,7 @@ def _solve(
         total[: active[0]] = np.inf
         return total, picks
     cost, spare, start_price = paths.cost[nodes], spare[sites], start_price[sites]
-    between = cost[:, nodes, None]
+    between, between_us = cost[:, nodes, None], paths.delay_us[nodes][:, nodes]
 
     def legs(ends: Ints, leg: int) -> Floats:
         """Return the cost from every site to each chain's own node, infinite past the leg's limit."""
@@ -83,10 +88,13 @@ def _solve(
     # Forwards: each layer has the least cost of reaching each site and running the function there.
     layers: list[Floats] = []
     for position, count in enumerate(active[:-1]):
-        if position:
+        if position and len(sites) > MANY_SITES:
+            leg_limits = None if limits is None else limits[position]
+            reached = _step_singly(layers[-1][:, :count], between[:, :, 0], between_us, leg_limits)
+        elif position:
             step = layers[-1][:, None, :count] + between
             if limits is not None:
-                step[paths.delay_us[nodes][:, nodes, None] > limits[position, :count]] = np.inf
+                step[between_us[:, :, None] > limits[position, :count]] = np.inf
             reached = step.min(axis=0)
         else:
             reached = legs(source[:count], 0)
@@ -107,12 +115,27 @@ def _solve(
     return total, picks
 
 
+def _step_singly(layer: Floats, between: Floats, between_us: Ints, limits_us: Ints | None) -> Floats:
+    """Find each chain's least cost of reaching each site from a layer, one chain at a time."""
+    reached = np.empty_like(layer)
+    for chain, costs in enumerate(layer.T):
+        starts = np.flatnonzero(costs < np.inf)
+        step = between[starts]
+        step += costs[starts, None]
+        if limits_us is not None:
+            step[between_us[starts] > limits_us[chain]] = np.inf
+        reached[:, chain] = step.min(axis=0, initial=np.inf)
+    return reached
+
+
 def least_costs(
     indexed: ParetoProblem, preference: Preference, rng: random.Random | None = None
 ) -> list[tuple[float, list[int]]]:
     """Find every chain's best sites if it were alone, and instances were free."""
+    if rng is None and preference in indexed.least_costs:
+        return indexed.least_costs[preference]
     start_price = np.where(indexed.can_run, 0.0, np.inf)
-    return cheapest_sites(
+    found = cheapest_sites(
         indexed,
         preference,
         range(len(indexed.functions_of)),
@@ -120,3 +143,6 @@ def least_costs(
         start_price,
         rng,
     )
+    if rng is None:
+        indexed.least_costs[preference] = found
+    return found

@@ -9,6 +9,7 @@ import numpy as np
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import Floats, Preference, divide_up
+from nfv_scheduler.search.budget import in_time
 
 # How much likelier a chain is to be moved when it is over its delay limit.
 _LATE_WEIGHT = 20
@@ -39,7 +40,7 @@ class Neighbours:
             chains = [self._draw(weights)]
         layout.remove(chains)
         layout.repack()
-        for chain in chains:
+        for chain in in_time(chains, self._indexed.deadline):
             self.assign(chain, rng.random() < create_chance, removed)
         layout.repack()
         for pool, count in enumerate(layout.counts):

@@ -14,13 +14,14 @@ from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.pareto.psa.neighbours import Neighbours
 from nfv_scheduler.chains.routing import UNREACHABLE
 from nfv_scheduler.model.chains.pareto import Start
+from nfv_scheduler.search.budget import in_time
 
 
 def at_random(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
     """Put every function of every chain at a random site that can run it."""
     connected = indexed.via_site(indexed.paths(Preference.FASTEST).delay_us) < UNREACHABLE
     routes = []
-    for chain, functions in enumerate(indexed.functions_of):
+    for chain, functions in in_time(enumerate(indexed.functions_of), indexed.deadline):
         choices = (
             np.flatnonzero(connected[:, chain] & indexed.can_run[:, function]) for function in functions
         )
@@ -44,7 +45,7 @@ def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -
     counts, function_count = [0] * indexed.pool_count, indexed.function_count
     for function in range(function_count):
         unserved = indexed.is_used_by[function].copy()
-        for _ in range(indexed.instances_for_traffic(function)):
+        for _ in in_time(range(indexed.instances_for_traffic(function)), indexed.deadline):
             sites = [site for site in range(len(indexed.sites)) if indexed.may_start(counts, site, function)]
             if not sites:
                 break
@@ -60,7 +61,7 @@ def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -
     chains = rng.sample(range(len(indexed.functions_of)), len(indexed.functions_of))
     PoolFiller(layout, Preference.FASTEST, counts).fill(chains, persist=True)
     neighbours = Neighbours(layout, ideal, rng)
-    for chain in sorted(layout.unplaced):
+    for chain in in_time(sorted(layout.unplaced), indexed.deadline):
         neighbours.assign(chain, create=False)
         layout.repack()
     layout.commit()
