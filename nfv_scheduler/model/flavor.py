@@ -36,6 +36,8 @@ class Flavor:
     ephemeral_gib: int = 0
     swap_mib: int = 0
     extra_specs: Mapping[str, str] = dataclasses.field(default_factory=dict, hash=False)
+    #: Its id in the cloud, by which a template may name it. A server's own copy of its flavor has none.
+    id: str | None = dataclasses.field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         # Extra specs go into YAML files and Nova's objects, which take plain text and no enum.

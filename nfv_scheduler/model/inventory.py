@@ -124,6 +124,11 @@ class Inventory:
         providers = (provider for host in self.hosts for provider in host.providers)
         return frozenset(stock.resource_class for provider in providers for stock in provider.stocks)
 
+    def find_flavor(self, id_or_name: str) -> Flavor | None:
+        """Find a flavor as Heat does: by its id, or else by its name."""
+        with_id = (flavor for flavor in self.flavors.values() if flavor.id == id_or_name)
+        return next(with_id, None) or self.flavors.get(id_or_name)
+
     def left_out(self, flavor: Flavor) -> tuple[str, ...]:
         """Return the flavor's extra specs that Nova checks, and that we cannot with what is listed here."""
         return flavor.left_out(self.aliases, self.resource_classes)

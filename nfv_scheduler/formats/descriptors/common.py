@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Container, Sequence
 
@@ -34,13 +33,30 @@ def items(node: Node | None, *keys: str) -> list[Node]:
     return found.items() if found else []
 
 
+def required(node: Node, key: str) -> Node:
+    if found := at(node, key):
+        return found
+    raise node.error(f"this {node.key} has no {key}", "add it")
+
+
+def by_id(node: Node | None, key: str) -> dict[str, Node]:
+    """Return the items of a YANG list by their ids."""
+    found: dict[str, Node] = {}
+    for item in items(node, key):
+        name = required(item, "id").text()
+        if name in found:
+            raise item.error(f"{key} {name} appears twice", f"keep this or line {found[name].line}")
+        found[name] = item
+    return found
+
+
+def unprefixed(node: Node) -> Node:
+    """Drop the module from a YANG identity such as ``etsi-nfv-descriptors:swap-storage``."""
+    return Node(node.text().rpartition(":")[2], node.path, node.line, node.key)
+
+
 def is_url(reference: str) -> bool:
     return bool(_URL.match(reference))
-
-
-def beside(path: str, reference: str) -> str:
-    """Resolve a reference that the file at ``path`` makes to another file."""
-    return os.path.normpath(os.path.join(os.path.dirname(path), reference))
 
 
 def unused_name(name: str, taken: Container[str]) -> str:

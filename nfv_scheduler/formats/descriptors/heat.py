@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import logging
+import os
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors import heat_functions
 from nfv_scheduler.formats.descriptors.common import at, unused_name, workload_of
+from nfv_scheduler.formats.descriptors.files import DescriptorFiles
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
 from nfv_scheduler.formats.descriptors.heat_ports import ports_of
 from nfv_scheduler.formats.descriptors.heat_stack import (
@@ -40,7 +42,17 @@ _OTHER_SERVICES = frozenset(
     "Aodh Barbican Blazar Ceilometer Cinder Contrail ContrailV2 Designate Glance Heat Ironic Keystone Manila"  # noqa: SIM905
     " Mistral Monasca Neutron Nova Octavia Swift Vitrage Zaqar".split()
 )
-_TYPES_THAT_HIDE_SERVERS = ("OS::Heat::Stack", "OS::Heat::InstanceGroup")
+_TYPES_THAT_HIDE_SERVERS = (
+    "OS::Heat::Stack",
+    "OS::Heat::InstanceGroup",
+    "AWS::AutoScaling::AutoScalingGroup",
+    "AWS::CloudFormation::Stack",
+    "AWS::EC2::Instance",
+    # Heat makes each of these two from a template with a server in it.
+    "AWS::ElasticLoadBalancing::LoadBalancer",
+    "AWS::RDS::DBInstance",
+)
+_OTHER_AWS_SERVICES = frozenset(("AutoScaling", "CloudFormation", "CloudWatch", "EC2", "IAM", "S3"))
 
 
 class _ServerKind(NamedTuple):
@@ -58,9 +70,15 @@ class _ServerKind(NamedTuple):
     networks: tuple[str | None, ...]
 
 
-def read_stack(document: Node, source: Template, inventory: Inventory, physnets: Physnets) -> Workload:
+def read_stack(
+    document: Node, source: Template, inventory: Inventory, physnets: Physnets, files: DescriptorFiles
+) -> Workload:
     """Read the servers that ``openstack stack create`` would make of a template."""
-    environment = Environment(source.environments)
+    # ONAP's packages keep a template's values beside it, where a user does not see them.
+    own_environment = f"{os.path.splitext(document.path)[0]}.env"
+    if not source.environments and files.is_packed(document.path) and files.exists(own_environment):
+        LOG.warning("%s: not read; to use its values, name it with --environment", own_environment)
+    environment = Environment(source.environments, files)
     places = {name: node.where for name, node in environment.parameters.items()}
     check_parameters(document, places | dict.fromkeys(source.parameters, "--parameter"))
     values = {name: node.plain() for name, node in environment.parameters.items()}
@@ -160,8 +178,8 @@ class _ServerFinder:
             flavor = self._flavors[wanted]
         elif not (wanted and isinstance(wanted, str)):
             raise server.node.error(f"server {server.name} has no flavor", "give it one")
-        elif wanted in flavors:
-            flavor = flavors[wanted]
+        elif listed := self._inventory.find_flavor(wanted):
+            flavor = listed
         else:
             fix = suggest(wanted, flavors) if flavors else "add the cloud's flavors to the inventory"
             raise server.node.error(
@@ -170,7 +188,7 @@ class _ServerFinder:
         # A server that boots from a volume takes no root disk on its host.
         has_volume = any(key.startswith("block_device_mapping") for key in server.properties)
         if has_volume and flavor.disk_gib and not server.properties.get("image"):
-            return dataclasses.replace(flavor, name=f"{flavor.name}-no-disk", disk_gib=0)
+            return dataclasses.replace(flavor, name=f"{flavor.name}-no-disk", disk_gib=0, id=None)
         return flavor
 
     def _group(self, server: Resource, wanted: object) -> Resource | Group | None:
@@ -237,10 +255,10 @@ def _holders(role: tuple[str, ...]) -> list[tuple[str, ...]]:
 def _check_holds_no_server(resource: Resource) -> None:
     """Refuse a resource that may hide servers, which the workload would then lack."""
     vendor, service, *_ = resource.kind.split("::")
-    if resource.kind in _TYPES_THAT_HIDE_SERVERS or vendor == "AWS":
+    if resource.kind in _TYPES_THAT_HIDE_SERVERS:
         fix = "use OS::Nova::Server, OS::Heat::ResourceGroup or a nested template"
         raise resource.node.error(f"{resource.kind} is not read", fix)
-    if vendor != "OS" or service not in _OTHER_SERVICES:
+    if service not in {"OS": _OTHER_SERVICES, "AWS": _OTHER_AWS_SERVICES}.get(vendor, ()):
         fix = (
             "give --environment with a resource_registry that maps it, to OS::Heat::None if it has no server"
         )

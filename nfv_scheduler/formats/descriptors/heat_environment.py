@@ -7,13 +7,16 @@ import os
 from collections.abc import Iterable
 
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url
+from nfv_scheduler.formats.descriptors.common import at, entries, is_url
+from nfv_scheduler.formats.descriptors.files import DescriptorFiles
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 
 _SECTIONS = ("parameters", "parameter_defaults", "resource_registry", "parameter_merge_strategies")
 _UNUSED_SECTIONS = ("encrypted_param_names", "event_sinks")
 _CHARACTERS_PER_STEP = 256
+# Heat's own environment still knows these services by their old names.
+_RENAMED_SERVICES = {"OS::Quantum::": "OS::Neutron::", "OS::Metering::": "OS::Aodh::"}
 
 
 class Environment:
@@ -22,15 +25,18 @@ class Environment:
     The stack and all those nested in it share one, so it also counts their work against the limits.
     """
 
-    def __init__(self, paths: Iterable[PathLike]) -> None:
+    def __init__(self, paths: Iterable[PathLike], files: DescriptorFiles) -> None:
+        self._files = files
         self.parameters: dict[str, Node] = {}
         self.defaults: dict[str, Node] = {}
         self._registry: dict[str, Node] = {}
         self._registry_by_resource: dict[str, dict[str, Node]] = {}
+        #: Where a template lies, by the file that names it and the name that it is given there.
+        self._paths: dict[tuple[str, str], str] = {}
         self._templates: dict[str, Node] = {}
         self._step_count = self._resource_count = 0
         for path in paths:
-            self._add(read_yaml(path))
+            self._add(files.read_yaml(os.fspath(path)))
 
     def _add(self, document: Node) -> None:
         fields = document.fields((), (*_SECTIONS, *_UNUSED_SECTIONS))
@@ -65,7 +71,7 @@ class Environment:
                 named_at = self._registry[pattern]
                 kind = _mapped_by_wildcard(kind, pattern, named_at.text())
             elif "::" in kind and not is_url(kind):
-                return kind
+                return _current_name(kind)
             else:
                 return self._template(kind, named_at)
         raise named_at.error(f"the resource_registry maps {kind} in a circle", "map it to a file")
@@ -80,14 +86,22 @@ class Environment:
     def _template(self, reference: str, named_at: Node) -> Node:
         if is_url(reference):
             raise named_at.error("only local files are read", "save that template, and name it by its path")
-        path = beside(named_at.path, reference)
+        key = (named_at.path, reference)
+        if key not in self._paths:
+            self._paths[key] = self._find(reference, named_at)
+        path = self._paths[key]
         if path not in self._templates:
-            if not os.path.isfile(path):
-                raise named_at.error(f"the template {reference[:200]} is missing", f"save it as {path[:400]}")
-            self._templates[path] = read_yaml(path)
-            if not is_template(self._templates[path]):
-                raise named_at.error(f"{reference} has no heat_template_version", "name a Heat template")
+            self._templates[path] = self._files.read_yaml(path)
+        if not is_template(self._templates[path]):
+            raise named_at.error(f"{reference} has no heat_template_version", "name a Heat template")
         return self._templates[path]
+
+    def _find(self, reference: str, named_at: Node) -> str:
+        # Tacker hands Heat the files of nested/ under their bare names.
+        paths = [self._files.beside(named_at, name) for name in (reference, f"nested/{reference}")]
+        if path := next(filter(self._files.exists, paths), None):
+            return path
+        raise named_at.error(f"the template {reference[:200]} is missing", f"save it as {paths[0][:400]}")
 
     def count_resources(self, count: int, where: str) -> None:
         self._resource_count += count
@@ -109,6 +123,13 @@ class Environment:
                 pending += value
             if self._step_count > limits.TEMPLATE_STEPS:
                 limits.enforce(self._step_count, limits.TEMPLATE_STEPS, "values to work out", node.where)
+
+
+def _current_name(kind: str) -> str:
+    for old, new in _RENAMED_SERVICES.items():
+        if kind.startswith(old):
+            return new + kind.removeprefix(old)
+    return kind
 
 
 def _mapped_by_wildcard(kind: str, pattern: str, target: str) -> str:

@@ -16,7 +16,7 @@ _TRUE_WORDS, _FALSE_WORDS = ("t", "true", "on", "y", "yes", "1"), ("f", "false",
 _MOST_CHARACTERS, _MOST_REPEATS = 2**22, 100_000
 
 #: Heat has these too. What they give is never guessed.
-UNEVALUATED = frozenset(("digest", "get_file", "make_url", "map_replace", "resource_facade", "yaql", "Ref"))
+UNEVALUATED = frozenset(("digest", "get_file", "make_url", "resource_facade", "yaql"))
 
 
 def truth(value: object) -> bool:
@@ -35,12 +35,15 @@ def same(left: object, right: object) -> bool:
     return left == right
 
 
-def replaced(value: Any, replacements: Mapping[str, str]) -> Any:
-    """Replace placeholders in all text of a value. The longest wins, and what it brings is left alone."""
+def replaced(value: Any, replacements: Mapping[str, str], in_keys: bool = False) -> Any:
+    """Replace placeholders in the text of a value. The longest wins, and what it brings is left alone."""
     if isinstance(value, list):
-        return [replaced(item, replacements) for item in value]
+        return [replaced(item, replacements, in_keys) for item in value]
     if isinstance(value, dict):
-        return {replaced(key, replacements): replaced(item, replacements) for key, item in value.items()}
+        return {
+            replaced(key, replacements) if in_keys else key: replaced(item, replacements, in_keys)
+            for key, item in value.items()
+        }
     if not isinstance(value, str):
         return value
     placeholders = [key for key in replacements if key and key in value]
@@ -111,6 +114,32 @@ def _map_merge(arguments: Any) -> dict[str, Any]:
     return {key: value for mapping in _listed(arguments) for key, value in (mapping or {}).items()}
 
 
+def _map_replace(arguments: Any) -> dict[str, Any]:
+    mapping, changes = _listed(arguments)
+    keys, values = changes.get("keys") or {}, changes.get("values") or {}
+    return {
+        keys.get(key, key): values.get(value, value) if isinstance(value, str) else value
+        for key, value in (mapping or {}).items()
+    }
+
+
+def _replace(arguments: Any) -> str:
+    params, template = _listed(arguments)
+    return _str_replace({"template": template, "params": params})
+
+
+def select(index: Any, collection: Any) -> Any:
+    """Work out Fn::Select. Like Heat, give empty text for an item that is not there."""
+    if collection in ("", None):
+        return ""
+    if isinstance(collection, str):
+        collection = json.loads(collection, parse_int=str, parse_float=str)
+    if isinstance(collection, dict):
+        return collection.get(index, "")
+    choices, position = _listed(collection), int(index)
+    return choices[position] if -len(choices) <= position < len(choices) else ""
+
+
 def _repeat(arguments: Any) -> list[Any]:
     """Fill in the template for every combination of the lists' items, or for the lists side by side."""
     lists = {placeholder: list(values or ()) for placeholder, values in arguments["for_each"].items()}
@@ -123,10 +152,15 @@ def _repeat(arguments: Any) -> list[Any]:
     if count > _MOST_REPEATS:
         raise ValueError(f"its result would have over {_MOST_REPEATS:,} items")
     _check_length(count * len(repr(arguments["template"])))
-    return [replaced(arguments["template"], dict(zip(lists, values))) for values in combinations]
+    return [
+        replaced(arguments["template"], dict(zip(lists, values)), in_keys=True) for values in combinations
+    ]
 
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "Fn::Join": _list_join,
+    "Fn::Replace": _replace,
+    "Fn::Split": _str_split,
     "contains": _contains,
     "equals": _equals,
     "filter": _filter,
@@ -134,6 +168,7 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "list_concat_unique": _list_concat_unique,
     "list_join": _list_join,
     "map_merge": _map_merge,
+    "map_replace": _map_replace,
     "repeat": _repeat,
     "str_replace": _str_replace,
     "str_replace_strict": _str_replace,

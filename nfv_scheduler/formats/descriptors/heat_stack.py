@@ -16,7 +16,7 @@ from nfv_scheduler.formats.descriptors.heat_environment import Environment
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 
 # These need the stack itself, where the others need only their arguments.
-_STACK_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "if", "not", "and", "or"))
+_STACK_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "Ref", "if", "not", "and", "or"))
 _FUNCTIONS = _STACK_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED
 _BAD_ARGUMENTS = (ValueError, TypeError, LookupError, AttributeError)
 
@@ -172,6 +172,15 @@ class Stack:
                 if self._condition(condition):
                     return self._value(branches[0])
                 return self._value(branches[1]) if len(branches) > 1 else None
+            case "Fn::Select":
+                # The items that are not chosen may stay unknown.
+                index, collection = map(self._value, arguments.items())
+                if isinstance(collection, Unknown):
+                    return collection
+                return heat_functions.select(known(index), collection)
+            case "Ref":
+                is_resource = arguments.text() in entries(self._template, "resources")
+                return self._call("get_resource" if is_resource else "get_param", arguments)
             case "not":
                 return not self._condition(arguments)
             case "and":
@@ -212,6 +221,8 @@ class Stack:
             default = self._environment.defaults.get(name) or at(declared, "default")
             if default is None:
                 fix = f"give --parameter {name}=VALUE or --environment"
+                if name == "nfv":  # Tacker fills it in from the VNFD.
+                    fix += ", or name the package's VNFD in place of this template"
                 if self._path:  # This stack is a nested one.
                     fix = "pass it as a property"
                 raise declared.error(f"parameter {name} has no value", fix)

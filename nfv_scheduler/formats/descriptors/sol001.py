@@ -9,15 +9,16 @@ from collections.abc import Mapping
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors import tosca
-from nfv_scheduler.formats.descriptors.common import at, entries, items, unused_name, workload_of
+from nfv_scheduler.formats.descriptors.common import at, entries, items, workload_of
+from nfv_scheduler.formats.descriptors.files import DescriptorFiles
 from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sol001_flavors import flavor_of
 from nfv_scheduler.formats.descriptors.sol001_ports import ports_by_vdu
 from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate
+from nfv_scheduler.formats.descriptors.vnfd import LEVEL, VduGroups
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.group import AFFINITY, ANTI_AFFINITY, Group, Limits
-from nfv_scheduler.model.host import ZONE
+from nfv_scheduler.model.group import AFFINITY, ANTI_AFFINITY
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
 
@@ -36,8 +37,6 @@ class _Policy(enum.Enum):
     AFFINITY_RULE = "tosca.policies.nfv.AffinityRule"
 
 
-#: The parameter that chooses the level.
-LEVEL = "instantiation_level"
 _VDU = "tosca.nodes.nfv.Vdu.Compute"
 _VDU_SCALING = (_Policy.VDU_LEVELS, _Policy.VDU_INITIAL_DELTA, _Policy.VDU_ASPECT_DELTAS)
 _GROUP_POLICIES = {_Policy.ANTI_AFFINITY_RULE: ANTI_AFFINITY, _Policy.AFFINITY_RULE: AFFINITY}
@@ -45,44 +44,57 @@ _READ_POLICIES = {policy.value for policy in _Policy}
 # A policy of unknown type with one of these properties would change the counts or the placement.
 _PLACING_PROPERTIES = ("scope", "levels", "aspects", "initial_delta", "deltas")
 _UNKNOWN_TYPE_FIX = "save the file that defines it where `imports` says"
-_HOST_SCOPE = "nfvi_node"
-_WIDER_SCOPES = ("zone", "zone_group", "nfvi_pop")
+# Servers in TOSCA's simple profile, and in Tacker's own from before SOL001.
+_OTHER_SERVER_TYPES = ("tosca.nodes.Compute", "Compute", "tosca.nodes.nfv.VDU", "tosca.nodes.nfv.VDU.Tacker")
 
 
 def read_vnfd(
-    document: Node, inputs: Mapping[str, str], inventory: Inventory, physnets: Physnets
+    document: Node,
+    inputs: Mapping[str, str],
+    inventory: Inventory,
+    physnets: Physnets,
+    files: DescriptorFiles,
 ) -> Workload:
     """Read a VNFD's VDUs as components. ``inputs`` are the user's parameters."""
-    topology = _deployment_flavour(document, inputs)
+    topology = _deployment_flavour(document, inputs, files)
     topology.check_inputs(LEVEL)
-    for name, node in topology.section("node_templates"):
-        if not topology.base_type(node).startswith("tosca."):
-            is_vdu = at(node, "capabilities", "virtual_compute") or at(node, "properties", "vdu_profile")
-            vnic_type = at(node, "properties", "vnic_type")
-            if is_vdu or (vnic_type and vnic_type.content not in ("normal", "virtio")):
-                raise node.error(f"the type of {name} is unknown", _UNKNOWN_TYPE_FIX)
-            LOG.warning(
-                "%s: the type of %s is unknown, so it is taken for no VDU; %s",
-                node.where,
-                name,
-                _UNKNOWN_TYPE_FIX,
-            )
     vdus = dict(topology.of_type("node_templates", _VDU))
+    _check_unread_nodes(topology, vdus)
     _check_unread_policies(topology, vdus)
     scaling, groups = _Scaling(topology, vdus, inputs.get(LEVEL)), _groups(topology, vdus, inventory)
-    taken = {*inventory.groups, *(group.name for group in groups.values())}
     ports = ports_by_vdu(topology, vdus, physnets)
     components = [
         Component(
             name,
             flavor_of(topology, name, node, inventory),
             scaling.replicas(name, node),
-            groups.get(name) or Group(unused_name(name, taken)),
+            groups.of(name),
             ports=ports.get(name, ()),
         )
         for name, node in vdus.items()
     ]
     return workload_of(components, document.path)
+
+
+def _check_unread_nodes(topology: TopologyTemplate, vdus: Mapping[str, Node]) -> None:
+    """Refuse a node that is not read but looks like a server or a port with a device."""
+    for name, node in topology.section("node_templates"):
+        if name in vdus:
+            continue
+        kinds = topology.lineage(node)
+        if not set(kinds).isdisjoint(_OTHER_SERVER_TYPES):
+            raise node.error(f"{name} is a {kinds[0]}, which is not read", f"describe it as a {_VDU}")
+        if at(node, "capabilities", "virtual_compute") or at(node, "properties", "vdu_profile"):
+            if "tosca.nodes.nfv.Vdu.OsContainerDeployableUnit" in kinds:
+                LOG.warning("%s: ignoring %s, which is a container and boots no server", node.where, name)
+                continue
+            raise node.error(f"the type of {name} is unknown", _UNKNOWN_TYPE_FIX)
+        if not topology.base_type(node).startswith("tosca."):
+            vnic_type = at(node, "properties", "vnic_type")
+            if vnic_type and vnic_type.content not in ("normal", "virtio"):
+                raise node.error(f"the type of {name} is unknown", _UNKNOWN_TYPE_FIX)
+            message = "%s: the type of %s is unknown, so it is taken for no VDU; %s"
+            LOG.warning(message, node.where, name, _UNKNOWN_TYPE_FIX)
 
 
 def _check_unread_policies(topology: TopologyTemplate, vdus: Mapping[str, Node]) -> None:
@@ -99,9 +111,11 @@ def _check_unread_policies(topology: TopologyTemplate, vdus: Mapping[str, Node])
         LOG.warning("%s: ignoring %s, since policies of type %r are not read", policy.where, name, kind)
 
 
-def _deployment_flavour(document: Node, inputs: Mapping[str, str]) -> TopologyTemplate:
+def _deployment_flavour(
+    document: Node, inputs: Mapping[str, str], files: DescriptorFiles
+) -> TopologyTemplate:
     """Find the topology that has the VDUs. A package's top file only imports its flavours' files."""
-    documents = tosca.with_imports(document)
+    documents = tosca.with_imports(document, files)
     own, *imported = (TopologyTemplate(source, documents, inputs) for source in documents)
     flavours = [topology for topology in imported if topology.of_type("node_templates", _VDU)]
     if own.of_type("node_templates", _VDU) or not flavours:
@@ -158,10 +172,20 @@ class _Scaling:
         if initial := self._policies_by_vdu.get((_Policy.VDU_INITIAL_DELTA, name)):
             count = self._instances(initial[0], "properties", "initial_delta", "number_of_instances")
         else:
-            count = self._instances(vdu, "properties", "vdu_profile", "min_number_of_instances")
+            count = self._least_number(name, vdu)
         return count + sum(
             map(self._added_by_aspect, self._policies_by_vdu.get((_Policy.VDU_ASPECT_DELTAS, name), ()))
         )
+
+    def _least_number(self, name: str, vdu: Node) -> int:
+        if self._topology.value(vdu, "properties", "vdu_profile"):
+            return self._instances(vdu, "properties", "vdu_profile", "min_number_of_instances")
+        # The drafts of SOL001 keep the profiles of all VDUs on the VNF's node.
+        for _, node in self._topology.section("node_templates"):
+            if profile := at(node, "capabilities", "deployment_flavour", "properties", "vdu_profile", name):
+                return self._instances(profile, "min_number_of_instances")
+        LOG.warning("%s: %s has no vdu_profile, so it counts as one instance", vdu.where, name)
+        return 1
 
     def _added_by_aspect(self, policy: Node) -> int:
         """Count the instances that the steps of one scaling aspect add, up to the level's scale."""
@@ -181,51 +205,17 @@ class _Scaling:
         return sum(sizes.get(name, 0) for name in names[:steps])
 
 
-def _groups(topology: TopologyTemplate, vdus: Mapping[str, Node], inventory: Inventory) -> dict[str, Group]:
-    """Return each VDU's group. A server can be in one group only, so rules that share a VDU become one."""
+def _groups(topology: TopologyTemplate, vdus: Mapping[str, Node], inventory: Inventory) -> VduGroups:
     placement_groups = {name: items(node, "members") for name, node in topology.section("groups")}
     known_targets = {**dict(topology.section("node_templates")), **placement_groups}
-    groups: dict[str, Group] = {}
+    groups = VduGroups(inventory)
     for kind, policy in _GROUP_POLICIES.items():
         for rule_name, rule in topology.of_type("policies", kind.value):
             targets = items(rule, "targets")
             # A target is a node, or a placement group that stands for its members.
             nodes = (node for target in targets for node in placement_groups.get(target.text(), [target]))
-            members = {known_name(node, known_targets, "target") for node in nodes} & vdus.keys()
-            stated = _limits(topology, rule_name, rule, policy) if members else None
-            if stated is None:
-                continue
-            overlapping = {groups[name] for name in members if name in groups}
-            if any(group.policy != policy for group in overlapping):
-                raise rule.error(f"{rule_name} puts a VDU under both affinity and anti-affinity", "keep one")
-            earlier_members = {name for name, group in groups.items() if group in overlapping}
-            joined = members | earlier_members
-            # A second rule on the very same VDUs loses nothing by joining the first.
-            if len(overlapping) > 1 or (overlapping and earlier_members != members):
-                LOG.warning(
-                    "%s: Nova allows one group a server, so all of %s share the strictest of their rules",
-                    rule.where,
-                    ", ".join(sorted(joined)),
-                )
-            for group in overlapping:
-                stated = stated.tightened(group.limits)
-            taken = {
-                *inventory.groups,
-                *(group.name for group in groups.values() if group not in overlapping),
-            }
-            name = unused_name(targets[0].text() if len(targets) == 1 else rule_name, taken)
-            groups.update(dict.fromkeys(joined, Group(name, policy, stated)))
+            if members := {known_name(node, known_targets, "target") for node in nodes} & vdus.keys():
+                scope = topology.required(rule, "properties", "scope").text()
+                group_name = targets[0].text() if len(targets) == 1 else rule_name
+                groups.add_rule(rule_name, rule, policy, scope, members, group_name)
     return groups
-
-
-def _limits(topology: TopologyTemplate, name: str, rule: Node, policy: str) -> Limits | None:
-    """Return the limits that a rule's scope adds to its group policy, or None if no group can express it."""
-    scope = topology.required(rule, "properties", "scope").text()
-    if scope == _HOST_SCOPE:
-        return Limits()
-    if policy == ANTI_AFFINITY and scope in _WIDER_SCOPES:
-        if scope != "zone":
-            LOG.warning("%s: the scope %s of %s is read as zone", rule.where, scope, name)
-        return Limits(1, ((ZONE, 1),))
-    LOG.warning("%s: ignoring %s, since %s by %s is not modelled", rule.where, name, policy, scope)
-    return None

@@ -9,7 +9,7 @@ import math
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import entries, items
 from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate, size_in_bytes
-from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
+from nfv_scheduler.formats.descriptors.vnfd import PAGE_SIZE_SPEC, vdu_flavor
 from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
@@ -19,9 +19,8 @@ from nfv_scheduler.model.units import memory_text
 
 LOG = logging.getLogger(__name__)
 
-_PAGE_SIZE_SPEC = "hw:mem_page_size"
 _ONAP_KEYS = {
-    "memoryPageSize": _PAGE_SIZE_SPEC,
+    "memoryPageSize": PAGE_SIZE_SPEC,
     "logicalCpuPinningPolicy": "hw:cpu_policy",
     "logicalCpuThreadPinningPolicy": "hw:cpu_thread_policy",
 }
@@ -36,14 +35,17 @@ _PINNING = {"static": CpuPolicy.DEDICATED, "dynamic": CpuPolicy.SHARED}
 
 def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inventory) -> Flavor:
     """Return the inventory's flavor that a VDU names, or else a flavor of the VDU's size."""
-    compute = topology.required(vdu, "capabilities", "virtual_compute", "properties")
+    compute = topology.value(vdu, "capabilities", "virtual_compute", "properties")
+    if compute is None:
+        fix = "give it capabilities.virtual_compute, unless it is a container, which needs no server"
+        raise vdu.error(f"{name} states no CPUs and no memory", fix)
     # Messages should call it by the VDU's name, not "properties".
     compute = Node(compute.content, compute.path, compute.line, name)
     vcpus = topology.required(compute, "virtual_cpu", "num_virtual_cpu").integer(1, limits.CPUS)
     ram_bytes = size_in_bytes(topology.required(compute, "virtual_memory", "virtual_mem_size"))
     ram_mib = math.ceil(ram_bytes / 2**20)
     if named := topology.value(compute, *_TACKER_FLAVOR_NAME):
-        if flavor := inventory.flavors.get(named.text()):
+        if flavor := inventory.find_flavor(named.text()):
             if (flavor.vcpus, flavor.ram_mib) != (vcpus, ram_mib):
                 sizes = (
                     f"{flavor.vcpus} CPUs and {memory_text(flavor.ram_mib)}, not {vcpus} and {ram_mib} MiB"
@@ -57,9 +59,8 @@ def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inven
     disk_bytes = sum(size_in_bytes(topology.required(disk, "size_of_storage")) for disk in disks)
     disk_gib = math.ceil(disk_bytes / 2**30)
     with vdu.blamed():
-        flavor = Flavor(name, vcpus, ram_mib, disk_gib, extra_specs=_extra_specs(topology, compute))
-    warn_of_unmodelled(flavor, vdu.where)
-    return flavor
+        specs = _extra_specs(topology, compute)
+    return vdu_flavor(name, vdu, inventory, specs, vcpus=vcpus, ram_mib=ram_mib, disk_gib=disk_gib)
 
 
 def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
@@ -81,15 +82,15 @@ def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
                 LOG.warning("%s: ignoring the requirement %s of %s", node.where, key, compute.key)
             elif value := topology.value(node):
                 specs[_ONAP_KEYS.get(key, key)] = (
-                    _onap_value(value).lower() if key in _ONAP_KEYS else value.text()
+                    onap_value(value).lower() if key in _ONAP_KEYS else value.text()
                 )
-    if _PAGE_SIZE_SPEC in specs and specs[_PAGE_SIZE_SPEC] not in list(PageSize):
+    if PAGE_SIZE_SPEC in specs and specs[PAGE_SIZE_SPEC] not in list(PageSize):
         # A page of "1 GB" is the 1 GiB page, whatever TOSCA means by GB.
-        specs[_PAGE_SIZE_SPEC] = str(page_size_kib(specs[_PAGE_SIZE_SPEC]))
+        specs[PAGE_SIZE_SPEC] = str(page_size_kib(specs[PAGE_SIZE_SPEC]))
     return specs
 
 
-def _onap_value(node: Node) -> str:
+def onap_value(node: Node) -> str:
     """Read a requirement of ONAP's, which is plain text, or wrapped in a mapping or in JSON."""
     try:
         wrapped = node.plain() if node.is_mapping else node.text()

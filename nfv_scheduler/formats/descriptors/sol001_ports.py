@@ -8,12 +8,14 @@ from collections.abc import Mapping
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, entries, items
 from nfv_scheduler.formats.descriptors.physnets import Physnets
+from nfv_scheduler.formats.descriptors.sol001_flavors import onap_value
 from nfv_scheduler.formats.descriptors.tosca import TopologyTemplate
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.port import MAX_PORTS, Port, VnicType, parse_vnic_type
 
 _VDU_POINT, _EXTERNAL_POINT = "tosca.nodes.nfv.VduCp", "tosca.nodes.nfv.VnfExtCp"
+_ONAP_INTERFACES = {"sr-iov": VnicType.DIRECT, "pci-passthrough": VnicType.DIRECT_PHYSICAL}
 
 
 def ports_by_vdu(
@@ -48,18 +50,24 @@ def _port(
     outer_names: Mapping[str, list[str]],
     physnets: Physnets,
 ) -> list[Port]:
-    vnic_type = VnicType.NORMAL
-    stated = topology.value(point, "properties", "vnic_type")
-    if stated and stated.text().lower() != "virtio":  # SOL001's other word for normal.
-        with stated.blamed():
-            vnic_type = parse_vnic_type(stated.text())
     bitrate = at(point, "properties", "bitrate_requirement")
     if bitrate and bitrate.content != "0":
         physnets.warn("bitrate_requirement is not counted as a guaranteed bandwidth", bitrate.where)
     link = _requirement(point, "virtual_link")
     own_names = [link.text(), name] if link else [name]
     names = [*own_names, *(outer for inner in own_names for outer in outer_names.get(inner, ()))]
-    return physnets.ports(Port("", vnic_type), names, point.where)
+    return physnets.ports(Port("", _vnic_type(topology, point)), names, point.where)
+
+
+def _vnic_type(topology: TopologyTemplate, point: Node) -> VnicType:
+    stated = topology.value(point, "properties", "vnic_type")
+    if stated and stated.text().lower() != "virtio":  # SOL001's other word for normal.
+        with stated.blamed():
+            return parse_vnic_type(stated.text())
+    for interface in items(topology.value(point, "properties", "virtual_network_interface_requirements")):
+        if kind := topology.value(interface, "network_interface_requirements", "interfaceType"):
+            return _ONAP_INTERFACES.get(onap_value(kind).lower(), VnicType.NORMAL)
+    return VnicType.NORMAL
 
 
 def _outer_names(topology: TopologyTemplate) -> dict[str, list[str]]:

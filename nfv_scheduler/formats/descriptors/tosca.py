@@ -9,21 +9,28 @@ from fractions import Fraction
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.descriptors.common import at, beside, entries, is_url, items
-from nfv_scheduler.formats.parsing.yaml_reader import Node, read_yaml
+from nfv_scheduler.formats.descriptors.common import at, entries, is_url, items
+from nfv_scheduler.formats.descriptors.files import DescriptorFiles
+from nfv_scheduler.formats.parsing.yaml_reader import Node
 
 # 512 B, 8 GB or 1.5 GiB.
 _SIZE = re.compile(
     r"(?P<number>\d{1,15}(?:\.\d{1,9})?)\s*(?:(?P<prefix>[kmgt])(?P<binary>i?))?b", re.IGNORECASE
 )
 _TYPE_SECTIONS = ("node_types", "policy_types", "group_types")
+# The drafts of SOL001, which early ONAP packages follow, have other names for some types.
+_DRAFT_TYPES = {
+    "tosca.nodes.nfv.VDU.Compute": "tosca.nodes.nfv.Vdu.Compute",
+    "tosca.nodes.nfv.VduCpd": "tosca.nodes.nfv.VduCp",
+    "tosca.nodes.nfv.VnfExtCpd": "tosca.nodes.nfv.VnfExtCp",
+}
 
 
 def is_tosca(document: Node) -> bool:
     return document.is_mapping and at(document, "tosca_definitions_version") is not None
 
 
-def with_imports(document: Node) -> list[Node]:
+def with_imports(document: Node, files: DescriptorFiles) -> list[Node]:
     """List the document and the local files that it imports. Any may be absent: ETSI's own are not needed."""
     documents, seen = [document], {os.path.realpath(document.path)}
     for importer in documents:  # The list grows as imports are found.
@@ -31,10 +38,12 @@ def with_imports(document: Node) -> list[Node]:
             # An import is a path, or "file: path", or either of those under a name.
             while entry.is_mapping and entry.entries():
                 entry = at(entry, "file") or next(iter(entry.entries().values()))
-            path = beside(importer.path, entry.text())
-            if not is_url(entry.text()) and os.path.isfile(path) and os.path.realpath(path) not in seen:
+            if is_url(entry.text()):
+                continue
+            path = files.beside(entry, entry.text())
+            if files.exists(path) and os.path.realpath(path) not in seen:
                 seen.add(os.path.realpath(path))
-                documents.append(read_yaml(path))
+                documents.append(files.read_yaml(path))
     return documents
 
 
@@ -64,17 +73,20 @@ class TopologyTemplate:
             yield from part.entries().items()
 
     def of_type(self, section: str, kind: str) -> list[tuple[str, Node]]:
-        return [(name, node) for name, node in self.section(section) if self.base_type(node) == kind]
+        return [(name, node) for name, node in self.section(section) if kind in self.lineage(node)]
+
+    def lineage(self, node: Node) -> list[str]:
+        """List a node's type and then its ancestors, as far as the package defines them."""
+        stated = at(node, "type")
+        kinds = [stated.text() if stated else ""]
+        while kinds[-1] in self._parent_types and len(kinds) < limits.NESTING:
+            kinds.append(self._parent_types[kinds[-1]])
+        return [_DRAFT_TYPES.get(kind, kind) for kind in kinds]
 
     def base_type(self, node: Node) -> str:
         """Return the first standard type that a node derives from, or else its last known ancestor."""
-        stated = at(node, "type")
-        kind = stated.text() if stated else ""
-        for _ in range(limits.NESTING):
-            if kind.startswith("tosca.") or kind not in self._parent_types:
-                break
-            kind = self._parent_types[kind]
-        return kind
+        kinds = self.lineage(node)
+        return next((kind for kind in kinds if kind.startswith("tosca.")), kinds[-1])
 
     def value(self, node: Node | None, *keys: str) -> Node | None:
         """Return the value under nested keys, with each get_input on the way replaced by its input."""

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import quantities
-from nfv_scheduler.formats.parsing.document import known_name, named_entries, settings_of
+from nfv_scheduler.formats.parsing.document import known_name, named_entries, optional_text, settings_of
 from nfv_scheduler.formats.parsing.value import Value, is_plain_integer
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.flavor import Flavor
@@ -40,7 +40,7 @@ def read_flavors(node: Node | None) -> dict[str, Flavor]:
 
 
 def read_flavor(name: str, node: Node) -> Flavor:
-    fields = node.fields(("vcpus", "ram"), ("disk", "ephemeral", "swap", "extra_specs"), _ALIASES)
+    fields = node.fields(("vcpus", "ram"), ("disk", "ephemeral", "swap", "extra_specs", "id"), _ALIASES)
     specs = settings_of(fields["extra_specs"]) if "extra_specs" in fields else {}
     with node.blamed():
         flavor = Flavor(
@@ -51,6 +51,7 @@ def read_flavor(name: str, node: Node) -> Flavor:
             ephemeral_gib=fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
             swap_mib=fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
             extra_specs=Node(specs, node.path, node.line, node.key).texts(),
+            id=optional_text(fields, "id"),
         )
     warn_of_unmodelled(flavor, node.where)
     _warn_of_misspelt(specs)

@@ -28,7 +28,9 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
         aggregates=aggregates,
         aliases=device_writer.aliases_document(inventory.aliases),
         hosts=[_host(host) for host in inventory.hosts],
-        flavors={name: flavor_document(flavor) for name, flavor in inventory.flavors.items()},
+        flavors={
+            name: stated(id=flavor.id) | flavor_document(flavor) for name, flavor in inventory.flavors.items()
+        },
         groups=groups_document(groups.values()),
         servers=[
             _server(server, inventory.flavors) | device_writer.server_keys(server, hosts[server.host])

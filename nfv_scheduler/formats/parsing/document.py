@@ -12,7 +12,7 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.parsing import grid, text, workbook
 from nfv_scheduler.formats.parsing.quick_tree import quick_tree
 from nfv_scheduler.formats.parsing.value import Value
-from nfv_scheduler.formats.parsing.yaml_reader import Node, parse_yaml
+from nfv_scheduler.formats.parsing.yaml_reader import Node, Repeat, parse_yaml
 from nfv_scheduler.model.bulk import collector_paused
 
 LOG = logging.getLogger(__name__)
@@ -44,10 +44,12 @@ def read_document(path: text.PathLike) -> Node | list[grid.Grid]:
     return parse_document(text.read_bytes(path), path)
 
 
-def parse_document(data: bytes, path: text.PathLike) -> Node | list[grid.Grid]:
-    """Do the same with a file's bytes."""
+def parse_document(
+    data: bytes, path: text.PathLike, repeats: list[Repeat] | None = None
+) -> Node | list[grid.Grid]:
+    """Do the same with a file's bytes. ``repeats`` is that of ``parse_yaml``."""
     source = _yaml_source(data, str(path))
-    return grid.grids(data, str(path)) if source is None else parse_yaml(source, str(path))
+    return grid.grids(data, str(path)) if source is None else parse_yaml(source, str(path), repeats)
 
 
 def read_large_document(

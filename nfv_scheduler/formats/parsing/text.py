@@ -47,13 +47,15 @@ def is_output(path: PathLike) -> bool:
     return any(os.path.samestat(os.stat(path), output) for output in _OUTPUTS.get())
 
 
+def refuse_output(path: PathLike) -> None:
+    if is_output(path):
+        raise InputError("this input would be replaced by an output", str(path), "name another output")
+
+
 def read_bytes(path: PathLike) -> bytes:
     try:
         with open(path, "rb") as file:
-            if is_output(path):
-                raise InputError(
-                    "this input would be replaced by an output", str(path), "name another output"
-                )
+            refuse_output(path)
             limits.enforce(os.fstat(file.fileno()).st_size, limits.FILE_BYTES, "bytes", str(path))
             # A pipe states no size, so count what arrives as well.
             data = bytearray()

@@ -111,6 +111,16 @@ class Node(Value):
         return self.content
 
 
+class Repeat(NamedTuple):
+    """Two values of one key in one mapping."""
+
+    earlier: Node
+    later: Node
+
+    def error(self) -> InputError:
+        return self.later.error(f"{self.later.key!r} appears twice", f"keep this or line {self.earlier.line}")
+
+
 def _suggest_key(name: str, known: list[str], aliases: Collection[str]) -> str:
     """Suggest a key or an alias that is spelt alike, or else list the keys without their aliases."""
     fix = suggest(name, [*known, *aliases])
@@ -127,17 +137,18 @@ def read_yaml(path: text.PathLike) -> Node:
     return parse_yaml(text.read_text(path), str(path))
 
 
-def parse_yaml(source: str, path: str) -> Node:
-    documents = parse_documents(source, path)
+def parse_yaml(source: str, path: str, repeats: list[Repeat] | None = None) -> Node:
+    """Parse one document. A repeated key is an error, unless ``repeats`` collects it: then the last holds."""
+    documents = parse_documents(source, path, repeats)
     if len(documents) > 1:
         raise documents[1].error("a second YAML document starts here", "keep one document in a file")
     return documents[0]
 
 
-def parse_documents(source: str, path: str) -> list[Node]:
+def parse_documents(source: str, path: str, repeats: list[Repeat] | None = None) -> list[Node]:
     """Parse every document that is not empty; there is at least one."""
     try:
-        documents = _TreeBuilder(path).build(source)
+        documents = _TreeBuilder(path, repeats=repeats).build(source)
     except yaml.YAMLError as error:
         documents = [_parse_json(source, path, error)]
     documents = [document for document in documents if not document.is_null]
@@ -187,8 +198,8 @@ class _OpenCollection:
 class _TreeBuilder:
     """Builds nodes from parser events, so that limits apply before anything expands."""
 
-    def __init__(self, path: str, with_lines: bool = True) -> None:
-        self._path, self._with_lines = path, with_lines
+    def __init__(self, path: str, with_lines: bool = True, repeats: list[Repeat] | None = None) -> None:
+        self._path, self._with_lines, self._repeats = path, with_lines, repeats
         self._documents: list[Node] = []
         self._open = [_OpenCollection(Node(self._documents, path, 0, "the file"), None, 0)]
         self._anchors: dict[str, _Anchored] = {}
@@ -232,10 +243,19 @@ class _TreeBuilder:
         elif isinstance(siblings, dict):
             node.key, node.line, parent.key = parent.key, parent.key_line, None
             if node.key in siblings:
-                raise node.error(
-                    f"{node.key!r} appears twice", f"keep this or line {siblings[node.key].line}"
-                )
+                node = self._repeated(Repeat(siblings[node.key], node))
             siblings[node.key] = node
+
+    def _repeated(self, repeat: Repeat) -> Node:
+        """Return the value that a repeated key takes."""
+        earlier, later = repeat
+        if self._repeats is None:
+            raise repeat.error()
+        if later.key == "<<" and later.is_mapping:
+            # Both are merged in, and the later one wins.
+            return Node([later, *earlier.items()], later.path, later.line, later.key)
+        self._repeats.append(repeat)
+        return later
 
     def _close(self) -> None:
         closed = self._open.pop()

@@ -6,7 +6,8 @@ import dataclasses
 from collections.abc import Sequence
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.descriptors import heat, sheet, sol001
+from nfv_scheduler.formats.descriptors import heat, sheet, sol001, sol006
+from nfv_scheduler.formats.descriptors.files import DescriptorFiles, warn_of_repeats
 from nfv_scheduler.formats.descriptors.heat_environment import is_template
 from nfv_scheduler.formats.descriptors.physnets import Physnets
 from nfv_scheduler.formats.descriptors.sheet_columns import find_header
@@ -14,9 +15,9 @@ from nfv_scheduler.formats.descriptors.tosca import is_tosca
 from nfv_scheduler.formats.parsing.document import parse_document, warn_of_case_twins
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import columns_found
-from nfv_scheduler.formats.parsing.text import PathLike, read_bytes
+from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
-from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.formats.parsing.yaml_reader import Node, Repeat
 from nfv_scheduler.formats.workload import trace_reader, workload_reader
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.template import Template
@@ -39,11 +40,9 @@ def read_workload(path: PathLike, inventory: Inventory) -> Workload:
 
 def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     source = path if isinstance(path, Template) else Template(path)
-    _refuse_package(source)
+    files = DescriptorFiles()
     physnets = Physnets(source.physnets, inventory)
-    data = read_bytes(source.path)
-    trace_reader.check_length(data, str(source.path))
-    demand = _from_document(parse_document(data, source.path), source, inventory, physnets)
+    demand = _from_document(_parse(files.entry(str(source)), files), source, inventory, physnets, files)
     physnets.report()
     members = demand.components if isinstance(demand, Workload) else demand.requests
     names = dict.fromkeys(member.group.name for member in members if member.group)
@@ -52,12 +51,18 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
 
 
 def _from_document(
-    document: Node | Sequence[Grid], source: Template, inventory: Inventory, physnets: Physnets
+    document: Node | Sequence[Grid],
+    source: Template,
+    inventory: Inventory,
+    physnets: Physnets,
+    files: DescriptorFiles,
 ) -> Trace | Workload:
     if isinstance(document, Node) and is_template(document):
-        return heat.read_stack(document, source, inventory, physnets)
+        return heat.read_stack(document, source, inventory, physnets, files)
     if isinstance(document, Node) and is_tosca(document) and not source.environments:
-        return sol001.read_vnfd(document, source.parameters, inventory, physnets)
+        return sol001.read_vnfd(document, source.parameters, inventory, physnets, files)
+    if isinstance(document, Node) and sol006.is_sol006(document) and not source.environments:
+        return sol006.read_vnfd(document, source.parameters, inventory, physnets)
     if source.environments or source.parameters:
         raise InputError("this is no Heat template", str(source), "drop --environment and --parameter")
     if isinstance(document, Node):
@@ -65,9 +70,17 @@ def _from_document(
     return _from_tables(document, inventory, physnets)
 
 
-def _refuse_package(source: Template) -> None:
-    if str(source).lower().endswith((".csar", ".zip")):
-        raise InputError("this is a package", str(source), "unpack it, and name the VNFD or template in it")
+def _parse(path: str, files: DescriptorFiles) -> Node | Sequence[Grid]:
+    """Parse a file. Only a vendor's descriptor may repeat a key."""
+    data = files.read_bytes(path)
+    trace_reader.check_length(data, path)
+    repeats: list[Repeat] = []
+    document = parse_document(data, path, repeats)
+    if repeats and isinstance(document, Node):
+        if not (is_template(document) or is_tosca(document) or sol006.is_sol006(document)):
+            raise repeats[0].error()
+        warn_of_repeats(repeats)
+    return document
 
 
 def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
@@ -76,6 +89,8 @@ def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
         return trace_reader.trace_from_yaml(document, inventory)
     if keys & {"resource_registry", "parameter_defaults"} or keys == {"parameters"}:
         raise document.error("this is a Heat environment", "name the template, and this with --environment")
+    if keys & {"awstemplateformatversion", "heattemplateformatversion"}:
+        raise document.error("this is a CloudFormation template, which is not read", "write it as a HOT")
     return workload_reader.workload_from_yaml(document, inventory)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 
 from nfv_scheduler.formats.inventory.flavor_reader import warn_of_unmodelled
@@ -83,7 +84,11 @@ class Flavors:
         listed = facts.flavors
         if not listed and not facts.is_live:
             listed = {server.flavor.name: server.flavor for server in facts.servers.values() if server.flavor}
-        flavors = {name: flavor for name in sorted(listed) if (flavor := self._build(listed[name]))}
+        flavors = {
+            name: dataclasses.replace(flavor, id=listed[name].id)
+            for name in sorted(listed)
+            if (flavor := self._build(listed[name]))
+        }
         for flavor in flavors.values():
             warn_of_unmodelled(flavor, "import")
         return flavors

@@ -8,7 +8,7 @@ from nfv_scheduler.model.inventory import Inventory
 
 INVENTORY = Inventory(
     (),
-    {"small": Flavor("small", 1, 1024, 10), "big": Flavor("big", 8, 8192)},
+    {"small": Flavor("small", 1, 1024, 10), "big": Flavor("big", 8, 8192, id="101")},
     {"old": Group("old", "anti-affinity", id="1234")},
 )
 

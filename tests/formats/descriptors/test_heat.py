@@ -126,3 +126,41 @@ def test_values_that_double_at_each_step_are_refused(read, monkeypatch):
     values = {f"v{n + 1}": value % (n, n) for n in range(60)}
     with pytest.raises(InputError, match="values to work out"):
         read(stack(v0="{type: OS::Heat::Value, properties: {value: x}}", **values, vm=server()))
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "{'Fn::Select': [1, [small, big]]}",
+        "{'Fn::Select': [-1, [{get_attr: [vm, name]}, big]]}",
+        "{'Fn::Select': [b, {a: small, b: big}]}",
+        """{'Fn::Select': [0, '["big"]']}""",
+        "{'Fn::Select': [1, {'Fn::Split': [',', 'small,big']}]}",
+        "{'Fn::Join': ['', [bi, g, {'Fn::Select': [5, [x]]}]]}",
+        "{'Fn::Replace': [{X: i}, bXg]}",
+        "{Ref: size}",
+        "{'Fn::Select': [b, {map_replace: [{a: x}, {keys: {a: b}, values: {x: big}}]}]}",
+        "'101'",
+    ],
+)
+def test_older_functions_and_flavors_by_id(read, expression):
+    assert read(stack("size: {default: big}", vm=server(expression)))["vm"].flavor.name == "big"
+
+
+def test_the_index_goes_into_values_and_not_into_keys(read, write):
+    write("nested/member.yaml", stack("index: {}", vm=server("{'Fn::Select': [{Ref: index}, [small, big]]}")))
+    found = read(
+        stack(pool=GROUP % ("2, index_var: index", "{type: member.yaml, properties: {index: index}}"))
+    )
+    assert [component.flavor.name for component in found.values()] == ["small", "big"]
+
+
+@pytest.mark.parametrize("kind", ["AWS::CloudFormation::WaitCondition", "AWS::EC2::EIP", "OS::Quantum::Net"])
+def test_types_that_hold_no_server(read, kind):
+    assert list(read(stack(helper=f"{{type: '{kind}'}}", vm=server()))) == ["vm"]
+
+
+@pytest.mark.parametrize("kind", ["ElasticLoadBalancing::LoadBalancer", "RDS::DBInstance", "EKS::Cluster"])
+def test_aws_types_that_may_hold_a_server(read, kind):
+    with pytest.raises(InputError, match=kind):
+        read(stack(helper=f"{{type: 'AWS::{kind}'}}", vm=server()))

@@ -84,3 +84,40 @@ def test_policies_on_a_vdu_that_are_not_read_are_named(read, caplog):
     on_a_port = "{z: {type: tosca.policies.nfv.SecurityGroupRule, targets: [port]}}"
     read(vnfd(policies=f"[{rule('x', 'AntiAfinity', 'zone', 'a')}, {{y: {{type: my.Alarm}}}}, {on_a_port}]"))
     assert [f"ignoring {name}," in caplog.text for name in "xyz"] == [True, True, False]
+
+
+@pytest.mark.parametrize(
+    "requirements, mib",
+    [
+        ("memoryPageSize: 2 MB", 3908),
+        ("memoryPageSize: 1 GB", 4096),
+        ("'hw:mem_page_size': large", 3908),
+        ("'hw:numa_nodes': 2", 3908),
+        ("memoryPageSize: 1 GB, 'hw:numa_nodes': 2", 4096),
+        ("'hw:mem_page_size': small", 3907),
+    ],
+)
+def test_memory_is_rounded_up_to_whole_pages_in_each_cell(read, caplog, requirements, mib):
+    assert read(vnfd(f"4096 MB, vdu_mem_requirements: {{{requirements}}}"))["a"].flavor.ram_mib == mib
+    assert ("rounded up" in caplog.text) == (mib != 3907)
+
+
+def test_the_drafts_type_of_vdu(read):
+    assert read(vnfd(kind="tosca.nodes.nfv.VDU.Compute"))["b"].replicas == 2
+
+
+def test_a_vendors_type_may_be_named_like_a_standard_one(read, write):
+    write("types.yaml", HEAD + "node_types: {tosca.nodes.My: {derived_from: tosca.nodes.nfv.Vdu.Compute}}")
+    assert read(vnfd(kind="tosca.nodes.My"))["b"].replicas == 2
+
+
+def test_a_server_of_another_profile_is_not_passed_over(read):
+    with pytest.raises(InputError, match=r"tosca\.nodes\.Compute, which is not read"):
+        read(vnfd().replace("    b:", "    c: {type: tosca.nodes.Compute}\n    b:"))
+
+
+def test_the_last_of_a_repeated_key_holds_in_a_descriptor_only(read, caplog):
+    assert read(vnfd("1 GiB, virtual_mem_size: 2 GiB"))["a"].flavor.ram_mib == 2048
+    assert "'virtual_mem_size' appears twice" in caplog.text
+    with pytest.raises(InputError, match="appears twice"):
+        read("components: {a: {flavor: small, replicas: 1, replicas: 2}}")
