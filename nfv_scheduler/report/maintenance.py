@@ -45,11 +45,9 @@ def _headline(result: Maintenance) -> str:
     if blocked := len(result.blocked) - unplanned:
         sentences.append(f"{counted(blocked, 'host')} cannot be emptied.")
     if waves:
-        quality = (
-            "the fewest possible"
-            if waves == result.lower_bound
-            else f"at least {result.lower_bound:,} are needed"
-        )
+        quality = f"at least {result.lower_bound:,} {'is' if result.lower_bound == 1 else 'are'} needed"
+        if waves == result.lower_bound:
+            quality = "the fewest possible"
         moves = counted(len(result.moves), "move")
         sentences.append(f"{counted(hosts, 'host')} in {counted(waves, 'wave')} ({quality}), with {moves}.")
     return " ".join(sentences)

@@ -89,8 +89,6 @@ def _fit_headline(result: Rebalancing, fit: Fit) -> str:
 
 
 def _quality(result: Rebalancing) -> str:
-    return (
-        "the fewest possible"
-        if len(result.moves) == result.bound
-        else f"and at least {result.bound:,} are needed"
-    )
+    if len(result.moves) == result.bound:
+        return "the fewest possible"
+    return f"and at least {result.bound:,} {'is' if result.bound == 1 else 'are'} needed"
