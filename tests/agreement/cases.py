@@ -36,7 +36,6 @@ POLICIES = [
 # NFV_TEST_SEEDS=500 searches further than CI has time for.
 SEEDS = int(os.environ.get("NFV_TEST_SEEDS", 3 * len(POLICIES)))
 for_each_seed = pytest.mark.parametrize("seed", range(SEEDS))
-not_yet = pytest.mark.xfail(reason="the commands state this rule apart, and disagree")
 
 
 @dataclasses.dataclass(frozen=True)
