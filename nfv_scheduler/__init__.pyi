@@ -91,6 +91,7 @@ from nfv_scheduler.model.inventory import Inventory as Inventory
 from nfv_scheduler.model.inventory import Server as Server
 from nfv_scheduler.model.mobility import Method as Method
 from nfv_scheduler.model.note import Note as Note
+from nfv_scheduler.model.offer import Offer as Offer
 from nfv_scheduler.model.policy import Policy as Policy
 from nfv_scheduler.model.port import Port as Port
 from nfv_scheduler.model.port import VnicType as VnicType
@@ -123,9 +124,11 @@ from nfv_scheduler.model.results.maintenance import Maintenance as Maintenance
 from nfv_scheduler.model.results.maintenance import Wave as Wave
 from nfv_scheduler.model.results.plan import Fault as Fault
 from nfv_scheduler.model.results.plan import Obstacle as Obstacle
+from nfv_scheduler.model.results.plan import Order as Order
 from nfv_scheduler.model.results.plan import Placement as Placement
 from nfv_scheduler.model.results.plan import Plan as Plan
 from nfv_scheduler.model.results.plan import PlanVerdict as PlanVerdict
+from nfv_scheduler.model.results.plan import Purchase as Purchase
 from nfv_scheduler.model.results.plan import Replica as Replica
 from nfv_scheduler.model.results.plan import StatedPlan as StatedPlan
 from nfv_scheduler.model.results.plan import Survival as Survival

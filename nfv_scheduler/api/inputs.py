@@ -19,6 +19,7 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.formats.site_rules_reader import read_site_rules
 from nfv_scheduler.formats.workload import demand_reader
+from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.site_rules import SiteRules
@@ -116,3 +117,14 @@ def load_policy(
 def check_choice(kind: str, name: str, choices: tuple[str, ...]) -> None:
     if name not in choices:
         raise InputError(f"no {kind} is named {name!r}", fix=suggest(name, choices))
+
+
+def survived_key(survive: str | None, inventory: Inventory) -> str | None:
+    """Return the kind of failure domain that ``--survive`` names."""
+    if survive is None:
+        return None
+    keys = {"host": HOST, "rack": RACK}
+    check_choice("kind of failure", survive, tuple(keys))
+    if survive == "rack" and not any(host.domain(RACK) for host in inventory.hosts):
+        raise InputError("no host is in a rack", fix="add racks to the inventory, or give --survive host")
+    return keys[survive]

@@ -16,11 +16,13 @@ from nfv_scheduler.formats.export.heat_writer import heat_text
 from nfv_scheduler.formats.export.shell_writer import shell_text
 from nfv_scheduler.formats.inventory import short_writer
 from nfv_scheduler.formats.inventory.flag_reader import read_shape
+from nfv_scheduler.formats.inventory.offer_reader import read_offers
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.plan_reader import read_plan
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.offer import Offer
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.presets import PRESETS
@@ -68,6 +70,8 @@ def plan(  # type: ignore[overload-overlap]
     seed: int = ...,
     progress: Progress | None = ...,
     rules: PathLike | SiteRules | None = ...,
+    buy: str | Offer | Sequence[str | Offer] = ...,
+    survive: str | None = ...,
 ) -> list[Plan]: ...
 
 
@@ -89,6 +93,8 @@ def plan(
     seed: int = ...,
     progress: Progress | None = ...,
     rules: PathLike | SiteRules | None = ...,
+    buy: str | Offer | Sequence[str | Offer] = ...,
+    survive: str | None = ...,
 ) -> Plan: ...
 
 
@@ -109,6 +115,8 @@ def plan(
     seed: int = 0,
     progress: Progress | None = None,
     rules: PathLike | SiteRules | None = None,
+    buy: str | Offer | Sequence[str | Offer] = (),
+    survive: str | None = None,
 ) -> Plan | list[Plan]:
     """Place a whole workload on the fewest hosts, and prove a lower bound.
 
@@ -127,10 +135,16 @@ def plan(
     :param seed: The seed of every random choice.
     :param progress: Called now and then with the share of the time that is spent, and a few words.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
+    :param buy: Shapes that may be ordered, each like ``cmp-01,price=9000`` or an ``Offer``. The plan then takes
+        the cheapest order found, which is its ``order``, and uses the cloud's own hosts at no cost.
+    :param survive: With ``buy``, ``host`` or ``rack``: the loss of any one must strand no server, old or new.
     :raises InputError: For a bad file or argument. A workload that does not fit is a result, not an error.
     """
     tuning = Tuning(sorting_rule, aggregator, gamma, share_hosts)
+    check_buying(buy, survive, algorithm, spare_hosts, host_shape)
     request = plan_request(inventory, workload, policy, cell_strategy, spare_hosts, host_shape, tuning, rules)
+    if buy:
+        return plan_and_buy(request, buy, survive, time_limit, seed, progress)
     if algorithm == ALL_ALGORITHMS:
         return plan_with_each(request, algorithm_names(), time_limit, seed, progress)
     return plan_with_each(request, [algorithm], time_limit, seed, progress)[0]
@@ -169,6 +183,52 @@ def plan_request(
         hosts = _hosts_to_buy(hosts, components, loaded_policy, host_shape, spare_hosts)
     hosts = inputs.with_assumptions_of(components, hosts)
     return planner.PlanRequest(hosts, components, loaded_policy, spare_hosts, tuning)
+
+
+def check_buying(
+    buy: object, survive: str | None, algorithm: str, spare_hosts: int, host_shape: str | None
+) -> None:
+    """Refuse the arguments of ``plan`` that do not go with an order, or not without one."""
+    if survive and not buy:
+        raise InputError(
+            "--survive sizes an order", fix="add --buy, or use --spare-hosts for the workload alone"
+        )
+    if buy and (algorithm != "auto" or spare_hosts or host_shape):
+        raise InputError(
+            "--buy has its own search, spares and shapes",
+            fix="drop --algorithm, --spare-hosts and --host-shape; --survive gives spares",
+        )
+
+
+def plan_and_buy(
+    request: planner.PlanRequest,
+    buy: str | Offer | Sequence[str | Offer],
+    survive: str | None,
+    time_limit: float,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Plan:
+    """Plan with the cheapest order of these shapes that is found in time."""
+    # The search loads a solver, which most plans do without.
+    from nfv_scheduler.buying.order import plan_with_order
+
+    key = inputs.survived_key(survive, request.inventory)
+    # A shape with devices makes the policy's aliases count, though the cloud may list no device yet.
+    aliases = {**request.inventory.aliases, **settings.aliases_of(request.policy)}
+    with_aliases = dataclasses.replace(request.inventory, aliases=aliases)
+    offers = read_offers([buy] if isinstance(buy, str | Offer) else buy, with_aliases)
+    if any(offer.shape.devices for offer in offers):
+        request = dataclasses.replace(request, inventory=with_aliases)
+    default_zone = request.inventory.hosts[0].default_zone
+    offers = [
+        dataclasses.replace(offer, shape=dataclasses.replace(offer.shape, default_zone=default_zone))
+        for offer in offers
+    ]
+    with search_budget(time_limit, seed, progress) as budget:
+        result = plan_with_order(request, offers, key, budget)
+    for message in rack_loss_warnings(result):
+        LOG.warning("%s", message)
+    return _verified(result, request.policy)
 
 
 def algorithm_names() -> list[str]:

@@ -6,7 +6,7 @@ import collections
 import itertools
 import logging
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from typing_extensions import assert_never
@@ -72,6 +72,26 @@ def improve(packing: Packing, bound: int, budget: Budget) -> int:
     return max(bound, math.ceil(solver.best_objective_bound - 1e-6))
 
 
+def cheapest(
+    problem: Problem, equal_hosts: list[list[int]], price_of: Mapping[int, int], prices: range, budget: Budget
+) -> tuple[list[Seat | None] | None, int]:
+    """Find the seats whose hosts cost the least, within this range of prices. Return a proven bound too."""
+    from ortools.sat.python import cp_model
+
+    try:
+        model = _Model(problem, equal_hosts, 0, problem.host_count, budget.share(0.5))
+    except OutOfTimeError:
+        return None, prices.start
+    model.minimize_price(price_of, prices)
+    solver = cp_model.CpSolver()
+    status = solve_within(solver, model.model, budget, workers=8)
+    if status == cp_model.INFEASIBLE:
+        return None, prices.stop
+    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return None, prices.start
+    return model.seats(solver), max(prices.start, round(solver.best_objective_bound))
+
+
 def _equal_hosts(packing: Packing) -> list[list[int]]:
     """Return the sets of hosts that can stand for each other, each no larger than a better plan could use."""
     problem = packing.problem
@@ -130,6 +150,12 @@ class _Model:
         model.add(hosts_used >= fewest_hosts)
         model.add(hosts_used <= most_hosts)
         model.minimize(hosts_used)
+
+    def minimize_price(self, price_of: Mapping[int, int], prices: range) -> None:
+        """Count the price of the hosts used in place of their number."""
+        price = self._sum([amount * self._is_used[host] for host, amount in price_of.items()])
+        self.model.add_linear_constraint(price, prices.start, prices.stop - 1)
+        self.model.minimize(price)
 
     def seats(self, solver: cp_model.CpSolver) -> list[Seat | None]:
         """Return each replica's seat in the solver's solution."""

@@ -58,13 +58,28 @@ class PlanRequest:
     tuning: Tuning = dataclasses.field(default_factory=Tuning)
 
 
-def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
+def make_plan(request: PlanRequest, algorithm: str, budget: Budget, explains: bool = True) -> Plan:
     """Plan with the algorithm of this name. The caller verifies the result."""
     started = time.perf_counter()
     filters = PolicyFilters(pipeline_for(request.workload, request.policy))
     cloud = Cloud(request.inventory, cell_strategy_of(request.policy, request.inventory))
     problem = Problem(cloud, request.workload, filters)
     boots, bound = _search(request, problem, algorithm, budget)
+    plan = plan_of(request, algorithm, problem, boots, bound, budget, explains)
+    return dataclasses.replace(plan, seconds=time.perf_counter() - started)
+
+
+def plan_of(
+    request: PlanRequest,
+    algorithm: str,
+    problem: Problem,
+    boots: Sequence[Boot],
+    bound: int,
+    budget: Budget,
+    explains: bool = True,
+) -> Plan:
+    """Name the boots, and check the spare hosts. With ``explains``, say why any replicas are left over."""
+    cloud = problem.cloud
     placements, servers, unplaced = _named(problem, boots)
     if cloud.has_devices or cloud.resource_classes:
         # Which pool or provider a server draws on depends on the boot order, so it is recorded.
@@ -74,7 +89,7 @@ def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
     is_used[[boot.host for boot in boots]] = True
     survival, found = None, []
     if unplaced:
-        found = _obstacles(request, problem, servers, unplaced, bound, budget)
+        found = _obstacles(request, problem, servers, unplaced, bound, budget) if explains else []
     elif request.spare_hosts:
         with _booked(cloud, servers) as bookings:
             survival = check_survival(problem, bookings, request.spare_hosts, budget)
@@ -94,9 +109,8 @@ def make_plan(request: PlanRequest, algorithm: str, budget: Budget) -> Plan:
         variation=_variation(problem, boots, is_used),
         obstacles=tuple(found),
         survival=survival,
-        seconds=time.perf_counter() - started,
         policy=request.policy,
-        notes=tuple(_notes(cloud, request.workload, filters)),
+        notes=tuple(_notes(cloud, request.workload, problem.filters)),
     )
 
 

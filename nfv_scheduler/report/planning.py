@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.results.plan import Plan, PlanVerdict, Survival, SurvivalStatus
+from nfv_scheduler.model.results.plan import Order, Plan, PlanVerdict, Survival, SurvivalStatus
 from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.model.units import counted, memory_text
-from nfv_scheduler.report.view import Table, View, shortened
+from nfv_scheduler.report.view import Table, View, first_names, shortened
 
 _COMPONENTS_SHOWN = 8
+_HOSTS_NAMED = 4
 
 
 def plan_view(plan: Plan) -> View:
@@ -23,6 +24,8 @@ def plan_view(plan: Plan) -> View:
     rows += [[left.component, left.replica, None, None] for left in plan.unplaced]
     left_over = collections.Counter(left.component for left in plan.unplaced)
     tables = [Table(("component", "left over"), list(left_over.items())), shortened(_hosts_table(plan))]
+    if plan.order:
+        tables.insert(0, shortened(_order_table(plan.order)))
     return View(_headline(plan), tables, _notes(plan), Table(("component", "replica", "host", "cells"), rows))
 
 
@@ -59,6 +62,70 @@ def verdict_view(verdict: PlanVerdict) -> View:
 
 
 def _headline(plan: Plan) -> str:
+    """Lead with the order if there is one, and on a cloud in use with what fits today."""
+    if plan.order and plan.order.purchases:
+        return f"{_order_text(plan.order)} {_whereabouts(plan)}{_unless_it_survives(plan)}"
+    if plan.order and not plan.unplaced:
+        return f"Nothing needs to be ordered. {_today(plan)}{_unless_it_survives(plan)}"
+    if plan.order:
+        verdict = "No order of these shapes will do" if plan.proven_impossible else "No order was found"
+        return f"{verdict}. {_today(plan)}"
+    if plan.before.servers and plan.workload.replicas:
+        return f"{_today(plan)} {_packing_text(plan)}"
+    return _packing_text(plan)
+
+
+def _today(plan: Plan) -> str:
+    placed, opened = len(plan.placements), len(plan.opened)
+    share = (
+        f"{placed:,} of {counted(plan.workload.replicas, 'replica')} {'fits' if placed == 1 else 'fit'} today"
+    )
+    return f"{share}, opening {counted(opened, 'idle host') if opened else 'no idle host'}."
+
+
+def _order_text(order: Order) -> str:
+    hosts = counted(len(order.purchases), "host")
+    if all(purchase.price == 1 for purchase in order.purchases) and order.optimal:
+        return f"Order {hosts}, proven to be the fewest."
+    if order.optimal:
+        return f"Order {hosts} for {_price_text(order.price)}, proven to be the least."
+    return f"Order {hosts} for {_price_text(order.price)}; no order costs less than {_price_text(order.lower_bound)}."
+
+
+def _whereabouts(plan: Plan) -> str:
+    bought = {purchase.host.name for purchase in (plan.order.purchases if plan.order else ())}
+    on_bought = sum(placement.host in bought for placement in plan.placements)
+    text = f"They take {on_bought:,} of {counted(plan.workload.replicas, 'replica')}"
+    if on_bought == len(plan.placements):
+        return f"{text}."
+    opened = counted(len(plan.opened), "idle host") if plan.opened else "no idle host"
+    return f"{text}; the rest go on the cloud's own hosts, opening {opened}."
+
+
+def _unless_it_survives(plan: Plan) -> str:
+    if plan.survival and plan.survival.status == SurvivalStatus.SAMPLED:
+        return " But time ran out before every failure was tried, so it may take more."
+    return "" if plan.fits else " But some servers would still be stranded."
+
+
+def _price_text(price: float) -> str:
+    return f"{price:,.2f}".removesuffix(".00")
+
+
+def _order_table(order: Order) -> Table:
+    names = collections.defaultdict(list)
+    for purchase in order.purchases:
+        host = purchase.host
+        names[purchase.shape, host.zone, host.rack, purchase.price].append(host.name)
+    rows = [
+        [shape, zone, rack, len(own), _price_text(price * len(own)), first_names(own, _HOSTS_NAMED)]
+        for (shape, zone, rack, price), own in names.items()
+    ]
+    rows.sort(key=lambda row: [str(cell) for cell in row[:3]])
+    return Table(("shape", "zone", "rack", "hosts", "price", "named in the plan"), rows, "To order")
+
+
+def _packing_text(plan: Plan) -> str:
     replicas, hosts = counted(plan.workload.replicas, "replica"), counted(plan.hosts_used, "host")
     rules = (rule for component in plan.workload.components for rule in component.request(0).rules)
     if plan.placements and any(rule.key == RACK for rule in rules):
@@ -117,6 +184,10 @@ def _survival_text(survival: Survival) -> str:
         if survival.status == SurvivalStatus.PROVEN
         else f"sampled in {counted(survival.cases, 'case')}, not proven"
     )
+    if survival.of_whole_cloud:
+        return (
+            f"With {spares}, every server can be restarted after losing any {survival.of_whole_cloud}: {how}."
+        )
     return (
         f"With {spares}, every replica can be restarted"
         f" after losing any {counted(survival.failures, 'host')}: {how}."

@@ -10,7 +10,8 @@ from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, ExportForm, Tuning
 EXAMPLE = """\
 nfv-scheduler plan site.yaml workload.csv --spare-hosts 1 --output plan.json
 nfv-scheduler plan site.yaml workload.csv --export shell --output boot.sh
-nfv-scheduler plan workload.csv --host-shape cells=2,cpus=32,ram=128GiB"""
+nfv-scheduler plan workload.csv --host-shape cells=2,cpus=32,ram=128GiB
+nfv-scheduler plan cloud.yaml workload.csv --buy cmp-01,price=9000 --buy cmp-05,price=14000 --survive rack"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +52,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_report(parser)
     workload_flags.add(parser)
 
+    buying = parser.add_argument_group("to order hosts")
+    buying.add_argument(
+        "--buy",
+        action="append",
+        default=[],
+        metavar="SHAPE",
+        help="a host of the inventory or a shape that may be ordered, with price=N and perhaps rack=NAME, racks=N"
+        " or zone=NAME; repeat it for each",
+    )
+    buying.add_argument(
+        "--survive",
+        choices=("host", "rack"),
+        help="order enough that losing any one strands no server, running or planned",
+    )
+
     export = parser.add_argument_group("to carry the plan out")
     export.add_argument(
         "--export",
@@ -87,6 +103,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "--export writes one plan in its own form", fix="drop --format, --report and --algorithm all"
         )
+    planning.check_buying(args.buy, args.survive, args.algorithm, args.spare_hosts, args.host_shape)
     tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
     workload = workload_flags.source(args, args.workload)
     request = planning.plan_request(
@@ -100,8 +117,13 @@ def run(args: argparse.Namespace) -> int:
         args.rules,
     )
     with common.progress() as progress:
-        algorithms = planning.algorithm_names() if compares else [args.algorithm]
-        plans = planning.plan_with_each(request, algorithms, args.time_limit, args.seed, progress)
+        if args.buy:
+            plans = [
+                planning.plan_and_buy(request, args.buy, args.survive, args.time_limit, args.seed, progress)
+            ]
+        else:
+            algorithms = planning.algorithm_names() if compares else [args.algorithm]
+            plans = planning.plan_with_each(request, algorithms, args.time_limit, args.seed, progress)
     if compares:
         common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans), plans)
     elif not args.export:
@@ -109,6 +131,8 @@ def run(args: argparse.Namespace) -> int:
     elif plans[0].fits:
         text = planning.export_plan(plans[0], to=args.export, image=args.image, network=args.network)
         common.deliver(text, args.output)
+        if args.buy:
+            common.tell(plan_view(plans[0]).headline)
     else:
         view = plan_view(plans[0])
         common.tell(view.headline, *view.notes, "Nothing was exported.")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.results.plan import Plan, PlanVerdict
+from nfv_scheduler.model.results.plan import Order, Plan, PlanVerdict
 
 
 def plan_document(plan: Plan) -> dict[str, Any]:
@@ -27,6 +27,8 @@ def plan_document(plan: Plan) -> dict[str, Any]:
         "seconds": round(plan.seconds, 6),
         "obstacles": [dataclasses.asdict(obstacle) for obstacle in plan.obstacles],
         "survival": plan.survival and dataclasses.asdict(plan.survival),
+        "opened": plan.opened,
+        **(_order(plan.order, plan.fits) if plan.order else {}),
         "assumptions": list(plan.before.assumptions),
         "notes": [dataclasses.asdict(note) for note in plan.notes],
         "placements": [
@@ -39,6 +41,25 @@ def plan_document(plan: Plan) -> dict[str, Any]:
             for placement in plan.placements
         ],
         "unplaced": [{"component": left.component, "replica": left.replica} for left in plan.unplaced],
+    }
+
+
+def _order(order: Order, fits: bool) -> dict[str, Any]:
+    purchases = [
+        {
+            "host": purchase.host.name,
+            "shape": purchase.shape,
+            "rack": purchase.host.rack,
+            "zone": purchase.host.zone,
+            "price": purchase.price,
+        }
+        for purchase in order.purchases
+    ]
+    return {
+        "buy": purchases,
+        "price": order.price,
+        "price_lower_bound": order.lower_bound,
+        "price_optimal": fits and order.optimal,
     }
 
 

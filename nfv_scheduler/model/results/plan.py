@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
@@ -100,6 +101,31 @@ class Survival:
     spare_hosts: tuple[str, ...] = ()
     cases: int = 0
     failed_hosts: tuple[str, ...] = ()
+    #: For an order, ``host`` or ``rack``: any one may be lost, and the running servers count too.
+    of_whole_cloud: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Purchase:
+    """One host to order. ``host`` has its name in the plan, its rack and its zone."""
+
+    host: Host
+    shape: str
+    price: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Order:
+    """The hosts to buy. No order of the shapes on offer that will do costs less than ``lower_bound``."""
+
+    purchases: tuple[Purchase, ...]
+    price: float
+    lower_bound: float
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the price is proven to be the least."""
+        return self.price == self.lower_bound
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,6 +154,18 @@ class Plan:
     seconds: float = 0.0
     policy: Policy | None = None
     notes: tuple[Note, ...] = ()
+    #: What to buy, if shapes were offered. Its hosts are the last of ``before``.
+    order: Order | None = None
+
+    @property
+    def opened(self) -> tuple[str, ...]:
+        """The cloud's idle hosts that get a replica. Those of an order are not among them."""
+        others = {server.host for server in self.before.servers}
+        others.update(purchase.host.name for purchase in (self.order.purchases if self.order else ()))
+        used = {placement.host for placement in self.placements} - others
+        return tuple(
+            host.name for host in self.before.hosts if host.name in used and not host.has_unlisted_servers
+        )
 
     @property
     def fits(self) -> bool:
