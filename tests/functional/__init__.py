@@ -1,5 +1,6 @@
 """Nova's real API, conductor, scheduler, placement and libvirt driver, in one process of their own."""
 
+import gc
 import os
 
 # Both must come before any other import of Nova. The variable picks eventlet, unless it is set to true for native
@@ -12,5 +13,8 @@ import nova.test  # isort: skip
 from nova import objects
 
 objects.register_all()
+
+# By default the collector takes an eighth of the time, going over Nova's many modules again and again.
+gc.set_threshold(100_000, 10, 10)
 
 assert nova.tests.functional

@@ -2,14 +2,18 @@
 
 import collections
 import importlib.metadata
+import logging
+import os
 import pathlib
 import time
 import warnings
 
 import fixtures
+import jsonschema
 import numpy  # noqa: F401 - its import calls os.uname, which fails once Nova has begun a test
 import sqlalchemy.exc
 from nova.scheduler import host_manager
+from nova.tests.fixtures import CellDatabases
 from nova.tests.fixtures import libvirt as fake_libvirt
 from nova.tests.functional.libvirt import base
 from oslo_config import cfg
@@ -29,6 +33,29 @@ def _group(section):
     return None if section == "DEFAULT" else section
 
 
+def _database_without_lock(cell_databases, context):
+    """Return the database that Nova's fixture would, without taking the lock that it holds over Nova cells.
+
+    Under native threads the fixture asks for that lock inside a write, while others ask for the two in the
+    opposite order, and the whole cloud hangs. Here the lock guards the reading of one attribute, which needs none.
+    """
+    return getattr(context, "db_connection", None) or cell_databases._last_ctxt_mgr
+
+
+def _validate_without_checking_schema(instance, schema, **options):
+    """Placement would check its own schema again for each call."""
+    jsonschema.validators.validator_for(schema)(schema, **options).validate(instance)
+
+
+def _wait_for_idle_services():
+    """Sleep until this process rests, or for a second. Each look at the API costs a fifth of a boot."""
+    for _ in range(20):
+        before = time.process_time()
+        time.sleep(0.05)
+        if time.process_time() - before < 0.005:
+            return
+
+
 class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     """Hosts of two cells, each with 8 GiB and, unless CPUS says otherwise, 4 dedicated CPUs."""
 
@@ -41,9 +68,14 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
 
     def setUp(self):
         cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
+        for owner, name, replacement in (
+            (CellDatabases, "_wrap_get_context_manager", _database_without_lock),
+            (jsonschema, "validate", _validate_without_checking_schema),
+        ):
+            self.useFixture(fixtures.MockPatchObject(owner, name, replacement))
         super().setUp()
         self._aggregates = {}
-        self.flags(group="quota", instances=-1, cores=-1, ram=-1)
+        self.flags(group="quota", driver="nova.quota.NoopQuotaDriver", recheck_quota=False)
         copy_disks = "nova.virt.libvirt.LibvirtDriver.migrate_disk_and_power_off"
         self.useFixture(fixtures.MockPatch(copy_disks, return_value="{}"))
         for rack, name in self.RACKS:
@@ -98,6 +130,10 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
         (paste,) = (each for each in importlib.metadata.files("nova") if each.name == "api-paste.ini")
         self.flags(group="wsgi", api_paste_config=str(pathlib.Path(paste.locate()).resolve()))
         warnings.simplefilter("ignore", sqlalchemy.exc.SADeprecationWarning)
+        # They also format each debug line, only to drop it. Ours are still formatted.
+        if not os.environ.get("OS_DEBUG"):
+            logging.getLogger().setLevel(logging.INFO)
+        logging.getLogger("nfv_scheduler").setLevel(logging.DEBUG)
         super()._setup_services()
 
     def _setup_scheduler_service(self):
@@ -151,10 +187,10 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     def settle(self, reservation):
         deadline = time.monotonic() + 60
         while time.monotonic() < deadline:
+            _wait_for_idle_services()
             servers = self.api.get_servers(search_opts={"reservation_id": reservation})
             if servers and all(server["status"] != "BUILD" for server in servers):
                 return sorted(servers, key=lambda server: server["OS-EXT-SRV-ATTR:launch_index"])
-            time.sleep(0.05)
         raise AssertionError("the servers are still building")
 
     def boot_many(self, flavor, hints=None, count=1, **server):

@@ -1,13 +1,14 @@
-import collections
 import contextlib
-import os
+import queue
 import threading
 from unittest import mock
 
 from nova import exception
+from nova.compute import rpcapi
 from nova.scheduler.client import report
 
 from nfv_scheduler.nova.reservations import ledger, records
+from nfv_scheduler.nova.reservations.group_request import GroupRequest
 from nfv_scheduler.nova.reservations.placement import PlacementError
 from tests.functional import cloud
 from tests.functional.cloud import HOST
@@ -58,49 +59,62 @@ class TestSimultaneous(cloud.Cloud):
     CPUS = tuple((name, 7) for _, name in TWO_RACKS)
     CAST_AS_CALL = False
 
-    def _racks_of_pairs(self, kinds):
+    @contextlib.contextmanager
+    def _racing(self):
         """Both members of a pair have counted before either reserves, and weighed before either claims."""
-        has_read, has_weighed = (collections.defaultdict(lambda: threading.Barrier(2)) for _ in range(2))
-        group_of, counted = {}, set()
+        meetings, group_of, counted = {}, {}, set()
         members, claim = records.GroupRecords.members, report.SchedulerReportClient.claim_resources
+
+        def meet(group, step):
+            meetings.setdefault((group, step), threading.Barrier(2)).wait(timeout=60)
 
         def read_then_wait(group_records):
             found, group = members(group_records), group_records._group.uuid
             if group_records not in counted:
                 counted.add(group_records)
-                has_read[group].wait(timeout=120)
-                group_of.update(dict.fromkeys(members(group_records), group))
+                group_of.update(dict.fromkeys(found, group))
+                meet(group, "counted")
             return found
 
         def wait_then_claim(client, context, server, *arguments, **options):
             if group := group_of.pop(server, None):
-                has_weighed[group].wait(timeout=120)
+                meet(group, "weighed")
             return claim(client, context, server, *arguments, **options)
 
-        self.flags(group="quota", server_groups=-1)
-        requests = [(flavor, {"group": self.group(*group)}) for flavor, group in kinds]
         with (
             mock.patch.object(records.GroupRecords, "members", read_then_wait),
             mock.patch.object(report.SchedulerReportClient, "claim_resources", wait_then_claim),
             # Requests in different scheduler workers share no lock.
-            mock.patch(
-                "nfv_scheduler.nova.reservations.group_request.GroupRequest.lock", contextlib.nullcontext
-            ),
+            mock.patch.object(GroupRequest, "lock", contextlib.nullcontext),
         ):
-            pairs = [[self.submit(*request) for _ in range(2)] for request in requests]
-            return [len(self.per_rack([self.settle(boot)[0] for boot in pair])) for pair in pairs]
+            yield
+        assert not any(meeting.broken for meeting in meetings.values())
 
     def test_none_of_20_pairs_shares_a_rack(self):
-        if os.environ["OS_NOVA_DISABLE_EVENTLET_PATCHING"] == "true":
-            self.skipTest(
-                "40 boots at once hang this one-process cloud under native threads; the cause is unknown"
-            )
         plain, limited = self.flavor(ram=512), self.flavor(ram=512, specs={"nfv:max_per_rack": "2"})
         kinds = [(plain, (1,)), (plain, (2,)), (plain, (1, "soft-anti-affinity")), (limited, (2,))]
-        assert self._racks_of_pairs(kinds * 5) == [2] * 20
+        requests = [(flavor, {"group": self.group(*group)}) for flavor, group in kinds * 5]
+        sent = queue.Queue()
+
+        # Nothing is built, which halves the cost. Nova so records no host, and only reservations can part a pair.
+        def note_build(_client, _context, *, request_spec, host, **_options):
+            sent.put((request_spec.instance_group.uuid, dict(map(reversed, TWO_RACKS))[host]))
+
+        with self._racing(), mock.patch.object(rpcapi.ComputeAPI, "build_and_run_instance", note_build):
+            for request in requests:
+                self.submit(*request)
+                self.submit(*request)
+            racks = {sent.get(timeout=120) for _ in range(40)}
+        assert racks == {(hints["group"], rack) for _, hints in requests for rack in "ab"}
+
+    def _racks_of_a_pair(self):
+        flavor, hints = self.flavor(), {"group": self.group(2)}
+        with self._racing():
+            boots = [self.submit(flavor, hints) for _ in range(2)]
+            return len(self.per_rack([self.settle(boot)[0] for boot in boots]))
 
     def test_reservations_part_a_pair_and_counting_alone_does_not(self):
-        assert self._racks_of_pairs([(self.flavor(), (2,))]) == [2]
+        assert self._racks_of_a_pair() == 2
         self.flags(group="nfv_scheduler", reservations=False)
         self.restart_scheduler()
-        assert self._racks_of_pairs([(self.flavor(), (2,))]) == [1]
+        assert self._racks_of_a_pair() == 1
