@@ -38,6 +38,21 @@ def request_of(spec: RequestSpec) -> Request:
         raise RequestError(str(error)) from None
 
 
+def limits_request_of(spec: RequestSpec) -> Request:
+    """As ``request_of``, but with only the limits of the flavor, so that its other extra specs cannot matter."""
+    try:
+        limit_specs = _limit_specs(spec.flavor)
+        limits_from_specs(limit_specs)
+        return Request(spec.instance_uuid, _flavor(spec.flavor, limit_specs), _group(spec))
+    except ValueError as error:
+        raise RequestError(str(error)) from None
+
+
+def unlimited_request_of(spec: RequestSpec) -> Request:
+    """As ``limits_request_of``, but bound only by Nova's own rule for the group, which it must have."""
+    return Request(spec.instance_uuid, _flavor(spec.flavor, {}), _group_with(spec.instance_group, Limits()))
+
+
 def readable_request_of(spec: RequestSpec) -> Request:
     """The request for a rule that does not keep limits, and so must not refuse a server for a faulty one."""
     with contextlib.suppress(RequestError):
@@ -109,6 +124,9 @@ def flavor_of(spec: RequestSpec) -> Flavor:
             if not key.startswith(("hw:", "resources:", "trait:"))
         }
         return dataclasses.replace(derived, extra_specs={**others, **shape})
+    # Some flavors make sense only with their image, such as one with a thread policy and no CPU policy.
+    with contextlib.suppress(ValueError):
+        return dataclasses.replace(derived, extra_specs={**_limit_specs(spec.flavor), **shape})
     return derived
 
 
@@ -123,6 +141,10 @@ def optional(nova_object: NovaObject, field: str) -> Any:
 
 def _extra_specs(flavor: NovaFlavor) -> dict[str, str]:
     return dict(optional(flavor, "extra_specs") or {})
+
+
+def _limit_specs(flavor: NovaFlavor) -> dict[str, str]:
+    return {key: value for key, value in _extra_specs(flavor).items() if key.startswith(PREFIX)}
 
 
 def _flavor(flavor: NovaFlavor, specs: dict[str, str]) -> Flavor:

@@ -69,7 +69,7 @@ class ResiliencyAdapter(FilterAdapter):
         site_limits = self._site_rules.limits_for(spec) if self._site_rules else None
         if not site_limits:
             return request
-        request = request or requests.readable_request_of(spec)
+        request = request or requests.unlimited_request_of(spec)
         assert request.group is not None
         limits = request.group.limits.tightened(site_limits)
         return dataclasses.replace(request, group=dataclasses.replace(request.group, limits=limits))
@@ -84,13 +84,13 @@ class ResiliencyAdapter(FilterAdapter):
             )
             return None
         try:
-            return requests.request_of(spec)
+            return requests.limits_request_of(spec)
         except requests.RequestError as error:
             if is_first_boot(spec):
                 raise
             LOG.warning("Server %s keeps only its well-formed limits: %s", spec.instance_uuid, error)
         try:
-            request = requests.request_of(_without_malformed_limits(spec))
+            request = requests.limits_request_of(_without_malformed_limits(spec))
         except requests.RequestError:
             return None  # The limits are at odds with the group's policy, which Nova keeps.
         return request if request.limits else None

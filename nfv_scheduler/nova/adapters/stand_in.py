@@ -66,7 +66,8 @@ class StandInAdapter(FilterAdapter):
 
         passing, fitting, fits, ask_stock = [], [], Verdict.FITS, Verdict.ASK_STOCK
         for state, verdict in zip(states, verdicts):
-            if verdict is fits and state.allocation_candidates:
+            # The list's truth would ask the gate, which reserves the host, if the resiliency filter has run.
+            if verdict is fits and len(state.allocation_candidates) > 0:
                 fitting.append(state)
                 passing.append(state)
             elif verdict is ask_stock and self._stock.host_passes(state, spec):

@@ -21,7 +21,7 @@ class Gatekeeper:
     def __init__(self, request: GroupRequest, limits: Limits, is_last_resort: bool) -> None:
         self._request, self._reserver = request, request.reserver
         self._server = request.reserver.server
-        self._limits, self._keys = limits, [key for key, _ in limits.per_domain]
+        self._limits, self.keys = limits, [key for key, _ in limits.per_domain]
         self._is_last_resort = is_last_resort
         self._admitted: str | None = None
         self._has_failed = False
@@ -69,14 +69,15 @@ class Gatekeeper:
             compat.delete_allocations([*self._reserver.claimed, self._server])
             raise exception.NoValidHost(reason="The server's limits could not be kept.") from None
 
-    def _reserve(self, host: str) -> bool:
-        def has_room(census: Census) -> bool:
-            if self._is_last_resort:
-                return census.is_no_worse(self._limits.rules, host)
-            return census.admits(self._limits.rules, host)
+    def has_room(self, census: Census, host: str) -> bool:
+        """Say whether the server's limits allow this host, by this count."""
+        if self._is_last_resort:
+            return census.is_no_worse(self._limits.rules, host)
+        return census.admits(self._limits.rules, host)
 
+    def _reserve(self, host: str) -> bool:
         with self._request.lock():
-            return self._request.reserve(host, self._keys, has_room)
+            return self._request.reserve(host, self.keys, lambda census: self.has_room(census, host))
 
     def _is_safe_alternate(self, host: str) -> bool:
         """No filter runs when a build goes to an alternate, and any server of the batch may go to this one.
@@ -88,7 +89,7 @@ class Gatekeeper:
         )
 
     def _domains(self, host: str) -> list[set[str]]:
-        return [set(self._reserver.topology.domains(host, key)) for key in self._keys]
+        return [set(self._reserver.topology.domains(host, key)) for key in self.keys]
 
     def _host_limit_survives_retry(self) -> bool:
         """It does if a domain's limit is as strict, or the compute host's own check of the group is."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import random
-from collections.abc import Callable, Collection, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Protocol
 
 import nova.conf
 from oslo_concurrency import lockutils
@@ -20,6 +21,17 @@ LOG = logging.getLogger(__name__)
 
 # Checking several for each ledger made keeps those of deleted groups a small share.
 _LEDGERS_SWEPT = 4
+_LOCK_PATIENCE_SECONDS = 10.0
+_SEMAPHORES = lockutils.Semaphores()
+
+
+class Guard(Protocol):
+    """What spreading needs of a ``Gatekeeper``."""
+
+    #: The kinds of domain that the server has a limit in.
+    keys: list[str]
+
+    def has_room(self, census: Census, host: str) -> bool: ...
 
 
 class GroupRequest:
@@ -39,13 +51,23 @@ class GroupRequest:
         )
         self._hosts_seen = len(self.group.hosts or ())
         self._has_swept = False
-        #: Whether a gatekeeper reserves each host that Nova claims, to keep limits.
-        self.is_guarded = False
+        #: The gatekeeper that reserves each host that Nova claims, if the request has limits.
+        self.guard: Guard | None = None
         self._can_spread = True
 
-    def lock(self) -> AbstractContextManager[object]:
-        """Return a lock that only spares one worker's threads from defeating each other's writes."""
-        return lockutils.lock(f"nfv-scheduler-{self.group.uuid}", do_log=False)
+    @contextlib.contextmanager
+    def lock(self) -> Iterator[None]:
+        """Spare one worker's threads from defeating each other's writes.
+
+        No limit depends on it. So a request goes on without it in the end, as its holder's call may hang for ever.
+        """
+        semaphore = _SEMAPHORES.get(self.group.uuid)
+        is_held = semaphore.acquire(timeout=_LOCK_PATIENCE_SECONDS)
+        try:
+            yield
+        finally:
+            if is_held:
+                semaphore.release()
 
     def count(self, keys: Collection[str]) -> Census:
         """Count for the server that the request now names."""
@@ -78,7 +100,7 @@ class GroupRequest:
                 # Nova weighs once more after a batch, for its alternates.
                 choose(self.reserver.count(keys))
                 return False
-            self._reserve_or_count(keys, choose)
+            return self._reserve_or_count(keys, choose)
         except Exception as error:
             # The rest of a batch would only wait for the same failure.
             self._can_spread = False
@@ -88,15 +110,25 @@ class GroupRequest:
                 self.group.uuid,
                 error,
             )
-        return self._can_spread and self.reserver.ledger is not None
+            return False
 
-    def _reserve_or_count(self, keys: Collection[str], choose: Callable[[Census], str]) -> None:
+    def _reserve_or_count(self, keys: Collection[str], choose: Callable[[Census], str]) -> bool:
+        guard = self.guard
+
+        def choose_within_limits(census: Census) -> str | None:
+            """A reservation beyond a limit would take the place from the request that has won it."""
+            host = choose(census)
+            return host if guard is None or guard.has_room(census, host) else None
+
         try:
             with self.lock():
-                self.reserver.reserve_choice(keys, choose)
+                is_chosen = self.reserver.reserve_choice(
+                    {*keys, *(guard.keys if guard else ())}, choose_within_limits
+                )
             self._sweep_once()
+            return is_chosen and self.reserver.ledger is not None
         except PlacementError as error:
-            if self.is_guarded or self.reserver.ledger is None:
+            if guard or self.reserver.ledger is None:
                 raise
             self.reserver.ledger = None
             LOG.warning(
@@ -105,6 +137,7 @@ class GroupRequest:
                 error,
             )
             choose(self.reserver.count(keys))
+            return False
 
     def note_claim(self) -> None:
         """Nova appends each host that it has claimed to the request's copy of the group."""

@@ -87,8 +87,7 @@ class CloudMembers:
             )
             request.go_on_without_ledger(CountError(problem))
             return
-        request.is_guarded = True
-        gatekeeper = Gatekeeper(request, limits, is_last_resort)
+        request.guard = gatekeeper = Gatekeeper(request, limits, is_last_resort)
         for state in host_states:
             compat.install_gate(state, gatekeeper)
 
@@ -107,7 +106,7 @@ class CloudMembers:
             request.spread([key], lambda _census: claimed.host)
 
         # A gatekeeper follows the claim itself.
-        if is_reserved and not request.is_guarded and compat.CLAIM_NOTICE.works():
+        if is_reserved and request.guard is None and compat.CLAIM_NOTICE.works():
             for state in host_states:
                 compat.call_when_claimed(state, follow_claim)
         return is_reserved

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import collections
 import logging
+import math
+import time
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -25,7 +27,8 @@ LOG = logging.getLogger(__name__)
 
 #: How long to wait for an enabled Nova cell that has given this request no host, and so may be dead.
 _GRACE_SECONDS = 1.0
-#: How long a count that keeps no limit waits for a Nova cell that has just answered Nova.
+#: How long a count that keeps no limit waits for a Nova cell that has just answered Nova, and then how long it
+#: looks for the members in the others.
 _HURRIED_SECONDS = 2.0
 
 
@@ -57,8 +60,9 @@ class GroupRecords:
                 in_cell[cell.uuid].append(mapping.instance_uuid)
 
         members.update(self._ask_cells(cells, in_cell))
+        deadline = math.inf if self._is_patient else time.monotonic() + _HURRIED_SECONDS
         for cell_uuid, cell in self._silent.items():
-            members.update({server: cell.locate(server) for server in in_cell[cell_uuid]})
+            members.update({server: cell.locate(server, deadline) for server in in_cell[cell_uuid]})
         return members
 
     def domains(self, key: str) -> Mapping[str, frozenset[str]]:
