@@ -52,7 +52,7 @@ def read_policy(name_or_path: PathLike) -> Policy:
     parts = [policy_of(outline, path) for path, outline in outlines.items()]
     settings = tuple(setting for part in parts for setting in part.settings)
     places = {key: place for part in parts for key, place in part.places.items()}
-    return _with_references_resolved(Policy(name, settings, places))
+    return with_references_resolved(Policy(name, settings, places))
 
 
 def _files_of(path: str) -> list[str]:
@@ -67,6 +67,24 @@ def _files_of(path: str) -> list[str]:
         LOG.warning("%s: reading %s.d too, as Nova does", path, path)
         return [path, *parts]
     return [path]
+
+
+def files_read_with(path: str) -> tuple[list[str], list[str]]:
+    """Return the files that nova-scheduler by default reads before this one, and those that it reads after."""
+    path = os.path.abspath(path)
+    folder = os.path.dirname(path)
+    if folder.endswith(".conf.d"):
+        folder = os.path.dirname(folder)
+    mains = [os.path.join(folder, name) for name in ("nova.conf", "nova-scheduler.conf")]
+    files = [
+        *filter(os.path.isfile, mains),
+        *(part for main in mains for part in _conf_files_in(f"{main}.d")),
+    ]
+    if path not in files:
+        return [], []
+    others = [file for file in files if not os.path.exists(file) or not os.path.samefile(file, path)]
+    earlier = files[: files.index(path)]
+    return [file for file in others if file in earlier], [file for file in others if file not in earlier]
 
 
 def _conf_files_in(folder: str) -> list[str]:
@@ -101,7 +119,7 @@ def refuse_swallowed_option(assignment: Assignment, where: str) -> None:
         raise InputError(problem, where, "start each option at the beginning of its line")
 
 
-def _with_references_resolved(policy: Policy) -> Policy:
+def with_references_resolved(policy: Policy, warns: bool = True) -> Policy:
     """Put the value of each $option in its place. Only options that the policy keeps are looked up."""
     resolved: dict[OptionKey, str | None] = {}
 
@@ -127,7 +145,8 @@ def _with_references_resolved(policy: Policy) -> Policy:
             message = (
                 "%s: %s is left as it stands, since no scheduler setting here gives its value; write that out"
             )
-            LOG.warning(message, policy.where(*key), reference[0])
+            if warns:
+                LOG.warning(message, policy.where(*key), reference[0])
             return reference[0]
 
         return _REFERENCE.sub(replacement, text)

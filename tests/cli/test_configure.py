@@ -202,6 +202,46 @@ def test_stock_weighers_that_they_switched_on_stay(write):
     assert classes_of(path)[-3:-1] == [presets.METRICS_WEIGHER, presets.IMAGE_PROPERTIES_WEIGHER]
 
 
+def test_a_reference_is_judged_by_its_value_and_stays_as_written(write):
+    text = (
+        "[filter_scheduler]\nram_weight_multiplier = 500\n"
+        "soft_anti_affinity_weight_multiplier = $ram_weight_multiplier\n"
+        "soft_affinity_weight_multiplier = 2\n"
+        "build_failure_weight_multiplier = ${soft_affinity_weight_multiplier}\n"
+        "max_instances_per_host = 3\nhost_subset_size = $max_instances_per_host\n"
+        "[nfv_scheduler]\nrules_file = $state_path/rules.yaml\n"
+    )
+    path = write("nova.conf", text)
+    result = configure(path, output=path)
+    assert {line for line in text.splitlines() if "$" in line} < set(result.text.splitlines())
+    assert [note.split()[1] for note in result.notes if "changes too" in note] == [
+        "build_failure_weight_multiplier"
+    ]
+    assert any("host_subset_size is 3" in note for note in result.notes)
+    assert configure(path, "nova-default").text == text
+
+
+def test_the_other_files_that_nova_reads_are_neither_hidden_nor_overlooked(cli, write, tmp_path):
+    main = write("nova.conf", "[filter_scheduler]\nweight_classes = acme.Weigher\n")
+    (tmp_path / "nova.conf.d").mkdir()
+    write("nova.conf.d/0-empty.conf", "")
+    part = write("nova.conf.d/1-filters.conf", "[filter_scheduler]\nenabled_filters = ComputeFilter\n")
+    (note,) = (note for note in configure(main).notes if note.startswith("Not in force"))
+    assert "1-filters.conf:2 sets [filter_scheduler] enabled_filters" in note
+
+    done = cli("configure", part, "--observe")
+    assert (done.status, done.out) == (2, "")
+    assert "nova.conf:2" in done.err and "hide this value of [filter_scheduler] weight_classes" in done.err
+
+    part.write_text(part.read_text() + "weight_classes = acme.Weigher\n")
+    configure(part, observe=True, output=part)
+    assert classes_of(part) == ["acme.Weigher", presets.OUR_WEIGHERS]
+
+    write("nova.conf.d/2-broken.conf", f"[database]\n{SECRET}\n")
+    done = cli("configure", part)
+    assert (done.status, "2-broken.conf:2" in done.err, SECRET in done.err) == (0, True, False)
+
+
 def test_whatever_a_preset_gains_is_merged(theirs, monkeypatch):
     configure(theirs, output=theirs)
     old = presets.PRESETS["nfv"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from nfv_scheduler.analysis.merging import lists
 from nfv_scheduler.analysis.merging.lists import AVAILABLE, CLASSES, FILTERS, MODE
@@ -40,6 +40,13 @@ def changes(current: Policy, own: Policy, merged: Policy, preset: Policy) -> Ite
         else:
             why = _WHY.get(key) or presets.MINIMUMS.get(key[1]) or f"It is part of the preset {preset.name}"
         yield OptionChange(*key, _what(current, merged, key), f"{why}.")
+
+
+def changed_by_reference(before: Policy, after: Policy, edited: Collection[OptionKey]) -> Iterator[str]:
+    """Yield a note on each option that follows an edited one. Both policies have each $option resolved."""
+    for section, option in differing(before, after):
+        if (section, option) not in edited:
+            yield f"[{section}] {option} changes too, as it refers to one of these. Write its value out to keep it."
 
 
 def filters_not_added(merged: Policy, preset: Policy) -> Iterator[str]:

@@ -16,14 +16,17 @@ def uses_our_plugins(preset: Policy) -> bool:
     return presets.OUR_FILTERS in preset.values(*AVAILABLE)
 
 
-def merged_policy(own: Policy, preset: Policy, mode: Mode) -> Policy:
-    """Under observe, nothing is added or removed that could change a decision."""
+def merged_policy(own: Policy, as_read: Policy, preset: Policy, mode: Mode) -> Policy:
+    """Under observe, nothing is added or removed that could change a decision.
+
+    ``own`` has the operator's values as they are written, and ``as_read`` with each $option resolved.
+    """
     merged = own
     if uses_our_plugins(preset):
         for key, entries in (
             (AVAILABLE, _available(own)),
             (FILTERS, _filters(own, preset, mode)),
-            (CLASSES, _classes(own, preset, mode)),
+            (CLASSES, _classes(own, as_read, preset, mode)),
             (WEIGHERS, _weighers(own, preset)),
         ):
             merged = lists.with_entries(merged, key, entries)
@@ -31,7 +34,7 @@ def merged_policy(own: Policy, preset: Policy, mode: Mode) -> Policy:
     for section, option, value in preset.settings:
         if (section, option) in lists.DEFAULTS or (mode is Mode.OBSERVE and section != GROUP.name):
             continue
-        if not _is_enough(own, section, option, value):
+        if not _is_enough(as_read, section, option, value):
             merged = merged.with_last_value(section, option, value)
     return merged
 
@@ -63,13 +66,13 @@ def _filters(own: Policy, preset: Policy, mode: Mode) -> list[str]:
     return filters
 
 
-def _classes(own: Policy, preset: Policy, mode: Mode) -> list[str]:
+def _classes(own: Policy, as_read: Policy, preset: Policy, mode: Mode) -> list[str]:
     theirs, wanted = lists.entries(own, CLASSES), lists.entries(preset, CLASSES)
     if mode is Mode.OBSERVE:
         return [*theirs, presets.OUR_WEIGHERS]
     classes = []
     if presets.STOCK_WEIGHERS in theirs:
-        classes += [*wanted, *_opted_in(own)]
+        classes += [*wanted, *_opted_in(as_read)]
     classes += [path for path in theirs if path in wanted or not lists.is_replaced(path)]
     # Ours come last, as in the presets.
     return [*(path for path in dict.fromkeys(classes) if path != presets.OUR_WEIGHERS), presets.OUR_WEIGHERS]
