@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.output import check_writable, is_stream
 
 
 class Output(NamedTuple):
@@ -18,6 +19,8 @@ class Output(NamedTuple):
     #: The arguments that state the form outright, so that the ending is no matter.
     stated_by: tuple[str, ...] = ()
     may_replace_input: bool = False
+    #: Raises InputError if the file that is there must not be replaced.
+    check_existing: Callable[[str], None] | None = None
 
 
 DOCUMENT_FORMS = {".yaml": "yaml", ".yml": "yaml", ".json": "json"}
@@ -50,13 +53,12 @@ def check(args: argparse.Namespace) -> list[str]:
     guarded = []
     for name, output in args.outputs.items():
         path = getattr(args, name, None)
-        if (
-            not path
-            or path == "-"
-            or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
-        ):
-            continue  # A pipe or a device replaces nothing.
+        if not path or path == "-" or is_stream(path):
+            continue
         _check_name(path, output, args)
+        check_writable(path)
+        if output.check_existing and os.path.exists(path):
+            output.check_existing(path)
         if any(os.path.realpath(path) == os.path.realpath(other) for other in written):
             raise InputError("two outputs would go to this one file", path, "give each its own")
         written.append(path)

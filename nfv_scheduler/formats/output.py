@@ -6,6 +6,7 @@ import io
 import json
 import logging
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,24 @@ from nfv_scheduler.formats.parsing.text import PathLike
 LOG = logging.getLogger(__name__)
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_OPEN_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+")
+
+
+def is_stream(path: PathLike) -> bool:
+    """Tell a pipe, a device or an open descriptor such as /dev/stdout, which is written to and not replaced."""
+    if _OPEN_DESCRIPTOR.fullmatch(os.path.abspath(path)):
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse a folder that takes no new file, and a read-only file, which a rename would replace all the same."""
+    target = os.path.realpath(path)
+    if os.path.exists(target) and not os.access(target, os.W_OK):
+        raise InputError("cannot write it: it is read-only", str(path), "name another file, or allow writing")
+    folder = os.path.dirname(target)
+    if os.path.isdir(folder) and not os.access(folder, os.W_OK):
+        raise InputError("cannot write it: its folder is read-only", str(path), "name another folder")
 
 
 def write_text(path: PathLike, text: str, executable: bool = False, like: PathLike | None = None) -> None:
@@ -26,11 +45,12 @@ def write_text(path: PathLike, text: str, executable: bool = False, like: PathLi
     A file that exists keeps its mode and owner. A new one takes those of ``like``, if that is given.
     """
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            # A pipe or a device cannot be replaced.
-            with open(path, "w", encoding="utf-8", newline="") as stream:
+        if is_stream(path):
+            # Opened for appending, a log that standard output goes to keeps what it has.
+            with open(path, "a", encoding="utf-8", newline="") as stream:
                 stream.write(text)
         else:
+            check_writable(path)
             _replace(os.path.realpath(path), text, 0o777 if executable else 0o666, like)
     except BrokenPipeError:
         raise

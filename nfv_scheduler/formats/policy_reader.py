@@ -11,7 +11,7 @@ import re
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.nova_conf import Assignment, Outline
-from nfv_scheduler.formats.parsing.text import PathLike, read_text
+from nfv_scheduler.formats.parsing.text import PathLike, read_bytes, read_text
 from nfv_scheduler.formats.policy_warnings import warn_of_mistakes
 from nfv_scheduler.model.policy import OptionKey, Policy
 from nfv_scheduler.model.presets import PRESETS
@@ -32,8 +32,9 @@ _OPTIONS = {
     ("workarounds", "disable_group_policy_check_upcall"),
 }
 # An indented line that was meant as a heading, and one that was meant as an option.
-_HEADING = re.compile(r"^\[[\w.: -]+\]", re.MULTILINE)
-_OPTION = re.compile(r"^[\w.-]+\s*[:=]", re.MULTILINE)
+# Indented, even a comment is part of the value.
+_HEADING = re.compile(r"^[#; \t]*\[[\w.: -]+\]", re.MULTILINE)
+_OPTION = re.compile(r"^[#;]|^[\w.-]+\s*[:=]", re.MULTILINE)
 # As in oslo.config: an escaped dollar, or $option, ${option} or ${section.option}.
 _REFERENCE = re.compile(r"\$\$|\\\$|\$([a-z_][\w.]*)|\$\{([a-z_][\w.]*)\}", re.IGNORECASE | re.ASCII)
 _LONGEST_VALUE = 1_000_000
@@ -91,12 +92,29 @@ def _conf_files_in(folder: str) -> list[str]:
     return sorted(glob.glob(os.path.join(glob.escape(folder), "*.conf")))
 
 
+def _bears_on_placement(assignment: Assignment) -> bool:
+    section, option = assignment.section, assignment.option
+    return section in _SECTIONS or section.startswith(_PLUGIN_SECTIONS) or (section, option) in _OPTIONS
+
+
+def refuse_replacing_nova_conf(path: str) -> None:
+    """Refuse to put a policy in the place of a file that configures more than placement."""
+    source = read_bytes(path).decode("utf-8-sig", "replace")
+    try:
+        is_more = not all(map(_bears_on_placement, Outline(source.splitlines(), path).assignments))
+    except InputError:
+        is_more = bool(_HEADING.search(source))
+    if is_more:
+        fix = "save to a new file, and merge that with `nfv-scheduler configure`"
+        raise InputError("this file holds other settings, and would be replaced as a whole", path, fix)
+
+
 def policy_of(outline: Outline, path: str) -> Policy:
     """Return the settings of one file that bear on placement, as they are written."""
     settings, places = [], {}
     for assignment in outline.assignments:
         section, option, where = assignment.section, assignment.option, f"{path}:{assignment.start + 1}"
-        if section in _SECTIONS or section.startswith(_PLUGIN_SECTIONS) or (section, option) in _OPTIONS:
+        if _bears_on_placement(assignment):
             refuse_swallowed_option(assignment, where)
             settings.append((section, option, assignment.value))
             places[section, option] = where
@@ -109,9 +127,9 @@ def refuse_swallowed_option(assignment: Assignment, where: str) -> None:
     section, below = assignment.section, assignment.value.partition("\n")[2]
     if section == "metrics" or section.startswith(_PLUGIN_SECTIONS):
         # Their values may be lists of name=ratio.
-        has_option = False
+        has_option = "://" in below
     elif section in _SECTIONS:
-        has_option = "=" in below
+        has_option = "=" in below or "://" in below
     else:
         has_option = bool(_OPTION.search(below))
     if has_option or _HEADING.search(below):

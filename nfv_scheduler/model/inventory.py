@@ -124,6 +124,13 @@ class Inventory:
         providers = (provider for host in self.hosts for provider in host.providers)
         return frozenset(stock.resource_class for provider in providers for stock in provider.stocks)
 
+    @functools.cached_property
+    def physnets(self) -> tuple[str, ...]:
+        """The networks that some host has devices on, or that are local to one of its cells."""
+        names = {pool.physnet for host in self.hosts for pool in host.devices if pool.physnet}
+        names.update(network for host in self.hosts for cell in host.cells for network in cell.networks)
+        return tuple(sorted(names))
+
     def find_flavor(self, id_or_name: str) -> Flavor | None:
         """Find a flavor as Heat does: by its id, or else by its name."""
         with_id = (flavor for flavor in self.flavors.values() if flavor.id == id_or_name)

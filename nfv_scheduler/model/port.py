@@ -146,6 +146,15 @@ def parse_vnic_type(text: str) -> VnicType:
     return VnicType(word)
 
 
+# What people type beside a port's name, and which would pass for the physnet of one more ordinary port:
+# a count ("2", "x2"), a word, a type in brackets or after a sign ("n3=direct"), or an option with no type.
+_NO_PHYSNET = re.compile(
+    r"[x×*]?[0-9]+[x×*]?|[x×*&+]|and|yes|true|.*[()*].*|(?!physnet=).*[=/](direct.*|sr-?iov)|.*\+.*=.*",
+    re.IGNORECASE,
+)
+_COUNTED = re.compile(r"[0-9]+[×*].*")
+
+
 def parse_port(text: str) -> Port:
     """Read ``PHYSNET[:VNIC_TYPE[:NUMA_POLICY]]``, where ``tunnel`` may stand for the physnet.
 
@@ -157,7 +166,7 @@ def parse_port(text: str) -> Port:
     network, colon, tail = text.partition(":")
     kind, *options = tail.split("+")
     rest = kind.split(":") if colon else []
-    if not colon and re.fullmatch(r"[0-9]+|.*\+.*=.*", network.strip()):
+    if (_COUNTED if colon else _NO_PHYSNET).fullmatch(network.strip()):
         raise ValueError(f"{text[:40]!r} is not a port; give each port's physnet and type, like left:direct")
     if len(rest) > 2 or not network.strip():
         raise ValueError(f"{text[:40]!r} is not a port; write PHYSNET[:VNIC_TYPE[:NUMA_POLICY]], or tunnel")

@@ -13,7 +13,17 @@ nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --repo
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --policy nfv --smallest-fleet
 nfv-scheduler compare cloud.yaml --grow
 nfv-scheduler compare site.yaml trace.csv --policy nova-pack --vary ram_weight_multiplier=-1,0,1 --runs 5"""
-OUTPUTS = {"save": outputs.Output({".conf": "conf", ".ini": "conf", ".txt": "conf"})}
+
+
+def _check_existing(path: str) -> None:
+    from nfv_scheduler.formats.policy_reader import refuse_replacing_nova_conf
+
+    refuse_replacing_nova_conf(path)
+
+
+OUTPUTS = {
+    "save": outputs.Output({".conf": "conf", ".ini": "conf", ".txt": "conf"}, check_existing=_check_existing)
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

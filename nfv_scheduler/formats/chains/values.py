@@ -7,7 +7,7 @@ from nfv_scheduler.formats.parsing.value import Value, fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import UNLIMITED
 
-_NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "~"}
+_NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "–", "—", "~"}
 _CLASS_ALIASES = {
     **dict.fromkeys(("CPU", "CPUS", "VCPUS", "CORES"), "VCPU"),
     **dict.fromkeys(("RAM_MB", "RAM_MIB", "MEMORY_MIB", "RAM_GB", "MEMORY_GB", "RAM", "MEMORY"), "MEMORY_MB"),

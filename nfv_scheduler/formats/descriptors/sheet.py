@@ -31,7 +31,7 @@ from nfv_scheduler.model.group import (
     Redundancy,
 )
 from nfv_scheduler.model.group_rules import AtMost
-from nfv_scheduler.model.guest import MAX_GUEST_CELLS, CpuPolicy, PageSize
+from nfv_scheduler.model.guest import MAX_GUEST_CELLS, CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.port import VnicType
@@ -54,6 +54,8 @@ _PINNED = YES | {"dedicated", "pinned", "static"}
 _NOT_PINNED = NO | {"shared", "dynamic"}
 _HARD = YES | {"hard", "strict", "host"}
 _SOFT = frozenset(("soft", "preferred", "best effort", "recommended", "optional"))
+
+_PLAIN_ANSWERS = (YES | NO) - {"x", "y", "n"}
 
 _LIMIT_ROLES = {HOST: Role.MAX_PER_HOST, RACK: Role.MAX_PER_RACK, ZONE: Role.MAX_PER_ZONE}
 _MOST_ROWS_IN_A_SUM = 200
@@ -86,9 +88,9 @@ def read_sheet(header: Header, inventory: Inventory, physnets: Physnets) -> Work
         replicas, redundancy = count_and_redundancy(row, where)
         if replicas:
             flavor = _flavor(name, row, where, inventory)
-            group_name = unused_name(_text(row, Role.GROUP) or name, inventory.groups)
+            group_name = unused_name(_group_name(row) or name, inventory.groups)
             group = _group(group_name, row, where, replicas, redundancy)
-            zone, ports = _text(row, Role.ZONE), sheet_ports.ports_of(row.ports, physnets)
+            zone, ports = _zone(row), sheet_ports.ports_of(row.ports, physnets)
             components[name] = Component(name, flavor, replicas, group, redundancy, zone, ports=ports)
             _warn_of_doubts(components[name], row, where)
     workload = workload_of(_with_shared_groups(list(components.values()), header.where), header.table.source)
@@ -101,6 +103,17 @@ def read_sheet(header: Header, inventory: Inventory, physnets: Physnets) -> Work
 
 def _text(row: SheetRow, role: Role) -> str | None:
     return row[role].text() if role in row else None
+
+
+def _group_name(row: SheetRow) -> str | None:
+    """Return the group that a row names. Rows that all say "yes" or "no" share no group for that."""
+    text = _text(row, Role.GROUP)
+    return None if text and not text.isdecimal() and text.lower() in _PLAIN_ANSWERS else text
+
+
+def _zone(row: SheetRow) -> str | None:
+    text = _text(row, Role.ZONE)
+    return None if text and text.lower() in ("any", "all", "none", "no") else text
 
 
 def _has_any(row: SheetRow, *roles: Role) -> bool:
@@ -187,6 +200,7 @@ def _extra_specs(row: SheetRow) -> dict[str, str]:
     """Translate a row's columns into extra specs. A column's reader returns None for "no"."""
     readers = (
         (Role.PINNING, "hw:cpu_policy", _cpu_policy),
+        (Role.THREADS, "hw:cpu_thread_policy", _thread_policy),
         (Role.PAGES, "hw:mem_page_size", _page_size),
         (Role.NUMA, "hw:numa_nodes", _numa_nodes),
     )
@@ -200,10 +214,20 @@ def _cpu_policy(value: SheetValue) -> str | None:
     return CpuPolicy.DEDICATED if word in _PINNED else None
 
 
+def _thread_policy(value: SheetValue) -> str | None:
+    if value.text().lower() in NO:
+        return None
+    policy = value.choice(ThreadPolicy)
+    # That is the default, and Nova takes no thread policy for shared CPUs.
+    return None if policy == ThreadPolicy.PREFER else policy
+
+
 def _page_size(value: SheetValue) -> str | None:
     word = value.text().lower()
     if word in NO:
         return None
+    if word.isdecimal() and value.unit and "size" in value.label.lower():
+        word += value.unit
     if word in YES:
         return PageSize.LARGE
     if word in list(PageSize):

@@ -27,6 +27,7 @@ class Role(enum.Enum):
     DISK = enum.auto()
     EPHEMERAL = enum.auto()
     PINNING = enum.auto()
+    THREADS = enum.auto()
     PAGES = enum.auto()
     NUMA = enum.auto()
     REPLICAS = enum.auto()
@@ -104,6 +105,8 @@ _ROLES: tuple[tuple[Role | None, list[re.Pattern[str]]], ...] = (
     (Role.MAX_PER_HOST, _whole_words("(?:max|maximum|vms|instances|replicas) (?:per )?(?:server|node)")),
     (Role.MAX_PER_RACK, _whole_words(_LIMIT_WORDS, "racks?")),
     (Role.MAX_PER_ZONE, _whole_words(_LIMIT_WORDS, "zones?|az")),
+    (None, _whole_words("emulator")),
+    (Role.THREADS, _whole_words("threads?", "policy")),
     (Role.PINNING, _whole_words("pinning|pinned|cpu policy")),
     (Role.PAGES, _whole_words("huge ?pages?|page ?size")),
     (Role.NUMA, _whole_words("numa|cells")),

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from nfv_scheduler.formats.inventory.device_reader import read_ports
-from nfv_scheduler.formats.parsing.document import Record, optional_text
+from nfv_scheduler.formats.parsing.document import Record, optional_text, setting_texts
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -63,8 +63,8 @@ def details_document(source: Request | Server) -> dict[str, Any]:
 
 
 def _image(value: Value) -> Image:
-    if isinstance(value, Node) and value.is_mapping:
-        return _shared_image(tuple(value.texts().items()))
+    if isinstance(value, Node) and any(item.is_mapping for item in value.items()):
+        return _shared_image(tuple(setting_texts(value).items()))
     texts = [item.text() for item in value.items()] if isinstance(value, Node) else [value.text()]
     properties: dict[str, str] = {}
     for pair in (pair for text in texts for pair in _BETWEEN_PROPERTIES.split(text.strip(" ,;"))):

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
+from nfv_scheduler.formats.parsing.document import setting_texts
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model import alias, device, port
@@ -38,7 +39,7 @@ _POOL_KEYS = (
 )
 _PHYSNET_ALIASES = {"physical_network": "physnet", "network": "physnet"}
 # What people put in a table's cell that has nothing to say.
-_NOTHING = ("", "-", "none", "n/a")
+_NOTHING = ("", "-", "none", "no", "n/a")
 
 
 def read_cell_devices(fields: Mapping[str, Node], cell_ids: range) -> list[DevicePool]:
@@ -79,7 +80,7 @@ def _pools(
         raise entry.error(
             f"{used} devices are used of {total}", f"`{count_keys[0]}` counts the used ones too"
         )
-    tags = fields["tags"].texts() if "tags" in fields else {}
+    tags = setting_texts(fields["tags"]) if "tags" in fields else {}
     tags |= {key: str(fields[key].boolean()).lower() for key in _FLAG_TAGS if key in fields}
     with entry.blamed():
         ids = {
@@ -127,8 +128,11 @@ def read_vfs(value: Value, cell_id: int) -> list[DevicePool]:
 
 def read_networks(value: Value) -> frozenset[str]:
     """Read the networks that are local to a cell."""
+    words = [word for word in _words(value) if word.lower() not in ("+", "&", "and")]
+    if any(word.isdecimal() or word.lower() in ("yes", "true") for word in words):
+        raise value.invalid("does not name each network", "list physnets, or tunnel")
     with value.blamed():
-        return frozenset(map(port.parse_network, _words(value)))
+        return frozenset(map(port.parse_network, words))
 
 
 def _words(value: Value) -> list[str]:

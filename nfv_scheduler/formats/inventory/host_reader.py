@@ -9,7 +9,7 @@ from typing import Any
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory import device_reader
-from nfv_scheduler.formats.inventory.provider_reader import read_providers
+from nfv_scheduler.formats.inventory.provider_reader import read_providers, read_traits
 from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -77,15 +77,11 @@ def _resources(node: Node) -> Resources:
     )
 
 
-def _texts(node: Node) -> frozenset[str]:
-    return frozenset(item.text() for item in node.items())
-
-
 #: A host's keys that need nothing else of the file: for each, the field of Host that it fills, and its reader.
 _PLAIN_HOST_KEYS: dict[str, tuple[str, Callable[[Node], Any]]] = {
     "rack": ("rack", Node.text),
     "zone": ("zone", Node.text),
-    "traits": ("traits", _texts),
+    "traits": ("traits", read_traits),
     "enabled": ("enabled", Node.boolean),
     "up": ("up", Node.boolean),
     "memory": ("memory_mib", lambda node: node.memory_mib(minimum=1)),

@@ -14,7 +14,7 @@ from nfv_scheduler.formats.inventory.server_reader import read_servers, read_unp
 from nfv_scheduler.formats.parsing.document import (
     named_entries,
     read_large_document,
-    settings_of,
+    setting_texts,
     warn_of_case_twins,
 )
 from nfv_scheduler.formats.parsing.grid import Grid
@@ -47,6 +47,7 @@ def read_inventory(path: PathLike) -> Inventory:
     warn_of_case_twins((host.name for host in inventory.hosts), "hosts", path)
     warn_of_case_twins((host.rack for host in inventory.hosts), "racks", path)
     warn_of_case_twins((host.zone for host in inventory.hosts), "zones", path)
+    warn_of_case_twins(inventory.physnets, "physnets", path)
     rackless = [host.name for host in inventory.hosts if host.domain(RACK) is None]
     if 0 < len(rackless) < len(inventory.hosts):
         LOG.warning(
@@ -80,7 +81,7 @@ def _full_form(document: Node) -> Inventory:
     fields = document.fields(("hosts",), _OPTIONAL_KEYS)
     check_version(fields)
     aggregates = {
-        name: Aggregate(name, Node(settings_of(node), node.path, node.line, node.key).texts())
+        name: Aggregate(name, setting_texts(node))
         for name, node in named_entries(fields.get("aggregates"), "aggregate").items()
     }
     hosts = {host.name: host for host in read_hosts(fields["hosts"], aggregates)}

@@ -19,6 +19,11 @@ _MAX_AMOUNT = 2**31 - 1
 _AMOUNT_KEYS = {"used": 0, "reserved": 0, "max_unit": 1, "min_unit": 1, "step_size": 1}
 
 
+def read_traits(node: Node) -> frozenset[str]:
+    """Read a list of traits, or text with commas or spaces between them: no trait holds either."""
+    return frozenset(trait for item in node.items() for trait in item.text().replace(",", " ").split())
+
+
 def read_providers(fields: Mapping[str, Node]) -> tuple[Provider, ...]:
     """Read a host's own ``resources``, and then its ``providers``."""
     providers = [Provider("", _stocks(fields["resources"]))] if "resources" in fields else []
@@ -27,11 +32,7 @@ def read_providers(fields: Mapping[str, Node]) -> tuple[Provider, ...]:
         stated = entry.fields(("name",), ("resources", "traits"))
         if stated["name"].text() in ("", ROOT):
             raise entry.error("a provider needs a name of its own", "give it one")
-        traits = (
-            frozenset(trait.text() for trait in stated["traits"].items())
-            if "traits" in stated
-            else frozenset()
-        )
+        traits = read_traits(stated["traits"]) if "traits" in stated else frozenset()
         stocks = _stocks(stated["resources"]) if "resources" in stated else ()
         providers.append(Provider(stated["name"].text(), stocks, traits))
     return tuple(providers)

@@ -111,6 +111,11 @@ def settings_of(node: Node) -> dict[str, Node]:
     return settings
 
 
+def setting_texts(node: Node) -> dict[str, str]:
+    """Do the same, and return the values as text."""
+    return {key: "" if entry.is_null else entry.text() for key, entry in settings_of(node).items()}
+
+
 def _settings(node: Node) -> Iterator[tuple[str, Node]]:
     for item in node.items():
         if not item.is_mapping:

@@ -168,6 +168,8 @@ def _parse_json(source: str, path: str, yaml_error: yaml.YAMLError) -> Node:
         lines = source.split("\n")
         has_tab = mark and mark.line < len(lines) and "\t" in lines[mark.line]
         fix = "indent with spaces, not tabs" if has_tab else "check the indentation, quotes and brackets"
+        if not has_tab and mark and any("\u00a0" in line for line in lines[: mark.line + 1]):
+            fix = "replace the no-break spaces, which text from a web page has, with plain ones"
         raise InputError(
             f"not valid YAML or JSON: {problem}", f"{path}:{mark.line + 1}" if mark else path, fix
         ) from None

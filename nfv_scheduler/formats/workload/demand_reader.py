@@ -47,6 +47,9 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     members = demand.components if isinstance(demand, Workload) else demand.requests
     names = dict.fromkeys(member.group.name for member in members if member.group)
     warn_of_case_twins([*inventory.groups, *names], "groups", source.path)
+    networks = dict.fromkeys(port.network for member in members for port in member.ports)
+    if networks:
+        warn_of_case_twins([*inventory.physnets, *networks], "physnets", source.path)
     return dataclasses.replace(demand, assumptions=physnets.assumptions)
 
 
