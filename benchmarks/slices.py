@@ -10,8 +10,9 @@ import sys
 from benchmarks.harness import Targets, peak_memory_mib, run_parts, shared, show, timed
 from nfv_scheduler.api.chains.slices import place_slices
 from nfv_scheduler.chains.slices import scenarios
+from nfv_scheduler.chains.slices.algorithms import make_placer
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
-from nfv_scheduler.chains.slices.simulation import Simulation, make_placer
+from nfv_scheduler.chains.slices.simulation import Simulation
 from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm, TrafficMix
 from nfv_scheduler.search.budget import Budget
 

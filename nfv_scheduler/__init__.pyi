@@ -45,6 +45,7 @@ from nfv_scheduler.api.rule_testing import make_request as make_request
 from nfv_scheduler.api.rule_testing import make_rule as make_rule
 from nfv_scheduler.api.sweep import sweep as sweep
 from nfv_scheduler.chains.protection.algorithms import ProtectionRequest as ProtectionRequest
+from nfv_scheduler.chains.slices.partial_slice import PartialSlice as PartialSlice
 from nfv_scheduler.conf import Options as Options
 from nfv_scheduler.errors import InputError as InputError
 from nfv_scheduler.model.chains.availability import ChainWhatIf as ChainWhatIf

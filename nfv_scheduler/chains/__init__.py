@@ -6,6 +6,7 @@ Three solvers stand on the same few modules:
 - ``host_capacity`` says which hosts can take an instance. For an inventory's hosts it asks ``nova_hosts``,
   which runs the filters that ``nova_policy`` builds.
 - ``host_assignment`` packs a site's instances onto its hosts.
+- ``kept`` takes what already runs off the links, and says what throughput it has to spare.
 - ``routing`` finds paths, and ``network_usage`` books instances and bandwidth for chains that run.
 
 The solvers are ``slices`` (one chain at a time), ``pareto`` (the trade-off between delay and cost) and

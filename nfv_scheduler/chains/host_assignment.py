@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -20,6 +21,11 @@ Counts = tuple[int, ...]
 Assignment = list[tuple[int, int]]
 # The traffic between two of a site's instances; None stands for everything outside the site.
 Flows = Mapping[tuple[int, int | None], int]
+
+
+def fixed_on(host: int) -> int:
+    """Return the number that stands, in flows, for what already runs on a host. It is its own inverse."""
+    return -1 - host
 
 
 class HostAssigner:
@@ -84,7 +90,13 @@ class HostAssigner:
         if (np.array(counts) @ self._needs > self._site_totals[site]).any():
             return None
         site_hosts = self._indexed.hosts_at[site]
+        if flows and not self._nics_hold({}, flows):
+            return None
         if self._capacity.is_plain and site_hosts.stop - site_hosts.start == 1:
+            if not all(
+                self._capacity.allows(name, site_hosts.start) for name in compress(self._names, counts)
+            ):
+                return None
             return [(instance, site_hosts.start) for instance in range(sum(counts))]
         first_instance = np.cumsum([0, *counts]).tolist()
         instances = [
@@ -144,6 +156,9 @@ class HostAssigner:
 
     def _nics_hold(self, host_of: Mapping[int, int], flows: Flows) -> bool:
         """Check the NICs. Traffic to an instance with no host yet might stay local, so is left out."""
+        if self._indexed.kept_instances:
+            fixed = {end for ends in flows for end in ends if end is not None and end < 0}
+            host_of = {**host_of, **{end: fixed_on(end) for end in fixed}}
         load: collections.Counter[int] = collections.Counter()
         for (one, other), kbps in flows.items():
             if one not in host_of:

@@ -12,7 +12,7 @@ import numpy.typing as npt
 from nfv_scheduler.chains.indexed_problem import IndexedProblem, number_domains
 from nfv_scheduler.chains.nova_hosts import NovaHosts
 from nfv_scheduler.model.chains.network import UNLIMITED
-from nfv_scheduler.model.chains.placement import ChainRule
+from nfv_scheduler.model.chains.placement import ChainRule, Instance
 from nfv_scheduler.model.chains.problem import Function
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.scheduling.cloud import Booking
@@ -28,6 +28,8 @@ class InstanceBooking:
     function: str
     host: int
     in_nova: Booking | None = None
+    #: The inventory lists it, and so has taken its room. It counts only against the caps.
+    is_listed: bool = False
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,10 +52,10 @@ class Cap:
 
 
 class HostCapacity:
-    """What is free on each host, under resources, licences, caps and the filters of Nova's hosts.
+    """What is free on each host, under resources, ties, licences, caps and the filters of Nova's hosts.
 
     ``free`` has a row for each host and a column for each of ``resource_classes``. Where
-    ``is_plain`` holds, those and the licences are the only rules, and a solver may model them
+    ``is_plain`` holds, those, the ties and the licences are the only rules, and a solver may model them
     itself. Otherwise they are necessary but not sufficient, and only ``fits`` is the truth.
     """
 
@@ -66,18 +68,29 @@ class HostCapacity:
         self.free = self._matrix([host.resources for host in indexed.hosts])
         self._needs = self._matrix([function.resources for function in functions])
         self._row = {name: row for row, name in enumerate(self._functions)}
+        #: By function and host, whether the function's ties allow the host's site.
+        self._is_allowed = np.ones((len(functions), len(indexed.hosts)), dtype=bool)
+        for row, function in enumerate(functions):
+            for site, site_hosts in zip(indexed.sites, indexed.hosts_at):
+                self._is_allowed[row, site_hosts] = function.may_run_at(site)
         # Kept up to date one host at a time, so that asking costs nothing however many there are.
         self._has_resources = np.ones((len(functions), len(indexed.hosts)), dtype=bool)
         for row, need in enumerate(self._needs):
-            self._has_resources[row] = (self.free >= need).all(axis=1)
+            self._has_resources[row] = (self.free >= need).all(axis=1) & self._is_allowed[row]
 
         self._instance_count: collections.Counter[str] = collections.Counter()
         self.nova_hosts = NovaHosts(indexed.problem) if indexed.problem.has_nova_hosts else None
         #: By function, its limits on hosts, racks and other domains.
         self.spread_caps = {function.name: self._spread_caps_of(function) for function in functions}
         self.is_plain = not self.nova_hosts and not any(self.spread_caps.values())
-        for instance, host in indexed.kept_instances:
-            self.book(instance.function, host)
+        #: The receipts for ``indexed.kept_instances``.
+        self.kept_bookings = [self._book_kept(instance, host) for instance, host in indexed.kept_instances]
+
+    def _book_kept(self, instance: Instance, host: int) -> InstanceBooking:
+        if not self._indexed.problem.server_of(instance):
+            return self.book(instance.function, host)
+        self._count(instance.function, host, 1, takes_room=False)
+        return InstanceBooking(instance.function, host, is_listed=True)
 
     def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]
@@ -120,6 +133,10 @@ class HostCapacity:
         licences = self._functions[function].max_instances
         return UNLIMITED if licences is None else licences - self._instance_count[function]
 
+    def allows(self, function: str, host: int) -> bool:
+        """Say whether the function's ties allow the host's site."""
+        return self._is_allowed.item(self._row[function], host)
+
     def fits(self, function: str) -> Mask:
         """Mark the hosts that can take one more instance. Read the answer before the next booking."""
         fits = self._has_resources[self._row[function]]
@@ -144,12 +161,16 @@ class HostCapacity:
         """Say whether a host can boot these instances in this order. Caps are left to the caller."""
         if (sum(map(self.need, functions)) > self.free[host]).any():
             return False
+        if not all(self.allows(function, host) for function in functions):
+            return False
         if self.nova_hosts and host in self.nova_hosts:
             return self.nova_hosts.boots_all(host, functions)
         return True
 
     def why_not(self, function: str, host: int) -> str | None:
         """Say why a host cannot take one more instance, or return None if it can."""
+        if not self.allows(function, host):
+            return f"{function} is tied to {self._functions[function].ties_text}"
         if not self.licences_left(function):
             return f"all {self._functions[function].max_instances} licences of {function} are in use"
         if self.nova_hosts and (refusal := self.nova_hosts.why_not(function, host)):
@@ -173,14 +194,15 @@ class HostCapacity:
         return InstanceBooking(function, int(host))
 
     def release(self, booking: InstanceBooking) -> None:
-        self._count(booking.function, booking.host, -1)
+        self._count(booking.function, booking.host, -1, takes_room=not booking.is_listed)
         if self.nova_hosts and booking.in_nova:
             self.nova_hosts.release(booking.function, booking.host, booking.in_nova)
 
-    def _count(self, function: str, host: int, change: int) -> None:
+    def _count(self, function: str, host: int, change: int, takes_room: bool = True) -> None:
         self._instance_count[function] += change
         free = self.free[host]
-        free -= change * self.need(function)
-        self._has_resources[:, host] = (self._needs <= free).all(axis=1)
+        if takes_room:
+            free -= change * self.need(function)
+        self._has_resources[:, host] = (self._needs <= free).all(axis=1) & self._is_allowed[:, host]
         for cap in self.spread_caps[function]:
             cap.left[cap.domain_of[host]] -= change

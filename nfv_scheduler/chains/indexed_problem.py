@@ -23,7 +23,9 @@ class Demand:
 
     source: int
     sink: int | None
+    #: The traffic of its widest leg, and of each.
     kbps: int
+    leg_kbps: tuple[int, ...]
     #: What its links may take in all: its delay limit, less its functions' processing.
     slack_us: int
     leg_limits_us: tuple[int, ...]
@@ -74,23 +76,28 @@ class IndexedProblem:
         return Demand(
             source=self.graph.index[chain.source],
             sink=None if chain.sink is None else self.graph.index[chain.sink],
-            kbps=chain.kbps,
+            kbps=max(chain.kbps_by_leg),
+            leg_kbps=chain.kbps_by_leg,
             slack_us=slack_us,
             leg_limits_us=tuple([NO_DELAY_LIMIT if limit is None else limit for limit in leg_limits]),
         )
 
 
 class InstanceNamer:
-    """Names the instances of one placement. Each function counts from 0: fw-0, fw-1, upf-0."""
+    """Names the instances of one placement. Each function counts from 0: fw-0, fw-1, upf-0.
+
+    It skips the names of what is kept, and of the inventory's servers.
+    """
 
     def __init__(self, indexed: IndexedProblem) -> None:
         self._indexed = indexed
         self._named: collections.Counter[str] = collections.Counter()
-        self._kept_names = {instance.id for instance, _ in indexed.kept_instances}
+        self._taken = {instance.id for instance, _ in indexed.kept_instances}
+        self._taken |= {name.removesuffix("-standby") for name, _ in indexed.problem.listed_servers}
 
     def new_instance(self, function: str, host: int, standby: bool = False) -> Instance:
         indexed = self._indexed
-        while (name := f"{function}-{self._named[function]}") in self._kept_names:
+        while (name := f"{function}-{self._named[function]}") in self._taken:
             self._named[function] += 1
         self._named[function] += 1
         site = indexed.sites[indexed.site_of[host]]

@@ -10,6 +10,7 @@ import numpy.typing as npt
 
 from nfv_scheduler.chains.host_capacity import HostCapacity, InstanceBooking, Mask
 from nfv_scheduler.chains.indexed_problem import IndexedProblem, InstanceNamer
+from nfv_scheduler.chains.kept import book_kept
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
@@ -39,9 +40,10 @@ class NetworkUsage:
         first_hosts = [indexed.hosts_at[site].start for site in self._sites_with_hosts]
         self._first_hosts = np.array(first_hosts, dtype=np.int64)
 
+        kept = book_kept(indexed)
         channel_free = np.array(indexed.channel_kbps, dtype=np.int64)
         self.link_free, self.nic_free = np.split(channel_free, [indexed.link_count])
-        self.booked_kbps = 0
+        self.booked_kbps = kept.metrics.link_kbps + kept.metrics.nic_kbps
 
         # By site and resource class. Floats, since a site of unlimited hosts would overflow integers.
         self.site_capacity = np.zeros((len(indexed.sites), len(self.capacity.resource_classes)))
@@ -55,6 +57,23 @@ class NetworkUsage:
             name: {} for name, function in problem.functions.items() if function.is_shared
         }
         self._namer = InstanceNamer(indexed)
+        #: By id, the instances that ran from the start.
+        self.kept: dict[str, RunningInstance] = {}
+        for (instance, _), booking in zip(indexed.kept_instances, self.capacity.kept_bookings):
+            self.kept[instance.id] = RunningInstance(
+                booking, kept.spare_kbps.get(instance.id, 0), named=instance
+            )
+            self._start(self.kept[instance.id], is_open=instance.id in kept.spare_kbps)
+        self.site_capacity += self.site_used
+
+    def _start(self, running: RunningInstance, is_open: bool) -> None:
+        """Enter an instance in the books. Chains may join one that ``is_open``."""
+        function, host = running.booking.function, running.booking.host
+        self.running[running] = None
+        if not running.booking.is_listed:
+            self.site_used[self.indexed.site_of[host]] += self.capacity.need(function)
+        if is_open:
+            self._shared[function].setdefault(host, []).append(running)
 
     def hosts_open_to(self, function: str, kbps: int) -> Mask:
         """Mark the hosts that can give a chain this function, by a new or a shared instance."""
@@ -96,10 +115,7 @@ class NetworkUsage:
         if running is None:
             throughput = self.problem.functions[function].throughput_kbps
             running = RunningInstance(self.capacity.book(function, host), throughput or kbps)
-            self.running[running] = None
-            self.site_used[self.indexed.site_of[host]] += self.capacity.need(function)
-            if function in self._shared:
-                self._shared[function].setdefault(host, []).append(running)
+            self._start(running, is_open=function in self._shared)
         running.users += 1
         running.spare_kbps -= kbps
         return running
@@ -113,7 +129,8 @@ class NetworkUsage:
         function, host = running.booking.function, running.booking.host
         self.capacity.release(running.booking)
         del self.running[running]
-        self.site_used[self.indexed.site_of[host]] -= self.capacity.need(function)
+        if not running.booking.is_listed:
+            self.site_used[self.indexed.site_of[host]] -= self.capacity.need(function)
         if function in self._shared:
             self._shared[function][host].remove(running)
             if not self._shared[function][host]:

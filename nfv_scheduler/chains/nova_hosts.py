@@ -135,12 +135,20 @@ def boot_order(problem: ChainProblem, instances: Sequence[Instance]) -> tuple[In
     """Put the instances in an order in which their hosts take them all, or return None if none is found.
 
     A compute node chooses cells one guest at a time. So guests that came to share a host, after
-    others had left, may not fit it again in the order in which they came.
+    others had left, may not fit it again in the order in which they came. What is kept stays first.
     """
     if not problem.has_nova_hosts:
         return tuple(instances)
     nova_hosts = NovaHosts(problem)
     host_number = {key: number for number, key in enumerate(problem.hosts)}
+    settled = dict.fromkeys(problem.kept.instances if problem.kept else ())
+    settled |= dict.fromkeys(filter(problem.server_of, instances))
+    for instance in settled:
+        if (host := host_number[instance.site, instance.host]) in nova_hosts and not problem.server_of(
+            instance
+        ):
+            nova_hosts.book(instance.function, host)
+    instances = [instance for instance in instances if instance not in settled]
     hosts = [host_number[instance.site, instance.host] for instance in instances]
     on_host = collections.defaultdict(list)
     for host, instance in zip(hosts, instances):
@@ -153,4 +161,4 @@ def boot_order(problem: ChainProblem, instances: Sequence[Instance]) -> tuple[In
             return None
         queues[host] = iter(order)
     # Each host keeps its turns in the list, and fills them in its own order.
-    return tuple(next(queues[host]) for host in hosts)
+    return (*settled, *(next(queues[host]) for host in hosts))

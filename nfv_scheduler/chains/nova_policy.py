@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 
-from nfv_scheduler.model.chains.network import Site
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.note import Note
@@ -36,7 +35,7 @@ def under_policy(problem: ChainProblem, policy: Policy) -> ChainProblem:
             dataclasses.replace(host, rack=rack_of[host.name]) if host.in_inventory else host
             for host in site.hosts
         )
-        sites[name] = Site(site.name, tuple(hosts), site.tier)
+        sites[name] = dataclasses.replace(site, servers=tuple(hosts))
     return dataclasses.replace(problem, inventory=inventory, sites=sites)
 
 

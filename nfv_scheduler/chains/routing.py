@@ -83,6 +83,10 @@ class Graph:
         """Name a path's nodes, as a placement does."""
         return tuple(self.network.nodes[node] for node in path.nodes)
 
+    def path_of(self, leg: Leg) -> Path:
+        """Number the nodes of a placement's leg."""
+        return self.walk([self.index[name] for name in leg])
+
     def path_over(self, start: int, end: int, link_cost: Mapping[int, float]) -> Path:
         """Find the cheapest path that keeps to the given links. It drops the loops of a solver's flow."""
         costs = [link_cost.get(link, math.inf) for link in range(len(self.link_ends))]

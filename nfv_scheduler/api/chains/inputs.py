@@ -20,7 +20,9 @@ from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.units import counted
 
 LOG = logging.getLogger(__name__)
 
@@ -79,6 +81,18 @@ def load_one_placement(problem: ChainProblem, placed: Placed) -> ChainPlacement:
         if chain not in problem.chain_by_id:
             raise InputError(f"chain {chain} is not in the chain file", name_of(placed), "list it there too")
     return stated[0].placement
+
+
+def without_protection(problem: ChainProblem) -> tuple[ChainProblem, tuple[Note, ...]]:
+    """Set the targets aside for a solver that adds no backups, with a note if a chain has any."""
+    asking = sum(map(problem.asks_for_protection, problem.chains))
+    if not asking:
+        return problem, ()
+    text = (
+        f"This adds no backups, so it sets aside the availability targets of {counted(asking, 'chain')}."
+        " `chain protect --keep` meets them."
+    )
+    return problem.without_targets(), (Note("chain.targets_set_aside", text),)
 
 
 def name_of(source: object) -> str:

@@ -9,9 +9,17 @@ import logging
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from nfv_scheduler.api.chains.inputs import Placed, check_runs, load_placements, load_problem, name_of
-from nfv_scheduler.api.chains.verify import verified
+from nfv_scheduler.api.chains.inputs import (
+    Placed,
+    check_runs,
+    load_placements,
+    load_problem,
+    name_of,
+    without_protection,
+)
+from nfv_scheduler.api.chains.verify import keeping, verified
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
@@ -37,6 +45,7 @@ from nfv_scheduler.model.chains.pareto import (
     Start,
     StudyRun,
 )
+from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
@@ -46,16 +55,22 @@ from nfv_scheduler.search.budget import Budget, OutOfTimeError, Progress
 from nfv_scheduler.search.executor import open_executor, worker_count
 from nfv_scheduler.search.interruption import search_budget
 
-_Chooser = Callable[[Sequence[Objectives]], int | None]
+_Chooser = Callable[..., int | None]
 
 LOG = logging.getLogger(__name__)
 
 _BOUND_SECONDS = 2.0
+_MOST_WALKERS = 1000
 _OUT_OF_TIME = Note("search.timed_out", "Time ran out before a first placement was complete.")
 _THINNED = Note(
     "search.timed_out", "There was time to check only these points. Allow more for a finer front."
 )
-_OBJECTIVES = {"delay": "delay_us", "cores": "cpu", **{name: name for name in Objectives._fields}}
+_OBJECTIVES = {
+    "delay": "delay_us",
+    "cores": "cpu",
+    "cost": "cost",
+    **{name: name for name in Objectives._fields},
+}
 
 
 def pareto_front(
@@ -69,9 +84,14 @@ def pareto_front(
     weights: Mapping[str, float] | None = None,
     pick: str | None = None,
     front: Placed | None = None,
+    keep: Placed | None = None,
     start: str | None = None,
     remove_chance: float | None = None,
     create_chance: float | None = None,
+    hottest: float | None = None,
+    coldest: float | None = None,
+    cooling: float | None = None,
+    walkers: int | None = None,
     inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
     policy: PathLike | Policy | None = None,
@@ -86,13 +106,18 @@ def pareto_front(
     :param time_limit: the seconds that the search may take.
     :param seed: fixes every random choice.
     :param points: the most points to keep, well spread.
-    :param caps: by objective, the most that the picked point may have.
+    :param caps: by objective or ``cost``, the most that the picked point may have.
     :param weights: by objective, its weight in picking a point.
     :param pick: a point by name: ``cheapest``, ``knee`` or ``fastest``.
     :param front: a front found earlier, to pick from in place of a search.
+    :param keep: a placement that already runs. Every point holds it, and adds the other chains.
     :param start: the solutions from which ``psa`` begins.
     :param remove_chance: how often a step of ``psa`` empties an instance.
     :param create_chance: how often a step of ``psa`` may start an instance.
+    :param hottest: the first temperature of ``psa``.
+    :param coldest: the temperature at which ``psa`` ends.
+    :param cooling: the factor from each temperature to the next.
+    :param walkers: the solutions that ``psa`` cools side by side.
     :param inventory: hosts and flavors, in place of the chain file's.
     :param trace: chains, in place of the chain file's.
     :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
@@ -109,21 +134,41 @@ def pareto_front(
     if pick and weights:
         raise InputError("both weights and a named point are given", fix="keep one")
     settings = _Settings(
-        algorithm, _annealing(algorithm, start, remove_chance, create_chance), points, jobs, cluster
+        algorithm,
+        _annealing(
+            algorithm,
+            start=start,
+            remove_chance=remove_chance,
+            create_chance=create_chance,
+            hottest=hottest,
+            coldest=coldest,
+            cooling=cooling,
+            walkers=walkers,
+        ),
+        points,
+        jobs,
+        cluster,
     )
     choose = None
     if caps or weights or pick:
         choose = functools.partial(choice.pick, caps=caps, weights=weights, landmark=pick)
-    problem = _require_front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
-    notes = notes_of(problem)
-    if front is None:
+    problem, notes = _front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
+    if "cost" in caps | weights and not problem.has_prices:
+        raise InputError(
+            "there is no cost, since nothing has a price", name_of(file), "give the sites a core_price"
+        )
+    if keep is not None:
+        problem = keeping(problem, keep)
+    if problem.kept and len(problem.kept.chains) == len(problem.chains):
+        result = _only_the_kept(problem, problem.kept, algorithm)
+    elif front is None:
         with search_budget(time_limit, seed, progress) as budget:
             result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
     result = dataclasses.replace(result, notes=notes + result.notes)
     if result.points and choose:
-        picked = choose([point.objectives for point in result.points])
+        picked = choose([point.objectives for point in result.points], costs=result.costs)
         return dataclasses.replace(result, choosing=True, picked=picked)
     return result
 
@@ -138,6 +183,10 @@ def pareto_study(
     start: str | None = None,
     remove_chance: float | None = None,
     create_chance: float | None = None,
+    hottest: float | None = None,
+    coldest: float | None = None,
+    cooling: float | None = None,
+    walkers: int | None = None,
     inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
     policy: PathLike | Policy | None = None,
@@ -154,10 +203,23 @@ def pareto_study(
     """
     check_runs(runs)
     settings = _Settings(
-        algorithm, _annealing(algorithm, start, remove_chance, create_chance), POINTS, jobs, cluster
+        algorithm,
+        _annealing(
+            algorithm,
+            start=start,
+            remove_chance=remove_chance,
+            create_chance=create_chance,
+            hottest=hottest,
+            coldest=coldest,
+            cooling=cooling,
+            walkers=walkers,
+        ),
+        POINTS,
+        jobs,
+        cluster,
     )
-    problem = _require_front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
-    for note in notes_of(problem):
+    problem, notes = _front_problem(load_problem(file, inventory, trace, policy), name_of(trace or file))
+    for note in notes:
         LOG.warning("%s", note.text)
     done = []
     for run in range(runs):
@@ -205,34 +267,41 @@ def _by_objective(values: Mapping[str, float] | None, what: str) -> dict[str, fl
     return named
 
 
-def _annealing(algorithm: str, start: str | None, remove: float | None, create: float | None) -> Annealing:
-    if algorithm != "psa" and (start, remove, create) != (None, None, None):
-        raise InputError(f"{algorithm} has no start or chances to set", fix="drop them, or use psa")
-    if start is not None and start not in list(Start):
+def _annealing(algorithm: str, **settings: Any) -> Annealing:
+    """Check the settings of ``psa``. Those that are None keep their defaults."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    if algorithm != "psa" and given:
+        raise InputError(
+            f"{algorithm} has no start or chances to set, and no schedule", fix="drop them, or use psa"
+        )
+    start = given.get("start", Annealing.start)
+    if start not in list(Start):
         raise InputError(f"no start is named {start!r}", fix=suggest(start, list(Start)))
-    default = Annealing()
-    annealing = Annealing(
-        default.start if start is None else Start(start),
-        default.remove_chance if remove is None else remove,
-        default.create_chance if create is None else create,
-    )
+    annealing = Annealing(**given | {"start": Start(start)})
     for chance in (annealing.remove_chance, annealing.create_chance):
         if not 0 <= chance <= 1:
             raise InputError(f"a chance is {chance}", fix="give a number from 0 to 1")
+    if not 0 < annealing.coldest < annealing.hottest < math.inf:
+        fall = f"the temperature would go from {annealing.hottest:g} to {annealing.coldest:g}"
+        raise InputError(fall, fix="give a coldest that is above 0 and below the hottest")
+    if not 0 < annealing.cooling <= 0.999:
+        raise InputError(f"the cooling is {annealing.cooling}", fix="give a factor above 0 and at most 0.999")
+    if not 1 <= annealing.walkers <= _MOST_WALKERS:
+        raise InputError(f"there are {annealing.walkers} walkers", fix=f"give 1 to {_MOST_WALKERS:,}")
     return annealing
 
 
-def _require_front_problem(problem: ChainProblem, where: str) -> ChainProblem:
-    """Refuse a problem with too many chains, or with availability targets."""
+def _front_problem(problem: ChainProblem, where: str) -> tuple[ChainProblem, tuple[Note, ...]]:
+    """Refuse too many chains, set the availability targets aside, and note what the answer leaves out."""
     limits.enforce(len(problem.chains), limits.PARETO_CHAINS, "chains for one front", where)
-    for chain in problem.chains:
-        if chain.min_availability:
-            raise InputError(
-                f"chain {chain.id} has a min_availability, but a front has no standbys",
-                where,
-                "remove it, or use `chain protect`",
-            )
-    return problem
+    problem, set_aside = without_protection(problem)
+    return problem, notes_of(problem) + set_aside
+
+
+def _only_the_kept(problem: ChainProblem, kept: ChainPlacement, algorithm: str) -> ParetoFront:
+    """With no chain to add, the front is what runs, which is then also the ideal."""
+    point = FrontPoint(kept, verified(problem, kept).metrics, 1.0)
+    return _with_points(ParetoFront(problem, algorithm, point.objectives, found=1), [point])
 
 
 def _search(
@@ -262,9 +331,12 @@ def _search(
         search = Search(indexed, ideal, ideal.bounds(fewest), budget, executor, workers, settings.annealing)
         algorithm(search)
     search.snapshot()
-    result = ParetoFront(problem, settings.algorithm, search.bounds, found=len(search.archive.points))
+    result = ParetoFront(
+        problem, settings.algorithm, ideal.bounds_in_cores(fewest), found=len(search.archive.points)
+    )
     if result.found:
-        return _finished(result, search, settings.points, choose)
+        # With prices, the archive does not know the cores that a choice may turn on.
+        return _finished(result, search, settings.points, None if problem.has_prices else choose)
     if search.closest:
         with contextlib.suppress(OutOfTimeError):
             broken = obstacles.best_attempt_obstacles(indexed, ideal, search.closest)
@@ -314,10 +386,11 @@ def _saved(problem: ChainProblem, front: Placed) -> ParetoFront:
         FrontPoint(placement, verdict.metrics, ideal.placement_sum(placement, verdict))
         for placement, verdict in checked
     ]
-    bounds = ideal.bounds(fewest_instances(indexed, Budget(_BOUND_SECONDS)))
+    bounds = ideal.bounds_in_cores(fewest_instances(indexed, Budget(_BOUND_SECONDS)))
     return _with_points(ParetoFront(problem, "saved", bounds, found=len(points)), points)
 
 
 def _with_points(result: ParetoFront, points: Sequence[FrontPoint]) -> ParetoFront:
-    landmarks = choice.landmarks([point.objectives for point in points])
-    return dataclasses.replace(result, points=tuple(points), landmarks=landmarks)
+    result = dataclasses.replace(result, points=tuple(points))
+    landmarks = choice.landmarks([point.objectives for point in points], result.costs)
+    return dataclasses.replace(result, landmarks=landmarks)

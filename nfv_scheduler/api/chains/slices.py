@@ -12,13 +12,20 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from nfv_scheduler.api.chains.inputs import check_runs, chosen_algorithms, load_problem
-from nfv_scheduler.api.chains.verify import is_foreign_refusal, verified
+from nfv_scheduler.api.chains.inputs import (
+    Placed,
+    check_runs,
+    chosen_algorithms,
+    load_problem,
+    without_protection,
+)
+from nfv_scheduler.api.chains.verify import is_foreign_refusal, keeping, verified
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_hosts import boot_order
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.slices import scenarios
-from nfv_scheduler.chains.slices.simulation import simulate
+from nfv_scheduler.chains.slices.algorithms import ALGORITHMS
+from nfv_scheduler.chains.slices.simulation import kept_since, simulate
 from nfv_scheduler.chains.slices.summary import summarise
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
@@ -28,6 +35,7 @@ from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm, SliceRes
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.executor import core_count, open_executor
 from nfv_scheduler.search.interruption import search_budget
@@ -63,6 +71,7 @@ def place_slices(
     inventory: PathLike | Inventory | None = None,
     trace: PathLike | None = None,
     policy: PathLike | Policy | None = None,
+    keep: Placed | None = None,
     until: float | None = None,
     seed: int = 0,
     time_limit: float = math.inf,
@@ -85,6 +94,7 @@ def place_slices(
     :param inventory: hosts and flavors, in place of the chain file's.
     :param trace: slices, in place of the chain file's.
     :param policy: a preset or a nova.conf, whose filters must pass every instance on Nova's sites.
+    :param keep: a placement that already runs. The other chains use the room and the throughput that it leaves.
     :param until: the time at which to stop a chain file's trace; by default its last arrival.
     :param seed: fixes every random choice.
     :param time_limit: the seconds that all runs together may take.
@@ -94,20 +104,24 @@ def place_slices(
     :raises InputError: if an input cannot be read, an argument is wrong, or time ends before the first slice.
     """
     settings = _given(load=load, reading=reading, scale=scale, horizon=horizon)
-    file_options = _given(inventory=inventory, trace=trace, policy=policy, until=until)
+    file_options = _given(inventory=inventory, trace=trace, policy=policy, keep=keep, until=until)
     if (file is None) == (scenario is None):
         raise InputError("slices come from either a chain file or a scenario", fix="give one of them")
     if misplaced := list(settings if file else file_options):
         raise InputError(
             f"{misplaced[0]} applies only to a {'scenario' if file else 'chain file'}", fix="drop it"
         )
-    algorithms = chosen_algorithms(algorithm, SliceAlgorithm)
+    algorithms = chosen_algorithms(algorithm, dict.fromkeys([*SliceAlgorithm, *plugins.names(ALGORITHMS)]))
     check_runs(runs)
     sources: Sequence[Scenario | ChainProblem]
     notes: tuple[Note, ...] = ()
     if file is not None:
-        own_network = _unprotected(load_problem(file, inventory, trace, policy))
-        sources, notes = [own_network], notes_of(own_network)
+        own_network, set_aside = without_protection(load_problem(file, inventory, trace, policy))
+        if keep is not None:
+            own_network = keeping(own_network, keep)
+            if until is not None and until < (since := kept_since(own_network)):
+                raise InputError(f"the placement to keep is of time {since:g}", fix="give a later --until")
+        sources, notes = [own_network], notes_of(own_network) + set_aside
     else:
         sources = _scenarios(_several(scenario or ()), settings)
 
@@ -156,13 +170,6 @@ def _scenarios(names: list[str], settings: dict[str, Any]) -> list[Scenario]:
     return chosen
 
 
-def _unprotected(problem: ChainProblem) -> ChainProblem:
-    if not any(chain.min_availability for chain in problem.chains):
-        return problem
-    LOG.warning("slices get no backups, so min_availability is ignored; `chain protect` meets it")
-    return problem.without_targets()
-
-
 def _run_all(
     work: list[_Job], budget: Budget, jobs: int | None, cluster: str | None, progress: Progress | None
 ) -> list[SliceRun | None]:
@@ -204,15 +211,22 @@ def _run(
     else:
         problem, shown = job.source, job.run == 0
     run = simulate(problem, job.algorithm, budget, job.until, shown, on_progress)
-    return _checked(problem, run) if shown else dataclasses.replace(run, placement=None)
+    return _checked(problem, run, job.algorithm) if shown else dataclasses.replace(run, placement=None)
 
 
-def _checked(problem: ChainProblem, run: SliceRun) -> SliceRun:
+def _checked(problem: ChainProblem, run: SliceRun, algorithm: str) -> SliceRun:
     """Put the last state in an order that boots, and past the checker."""
     assert run.placement is not None
+    if problem.kept and not problem.kept.chains.keys() <= run.placement.chains.keys():
+        # Some of it has left, so it is no longer what the answer must hold.
+        problem = dataclasses.replace(problem, kept=None)
     order = boot_order(problem, run.placement.instances)
     if order is not None:
         placement = dataclasses.replace(run.placement, instances=order)
+        if algorithm not in list(SliceAlgorithm) and (
+            faults := check_placement(problem, placement).violations
+        ):
+            raise InputError(f"the algorithm {algorithm} breaks a rule: {faults[0]}", fix="tell its author")
         if not (
             foreign_filters(problem) and is_foreign_refusal(problem, check_placement(problem, placement))
         ):

@@ -69,9 +69,13 @@ def failure_model(name: str | None, default: FailureModel) -> FailureModel:
     return default if name is None else FailureModel(name)
 
 
-def keeping(problem: ChainProblem, keep: Placed, model: FailureModel = FailureModel.STRICT) -> ChainProblem:
-    """Return the problem with a placement as what already runs. It may miss targets, but break no other rule."""
-    kept = dataclasses.replace(load_one_placement(problem, keep), at=None, model=model)
+def keeping(problem: ChainProblem, keep: Placed, model: FailureModel | None = None) -> ChainProblem:
+    """Return the problem with a placement as what already runs. It may miss targets, but break no other rule.
+
+    It is judged under ``model``, or else under its own.
+    """
+    placed = load_one_placement(problem, keep)
+    kept = dataclasses.replace(placed, at=None, model=model or placed.model)
     others = {chain.id: "" for chain in problem.chains if chain.id not in kept.chains}
     for fault in check_placement(
         problem.without_targets(), dataclasses.replace(kept, rejected=others)
@@ -80,7 +84,7 @@ def keeping(problem: ChainProblem, keep: Placed, model: FailureModel = FailureMo
         if fault.rule in (ChainRule.BACKUP_DELAY, ChainRule.SHARERS_TOGETHER):
             fix = "give the --model that it was made under"
         raise InputError(f"the placement to keep breaks a rule: {fault}", name_of(keep), fix)
-    return dataclasses.replace(problem, kept=dataclasses.replace(kept, rejected={}))
+    return dataclasses.replace(problem, kept=dataclasses.replace(kept, rejected={}, at=placed.at))
 
 
 def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterator[ChainViolation]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import collections
+from collections.abc import Collection, Mapping
+
 from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.availability.exposure import Exposure
 from nfv_scheduler.chains.checker.backups import check_protection, reserve
@@ -12,6 +15,8 @@ from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
     ChainVerdict,
+    Instance,
+    LinkLoad,
     Route,
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
@@ -57,20 +62,42 @@ def check_placement(
         reserve(exposure, traffic)
     violations += traffic.overloads()
 
-    metrics = ChainMetrics(
-        delay_us=sum(delays.values()),
-        hops=sum(len(leg) - 1 for route in routes.values() for leg in route.legs),
-        instances=len(instances),
-        cpu=sum(problem.functions[instance.function].cpu for instance in instances.values()),
-        standbys=sum(instance.standby for instance in instances.values()),
-        link_kbps=sum(traffic.link_kbps),
-        nic_kbps=sum(traffic.nic_kbps.values()),
-    )
     return ChainVerdict(
-        metrics,
+        _metrics(problem, routes, instances.values(), delays, traffic),
         tuple(violations),
         delays,
         tuple(traffic.link_kbps),
         availability=availability,
         model=placement.model,
+        nic_kbps=traffic.nic_kbps,
+    )
+
+
+def _metrics(
+    problem: ChainProblem,
+    routes: Mapping[str, Route],
+    instances: Collection[Instance],
+    delays: Mapping[str, int],
+    traffic: Traffic,
+) -> ChainMetrics:
+    cpu_by_site: collections.Counter[str] = collections.Counter()
+    for instance in instances:
+        cpu_by_site[instance.site] += problem.functions[instance.function].cpu
+    loaded = [(link, kbps) for link, kbps in zip(problem.network.links, traffic.link_kbps) if kbps]
+    link_loads = [LinkLoad(link.name, kbps, link.kbps) for link, kbps in loaded]
+    cost = sum(problem.sites[site].core_price * cpu for site, cpu in cpu_by_site.items())
+    cost += sum(link.mbps_price * kbps / 1000 for link, kbps in loaded)
+    return ChainMetrics(
+        delay_us=sum(delays.values()),
+        hops=sum(len(leg) - 1 for route in routes.values() for leg in route.legs),
+        instances=len(instances),
+        cpu=cpu_by_site.total(),
+        standbys=sum(instance.standby for instance in instances),
+        link_kbps=sum(traffic.link_kbps),
+        nic_kbps=sum(traffic.nic_kbps.values()),
+        cost=round(cost, 6) if problem.has_prices else None,
+        slowest_chain=max(delays, key=delays.__getitem__, default=None),
+        worst_delay_us=max(delays.values(), default=0),
+        cpu_by_site=dict(cpu_by_site.most_common()),
+        link_loads=tuple(sorted(link_loads, key=lambda load: -load.share)),
     )

@@ -160,13 +160,13 @@ def reserve(exposure: Exposure, traffic: Traffic) -> None:
             ends = itertools.pairwise(
                 (stops[backup.position], instances[backup.instance], stops[backup.position + 2])
             )
-            for leg, (start, end) in zip(backup.legs, ends):
+            for leg, kbps, (start, end) in zip(backup.legs, chain.kbps_by_leg[backup.position :], ends):
                 channels: list[_Channel] = [*links_of(network, leg), *nics_crossed(start, end)]
                 for channel in channels:
-                    need[channel] += chain.kbps
+                    need[channel] += kbps
         for spare in route.spares:
             for link in links_of(network, spare.path):
-                traffic.link_kbps[link] += chain.kbps
+                traffic.link_kbps[link] += chain.kbps_by_leg[spare.leg]
 
     reserved: dict[str, collections.Counter[_Channel]] = collections.defaultdict(collections.Counter)
     for (standby, _), need in needs.items():

@@ -28,11 +28,21 @@ def check_instances(
             known[instance.id] = instance
             continue
         violations.append(ChainViolation(ChainRule.INSTANCE, f"instance {instance.id}", fault))
-    violations += _check_resources(problem, known.values())
+    to_boot = [instance for instance in known.values() if not problem.server_of(instance)]
+    violations += _check_ties(problem, known.values())
+    violations += _check_resources(problem, to_boot)
     violations += _check_caps(problem, known.values())
     if problem.inventory:
-        violations += check_hosts(problem, problem.inventory, known.values())
+        violations += check_hosts(problem, problem.inventory, to_boot)
     return known, violations
+
+
+def _check_ties(problem: ChainProblem, instances: Collection[Instance]) -> Iterator[ChainViolation]:
+    for instance in instances:
+        function = problem.functions[instance.function]
+        if not function.may_run_at(problem.sites[instance.site]):
+            detail = f"is at {instance.site}, but {function.name} is tied to {function.ties_text}"
+            yield ChainViolation(ChainRule.SITE, f"instance {instance.id}", detail)
 
 
 def _check_resources(problem: ChainProblem, instances: Collection[Instance]) -> Iterator[ChainViolation]:
@@ -71,8 +81,8 @@ def check_sharing(
     """Check each instance's load. A chain that passes an instance twice loads it twice."""
     uses = collections.defaultdict(list)
     for chain_id, route in routes.items():
-        for instance_id in route.instances:
-            uses[instance_id].append(problem.chain_by_id[chain_id].kbps)
+        for instance_id, kbps in zip(route.instances, problem.chain_by_id[chain_id].kbps_by_leg):
+            uses[instance_id].append(kbps)
     for instance_id, loads in uses.items():
         function = problem.functions[instances[instance_id].function]
         subject = f"instance {instance_id}"

@@ -30,11 +30,13 @@ class Traffic:
     def add_route(self, chain: Chain, route: Route, instances: Mapping[str, Instance]) -> None:
         stops = [None, *(instances[instance_id] for instance_id in route.instances), None]
         # Without a sink there is no last leg.
-        for leg, (start, end) in zip(route.legs, itertools.pairwise(stops), strict=False):
+        for leg, kbps, (start, end) in zip(
+            route.legs, chain.kbps_by_leg, itertools.pairwise(stops), strict=False
+        ):
             for link in links_of(self._problem.network, leg):
-                self.link_kbps[link] += chain.kbps
+                self.link_kbps[link] += kbps
             for host in nics_crossed(start, end):
-                self.nic_kbps[host] += chain.kbps
+                self.nic_kbps[host] += kbps
 
     def overloads(self) -> Iterator[ChainViolation]:
         for link, load in zip(self._problem.network.links, self.link_kbps, strict=True):

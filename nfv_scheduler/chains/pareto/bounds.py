@@ -21,6 +21,9 @@ def fewest_instances(indexed: ParetoProblem, budget: Budget) -> list[int]:
     """Bound each function's instances, by its traffic, its largest uses and its chains' reach."""
     fewest = []
     for function, (needs, throughput) in enumerate(zip(indexed.needs_of, indexed.throughput)):
+        if indexed.is_kept(function):
+            fewest.append(indexed.instances_for_traffic(function))
+            continue
         # No two uses that each need more than half an instance can share one.
         too_large_to_share = sum(2 * need > throughput for need in needs)
         count = max(indexed.instances_for_traffic(function), too_large_to_share)
@@ -55,15 +58,25 @@ class Ideal:
             indexed.route(chain, Preference.FASTEST, sites).delay_us for chain, sites in enumerate(self.sites)
         ]
         self.delay_us, self.hops = np.array(delays, dtype=float), _least_hops(indexed)
-        self._cpu = sum(
-            indexed.instances_for_traffic(function) * cpu for function, cpu in enumerate(indexed.cpu)
-        )
+        self._cpu = self.bounds_in_cores(
+            list(map(indexed.instances_for_traffic, range(indexed.function_count)))
+        ).cpu
 
     def bounds(self, instances: Sequence[int]) -> Objectives:
         """Return the lower bound on each objective, given the fewest instances of each function."""
         cpu = sum(count * cpu for count, cpu in zip(instances, self._indexed.cpu))
-        delay_us = int(self.delay_us.sum()) + self._indexed.processing_us
-        return Objectives(delay_us, int(self.hops.sum()), sum(instances), cpu)
+        fixed = self._indexed.fixed
+        return Objectives(
+            fixed.delay_us + int(self.delay_us.sum()),
+            fixed.hops + int(self.hops.sum()),
+            fixed.instances + sum(instances),
+            fixed.cpu + round(cpu),
+        )
+
+    def bounds_in_cores(self, instances: Sequence[int]) -> Objectives:
+        """Return ``bounds``, with ``cpu`` in cores even where the search weighs prices."""
+        cpu = sum(count * function.cpu for count, function in zip(instances, self._indexed.functions))
+        return self.bounds(instances)._replace(cpu=self._indexed.kept.metrics.cpu + cpu)
 
     def layout_sum(self, layout: Layout) -> float:
         """Return the paper's weighted sum of a layout."""
@@ -73,15 +86,16 @@ class Ideal:
             for pool in layout.open_pools()
             for uses in layout.instances_in[pool]
         ]
-        return self._weighted_sum(layout.delay_us, layout.hops, fills, layout.objectives().cpu)
+        cpu = self.bounds_in_cores(layout.instances_by_function()).cpu
+        return self._weighted_sum(layout.delay_us, layout.hops, fills, cpu)
 
     def placement_sum(self, placement: ChainPlacement, verdict: ChainVerdict) -> float:
         """Return the paper's weighted sum of a checked placement."""
-        problem = self._indexed.problem
-        delays = [verdict.chain_delay_us[chain.id] - problem.processing_us(chain) for chain in problem.chains]
-        hops = [sum(len(leg) - 1 for leg in placement.chains[chain.id].legs) for chain in problem.chains]
+        problem, chains = self._indexed.problem, self._indexed.chains
+        delays = [verdict.chain_delay_us[chain.id] - problem.processing_us(chain) for chain in chains]
+        hops = [sum(len(leg) - 1 for leg in placement.chains[chain.id].legs) for chain in chains]
         load: collections.Counter[str] = collections.Counter()
-        for chain, needs in zip(problem.chains, self._indexed.needs):
+        for chain, needs in zip(chains, self._indexed.needs):
             for instance_id, need in zip(placement.chains[chain.id].instances, needs):
                 load[instance_id] += need
         fills = [

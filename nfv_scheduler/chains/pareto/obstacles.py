@@ -21,7 +21,7 @@ from nfv_scheduler.search.budget import in_time
 
 
 def _obstacle(indexed: ParetoProblem, limit: ChainRule, chains: Iterable[int], detail: str) -> Obstacle:
-    return Obstacle(limit, tuple(indexed.problem.chains[chain].id for chain in chains), detail)
+    return Obstacle(limit, tuple(indexed.chains[chain].id for chain in chains), detail)
 
 
 def single_chain_obstacles(indexed: ParetoProblem) -> list[Obstacle]:
@@ -31,7 +31,7 @@ def single_chain_obstacles(indexed: ParetoProblem) -> list[Obstacle]:
     for chain, (cost, sites) in in_time(
         enumerate(least_costs(indexed, Preference.FASTEST)), indexed.deadline
     ):
-        if indexed.problem.chains[chain].id not in named:
+        if indexed.chains[chain].id not in named:
             route = indexed.route(chain, Preference.FASTEST, sites) if cost < math.inf else None
             if fault := _route_fault(indexed, chain, route):
                 obstacles.append(_obstacle(indexed, fault[0], [chain], fault[1]))
@@ -48,11 +48,14 @@ def _function_obstacles(indexed: ParetoProblem) -> Iterator[Obstacle]:
         elif not indexed.can_run[:, number].any():
             detail = f"no server can run {function.name}"
             if indexed.hosts:
-                largest = int(capacity.free.sum(axis=1).argmax())
+                allowed = [capacity.allows(function.name, host) for host in range(len(indexed.hosts))]
+                largest = int(np.where(allowed, capacity.free.sum(axis=1), -1).argmax())
                 detail += f"; {indexed.hosts[largest].name}: {capacity.why_not(function.name, largest)}"
             yield _obstacle(indexed, ChainRule.RESOURCES, users, detail)
         throughput = function.throughput_kbps
-        if throughput and (large := [chain for chain in users if indexed.kbps[chain] > throughput]):
+        if throughput and indexed.needs_of[number][0] > throughput:
+            too_large = (indexed.function_at == number) & (indexed.need_at > throughput)
+            large = np.flatnonzero(too_large.any(axis=0)).tolist()
             detail = (
                 f"an instance of {function.name} carries {mbps_text(throughput)}, and a chain is never split"
             )
@@ -63,7 +66,7 @@ def _route_fault(
     indexed: ParetoProblem, chain: int, fastest: IndexedRoute | None
 ) -> tuple[ChainRule, str] | None:
     """Name the limit that every route of a chain breaks, and say how; None if there is no proof of one."""
-    stated, kbps = indexed.problem.chains[chain], indexed.kbps[chain]
+    stated, kbps = indexed.chains[chain], indexed.least_kbps[chain]
     if fastest is None:
         delay_us = indexed.paths(Preference.FASTEST).delay_us
         via_site = (delay_us[indexed.source[chain]] + delay_us[indexed.sink[chain]])[indexed.site_node]
@@ -89,7 +92,9 @@ def _route_fault(
         return ChainRule.DELAY, f"it takes at least {least:,} us, but its limit is {stated.max_delay_us:,} us"
     if narrow := [link for link in fastest.links if indexed.link_and_site_kbps[link] < kbps]:
         # The search below may cross any link that is wide enough as often as it likes, so failing is proof.
-        wide = [kbps * 1000 if capacity >= kbps else 0 for capacity in indexed.link_and_site_kbps]
+        wide = [
+            indexed.kbps[chain] * 1000 if capacity >= kbps else 0 for capacity in indexed.link_and_site_kbps
+        ]
 
         def pool_cost(pools: tuple[int, ...]) -> float:
             return 0.0 if indexed.can_run.flat[pools[-1]] else math.inf
@@ -97,8 +102,16 @@ def _route_fault(
         if cheapest_route(indexed, chain, Preference.FASTEST, wide, pool_cost, labels=None) is None:
             limit, name = _describe_link(indexed, narrow[0])
             capacity = mbps_text(indexed.link_and_site_kbps[narrow[0]])
-            return limit, f"no route within its limits carries {mbps_text(kbps)}; {name} has {capacity}"
+            return (
+                limit,
+                f"no route within its limits carries {mbps_text(kbps)}; {name} has {capacity}{_free(indexed)}",
+            )
     return None
+
+
+def _free(indexed: ParetoProblem) -> str:
+    """Word the end of a sentence about a capacity, from which the kept chains have been taken."""
+    return " beside what is kept" if indexed.problem.kept else ""
 
 
 def _describe_link(indexed: ParetoProblem, link: int) -> tuple[ChainRule, str]:
@@ -118,6 +131,8 @@ def _too_many_instances(indexed: ParetoProblem, fewest: list[int]) -> Iterator[O
     for number, (function, needed) in enumerate(zip(indexed.functions, fewest)):
         users = np.flatnonzero(indexed.is_used_by[number]).tolist()
         needs = f"their traffic and delay limits need {counted(needed, 'instance')} of {function.name}"
+        if indexed.kept_instances:
+            needs += " beside those that are kept"
         fitting = sum(indexed.capacity.at_most(function.name).tolist())
         if needed > indexed.licences[number]:
             detail = f"{needs}, but max_instances is {function.max_instances}"
@@ -142,11 +157,12 @@ def _overloaded_ends(indexed: ParetoProblem) -> Iterator[Obstacle]:
     for node, links in enumerate(indexed.graph.neighbours):
         one_end_here = (indexed.source == node) != (indexed.sink == node)
         users = np.flatnonzero(one_end_here & (indexed.sink != indexed.no_sink)).tolist()
-        needed = sum(indexed.kbps[chain] for chain in users)
+        needed = sum(indexed.least_kbps[chain] for chain in users)
         free = sum(indexed.channel_kbps[link] for link in links.values())
         if needed > free:
             name = indexed.problem.network.nodes[node]
-            detail = f"{mbps_text(needed)} starts or ends at {name}, but its links carry {mbps_text(free)}"
+            room = mbps_text(free) + _free(indexed)
+            detail = f"{mbps_text(needed)} starts or ends at {name}, but its links carry {room}"
             yield _obstacle(indexed, ChainRule.BANDWIDTH, users, detail)
 
 
@@ -168,11 +184,12 @@ def best_attempt_obstacles(indexed: ParetoProblem, ideal: Ideal, closest: Routes
     for link, (free, capacity) in enumerate(zip(layout.free_kbps, indexed.link_and_site_kbps)):
         if free < 0:
             limit, name = _describe_link(indexed, link)
-            detail = f"{name} would carry {mbps_text(capacity - free)}, but has {mbps_text(capacity)}"
+            detail = f"{name} would carry {mbps_text(capacity - free)}, but has {mbps_text(capacity)}{_free(indexed)}"
             users = [chain for chain, route in routes.items() if link in route.links]
             obstacles.append(blame(limit, users, detail))
     for number, (function, count) in enumerate(zip(indexed.functions, layout.instances_by_function())):
         if count > indexed.licences[number]:
+            count += (function.max_instances or 0) - indexed.licences[number]
             detail = (
                 f"{function.name} would have {count} instances, but max_instances is {function.max_instances}"
             )

@@ -16,7 +16,8 @@ _LONGEST = 4
 def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
     """Redraw the chains. Each keeps its ends and bandwidth, and draws one to four different functions.
 
-    Its delay limit leaves the same multiple of its least link delay as before. Leg limits go.
+    Its delay limit leaves the same multiple of its least link delay as before.
+    Legs lose their own limits and bandwidths.
     """
     rng, chains = random.Random(seed), []
     for chain in problem.chains:
@@ -26,7 +27,11 @@ def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
             if (function.throughput_kbps or math.inf) >= chain.kbps
         ]
         functions = tuple(rng.sample(names, min(len(names), rng.randint(1, _LONGEST)))) or chain.functions
-        chains.append(dataclasses.replace(chain, functions=functions, max_delay_us=None, leg_max_delay_us=()))
+        chains.append(
+            dataclasses.replace(
+                chain, functions=functions, max_delay_us=None, leg_max_delay_us=(), leg_kbps=()
+            )
+        )
     unlimited = dataclasses.replace(problem, chains=tuple(chains))
     for number, (old, before, after) in enumerate(
         zip(problem.chains, _least_link_delays(problem), _least_link_delays(unlimited))

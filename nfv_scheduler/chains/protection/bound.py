@@ -83,7 +83,9 @@ def _least_primaries(indexed: ProtectionProblem, uses: Sequence[int]) -> int:
     function = indexed.problem.functions[indexed.uses[uses[0]].function]
     if function.name not in indexed.shared_functions or function.throughput_kbps is None:
         return len(uses)
-    traffic = sum(indexed.demands[indexed.uses[use].chain].kbps for use in uses)
+    traffic = sum(
+        indexed.demands[indexed.uses[use].chain].leg_kbps[indexed.uses[use].position] for use in uses
+    )
     return max(1, math.ceil(traffic / function.throughput_kbps))
 
 
@@ -156,7 +158,7 @@ def _least_link_kbps(indexed: ProtectionProblem, chains: Collection[int]) -> int
     """Bound the bandwidth that these chains need: each takes at least its shortest path."""
     demands = (indexed.demands[chain] for chain in chains)
     return sum(
-        demand.kbps * indexed.hops[demand.source][demand.sink]
+        min(demand.leg_kbps) * indexed.hops[demand.source][demand.sink]
         for demand in demands
         if demand.sink is not None
     )

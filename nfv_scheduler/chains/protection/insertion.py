@@ -98,7 +98,7 @@ class Inserter:
         """Choose a host at these nodes: one with throughput to spare, unless the way there costs too much."""
         indexed, function = self._indexed, self._indexed.uses[use].function
         end, load = indexed.demands[indexed.uses[use].chain].sink, self._assignment.load(use, UsePlacement(0))
-        best = self._ranked(self._hosts_with_room(function, nodes, load), start, end, style)[:1]
+        best = self._ranked(self._hosts_with_room(function, nodes, load), start, end, style, function)[:1]
         if style.reuses and function in indexed.shared_functions:
 
             def hops(host: int) -> int:
@@ -131,19 +131,28 @@ class Inserter:
             )
             yield from itertools.islice((host for host in hosts if has_room(function, host, load)), 4)
 
-    def _ranked(self, hosts: Iterator[int], start: int, end: int | None, style: InsertionStyle) -> list[int]:
-        """Rank the first few hosts by their detour, downtime and crowding, all in hops."""
+    def _ranked(
+        self,
+        hosts: Iterator[int],
+        start: int,
+        end: int | None,
+        style: InsertionStyle,
+        to_boot: str | None = None,
+    ) -> list[int]:
+        """Rank the first few hosts by detour, downtime, crowding and the price of ``to_boot``, all in hops."""
         indexed, random = self._indexed, self._layout.rng.random
         # Noise and great caution both call for a look at hosts that are further out.
         weighed = _HOSTS_WEIGHED * (1 + int(min(style.noise + style.caution / 10, 4)))
 
         def cost(host: int) -> float:
             hops = indexed.hops_via(start, indexed.node_of_host[host], end)
+            surcharge = indexed.surcharge(to_boot, host) if to_boot else 0
             crowding = 0.01 * len(self._assignment.occupants[host])
             return (
                 hops
                 + style.caution * indexed.downtime[host] / self._worst
                 + crowding
+                + surcharge
                 + style.noise * random()
             )
 
@@ -226,7 +235,9 @@ class Inserter:
         elsewhere = []
         if not assignment.mates(use) and use not in assignment.kept.places:
             nodes, load = indexed.nodes_between(function, start, end), assignment.load(use, UsePlacement(0))
-            elsewhere = self._ranked(self._hosts_with_room(function, nodes, load), start, end, style)
+            elsewhere = self._ranked(
+                self._hosts_with_room(function, nodes, load), start, end, style, function
+            )
         for pool in sorted(roomy, key=distance)[:_POOLS_TRIED]:
             hosts = dict.fromkeys([assignment.placement_of(use).host, *elsewhere])
             apart = [host for host in hosts if not any(standby.involves(host) for standby in pool)]
@@ -265,7 +276,7 @@ class Inserter:
             if not near and not assignment.lacks_remote_backup(use):
                 near = [here]
         for host in self._ranked(
-            self._hosts_with_room(function, near, STANDBY_LOAD, placement), start, end, style
+            self._hosts_with_room(function, near, STANDBY_LOAD, placement), start, end, style, function
         ):
             standbys = (*placement.standbys, assignment.idle_standby(function, host))
             if self._try(use, UsePlacement(placement.host, standbys), is_fair=False):

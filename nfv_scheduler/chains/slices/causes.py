@@ -31,7 +31,7 @@ def explain_or_place(partial: PartialSlice) -> Rejection | None:
 def _extend_to_nearest(partial: PartialSlice) -> None:
     """Make the next leg, to the first host with room at the nearest site that has one."""
     usage, position = partial.usage, partial.position
-    delays = usage.open_link_costs(usage.graph.link_delay_us, partial.chain.kbps)
+    delays = usage.open_link_costs(usage.graph.link_delay_us, partial.leg_kbps[position])
     paths = usage.graph.cheapest_paths(partial.node, delays, partial.limit_us(position))
     if position == len(partial.chain.functions) and partial.sink is not None:
         _, path = paths[partial.sink]
@@ -50,16 +50,16 @@ def _extend_to_nearest(partial: PartialSlice) -> None:
 def first_obstacle(partial: PartialSlice, until: int) -> Rejection | None:
     """Find the first leg before ``until`` that cannot be made, whatever is chosen on the way to it."""
     usage, chain = partial.usage, partial.chain
-    open_links = usage.open_link_costs(usage.graph.link_delay_us, chain.kbps)
     # The least delay to each node at which the slice could now be.
     frontier = {partial.node: 0.0}
     for position in range(partial.position, until):
+        open_links = usage.open_link_costs(usage.graph.link_delay_us, partial.leg_kbps[position])
         reached = _delays_within_reach(partial, frontier, position, open_links)
         if position < len(chain.functions):
             sites = np.flatnonzero(usage.sites_with(partial.candidates(position)))
             ends = [usage.indexed.node_of_site[site] for site in sites]
         else:
-            ends = [partial.sink] if partial.sink is not None and partial.can_leave_host() else []
+            ends = [partial.sink] if partial.sink is not None and partial.can_leave_host(position) else []
         onward = {node: reached[node] for node in ends if node in reached}
         if not onward:
             return _name_cause(partial, frontier, position, reached)
@@ -92,22 +92,26 @@ def _name_cause(
         function = chain.functions[position]
         subject = f"function {position + 1} ({function})"
         sites = [usage.indexed.site_at_node[node] for node in near if node in usage.indexed.site_at_node]
-        sites = [site for site in sites if usage.site_sizes[site]]
+        may_run_at = usage.problem.functions[function].may_run_at
+        allowed = {
+            number for number, site in enumerate(usage.indexed.sites) if site.hosts and may_run_at(site)
+        }
+        sites = [site for site in sites if site in allowed]
         if not sites:
-            site_nodes = [usage.indexed.node_of_site[site] for site in np.flatnonzero(usage.site_sizes)]
+            site_nodes = [usage.indexed.node_of_site[site] for site in allowed]
             return _too_far(partial, frontier, position, f"a site for {subject}", site_nodes)
-        has_room = usage.sites_with(usage.hosts_open_to(function, chain.kbps))
+        has_room = usage.sites_with(usage.hosts_open_to(function, partial.leg_kbps[position]))
         ends = [usage.indexed.node_of_site[site] for site in sites if has_room[site]]
         if not ends:
             return _no_room(partial, position, subject, sites)
-    traffic = mbps_text(chain.kbps)
+    traffic = mbps_text(partial.leg_kbps[position])
     if any(node in reached for node in ends):
         return Rejection(RejectionCause.NIC, position, f"no server's NIC has {traffic} free for {subject}")
     # The links to blame lead out of the part of the network that was reached, and are too full.
     full = [
         usage.problem.network.links[link].name
         for link, (a, b) in enumerate(usage.graph.link_ends)
-        if (a in reached) != (b in reached) and usage.link_free[link] < chain.kbps
+        if (a in reached) != (b in reached) and usage.link_free[link] < partial.leg_kbps[position]
     ]
     detail = f"no route to {subject} has {traffic} free"
     if full:
@@ -137,9 +141,11 @@ def _no_room(partial: PartialSlice, position: int, subject: str, sites: list[int
     """Say why none of these sites has room for the function."""
     usage, capacity, chain = partial.usage, partial.usage.capacity, partial.chain
     function = usage.problem.functions[chain.functions[position]]
-    if function.throughput_kbps is not None and chain.kbps > function.throughput_kbps:
+    if function.throughput_kbps is not None and partial.leg_kbps[position] > function.throughput_kbps:
         most = mbps_text(function.throughput_kbps)
-        detail = f"{subject} carries at most {most}, but the slice needs {mbps_text(chain.kbps)}"
+        detail = (
+            f"{subject} carries at most {most}, but the slice needs {mbps_text(partial.leg_kbps[position])}"
+        )
         return Rejection(RejectionCause.THROUGHPUT, position, detail)
     if not capacity.licences_left(function.name):
         detail = f"all {function.max_instances} licences for {subject} are in use"

@@ -6,6 +6,7 @@ ILP1 uses the least bandwidth. ILP2 maximises acceptance, so it takes any placem
 from __future__ import annotations
 
 import collections
+import math
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -59,6 +60,9 @@ class _Program:
 
     def __init__(self, partial: PartialSlice, least_bandwidth: bool, budget: Budget) -> None:
         self._partial, self._usage, self._chain = partial, partial.usage, partial.chain
+        # Traffic is counted in the largest unit that divides every leg's.
+        self._unit_kbps = math.gcd(*partial.leg_kbps) or 1
+        self._units = [kbps // self._unit_kbps for kbps in partial.leg_kbps]
         self.model = model = cp_model.CpModel()
         self.accepted = model.new_bool_var("")
         self.on = [
@@ -72,8 +76,11 @@ class _Program:
         nics = self._limit_nics()
         if least_bandwidth:
             model.add(self.accepted == 1)
-            # Every leg carries the same traffic, so crossings count for bandwidth.
-            model.minimize(Sum([*nics, *(used for arcs in self.over for used in arcs.values())]))
+            # A leg with no traffic still prefers the shortest way.
+            links = [
+                max(1, units) * used for units, arcs in zip(self._units, self.over) for used in arcs.values()
+            ]
+            model.minimize(Sum([*nics, *links]))
         else:
             model.maximize(self.accepted)
 
@@ -97,14 +104,14 @@ class _Program:
             return np.ones(len(usage.indexed.hosts), dtype=bool)
         keep = np.zeros(len(usage.indexed.hosts), dtype=bool)
         # NIC room beyond what the whole slice could use makes no difference.
-        nic = np.minimum(usage.nic_free, 2 * len(chain.functions) * chain.kbps)
+        nic = np.minimum(usage.nic_free, 2 * len(chain.functions) * max(self._partial.leg_kbps))
         site_of = np.repeat(np.arange(len(usage.site_sizes)), usage.site_sizes)
         seen: collections.Counter[Hashable] = collections.Counter()
         for host, state in enumerate(map(tuple, np.column_stack([site_of, nic, capacity.free]).tolist())):
             seen[state] += 1
             keep[host] = seen[state] <= len(chain.functions)
-        for function in chain.functions:
-            keep[list(usage.spare_uses(function, chain.kbps))] = True
+        for function, kbps in zip(chain.functions, self._partial.leg_kbps):
+            keep[list(usage.spare_uses(function, kbps))] = True
         return keep
 
     def _leg_end(self, position: int) -> Iterable[tuple[int, cp_model.IntVar]]:
@@ -130,7 +137,7 @@ class _Program:
         for node, chosen in self._leg_end(leg):
             surplus[node].append(-1 * chosen)
         arcs = {}
-        for link in np.flatnonzero(self._usage.link_free >= self._chain.kbps).tolist():
+        for link in np.flatnonzero(self._usage.link_free >= self._partial.leg_kbps[leg]).tolist():
             for start, end in (graph.link_ends[link], graph.link_ends[link][::-1]):
                 if soonest[start] + graph.link_delay_us[link] <= limit:
                     arcs[link, start, end] = used = self.model.new_bool_var("")
@@ -146,14 +153,21 @@ class _Program:
         delays = [self._usage.graph.link_delay_us[link] for link, _, _ in arcs]
         return cp_model.LinearExpr.weighted_sum(list(arcs.values()), delays)
 
+    def _limit_channels(
+        self, crossings: dict[int, list[tuple[int, cp_model.IntVar]]], free_kbps: np.ndarray
+    ) -> None:
+        """Keep each link or NIC within its room. A crossing is a leg's units of traffic, and whether it is made."""
+        for channel, uses in crossings.items():
+            room = int(free_kbps[channel]) // self._unit_kbps
+            if sum(units for units, _ in uses) > room:
+                self.model.add(Sum([units * used for units, used in uses]) <= room)
+
     def _limit_links(self) -> None:
         crossings = collections.defaultdict(list)
-        for arcs in self.over:
+        for units, arcs in zip(self._units, self.over):
             for (link, _, _), used in arcs.items():
-                crossings[link].append(used)
-        for link, uses in crossings.items():
-            if len(uses) * self._chain.kbps > self._usage.link_free[link]:
-                self.model.add(Sum(uses) <= int(self._usage.link_free[link]) // self._chain.kbps)
+                crossings[link].append((units, used))
+        self._limit_channels(crossings, self._usage.link_free)
         if self._chain.max_delay_us is not None:
             self.model.add(Sum([self._delay(arcs) for arcs in self.over]) <= self._partial.slack_us)
 
@@ -166,8 +180,10 @@ class _Program:
                 for host, chosen in hosts.items():
                     uses[host].append(chosen)
         count = chain.functions.count(function)
-        per_instance = min(usage.uses_per_instance(function, chain.kbps), count)
-        spare, at_most = usage.spare_uses(function, chain.kbps), usage.capacity.at_most(function)
+        # If the chain passes the function with different loads, each counts as the largest.
+        kbps = max(kbps for name, kbps in zip(chain.functions, self._partial.leg_kbps) if name == function)
+        per_instance = min(usage.uses_per_instance(function, kbps), count)
+        spare, at_most = usage.spare_uses(function, kbps), usage.capacity.at_most(function)
         booted = {}
         for host, here in uses.items():
             booted[host] = new = self.model.new_int_var(0, min(count, int(at_most[host])), "")
@@ -194,8 +210,8 @@ class _Program:
             if len(amounts) > 1:
                 self.model.add(Sum(amounts) <= int(capacity.free[host, resource]))
 
-    def _limit_nics(self) -> list[cp_model.IntVar]:
-        """Limit the NICs' load and return their crossings. A leg crosses a host's NIC if just one end is there."""
+    def _limit_nics(self) -> list[cp_model.LinearExpr]:
+        """Limit the NICs' load and return their traffic. A leg crosses a host's NIC if just one end is there."""
         chain, crossings = self._chain, collections.defaultdict(list)
         for leg in range(chain.leg_count):
             before = self.on[leg - 1] if leg else {}
@@ -207,11 +223,9 @@ class _Program:
                     self.model.add(crossed >= after[host] - before[host])
                 else:
                     crossed = (before if host in before else after)[host]
-                crossings[host].append(crossed)
-        for host, uses in crossings.items():
-            if len(uses) * chain.kbps > self._usage.nic_free[host]:
-                self.model.add(Sum(uses) <= int(self._usage.nic_free[host]) // chain.kbps)
-        return [crossed for uses in crossings.values() for crossed in uses]
+                crossings[host].append((self._units[leg], crossed))
+        self._limit_channels(crossings, self._usage.nic_free)
+        return [max(1, units) * crossed for uses in crossings.values() for units, crossed in uses]
 
     def book(self, solver: cp_model.CpSolver) -> None:
         """Book a solution. If a host's NUMA rules refuse it, book nothing and rule it out instead."""

@@ -1,4 +1,4 @@
-"""Use of CPU and bandwidth over time."""
+"""Use of CPU, memory and bandwidth over time."""
 
 from __future__ import annotations
 
@@ -27,6 +27,11 @@ class UsageMeter:
         # By tier and site: the share of the tier's CPUs that one CPU in use at the site is.
         self._share_of_tier = in_tier / np.maximum(in_tier @ cpus, 1)[:, None]
         self._is_cpu = np.array([cores({name: 1}) for name in usage.capacity.resource_classes], dtype=float)
+        ram = [sum(host.resources.get("MEMORY_MB", 0) for host in site.hosts) for site in sites]
+        self._ram_share_of_tier = in_tier / np.maximum(in_tier @ np.array(ram, dtype=float), 1)[:, None]
+        self._is_ram = np.array(
+            [name == "MEMORY_MB" for name in usage.capacity.resource_classes], dtype=float
+        )
         self._used_integral = np.zeros_like(usage.site_used)
         self._kbps_integral = 0.0
         # The times of the samples still to take, the next one last.
@@ -36,6 +41,8 @@ class UsageMeter:
     def advance(self, time: float) -> None:
         """Account for the time since the last change. Call it before each change to the usage."""
         usage = self._usage
+        # A kept chain may leave before the first arrival.
+        time = max(time, self._time)
         while self._due and self._due[-1] < time:
             self.timeline.append(self._sample(self._due.pop(), usage.site_used, usage.booked_kbps))
         self._used_integral += (time - self._time) * usage.site_used
@@ -51,4 +58,7 @@ class UsageMeter:
 
     def _sample(self, time: float, used: npt.NDArray[np.float64], kbps: float) -> UsageSample:
         shares = self._share_of_tier @ (used @ self._is_cpu)
-        return UsageSample(time, dict(zip(self._tiers, shares.tolist())), kbps)
+        ram = self._ram_share_of_tier @ (used @ self._is_ram)
+        return UsageSample(
+            time, dict(zip(self._tiers, shares.tolist())), kbps, dict(zip(self._tiers, ram.tolist()))
+        )

@@ -43,7 +43,7 @@ class TwoChoicesPlacer:
     def _extend(self, partial: PartialSlice) -> bool:
         """Make the next leg, and return whether there was a way."""
         usage, chain, position = self._usage, partial.chain, partial.position
-        open_links = (usage.link_free >= chain.kbps).tobytes()
+        open_links = (usage.link_free >= partial.leg_kbps[position]).tobytes()
         paths, delays = self._routes(partial.node, open_links, partial.limit_us(position))
         if position == len(chain.functions):
             if partial.sink is None or partial.sink not in paths or not partial.can_leave_host():
@@ -103,9 +103,13 @@ class TwoChoicesPlacer:
             return
         site_hosts = usage.indexed.hosts_at[site]
         # Another host's NIC must take the traffic in and out. The present host's need only take it out.
-        can_send_on = usage.nic_free[site_hosts] >= 2 * chain.kbps
+        can_send_on = usage.nic_free[site_hosts] >= sum(
+            partial.leg_kbps[partial.position : partial.position + 2]
+        )
         if partial.host is not None:
-            can_send_on[partial.host - site_hosts.start] = partial.can_leave_host()
+            can_send_on[partial.host - site_hosts.start] = (
+                usage.nic_free[partial.host] >= partial.leg_kbps[partial.position + 1]
+            )
         if not can_send_on.all():
             holds_both = (capacity.free[site_hosts] >= capacity.need(pair[0]) + capacity.need(pair[1])).all(
                 axis=1

@@ -9,6 +9,7 @@ import numpy as np
 from nfv_scheduler.chains.host_capacity import Mask
 from nfv_scheduler.chains.network_usage import NetworkUsage, RunningInstance
 from nfv_scheduler.chains.routing import Path, hosts_crossed
+from nfv_scheduler.model.chains.placement import Route
 from nfv_scheduler.model.chains.problem import Chain
 
 
@@ -29,6 +30,7 @@ class PartialSlice:
         self.steps: list[Step] = []
         demand = usage.indexed.demand_of(chain)
         self.source, self.sink = demand.source, demand.sink
+        self.leg_kbps = demand.leg_kbps
         self._leg_limits_us = demand.leg_limits_us
         #: The delay that the remaining legs may still spend on links.
         self.slack_us = demand.slack_us
@@ -56,30 +58,35 @@ class PartialSlice:
     @property
     def kbps(self) -> int:
         """The bandwidth held, summed over links and NICs."""
-        return self.chain.kbps * sum(len(step.path.links) + len(step.nics) for step in self.steps)
+        return sum(
+            kbps * (len(step.path.links) + len(step.nics)) for step, kbps in zip(self.steps, self.leg_kbps)
+        )
 
     def limit_us(self, leg: int) -> int:
         """Return the most that a leg still to be made may take."""
         return min(self._leg_limits_us[leg], self.slack_us)
 
-    def can_leave_host(self) -> bool:
-        """Say whether the present host's NIC can carry the traffic out."""
-        return self.host is None or bool(self.usage.nic_free[self.host] >= self.chain.kbps)
+    def can_leave_host(self, leg: int | None = None) -> bool:
+        """Say whether the present host's NIC can carry the traffic out, by some leg up to this one or the next."""
+        return self.host is None or bool(self.usage.nic_free[self.host] >= self._narrowest_until(leg or 0))
+
+    def _narrowest_until(self, leg: int) -> int:
+        return min(self.leg_kbps[self.position : max(leg, self.position) + 1])
 
     def candidates(self, position: int) -> Mask:
         """Mark the hosts that have room for a function, and NICs that let the traffic get there."""
         usage, chain = self.usage, self.chain
-        reachable = usage.nic_free >= chain.kbps
+        reachable = usage.nic_free >= self._narrowest_until(position)
         # Traffic that stays on its host needs no NIC. To go elsewhere it needs that host's NIC too.
         if self.host is not None:
             if not reachable[self.host]:
                 reachable = np.zeros_like(reachable)
             reachable[self.host] = True
-        return reachable & usage.hosts_open_to(chain.functions[position], chain.kbps)
+        return reachable & usage.hosts_open_to(chain.functions[position], self.leg_kbps[position])
 
     def extend(self, path: Path, host: int | None) -> None:
         """Book the next leg and, unless it ends at the sink, its function on a host."""
-        kbps = self.chain.kbps
+        kbps = self.leg_kbps[self.position]
         nics = hosts_crossed(self.host, host)
         running = None
         if host is not None:
@@ -88,13 +95,22 @@ class PartialSlice:
         self._spend(path.delay_us)
         self.steps.append(Step(path, nics, running))
 
+    def adopt(self, route: Route) -> None:
+        """Hold a kept route, whose traffic the usage has booked already, so that it is freed like any other."""
+        for leg, instance_id in zip(route.legs, [*route.instances, None]):
+            running = None if instance_id is None else self.usage.kept[instance_id]
+            nics = hosts_crossed(self.host, running.booking.host if running else None)
+            if running:
+                running.users += 1
+            self.steps.append(Step(self.usage.graph.path_of(leg), nics, running))
+
     def retract(self) -> None:
         """Undo the last leg."""
         path, nics, running = self.steps.pop()
         self._spend(-path.delay_us)
-        self.usage.carry(path.links, nics, -self.chain.kbps)
+        self.usage.carry(path.links, nics, -self.leg_kbps[self.position])
         if running:
-            self.usage.leave(running, self.chain.kbps)
+            self.usage.leave(running, self.leg_kbps[self.position])
 
     def release(self) -> None:
         """Free all that the slice holds."""

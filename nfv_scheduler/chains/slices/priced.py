@@ -7,7 +7,7 @@ those estimates forwards, books real hosts as it goes, and backs up when a step 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -40,20 +40,21 @@ class CostToFinish:
     there with function ``i``. ``leaving[i, site]`` is the cost if leg ``i`` leaves the site, or ends the chain.
     """
 
-    def __init__(self, partial: PartialSlice, stays: Costs, link_cost: list[float]) -> None:
+    def __init__(self, partial: PartialSlice, stays: Costs, link_costs: Sequence[list[float]]) -> None:
         usage, count = partial.usage, len(partial.chain.functions)
         graph, nodes = usage.graph, usage.indexed.node_of_site
         self.stays = stays
         self.arriving = np.zeros((count, len(nodes)))
         self.leaving = np.zeros((count + 1, len(nodes)))
         if partial.sink is not None:
-            to_sink = graph.least_costs([(0.0, 0, partial.sink)], link_cost, partial.limit_us(count))
+            to_sink = graph.least_costs([(0.0, 0, partial.sink)], link_costs[count], partial.limit_us(count))
             self.leaving[count] = [to_sink[node] for node in nodes]
         for position in reversed(range(count)):
             # The best stay that begins here: its own cost to each last function, plus that of leaving then.
             onward = stays[position, position:] + self.leaving[position + 1 :]
             self.arriving[position] = onward.min(axis=0)
             if position:
+                link_cost = link_costs[position]
                 # A leg that leaves crosses at least one link, so the search starts from the sites'
                 # neighbours.
                 one_link_away = [
@@ -84,20 +85,25 @@ class _Search:
         chain = partial.chain
         self._tries = TRIES_PER_FUNCTION * chain.leg_count
         stays = prices.stays(partial)
-        self._cost = CostToFinish(partial, stays, prices.links(chain.kbps))
+        self._cost = CostToFinish(partial, stays, self._by_leg(prices.links))
         # The same estimate in microseconds, needed only if the chain's limit is tighter than its legs'
         # together.
         self._delay: CostToFinish | None = None
         if chain.max_delay_us is not None and partial.slack_us < self._legs_at_most_us():
             free_stays = np.where(stays == math.inf, math.inf, 0.0)
-            self._delay = CostToFinish(partial, free_stays, self._open_delays())
+            self._delay = CostToFinish(partial, free_stays, self._by_leg(self._open_delays))
 
     def _legs_at_most_us(self) -> float:
         limits = self._partial.chain.leg_max_delay_us or (None,)
         return sum(math.inf if limit is None else limit for limit in limits)
 
-    def _open_delays(self) -> list[float]:
-        return self._usage.open_link_costs(self._usage.graph.link_delay_us, self._partial.chain.kbps)
+    def _by_leg(self, link_costs: Callable[[int], list[float]]) -> list[list[float]]:
+        """List each leg's link costs, working them out once for each bandwidth."""
+        by_kbps = {kbps: link_costs(kbps) for kbps in set(self._partial.leg_kbps)}
+        return [by_kbps[kbps] for kbps in self._partial.leg_kbps]
+
+    def _open_delays(self, kbps: int) -> list[float]:
+        return self._usage.open_link_costs(self._usage.graph.link_delay_us, kbps)
 
     def run(self, stay_start: int = 0) -> bool:
         """Finish the slice. Its stay at the present site began with function ``stay_start``."""
@@ -122,7 +128,7 @@ class _Search:
 
     def _reach_sink(self, sink: int) -> bool:
         partial = self._partial
-        paths = self._paths(self._prices.links(partial.chain.kbps))
+        paths = self._paths(self._prices.links(partial.leg_kbps[partial.position]))
         if sink not in paths or not partial.can_leave_host():
             return False
         partial.extend(paths[sink][1], None)
@@ -151,10 +157,10 @@ class _Search:
     def _departures(self) -> Iterator[tuple[float, int, Path]]:
         """Yield the cheapest path to each site, and the fastest too if the slice is short of time."""
         partial, usage, position = self._partial, self._usage, self._partial.position
-        link_cost = self._prices.links(partial.chain.kbps)
+        link_cost = self._prices.links(partial.leg_kbps[partial.position])
         paths = {path: cost for cost, path in self._paths(link_cost).values()}
         if self._delay:
-            for _, path in self._paths(self._open_delays()).values():
+            for _, path in self._paths(self._open_delays(partial.leg_kbps[position])).values():
                 paths.setdefault(path, sum(link_cost[link] for link in path.links))
         for path, cost in paths.items():
             site = usage.indexed.site_at_node.get(path.nodes[-1])
@@ -173,7 +179,7 @@ class _Search:
         hosts = np.flatnonzero(is_open[site_hosts]) + site_hosts.start
         if not len(hosts):
             return
-        spare = usage.spare_uses(function, partial.chain.kbps)
+        spare = usage.spare_uses(function, partial.leg_kbps[partial.position])
         sharing = [host for host in spare if site_hosts.start <= host < site_hosts.stop and is_open[host]]
         is_present = hosts == (-1 if partial.host is None else partial.host)
         room_left = self._room_left(function, site)[hosts - site_hosts.start]

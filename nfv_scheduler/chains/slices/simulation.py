@@ -6,48 +6,44 @@ import collections
 import heapq
 import time
 from collections.abc import Callable
-from typing import Protocol
 
 from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.chains.slices.algorithms import make_placer
 from nfv_scheduler.chains.slices.meter import UsageMeter
-from nfv_scheduler.chains.slices.p2c import TwoChoicesPlacer
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
-from nfv_scheduler.chains.slices.priced import PricedPlacer
 from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
-from nfv_scheduler.model.chains.slices import UNLABELLED, Rejection, SliceAlgorithm, SliceDecision, SliceRun
+from nfv_scheduler.model.chains.slices import UNLABELLED, Rejection, SliceDecision, SliceRun
 from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 
-class Placer(Protocol):
-    def place(self, partial: PartialSlice) -> Rejection | None:
-        """Complete the slice, or say why not. The caller frees what a rejected slice holds."""
-
-
-def make_placer(algorithm: str, usage: NetworkUsage, budget: Budget) -> Placer:
-    if algorithm in (SliceAlgorithm.ILP1, SliceAlgorithm.ILP2):
-        # Only these two pay for loading the solver.
-        from nfv_scheduler.chains.slices.ilp import IntegerProgramPlacer
-
-        return IntegerProgramPlacer(budget, least_bandwidth=algorithm == SliceAlgorithm.ILP1)
-    if algorithm in (SliceAlgorithm.P2C_1, SliceAlgorithm.P2C_2):
-        return TwoChoicesPlacer(usage, budget.seed, prefer_central=algorithm == SliceAlgorithm.P2C_2)
-    return PricedPlacer(usage)
-
-
 class Simulation:
-    """A network on which slices come and go. Those that end at a moment leave before others arrive."""
+    """A network on which slices come and go. Those that end at a moment leave before others arrive.
+
+    Kept chains are there from the start, and leave at the end of their lifetime like any other.
+    """
 
     def __init__(self, problem: ChainProblem, algorithm: str, budget: Budget) -> None:
         self.usage = NetworkUsage(problem)
         self.placer = make_placer(algorithm, self.usage, budget)
-        self.arrivals = sorted(problem.chains, key=lambda chain: chain.arrival)
+        self._kept = kept = problem.kept or ChainPlacement((), {})
+        self._chains = sorted(problem.chains, key=lambda chain: chain.arrival)
+        # What had ended by the time of a kept snapshot is history.
+        self.arrivals = [
+            chain
+            for chain in self._chains
+            if chain.id not in kept.chains and (kept.at is None or chain.departure > kept.at)
+        ]
         times = [chain.arrival for chain in self.arrivals] or [0.0]
         self.meter = UsageMeter(self.usage, times[0], times[-1])
         self.live: dict[str, PartialSlice] = {}
         self.rejections: dict[str, Rejection] = {}
         self.cpu_seconds = 0.0
         self._departures: list[tuple[float, str]] = []
+        for chain_id, route in kept.chains.items():
+            self.live[chain_id] = PartialSlice(self.usage, problem.chain_by_id[chain_id])
+            self.live[chain_id].adopt(route)
+            heapq.heappush(self._departures, (problem.chain_by_id[chain_id].departure, chain_id))
 
     def advance(self, now: float) -> None:
         """Move the clock on, and free the slices that end on the way."""
@@ -89,15 +85,24 @@ class Simulation:
         """Return the slices that are alive, and as rejected those that would be had they been placed."""
         instances = tuple(self.usage.instance(running) for running in self.usage.running)
         routes, rejected = {}, {}
-        for chain in self.arrivals:
-            if chain.id in self.live:
+        for chain in self._chains:
+            if chain.id in self.live and chain.id in self._kept.chains:
+                routes[chain.id] = self._kept.chains[chain.id]
+            elif chain.id in self.live:
                 decision = self.decision(chain)
                 routes[chain.id] = Route(tuple(instance.id for instance in decision.instances), decision.legs)
             elif chain.is_alive(now):
                 rejection = self.rejections.get(chain.id)
                 rejected[chain.id] = rejection.detail if rejection else "the run stopped before its turn"
-        covers_all = len(routes) + len(rejected) == len(self.arrivals)
-        return ChainPlacement(instances, routes, rejected, None if covers_all else now)
+        covers_all = len(routes) + len(rejected) == len(self._chains)
+        return ChainPlacement(instances, routes, rejected, None if covers_all else now, self._kept.model)
+
+
+def kept_since(problem: ChainProblem) -> float:
+    """Return the time by which all that is kept has arrived."""
+    if problem.kept is None:
+        return 0.0
+    return max([problem.kept.at or 0.0, *(problem.chain_by_id[name].arrival for name in problem.kept.chains)])
 
 
 def simulate(
@@ -129,6 +134,9 @@ def simulate(
     complete = offered == len(arrivals)
     if complete and until is not None:
         now = until
+        simulation.advance(now)
+    if now < kept_since(problem):
+        now = kept_since(problem)
         simulation.advance(now)
 
     rejections = simulation.rejections

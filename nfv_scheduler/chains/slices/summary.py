@@ -41,6 +41,10 @@ def summarise(
             tier: statistics.fmean(run.mean_use.cpu_by_tier[tier] for run in runs)
             for tier in runs[0].mean_use.cpu_by_tier
         },
+        ram_by_tier={
+            tier: statistics.fmean(run.mean_use.ram_by_tier[tier] for run in runs)
+            for tier in runs[0].mean_use.ram_by_tier
+        },
         mean_kbps=statistics.fmean(run.mean_use.kbps for run in runs),
         kbps_per_slice=sum(run.accepted_kbps for run in runs) / accepted,
         ms_per_request=1000 * sum(run.cpu_seconds for run in runs) / requests,

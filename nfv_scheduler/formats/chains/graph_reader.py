@@ -48,6 +48,7 @@ class LinkRules:
     delay_us: int | None = None
     us_per_km: float | None = None
     availability: float = 1.0
+    mbps_price: float = 0.0
 
 
 def read_graph(path: str, rules: LinkRules) -> Network:
@@ -60,7 +61,8 @@ def read_graph(path: str, rules: LinkRules) -> Network:
     links = reader.links()
     for note, count in reader.notes.items():
         LOG.warning("%s: %s: %s", path, counted(count, "link"), note)
-    return Network(tuple(reader.names.values()), links)
+    places = {name: _coordinates(graph.nodes[node]) for node, name in reader.names.items()}
+    return Network(tuple(places), links, {name: place for name, place in places.items() if place})
 
 
 def _parse(source: str, path: str) -> networkx.MultiGraph:
@@ -136,7 +138,8 @@ class _LinkReader:
                 continue
             own = self._defaults | _folded(attributes)
             kbps, delay_us = self._kbps(a, b, own), self._delay_us(a, b, own)
-            link = Link(self.names[a], self.names[b], kbps, delay_us, self._availability(a, b, own))
+            availability, price = self._availability(a, b, own), self._price(a, b, own)
+            link = Link(self.names[a], self.names[b], kbps, delay_us, availability, price)
             pairs.setdefault(frozenset((a, b)), []).append(link)
         return tuple(self._merged(links) for links in pairs.values())
 
@@ -151,7 +154,10 @@ class _LinkReader:
         kbps = min(*by_direction.values(), UNLIMITED)
         delay_us = max(link.delay_us for link in links)
         # The summed capacity is there only while every parallel edge is up.
-        return Link(links[0].a, links[0].b, kbps, delay_us, math.prod(link.availability for link in links))
+        availability = math.prod(link.availability for link in links)
+        return Link(
+            links[0].a, links[0].b, kbps, delay_us, availability, max(link.mbps_price for link in links)
+        )
 
     def _amount(
         self, a: Any, b: Any, own: Attributes, scales: Mapping[str, float], most: int
@@ -169,6 +175,11 @@ class _LinkReader:
         if "availability" not in own:
             return self._rules.availability
         return values.availability(Node(str(own["availability"]), self._place(a, b), 0, "availability"))
+
+    def _price(self, a: Any, b: Any, own: Attributes) -> float:
+        if "mbps_price" not in own:
+            return self._rules.mbps_price
+        return values.price(Node(str(own["mbps_price"]), self._place(a, b), 0, "mbps_price"))
 
     def _kbps(self, a: Any, b: Any, own: Attributes) -> int:
         stated = self._amount(a, b, own, _KBPS_PER, UNLIMITED)
@@ -220,7 +231,7 @@ def _coordinates(attributes: Attributes) -> tuple[float, float] | None:
     except (TypeError, ValueError):
         return None
     on_earth = abs(latitude) <= 90 and abs(longitude) <= 360
-    return (math.radians(latitude), math.radians(longitude)) if on_earth else None
+    return (latitude, longitude) if on_earth else None
 
 
 def _great_circle_km(one: Attributes, other: Attributes) -> float | None:
@@ -228,6 +239,6 @@ def _great_circle_km(one: Attributes, other: Attributes) -> float | None:
     if start is None or end is None:
         return None
     # The haversine formula, from the differences in latitude and in longitude.
-    north, east = (math.sin((b - a) / 2) ** 2 for a, b in zip(start, end))
-    haversine = north + math.cos(start[0]) * math.cos(end[0]) * east
+    north, east = (math.sin(math.radians(b - a) / 2) ** 2 for a, b in zip(start, end))
+    haversine = north + math.cos(math.radians(start[0])) * math.cos(math.radians(end[0])) * east
     return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))

@@ -51,11 +51,15 @@ def _node_names(node: Node) -> dict[str, None]:
 def _defaults(fields: Mapping[str, Node]) -> dict[str, Node]:
     if "link_defaults" not in fields:
         return {}
-    return fields["link_defaults"].fields(optional=("mbps", "delay_us", "availability"))
+    return fields["link_defaults"].fields(optional=("mbps", "delay_us", "availability", "mbps_price"))
 
 
 def _availability(fields: Mapping[str, Node]) -> float:
     return values.availability(fields["availability"]) if "availability" in fields else 1.0
+
+
+def _price(fields: Mapping[str, Node]) -> float:
+    return values.price(fields["mbps_price"]) if "mbps_price" in fields else 0.0
 
 
 def _links(fields: Mapping[str, Node], nodes: Mapping[str, None] | None) -> tuple[Link, ...]:
@@ -64,7 +68,7 @@ def _links(fields: Mapping[str, Node], nodes: Mapping[str, None] | None) -> tupl
     defaults = _defaults(fields)
     for item in items:
         limits.enforce(len(items), limits.NETWORK_LINKS, "links", item.where)
-        own = item.fields(("a", "b"), ("mbps", "delay_us", "km", "availability"), _LINK_ALIASES)
+        own = item.fields(("a", "b"), ("mbps", "delay_us", "km", "availability", "mbps_price"), _LINK_ALIASES)
         a, b = (own[end].text() if nodes is None else known_name(own[end], nodes, "node") for end in "ab")
         if frozenset((a, b)) in links:
             raise item.error(
@@ -74,9 +78,9 @@ def _links(fields: Mapping[str, Node], nodes: Mapping[str, None] | None) -> tupl
         if mbps is None:
             raise item.error(f"link {a}-{b} has no capacity", "give it `mbps` (or `mbps: unlimited`)")
         delay = _delay_us(item, own, defaults, fields.get("us_per_km"))
-        availability = _availability({**defaults, **own})
+        availability, price = _availability(defaults | own), _price(defaults | own)
         with item.blamed():
-            links[frozenset((a, b))] = Link(a, b, values.capacity_kbps(mbps), delay, availability)
+            links[frozenset((a, b))] = Link(a, b, values.capacity_kbps(mbps), delay, availability, price)
     return tuple(links.values())
 
 
@@ -107,5 +111,6 @@ def _read_graph(fields: Mapping[str, Node]) -> Network:
         delay_us=values.delay_us(defaults["delay_us"]) if "delay_us" in defaults else None,
         us_per_km=fields["us_per_km"].number(maximum=1000) if "us_per_km" in fields else None,
         availability=_availability(defaults),
+        mbps_price=_price(defaults),
     )
     return graph_reader.read_graph(beside(fields["file"]), rules)

@@ -70,6 +70,11 @@ def metrics_document(metrics: ChainMetrics) -> dict[str, Any]:
         "standbys": metrics.standbys,
         "link_mbps": metrics.link_kbps / 1000,
         "nic_mbps": metrics.nic_kbps / 1000,
+        "cost": metrics.cost,
+        "worst_delay_us": metrics.worst_delay_us,
+        "slowest_chain": metrics.slowest_chain,
+        "cpu_by_site": dict(metrics.cpu_by_site),
+        "mbps_by_link": {load.link: load.kbps / 1000 for load in metrics.link_loads},
     }
 
 

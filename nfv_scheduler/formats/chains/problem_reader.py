@@ -15,7 +15,7 @@ from nfv_scheduler.formats.inventory import boot_details
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
-from nfv_scheduler.model.chains.network import Site
+from nfv_scheduler.model.chains.network import Site, Tier
 from nfv_scheduler.model.chains.problem import ChainProblem, Function, by_resource_class
 from nfv_scheduler.model.group import Limits
 from nfv_scheduler.model.host import RACK
@@ -85,7 +85,11 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
     functions = {}
     for name, entry in node.entries().items():
         with entry.blamed():
-            functions[name] = function = _function(name, entry, inventory)
+            functions[name] = function = _function(name, entry, sites, inventory)
+            if sites and not any(map(function.may_run_at, sites.values())):
+                raise entry.error(
+                    f"{name} is tied to {function.ties_text}, where no site is", "give a site that `tier`"
+                )
             if function.ports and not all(host.in_inventory for host in hosts):
                 LOG.warning("%s: the ports of %s bind only on the hosts of an inventory", entry.where, name)
             if inventory and has_nova_hosts and (unmodelled := inventory.left_out(function.request.flavor)):
@@ -99,7 +103,15 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
     return functions
 
 
-def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
+def _one_or_more(node: Node | None) -> list[Node]:
+    if node is None:
+        return []
+    if node.is_list and not node.items():
+        raise node.error("the list is empty", "name at least one, or remove it")
+    return node.items() if node.is_list else [node]
+
+
+def _function(name: str, node: Node, sites: Mapping[str, Site], inventory: Inventory | None) -> Function:
     fields = node.fields(
         optional=(
             "resources",
@@ -110,8 +122,11 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
             "ports",
             "project",
             "image_properties",
+            "sites",
+            "tiers",
             *_CAPS,
-        )
+        ),
+        aliases={"site": "sites", "tier": "tiers"},
     )
     if ("resources" in fields) == ("flavor" in fields):
         raise node.error(f"function {name} needs either `resources` or `flavor`", "give one of them")
@@ -145,6 +160,8 @@ def _function(name: str, node: Node, inventory: Inventory | None) -> Function:
         max_per_host=spread.per_host,
         max_per_rack=dict(spread.per_domain).get(RACK),
         flavor=flavor,
+        sites=tuple(known_name(item, sites, "site") for item in _one_or_more(fields.get("sites"))),
+        tiers=tuple(item.choice(tuple(map(str, Tier))) for item in _one_or_more(fields.get("tiers"))),
         **details,
         remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
     )

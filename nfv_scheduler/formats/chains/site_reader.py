@@ -50,11 +50,20 @@ class SiteReader:
         self._free: Mapping[str, Mapping[str, int]] = {}
 
     def read(self, node: Node) -> dict[str, Site]:
-        return {name: self._site(name, entry) for name, entry in node.entries().items()}
+        entries = node.entries()
+        sites = {name: self._site(name, entry) for name, entry in entries.items()}
+        unpriced = [name for name, site in sites.items() if not site.core_price]
+        if 0 < len(unpriced) < len(sites):
+            raise entries[unpriced[0]].error(
+                f"site {unpriced[0]} has no core_price, but others have", "give every site one above 0"
+            )
+        return sites
 
     def _site(self, name: str, node: Node) -> Site:
         known_name(node, self._nodes, "node", name)
-        fields = node.fields(optional=("tier", "servers", "nova", "server_defaults", *_FAILURE_KEYS))
+        fields = node.fields(
+            optional=("tier", "servers", "nova", "server_defaults", "core_price", *_FAILURE_KEYS)
+        )
         defaults = (
             fields["server_defaults"].fields(optional=_PROPERTIES) if "server_defaults" in fields else {}
         )
@@ -72,8 +81,9 @@ class SiteReader:
                 host for item in fields["servers"].items() for host in self._listed(name, item, defaults)
             ]
         tier_name = tier.choice(tuple(map(str, Tier))) if tier else None
+        price = values.price(fields["core_price"]) if "core_price" in fields else 0.0
         with node.blamed():
-            return Site(name, tuple(site_hosts), tier_name, **_properties(fields))
+            return Site(name, tuple(site_hosts), tier_name, core_price=price, **_properties(fields))
 
     def _listed(self, site: str, item: Node, defaults: Mapping[str, Node]) -> list[SiteHost]:
         """Read one entry of ``servers``. With ``count``, it makes that many hosts, numbered from 0."""

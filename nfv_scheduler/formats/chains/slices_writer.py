@@ -33,6 +33,7 @@ def _result_document(result: SliceResult) -> dict[str, Any]:
         "blocking_by_position": {str(key): share for key, share in result.blocking_by_position.items()},
         "blocking_by_cause": dict(result.blocking_by_cause),
         "cpu_by_tier": dict(result.cpu_by_tier),
+        "ram_by_tier": dict(result.ram_by_tier),
         "mean_mbps": result.mean_kbps / 1000,
         "mbps_per_slice": result.kbps_per_slice / 1000,
         "ms_per_request": result.ms_per_request,

@@ -21,6 +21,7 @@ _COLUMNS = (
     Column("sink", ("destination",)),
     Column("functions", required=True),
     Column("mbps", ("bandwidth_mbps",), required=True),
+    Column("leg_mbps"),
     Column("max_delay_us"),
     Column("leg_max_delay_us"),
     Column("min_availability"),
@@ -85,14 +86,19 @@ class ChainListReader:
 
     def _chain(self, chain_id: str, fields: Fields) -> Chain:
         sink, target, lifetime = fields.get("sink"), fields.get("min_availability"), fields.get("lifetime")
+        kbps = values.kbps(fields["mbps"])
         return Chain(
             id=chain_id,
             source=known_name(fields["source"], self._nodes, "node"),
             functions=self._function_names(fields.get("functions")),
-            kbps=values.kbps(fields["mbps"]),
+            kbps=kbps,
+            leg_kbps=tuple(
+                kbps if leg.is_null or leg.text() == "-" else values.kbps(leg)
+                for leg in _by_leg(fields.get("leg_mbps"))
+            ),
             sink=known_name(sink, self._nodes, "node") if sink else None,
             max_delay_us=values.limit_us(fields.get("max_delay_us")),
-            leg_max_delay_us=tuple(map(values.limit_us, _leg_limits(fields.get("leg_max_delay_us")))),
+            leg_max_delay_us=tuple(map(values.limit_us, _by_leg(fields.get("leg_max_delay_us")))),
             min_availability=values.availability(target) if target else None,
             arrival=fields["arrival"].number(maximum=limits.WHOLE_NUMBER) if "arrival" in fields else 0.0,
             lifetime=None if not lifetime or values.is_no_limit(lifetime) else values.positive(lifetime),
@@ -119,7 +125,7 @@ class ChainListReader:
             yield from [part] if part in self._functions else part.split()
 
 
-def _leg_limits(value: Value | None) -> list[Node]:
+def _by_leg(value: Value | None) -> list[Node]:
     if value is None:
         return []
     if isinstance(value, Node) and value.is_list:

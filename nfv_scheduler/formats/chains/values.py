@@ -49,6 +49,10 @@ def availability(value: Value) -> float:
     return share
 
 
+def price(value: Value) -> float:
+    return value.number(maximum=limits.WHOLE_NUMBER)
+
+
 def positive(value: Value) -> float:
     number = value.number()
     if not number:

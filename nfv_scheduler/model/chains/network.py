@@ -48,13 +48,15 @@ class Link:
     kbps: int
     delay_us: int
     availability: float = 1.0
+    #: What it costs to book one Mbit/s.
+    mbps_price: float = 0.0
 
     def __post_init__(self) -> None:
         check_availability(self.availability)
         if self.a == self.b:
             raise ValueError(f"a link joins {self.a} to itself")
-        if self.kbps < 0 or self.delay_us < 0:
-            raise ValueError(f"link {self.name} has a negative capacity or delay")
+        if self.kbps < 0 or self.delay_us < 0 or self.mbps_price < 0:
+            raise ValueError(f"link {self.name} has a negative capacity, delay or price")
 
     @property
     def name(self) -> str:
@@ -67,6 +69,8 @@ class Network:
 
     nodes: tuple[str, ...]
     links: tuple[Link, ...] = ()
+    #: The latitude and longitude, in degrees, of the nodes that have them. Only maps use these.
+    coordinates: Mapping[str, tuple[float, float]] = dataclasses.field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         known = set(self.nodes)
@@ -139,9 +143,13 @@ class Site:
     tier: str | None = None
     availability: float = 1.0
     mttr_h: float = 1.0
+    #: What one core costs here.
+    core_price: float = 0.0
 
     def __post_init__(self) -> None:
         check_availability(self.availability)
+        if self.core_price < 0:
+            raise ValueError(f"site {self.name} has a negative price")
         if self.mttr_h <= 0:
             raise ValueError(f"the repair time of site {self.name} must be above 0")
         if self.tier is not None and self.tier not in list(Tier):

@@ -112,6 +112,11 @@ class ParetoFront:
     #: What the answer left out.
     notes: tuple[Note, ...] = ()
 
+    @property
+    def costs(self) -> list[float]:
+        """Each point's cost, or nothing if the problem has no prices."""
+        return [point.metrics.cost for point in self.points if point.metrics.cost is not None]
+
 
 class Quotients(NamedTuple):
     """A front against a single placement, by each indicator. Above 1, the front is better."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from nfv_scheduler.model.chains.availability import ChainAvailability
 from nfv_scheduler.model.note import Note
@@ -38,6 +39,11 @@ class Instance:
     def host(self) -> str:
         """The name of its host, which a placement file calls ``server``."""
         return self.server
+
+    @property
+    def server_name(self) -> str:
+        """Its name in Nova, which says so if it is a standby."""
+        return f"{self.id}-standby" if self.standby and "standby" not in self.id.lower() else self.id
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,6 +92,18 @@ class ChainPlacement:
     model: FailureModel = FailureModel.STRICT
 
 
+class LinkLoad(NamedTuple):
+    """What routes and reservations take of a link."""
+
+    link: str
+    kbps: int
+    capacity_kbps: int
+
+    @property
+    def share(self) -> float:
+        return self.kbps / max(1, self.capacity_kbps)
+
+
 @dataclasses.dataclass(frozen=True)
 class ChainMetrics:
     """Totals of a placement.
@@ -101,6 +119,15 @@ class ChainMetrics:
     standbys: int = 0
     link_kbps: int = 0
     nic_kbps: int = 0
+    #: The price of all cores and of all link bandwidth, or None if the problem has no prices.
+    cost: float | None = None
+    #: The chain whose primary route takes longest, and that delay.
+    slowest_chain: str | None = dataclasses.field(default=None, compare=False)
+    worst_delay_us: int = dataclasses.field(default=0, compare=False)
+    #: The sites that have instances, with their cores.
+    cpu_by_site: Mapping[str, int] = dataclasses.field(default_factory=dict, compare=False)
+    #: The links that carry anything, the fullest first.
+    link_loads: tuple[LinkLoad, ...] = dataclasses.field(default=(), compare=False)
 
 
 class ChainRule(TextEnum):
@@ -111,6 +138,7 @@ class ChainRule(TextEnum):
     KEPT = "kept"
 
     INSTANCE = "instance"
+    SITE = "site"
     RESOURCES = "resources"
     HOST = "host"
     MAX_INSTANCES = "max_instances"
@@ -160,6 +188,8 @@ class ChainVerdict:
     #: By chain, wherever a placement has backups or targets.
     availability: Mapping[str, ChainAvailability] = dataclasses.field(default_factory=dict)
     model: FailureModel = FailureModel.STRICT
+    #: The load on each NIC that has any, by site and host.
+    nic_kbps: Mapping[tuple[str, str], int] = dataclasses.field(default_factory=dict)
 
     @property
     def valid(self) -> bool:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import statistics
 from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, check_availability, cores
-from nfv_scheduler.model.chains.placement import ChainPlacement
+from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group, Limits
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.image import NO_IMAGE, Image
-from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.request import Request
@@ -51,6 +52,9 @@ class Function:
     #: The id of the project that boots it in Nova, and its image.
     project: str | None = None
     image: Image = NO_IMAGE
+    #: With either of these, it runs only at the sites named and at those of the tiers named.
+    sites: tuple[str, ...] = ()
+    tiers: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.delay_us < 0 or any(amount < 0 for amount in self.resources.values()):
@@ -65,6 +69,14 @@ class Function:
     @property
     def is_shared(self) -> bool:
         return self.throughput_kbps is not None
+
+    def may_run_at(self, site: Site) -> bool:
+        """Say whether the function's ties, if it has any, allow a site."""
+        return not (self.sites or self.tiers) or site.name in self.sites or site.tier in self.tiers
+
+    @property
+    def ties_text(self) -> str:
+        return " or ".join([*self.sites, *(f"the {tier} tier" for tier in self.tiers)])
 
     @functools.cached_property
     def request(self) -> Request:
@@ -111,17 +123,20 @@ class Chain:
     slice_class: str | None = None
     remote_backup: bool = False
     spare_route: bool = False
+    #: Each leg's own bandwidth, in place of ``kbps``. A function is loaded by the leg that enters it.
+    leg_kbps: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.leg_count:
             raise ValueError(f"chain {self.id} has neither functions nor a sink")
-        if self.kbps < 0:
+        if min((self.kbps, *self.leg_kbps)) < 0:
             raise ValueError(f"chain {self.id} has a negative bandwidth")
-        if self.leg_max_delay_us and len(self.leg_max_delay_us) != self.leg_count:
-            raise ValueError(
-                f"chain {self.id} has {self.leg_count} legs (one to each function, and one to the"
-                f" sink if any) but {len(self.leg_max_delay_us)} leg limits"
-            )
+        for listed, what in ((self.leg_max_delay_us, "leg limits"), (self.leg_kbps, "leg bandwidths")):
+            if listed and len(listed) != self.leg_count:
+                raise ValueError(
+                    f"chain {self.id} has {self.leg_count} legs (one to each function, and one to the"
+                    f" sink if any) but {len(listed)} {what}"
+                )
         if self.lifetime is not None and self.lifetime <= 0:
             raise ValueError(f"the lifetime of chain {self.id} must be above 0")
         check_availability(self.min_availability, "min_availability")
@@ -131,6 +146,10 @@ class Chain:
         if self.sink is None:
             return len(self.functions)
         return len(self.functions) + 1
+
+    @property
+    def kbps_by_leg(self) -> tuple[int, ...]:
+        return self.leg_kbps or (self.kbps,) * self.leg_count
 
     @property
     def departure(self) -> float:
@@ -195,6 +214,47 @@ class ChainProblem:
     @property
     def has_nova_hosts(self) -> bool:
         return any(host.in_inventory for host in self.hosts.values())
+
+    @functools.cached_property
+    def has_prices(self) -> bool:
+        return self.has_link_prices or any(site.core_price for site in self.sites.values())
+
+    @functools.cached_property
+    def has_link_prices(self) -> bool:
+        return any(link.mbps_price for link in self.network.links)
+
+    @functools.cached_property
+    def typical_price(self) -> float:
+        """The price of an average instance and an average hop, by which the searches scale prices. Never 0."""
+        factors = (
+            [site.core_price for site in self.sites.values()],
+            [function.cpu for function in self.functions.values()],
+            [link.mbps_price for link in self.network.links],
+            [max(chain.kbps_by_leg) / 1000 for chain in self.chains],
+        )
+        core_price, cpu, mbps_price, mbps = (statistics.fmean(values or [0]) for values in factors)
+        return core_price * cpu + mbps_price * mbps or 1.0
+
+    @functools.cached_property
+    def listed_servers(self) -> dict[tuple[str, str], Server]:
+        """The inventory's servers, by name and host."""
+        return {
+            (server.name, server.host): server
+            for server in (self.inventory.servers if self.inventory else ())
+        }
+
+    def server_of(self, instance: Instance) -> Server | None:
+        """Find the inventory's server that an instance already is: of its name and size, on its host.
+
+        The inventory has then counted its room, which must not be booked a second time.
+        """
+        for name in (instance.server_name, instance.id):
+            server = self.listed_servers.get((name, instance.host))
+            if server and self.hosts[instance.site, instance.host].in_inventory:
+                flavor = self.functions[instance.function].request.flavor
+                if (server.flavor.vcpus, server.flavor.ram_mib) == (flavor.vcpus, flavor.ram_mib):
+                    return server
+        return None
 
     def processing_us(self, chain: Chain) -> int:
         """Add up the delay of a chain's functions."""

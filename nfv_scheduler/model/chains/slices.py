@@ -96,11 +96,12 @@ class SliceDecision:
 
 @dataclasses.dataclass(frozen=True)
 class UsageSample:
-    """The share of each tier's CPU in use, and the bandwidth booked on links and NICs."""
+    """The share of each tier's CPU and memory in use, and the bandwidth booked on links and NICs."""
 
     time: float
     cpu_by_tier: Mapping[str, float]
     kbps: float
+    ram_by_tier: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -159,6 +160,7 @@ class SliceResult:
     problem: ChainProblem | None = dataclasses.field(default=None, repr=False)
     #: What the answer left out.
     notes: tuple[Note, ...] = ()
+    ram_by_tier: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def arrived(self) -> int:

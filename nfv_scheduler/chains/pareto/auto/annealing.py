@@ -59,7 +59,8 @@ def search_front(search: Search) -> None:
     search.add([])
     seconds = min(JOB_SECONDS, search.budget.seconds / 8)
     ends = (extremes.cheapest, extremes.medians, extremes.cheapest_of_fastest, extremes.fewest_hops)
-    for future in [search.submit(end, seconds=seconds) for end in ends]:
+    priced = [extremes.least_cost] if search.indexed.problem.has_prices else []
+    for future in [search.submit(end, seconds=seconds) for end in (*priced, *ends)]:
         search.collect(future)
 
     patience = _PATIENCE + len(first.routes) + search.indexed.pool_count
@@ -107,6 +108,8 @@ def _next_episode(search: Search, rng: random.Random) -> tuple[Routes, EpisodeGo
     if rng.random() < 0.15:
         # Moving from one preference's best towards another's passes the points between them.
         preference = rng.choice(_PREFERENCES)
+    if indexed.problem.has_prices and rng.random() < 0.3:
+        preference = Preference.CHEAPEST
     return archive.points[start].routes, EpisodeGoal(preference, int(cpu[start]), core_price, temperature)
 
 

@@ -47,6 +47,12 @@ def cheapest(job: Job) -> None:
     _from_cover(job, job.indexed.in_reach, Preference.BALANCED, prohibitive_price(job.indexed))
 
 
+def least_cost(job: Job) -> None:
+    """Build the layout in which each chain in turn takes the sites and links that add least to the cost."""
+    if not job.budget.expired:
+        job.archive.offer(greedy(job.indexed, Preference.CHEAPEST), job.ideal)
+
+
 def cheapest_of_fastest(job: Job) -> None:
     """Build the cheapest layout in which each chain runs at one site on its fastest route."""
     indexed = job.indexed
@@ -98,5 +104,5 @@ def _from_cover(job: Job, acceptable: np.ndarray, preference: Preference, price:
         sites = acceptable[:, chain] & indexed.can_run[:, list(functions)].all(axis=1)
         shared = frozenset(function for function in functions if indexed.is_shared[function])
         demands.append((shared, frozenset(np.flatnonzero(sites).tolist())))
-    cover = cheapest_cover(demands, [cpu + 1 for cpu in indexed.cpu], job.budget)
+    cover = cheapest_cover(demands, [round(cpu) + 1 for cpu in indexed.cpu], job.budget)
     job.archive.offer(greedy(indexed, preference, price, _counts(indexed, cover.pairs)), job.ideal)

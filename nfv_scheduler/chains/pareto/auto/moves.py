@@ -218,6 +218,7 @@ class Moves:
         is_open = (np.reshape(self._counts, shape) > 0) | (
             indexed.can_run & np.logical_not(indexed.is_shared)
         )
+        is_open.flat[list(indexed.kept_in)] = True
         numbers = chains.tolist()
         found = cheapest_sites(
             indexed, self._preference, numbers, np.full(shape, -1), np.where(is_open, 0, np.inf)
@@ -248,7 +249,8 @@ class Moves:
         """Say whether the new counts could carry each function's traffic at all."""
         indexed = self._indexed
         return all(
-            sum(self._counts[indexed.pools_of(function)]) * indexed.throughput[function] >= traffic
+            sum(self._counts[indexed.pools_of(function)]) * indexed.throughput[function]
+            >= traffic - indexed.kept_throughput[function]
             for function, traffic in enumerate(indexed.traffic)
             if indexed.is_shared[function]
         )

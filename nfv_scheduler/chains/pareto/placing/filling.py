@@ -61,7 +61,14 @@ class PoolFiller:
             count * size - load if count else -1
             for count, size, load in zip(self._counts, indexed.instance_size, layout.load)
         ]
+        for pool in indexed.kept_in:
+            self._spare[pool] = (
+                self._counts[pool] * indexed.instance_size[pool]
+                + indexed.kept_spare[pool]
+                - layout.load[pool]
+            )
         self._counts_as_one = True
+        self._cost_us = indexed.cost_us(preference)
         self._start_price: Floats | None = None
 
     def fill(self, chains: Sequence[int], by_regret: bool = False, persist: bool = False) -> bool:
@@ -103,7 +110,7 @@ class PoolFiller:
                 deferred.append(chain)
                 continue
             free_kbps = self._layout.free_kbps
-            if starts is None or route.late or not has_bandwidth(route, self._indexed.kbps[chain], free_kbps):
+            if starts is None or route.late or not has_bandwidth(route, free_kbps):
                 route = self._search_route(chain)
                 starts = self._pools_to_start(chain, route.pools) if route else None
             if route is None or starts is None:
@@ -122,7 +129,10 @@ class PoolFiller:
         def pool_cost(pools: tuple[int, ...]) -> float:
             starts = self._pools_to_start(chain, pools)
             function_count = self._indexed.function_count
-            return math.inf if starts is None else sum(self._prices[pool % function_count] for pool in starts)
+            if starts is None:
+                return math.inf
+            costs = self._indexed.pool_cost
+            return sum(self._prices[pool % function_count] + self._cost_us * costs[pool] for pool in starts)
 
         return cheapest_route(self._indexed, chain, self._preference, self._layout.free_kbps, pool_cost)
 
@@ -144,6 +154,8 @@ class PoolFiller:
                 )
                 fits &= np.reshape(counts, shape).sum(axis=0) < indexed.licences
                 self._start_price = np.where(fits, self._prices, np.inf)
+                if self._cost_us:
+                    self._start_price += self._cost_us * np.reshape(indexed.pool_cost, shape)
                 self._start_price.flat[list(self._closed)] = np.inf
         return np.array(self._spare, dtype=np.int64).reshape(shape), self._start_price
 
@@ -256,8 +268,5 @@ class PoolFiller:
             layout.repack()
             self._counts_as_one = False
             # From now on a pool's spare is that of its emptiest instance, since a use is never split.
-            for pool, count in enumerate(self._counts):
-                loads = [layout.load_of(uses) for uses in layout.instances_in[pool]]
-                least = 0 if len(loads) < count else min(loads, default=0)
-                self._spare[pool] = self._indexed.instance_size[pool] - least if count else -1
+            self._spare = [layout.largest_room(pool, count) for pool, count in enumerate(self._counts)]
         return sorted(evicted, key=lambda chain: -self._indexed.kbps[chain])

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import collections
 import itertools
+import operator
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nfv_scheduler.chains.first_fit import first_fit
-from nfv_scheduler.chains.host_assignment import Assignment, Flows
+from nfv_scheduler.chains.host_assignment import Assignment, Flows, fixed_on
 from nfv_scheduler.chains.indexed_problem import InstanceNamer
-from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, KeptInstance, ParetoProblem
 from nfv_scheduler.model.chains.pareto import Objectives
-from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 
 Routes = tuple[IndexedRoute | None, ...]
 
@@ -47,6 +48,8 @@ class Layout:
         self.load = [0] * pools
         self.instances_in: list[list[list[int]]] = [[] for _ in range(pools)]
         self.counts = [0] * pools
+        # By pool, the uses that its kept instances take.
+        self._on_kept: dict[int, dict[int, KeptInstance]] = {}
         self.free_kbps = list(indexed.link_and_site_kbps)
         self._late = 0
         self._changed_pools: set[int] = set()
@@ -62,12 +65,12 @@ class Layout:
         indexed, old = self.indexed, self.routes[chain]
         self._before.setdefault(chain, old)
         self.routes[chain] = route
-        kbps, free, load, uses_in = indexed.kbps[chain], self.free_kbps, self.load, self.uses_in
+        free, load, uses_in = self.free_kbps, self.load, self.uses_in
         if old:
             for pool, use, need in zip(old.pools, indexed.uses[chain], indexed.needs[chain]):
                 uses_in[pool].remove(use)
                 load[pool] -= need
-            for link in old.links:
+            for link, kbps in zip(old.links, old.loads):
                 free[link] += kbps
             self._changed_pools.update(old.pools)
             self._late -= old.late
@@ -76,7 +79,7 @@ class Layout:
             for pool, use, need in zip(route.pools, indexed.uses[chain], indexed.needs[chain]):
                 uses_in[pool].add(use)
                 load[pool] += need
-            for link in route.links:
+            for link, kbps in zip(route.links, route.loads):
                 free[link] -= kbps
             self._changed_pools.update(route.pools)
             self._late += route.late
@@ -91,7 +94,9 @@ class Layout:
         """Share out the uses of each changed pool among as few instances as first fit needs."""
         for pool in self._changed_pools:
             uses, size = self.uses_in[pool], self.indexed.instance_size[pool]
-            if self.load[pool] <= size:
+            if pool in self.indexed.kept_in:
+                self.instances_in[pool] = first_fit(self._fill_kept(pool), self.indexed.use_need, size)
+            elif self.load[pool] <= size:
                 self.instances_in[pool] = [list(uses)] if uses else []
             elif self.indexed.is_shared[pool % self.indexed.function_count]:
                 self.instances_in[pool] = first_fit(sorted(uses), self.indexed.use_need, size)
@@ -99,6 +104,28 @@ class Layout:
                 self.instances_in[pool] = [[use] for use in sorted(uses)]
             self.counts[pool] = len(self.instances_in[pool])
         self._changed_pools.clear()
+
+    def _fill_kept(self, pool: int) -> list[int]:
+        """Put a pool's uses, largest first, on its kept instances. Return those that find no room."""
+        room = {kept: kept.spare_kbps for kept in self.indexed.kept_in[pool]}
+        self._on_kept[pool], others = {}, []
+        for use in sorted(self.uses_in[pool]):
+            need = self.indexed.use_need[use]
+            if kept := next((kept for kept, left in room.items() if need <= left), None):
+                room[kept] -= need
+                self._on_kept[pool][use] = kept
+            else:
+                others.append(use)
+        return others
+
+    def largest_room(self, pool: int, count: int) -> int:
+        """Return the most that one instance could still take if the pool had ``count``; -1 if it has none."""
+        room = {kept: kept.spare_kbps for kept in self.indexed.kept_in.get(pool, ())}
+        for use, kept in self._on_kept.get(pool, {}).items():
+            room[kept] -= self.indexed.use_need[use]
+        loads = [self.load_of(uses) for uses in self.instances_in[pool]]
+        least = 0 if len(loads) < count else min(loads, default=0)
+        return max([self.indexed.instance_size[pool] - least if count else -1, *room.values()])
 
     def commit(self) -> None:
         self._before.clear()
@@ -127,10 +154,16 @@ class Layout:
 
     def objectives(self) -> Objectives:
         """Add up the objectives. An unplaced chain counts with the last route that it had."""
-        counts = self.instances_by_function()
-        cpu = sum(count * cpu for count, cpu in zip(counts, self.indexed.cpu))
-        delay_us = int(self.delay_us.sum()) + self.indexed.processing_us
-        return Objectives(delay_us, int(self.hops.sum()), sum(counts), cpu)
+        indexed, fixed = self.indexed, self.indexed.fixed
+        cost = sum(map(operator.mul, self.counts, indexed.pool_cost))
+        for link, price in indexed.link_cost.items():
+            cost += price * (indexed.link_and_site_kbps[link] - self.free_kbps[link])
+        return Objectives(
+            fixed.delay_us + int(self.delay_us.sum()),
+            fixed.hops + int(self.hops.sum()),
+            fixed.instances + sum(self.counts),
+            fixed.cpu + round(cost),
+        )
 
     def faults(self) -> Faults:
         licences = zip(self.instances_by_function(), self.indexed.licences)
@@ -146,6 +179,8 @@ class Layout:
         """Assign the instances of each site in use to hosts. A site that they do not fit has None."""
         indexed = self.indexed
         counts = {site: held for site, held in indexed.by_site(self.counts) if any(held)}
+        for pool in self._on_kept:
+            counts.setdefault(pool // indexed.function_count, (0,) * indexed.function_count)
         flows = {
             site: self._flows(site)
             for site in counts
@@ -161,7 +196,11 @@ class Layout:
         """Say whether the site's traffic, all in and out through its narrowest NIC, would be too much."""
         indexed = self.indexed
         nics = indexed.nic_kbps[indexed.hosts_at[site]]
-        kbps = sum(indexed.kbps[indexed.use_chain[use]] for uses in self._instances_at(site) for use in uses)
+        kbps = sum(
+            indexed.kbps[indexed.use_chain[use]]
+            for uses in self.uses_in[indexed.pools_at(site)]
+            for use in uses
+        )
         return len(nics) > 1 and 2 * kbps > min(nics)
 
     def _flows(self, site: int) -> Flows:
@@ -170,23 +209,27 @@ class Layout:
         instance_of = {
             use: instance for instance, uses in enumerate(self._instances_at(site)) for use in uses
         }
+        for pool, kept_of in self._on_kept.items():
+            if pool // indexed.function_count == site:
+                instance_of |= {use: fixed_on(kept.host) for use, kept in kept_of.items()}
         flows: collections.Counter[tuple[int, int | None]] = collections.Counter()
         for chain in self.chains_in(instance_of):
             stops = [None, *map(instance_of.get, indexed.uses[chain])]
             if indexed.sink[chain] != indexed.no_sink:
                 stops.append(None)
-            for one, other in itertools.pairwise(stops):
+            for kbps, (one, other) in zip(indexed.leg_kbps[chain], itertools.pairwise(stops)):
                 if one is not None:
-                    flows[one, other] += indexed.kbps[chain]
+                    flows[one, other] += kbps
                 elif other is not None:
-                    flows[other, None] += indexed.kbps[chain]
+                    flows[other, None] += kbps
         return flows
 
     def placement(self) -> ChainPlacement:
         """Name the instances and routes of a feasible layout."""
         indexed, namer = self.indexed, InstanceNamer(self.indexed)
-        instances: list[Instance] = []
-        instance_id_of: dict[int, str] = {}
+        kept = indexed.problem.kept or ChainPlacement((), {})
+        instances = list(kept.instances)
+        instance_id_of = {use: taker.id for uses in self._on_kept.values() for use, taker in uses.items()}
         for site, assignment in self.assignment().items():
             uses_of = self._instances_at(site)
             counts = self.counts[indexed.pools_at(site)]
@@ -199,9 +242,9 @@ class Layout:
                 instance_id_of.update(dict.fromkeys(uses_of[number], instance.id))
 
         node_names = indexed.problem.network.nodes
-        routes = {}
-        for chain, uses, route in zip(indexed.problem.chains, indexed.uses, self.routes):
+        routes = dict(kept.chains)
+        for chain, uses, route in zip(indexed.chains, indexed.uses, self.routes):
             if route:
                 legs = tuple([tuple([node_names[node] for node in leg]) for leg in route.legs])
                 routes[chain.id] = Route(tuple([instance_id_of[use] for use in uses]), legs)
-        return ChainPlacement(tuple(instances), routes)
+        return ChainPlacement(tuple(instances), routes, model=kept.model)

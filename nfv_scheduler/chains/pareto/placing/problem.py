@@ -3,10 +3,14 @@
 A pool is the instances of one function at one site. Its number is ``site * function_count + function``.
 A use is one function of one chain, and its need is the throughput that it takes of an instance. A function
 that cannot be shared has instances of size 1, and each of its uses needs 1.
+
+Kept chains are no part of the search. Their instances take new uses first, and are not counted in any pool.
+Where the problem has prices, the objective ``cpu`` holds the cost in place of the cores.
 """
 
 from __future__ import annotations
 
+import collections
 import enum
 import functools
 import itertools
@@ -20,8 +24,10 @@ from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.host_assignment import Counts, HostAssigner
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
+from nfv_scheduler.chains.kept import book_kept
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
 from nfv_scheduler.model.chains.network import UNLIMITED
+from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.search.budget import Budget, in_time
 
@@ -30,6 +36,8 @@ Ints = npt.NDArray[np.int64]
 
 
 _CACHED_ROUTES = 60_000
+# Objectives are whole numbers, so cost is counted in hundredths of the problem's typical price.
+_COST_UNITS = 100
 
 
 class Preference(enum.IntEnum):
@@ -40,6 +48,8 @@ class Preference(enum.IntEnum):
     BALANCED = 2
     MOSTLY_SHORT = 3
     FEWEST_HOPS = 4
+    #: Only for a problem with prices, which then outweigh both.
+    CHEAPEST = 5
 
 
 # What a hop costs, in mean link delays.
@@ -48,6 +58,7 @@ _HOP_WEIGHTS = {
     Preference.BALANCED: 1.0,
     Preference.MOSTLY_SHORT: 4.0,
     Preference.FEWEST_HOPS: 1000.0,
+    Preference.CHEAPEST: 1.0,
 }
 # Among the fastest routes, a hop only breaks ties.
 _TIE_US = 1e-3
@@ -56,16 +67,25 @@ _TIE_US = 1e-3
 class IndexedRoute(NamedTuple):
     """One way to run a chain: a pool for each function, and the nodes of each leg.
 
-    ``links`` lists each crossing of a link or of a site's NICs. ``delay_us`` leaves out processing, and ``late``
-    says that the route breaks a delay limit.
+    ``links`` lists each crossing of a link or of a site's NICs, and ``loads`` its traffic. ``delay_us`` leaves out
+    processing, and ``late`` says that the route breaks a delay limit.
     """
 
     pools: tuple[int, ...]
     legs: tuple[tuple[int, ...], ...]
     links: tuple[int, ...]
+    loads: tuple[int, ...]
     delay_us: int
     hops: int
     late: bool
+
+
+class KeptInstance(NamedTuple):
+    """A kept instance, with the throughput that new uses may take."""
+
+    id: str
+    host: int
+    spare_kbps: int
 
 
 def divide_up(amount: int, size: int) -> int:
@@ -74,14 +94,16 @@ def divide_up(amount: int, size: int) -> int:
 
 
 class WeightedPaths:
-    """The best paths between all nodes when a hop costs as much as ``hop_us`` of delay.
+    """The best paths between all nodes when a hop costs as much as ``hop_us`` of delay, plus its link's toll.
 
     The matrices have one node more, free to reach from anywhere: the end of a chain with no sink.
     """
 
-    def __init__(self, graph: Graph, hop_us: float, deadline: Budget) -> None:
+    def __init__(self, graph: Graph, hop_us: float, tolls_us: Sequence[float], deadline: Budget) -> None:
         self.hop_us = hop_us
-        self.table = PathTable(graph, [delay + hop_us for delay in graph.link_delay_us], deadline)
+        self.table = PathTable(
+            graph, [delay + hop_us + toll for delay, toll in zip(graph.link_delay_us, tolls_us)], deadline
+        )
         self.cost: Floats = np.pad(self.table.cost, (0, 1))
         self.delay_us: Ints = np.pad(self.table.delay_us, (0, 1))
 
@@ -95,7 +117,12 @@ class ParetoProblem(IndexedProblem):
     def __init__(self, problem: ChainProblem, deadline: Budget | None = None) -> None:
         super().__init__(problem)
         self.deadline = deadline or Budget()
-        used = {name for chain in problem.chains for name in chain.functions}
+        self.kept = book_kept(self)
+        #: The chains to place.
+        self.chains = [
+            chain for chain in problem.chains if not (problem.kept and chain.id in problem.kept.chains)
+        ]
+        used = {name for chain in self.chains for name in chain.functions}
         self.functions = [function for function in problem.functions.values() if function.name in used]
         self.function_count = len(self.functions)
         self.pool_count = len(self.sites) * self.function_count
@@ -105,7 +132,6 @@ class ParetoProblem(IndexedProblem):
         self.assigner = HostAssigner(self, self.capacity, self.functions)
 
         # By function.
-        self.cpu = [function.cpu for function in self.functions]
         self.is_shared = [function.is_shared for function in self.functions]
         self.throughput = [function.throughput_kbps or 1 for function in self.functions]
         self.licences = [self.capacity.licences_left(function.name) for function in self.functions]
@@ -113,6 +139,8 @@ class ParetoProblem(IndexedProblem):
         self._tabulate_chains()
         self._number_uses()
         self._size_pools_and_links()
+        self._list_kept_instances()
+        self._tabulate_costs()
         self._paths: dict[Preference, WeightedPaths] = {}
         #: What ``site_choice.least_costs`` has worked out.
         self.least_costs: dict[Preference, list[tuple[float, list[int]]]] = {}
@@ -120,7 +148,7 @@ class ParetoProblem(IndexedProblem):
 
     def _tabulate_chains(self) -> None:
         """Turn the chains' demands into columns, so that numpy can route many chains at once."""
-        chains = self.problem.chains
+        chains = self.chains
         demands = [self.demand_of(chain) for chain in chains]
         number_of = {function.name: number for number, function in enumerate(self.functions)}
         #: The node that stands for the end of a chain with no sink.
@@ -128,11 +156,13 @@ class ParetoProblem(IndexedProblem):
 
         self.functions_of = [tuple(number_of[name] for name in chain.functions) for chain in chains]
         self.length = np.array([len(chain.functions) for chain in chains])
+        #: By chain, the traffic of each leg, of the widest, and of the narrowest.
+        self.leg_kbps = [demand.leg_kbps for demand in demands]
         self.kbps = [demand.kbps for demand in demands]
+        self.least_kbps = [min(demand.leg_kbps) for demand in demands]
         self.source = np.array([demand.source for demand in demands], dtype=np.int64)
         self.sink = np.array([self.no_sink if demand.sink is None else demand.sink for demand in demands])
         self.slack_us = [demand.slack_us for demand in demands]
-        self.processing_us = sum(map(self.problem.processing_us, chains))
 
         #: By leg and chain.
         self.leg_limit_us = np.full((self.length.max() + 1, len(chains)), NO_DELAY_LIMIT)
@@ -144,8 +174,8 @@ class ParetoProblem(IndexedProblem):
         """Number the uses largest first, so that sorting a pool's uses readies them for packing."""
         #: By chain and position.
         self.needs = [
-            tuple(kbps if self.is_shared[function] else 1 for function in functions)
-            for kbps, functions in zip(self.kbps, self.functions_of)
+            tuple(kbps if self.is_shared[function] else 1 for function, kbps in zip(functions, legs))
+            for legs, functions in zip(self.leg_kbps, self.functions_of)
         ]
         self.uses = [[0] * len(functions) for functions in self.functions_of]
         ranked = sorted(
@@ -193,6 +223,54 @@ class ParetoProblem(IndexedProblem):
                 self._instance_size(function, widest) for function in range(self.function_count)
             ]
 
+    def _list_kept_instances(self) -> None:
+        """Find the kept instances that have room for some use."""
+        number_of = {function.name: number for number, function in enumerate(self.functions)}
+        #: By pool, for those that have any.
+        self.kept_in: dict[int, list[KeptInstance]] = {}
+        #: By function, all their spare throughput.
+        self.kept_throughput = [0] * self.function_count
+        #: By pool, as much of it as the hosts' NICs are sure to carry.
+        self.kept_spare = [0] * self.pool_count
+        nic_taken: collections.Counter[int] = collections.Counter()
+        for instance, host in self.kept_instances:
+            function, spare = number_of.get(instance.function), self.kept.spare_kbps.get(instance.id, -1)
+            if function is None or spare < self.needs_of[function][-1]:
+                continue
+            self.kept_throughput[function] += spare
+            if len(self.sites[self.site_of[host]].hosts) > 1:
+                crossings = 1 if (self.sink[self.is_used_by[function]] == self.no_sink).all() else 2
+                spare = min(spare, (self.nic_kbps[host] - nic_taken[host]) // crossings)
+                nic_taken[host] += spare * crossings
+            pool = self.pool(self.site_of[host], function)
+            self.kept_in.setdefault(pool, []).append(KeptInstance(instance.id, host, spare))
+            self.kept_spare[pool] += spare
+
+    def _tabulate_costs(self) -> None:
+        """State what instances and traffic add to the objective ``cpu``, and what no layout changes."""
+        problem, kept = self.problem, self.kept.metrics
+        scale = _COST_UNITS / problem.typical_price
+        per_core = [site.core_price * scale if problem.has_prices else 1 for site in self.sites]
+        #: By pool, for one instance; and by function, for one at the cheapest site.
+        self.pool_cost = [price * function.cpu for price in per_core for function in self.functions]
+        self.cpu = [min(per_core, default=1) * function.cpu for function in self.functions]
+        #: By link, for one kbit/s, on those that have a price.
+        self.link_cost = {
+            number: link.mbps_price * scale / 1000
+            for number, link in enumerate(problem.network.links)
+            if link.mbps_price
+        }
+        self.fixed = Objectives(
+            kept.delay_us + sum(map(problem.processing_us, self.chains)),
+            kept.hops,
+            kept.instances,
+            kept.cpu if kept.cost is None else round(kept.cost * scale),
+        )
+
+    def cost_us(self, preference: Preference) -> float:
+        """Return the delay that one unit of cost is worth. Only the cheapest routes weigh cost at all."""
+        return 1000 * self.mean_link_us / _COST_UNITS if preference == Preference.CHEAPEST else 0.0
+
     def _instance_size(self, function: int, nic_kbps: int) -> int:
         """Size an instance. One filled beyond half a NIC might fit no host, since traffic goes in and out.
 
@@ -217,7 +295,9 @@ class ParetoProblem(IndexedProblem):
             hop_us = _TIE_US
             if preference != Preference.FASTEST:
                 hop_us = self.mean_link_us * _HOP_WEIGHTS[preference]
-            self._paths[preference] = WeightedPaths(self.graph, hop_us, self.deadline)
+            per_cost = self.cost_us(preference) * sum(self.kbps) / len(self.kbps)
+            tolls_us = [per_cost * self.link_cost.get(link, 0) for link in range(self.link_count)]
+            self._paths[preference] = WeightedPaths(self.graph, hop_us, tolls_us, self.deadline)
         return self._paths[preference]
 
     def pool(self, site: int, function: int) -> int:
@@ -232,8 +312,13 @@ class ParetoProblem(IndexedProblem):
         return slice(function, None, self.function_count)
 
     def instances_for_traffic(self, function: int) -> int:
-        """Count the instances that a function would need if its traffic could be split at will."""
-        return max(1, divide_up(self.traffic[function], self.throughput[function]))
+        """Count the new instances that a function would need if its traffic could be split at will."""
+        beyond_kept = self.traffic[function] - self.kept_throughput[function]
+        return max(0 if self.is_kept(function) else 1, divide_up(beyond_kept, self.throughput[function]))
+
+    def is_kept(self, function: int) -> bool:
+        """Say whether some kept instance could take a use of the function."""
+        return any(pool % self.function_count == function for pool in self.kept_in)
 
     def via_site(self, matrix: npt.NDArray) -> npt.NDArray:
         """Add up a matrix over nodes, by site and chain: from the source to the site, and on to the sink."""
@@ -251,20 +336,22 @@ class ParetoProblem(IndexedProblem):
         """By site and chain, whether some host's NIC can take the chain in and, towards a sink, out."""
         widest = np.array([max(self.nic_kbps[site_hosts], default=0) for site_hosts in self.hosts_at])
         crossings = np.where(self.sink == self.no_sink, 1, 2)
-        return widest[:, None] >= np.array(self.kbps) * crossings
+        return widest[:, None] >= np.array(self.least_kbps) * crossings
 
     def _leg_limits_in_all_us(self) -> Ints:
         """Add up each chain's leg limits."""
-        legs = np.array([chain.leg_count for chain in self.problem.chains])
+        legs = np.array([chain.leg_count for chain in self.chains])
         exists = np.arange(len(self.leg_limit_us))[:, None] < legs
         return (self.leg_limit_us * exists).sum(axis=0)
 
     @functools.cached_property
     def can_run(self) -> npt.NDArray[np.bool_]:
-        """By site and function: whether one instance fits the empty site."""
+        """By site and function: whether one instance fits the empty site, or a kept one there has room."""
         sites = in_time(range(len(self.sites)), self.deadline)
         rows = [self.assigner.takes_more(site, (0,) * self.function_count) for site in sites]
-        return np.array(rows, dtype=bool).reshape(len(self.sites), self.function_count)
+        can_run = np.array(rows, dtype=bool).reshape(len(self.sites), self.function_count)
+        can_run.flat[list(self.kept_in)] = True
+        return can_run
 
     def by_site(self, counts: Sequence[int]) -> Iterator[tuple[int, Counts]]:
         """Yield each site with its part of a list that is by pool."""
@@ -293,16 +380,20 @@ class ParetoProblem(IndexedProblem):
 
     def route_over(self, chain: int, sites: Sequence[int], paths: Sequence[Path]) -> IndexedRoute:
         """Route a chain over the given paths, with its functions at these sites."""
+        leg_kbps = self.leg_kbps[chain]
         links = [link for path in paths for link in path.links]
+        loads = [kbps for path, kbps in zip(paths, leg_kbps) for _ in path.links]
         hops, delay_us = len(links), sum([path.delay_us for path in paths])
         for position, site in enumerate(sites):
             if (nic := self.nic_channel[site]) is not None:
                 if position == 0 or sites[position - 1] != site:
                     links.append(nic)
+                    loads.append(leg_kbps[position])
                 is_last = position + 1 == len(sites)
                 leaves = len(paths) > len(sites) if is_last else sites[position + 1] != site
                 if leaves:
                     links.append(nic)
+                    loads.append(leg_kbps[position + 1])
         late = delay_us > self.slack_us[chain] or (
             self.has_leg_limits
             and any(path.delay_us > self.leg_limit_us.item(leg, chain) for leg, path in enumerate(paths))
@@ -310,4 +401,6 @@ class ParetoProblem(IndexedProblem):
         pools = tuple(
             [site * self.function_count + function for site, function in zip(sites, self.functions_of[chain])]
         )
-        return IndexedRoute(pools, tuple([path.nodes for path in paths]), tuple(links), delay_us, hops, late)
+        return IndexedRoute(
+            pools, tuple([path.nodes for path in paths]), tuple(links), tuple(loads), delay_us, hops, late
+        )

@@ -32,7 +32,8 @@ class _Label(NamedTuple):
     pool_cost: float
     pools: tuple[int, ...]
     legs: tuple[tuple[int, ...], ...]
-    links: tuple[int, ...]
+    #: Each crossing of a link, with its traffic.
+    links: tuple[tuple[int, int], ...]
 
 
 def cheapest_route(
@@ -63,9 +64,9 @@ class _Search:
         pool_cost: PoolCost,
     ) -> None:
         self._indexed, self._chain, self._free, self._pool_cost = indexed, chain, free_kbps, pool_cost
-        self._functions, self._kbps, self._sink = (
+        self._functions, self._leg_kbps, self._sink = (
             indexed.functions_of[chain],
-            indexed.kbps[chain],
+            indexed.leg_kbps[chain],
             indexed.sink.item(chain),
         )
         self._hop_us = indexed.paths(preference).hop_us
@@ -81,7 +82,7 @@ class _Search:
         queue = [_Label(0.0, 0, 0, 0.0, 0.0, (), ((indexed.source.item(self._chain),),), ())]
         kept: dict[tuple, list[tuple[int, int]]] = collections.defaultdict(list)
         # A link is scarce if it could not carry every leg of the chain.
-        scarce = self._kbps * (len(self._functions) + 1)
+        scarce = max(self._leg_kbps) * (len(self._functions) + 1)
         for _ in in_time(itertools.islice(itertools.count(), labels), indexed.deadline):
             if not queue:
                 break
@@ -93,7 +94,7 @@ class _Search:
                 continue
             key: tuple = (node, layer, len(label.legs[-1]) == 1)
             if thorough:
-                key += (label.pools, *sorted(link for link in label.links if self._free[link] < scarce))
+                key += (label.pools, *sorted(taken for taken in label.links if self._free[taken[0]] < scarce))
             leg_us = label.leg_us if indexed.has_leg_limits else 0
             if any(delay <= label.delay_us and leg <= leg_us for delay, leg in kept[key]):
                 continue
@@ -102,10 +103,11 @@ class _Search:
                 heapq.heappush(queue, successor)
         return None
 
-    def _has_room(self, link: int, taken: tuple[int, ...], crossings: int = 1) -> bool:
-        if self._free[link] >= self._kbps * (taken.count(link) + crossings):
+    def _has_room(self, link: int, taken: tuple[tuple[int, int], ...], kbps: int) -> bool:
+        before = [load for crossed, load in taken if crossed == link]
+        if self._free[link] >= kbps + sum(before):
             return True
-        self.blocked_itself |= link in taken
+        self.blocked_itself |= bool(before)
         return False
 
     def _run_function(self, label: _Label, node: int) -> list[_Label]:
@@ -117,10 +119,13 @@ class _Search:
         earlier = [pool // indexed.function_count for pool in label.pools]
         # On arrival at a site, its NICs are booked for the way in and, with a sink, for the way out.
         if (nic := indexed.nic_channel[site]) is not None and earlier[-1:] != [site]:
-            crossings = 1 if self._sink == indexed.no_sink else 2
-            if not self._has_room(nic, links, crossings):
+            # Which leg leaves is not known yet, so the narrowest stands for it.
+            kbps = self._leg_kbps[layer] + (
+                0 if self._sink == indexed.no_sink else min(self._leg_kbps[layer + 1 :])
+            )
+            if not self._has_room(nic, links, kbps):
                 return []
-            links += (nic,) * crossings
+            links += ((nic, kbps),)
         cost = self._pool_cost(pools)
         if cost == math.inf:
             self.blocked_itself |= site in earlier or self._functions[layer] in self._functions[:layer]
@@ -131,7 +136,7 @@ class _Search:
 
     def _cross_links(self, label: _Label, node: int) -> list[_Label]:
         """Extend a label over each link that keeps the limits and does not loop within the leg."""
-        graph, onward = self._indexed.graph, []
+        graph, onward, kbps = self._indexed.graph, [], self._leg_kbps[len(label.pools)]
         for neighbour, link in graph.neighbours[node].items():
             delay = graph.link_delay_us[link]
             delay_us, leg_us = label.delay_us + delay, label.leg_us + delay
@@ -139,11 +144,11 @@ class _Search:
                 neighbour not in label.legs[-1]
                 and delay_us + self._delay_to_go[neighbour] <= self._indexed.slack_us[self._chain]
                 and leg_us <= self._leg_limits[len(label.pools)]
-                and self._has_room(link, label.links)
+                and self._has_room(link, label.links, kbps)
             ):
                 cost = label.link_cost + delay + self._hop_us
                 estimate = cost + label.pool_cost + self._cost_to_go[neighbour]
-                legs, links = (*label.legs[:-1], (*label.legs[-1], neighbour)), (*label.links, link)
+                legs, links = (*label.legs[:-1], (*label.legs[-1], neighbour)), (*label.links, (link, kbps))
                 onward.append(
                     _Label(estimate, delay_us, leg_us, cost, label.pool_cost, label.pools, legs, links)
                 )
@@ -154,16 +159,19 @@ class _Search:
         legs = label.legs[:-1] if self._sink == indexed.no_sink else label.legs
         sites = [pool // indexed.function_count for pool in label.pools]
         route = indexed.route_over(self._chain, sites, [indexed.graph.walk(leg) for leg in legs])
-        if has_bandwidth(route, self._kbps, self._free) and not route.late:
+        if has_bandwidth(route, self._free) and not route.late:
             return route
         self.blocked_itself = True
         return None
 
 
-def has_bandwidth(route: IndexedRoute, kbps: int, free_kbps: Sequence[int]) -> bool:
+def has_bandwidth(route: IndexedRoute, free_kbps: Sequence[int]) -> bool:
     """Say whether every link has room for all the route's crossings of it."""
     links = route.links
     # A quick test first: the fullest link could take every crossing of the route.
-    if not links or min(map(free_kbps.__getitem__, links)) >= kbps * len(links):
+    if not links or min(map(free_kbps.__getitem__, links)) >= sum(route.loads):
         return True
-    return all(free_kbps[link] >= kbps * links.count(link) for link in links)
+    needed: collections.Counter[int] = collections.Counter()
+    for link, kbps in zip(links, route.loads):
+        needed[link] += kbps
+    return all(free_kbps[link] >= kbps for link, kbps in needed.items())

@@ -81,6 +81,8 @@ def _cool(search: Search, starts: list[Routes], budget: Budget) -> list[Routes]:
     walkers = [Walker(routes, Tally([Comparison.BETTER, Comparison.INCOMPARABLE])) for routes in starts]
     # Level -1 is a short trial, which accepts as much as the caps allow and gives level 0 its tally.
     for level in range(-1, levels):
+        if budget.expired:
+            break
         seconds = budget.remaining / (levels - level) / turns
         # A level is cut into jobs short enough for Ctrl-C to be felt.
         jobs = math.ceil(min(seconds / JOB_SECONDS, steps / _STEPS_PER_CHAIN))

@@ -66,14 +66,19 @@ class Neighbours:
     def _has_room(self, pool: int, need: int) -> bool:
         """Say whether a pool's instances can take a need. Counts lag behind ``place``, so its load is asked too."""
         layout, size = self._layout, self._indexed.instance_size[pool]
-        count = max(layout.counts[pool], divide_up(layout.load[pool], size))
-        return count > 0 and layout.load[pool] + need <= count * size
+        load = layout.load[pool] - self._indexed.kept_spare[pool]
+        count = max(layout.counts[pool], divide_up(load, size))
+        return (count > 0 or pool in self._indexed.kept_in) and load + need <= count * size
 
     def _stage(self, function: int, need: int, create: bool, removed: int | None) -> list[int]:
         """List the sites that could run a function: those with a running instance, then those that could start one."""
         indexed, counts, function_count = self._indexed, self._layout.counts, self._indexed.function_count
         pools = range(function, indexed.pool_count, function_count)
-        sites = [site for site, pool in enumerate(pools) if counts[pool] or self._layout.load[pool]]
+        sites = [
+            site
+            for site, pool in enumerate(pools)
+            if counts[pool] or self._layout.load[pool] or pool in indexed.kept_in
+        ]
         sites = [site for site in sites if self._has_room(pools[site], need)]
         if create or not sites:
             held = indexed.by_site(counts)

@@ -34,7 +34,8 @@ _MOST_TERMS = 400_000
 
 def states_every_rule(indexed: ProtectionProblem) -> bool:
     """Say whether the exact model, which is the paper's, describes this problem in full."""
-    return not indexed.is_strict and not any(demand.needs_spares for demand in indexed.demands)
+    has_extras = any(demand.needs_spares or len(set(demand.leg_kbps)) > 1 for demand in indexed.demands)
+    return not (indexed.is_strict or has_extras or indexed.problem.has_prices)
 
 
 class ExactSearch:

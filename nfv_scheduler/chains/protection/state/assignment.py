@@ -86,12 +86,12 @@ class Assignment:
         ]
 
     def load(self, use: int, placement: UsePlacement) -> Load:
-        chain, _, function, _ = self.indexed.uses[use]
+        chain, position, function, _ = self.indexed.uses[use]
         is_bound = placement.standbys and function in self.indexed.shared_functions
         group = placement.standbys[0] if is_bound else None
         if use in self.kept.primary_of:
             return Load(0, group, self.kept.primary_of[use])
-        return Load(self.indexed.demands[chain].kbps, group)
+        return Load(self.indexed.demands[chain].leg_kbps[position], group)
 
     def use_loss(self, use: int) -> float:
         """Bound the share of the time that a use is down and unserved."""

@@ -40,8 +40,9 @@ class BackupRouting(Bandwidth):
         self.rng = rng
         self.has_nics = any(kbps < UNLIMITED for kbps in self.indexed.nic_kbps)
         self.usual_paths = functools.lru_cache(maxsize=50_000)(self.indexed.graph.alternatives)
-        #: By link, a factor on its cost, for a search that steers round congestion.
-        self.tolls = [1.0] * self.indexed.link_count
+        #: By link, a factor on its cost, for its price, and for a search that steers round congestion.
+        in_hops = self.indexed.weight_hops * self.indexed.hop_kbps
+        self.tolls = [1 + in_hops * weight for weight in self.indexed.objective.link_weight]
         for chain, paths in assignment.kept.paths.items():
             bookings = [RouteBooking(None, 0, paths.legs, {})]
             bookings += (RouteBooking(standby, at, legs, {}) for (at, standby), legs in paths.detours.items())
@@ -236,17 +237,17 @@ class _ChainRouter:
             hosts = [hosts[position], booking.standby.host, *hosts[position + 2 : position + 3]]
             booking = booking._replace(primary_host=self._placements[position].host)
         if routing.has_nics:
-            for start, end in itertools.pairwise(hosts):
+            for kbps, (start, end) in zip(self._demand.leg_kbps[position:], itertools.pairwise(hosts)):
                 for host in hosts_crossed(start, end):
                     nic = self._indexed.link_count + host
-                    booking.kbps[nic] = booking.kbps.get(nic, 0) + self._demand.kbps
+                    booking.kbps[nic] = booking.kbps.get(nic, 0) + kbps
         routing.add(self._chain, booking)
         return not routing.has_nics or all(routing.free[channel] >= 0 for channel in booking.kbps)
 
     def carry(self, path: Path, leg: int, load: dict[int, int]) -> None:
         """Add a leg's traffic over a path to a booking's load."""
         for link in path.links:
-            load[link] = load.get(link, 0) + self._demand.kbps
+            load[link] = load.get(link, 0) + self._demand.leg_kbps[leg]
 
     def _choose_path(
         self,
@@ -262,7 +263,7 @@ class _ChainRouter:
         routing, indexed, demand = self._routing, self._indexed, self._demand
         if start == end:
             return Path((start,), (), 0)
-        most_us, kbps, held = min(most_us, demand.leg_limits_us[leg]), demand.kbps, held or {}
+        most_us, kbps, held = min(most_us, demand.leg_limits_us[leg]), demand.leg_kbps[leg], held or {}
         free, capacity, tolls = routing.free, indexed.channel_kbps, routing.tolls
 
         def cost_of(link: int) -> float:
@@ -285,8 +286,8 @@ class _ChainRouter:
                 cost = sum(map(cost_of, path.links)) * (1 + 0.1 * routing.rng.random())
                 if cost < least:
                     best, least = path, cost
-        # The usual paths are short ones. If none will do, or reliability matters more, search the whole network.
-        if best is None or (self._care and indexed.parts.links_fail):
+        # The usual paths are short ones. If none will do, or reliability or price matters, search all links.
+        if best is None or (self._care and indexed.parts.links_fail) or indexed.problem.has_link_prices:
             found = indexed.graph.cheapest_paths(
                 start, list(map(cost_of, range(indexed.link_count))), most_us
             )

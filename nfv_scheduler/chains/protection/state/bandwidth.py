@@ -43,6 +43,9 @@ class Bandwidth:
         self._reserved: dict[Standby, dict[int, int]] = collections.defaultdict(dict)
         self.bookings: list[ChainBookings] = [()] * len(self.indexed.demands)
         self.link_kbps = 0
+        #: The weight in the objective of the traffic on links that have a price.
+        self.weight = 0.0
+        self._link_weight = self.indexed.objective.link_weight
 
     def replace(self, chain: int, bookings: ChainBookings) -> None:
         """Free what a chain has booked, and book these in its place."""
@@ -85,3 +88,4 @@ class Bandwidth:
             self.free[channel] -= change
             if channel < link_count:
                 self.link_kbps += change
+                self.weight += change * self._link_weight[channel]

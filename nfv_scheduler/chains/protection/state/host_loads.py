@@ -72,7 +72,7 @@ class HostLoads:
     def __init__(self, indexed: ProtectionProblem, kept: Kept) -> None:
         self._kept_primaries = kept.primaries
         self._functions, self._capacity = indexed.problem.functions, indexed.capacity
-        self._objective = indexed.objective
+        self._objective, self._host_factor = indexed.objective, indexed.host_factor
         self._loads: dict[tuple[str, int], list[Load]] = collections.defaultdict(list)
         self._instances: dict[int, dict[str, int]] = collections.defaultdict(dict)
         #: By function and host, the throughput that each primary has left.
@@ -118,7 +118,7 @@ class HostLoads:
             self._count(name, host, len(room) - len(before), self._objective.primary_weight[name])
 
     def _count(self, name: str, host: int, change: int, weight: int) -> None:
-        self.weight += change * weight
+        self.weight += change * weight * self._host_factor[host]
         for domain_of, left in self._caps[name]:
             left[domain_of[host]] -= change
         instances = self._instances[host]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.chains.routing import Path
-from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Leg, Route
+from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 
 
 class KeptPaths(NamedTuple):
@@ -57,7 +57,7 @@ class Kept:
     def _add_route(self, chain: int, route: Route) -> KeptPaths:
         indexed, demand = self._indexed, self._indexed.demands[chain]
         detours = {
-            (backup.position, self.standbys[backup.instance]): tuple(map(self._path, backup.legs))
+            (backup.position, self.standbys[backup.instance]): tuple(map(indexed.graph.path_of, backup.legs))
             for backup in route.backups
         }
         for position, (use, primary) in enumerate(zip(demand.uses, route.instances, strict=True)):
@@ -67,13 +67,9 @@ class Kept:
                 standby.kept_users[use] = self.places[use]
             function = indexed.problem.functions[indexed.uses[use].function]
             if function.is_shared:
-                self.primaries[function.name, self._host_of[primary]][primary] -= demand.kbps
-        spares = [(spare.leg, self._path(spare.path)) for spare in route.spares]
-        return KeptPaths(tuple(map(self._path, route.legs)), detours, spares)
-
-    def _path(self, leg: Leg) -> Path:
-        graph = self._indexed.graph
-        return graph.walk([graph.index[name] for name in leg])
+                self.primaries[function.name, self._host_of[primary]][primary] -= demand.leg_kbps[position]
+        spares = [(spare.leg, indexed.graph.path_of(spare.path)) for spare in route.spares]
+        return KeptPaths(tuple(map(indexed.graph.path_of, route.legs)), detours, spares)
 
     def allows(self, use: int, placement: UsePlacement) -> bool:
         """Say whether a placement leaves the use's primary and standbys where they are, if it is kept."""

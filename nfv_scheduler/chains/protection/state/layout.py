@@ -56,7 +56,7 @@ class Layout:
         return len(self.assignment.running) + len(self.assignment.kept.standbys)
 
     @property
-    def weight(self) -> int:
+    def weight(self) -> float:
         """The weight of all instances in the objective."""
         return self.assignment.host_loads.weight
 
@@ -66,7 +66,10 @@ class Layout:
     def score(self) -> Score:
         kbps = self.routing.link_kbps
         return Score(
-            self.routing.bookings.count(()), self.indexed.objective(self.weight, kbps), self.backups, kbps
+            self.routing.bookings.count(()),
+            self.indexed.objective(self.weight + self.routing.weight, kbps),
+            self.backups,
+            kbps,
         )
 
     def reroute(self, undo: Undo, also: Iterable[int] = ()) -> Change | None:

@@ -86,6 +86,8 @@ class ProtectionProblem(IndexedProblem):
         self.eligible_hosts = {function: self._eligible_hosts(function) for function in self.uses_of}
 
         self.objective = Objective(problem, model, alpha)
+        #: By host, the factor on the weight of an instance there.
+        self.host_factor = [self.objective.site_factor[self.sites[site].name] for site in self.site_of]
         #: Searches measure in hops of an average chain. This is the traffic of one.
         self.hop_kbps = max(1.0, statistics.fmean([demand.kbps for demand in self.demands] or [1]))
         #: What one unit of an instance's weight is worth in hops, kept from 0.01 to 10,000 for an alpha of 0 or 1.
@@ -162,11 +164,18 @@ class ProtectionProblem(IndexedProblem):
     def hops_via(self, start: int, node: int, end: int | None) -> int:
         return self.hops[start][node] + (0 if end is None else self.hops[node][end])
 
+    def surcharge(self, function: str, host: int) -> float:
+        """Return, in hops, what a new instance costs more on this host than at the cheapest site."""
+        return (self.host_factor[host] - 1) * self.objective.standby_weight[function] * self.weight_hops
+
     def _nodes_between(self, function: str, start: int, end: int | None) -> list[int]:
-        """List the nodes that could run a function, those least out of the way first."""
+        """List the nodes that could run a function, those least out of the way and cheapest first."""
         eligible_hosts = self.eligible_hosts[function]
         reachable = (node for node in eligible_hosts if self.hops_via(start, node, end) < UNREACHABLE)
         return sorted(
             reachable,
-            key=lambda node: (self.hops_via(start, node, end), self.downtime[eligible_hosts[node][0]]),
+            key=lambda node: (
+                self.hops_via(start, node, end) + self.surcharge(function, eligible_hosts[node][0]),
+                self.downtime[eligible_hosts[node][0]],
+            ),
         )

@@ -3,6 +3,13 @@
 import argparse
 
 
+class AlgorithmNames(list[str]):
+    """The names that the help lists. Any other passes too, since it may be a plug-in's."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
 def add_cloud(parser: argparse._ActionsContainer) -> None:
     """Add the flags that describe the sites that Nova runs."""
     parser.add_argument(

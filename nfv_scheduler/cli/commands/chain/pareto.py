@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     _files.add_cloud(parser)
     _files.add_trace(parser)
+    _files.add_keep(parser)
     parser.add_argument(
         "--algorithm",
         type=str.lower,
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_report(parser)
 
     picking = parser.add_argument_group(
-        "picking a point", "The objectives are delay_us, hops, instances and cpu."
+        "picking a point", "The objectives are delay_us, hops, instances and cpu; with prices, also cost."
     )
     amounts: dict[str, Any] = {
         "type": _amounts,
@@ -89,6 +90,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="P",
             help=f"how often a step of psa {does} (default: {default:g})",
         )
+    for name, kind, meaning in (
+        ("hottest", common.positive_number, "psa's first temperature"),
+        ("coldest", common.positive_number, "the temperature at which psa ends"),
+        ("cooling", common.positive_number, "the factor from one temperature to the next"),
+        ("walkers", common.whole_number(1), "the solutions that psa cools side by side"),
+    ):
+        paper.add_argument(
+            f"--{name}", type=kind, metavar="N", help=f"{meaning} (default: {getattr(Annealing, name):g})"
+        )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -97,11 +107,15 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.report.chains.pareto import front_view, study_view
 
     names = ("algorithm", "time_limit", "seed", "start", "remove_chance", "create_chance")
+    schedule = ("hottest", "coldest", "cooling", "walkers")
     shared = {
-        name: getattr(args, name) for name in (*names, "inventory", "trace", "policy", "jobs", "cluster")
+        name: getattr(args, name)
+        for name in (*names, *schedule, "inventory", "trace", "policy", "jobs", "cluster")
     }
     choosing = bool(args.cap or args.weights or args.pick)
     if args.redraw:
+        if args.keep:
+            raise InputError("--redraw replaces every chain, so none can be kept", fix="drop it, or --keep")
         if choosing or args.save or args.front or args.history:
             raise InputError(
                 "--redraw gives no single front", fix="drop it, or the flags that pick or show one"
@@ -119,6 +133,7 @@ def run(args: argparse.Namespace) -> int:
             weights=_once_each(args.weights, "--weights"),
             pick=Landmark.KNEE if args.save and not choosing else args.pick,
             front=args.front,
+            keep=args.keep,
             progress=progress,
             **shared,
         )

@@ -16,13 +16,6 @@ nfv-scheduler chain protect five-nines.yaml --output protected.json
 nfv-scheduler chain protect --scenario eight-node --algorithm all --time-limit 10"""
 
 
-class _AlgorithmNames(list[str]):
-    """The names that the help lists. Any other passes too, since it may be a plug-in's."""
-
-    def __contains__(self, name: object) -> bool:
-        return True
-
-
 def _weight(text: str) -> float:
     above, _, below = text.partition("/")
     try:
@@ -36,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         action="append",
         type=str.lower,
-        choices=_AlgorithmNames([*ProtectionAlgorithm, "all"]),
+        choices=_files.AlgorithmNames([*ProtectionAlgorithm, "all"]),
         help="or a plug-in's name; repeat it to compare; each gets the whole time limit (default: auto)",
     )
     parser.add_argument(

@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--algorithm",
         action="append",
         type=str.lower,
-        choices=(*SliceAlgorithm, "all"),
-        help="repeat it to compare on the same arrivals (default: auto)",
+        choices=_files.AlgorithmNames([*SliceAlgorithm, "all"]),
+        help="or a plug-in's name; repeat it to compare on the same arrivals (default: auto)",
     )
     parser.add_argument(
         "--runs", type=common.whole_number(1), default=1, metavar="N", help="average this many (default: 1)"
@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     own.add_argument("file", nargs="?", metavar="FILE", help="a chain file, whose chains are the slices")
     _files.add_cloud(own)
     _files.add_trace(own)
+    _files.add_keep(own)
     own.add_argument(
         "--until", type=_time, metavar="TIME", help="stop the trace here (default: last arrival)"
     )
@@ -87,6 +88,7 @@ def run(args: argparse.Namespace) -> int:
             inventory=args.inventory,
             trace=args.trace,
             policy=args.policy,
+            keep=args.keep,
             until=args.until,
             seed=args.seed,
             time_limit=args.time_limit,

@@ -1,0 +1,155 @@
+"""What all three solvers share: kept placements, ties, prices and each leg's bandwidth."""
+
+import dataclasses
+import random
+
+import pytest
+
+from nfv_scheduler import InputError, pareto_front, place_slices, protect_chains, verify_chains
+from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.problem import Chain
+from tests.chains.builders import function, problem, random_problem, site
+
+SOLVERS = ["slices", "pareto", "protect"]
+
+
+def solve(solver, case, **options):
+    """Return the cheapest placement that a solver finds, or None."""
+    if solver == "slices":
+        return place_slices(case, **options)[0].runs[0].placement
+    if solver == "protect":
+        return protect_chains(case, time_limit=0.6, **options)[0].placement
+    front = pareto_front(case, time_limit=0.4, jobs=1, **options)
+    return front.points[front.landmarks["cheapest"]].placement if front.points else None
+
+
+def with_extras(seed, chains):
+    """A random problem with a tie, prices, and a bandwidth for each leg."""
+    rng, case = random.Random(seed), random_problem(seed, chains)
+    tied = dataclasses.replace(case.functions["g"], sites=tuple(rng.sample(list(case.sites), 2)))
+    links = tuple(
+        dataclasses.replace(link, kbps=2 * link.kbps, mbps_price=seed % 2 * rng.randint(0, 900))
+        for link in case.network.links
+    )
+    return dataclasses.replace(
+        case,
+        network=dataclasses.replace(case.network, links=links),
+        functions={**case.functions, "g": tied, "h": function("h", 2, throughput_kbps=7)},
+        sites={
+            name: dataclasses.replace(one, core_price=seed % 2 * rng.randint(1, 5))
+            for name, one in case.sites.items()
+        },
+        chains=tuple(
+            dataclasses.replace(chain, leg_kbps=tuple(rng.choices([1, 2, 3], k=chain.leg_count)))
+            for chain in case.chains
+        ),
+    )
+
+
+def all_at_once(case):
+    chains = (
+        dataclasses.replace(chain, arrival=0, lifetime=None, max_delay_us=None, leg_max_delay_us=())
+        for chain in case.chains
+    )
+    return dataclasses.replace(case, chains=tuple(chains))
+
+
+def assert_holds(case, kept, placement):
+    assert check_placement(dataclasses.replace(case, kept=kept), placement).violations == ()
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "p2c-1", "ilp1"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_trace_goes_on_from_a_snapshot(seed, algorithm):
+    case = with_extras(seed, 12)
+    snapshot = solve("slices", case, algorithm=algorithm, until=5)
+    assert_holds(case, snapshot, solve("slices", case, algorithm=algorithm, keep=snapshot, until=5))
+    assert_holds(case, None, solve("slices", case, algorithm=algorithm, keep=snapshot))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_each_solver_adds_to_what_runs(seed):
+    case = all_at_once(with_extras(seed, 6))
+    whole = solve("slices", case)
+    case = dataclasses.replace(case, chains=tuple(map(case.chain_by_id.get, whole.chains)))
+    kept = solve("slices", dataclasses.replace(case, chains=case.chains[: len(case.chains) // 2]))
+    # Slices are placed in turn, so `whole` shows that the others fit beside the first half.
+    for solver in ("pareto", "protect") if seed < 4 else ("pareto",):
+        assert_holds(case, kept, solve(solver, case, keep=kept))
+    for algorithm in ("psa", "viterbi"):
+        front = pareto_front(case, keep=kept, algorithm=algorithm, time_limit=0.1, jobs=1)
+        assert not front.proven_infeasible
+        for point in front.points:
+            assert_holds(case, kept, point.placement)
+            assert all(map(int.__le__, front.bounds, point.objectives))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("link_kbps, fits", [(15, False), (16, True)])
+def test_a_second_wave_takes_spare_throughput_and_free_bandwidth(solver, link_kbps, fits):
+    case = problem(
+        [("a", "b", link_kbps, 1)],
+        [site("a", 1, 1, nic_kbps=32)],
+        [function("f", throughput_kbps=20, max_instances=1)],
+        [Chain(name, "a", ("f",), 8, "b") for name in ("old", "new")],
+    )
+    route = Route(("f-0",), (("a",), ("a", "b")))
+    kept = ChainPlacement((Instance("f-0", "f", "a", "a1"),), {"old": route})
+    placement = solve(solver, case, keep=kept)
+    if fits:
+        assert (placement.instances, placement.chains) == (kept.instances, {"old": route, "new": route})
+    else:
+        assert placement is None or list(placement.rejected) == ["new"]
+
+
+def line(functions, chain, prices=(0, 0, 0), links=(100, 100)):
+    sites = [
+        dataclasses.replace(site(name, 8, tier=tier), core_price=price)
+        for name, tier, price in zip("abc", ("edge", "core", "central"), prices)
+    ]
+    return problem([("a", "b", links[0], 1), ("b", "c", links[1], 1)], sites, functions, [chain])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_functions_stay_where_they_are_tied(solver):
+    chain = Chain("x", "a", ("f", "g"), 1, "a")
+    case = line([function("f", tiers=("central",)), function("g", sites=("b",))], chain)
+    placement = solve(solver, case)
+    assert {(one.function, one.site) for one in placement.instances} == {("f", "c"), ("g", "b")}
+    [verdict] = verify_chains(line([function("f", sites=("a",)), function("g")], chain), placement)
+    assert [violation.rule for violation in verdict.violations] == ["site"]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_wide_leg_stays_off_a_narrow_link(solver):
+    chain = Chain("x", "a", ("f", "g"), 1, "c", leg_kbps=(50, 7, 2))
+    case = line([function("f", 8), function("g", 8, throughput_kbps=7)], chain, links=(7, 2))
+    [verdict] = verify_chains(case, solve(solver, case))
+    assert verdict.valid and verdict.link_kbps == (7, 2)
+    assert verdict.metrics.cpu_by_site == {"a": 8, "b": 8}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("throughput", [None, 5])
+def test_the_cheap_site_is_worth_a_detour(solver, throughput):
+    case = line([function("f", 2, throughput_kbps=throughput)], Chain("x", "a", ("f",), 1, "a"), (9, 8, 1))
+    assert verify_chains(case, solve(solver, case))[0].metrics.cost == 2
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_dear_link_is_avoided(solver):
+    links = [("a", "b", 9000, 1, 1, 50), ("a", "c", 9000, 1, 1, 1), ("c", "b", 9000, 1, 1, 1)]
+    case = problem(links, [site("a", 1)], [function("f")], [Chain("x", "a", ("f",), 1000, "b")])
+    assert verify_chains(case, solve(solver, case))[0].metrics.cost == 2
+
+
+def test_a_front_sets_targets_aside_and_says_so():
+    case = line([function("f")], Chain("x", "a", ("f",), 1, min_availability=0.999))
+    assert [note.code for note in pareto_front(case, jobs=1).notes] == ["chain.targets_set_aside"]
+
+
+@pytest.mark.parametrize("wrong", [{"cooling": 1}, {"coldest": 60}, {"walkers": 0}])
+def test_a_schedule_that_never_cools_is_refused(wrong):
+    with pytest.raises(InputError):
+        pareto_front(line([function("f")], Chain("x", "a", ("f",), 1)), algorithm="psa", **wrong)
