@@ -122,7 +122,7 @@ def test_the_papers_network_and_rates():
         "core": 50,
         "edge": 60,
     }
-    assert scenarios.server_count(Scenario("mix", scale=128)) == 16_128
+    assert scenarios.host_count(Scenario("mix", scale=128)) == 16_128
     rates = [scenarios.arrival_rate(Scenario(name, load=1)) for name in ("bef", "urllc", "embb", "mix")]
     assert rates == pytest.approx([1.26, 0.84, 0.504, 0.910], abs=5e-4)
 
