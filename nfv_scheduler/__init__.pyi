@@ -1,6 +1,7 @@
 # The public API. __init__.py reads these lines, and loads each name when it is first used.
 
 from nfv_scheduler.api.chains.export import export_chains as export_chains
+from nfv_scheduler.api.chains.export import export_chains_by_site as export_chains_by_site
 from nfv_scheduler.api.chains.files import read_chain_placements as read_chain_placements
 from nfv_scheduler.api.chains.files import read_chains as read_chains
 from nfv_scheduler.api.chains.pareto import pareto_front as pareto_front

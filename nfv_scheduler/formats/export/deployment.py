@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
@@ -58,6 +58,8 @@ class Deployment:
     existing: Inventory = dataclasses.field(default_factory=lambda: Inventory(()))
     image: str | None = None
     network: str | None = None
+    #: The names of further server groups that the cloud has, though ``existing`` does not show them.
+    existing_groups: Collection[str] = ()
 
     def warn_of_what_is_left(self) -> None:
         """An export boots every server from one image, in its caller's project, and names no other server."""
@@ -114,8 +116,10 @@ class Deployment:
 
     def has_group(self, group: Group) -> bool:
         """Tell whether the cloud has the group already: it has a UUID, or running members."""
-        return group.id is not None or any(
-            server.group and server.group.name == group.name for server in self.existing.servers
+        return (
+            group.id is not None
+            or group.name in self.existing_groups
+            or any(server.group and server.group.name == group.name for server in self.existing.servers)
         )
 
 

@@ -25,6 +25,8 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
     figure = canvas.new_figure(6.2)
     axes = figure.subplots()
     axes.set_axis_off()
+    if problem.network.coordinates:
+        axes.set_aspect("equal")
     use = collections.Counter(
         frozenset(hop) for route in placement.chains.values() for hop in _hops(route.legs)
     )
@@ -76,12 +78,33 @@ def _node_positions(problem: ChainProblem) -> dict[str, Any]:
     graph = networkx.Graph()
     graph.add_nodes_from(problem.network.nodes)
     graph.add_edges_from((link.a, link.b) for link in problem.network.links)
+    if len(set(problem.network.coordinates.values())) > 1:
+        return _positions_on_earth(graph, problem.network.coordinates)
     # networkx needs SciPy for its spring layout from 500 nodes on.
     if len(graph) >= 500:
         return networkx.circular_layout(graph)
     return networkx.spring_layout(
         graph, pos=networkx.spectral_layout(graph) if len(graph) > 60 else None, seed=1, iterations=200
     )
+
+
+def _positions_on_earth(
+    graph: networkx.Graph, coordinates: Mapping[str, tuple[float, float]]
+) -> dict[str, Any]:
+    """Project coordinates onto -1 to 1, north up. A node without any goes among its neighbours."""
+    latitude, longitude = np.array(list(coordinates.values())).T
+    # A network across the Pacific is narrower when longitudes run from 0 to 360.
+    if np.ptp(longitude % 360) < np.ptp(longitude):
+        longitude %= 360
+    points = np.column_stack([longitude * np.cos(np.radians(latitude.mean())), latitude])
+    points -= points.mean(axis=0)
+    positions = dict(zip(coordinates, points / (np.abs(points).max() or 1)))
+    # Outwards from the nodes that have a place. The nudge parts a node from its only neighbour.
+    for layer in list(networkx.bfs_layers(graph, list(coordinates)))[1:]:
+        for turn, node in enumerate(layer):
+            placed = [positions[neighbour] for neighbour in graph[node] if neighbour in positions]
+            positions[node] = np.mean(placed, axis=0) + 0.06 * np.array([np.cos(turn), np.sin(turn)])
+    return {node: positions.get(node, np.array([-1.1, -1.1])) for node in graph}
 
 
 def _beside(positions: Mapping[str, Any], hop: tuple[str, str], shift: float) -> Any:

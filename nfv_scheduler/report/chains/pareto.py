@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from nfv_scheduler.model.chains.pareto import Objectives, ParetoFront, ParetoStudy, Quotients
+from nfv_scheduler.model.chains.pareto import FrontPoint, Objectives, ParetoFront, ParetoStudy, Quotients
+from nfv_scheduler.model.chains.placement import ChainMetrics
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import instances_table, list_some
+from nfv_scheduler.report.chains.verdicts import instances_table, list_some, usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View
 
 _OBSTACLES_SHOWN, _CHAINS_SHOWN = 20, 6
@@ -19,10 +20,17 @@ def front_view(front: ParetoFront, history: bool = False) -> View:
     tables = [_landmarks_table(front)]
     if front.picked is not None:
         tables.append(instances_table(front.points[front.picked].placement))
+        tables += usage_tables(front.points[front.picked].metrics)
     records = Table(
-        ["point", *Objectives._fields, "weighted_sum", "role"],
+        ["point", *Objectives._fields, "weighted_sum", "role", *_extra_columns(front)],
         [
-            [position, *point.objectives, round(point.weighted_sum, 4), _roles(front, position)]
+            [
+                position,
+                *point.objectives,
+                round(point.weighted_sum, 4),
+                _roles(front, position),
+                *_extras(point),
+            ]
             for position, point in enumerate(front.points)
         ],
     )
@@ -38,10 +46,21 @@ def front_view(front: ParetoFront, history: bool = False) -> View:
         records = Table(["seconds", "points", *Quotients._fields], rows, "Indicators over time")
         tables.append(records)
     notes = ["Delay and hops are sums over all chains. No one placement need reach every bound."]
+    if front.picked is not None:
+        notes += usage_notes(front.points[front.picked].metrics)
     if len(front.points) > 1:
         kept = f", kept from {front.found:,}" if front.found > len(front.points) else ""
         notes.append(f"--format csv or json lists all {len(front.points):,} points{kept}.")
     return View(_headline(front), tables, notes + [note.text for note in front.notes], records)
+
+
+def _extra_columns(front: ParetoFront) -> list[str]:
+    return ["worst_delay_us", "cost"] if front.costs else ["worst_delay_us"]
+
+
+def _extras(point: FrontPoint) -> list[float]:
+    worst, cost = point.metrics.worst_delay_us, point.metrics.cost
+    return [worst] if cost is None else [worst, round(cost, 2)]
 
 
 def _rounded(numbers: Sequence[float], digits: int) -> list[float]:
@@ -53,13 +72,14 @@ def _ms(delay_us: int) -> str:
 
 
 def _headline(front: ParetoFront) -> str:
-    cheapest, fastest = (front.points[front.landmarks[name]].objectives for name in ("cheapest", "fastest"))
+    cheapest, fastest = (front.points[front.landmarks[name]].metrics for name in ("cheapest", "fastest"))
 
-    def words(point: Objectives) -> str:
-        return f"{counted(point.cpu, 'core')} for a total delay of {_ms(point.delay_us)}"
+    def words(point: ChainMetrics) -> str:
+        cost = "" if point.cost is None else f" at a cost of {point.cost:,.2f}"
+        return f"{counted(point.cpu, 'core')}{cost} for a total delay of {_ms(point.delay_us)}"
 
     if front.picked is not None:
-        return f"Point {front.picked} is the best choice: {words(front.points[front.picked].objectives)}."
+        return f"Point {front.picked} is the best choice: {words(front.points[front.picked].metrics)}."
     if front.choosing:
         return "No point of the front is within the caps."
     if len(front.points) == 1:
@@ -67,6 +87,8 @@ def _headline(front: ParetoFront) -> str:
     if cheapest == fastest:
         return f"The cheapest placement found is also the fastest: {words(cheapest)}."
     saved, cores = _ms(cheapest.delay_us - fastest.delay_us), counted(fastest.cpu - cheapest.cpu, "more core")
+    if cheapest.cost is not None and fastest.cost is not None:
+        cores = f"paying {fastest.cost - cheapest.cost:,.2f} more"
     return f"The cheapest placement found takes {words(cheapest)}; {cores} would save {saved}."
 
 
@@ -92,17 +114,20 @@ def _landmarks_table(front: ParetoFront) -> Table:
         key=lambda position: (points[position].hops, position not in shown, points[position].cpu),
     )
     rows: list[list[Any]] = []
-    above = None
-    for position in sorted(shown, key=lambda position: (points[position].cpu, position)):
-        point, price = points[position], None
-        if above and point.delay_us < above.delay_us:
-            price = float(f"{(point.cpu - above.cpu) * 1000 / (above.delay_us - point.delay_us):.3g}")
-        rows.append([shown[position], position, *point, price])
-        above = point
+    above, spent = None, front.costs or [float(point.cpu) for point in points]
+    for position in sorted(shown, key=lambda position: (spent[position], position)):
+        price = None
+        if above is not None and (saved_us := points[above].delay_us - points[position].delay_us) > 0:
+            price = float(f"{(spent[position] - spent[above]) * 1000 / saved_us:.3g}")
+        rows.append([shown[position], position, *points[position], *_extras(front.points[position]), price])
+        above = position
     if fewest_hops not in shown:
-        rows.append(["fewest hops", fewest_hops, *points[fewest_hops], None])
-    rows.append(["lower bound", None, *(front.bounds or ()), None])
-    return Table(["", "point", *Objectives._fields, "cores per ms saved"], rows)
+        rows.append(
+            ["fewest hops", fewest_hops, *points[fewest_hops], *_extras(front.points[fewest_hops]), None]
+        )
+    extras = [*_extra_columns(front), f"{'cost' if front.costs else 'cores'} per ms saved"]
+    rows.append(["lower bound", None, *(front.bounds or ()), *[None] * len(extras)])
+    return Table(["", "point", *Objectives._fields, *extras], rows)
 
 
 def _obstacles_view(front: ParetoFront) -> View:

@@ -71,9 +71,12 @@ def of_front(front: ParetoFront) -> Iterator[Picture]:
     delay, hops, _, cpu = np.array([point.objectives for point in front.points], dtype=float).T
     figure = canvas.new_figure(4.2)
     axes = figure.subplots()
+    if front.costs:
+        cpu = np.array(front.costs)
+    else:
+        axes.axvline(front.bounds.cpu, color=canvas.GREY, linestyle="--", zorder=0)
     dots = axes.scatter(cpu, delay / 1000, c=hops, cmap="cividis", edgecolors=canvas.INK, linewidths=0.4)
     figure.colorbar(dots, label="hops").solids.set_rasterized(False)  # type: ignore[union-attr]
-    axes.axvline(front.bounds.cpu, color=canvas.GREY, linestyle="--", zorder=0)
     axes.axhline(front.bounds.delay_us / 1000, color=canvas.GREY, linestyle="--", zorder=0)
     roles = collections.defaultdict(list)
     for role, position in {**front.landmarks, "picked": front.picked}.items():
@@ -84,7 +87,7 @@ def of_front(front: ParetoFront) -> Iterator[Picture]:
         axes.annotate(
             ", ".join(own), point, (18, 18), textcoords="offset points", arrowprops={"arrowstyle": "-"}
         )
-    axes.set(xlabel="cores", ylabel="total delay, ms")
+    axes.set(xlabel="cost" if front.costs else "cores", ylabel="total delay, ms")
     axes.margins(0.1)
     yield Picture(
         "The front", "Each dot is a placement. The dashed lines are lower bounds.", [canvas.svg(figure)]

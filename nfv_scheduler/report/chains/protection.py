@@ -11,7 +11,7 @@ from nfv_scheduler.model.chains.availability import availability_text
 from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import availability_table, list_some
+from nfv_scheduler.report.chains.verdicts import availability_table, list_some, usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View
 
 _ROWS_SHOWN = 30
@@ -32,7 +32,11 @@ def protection_view(results: Sequence[Protection]) -> View:
     )
     lacking = Table(["chain", "lack"], [[chain, lack.detail] for chain, lack in results[0].lacking.items()])
     tables = [overview, refusals, lacking, chains, _standbys_table(results[0])]
-    return _shortened(_headline(results[0]), tables, records, results[0].notes)
+    view = _shortened(_headline(results[0]), tables, records, results[0].notes)
+    metrics = results[0].metrics
+    return View(
+        view.headline, [*view.tables, *usage_tables(metrics)], [*usage_notes(metrics), *view.notes], records
+    )
 
 
 def _shortened(headline: str, tables: list[Table], records: Table, left_out: Sequence[Note]) -> View:

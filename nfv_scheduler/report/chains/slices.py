@@ -7,6 +7,7 @@ from typing import Any
 
 from nfv_scheduler.model.chains.slices import UNLABELLED, SliceDecision, SliceResult
 from nfv_scheduler.model.units import counted
+from nfv_scheduler.report.chains.verdicts import usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View
 
 _DECISIONS_SHOWN = 20
@@ -21,6 +22,7 @@ def slices_view(results: Sequence[SliceResult]) -> View:
         "function": ("Rejected at each function, % of requests", _by_function),
         "cause": ("Rejected by cause, % of requests", lambda result: result.blocking_by_cause),
         "cpu": ("Mean CPU in use by tier, %", lambda result: result.cpu_by_tier),
+        "ram": ("Mean RAM in use by tier, %", lambda result: result.ram_by_tier),
     }
     details = {key: _breakdown(results, title, shares) for key, (title, shares) in breakdowns.items()}
     label_count = len(_labels(results[0]))
@@ -54,6 +56,9 @@ def slices_view(results: Sequence[SliceResult]) -> View:
         tables.append(_decisions_table(shown[:_DECISIONS_SHOWN]))
         if len(decisions) > _DECISIONS_SHOWN:
             notes.append(f"All {len(decisions):,} decisions are in --format csv or json.")
+    if len(results) == 1 and (metrics := results[0].runs[0].metrics):
+        tables += usage_tables(metrics)
+        notes = usage_notes(metrics) + notes
     return View(_headline(results), tables, notes, records)
 
 

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nfv_scheduler.model.chains.availability import ChainAvailability, LossMethod, availability_text
-from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
+from nfv_scheduler.model.chains.network import UNLIMITED
+from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, ChainVerdict
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, shortened
 
-_VIOLATIONS_SHOWN = 50
+_VIOLATIONS_SHOWN, _LINKS_SHOWN = 50, 10
 _MINUTES_A_YEAR = 365.25 * 24 * 60
 
 
@@ -26,6 +27,29 @@ def instances_table(placement: ChainPlacement) -> Table:
         for instance in placement.instances
     ]
     return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
+
+
+def usage_tables(metrics: ChainMetrics) -> list[Table]:
+    """Tabulate a placement's cores by site, and its fullest links."""
+    sites = Table(["site", "cores"], [list(item) for item in metrics.cpu_by_site.items()], "Cores by site")
+    rows = [
+        [load.link, load.kbps / 1000, None if load.capacity_kbps >= UNLIMITED else round(100 * load.share, 1)]
+        for load in metrics.link_loads[:_LINKS_SHOWN]
+    ]
+    title = "Link loads"
+    if len(rows) < len(metrics.link_loads):
+        title += f" (the fullest {len(rows)} of {len(metrics.link_loads):,}; --format json has all)"
+    return [shortened(sites), Table(["link", "mbps", "used_%"], rows, title)]
+
+
+def usage_notes(metrics: ChainMetrics) -> list[str]:
+    """Word a placement's worst delay, and its cost if there are prices."""
+    notes = []
+    if metrics.slowest_chain is not None:
+        notes.append(f"The worst delay is {metrics.worst_delay_us:,} us, of chain {metrics.slowest_chain}.")
+    if metrics.cost is not None:
+        notes.append(f"Cores and links cost {metrics.cost:,.2f}.")
+    return notes
 
 
 def availability_table(availability: Mapping[str, ChainAvailability]) -> Table:
@@ -65,6 +89,8 @@ def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
     tables = [Table(rule_columns, broken[:_VIOLATIONS_SHOWN]), Table(metric_columns, totals)]
     if len(verdicts) == 1:
         tables.append(shortened(availability_table(verdicts[0].availability)))
+        tables += usage_tables(verdicts[0].metrics)
+        notes = usage_notes(verdicts[0].metrics) + notes
     return View(
         _verdicts_headline(verdicts, len(broken)),
         tables,
