@@ -59,14 +59,19 @@ def flavor_of(topology: TopologyTemplate, name: str, vdu: Node, inventory: Inven
     disk_bytes = sum(size_in_bytes(topology.required(disk, "size_of_storage")) for disk in disks)
     disk_gib = math.ceil(disk_bytes / 2**30)
     with vdu.blamed():
-        specs = _extra_specs(topology, compute)
+        specs = _extra_specs(topology, vdu, compute)
     return vdu_flavor(name, vdu, inventory, specs, vcpus=vcpus, ram_mib=ram_mib, disk_gib=disk_gib)
 
 
-def _extra_specs(topology: TopologyTemplate, compute: Node) -> dict[str, str]:
+def _extra_specs(topology: TopologyTemplate, vdu: Node, compute: Node) -> dict[str, str]:
     specs: dict[str, str] = {}
-    if pinning := topology.value(compute, "virtual_cpu", "virtual_cpu_pinning", "virtual_cpu_pinning_policy"):
-        specs["hw:cpu_policy"] = _PINNING[pinning.choice(_PINNING)]
+    for key in ("cpu_pinning_policy", "virtual_cpu_pinning_policy"):  # The first is that of the drafts.
+        if pinning := topology.value(compute, "virtual_cpu", "virtual_cpu_pinning", key):
+            specs["hw:cpu_policy"] = _PINNING[pinning.choice(_PINNING)]
+    # Early ONAP packages have the page size as a property.
+    for holder in (topology.value(vdu, "properties"), compute):
+        if page_size := topology.value(holder, "mem_page_size"):
+            specs[PAGE_SIZE_SPEC] = page_size.text().lower()
     if (numa := topology.value(compute, "virtual_memory", "numa_enabled")) and numa.boolean():
         specs["hw:numa_nodes"] = "1"
     capabilities = entries(topology.value(compute, "requested_additional_capabilities")).values()

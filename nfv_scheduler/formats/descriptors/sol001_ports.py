@@ -54,7 +54,8 @@ def _port(
     if bitrate and bitrate.content != "0":
         physnets.warn("bitrate_requirement is not counted as a guaranteed bandwidth", bitrate.where)
     link = _requirement(point, "virtual_link")
-    own_names = [link.text(), name] if link else [name]
+    # A type in the place of a node, such as tosca.nodes.Root, leaves the link open.
+    own_names = [link.text(), name] if link and not link.text().startswith("tosca.") else [name]
     names = [*own_names, *(outer for inner in own_names for outer in outer_names.get(inner, ()))]
     return physnets.ports(Port("", _vnic_type(topology, point)), names, point.where)
 
@@ -67,6 +68,9 @@ def _vnic_type(topology: TopologyTemplate, point: Node) -> VnicType:
     for interface in items(topology.value(point, "properties", "virtual_network_interface_requirements")):
         if kind := topology.value(interface, "network_interface_requirements", "interfaceType"):
             return _ONAP_INTERFACES.get(onap_value(kind).lower(), VnicType.NORMAL)
+        # Early ONAP packages say it in this way.
+        if (is_sriov := topology.value(interface, "requirement", "SRIOV")) and is_sriov.boolean():
+            return VnicType.DIRECT
     return VnicType.NORMAL
 
 

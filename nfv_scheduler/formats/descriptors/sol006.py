@@ -98,10 +98,13 @@ def _counts(
 ) -> dict[str, int]:
     """Count each VDU's instances: as the level says, or else its least number, and at least one."""
     level = _chosen(by_id(flavour, "instantiation-level"), LEVEL, parameters, vnfd)
-    stated = {
-        known_name(required(entry, "vdu-id"), vdus, "VDU"): at(entry, "number-of-instances")
-        for entry in items(level, "vdu-level")
-    }
+    stated = {}
+    for entry in items(level, "vdu-level"):
+        name = required(entry, "vdu-id").text()
+        stated[name] = at(entry, "number-of-instances")
+        if name not in vdus:
+            message = "%s: there is no VDU %r, so this count is ignored, as in OSM; %s"
+            LOG.warning(message, entry.where, name[:60], suggest(name, vdus))
     profiles = by_id(flavour, "vdu-profile")
     counts = dict.fromkeys(vdus, 1)
     for name in vdus:

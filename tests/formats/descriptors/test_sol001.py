@@ -121,3 +121,21 @@ def test_the_last_of_a_repeated_key_holds_in_a_descriptor_only(read, caplog):
     assert "'virtual_mem_size' appears twice" in caplog.text
     with pytest.raises(InputError, match="appears twice"):
         read("components: {a: {flavor: small, replicas: 1, replicas: 2}}")
+
+
+@pytest.mark.parametrize(
+    "interface",
+    [
+        "requirement: {SRIOV: true}",
+        """network_interface_requirements: {interfaceType: '{"configurationValue": "SR-IOV"}'}""",
+    ],
+)
+def test_onaps_ways_to_ask_for_pages_and_sriov(read, interface):
+    point = (
+        f"{{type: tosca.nodes.nfv.VduCpd, properties: {{virtual_network_interface_requirements: [{{{interface}}}]}},"
+        " requirements: [virtual_binding: {node: a}, virtual_link: {node: tosca.nodes.Root}]}"
+    )
+    text = vnfd(kind="tosca.nodes.nfv.VDU.Compute").replace("    b:", f"    cp: {point}\n    b:")
+    found = read(text.replace("vdu_profile", "mem_page_size: large, vdu_profile"))["a"]
+    assert [port.text for port in found.ports] == ["physnet-of-cp:direct"]
+    assert found.flavor.extra_specs == {"hw:mem_page_size": "large"}

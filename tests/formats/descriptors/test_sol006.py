@@ -33,6 +33,11 @@ def test_the_first_level_counts_and_an_unlisted_vdu_is_one(read, caplog):
     assert read(vnfd(), instantiation_level="large")["fw"].replicas == 5
 
 
+def test_a_count_for_no_vdu_gets_a_warning(read, caplog):
+    assert read(vnfd().replace("vdu-id: fw", "vdu-id: fw1"))["fw"].replicas == 1
+    assert "there is no VDU 'fw1'" in caplog.text
+
+
 def test_sizes_pinning_and_pages(read):
     cpu = {"pinning": {"policy": "static", "thread-policy": "ISOLATE"}}
     memory = {"mempage-size": "SIZE_1GB", "numa-node-policy": {"node-cnt": 1}}
