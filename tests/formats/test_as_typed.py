@@ -113,3 +113,9 @@ def test_a_read_only_file_is_not_replaced(write, monkeypatch):
     with pytest.raises(InputError, match="read-only"):
         output.write_text(path, "new")
     assert path.read_text() == "kept"
+
+
+@pytest.mark.parametrize("name", ["plan.json", "plan.yaml", "plan.csv"])
+def test_a_saved_plan_is_read_back(cli, examples, name):
+    assert cli("plan", "site.yaml", "workload.csv", "-o", name).status == 0
+    assert cli("verify", "site.yaml", "workload.csv", name).status == 0

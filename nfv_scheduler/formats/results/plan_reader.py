@@ -25,7 +25,8 @@ _COLUMNS = (
 _CHECKED_KEYS = ("hosts_used", "lower_bound", "optimal", "cell_strategy", "policy")
 _IGNORED_KEYS = (
     *("version", "algorithm", "fits", "proven_impossible", "simple_bound", "cv_cpus", "cv_ram", "seconds"),
-    *("obstacles", "survival", "assumptions", "unplaced", "notes"),
+    *("obstacles", "survival", "assumptions", "unplaced", "notes", "opened"),
+    *("buy", "price", "price_lower_bound", "price_optimal"),
 )
 
 
