@@ -33,6 +33,7 @@ from nfv_scheduler.api.planning import plan as plan
 from nfv_scheduler.api.planning import verify_plan as verify_plan
 from nfv_scheduler.api.questions import audit as audit
 from nfv_scheduler.api.questions import explain as explain
+from nfv_scheduler.api.questions import export_metrics as export_metrics
 from nfv_scheduler.api.questions import headroom as headroom
 from nfv_scheduler.api.questions import what_if as what_if
 from nfv_scheduler.api.replay import compare as compare

@@ -19,16 +19,19 @@ from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.group_rules import AtMost, GroupRule
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.model.results.analysis import FlavorRoom
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
-from nfv_scheduler.scheduling.fleet import Fleet, Ints, Objects
+from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
+from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.rules import Dependence
 from nfv_scheduler.scheduling.stock.placement import Placement
 
 _BOOTS_PER_REPORT = 64
+_PLACEMENT_FACTS = ("host.zone", "host.project", "host.isolated", "host.trait")
+_OUT_OF_SERVICE = ("host.disabled", "host.down")
 
 
 def flavor_room(
@@ -41,21 +44,59 @@ def flavor_room(
     notes = []
     if request.limits and not request.group:
         name = request.flavor.name
-        request = dataclasses.replace(request, group=Group(f"new {name}"))
+        request = _in_a_group(request)
         notes.append(Note("group.assumed", f"{name} has a limit, so it is counted as one new server group."))
     counted_apart = _count_hosts_apart(cloud, pipeline, request)
     counts, causes = counted_apart or _boot_until_refused(cloud, pipeline, request, report)
-    offered = Pipeline([rule for rule in pipeline.filters if isinstance(rule, Placement)]).passes(
-        cloud, request
-    )
+    is_usable = _usable_hosts(cloud, pipeline, request)
+    placement = Pipeline([rule for rule in pipeline.filters if isinstance(rule, Placement)])
     room = FlavorRoom(
         request.flavor,
         by_host=dict(zip(cloud.names[counts > 0], counts[counts > 0].tolist())),
-        limited_by=dict(collections.Counter(causes.tolist()).most_common()),
-        by_totals=int(capacity.by_totals(cloud, request)[offered].sum()),
+        limited_by=_tally(causes[is_usable] if is_usable.any() else causes),
+        by_totals=int(capacity.by_totals(cloud, request)[is_usable & placement.passes(cloud, request)].sum()),
+        usable_hosts=int(is_usable.sum()),
     )
     notes += request_notes(cloud, pipeline, [request], depends_on_weights=counted_apart is None)
     return room, tuple(notes)
+
+
+def counts_on(cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Ints) -> Ints:
+    """Count the copies that each host takes if they may boot on these hosts alone."""
+    request = _in_a_group(request)
+    with hosts_out_of_service(cloud.enabled, np.setdiff1d(np.arange(cloud.size), hosts).tolist()):
+        counted_apart = _count_hosts_apart(cloud, pipeline, request)
+        return (counted_apart or _boot_until_refused(cloud, pipeline, request, None)).counts
+
+
+def has_independent_hosts(pipeline: Pipeline, request: Request) -> bool:
+    """Say whether each host's count is the same whatever happens on the others."""
+    if request.group or request.limits or request.hints != NO_HINTS:
+        return False
+    return all(rule.depends_on is not Dependence.ANYTHING for rule in pipeline.filters)
+
+
+def _in_a_group(request: Request) -> Request:
+    """A limit binds only within a group, so a flavor that has one gets a new group if it lacks one."""
+    if request.limits and not request.group:
+        return dataclasses.replace(request, group=Group(f"new {request.flavor.name}"))
+    return request
+
+
+def _usable_hosts(cloud: Cloud, pipeline: Pipeline, request: Request) -> Bools:
+    """Return the hosts that no fixed fact rules out, such as an aggregate, a zone or a trait."""
+    is_usable = np.ones(cloud.size, dtype=bool)
+    for rule in pipeline.filters:
+        is_fixed = rule.depends_on is Dependence.FIXED_FACTS
+        if is_fixed or isinstance(rule, Placement):
+            for check in rule.checks(cloud, request):
+                if check.code in _PLACEMENT_FACTS or (is_fixed and check.code not in _OUT_OF_SERVICE):
+                    is_usable &= check.passes
+    return is_usable
+
+
+def _tally(causes: Objects) -> dict[str, int]:
+    return dict(collections.Counter(causes.tolist()).most_common())
 
 
 def _boot_until_refused(

@@ -128,3 +128,10 @@ def survived_key(survive: str | None, inventory: Inventory) -> str | None:
     if survive == "rack" and not any(host.domain(RACK) for host in inventory.hosts):
         raise InputError("no host is in a rack", fix="add racks to the inventory, or give --survive host")
     return keys[survive]
+
+
+def time_of(inventory: Inventory, source: PathLike | Inventory) -> float | None:
+    """Return when an inventory was taken. If it does not say, that is when its file was last changed."""
+    if inventory.taken is not None or isinstance(source, Inventory) or not os.path.isfile(source):
+        return inventory.taken
+    return os.path.getmtime(source)

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.analysis import explain as explaining
+from nfv_scheduler.analysis import headroom_cases
 from nfv_scheduler.analysis import rebalance as rebalancing
 from nfv_scheduler.analysis.audit.configuration import setting_findings
 from nfv_scheduler.analysis.audit.filters import unaudited_filter_notes
@@ -17,6 +18,7 @@ from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.api.server_questions import explain_server
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.formats.results.prometheus_writer import headroom_metrics
 from nfv_scheduler.model.flavor import Flavor
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.host import HOST, RACK, ZONE
@@ -60,6 +62,8 @@ def headroom(
     same_host: Sequence[str] = (),
     different_host: Sequence[str] = (),
     ports: str | Sequence[str | Port] = (),
+    by: str | None = None,
+    survive: str | None = None,
 ) -> Headroom:
     """Count how many more of each flavor would boot before Nova says "No valid host".
 
@@ -77,9 +81,15 @@ def headroom(
     :param cell_strategy: ``spread`` or ``pack``, in place of the policy's.
     :param progress: Called with the share done and a few words.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
+    :param by: ``zone``, ``rack`` or ``aggregate``, to count in each of those too.
+    :param survive: ``host`` or ``rack``, to count only the room that is left after losing any one, and
+        restarting its servers.
     :raises InputError: If an input cannot be read, a name is unknown, or a plug-in fails.
     """
+    if by is not None:
+        inputs.check_choice("kind of part", by, headroom_cases.BREAKDOWNS)
     loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
+    lost_key = inputs.survived_key(survive, loaded)
     asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
     if not asked:
         raise InputError("the inventory lists no flavor", fix="describe one, like --flavor cpus=8,ram=16GiB")
@@ -97,8 +107,24 @@ def headroom(
         flavor_room(cloud, pipeline, request, functools.partial(report, turn))
         for turn, request in enumerate(requests)
     ]
-    notes = dict.fromkeys(note for _, own_notes in answers for note in own_notes)
-    return Headroom(tuple(room for room, _ in answers), loaded, tuple(notes))
+    rooms, notes = [room for room, _ in answers], [note for _, own_notes in answers for note in own_notes]
+    parts = headroom_cases.parts_of(cloud, by) if by else {}
+    if parts:
+        rooms = [
+            headroom_cases.broken_down(cloud, pipeline, request, room, parts)
+            for request, room in zip(requests, rooms)
+        ]
+    if lost_key:
+        state = Relocation(loaded, cloud, pipeline, predicts_nova=True)
+        rooms, of_losses = headroom_cases.after_worst_loss(state, requests, rooms, lost_key, parts, progress)
+        notes += [*of_losses, *answer_notes(cloud, pipeline, requests, depends_on_weights=True)]
+    taken = inputs.time_of(loaded, inventory)
+    return Headroom(tuple(rooms), loaded, tuple(dict.fromkeys(notes)), by, survive, taken)
+
+
+def export_metrics(result: Headroom) -> str:
+    """Give the text of ``headroom --format prometheus``, for a textfile collector."""
+    return headroom_metrics(result)
 
 
 def explain(

@@ -79,14 +79,15 @@ def apply_rules(args: argparse.Namespace) -> None:
 
     args.rules = inputs.load_rules(args.rules)
     if args.inventory is not None:
+        args.inventory_file = args.inventory
         args.inventory = inputs.load_inventory(args.inventory, rules=args.rules)
 
 
-def add_output(parser: argparse.ArgumentParser) -> None:
+def add_output(parser: argparse.ArgumentParser, own_forms: tuple[str, ...] = ()) -> None:
     parser.add_argument(
         "-f",
         "--format",
-        choices=("table", "json", "csv", "yaml"),
+        choices=("table", "json", "csv", "yaml", *own_forms),
         help="form of the result (default: by the ending of --output, or else table)",
     )
     parser.add_argument(

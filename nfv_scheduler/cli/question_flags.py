@@ -10,7 +10,7 @@ from nfv_scheduler.model.note import Note
 FLAVOR_HELP = "a flavor of the inventory, or a pinned one like cpus=8,ram=16GiB,cells=1"
 
 
-def add(parser: argparse.ArgumentParser, policy_help: str = "") -> None:
+def add(parser: argparse.ArgumentParser, policy_help: str = "", own_forms: tuple[str, ...] = ()) -> None:
     parser.add_argument(
         "--policy",
         default=None if policy_help else "nfv",
@@ -18,7 +18,7 @@ def add(parser: argparse.ArgumentParser, policy_help: str = "") -> None:
         help=policy_help or f"{replay_flags.POLICY_HELP} (default: nfv)",
     )
     common.add_cell_strategy(parser, default=None)
-    common.add_output(parser)
+    common.add_output(parser, own_forms)
 
 
 def add_request(parser: argparse.ArgumentParser) -> None:
@@ -70,6 +70,6 @@ def add_redundancy(parser: argparse.ArgumentParser) -> None:
 
 
 def warn_of(args: argparse.Namespace, notes: Sequence[Note]) -> None:
-    """Print an answer's notes on standard error if its form, CSV or a script, has no place for them."""
-    if notes and (outputs.form_of(args) == "csv" or getattr(args, "export", None)):
+    """Print an answer's notes on standard error if its form, such as CSV or a script, has no place for them."""
+    if notes and (outputs.form_of(args) in ("csv", "prometheus") or getattr(args, "export", None)):
         common.tell(*(note.text for note in notes))

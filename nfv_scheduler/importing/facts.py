@@ -172,6 +172,10 @@ class ServerFacts:
 class Facts:
     """All that the exports say about one cloud."""
 
+    #: When the APIs were read, the last heartbeat of a compute service, and when the oldest export was saved.
+    read_at: float | None = None
+    last_heartbeat: float | None = None
+    oldest_export: float | None = None
     # By the names of the compute service and of the hypervisor; an export may give only one.
     nodes: dict[tuple[str | None, str | None], NodeFacts] = dataclasses.field(default_factory=dict)
     host_of_hypervisor: dict[str, str] = dataclasses.field(default_factory=dict)

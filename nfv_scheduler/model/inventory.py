@@ -109,6 +109,8 @@ class Inventory:
     unplaced: tuple[Server, ...] = ()
     #: ``spread`` or ``pack``, if the compute nodes' is known. A policy that states one overrules it.
     cell_strategy: str | None = None
+    #: When the cloud was as listed, in seconds since 1970.
+    taken: float | None = dataclasses.field(default=None, compare=False)
 
     @functools.cached_property
     def project_ids(self) -> Mapping[str, str]:

@@ -26,17 +26,38 @@ def headroom_view(result: Headroom) -> View:
             f"{fitting} of {len(rooms)} flavors still fit;"
             f" the tightest is {tightest.flavor.name}, with {tightest.fits:,} more."
         )
-    rows = [
-        [room.flavor.name, room.fits, room.by_totals, _hosts_text(room), _commonest_cause(room.limited_by)]
-        for room in rooms
-    ]
-    notes = [
-        "Each figure holds if nothing else is booted. `by totals` is what the hosts' totals alone suggest."
-    ]
+    if result.survive:
+        headline = f"With room kept to lose any {result.survive}, {headline}"
+        table = Table(
+            ("flavor", "fits", "with no loss", "the worst loss"),
+            [[room.flavor.name, room.fits, room.without_loss, room.worst_loss] for room in rooms],
+        )
+        notes = ["Each figure holds if nothing else is booted."]
+    else:
+        rows = [
+            [
+                room.flavor.name,
+                room.fits,
+                room.by_totals,
+                _hosts_text(room),
+                _commonest_cause(room.limited_by),
+            ]
+            for room in rooms
+        ]
+        table = Table(("flavor", "fits", "by totals", "where", "what stops the most hosts"), rows)
+        notes = [
+            "Each figure holds if nothing else is booted. `by totals` is what the hosts' totals alone suggest."
+        ]
     notes += [note.text for note in result.notes]
-    return View(
-        headline, [Table(("flavor", "fits", "by totals", "where", "what stops the most hosts"), rows)], notes
+    if not result.by:
+        return View(headline, [table], notes)
+    by_part = Table(
+        (result.by, *(room.flavor.name for room in rooms)),
+        [[part, *(room.by_part[part] for room in rooms)] for part in rooms[0].by_part],
+        f"In each {result.by} alone",
     )
+    records = [[room.flavor.name, part, count] for room in rooms for part, count in room.by_part.items()]
+    return View(headline, [table, shortened(by_part)], notes, Table(("flavor", result.by, "fits"), records))
 
 
 def _hosts_text(room: FlavorRoom) -> str | None:

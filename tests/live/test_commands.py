@@ -112,4 +112,6 @@ def test_the_documented_exports_give_what_the_apis_do(cloud, admin, snapshot, tm
     cloud.run("bash", "-ec", f"{client}; cd {tmp_path}\n{recipe}")
     exported = (tmp_path / "cloud.yaml").read_text()
     assert "max_per_rack: 3" in exported
-    assert exported == snapshot().read_text()
+    moment = re.compile(r"^taken: .*\n", re.MULTILINE)
+    assert moment.search(exported)
+    assert moment.sub("", exported) == moment.sub("", snapshot().read_text())

@@ -1,12 +1,16 @@
 """Count how many more of each flavor fit, and say what limits it."""
 
 import argparse
+import dataclasses
 
-from nfv_scheduler.cli import common, question_flags
+from nfv_scheduler.cli import common, outputs, question_flags
 
 EXAMPLE = """\
 nfv-scheduler headroom cloud.yaml
-nfv-scheduler headroom hosts.csv --flavor cpus=8,ram=16GiB"""
+nfv-scheduler headroom hosts.csv --flavor cpus=8,ram=16GiB
+nfv-scheduler headroom cloud.yaml --by zone --survive rack --output headroom.prom"""
+
+OUTPUTS = {"output": outputs.Output({**outputs.RESULT_FORMS, ".prom": "prometheus"}, stated_by=("format",))}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,12 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="F",
         help=f"{question_flags.FLAVOR_HELP}; repeat it for each (default: all)",
     )
+    parser.add_argument("--by", choices=("zone", "rack", "aggregate"), help="count in each of these too")
+    parser.add_argument(
+        "--survive",
+        choices=("host", "rack"),
+        help="count only the room that is left after losing any one, and restarting its servers",
+    )
     question_flags.add_request(parser)
-    question_flags.add(parser)
+    question_flags.add(parser, own_forms=("prometheus",))
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.questions import headroom
+    from nfv_scheduler.api.inputs import time_of
+    from nfv_scheduler.api.questions import export_metrics, headroom
     from nfv_scheduler.formats.results.analysis_writer import headroom_document
     from nfv_scheduler.report.capacity import headroom_view
 
@@ -37,7 +48,14 @@ def run(args: argparse.Namespace) -> int:
             policy=args.policy,
             cell_strategy=args.cell_strategy,
             progress=progress,
+            by=args.by,
+            survive=args.survive,
         )
-    common.emit(args, lambda: headroom_document(result), lambda: headroom_view(result))
+    if outputs.form_of(args) == "prometheus":
+        # Under --rules, the inventory was read before the command began.
+        taken = time_of(result.inventory, getattr(args, "inventory_file", args.inventory))
+        common.deliver(export_metrics(dataclasses.replace(result, inventory_time=taken)), args.output)
+    else:
+        common.emit(args, lambda: headroom_document(result), lambda: headroom_view(result))
     question_flags.warn_of(args, result.notes)
     return common.DONE

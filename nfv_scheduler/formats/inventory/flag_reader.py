@@ -109,7 +109,7 @@ def _pool(word: str, cell: int, inventory: Inventory, flag: str) -> DevicePool:
             suggest(name, inventory.aliases) if inventory.aliases else "list it under the inventory's aliases"
         )
         raise InputError(f"no PCI alias is named {name[:60]!r}", flag, fix)
-    spec = dict(inventory.aliases[name].specs[0])
+    spec = {key: value for key, value in inventory.aliases[name].specs[0] if value is not None}
     return DevicePool(
         _node(count or "1", "devices", flag).integer(1, limits.DEVICES_PER_POOL),
         DeviceType(spec.pop(TYPE, DeviceType.PCI)),

@@ -28,6 +28,7 @@ LOG = logging.getLogger(__name__)
 
 _OPTIONAL_KEYS = (
     "version",
+    "taken",
     "cell_strategy",
     "aggregates",
     "aliases",
@@ -95,6 +96,7 @@ def _full_form(document: Node) -> Inventory:
         tuple(assumption.text() for assumption in fields["assumptions"].items())
         if "assumptions" in fields
         else (),
+        taken=fields["taken"].moment() if "taken" in fields else None,
         aliases=read_aliases(fields.get("aliases")),
         empty_aggregates=tuple(aggregate for name, aggregate in aggregates.items() if name not in with_hosts),
         unplaced=read_unplaced(fields["unplaced"], flavors, groups) if "unplaced" in fields else (),

@@ -23,6 +23,7 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
     hosts = {host.name: host for host in inventory.hosts}
     return stated(
         version=FORMAT_VERSION,
+        taken=None if inventory.taken is None else _time_text(inventory.taken),
         assumptions=list(inventory.assumptions),
         cell_strategy=inventory.cell_strategy,
         aggregates=aggregates,

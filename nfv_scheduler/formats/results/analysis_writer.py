@@ -43,10 +43,13 @@ def headroom_document(result: Headroom) -> dict[str, Any]:
             "limited_by": room.limited_by,
             "by_totals": room.by_totals,
             "upper_bound": bool(result.inventory.left_out(room.flavor)),
+            "usable_hosts": room.usable_hosts,
+            **({f"by_{result.by}": room.by_part} if result.by else {}),
+            **({"without_loss": room.without_loss, "worst_loss": room.worst_loss} if result.survive else {}),
         }
         for room in result.flavors
     ]
-    return answer_document(result.inventory, result.notes, headroom=rooms)
+    return answer_document(result.inventory, result.notes, survive=result.survive, headroom=rooms)
 
 
 def explanation_document(result: Explanation) -> dict[str, Any]:

@@ -84,7 +84,13 @@ class Assembly:
             empty_aggregates=aggregates.without_hosts(self._facts, hosts),
             unplaced=_by_name(unplaced),
             cell_strategy=self._settings.cell_strategy,
+            taken=self._taken(),
         )
+
+    def _taken(self) -> int | None:
+        """Say when the cloud was so. A heartbeat is a better witness than a file's date, which copying changes."""
+        moment = self._facts.read_at or self._facts.last_heartbeat or self._facts.oldest_export
+        return int(moment) if moment else None
 
     def trace(self) -> Trace:
         return history.trace_of(self._facts, self._servers)

@@ -60,6 +60,9 @@ def _read_file(
         if _is_empty_listing(source):
             return
         if form and listings.add_records(facts, form(source, file.path), file.path):
+            if os.path.isfile(file.path):
+                saved = os.path.getmtime(file.path)
+                facts.oldest_export = min(saved, facts.oldest_export or saved)
             return
     _skip(file, skipped)
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing import topology
 from nfv_scheduler.importing.facts import (
@@ -85,6 +87,10 @@ def add_service(facts: Facts, record: Record, path: str) -> None:
         facts.silent_hosts.add(record.required("host"))
         _merge_node(facts, NodeFacts(record.required("host")))
     else:
+        # A date that a spreadsheet has rewritten is no reason to refuse the export.
+        with contextlib.suppress(InputError):
+            if heartbeat := record.time("updated_at"):
+                facts.last_heartbeat = max(heartbeat, facts.last_heartbeat or heartbeat)
         enabled = _either(record, "status", "enabled", "disabled")
         up = _either(record, "state", "up", "down")
         _merge_node(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -46,6 +47,7 @@ def read_cloud(
         raise InputError(f"cannot load its settings ({type(error).__name__})", where, fix) from None
     try:
         reader = _ApiReader(connection, where, progress, library_errors)
+        reader.facts.read_at = time.time()
         reader.read(with_deleted)
         reader.add_exported(from_files)
         reader.read_other_services()

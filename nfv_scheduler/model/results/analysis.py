@@ -35,12 +35,20 @@ class FlavorRoom:
     """How many more of one flavor fit, if nothing else is booted.
 
     ``limited_by`` counts the hosts that each cause stops. ``by_totals`` is what placement's totals suggest.
+    Both count only the ``usable_hosts``, which no aggregate, zone, project or trait rules out. With none of those,
+    ``limited_by`` says what rules them out.
     """
 
     flavor: Flavor
     by_host: Mapping[str, int]
     limited_by: Mapping[str, int]
     by_totals: int
+    usable_hosts: int = 0
+    #: What fits in each zone, rack or aggregate, if that was asked.
+    by_part: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    #: If a failure must be survived: what would fit without that, and the loss that leaves just ``by_host``.
+    without_loss: int | None = None
+    worst_loss: str | None = None
 
     @property
     def fits(self) -> int:
@@ -55,6 +63,12 @@ class Headroom:
     inventory: Inventory = dataclasses.field(repr=False)
     #: What the answer left out, or what the policy does not keep.
     notes: tuple[Note, ...] = ()
+    #: ``zone``, ``rack`` or ``aggregate``: what the parts of each flavor's ``by_part`` are.
+    by: str | None = None
+    #: ``host`` or ``rack``, if the figures outlast the loss of any one.
+    survive: str | None = None
+    #: When the inventory was taken, or else when its file was last changed, in seconds since 1970.
+    inventory_time: float | None = dataclasses.field(default=None, compare=False)
 
 
 @dataclasses.dataclass(frozen=True)
