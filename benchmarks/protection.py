@@ -177,11 +177,22 @@ def germany(targets: Targets) -> None:
 
     # Three failures at once are left out, so the simulator's losses are a few percent short.
     truth = FailureSimulator(second.problem, second.placement).losses(most_failures=2)
-    agreeing = sum(
-        0.85 * reached.true.least <= truth[chain] <= 1.02 * reached.true.most + reached.true.margin
+    differing = [
+        [
+            chain,
+            reached.true.method,
+            f"{reached.true.loss:.3e}",
+            f"{reached.true.margin:.1e}",
+            f"{truth[chain]:.3e}",
+        ]
         for chain, reached in second.availability.items()
+        if not 0.85 * reached.true.least <= truth[chain] <= 1.02 * reached.true.most + reached.true.margin
+    ]
+    if differing:
+        show("Losses that differ", ["chain", "method", "printed", "margin", "simulator"], differing)
+    targets.check(
+        "the simulator agrees", f"on {len(truth) - len(differing)} of {len(truth)} chains", not differing
     )
-    targets.check("the simulator agrees", f"on {agreeing} of {len(truth)} chains", agreeing == len(truth))
 
 
 if __name__ == "__main__":

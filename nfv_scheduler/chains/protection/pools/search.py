@@ -25,6 +25,8 @@ _PER_HOP = 0.036
 # The first try at a count has this many rounds for each use. Each failure makes the next longer.
 _ROUNDS_A_USE, _LONGER = 6, 1.4
 _MOST_FAILURES = 7
+# The share of the time that may pass with no success. Where links are tight, the layout's own search does better.
+_PATIENCE = 0.4
 _ROUNDS_BETWEEN_ROUTINGS = 15
 # A state that finds no routes makes bandwidth weigh this much more.
 _SHORTER = 1.25
@@ -118,15 +120,16 @@ class PoolSearch:
             layout.backups * len(self._indexed.uses) / max(1, sum(map(bool, layout.assignment.placements)))
         )
         step = max(1, (most - least_backups) // 3)
+        patience = budget.share(_PATIENCE)
         while (
             failures < _MOST_FAILURES
             and most > least_backups
             and all(self._problem.reach)
-            and not budget.expired
+            and not patience.expired
         ):
             rounds = round(_ROUNDS_A_USE * len(self._indexed.uses) * _LONGER**failures)
-            if self._try(most - step, rounds, budget):
-                most = layout.backups
+            if self._try(most - step, rounds, patience):
+                most, patience = layout.backups, budget.stage(min(budget.remaining, patience.seconds))
                 failures, step = 0, max(1, min(step, (most - least_backups) // 4))
                 budget.report(f"{most} backups")
             elif step > 1:
