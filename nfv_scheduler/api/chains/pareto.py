@@ -28,7 +28,7 @@ from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.redraw import redrawn
-from nfv_scheduler.chains.pareto.search import ALGORITHMS, Search
+from nfv_scheduler.chains.pareto.search import ALGORITHMS, Deadline, Search
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -269,7 +269,7 @@ def _by_objective(values: Mapping[str, float] | None, what: str) -> dict[str, fl
 
 def _annealing(algorithm: str, **settings: Any) -> Annealing:
     """Check the settings of ``psa``. Those that are None keep their defaults."""
-    given = {name: value for name, value in settings.items() if value is not None}
+    given: dict[str, Any] = {name: value for name, value in settings.items() if value is not None}
     if algorithm != "psa" and given:
         raise InputError(
             f"{algorithm} has no start or chances to set, and no schedule", fix="drop them, or use psa"
@@ -277,7 +277,8 @@ def _annealing(algorithm: str, **settings: Any) -> Annealing:
     start = given.get("start", Annealing.start)
     if start not in list(Start):
         raise InputError(f"no start is named {start!r}", fix=suggest(start, list(Start)))
-    annealing = Annealing(**given | {"start": Start(start)})
+    given["start"] = Start(start)
+    annealing = Annealing(**given)
     for chance in (annealing.remove_chance, annealing.create_chance):
         if not 0 <= chance <= 1:
             raise InputError(f"a chance is {chance}", fix="give a number from 0 to 1")
@@ -309,8 +310,7 @@ def _search(
 ) -> ParetoFront:
     """Look for a proof that nothing fits, then search. Thinning spares the point that ``choose`` would take."""
     algorithm = plugins.load(ALGORITHMS, settings.algorithm)
-    # A step that is under way at the time limit, such as a first placement, gets a little longer.
-    indexed = ParetoProblem(problem, budget.stage(budget.remaining + 0.05 * budget.seconds + 0.7))
+    indexed = ParetoProblem(problem, Deadline(budget))
     try:
         proofs = obstacles.single_chain_obstacles(indexed)
         if not proofs:

@@ -38,6 +38,25 @@ class Snapshot(NamedTuple):
     weighted_sum: float
 
 
+class Deadline(Budget):
+    """When a step that is under way at the time limit, such as a first placement, must give up.
+
+    On a busy machine it waits until the search has had a second of CPU, so that a small problem gets its answer.
+    """
+
+    def __init__(self, budget: Budget) -> None:
+        super().__init__(budget.remaining + 0.05 * budget.seconds + 0.7, budget.seed)
+        self._whole = budget._whole
+        self._cpu_due = time.thread_time() + 1.0
+
+    @property
+    def remaining(self) -> float:
+        seconds = super().remaining
+        if seconds or self.interrupted:
+            return seconds
+        return max(0.0, self._cpu_due - time.thread_time())
+
+
 class Job:
     """What a function that runs on a worker is given. It leaves what it finds in ``archive``."""
 
@@ -96,7 +115,7 @@ class Search:
         Raises OutOfTimeError, which ends the algorithm, if the job outlasts the search's deadline.
         """
         while not future.done():
-            if self.indexed.deadline.expired:
+            if self.budget.interrupted or self.indexed.deadline.elapsed > self.indexed.deadline.seconds:
                 raise OutOfTimeError
             concurrent.futures.wait([future], timeout=0.2)
         result, points = future.result()

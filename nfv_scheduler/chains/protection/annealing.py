@@ -148,7 +148,7 @@ class AnnealingSearch:
             proposal[use] = UsePlacement(host, kept)
         return proposal
 
-    def _repair(self, most_weight: int, budget: Budget) -> None:
+    def _repair(self, most_weight: float, budget: Budget) -> None:
         """Move uses of the chains below target, for as long as their shortfall keeps falling."""
         assignment, rng = self._assignment, self._rng
         moves, least = 0, math.inf

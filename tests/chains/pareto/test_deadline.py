@@ -8,6 +8,7 @@ import pytest
 from nfv_scheduler import pareto_front, verify_chains
 from nfv_scheduler.chains.pareto.placing import site_choice
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.search import Deadline
 from nfv_scheduler.model.chains.problem import Chain
 from nfv_scheduler.search.budget import Budget
 from tests.chains.builders import function, problem, random_links, random_problem, site
@@ -23,6 +24,7 @@ def test_time_may_run_out_at_any_poll(monkeypatch, algorithm):
     for polls in (0, 3, 9, 20, 30, 45, 70, 200):
         left = itertools.count(polls, -1)
         monkeypatch.setattr(Budget, "remaining", property(lambda _, left=left: float(next(left) > 0)))
+        monkeypatch.setattr(Deadline, "remaining", Budget.remaining)
         front = pareto_front(case, algorithm=algorithm, jobs=1)
         monkeypatch.undo()
         has_points.append(bool(front.points))

@@ -26,7 +26,8 @@ def test_five_nines_with_one_backup_in_another_rack(cli, write, tmp_path):
     assert [each["server"] for each in result["instances"] if each.get("standby")] == ["right"]
     assert 1 - result["availability"]["one"]["true"] == pytest.approx(1e-3 * (1e-3 + 0.999 * 5e-4))
     assert cli("chain", "verify", chains, saved).status == 0
-    assert len(yaml.safe_load(cli("chain", "export", chains, saved).out)["resources"]) == 1 + 3
+    # A flavor, the group that keeps the standby apart, and the servers.
+    assert len(yaml.safe_load(cli("chain", "export", chains, saved).out)["resources"]) == 1 + 1 + 3
 
 
 def test_a_rack_that_fails_makes_sharing_within_it_too_risky(cli, write):
