@@ -105,6 +105,8 @@ from nfv_scheduler.model.provider import Stock as Stock
 from nfv_scheduler.model.reason import Reason as Reason
 from nfv_scheduler.model.request import Hints as Hints
 from nfv_scheduler.model.request import Request as Request
+from nfv_scheduler.model.resource import CellResource as CellResource
+from nfv_scheduler.model.resource import HostResource as HostResource
 from nfv_scheduler.model.resource import Resource as Resource
 from nfv_scheduler.model.results.analysis import Audit as Audit
 from nfv_scheduler.model.results.analysis import Explanation as Explanation

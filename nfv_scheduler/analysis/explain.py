@@ -23,11 +23,18 @@ from nfv_scheduler.scheduling.rules import Check
 _DEVICE_CODES = ("host.devices", "cell.devices", "cell.network")
 
 
-def explain(inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Request) -> Explanation:
-    """Give every host's reasons, the nearest miss first, and fixes if no host passes."""
+def explain(
+    inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Request, *, is_listed: bool = False
+) -> Explanation:
+    """Give every host's reasons, the nearest miss first, and fixes if no host passes.
+
+    ``is_listed`` says that the request is that of one of the inventory's servers.
+    """
     checks = list(pipeline.checks(cloud, request))
     nearest_first = diagnosis.distances(checks, cloud.size).argsort(kind="stable").tolist()
     chosen = pipeline.select(cloud, request)
+    # A fix may move listed servers.
+    only_boots = chosen is not None and not is_listed
     return Explanation(
         request,
         chosen=None if chosen is None else cloud.names[chosen],
@@ -35,7 +42,9 @@ def explain(inventory: Inventory, cloud: Cloud, pipeline: Pipeline, request: Req
         causes=diagnosis.hosts_by_cause(checks),
         fixes=tuple(find_fixes(inventory, cloud, pipeline, request, nearest_first)) if chosen is None else (),
         inventory=inventory,
-        notes=request_notes(cloud, pipeline, [request], depends_on_weights=chosen is not None),
+        notes=request_notes(
+            cloud, pipeline, [request], depends_on_weights=chosen is not None, only_boots=only_boots
+        ),
         locality=_locality(cloud, request.guest, checks),
     )
 

@@ -21,7 +21,7 @@ def explain_boot(
     inventory: Inventory, cloud: Cloud, pipeline: Pipeline, server: Server, request: Request
 ) -> Explanation:
     """Explain the request of a server that has no host."""
-    result = explain(inventory, cloud, pipeline, request)
+    result = explain(inventory, cloud, pipeline, request, is_listed=True)
     notes = result.notes
     if result.fits and server.status.upper() == "ERROR":
         text = (
@@ -36,7 +36,9 @@ def explain_move(inventory: Inventory, cloud: Cloud, pipeline: Pipeline, server:
     """Explain which other hosts the scheduler would offer a server. The cloud must not count it as a peer."""
     for_move = pipeline_for_move(pipeline, server.request)
     elsewhere = dataclasses.replace(for_move, filters=[_LeavesItsHost(server), *for_move.filters])
-    return dataclasses.replace(explain(inventory, cloud, elsewhere, server.request), server=server)
+    return dataclasses.replace(
+        explain(inventory, cloud, elsewhere, server.request, is_listed=True), server=server
+    )
 
 
 class _LeavesItsHost(Filter):

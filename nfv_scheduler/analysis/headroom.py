@@ -26,6 +26,7 @@ from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers
 from nfv_scheduler.scheduling.cloud.service import hosts_out_of_service
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects
 from nfv_scheduler.scheduling.pipeline import Pipeline
+from nfv_scheduler.scheduling.policy.notes import candidate_limit_notes
 from nfv_scheduler.scheduling.rules import Dependence
 from nfv_scheduler.scheduling.stock.placement import Placement
 
@@ -57,8 +58,12 @@ def flavor_room(
         by_totals=int(capacity.by_totals(cloud, request)[is_usable & placement.passes(cloud, request)].sum()),
         usable_hosts=int(is_usable.sum()),
     )
-    notes += request_notes(cloud, pipeline, [request], depends_on_weights=counted_apart is None)
-    return room, tuple(notes)
+    notes += request_notes(
+        cloud, pipeline, [request], depends_on_weights=counted_apart is None, only_boots=True
+    )
+    if room.by_host:
+        notes += candidate_limit_notes(cloud, pipeline)
+    return room, tuple(dict.fromkeys(notes))
 
 
 def counts_on(cloud: Cloud, pipeline: Pipeline, request: Request, hosts: Ints) -> Ints:

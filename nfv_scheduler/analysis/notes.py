@@ -13,10 +13,17 @@ from nfv_scheduler.scheduling.policy.notes import answer_notes, unkept_rule_note
 
 
 def request_notes(
-    cloud: Cloud, pipeline: Pipeline, requests: Collection[Request], *, depends_on_weights: bool
+    cloud: Cloud,
+    pipeline: Pipeline,
+    requests: Collection[Request],
+    *,
+    depends_on_weights: bool,
+    only_boots: bool = False,
 ) -> tuple[Note, ...]:
     """Say what was left out, and which group rules Nova would not keep for these requests."""
-    notes = answer_notes(cloud, pipeline, requests, depends_on_weights=depends_on_weights)
+    notes = answer_notes(
+        cloud, pipeline, requests, depends_on_weights=depends_on_weights, only_boots=only_boots
+    )
     notes += unkept_rule_notes(pipeline, requests)
     return tuple(dict.fromkeys([*notes, *_stricter_member_notes(cloud, requests)]))
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from oslo_config import types
 
-from nfv_scheduler.api import applied_rules
+from nfv_scheduler.api import applied_rules, demand_names
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -74,7 +74,7 @@ def load_workload(workload: PathLike | Workload, inventory: Inventory) -> Worklo
     """Put the workload under the inventory's site rules."""
     if not isinstance(workload, Workload):
         workload = demand_reader.read_workload(workload, inventory)
-    return applied_rules.ruled_workload(workload, inventory)
+    return applied_rules.ruled_workload(demand_names.resolved_workload(workload, inventory), inventory)
 
 
 def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trace:
@@ -83,7 +83,7 @@ def load_trace(trace: PathLike | Trace | Workload, inventory: Inventory) -> Trac
         trace = trace.as_trace()
     elif not isinstance(trace, Trace):
         trace = demand_reader.read_trace(trace, inventory)
-    return applied_rules.ruled_trace(trace, inventory)
+    return applied_rules.ruled_trace(demand_names.resolved_trace(trace, inventory), inventory)
 
 
 def under_policy(policy: Policy, inventory: Inventory, trace: Trace) -> tuple[Inventory, Trace]:

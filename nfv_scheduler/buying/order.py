@@ -22,6 +22,7 @@ from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
+from nfv_scheduler.scheduling.policy.notes import answer_notes
 from nfv_scheduler.search.budget import Budget
 
 #: The most seconds for taking the placements onto fewer hosts, once the order is settled.
@@ -114,6 +115,13 @@ def _with_order(
         min(search.bound, price) / PRICE_STEPS,
     )
     notes = list(plan.notes)
+    if survive:
+        # The listed servers are restarted too.
+        running = [server.request for server in request.inventory.servers]
+        cloud, pipeline = Cloud(request.inventory), build_pipeline(request.policy)
+        notes = list(
+            dict.fromkeys([*notes, *answer_notes(cloud, pipeline, running, depends_on_weights=False)])
+        )
     if racks := sorted(
         {host.rack for host in hosts if host.rack} - {host.rack for host in catalogue.inventory.hosts}
     ):

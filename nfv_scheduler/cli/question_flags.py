@@ -72,4 +72,4 @@ def add_redundancy(parser: argparse.ArgumentParser) -> None:
 def warn_of(args: argparse.Namespace, notes: Sequence[Note]) -> None:
     """Print an answer's notes on standard error if its form, such as CSV or a script, has no place for them."""
     if notes and (outputs.form_of(args) in ("csv", "prometheus") or getattr(args, "export", None)):
-        common.tell(*(note.text for note in notes))
+        common.tell(*dict.fromkeys(note.text for note in notes))

@@ -12,7 +12,7 @@ from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.nova_conf import Assignment, Outline
 from nfv_scheduler.formats.parsing.text import PathLike, read_bytes, read_text
-from nfv_scheduler.formats.policy_warnings import warn_of_mistakes
+from nfv_scheduler.formats.policy_warnings import warn_of_mistakes, warn_of_unread_section
 from nfv_scheduler.model.policy import OptionKey, Policy
 from nfv_scheduler.model.presets import PRESETS
 
@@ -112,6 +112,7 @@ def refuse_replacing_nova_conf(path: str) -> None:
 def policy_of(outline: Outline, path: str) -> Policy:
     """Return the settings of one file that bear on placement, as they are written."""
     settings, places = [], {}
+    first_places: dict[str, str] = {}
     for assignment in outline.assignments:
         section, option, where = assignment.section, assignment.option, f"{path}:{assignment.start + 1}"
         if _bears_on_placement(assignment):
@@ -119,6 +120,9 @@ def policy_of(outline: Outline, path: str) -> Policy:
             settings.append((section, option, assignment.value))
             places[section, option] = where
         warn_of_mistakes(assignment, where)
+        first_places.setdefault(section, where)
+    for section, where in first_places.items():
+        warn_of_unread_section(section, where)
     return Policy(path, tuple(settings), places)
 
 

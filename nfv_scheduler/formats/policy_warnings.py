@@ -66,6 +66,19 @@ def warn_of_mistakes(assignment: Assignment, where: str) -> None:
         _warn_of_misspelt_filters(assignment.value, where)
 
 
+def warn_of_unread_section(section: str, where: str) -> None:
+    """Warn of a section that is meant for us or for a plug-in, and that none reads."""
+    ours = conf.GROUP.name
+    if section == ours or not _spelt_like(section[: len(ours)].replace("-", "_"), (ours,)):
+        return
+    installed = (*plugins.names(plugins.FILTERS), *plugins.names(plugins.WEIGHERS))
+    known = (ours, *map(conf.plugin_section, installed))
+    if section not in known:
+        close = _spelt_like(section, known)
+        fix = f"did you mean [{close}]?" if close else "install its plug-in, or correct the name"
+        LOG.warning("%s: nothing that is installed reads the section [%s]; %s", where, section[:80], fix)
+
+
 def _warn_of_misspelt_filters(value: str, where: str) -> None:
     known = (*STOCK_FILTERS, *plugins.names(plugins.FILTERS))
     for name in map(str.strip, value.split(",")):

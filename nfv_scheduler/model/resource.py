@@ -83,6 +83,31 @@ def pages(size_kib: int) -> Resource:
     return Resource("cell.pages", Scope.CELL, f"{page_text(size_kib)} pages", Unit.MIB, size_kib)
 
 
+class CellResource:
+    """Names what a NUMA cell has, for ``Fleet.free`` and ``GuestCell.needs``. Memory and pages are in MiB."""
+
+    DEDICATED_CPUS = DEDICATED_CPUS
+    SHARED_VCPUS = SHARED_VCPUS
+    MEMORY = CELL_MEMORY
+    SMALL_PAGES = SMALL_PAGES
+    LARGE_PAGES = LARGE_PAGES
+    ANY_PAGES = ANY_PAGES
+
+    @staticmethod
+    def pages(size_kib: int) -> Resource:
+        """Return the resource for huge pages of one size."""
+        return pages(size_kib)
+
+
+class HostResource:
+    """Names what a whole host has, for ``Fleet.free`` and ``Request.needs``. Memory is in MiB, disk in GiB."""
+
+    DEDICATED_CPUS = HOST_PCPUS
+    SHARED_VCPUS = HOST_VCPUS
+    MEMORY = HOST_MEMORY
+    DISK = HOST_DISK
+
+
 #: The resources that are plain counts, with no ratio and no special case. Hosts and cells hold them in pools.
 COUNTED: tuple[Resource, ...] = ()
 

@@ -71,7 +71,7 @@ class Trace:
 @dataclasses.dataclass(frozen=True)
 class Workload:
     components: tuple[Component, ...]
-    #: What was left out of a descriptor's ports. Answers repeat these beside the inventory's.
+    #: What was left out of a descriptor, or could not be looked up. Answers repeat these beside the inventory's.
     assumptions: tuple[str, ...] = ()
 
     @property

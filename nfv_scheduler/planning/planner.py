@@ -149,7 +149,7 @@ def _search(request: PlanRequest, problem: Problem, algorithm: str, budget: Budg
 
 def _notes(cloud: Cloud, workload: Workload, filters: PolicyFilters) -> Iterator[Note]:
     requests = (component.request(0) for component in workload.components)
-    yield from answer_notes(cloud, filters.pipeline, requests, depends_on_weights=False)
+    yield from answer_notes(cloud, filters.pipeline, requests, depends_on_weights=False, only_boots=True)
     for name in filters.unmodelled_names:
         text = (
             f"Every boot passes the filter {name}, but the lower bound leaves it out and may be out of reach."

@@ -50,7 +50,7 @@ def check_plan(inventory: Inventory, workload: Workload, plan: StatedPlan, polic
             faults.append(Fault("plan.missing", text))
     faults += _claim_faults(plan, hosts_used, is_whole=len(boots) == workload.replicas)
     requests = (component.request(0) for component in workload.components)
-    notes = answer_notes(cloud, pipeline, requests, depends_on_weights=False)
+    notes = answer_notes(cloud, pipeline, requests, depends_on_weights=False, only_boots=True)
     return PlanVerdict(len(boots), hosts_used, tuple(faults), tuple(notes))
 
 

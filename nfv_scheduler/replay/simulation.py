@@ -69,7 +69,12 @@ def replay_notes(cloud: Cloud, requests: Iterable[Request], policy: Policy, engi
     if engine != "builtin":
         # Nova's own classes run the filters and weighers that the model lacks.
         pipeline = dataclasses.replace(pipeline, skipped_filters=(), skipped_choices=())
-    return answer_notes(cloud, pipeline, requests)
+    requests = list(requests)
+    # Growth makes copies of the listed servers, with all that they asked for.
+    listed = {booking.request.name for booking in cloud.initial}
+    return answer_notes(
+        cloud, pipeline, requests, only_boots=listed.isdisjoint(request.name for request in requests)
+    )
 
 
 def _replay(run: Run, trace: Trace, policy: str, engine: str, progress: Progress | None) -> Replay:

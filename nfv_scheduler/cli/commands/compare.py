@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from nfv_scheduler.cli import common, outputs, replay_flags, workload_flags
+from nfv_scheduler.cli import common, outputs, question_flags, replay_flags, workload_flags
 from nfv_scheduler.model.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS
 from nfv_scheduler.model.template import Template
@@ -92,6 +92,7 @@ def _compare(args: argparse.Namespace, trace: str | Template | None) -> None:
     with common.progress() as progress:
         replays = compare(args.inventory, trace, seed=args.seed, progress=progress, **_common_arguments(args))
     common.emit(args, lambda: comparison_document(replays), lambda: comparison_view(replays), replays)
+    question_flags.warn_of(args, [note for replay in replays for note in replay.notes])
 
 
 def _sweep(args: argparse.Namespace, traces: list[str | Template] | None) -> None:
@@ -112,6 +113,7 @@ def _sweep(args: argparse.Namespace, traces: list[str | Template] | None) -> Non
             **_common_arguments(args),
         )
     common.emit(args, lambda: sweep_document(result), lambda: sweep_view(result), result)
+    question_flags.warn_of(args, result.notes)
     if args.save:
         common.deliver(policy_text(result.ranked[0].policy), args.save)
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, replay_flags, workload_flags
+from nfv_scheduler.cli import common, question_flags, replay_flags, workload_flags
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, ExportForm, Tuning
@@ -136,4 +136,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         view = plan_view(plans[0])
         common.tell(view.headline, *view.notes, "Nothing was exported.")
+    if plans[0].fits or not args.export:
+        question_flags.warn_of(args, [note for plan in plans for note in plan.notes])
     return common.DONE if any(plan.fits for plan in plans) else common.ANSWER_IS_NO

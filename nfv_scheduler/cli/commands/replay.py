@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, replay_flags, workload_flags
+from nfv_scheduler.cli import common, question_flags, replay_flags, workload_flags
 
 EXAMPLE = "nfv-scheduler replay hosts.csv trace.csv --policy nfv --format csv"
 
@@ -33,4 +33,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     common.emit(args, lambda: replay_document(result), lambda: replay_view(result), [result])
+    question_flags.warn_of(args, result.notes)
     return common.DONE

@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, replay_flags, workload_flags
+from nfv_scheduler.cli import common, question_flags, replay_flags, workload_flags
 
 EXAMPLE = "nfv-scheduler verify site.yaml workload.csv plan.json"
 
@@ -32,4 +32,5 @@ def run(args: argparse.Namespace) -> int:
         args.inventory, workload, args.plan, policy=args.policy, cell_strategy=args.cell_strategy
     )
     common.emit(args, lambda: verdict_document(verdict), lambda: verdict_view(verdict))
+    question_flags.warn_of(args, verdict.notes)
     return common.DONE if verdict.valid else common.ANSWER_IS_NO

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import graphlib
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.descriptors import heat_functions
+from nfv_scheduler.formats.descriptors import heat_functions, heat_hints
 from nfv_scheduler.formats.descriptors.common import at, unused_name, workload_of
 from nfv_scheduler.formats.descriptors.files import DescriptorFiles
 from nfv_scheduler.formats.descriptors.heat_environment import Environment
@@ -19,6 +20,7 @@ from nfv_scheduler.formats.descriptors.heat_ports import ports_of
 from nfv_scheduler.formats.descriptors.heat_stack import (
     ALL_PROPERTIES,
     Resource,
+    ResourcePath,
     Stack,
     Unknown,
     check_parameters,
@@ -34,6 +36,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.port import Port
 from nfv_scheduler.model.template import Template
 from nfv_scheduler.model.workload import Component, Workload
+from nfv_scheduler.scheduling.stock.aggregate_filters import FLAVOR_KEY
 
 LOG = logging.getLogger(__name__)
 
@@ -68,6 +71,7 @@ class _ServerKind(NamedTuple):
     ports: tuple[Port, ...]
     # Ports are equal whatever their networks are called.
     networks: tuple[str | None, ...]
+    named: tuple[heat_hints.Named, ...]
 
 
 def read_stack(
@@ -87,7 +91,7 @@ def read_stack(
     )
     reader = _ServerFinder(inventory, environment, physnets)
     try:
-        servers = collections.Counter(reader.servers(stack, stack.resources()))
+        servers = dict(reader.servers(stack, stack.resources()))
     except RecursionError:
         raise InputError(
             "its resources are nested or chained too deeply", document.path, "flatten them"
@@ -103,14 +107,15 @@ class _ServerFinder:
         self._known_groups = {
             key: group for group in inventory.groups.values() for key in (group.name, group.id)
         }
+        self._aggregates = inventory.aggregates
         self._flavors: dict[Resource, Flavor] = {}
 
-    def servers(self, stack: Stack, resources: list[Resource]) -> Iterator[_ServerKind]:
+    def servers(self, stack: Stack, resources: list[Resource]) -> Iterator[tuple[ResourcePath, _ServerKind]]:
         for resource in resources:
             if resource.nested:
                 yield from self.servers(resource.nested, resource.nested.resources())
             elif resource.kind == "OS::Nova::Server":
-                yield self._server(resource)
+                yield resource.path, self._server(resource)
             else:
                 for index, (kind, properties) in enumerate(self._members(resource)):
                     member = stack.create((*resource.path, index), kind, properties, resource.node)
@@ -154,11 +159,13 @@ class _ServerFinder:
             raise server.node.error(f"the scheduler_hints of {server.name} are no mapping", "correct them")
         role = tuple(part for part in server.path if isinstance(part, str))
         zone, _, forced_host = (_text(server, "availability_zone") or "").partition(":")
-        ignored = [f"the hint {key}" for key in hints if key != "group" and not key.startswith(PREFIX)]
+        read_hints = ("group", *heat_hints.KEYS)
+        ignored = [f"the hint {key}" for key in hints if key not in read_hints and not key.startswith(PREFIX)]
+        named = heat_hints.named_servers(hints, ignored.append)
         if forced_host:
             ignored.append("the forced host")
         for what in ignored:
-            LOG.warning("%s: ignoring %s of %s", server.node.where, what, ".".join(role))
+            self._physnets.warn(f"ignoring {what} of {'.'.join(role)}", server.node.where)
         with server.node.blamed():
             stated = limits_from_specs(
                 {key: str(known(value)) for key, value in hints.items() if key.startswith(PREFIX)}
@@ -168,7 +175,7 @@ class _ServerFinder:
             LOG.warning("%s: the limits of %s need a server group", server.node.where, ".".join(role))
         ports = ports_of(server, self._physnets)
         networks = tuple(port.neutron_network for port in ports)
-        return _ServerKind(role, self._flavor(server), group, zone or None, stated, ports, networks)
+        return _ServerKind(role, self._flavor(server), group, zone or None, stated, ports, networks, named)
 
     def _flavor(self, server: Resource) -> Flavor:
         wanted, flavors = followed(_property(server, "flavor")), self._inventory.flavors
@@ -188,6 +195,11 @@ class _ServerFinder:
         # A server that boots from a volume takes no root disk on its host.
         has_volume = any(key.startswith("block_device_mapping") for key in server.properties)
         if has_volume and flavor.disk_gib and not server.properties.get("image"):
+            if any(FLAVOR_KEY in aggregate.metadata for aggregate in self._aggregates):
+                text = (
+                    f"{flavor.name} on a volume is planned as {flavor.name}-no-disk, which no aggregate names"
+                )
+                self._physnets.warn(text, server.node.where)
             return dataclasses.replace(flavor, name=f"{flavor.name}-no-disk", disk_gib=0, id=None)
         return flavor
 
@@ -201,15 +213,28 @@ class _ServerFinder:
         problem = f"the group of {server.name} is neither an OS::Nova::ServerGroup nor in the inventory"
         raise server.node.error(problem, "import the cloud's server groups")
 
-    def components(self, servers: collections.Counter[_ServerKind]) -> list[Component]:
+    def components(self, kind_of: Mapping[ResourcePath, _ServerKind]) -> list[Component]:
         """Make a component of each kind of server. One that is in no group gets a group of its own."""
+        servers: collections.Counter[_ServerKind] = collections.Counter()
+        kinds = list(dict.fromkeys(kind_of.values()))
+        names, replica_names = dict(zip(kinds, _component_names(kinds))), {}
+        for path, kind in kind_of.items():
+            replica_names[path] = f"{names[kind]}-{servers[kind]}"
+            servers[kind] += 1
         groups = self._groups(servers)
         taken = {*self._inventory.groups, *(group.name for group in groups.values())}
         components = []
-        for name, (server, count) in zip(_component_names(list(servers)), servers.items()):
+        for server in _named_ones_first(kinds, kind_of):
+            name, count, hints = (
+                names[server],
+                servers[server],
+                heat_hints.hints_of(server.named, replica_names),
+            )
             group = groups[server.group] if server.group else Group(unused_name(name, taken))
             components.append(
-                Component(name, server.flavor, count, group, zone=server.zone, ports=server.ports)
+                Component(
+                    name, server.flavor, count, group, zone=server.zone, hints=hints, ports=server.ports
+                )
             )
         return components
 
@@ -232,6 +257,22 @@ class _ServerFinder:
                 raise InputError(str(error)) from None
             taken.add(group.name)
         return groups
+
+
+def _named_ones_first(
+    kinds: list[_ServerKind], kind_of: Mapping[ResourcePath, _ServerKind]
+) -> list[_ServerKind]:
+    """Order the kinds as Heat creates them: a server comes after those that its hints name."""
+    waits_for = {
+        kind: [kind_of[path] for _, path in kind.named if not isinstance(path, str)] for kind in kinds
+    }
+    if not any(waits_for.values()):
+        return kinds
+    try:
+        return list(graphlib.TopologicalSorter(waits_for).static_order())
+    except graphlib.CycleError as error:
+        problem = f"the hints of {'.'.join(error.args[1][0].role)} lead back to it, which Heat refuses"
+        raise InputError(problem, fix="give the hint to only one server of each pair") from None
 
 
 def _component_names(servers: list[_ServerKind]) -> list[str]:

@@ -17,7 +17,7 @@ _FLAG = "--physnet"
 
 
 class Physnets:
-    """Puts a descriptor's ports on their physnets, and remembers what it had to leave out."""
+    """Puts a descriptor's ports on their physnets, and remembers what its reader had to leave out."""
 
     def __init__(self, mapping: Mapping[str, str], inventory: Inventory) -> None:
         try:

@@ -50,7 +50,7 @@ def _read(path: PathLike, inventory: Inventory) -> Trace | Workload:
     networks = dict.fromkeys(port.network for member in members for port in member.ports)
     if networks:
         warn_of_case_twins([*inventory.physnets, *networks], "physnets", source.path)
-    return dataclasses.replace(demand, assumptions=physnets.assumptions)
+    return dataclasses.replace(demand, assumptions=(*demand.assumptions, *physnets.assumptions))
 
 
 def _from_document(
@@ -69,7 +69,7 @@ def _from_document(
     if source.environments or source.parameters:
         raise InputError("this is no Heat template", str(source), "drop --environment and --parameter")
     if isinstance(document, Node):
-        return _from_yaml(document, inventory)
+        return dataclasses.replace(_from_yaml(document, inventory), assumptions=_assumptions(document))
     return _from_tables(document, inventory, physnets)
 
 
@@ -95,6 +95,11 @@ def _from_yaml(document: Node, inventory: Inventory) -> Trace | Workload:
     if keys & {"awstemplateformatversion", "heattemplateformatversion"}:
         raise document.error("this is a CloudFormation template, which is not read", "write it as a HOT")
     return workload_reader.workload_from_yaml(document, inventory)
+
+
+def _assumptions(document: Node) -> tuple[str, ...]:
+    lists = [node for key, node in document.entries().items() if fold(key) == "assumptions"]
+    return tuple(item.text() for node in lists for item in node.items())
 
 
 def _from_tables(tables: Sequence[Grid], inventory: Inventory, physnets: Physnets) -> Trace | Workload:

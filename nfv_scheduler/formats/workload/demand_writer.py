@@ -27,7 +27,7 @@ def workload_document(workload: Workload) -> dict[str, Any]:
         if component.redundancy:
             entry["redundancy"] = str(component.redundancy)
         components.append(entry)
-    return {**_definitions(requests, flavors), "components": components}
+    return {**_definitions(requests, flavors, workload.assumptions), "components": components}
 
 
 def trace_document(trace: Trace) -> dict[str, Any]:
@@ -39,16 +39,19 @@ def trace_document(trace: Trace) -> dict[str, Any]:
         if event.request:
             entry |= _request(event.request, flavors)
         events.append(entry)
-    return {**_definitions(requests, flavors), "events": events}
+    return {**_definitions(requests, flavors, trace.assumptions), "events": events}
 
 
 def _flavors_by_name(requests: Sequence[Request]) -> dict[str, Flavor]:
     return {request.flavor.name: request.flavor for request in requests}
 
 
-def _definitions(requests: Sequence[Request], flavors: dict[str, Flavor]) -> dict[str, Any]:
+def _definitions(
+    requests: Sequence[Request], flavors: dict[str, Flavor], assumptions: Sequence[str]
+) -> dict[str, Any]:
     return stated(
         version=FORMAT_VERSION,
+        assumptions=list(assumptions),
         flavors={name: flavor_document(flavor) for name, flavor in flavors.items()},
         groups=groups_document(request.group for request in requests if request.group),
     )

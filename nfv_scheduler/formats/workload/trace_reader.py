@@ -66,7 +66,7 @@ def check_length(data: bytes, path: str) -> None:
 
 
 def trace_from_yaml(document: Node, inventory: Inventory) -> Trace:
-    fields = document.fields(("events",), ("version", "flavors", "groups"))
+    fields = document.fields(("events",), ("version", "flavors", "groups", "assumptions"))
     records = (
         (node.fields(("action", "name"), _KEYS, request_reader.ALIASES), node.where)
         for node in fields["events"].items()

@@ -40,7 +40,7 @@ class _StatedComponent(NamedTuple):
 
 
 def workload_from_yaml(document: Node, inventory: Inventory) -> Workload:
-    fields = document.fields(("components",), ("version", "flavors", "groups"))
+    fields = document.fields(("components",), ("version", "flavors", "groups", "assumptions"))
     records = (
         (name, node.fields(("replicas",), _OPTIONAL_KEYS, _ALIASES), node.where)
         for name, node in named_entries(fields["components"], "component").items()

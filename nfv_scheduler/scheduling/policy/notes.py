@@ -9,6 +9,7 @@ import collections
 from collections.abc import Collection, Iterable, Iterator
 
 from nfv_scheduler.model import coverage
+from nfv_scheduler.model.assumption import bearing_on_boots
 from nfv_scheduler.model.group_rules import GroupRule
 from nfv_scheduler.model.image import DISK_FORMAT
 from nfv_scheduler.model.note import Note, assumption_notes
@@ -18,30 +19,44 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.device_notes import device_notes
-from nfv_scheduler.scheduling.stock.aggregate_filters import FLAVOR_KEY, AggregateMultiTenancyIsolation
+from nfv_scheduler.scheduling.stock.aggregate_filters import (
+    FLAVOR_KEY,
+    AggregateMultiTenancyIsolation,
+    projects_named,
+)
 from nfv_scheduler.scheduling.stock.hint_filters import DifferentHostFilter, SameHostFilter
 from nfv_scheduler.scheduling.stock.prefilters import PROJECT_KEY, isolating_traits
 
 
 def answer_notes(
-    cloud: Cloud, pipeline: Pipeline, requests: Iterable[Request] = (), *, depends_on_weights: bool = True
+    cloud: Cloud,
+    pipeline: Pipeline,
+    requests: Iterable[Request] = (),
+    *,
+    depends_on_weights: bool = True,
+    only_boots: bool = False,
 ) -> list[Note]:
     """List what bears on an answer about placing these requests, and is not modelled or not known.
 
     ``depends_on_weights`` says whether the answer would change if Nova chose other hosts among those that pass.
+    ``only_boots`` says that the answer moves no listed server, so that fewer assumptions bear on it.
     """
     requests = list(requests)
     # Requests that differ only in name, group and zone give the same notes, and a trace may have a million.
     kinds = list(
         {(id(request.flavor), id(request.image), request.ports): request for request in requests}.values()
     )
+    assumptions: Iterable[str] = cloud.assumptions
+    if only_boots and cloud.assumptions:
+        in_a_group = next(([request] for request in requests if request.group), [])
+        assumptions = bearing_on_boots(assumptions, [*kinds, *in_a_group])
     notes = [
         *_filter_notes(pipeline, kinds),
         *(_choice_notes(cloud, pipeline) if depends_on_weights else ()),
         *(_preset_notes(cloud, pipeline) if requests else ()),
         *_hint_notes(pipeline, requests),
         *_project_notes(cloud, pipeline, requests),
-        *assumption_notes(cloud.assumptions),
+        *assumption_notes(assumptions),
         *_flavor_notes(cloud, kinds),
         *device_notes(cloud, pipeline, kinds),
         *_image_notes(pipeline, kinds),
@@ -68,6 +83,16 @@ def unkept_rule_notes(pipeline: Pipeline, requests: Iterable[Request]) -> Iterat
         )
 
 
+def candidate_limit_notes(cloud: Cloud, pipeline: Pipeline) -> Iterator[Note]:
+    """Say if placement may cut its list of hosts short, so that the filters never see one that has room."""
+    if (most := pipeline.gaps.most_candidates) and cloud.size > most:
+        yield Note(
+            "policy.choice_not_modelled",
+            f"Placement offers at most {most:,} of the {cloud.size:,} hosts (max_placement_results), so Nova"
+            " may choose others, or find none.",
+        )
+
+
 def _one_and_others(names: Collection[str]) -> str:
     return min(names) + (f" and {counted(len(names) - 1, 'other')}" if len(names) > 1 else "")
 
@@ -90,12 +115,7 @@ def _filter_notes(pipeline: Pipeline, kinds: Collection[Request]) -> Iterator[No
 def _choice_notes(cloud: Cloud, pipeline: Pipeline) -> Iterator[Note]:
     for name in pipeline.skipped_choices:
         yield Note("policy.choice_not_modelled", f"{name} is not modelled, so Nova may choose other hosts.")
-    if (most := pipeline.gaps.most_candidates) and cloud.size > most:
-        yield Note(
-            "policy.choice_not_modelled",
-            f"Placement offers at most {most:,} of the {cloud.size:,} hosts (max_placement_results), so Nova"
-            " may choose others, or find none.",
-        )
+    yield from candidate_limit_notes(cloud, pipeline)
     if choice := pipeline.choice:
         among = f"the {choice.subset_size} best hosts" if choice.subset_size > 1 else "equally good hosts"
         text = f"Nova draws at random among {among}. This answer is the draw of seed {choice.seed}."
@@ -133,7 +153,7 @@ def _hint_notes(pipeline: Pipeline, requests: Collection[Request]) -> Iterator[N
 
 
 def _project_notes(cloud: Cloud, pipeline: Pipeline, requests: Collection[Request]) -> Iterator[Note]:
-    """A running server has a project, even if the inventory does not say which."""
+    """Every server has a project, even if the inputs do not say which."""
     has_filter = any(isinstance(rule, AggregateMultiTenancyIsolation) for rule in pipeline.filters)
     if not (has_filter or pipeline.prefilters.limit_tenants_to_placement_aggregate):
         return
@@ -142,11 +162,23 @@ def _project_notes(cloud: Cloud, pipeline: Pipeline, requests: Collection[Reques
     ):
         return
     running = {booking.request.name for booking in cloud.initial if booking.request.project is None}
-    if names := running.intersection(request.name for request in requests if request.project is None):
+    without_project = {request.name for request in requests if request.project is None}
+    if names := running & without_project:
         yield Note(
             "inventory.project_unknown",
             f"The inventory gives no project for {_one_and_others(names)}, so one that no aggregate names is"
             " assumed.",
+        )
+    if without_project - running:
+        text = "A new server that states no project is taken to be of one that no aggregate names."
+        yield Note("request.project_assumed", text)
+    known = {booking.request.project for booking in cloud.initial}.union(*map(projects_named, cloud.metadata))
+    known.update(value for aggregate in cloud.all_aggregates for value in aggregate.metadata.values())
+    if strangers := {request.project for request in requests if request.project} - known:
+        yield Note(
+            "request.project_assumed",
+            f"No aggregate and no server has the project {_one_and_others(strangers)}. If that is a name,"
+            " give the id, as Nova compares ids.",
         )
 
 

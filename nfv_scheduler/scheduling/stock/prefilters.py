@@ -92,7 +92,10 @@ def _required_traits(request: Request) -> frozenset[str]:
         for key, value in request.flavor.extra_specs.items()
         if value == "required" and (match := _TRAIT_OF_A_GROUP.fullmatch(key))
     )
-    return frozenset([*(trait for trait, is_required in request.traits if is_required), *of_groups])
+    of_ports = (pair for port in request.ports for group in port.request_groups for pair in group.traits)
+    return frozenset(
+        [*(trait for trait, is_required in (*request.traits, *of_ports) if is_required), *of_groups]
+    )
 
 
 def _in_no_closed_aggregate(fleet: PlacementView, required: frozenset[str]) -> Check:

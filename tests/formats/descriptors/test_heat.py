@@ -1,7 +1,9 @@
 import pytest
 
-from nfv_scheduler import InputError
+from nfv_scheduler import Hints, InputError
+from nfv_scheduler.api.inputs import load_workload
 from nfv_scheduler.formats import limits
+from tests.formats.descriptors.conftest import INVENTORY
 
 HEAD = "heat_template_version: wallaby\n"
 GROUP = "{type: OS::Heat::ResourceGroup, properties: {count: %s, resource_def: %s}}"
@@ -164,3 +166,23 @@ def test_types_that_hold_no_server(read, kind):
 def test_aws_types_that_may_hold_a_server(read, kind):
     with pytest.raises(InputError, match=kind):
         read(stack(helper=f"{{type: 'AWS::{kind}'}}", vm=server()))
+
+
+def test_hints_name_replicas_and_the_named_come_first(read):
+    hints = "scheduler_hints: {different_host: [{get_resource: db}, 1234-ab], same_host: {get_resource: log}}"
+    found = read(stack(web=server(more=hints), db=server(), log=server()))
+    assert list(found)[-1] == "web"
+    assert found["web"].hints == Hints(same_host=("log-0",), different_host=("db-0", "1234-ab"))
+
+
+def test_hints_in_a_circle_are_refused(read):
+    first, second = (f"scheduler_hints: {{different_host: {{get_resource: {name}}}}}" for name in "ba")
+    with pytest.raises(InputError, match="lead back"):
+        read(stack(a=server(more=first), b=server(more=second)))
+
+
+@pytest.mark.parametrize("hint", ["query: x", "different_host: {get_attr: [db, show, id]}"])
+def test_a_hint_that_is_left_out_becomes_an_assumption(write, hint):
+    path = write("main.yaml", stack(web=server(more=f"scheduler_hints: {{{hint}}}"), db=server()))
+    (assumption,) = load_workload(path, INVENTORY).assumptions
+    assert f"ignoring the hint {hint.partition(':')[0]} of web" in assumption
