@@ -9,7 +9,7 @@ from nfv_scheduler.model.request import Request
 from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
-from nfv_scheduler.scheduling.policy.notes import answer_notes, unkept_rule_notes
+from nfv_scheduler.scheduling.policy.notes import PROJECT_MISSING, answer_notes, unkept_rule_notes
 
 
 def request_notes(
@@ -24,6 +24,8 @@ def request_notes(
     notes = answer_notes(
         cloud, pipeline, requests, depends_on_weights=depends_on_weights, only_boots=only_boots
     )
+    # A question that names no project asks about just that: one that no aggregate names.
+    notes = [note for note in notes if note.code != PROJECT_MISSING]
     notes += unkept_rule_notes(pipeline, requests)
     return tuple(dict.fromkeys([*notes, *_stricter_member_notes(cloud, requests)]))
 

@@ -197,7 +197,7 @@ def _ask(inventory, flavor, policy, question):
         result = headroom(inventory, flavor, policy=policy, **question)
     except InputError:
         return {}  # A zone that does not exist, or a flavor and an image that Nova's API refuses.
-    assert {note.code for note in result.notes} <= {"policy.hint_not_kept"}
+    assert {note.code for note in result.notes} <= {"policy.hint_not_kept", "request.project_unknown"}
     return result.flavors[0].by_host
 
 

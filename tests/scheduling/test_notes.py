@@ -36,14 +36,20 @@ def test_a_workload_may_give_its_project_by_name():
 
 
 @pytest.mark.parametrize(
-    ("project", "is_noted"), [(None, True), ("imss", True), ("ims", False), ("1234", False)]
+    ("project", "of_question", "of_workload"),
+    [
+        (None, [], ["request.project_missing"]),
+        ("imss", ["request.project_unknown"], ["request.project_unknown"]),
+        ("ims", [], []),
+        ("1234", [], []),
+    ],
 )
-def test_a_project_that_is_missing_or_unknown_is_noted(project, is_noted):
-    for result in (
-        api.headroom(tenants(), project=project, policy=CONFINING),
-        api.replay_trace(tenants(), workload(project=project), CONFINING),
-    ):
-        assert ("request.project_assumed" in [note.code for note in result.notes]) == is_noted
+def test_a_project_that_is_missing_or_unknown_is_noted(project, of_question, of_workload):
+    def codes(result):
+        return [note.code for note in result.notes if "project" in note.code]
+
+    assert codes(api.headroom(tenants(), project=project, policy=CONFINING)) == of_question
+    assert codes(api.replay_trace(tenants(), workload(project=project), CONFINING)) == of_workload
 
 
 def test_a_hint_that_names_no_server_is_noted():

@@ -27,6 +27,8 @@ from nfv_scheduler.scheduling.stock.aggregate_filters import (
 from nfv_scheduler.scheduling.stock.hint_filters import DifferentHostFilter, SameHostFilter
 from nfv_scheduler.scheduling.stock.prefilters import PROJECT_KEY, isolating_traits
 
+PROJECT_MISSING = "request.project_missing"
+
 
 def answer_notes(
     cloud: Cloud,
@@ -171,12 +173,12 @@ def _project_notes(cloud: Cloud, pipeline: Pipeline, requests: Collection[Reques
         )
     if without_project - running:
         text = "A new server that states no project is taken to be of one that no aggregate names."
-        yield Note("request.project_assumed", text)
+        yield Note(PROJECT_MISSING, text)
     known = {booking.request.project for booking in cloud.initial}.union(*map(projects_named, cloud.metadata))
     known.update(value for aggregate in cloud.all_aggregates for value in aggregate.metadata.values())
     if strangers := {request.project for request in requests if request.project} - known:
         yield Note(
-            "request.project_assumed",
+            "request.project_unknown",
             f"No aggregate and no server has the project {_one_and_others(strangers)}. If that is a name,"
             " give the id, as Nova compares ids.",
         )
