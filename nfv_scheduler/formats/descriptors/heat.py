@@ -163,7 +163,7 @@ class _ServerFinder:
         ignored = [f"the hint {key}" for key in hints if key not in read_hints and not key.startswith(PREFIX)]
         named = heat_hints.named_servers(hints, ignored.append)
         if forced_host:
-            ignored.append("the forced host")
+            self._physnets.warn("ignoring the forced host of each server that has one", server.node.where)
         for what in ignored:
             self._physnets.warn(f"ignoring {what} of {'.'.join(role)}", server.node.where)
         with server.node.blamed():
