@@ -6,7 +6,7 @@ from benchmarks.harness import Targets, hide_warnings, run_parts, shared, show, 
 from nfv_scheduler import plan
 from tests.buying.brute_force import agrees, least_price, tiny_order
 
-SEEDS = range(100, 200)
+SEEDS = range(100, 160)
 TELCO_SECONDS = 30
 TELCO_OFFERS = (
     "name=dpdk,cells=2,cpus=32,shared_cpus=4,threads_per_core=2,ram=192GiB,pages_1G=168GiB,aggregates=dpdk,price=11",

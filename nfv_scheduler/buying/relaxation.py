@@ -26,7 +26,7 @@ from nfv_scheduler.search.cp_sat import solve_within
 
 _MOST_SLOT_SIZES = 8
 #: With more pairs of a component and a host than this, the groups' rules are left out.
-_MOST_PAIRS = 40_000
+_MOST_PAIRS = 10_000
 _SECONDS_TO_EVEN_OUT = 1.0
 _sum = cp_model.LinearExpr.sum
 
@@ -54,6 +54,16 @@ class Relaxation:
         self._bought = [self._model.new_int_var(0, most_hosts, "") for _ in prices]
         self._model.add(_sum(self._bought) <= most_hosts)
         self._price = cp_model.LinearExpr.weighted_sum(self._bought, prices)
+
+    def require_totals(self, problem: Problem) -> None:
+        """Make room in the cloud as a whole. That is far weaker than ``require``, but quick at any size."""
+        present = problem.host_count - len(self._bought)
+        for needs, room in _measures(problem):
+            room = room * problem.is_usable
+            missing = int(needs @ problem.counts) - sum(room[:present].tolist())
+            self._model.add(
+                cp_model.LinearExpr.weighted_sum(self._bought, room[present:].tolist()) >= missing
+            )
 
     def require(
         self, problem: Problem, budget: Budget, lost: Collection[int] = (), short_kind: int | None = None
@@ -133,7 +143,7 @@ class Relaxation:
         if status == cp_model.INFEASIBLE:
             return Solution(None, math.inf)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return Solution(None, at_least)
+            return Solution(None, max(at_least, math.floor(solver.best_objective_bound)))
         price = solver.value(self._price)
         bound = (
             price if status == cp_model.OPTIMAL else max(at_least, math.floor(solver.best_objective_bound))

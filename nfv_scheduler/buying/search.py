@@ -31,7 +31,8 @@ MOST_HOSTS = 10_000
 _MOST_OPTIONAL = 3000
 #: The bound counts so many failures of the cloud's own hosts or racks, and of bought hosts.
 _MOST_FAILURES = 16
-_SECONDS_TO_SPREAD = 0.5
+_SECONDS_TO_SPREAD = _SECONDS_FOR_TOTALS = 0.5
+_NEAR_THE_BOUND = 1.05
 
 
 class Found(NamedTuple):
@@ -59,10 +60,18 @@ class Search:
 
     def may_fit(self, budget: Budget) -> bool:
         """Count the workload in, and say whether some order may hold it."""
+        self._relaxation.require_totals(self.samples)
+        by_totals, self.bound = self._relaxation.solve(budget.stage(_SECONDS_FOR_TOTALS))
+        if self.bound == math.inf:
+            return False
         with contextlib.suppress(OutOfTimeError):
-            self._relaxation.require(self.samples, budget)
-        basket, self.bound = self._relaxation.solve(budget, evenly=True)
-        self._first = basket or ()
+            self._relaxation.require(self.samples, budget.share(0.5))
+        basket, self.bound = self._relaxation.solve(budget, self.bound, evenly=True)
+        # A solution that the time limit cut short may be far too dear.
+        if basket is not None and self.catalogue.price_of(basket) <= self.bound * _NEAR_THE_BOUND:
+            self._first = basket
+        else:
+            self._first = by_totals or ()
         return self.bound < math.inf
 
     def may_survive(self, budget: Budget) -> bool:
@@ -79,7 +88,7 @@ class Search:
         """Search, after ``may_fit`` has said yes."""
         self._find_first(budget)
         if self._survive:
-            self._count_failures(budget.share(0.2))
+            self._count_failures(budget.share(0.4))
         elif self.best and not self._is_done(budget):
             attempt, self.bound = self._packer.cheapest(int(self.bound), int(self._price), budget.share(0.6))
             if attempt:
@@ -149,18 +158,27 @@ class Search:
             return
         cloud, servers, trouble = self.samples.cloud, self._request.inventory.servers, self._spares.trouble
         domains = dict(cloud.hosts_by_domain(str(self._survive)))
+        if self._survive == HOST:
+            domains = {host.name: domains[host.name] for host in self._request.inventory.hosts}
+        worst = [domains[name].tolist() for name in sorted(domains, key=lambda name: -trouble[name])]
         with contextlib.suppress(OutOfTimeError):
+            # The workload alone makes a far smaller model, whose bound is in hand if the larger one takes too long.
             if self._survive == HOST:
-                domains = {host.name: domains[host.name] for host in self._request.inventory.hosts}
                 for kind in self.catalogue.one_of_each[:_MOST_FAILURES]:
                     self._relaxation.require(self.samples, budget, short_kind=kind)
-            for name in sorted(domains, key=lambda name: -trouble[name])[:_MOST_FAILURES]:
-                names = set(cloud.names[domains[name]])
+            else:
+                for lost in worst[:_MOST_FAILURES]:
+                    self._relaxation.require(self.samples, budget, set(lost))
+            self.bound = self._relaxation.solve(budget.share(0.7), self.bound).bound
+            for lost in worst[:_MOST_FAILURES]:
+                if self._is_done(budget):
+                    return
+                names = set(cloud.names[lost])
                 displaced = [
                     server for server in servers if server.host in names and id(server) not in unsaved
                 ]
                 problem = Problem(cloud, self._with_restarts(displaced), self.samples.filters)
-                self._relaxation.require(problem, budget, set(domains[name].tolist()))
+                self._relaxation.require(problem, budget, set(lost))
 
     def _with_restarts(self, servers: list[Server]) -> Workload:
         """Add the servers to the workload, each free of its group and its hints."""
