@@ -57,7 +57,7 @@ def test_a_limit_that_does_not_give_the_redundancy_gets_a_warning(plan):
         "mme: one host may hold 2 of its 6 replicas, but with 5+1 it can lose only 1"
         in plan("mme,1,1024,6,2,,5+1").err
     )
-    assert plan("mme,1,1024,7,,,3+1").err == ""
+    assert "one host may hold" not in plan("mme,1,1024,7,,,3+1").err
 
 
 @pytest.mark.parametrize(

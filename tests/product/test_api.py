@@ -18,7 +18,8 @@ def test_every_export_loads_and_an_editor_lists_it():
 
 def without_clock(document):
     if isinstance(document, dict):
-        return {key: without_clock(value) for key, value in document.items() if key != "seconds"}
+        clocks = ("seconds", "ms_per_request")
+        return {key: without_clock(value) for key, value in document.items() if key not in clocks}
     if isinstance(document, list):
         return [without_clock(item) for item in document]
     return document
@@ -38,9 +39,7 @@ CALLS = {
     "audit cloud.yaml": lambda: api.audit("cloud.yaml"),
     "what-if cloud.yaml --each rack": lambda: api.what_if("cloud.yaml", each="rack"),
     "rebalance cloud.yaml": lambda: api.rebalance("cloud.yaml"),
-    "chain protect five-nines.yaml --algorithm none": lambda: api.protect_chains(
-        "five-nines.yaml", algorithm="none"
-    ),
+    "chain slices metro.yaml --jobs 1": lambda: api.place_slices("metro.yaml", jobs=1),
     "chain pareto backbone.yaml --algorithm viterbi": lambda: api.pareto_front(
         "backbone.yaml", algorithm="viterbi"
     ),
