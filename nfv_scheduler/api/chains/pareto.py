@@ -23,7 +23,6 @@ from nfv_scheduler.api.chains.verify import keeping, verified
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
-from nfv_scheduler.chains.pareto.archive import Point
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
@@ -61,6 +60,8 @@ LOG = logging.getLogger(__name__)
 
 _BOUND_SECONDS = 2.0
 _MOST_WALKERS = 1000
+# For checking points after Ctrl-C; and the least for it however late, so that a small front is always whole.
+_CLOSING_SECONDS, _LEAST_CLOSING_CPU_SECONDS = 0.5, 0.15
 _OUT_OF_TIME = Note("search.timed_out", "Time ran out before a first placement was complete.")
 _THINNED = Note(
     "search.timed_out", "There was time to check only these points. Allow more for a finer front."
@@ -347,23 +348,24 @@ def _search(
 def _finished(result: ParetoFront, search: Search, most: int, choose: _Chooser | None) -> ParetoFront:
     """Name and check the best spread of points: ``most`` of them, or as many as there is time for."""
     archive, budget = search.archive, search.budget
-
-    def checked(point: Point) -> FrontPoint:
+    first = choose([point.objectives for point in archive.points]) if choose else None
+    # A third of the time that is left is for writing the points.
+    closing = Budget(
+        _CLOSING_SECONDS if budget.interrupted else (1.2 * budget.seconds + 1.0 - budget.elapsed) * 2 / 3
+    )
+    stopped_before, cpu_due = budget.interrupted, time.thread_time() + _LEAST_CLOSING_CPU_SECONDS
+    checked: dict[Objectives, FrontPoint] = {}
+    for position in archive.best_spread(most, first):
+        is_late = closing.expired or (budget.interrupted and not stopped_before)
+        # The first three hold the chosen point, the cheapest and the fastest.
+        if is_late and len(checked) >= 3 and time.thread_time() > cpu_due:
+            break
+        point = archive.points[position]
         placement = Layout(search.indexed, point.routes).placement()
-        return FrontPoint(placement, verified(result.problem, placement).metrics, point.weighted_sum)
-
-    # The quicker of two samples, since the first also fills caches.
-    samples, seconds_each = {}, math.inf
-    for point in archive.points[:2]:
-        started = time.thread_time()
-        samples[point.objectives] = checked(point)
-        seconds_each = min(seconds_each, time.thread_time() - started)
-    seconds = 1.0 if budget.interrupted else 1.2 * budget.seconds + 1.0 - budget.elapsed
-    # Writing a point takes about half as long again.
-    affordable = int(min(most, max(1, seconds / (1.5 * seconds_each + 1e-9))))
-    archive.thin(affordable, choose([point.objectives for point in archive.points]) if choose else None)
-    ranked = sorted(archive.points, key=lambda point: (point.objectives.cpu, point.objectives))
-    points = [samples.get(point.objectives) or checked(point) for point in ranked]
+        checked[point.objectives] = FrontPoint(
+            placement, verified(result.problem, placement).metrics, point.weighted_sum
+        )
+    points = [checked[objectives] for objectives in sorted(checked, key=lambda point: (point.cpu, point))]
     notes = (_THINNED,) if len(points) < min(most, result.found) else ()
     history = indicators.history(search.snapshots)
     return dataclasses.replace(_with_points(result, points), history=history, notes=notes)

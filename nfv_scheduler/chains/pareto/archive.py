@@ -53,18 +53,21 @@ class Archive:
             self.objectives = self.objectives[positions]
 
     def thin(self, count: int, first: int | None = None) -> None:
-        """Keep ``first``, the extremes, and then again and again the point that those kept cover worst.
+        """Keep only the best spread of points."""
+        if len(self.points) > count:
+            self._keep(sorted(self.best_spread(count, first)))
 
-        ``first``, the cheapest and the fastest stay even past ``count``, since a front is told by them.
+    def best_spread(self, count: int, first: int | None = None) -> list[int]:
+        """List ``first``, the extremes, and then again and again the point that those listed cover worst.
+
+        ``first``, the cheapest and the fastest come even past ``count``, since a front is told by them.
         """
-        if len(self.points) <= count:
-            return
         delay, hops, instances, cpu = self.objectives.T
         # The last key sorts first: these give the least cores, delay, hops and instances.
         orders = [(hops, delay, cpu), (hops, cpu, delay), (delay, cpu, hops), (delay, cpu, instances)]
         cheapest, fastest, *others = (int(np.lexsort(keys)[0]) for keys in orders)
         extremes = [cheapest, fastest] if first is None else [first, cheapest, fastest]
-        count = max(count, len(set(extremes)))
+        count = min(max(count, len(set(extremes))), len(self.points))
         extremes += others
         extremes.append(int(np.argmin([point.weighted_sum for point in self.points])))
         # In logarithms, since a few cores matter more to a cheap point than to a dear one.
@@ -82,4 +85,5 @@ class Archive:
             kept.append(extremes[0] if extremes else int((gap * urgency).argmax()))
             # A point's gap is how far the nearest kept point falls short of it, on its worst objective.
             gap = np.minimum(gap, (scaled[kept[-1]] - scaled).max(axis=1))
-        self._keep(sorted(kept))
+            gap[kept[-1]] = -np.inf
+        return kept
