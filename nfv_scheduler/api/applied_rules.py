@@ -34,8 +34,9 @@ class _Groups:
         for member in members:
             if member.group:
                 self._groups.setdefault(member.group.name, member.group)
+                own_id = member.project_id if isinstance(member, Server) else None
                 projects[member.group.name].update(
-                    (member.project, other_word.get(member.project or "", member.project))
+                    (member.project, own_id or other_word.get(member.project or "", member.project))
                 )
         rules, names = inventory.site_rules or SiteRules(), _names_in_nova(self._groups.values())
         self.entries: dict[str, list[GroupEntry]] = {

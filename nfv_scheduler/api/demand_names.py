@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import TypeVar
 
 from nfv_scheduler.errors import suggest
-from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Component, Event, Trace, Workload
@@ -51,11 +51,11 @@ def _with_project_id(newcomer: _Newcomer, inventory: Inventory) -> _Newcomer:
 
 def _with_idle_hints_noted(demand: _Demand, requests: list[Request], inventory: Inventory) -> _Demand:
     """As in Nova, such a hint is no error: the server may have been deleted."""
-    servers = (*requests, *inventory.servers, *inventory.unplaced)
+    servers: list[Request | Server] = [*requests, *inventory.servers, *inventory.unplaced]
     known = {name for server in servers for name in (server.name, server.id) if name}
-    named = {
-        name for request in requests for name in (*request.hints.same_host, *request.hints.different_host)
-    }
+    named: set[str] = set()
+    for request in requests:
+        named.update(request.hints.same_host, request.hints.different_host)
     if not (unknown := sorted(named - known)):
         return demand
     others = f" and {counted(len(unknown) - 1, 'other')}" if len(unknown) > 1 else ""

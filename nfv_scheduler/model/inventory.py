@@ -114,11 +114,12 @@ class Inventory:
 
     @functools.cached_property
     def project_ids(self) -> Mapping[str, str]:
-        """The id of each project that a server gives by name too."""
-        servers = (*self.servers, *self.unplaced)
-        return {
-            server.project: server.project_id for server in servers if server.project and server.project_id
-        }
+        """The id of each project that a server gives by name too, unless projects of two domains share that."""
+        ids: dict[str, set[str]] = {}
+        for server in (*self.servers, *self.unplaced):
+            if server.project and server.project_id:
+                ids.setdefault(server.project, set()).add(server.project_id)
+        return {name: min(found) for name, found in ids.items() if len(found) == 1}
 
     @functools.cached_property
     def resource_classes(self) -> frozenset[str]:

@@ -52,6 +52,12 @@ def test_a_project_that_is_missing_or_unknown_is_noted(project, of_question, of_
     assert codes(api.replay_trace(tenants(), workload(project=project), CONFINING)) == of_workload
 
 
+def test_a_name_that_two_projects_share_stands_for_neither():
+    cloud, namesake = tenants(), Server("twin", "other", SMALL, project="ims", project_id="5678")
+    cloud = dataclasses.replace(cloud, servers=(*cloud.servers, namesake))
+    assert "give the id" in texts(api.headroom(cloud, project="ims", policy=CONFINING))
+
+
 def test_a_hint_that_names_no_server_is_noted():
     def notes(name):
         return texts(api.replay_trace(tenants(), workload(hints=Hints(different_host=(name,)))))
