@@ -59,10 +59,13 @@ class NetworkUsage:
         self._namer = InstanceNamer(indexed)
         #: By id, the instances that ran from the start.
         self.kept: dict[str, RunningInstance] = {}
+        routes = problem.kept.chains.values() if problem.kept else ()
+        in_use = {instance_id for route in routes for instance_id in route.instances}
         for (instance, _), booking in zip(indexed.kept_instances, self.capacity.kept_bookings):
-            self.kept[instance.id] = RunningInstance(
-                booking, kept.spare_kbps.get(instance.id, 0), named=instance
-            )
+            # An idle one counts as its own user, so that a chain which tries it and leaves does not delete it.
+            users = int(instance.id not in in_use)
+            spare_kbps = kept.spare_kbps.get(instance.id, 0)
+            self.kept[instance.id] = RunningInstance(booking, spare_kbps, users, named=instance)
             self._start(self.kept[instance.id], is_open=instance.id in kept.spare_kbps)
         self.site_capacity += self.site_used
 

@@ -103,6 +103,19 @@ def test_a_second_wave_takes_spare_throughput_and_free_bandwidth(solver, link_kb
         assert placement is None or list(placement.rejected) == ["new"]
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "p2c-1", "ilp1"])
+def test_an_idle_kept_instance_outlives_the_slices_that_try_it(algorithm):
+    chains = [
+        Chain("too-wide", "a", ("f",), 8, "b"),
+        Chain("brief", "a", ("f",), 1, "b", lifetime=1),
+        Chain("late", "a", ("f",), 1, "b", arrival=3),
+    ]
+    case = problem([("a", "b", 5, 1)], [site("a", 1)], [function("f", throughput_kbps=20)], chains)
+    kept = ChainPlacement((Instance("f-0", "f", "a", "a0"),), {})
+    placement = solve("slices", case, keep=kept, algorithm=algorithm)
+    assert placement.instances == kept.instances and list(placement.chains) == ["late"]
+
+
 def line(functions, chain, prices=(0, 0, 0), links=(100, 100)):
     sites = [
         dataclasses.replace(site(name, 8, tier=tier), core_price=price)
@@ -135,6 +148,12 @@ def test_a_wide_leg_stays_off_a_narrow_link(solver):
 def test_the_cheap_site_is_worth_a_detour(solver, throughput):
     case = line([function("f", 2, throughput_kbps=throughput)], Chain("x", "a", ("f",), 1, "a"), (9, 8, 1))
     assert verify_chains(case, solve(solver, case))[0].metrics.cost == 2
+
+
+@pytest.mark.parametrize("solver", ["slices", "protect"])
+def test_a_free_site_is_cheaper_than_the_cheapest_priced(solver):
+    case = line([function("f", 2)], Chain("x", "a", ("f",), 1, "a"), (5, 0, 5))
+    assert verify_chains(case, solve(solver, case))[0].metrics.cost == 0
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

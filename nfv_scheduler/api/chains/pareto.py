@@ -21,6 +21,7 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.api.chains.verify import keeping, verified
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.kept import unkept_notes
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
@@ -167,7 +168,7 @@ def pareto_front(
             result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
-    result = dataclasses.replace(result, notes=notes + result.notes)
+    result = dataclasses.replace(result, notes=notes + unkept_notes(problem) + result.notes)
     if result.points and choose:
         picked = choose([point.objectives for point in result.points], costs=result.costs)
         return dataclasses.replace(result, choosing=True, picked=picked)

@@ -12,6 +12,7 @@ from nfv_scheduler.api.chains.verify import failure_model, insist_on, keeping
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of, model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
+from nfv_scheduler.chains.kept import unkept_notes
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.chains.protection.algorithms import ALGORITHMS, ProtectionRequest, Solution
@@ -195,12 +196,19 @@ def protect(
         objective=Objective(problem, model, alpha).of(placement, verdict),
         lower_bound=solution.least_backups,
         objective_bound=solution.least_objective,
-        cpu_share=metrics.cpu / max(1, sum(cores(host.resources) for host in problem.hosts.values())),
+        cpu_share=metrics.cpu / max(1, _cores_on_offer(problem, placement)),
         link_share=metrics.link_kbps / link_capacity_kbps(problem),
         seconds=budget.elapsed,
-        notes=(*notes_of(problem), *model_notes(model), *solution.notes),
+        notes=(*notes_of(problem), *unkept_notes(problem), *model_notes(model), *solution.notes),
         lacking={chain: lacks[f"chain {chain}"] for chain in placement.chains if f"chain {chain}" in lacks},
     )
+
+
+def _cores_on_offer(problem: ChainProblem, placement: ChainPlacement) -> int:
+    """Count the cores that are free, and those that the inventory has already booked for these instances."""
+    listed = [instance for instance in placement.instances if problem.server_of(instance)]
+    free = sum(cores(host.resources) for host in problem.hosts.values())
+    return free + sum(problem.functions[instance.function].cpu for instance in listed)
 
 
 def _solve(algorithm: str, request: ProtectionRequest) -> Solution:

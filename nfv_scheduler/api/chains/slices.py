@@ -21,6 +21,7 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.api.chains.verify import is_foreign_refusal, keeping, verified
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.kept import unkept_notes
 from nfv_scheduler.chains.nova_hosts import boot_order
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.slices import scenarios
@@ -121,7 +122,7 @@ def place_slices(
             own_network = keeping(own_network, keep)
             if until is not None and until < (since := kept_since(own_network)):
                 raise InputError(f"the placement to keep is of time {since:g}", fix="give a later --until")
-        sources, notes = [own_network], notes_of(own_network) + set_aside
+        sources, notes = [own_network], notes_of(own_network) + set_aside + unkept_notes(own_network)
     else:
         sources = _scenarios(_several(scenario or ()), settings)
 

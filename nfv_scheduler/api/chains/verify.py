@@ -91,9 +91,10 @@ def _misstated_metrics(stated: StatedPlacement, verdict: ChainVerdict) -> Iterat
     actual = metrics_document(verdict.metrics)
     for key, claimed in stated.metrics.items():
         # What detours reserve depends on the model, so the file's figure holds only under its own.
-        if key in ("link_mbps", "nic_mbps") and verdict.model != stated.placement.model:
+        if key in ("link_mbps", "nic_mbps", "cost") and verdict.model != stated.placement.model:
             continue
-        if not math.isclose(claimed, actual[key], rel_tol=1e-12):
+        # A chain file without prices has no cost to compare.
+        if actual[key] is not None and not math.isclose(claimed, actual[key], rel_tol=1e-12):
             detail = f"is stated as {claimed:.12g}, but is {actual[key]:.12g}"
             yield ChainViolation(ChainRule.METRICS, f"metric {key}", detail)
 

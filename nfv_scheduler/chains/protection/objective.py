@@ -6,6 +6,9 @@ from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
 
+# No instance may weigh nothing, so a core that is free counts as this share of the cheapest that is not.
+_FREE_CORE = 1 / 64
+
 
 def link_capacity_kbps(problem: ChainProblem) -> int:
     """Add up the links' capacity. An unlimited link counts as the traffic of all chains."""
@@ -39,6 +42,8 @@ class Objective:
         prices = [site.core_price for site in problem.sites.values()]
         # Where only links have prices, an average hop weighs as much as a core.
         unit = min(filter(None, prices), default=problem.typical_price)
+        if any(prices) and not all(prices):
+            unit *= _FREE_CORE
         #: By site, the factor on the weight of an instance there. It is at least 1, which the bounds rely on.
         self.site_factor = {
             site.name: _exact_in_sums(max(1.0, site.core_price / unit)) if self._counts_cores else 1.0

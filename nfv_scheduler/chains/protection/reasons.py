@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from typing import NamedTuple
 
@@ -27,8 +26,8 @@ class Refusal(NamedTuple):
 
 
 def hopeless_chains(problem: ChainProblem, budget: Budget) -> dict[str, Refusal]:
-    """Find the chains that an empty network could not carry, even without backups."""
-    usage = NetworkUsage(dataclasses.replace(problem, kept=None))
+    """Find the chains that the network could not carry beside what is kept, even alone and without backups."""
+    usage = NetworkUsage(problem)
     running = problem.kept.chains if problem.kept else {}
     found = {
         chain.id: first_obstacle(PartialSlice(usage, chain), chain.leg_count)
@@ -42,7 +41,7 @@ def last_try(layout: Layout, budget: Budget) -> dict[str, Refusal]:
     """Give each chain that is left out the best of the remaining room, and explain those that still fail."""
     problem, inserter = layout.indexed.problem, Inserter(layout)
     alone = Layout(layout.indexed, budget.seed)
-    by_itself, usage = Inserter(alone), NetworkUsage(dataclasses.replace(problem, kept=None))
+    by_itself, usage = Inserter(alone), NetworkUsage(problem)
     refusals = {}
     for number in layout.unplaced():
         chain = layout.indexed.chains[number]

@@ -58,7 +58,17 @@ def _placement(node: Node) -> StatedPlacement:
         _model(entries),
     )
     stated = _entries(entries.get("metrics", nothing))
-    keys = ("delay_us", "hops", "instances", "cpu", "standbys", "link_mbps", "nic_mbps")
+    keys = (
+        "delay_us",
+        "hops",
+        "instances",
+        "cpu",
+        "standbys",
+        "link_mbps",
+        "nic_mbps",
+        "cost",
+        "worst_delay_us",
+    )
     return StatedPlacement(placement, {key: stated[key].number() for key in keys if key in stated})
 
 

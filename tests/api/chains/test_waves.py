@@ -20,6 +20,7 @@ from nfv_scheduler import (
 )
 from nfv_scheduler.chains.slices import algorithms
 from nfv_scheduler.cli.main import main
+from nfv_scheduler.formats.chains.placement_writer import placement_document
 from nfv_scheduler.report.chains.network_map import _node_positions
 from tests.chains.builders import random_problem
 
@@ -53,6 +54,13 @@ def waves(write):
     return first, write("both.yaml", NETWORK + NEW)
 
 
+def list_as_running(write, placement):
+    servers = (
+        f"  - {{name: {one.server_name}, host: {one.host}, flavor: big}}\n" for one in placement.instances
+    )
+    write("hosts.yaml", HOSTS + "servers:\n" + "".join(servers))
+
+
 def booted(script):
     return re.findall(r"^boot .* -- (\S+)$", script, re.MULTILINE)
 
@@ -80,14 +88,42 @@ def test_only_the_difference_is_exported(waves):
 
 def test_servers_that_the_inventory_lists_count_once(waves, write):
     first, both = waves
-    servers = (
-        f"  - {{name: {one.server_name}, host: {one.host}, flavor: big}}\n"
-        for one in first.placement.instances
-    )
-    write("hosts.yaml", HOSTS + "servers:\n" + "".join(servers))
+    list_as_running(write, first.placement)
     for second in (place_slices(both, keep=first)[0], pareto_front(both, keep=first, jobs=1).points[0]):
         assert verify_chains(both, second)[0].valid
         assert booted(export_chains(both, second, to="shell")) == ["nat-0"]
+
+
+def test_protect_shares_a_listed_instance_on_a_full_host(waves, write):
+    first, both = waves
+    list_as_running(write, first.placement)
+    [second] = protect_chains(both, keep=first, time_limit=0.5)
+    assert second.satisfied and second.placement.chains["new"].instances == ("upf-0", "nat-0")
+    assert second.cpu_share == 1
+
+
+@pytest.mark.parametrize("is_kept", [False, True])
+def test_an_earlier_wave_that_is_not_kept_is_noted(waves, write, is_kept):
+    first, both = waves
+    list_as_running(write, first.placement)
+    keep = first if is_kept else None
+    results = [
+        *place_slices(both, keep=keep),
+        *protect_chains(both, keep=keep, time_limit=0.1),
+        pareto_front(both, keep=keep, jobs=1, time_limit=0.1),
+    ]
+    for result in results:
+        assert ("chain.running_not_kept" in [note.code for note in result.notes]) != is_kept
+
+
+@pytest.mark.parametrize("key", ["cost", "worst_delay_us"])
+def test_a_misstated_cost_or_worst_delay_is_a_violation(waves, write, key):
+    first, _ = waves
+    document = placement_document(first.placement, first.metrics)
+    assert verify_chains(first.problem, write("true.json", json.dumps(document)))[0].valid
+    document["metrics"][key] -= 1
+    [verdict] = verify_chains(first.problem, write("false.json", json.dumps(document)))
+    assert [violation.subject for violation in verdict.violations] == [f"metric {key}"]
 
 
 def test_a_standby_for_a_running_primary_is_warned_of(waves, caplog):
