@@ -7,14 +7,16 @@ from collections.abc import Collection, Mapping
 
 from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.availability.exposure import Exposure
-from nfv_scheduler.chains.checker.backups import check_protection, reserve
+from nfv_scheduler.chains.checker.backups import check_protection, fatal_failures, reserve
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
 from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_kept, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
+from nfv_scheduler.model.chains.availability import ChainAvailability
 from nfv_scheduler.model.chains.placement import (
     ChainMetrics,
     ChainPlacement,
     ChainVerdict,
+    FailureModel,
     Instance,
     LinkLoad,
     Route,
@@ -59,6 +61,8 @@ def check_placement(
         exposure = Exposure(problem, routes, instances, placement.model)
         availability = assess(exposure, budget)
         violations += check_protection(exposure, placement.model, availability)
+        if placement.model == FailureModel.RELEASE_1:
+            availability |= _where_the_paper_fails(exposure, budget)
         reserve(exposure, traffic)
     violations += traffic.overloads()
 
@@ -71,6 +75,18 @@ def check_placement(
         model=placement.model,
         nic_kbps=traffic.nic_kbps,
     )
+
+
+def _where_the_paper_fails(exposure: Exposure, budget: Budget | None) -> dict[str, ChainAvailability]:
+    """Give the strict figure for each chain whose figure under the paper's model one failure disproves."""
+    disproved = [
+        chain for chain in exposure.routes if fatal_failures(exposure, chain, FailureModel.RELEASE_1)
+    ]
+    if not disproved:
+        return {}
+    strict = Exposure(exposure.problem, exposure.routes, exposure.instances, FailureModel.STRICT)
+    availability = assess(strict, budget)
+    return {chain: availability[chain] for chain in disproved}
 
 
 def _metrics(

@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 
 from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
+from nfv_scheduler.chains.availability.reserved_paths import Picks
 from nfv_scheduler.chains.availability.what_if import walk_over
 from nfv_scheduler.chains.checker.routes import check_delay, links_of
 from nfv_scheduler.chains.checker.traffic import Traffic, nics_crossed
@@ -58,14 +59,21 @@ def _check_detours(problem: ChainProblem, chain: Chain, route: Route) -> Iterato
 
 def _check_single_failures(exposure: Exposure, chain: Chain, model: FailureModel) -> Iterator[_Fault]:
     """Check that where one host, rack or site takes several functions, a route joins their backups in time."""
+    for part, picks in fatal_failures(exposure, chain.id, model).items():
+        reason = walk_over(exposure, chain.id, picks, set()).reason
+        yield ChainRule.BACKUP_DELAY, f"when {exposure.parts.names[part]} fails, {reason}"
+
+
+def fatal_failures(exposure: Exposure, chain_id: str, model: FailureModel) -> dict[int, Picks]:
+    """Find the parts whose failure leaves a chain on backups that no route joins, as far as the model minds."""
     if model == FailureModel.PAPER:
-        return
-    parts = exposure.parts
-    for part, picks in exposure.paths[chain.id].stranded().items():
-        # What release 1 saved stays valid, unless this one failure shows that it misses its target.
-        if model == FailureModel.STRICT or not is_within(parts.chance[part], chain.min_availability):
-            reason = walk_over(exposure, chain.id, picks, set()).reason
-            yield ChainRule.BACKUP_DELAY, f"when {parts.names[part]} fails, {reason}"
+        return {}
+    stranded = exposure.paths[chain_id].stranded()
+    if model == FailureModel.STRICT:
+        return stranded
+    # What release 1 saved stays valid, unless one failure shows that it misses its target.
+    target, chance = exposure.problem.chain_by_id[chain_id].min_availability, exposure.parts.chance
+    return {part: picks for part, picks in stranded.items() if not is_within(chance[part], target)}
 
 
 def _check_separation(exposure: Exposure, route: Route) -> Iterator[_Fault]:

@@ -68,6 +68,13 @@ def test_a_placement_is_judged_by_its_own_model_unless_told(cli, files, keys, fl
     assert broken_rules(cli, *files(**keys), *flags.split()) == rules
 
 
+def test_a_release_1_figure_that_one_failure_disproves_is_not_repeated(cli, files):
+    saved = files(availability={})
+    reached = cli("chain", "verify", *saved, "-f", "json").json()["availability"]["c"]
+    strict = cli("chain", "verify", *saved, "--model", "strict", "-f", "json").json()["availability"]["c"]
+    assert reached == strict and not reached["met"] and reached["true"] < 0.9991
+
+
 def test_the_papers_model_says_what_it_assumes(cli, files):
     assert "no reserved route joins" in cli("chain", "verify", *files(model="paper")).out
 
