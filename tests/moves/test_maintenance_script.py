@@ -8,10 +8,10 @@ import subprocess
 
 import pytest
 
-from nfv_scheduler import export_maintenance, maintain
+from nfv_scheduler import export_maintenance, export_moves, maintain, rebalance
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.site_rules import Mobility
-from tests.builders import host, inventory, pinned
+from tests.builders import group, host, inventory, pinned
 
 CLIENT = r"""#!/bin/sh
 shift 2
@@ -77,7 +77,9 @@ def site(tmp_path):
 
 
 def test_it_does_each_step_once_however_often_it_runs(site):
-    assert [site.run("hook").returncode for _ in range(2)] == [0, 0]
+    first, second = site.run("hook"), site.run("hook")
+    assert (first.returncode, second.returncode) == (0, 0)
+    assert "Every wave is done" in first.stderr and second.stderr.startswith("Nothing was done")
     site.check_finished()
     assert site.lines("migrated") == [move.server.name for move in site.plan.moves]
 
@@ -91,6 +93,31 @@ def test_it_stops_at_a_failure_and_goes_on_from_there(site, failure):
     assert site.run("hook").returncode == 0
     site.check_finished()
     assert len(site.lines("migrated")) == len(site.plan.moves) + (failure == "refuse-moves")
+
+
+def test_a_host_that_was_enabled_during_a_stop_is_disabled_again_before_its_hook(site):
+    (site.root / "refuse-hook").touch()
+    assert "may still be disabled" in site.run("hook").stderr
+    (site.root / "refuse-hook").unlink()
+    for name in set(os.listdir(site.root / "disabled")) - {"off"}:
+        (site.root / "disabled" / name).unlink()
+    assert site.run("hook").returncode == 0
+    site.check_finished()
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_a_list_of_moves_does_not_leave_a_stopped_server_to_the_clients_wait(site, is_refused):
+    pair = (Server(name, "h1", pinned(), group(policy="anti-affinity"), status="SHUTOFF") for name in "cd")
+    script = export_moves(rebalance(inventory([host("h1"), host("h3")], *pair)))
+    assert "--wait --" not in script
+    (site.root / "run.sh").write_text(script)
+    for name in "cd":
+        site.put(name, "h1")
+    if is_refused:
+        (site.root / "refuse-moves").touch()
+    outcome = site.run()
+    assert (outcome.returncode, "did not reach h3" in outcome.stderr) == (int(is_refused), is_refused)
+    assert site.lines("status/c") == site.lines("status/d") == ["ACTIVE"]
 
 
 def test_no_hook_runs_on_a_host_with_a_server_that_the_plan_does_not_know(site):

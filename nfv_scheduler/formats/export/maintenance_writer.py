@@ -48,11 +48,10 @@ settle() {
     done
 }
 
-# disable STEP HOST
+# disable STEP HOST. It runs again until the host's hook has ended well, as the host may have been enabled since.
 disable() {
     is_done "$1" && return
     client compute service set --disable --disable-reason 'nfv-scheduler maintain' -- "$2" nova-compute
-    note_done "$1"
 }
 
 # move STEP live|cold SERVER SOURCE DESTINATION. An earlier run may have left it half done.
@@ -117,6 +116,11 @@ enable_when_up() {
 command -v "$1" > /dev/null || { say "The hook $1 is not a command."; exit 2; }
 [ -s "$progress" ] || note_done "$plan"
 is_done "$plan" || fail "$progress belongs to another plan. Enable the hosts that it left disabled, and delete it."
+if is_done finished; then
+    say "Nothing was done: $progress says that this plan is finished. Delete it to do the work again."
+    exit 0
+fi
+trap '[ $? = 0 ] || say "Stopped. Hosts of this wave may still be disabled: run this again to go on."' EXIT
 # A hook that is cut off could leave a host half upgraded.
 trap 'say "Stopping once the running hooks have ended."; wait; exit 130' INT TERM
 """
@@ -131,7 +135,7 @@ def maintenance_script(result: Maintenance) -> str:
     ending = "Every wave is done."
     if result.blocked:
         ending += f" These hosts were in none: {', '.join(result.blocked)}."
-    body = "\n\n".join([*sections, shlex.join(["say", ending])])
+    body = "\n\n".join([*sections, "note_done finished\n" + shlex.join(["say", ending])])
     plan = hashlib.sha256(body.encode(errors="backslashreplace")).hexdigest()[:16]
     return f"{_HEADER.replace('@PLAN@', plan).replace('@CLIENT@', CLIENT)}\n{body}\n"
 
@@ -145,14 +149,14 @@ def _wave_lines(wave: Wave, number: int, total: int, hosts: Mapping[str, Host]) 
     in_service = [host for host in wave.hosts if hosts[host].enabled]
     # Nova moves nothing to a disabled host, so one that shelters a server for a moment is disabled after that.
     last_arrival = {move.destination: turn for turn, move in enumerate(wave.moves, 1)}
-    yield from (line("disable", "disable", host) for host in in_service if host not in last_arrival)
+    yield from (line("disable", "hook", host) for host in in_service if host not in last_arrival)
     for turn, move in enumerate(wave.moves, 1):
         method, server = "cold" if goes_cold(move) else "live", move.server.id or move.server.name
         yield shlex.join(
             ["move", f"{number}.move.{turn}", method, server, move.server.host, move.destination]
         )
         if move.destination in in_service and last_arrival[move.destination] == turn:
-            yield line("disable", "disable", move.destination)
+            yield line("disable", "hook", move.destination)
     yield from (line("check_empty", "hook", host) for host in wave.hosts)
     yield from (line("start_hook", "hook", host) + ' "$@"' for host in wave.hosts)
     yield "wait"

@@ -34,9 +34,14 @@ confirmed() {{
     exit 1
 }}
 
-# The client's own --wait never ends for a paused server.
+# The client's own --wait never ends for a server that is paused or stopped afterwards, as after a refusal.
 migrated() {{
-    while [ "$({CLIENT} server show -f value -c status -- "$1")" = MIGRATING ]; do sleep 2; done
+    while :; do
+        case $({CLIENT} server show -f value -c status -- "$1") in
+            MIGRATING | RESIZE) sleep 2 ;;
+            *) return 0 ;;
+        esac
+    done
 }}
 """
 
@@ -47,14 +52,14 @@ def goes_cold(move: Move, prefers_cold: bool = False) -> bool:
     return prefers_cold and mobility.refusal(move.server, Method.COLD, aliases={}) is None
 
 
-def move_commands(move: Move, cold: bool = False) -> list[str]:
+def move_commands(move: Move, cold: bool = False, waits: bool = True) -> list[str]:
     """List the commands that make one move. With ``cold``, it goes cold unless it cannot."""
+    wait = " --wait" if waits and move.server.status.upper() != "PAUSED" else ""
     server, host = shlex.quote(move.server.id or move.server.name), shlex.quote(f"--host={move.destination}")
     if not goes_cold(move, cold):
-        wait = "" if _is_paused(move) else " --wait"
         return [f"{CLIENT} server migrate --live-migration {host}{wait} -- {server}"]
     return [
-        f"{CLIENT} server migrate {host} --wait -- {server}",
+        f"{CLIENT} server migrate {host}{wait} -- {server}",
         f"{CLIENT} server migration confirm -- {server}",
     ]
 
@@ -63,15 +68,11 @@ def moves_script(moves: Sequence[Move], cold: bool = False) -> str:
     """Write a script that makes the moves in order, and checks each."""
     sections = [_HEADER]
     for move in moves:
-        server, lines = move.server.id or move.server.name, move_commands(move, cold)
-        if goes_cold(move, cold):
-            lines.append(shlex.join(["confirmed", server]))
-        elif _is_paused(move):
-            lines.append(shlex.join(["migrated", server]))
+        server, is_active = move.server.id or move.server.name, move.server.status.upper() == "ACTIVE"
+        migrate, *confirm = move_commands(move, cold, waits=is_active)
+        lines = [migrate] if is_active else [migrate, shlex.join(["migrated", server])]
         lines.append(shlex.join(["arrived", server, move.destination]))
+        if confirm:
+            lines += [*confirm, shlex.join(["confirmed", server])]
         sections.append("\n".join(lines) + "\n")
     return "\n".join(sections)
-
-
-def _is_paused(move: Move) -> bool:
-    return move.server.status.upper() == "PAUSED"
