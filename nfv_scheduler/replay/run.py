@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Protocol
 
 from nfv_scheduler.model.inventory import Inventory, Server
@@ -101,14 +100,6 @@ class Run:
             self.delete(event.name)
         self.tally.end_event(event.time)
         return decision
-
-    def until_rejection(self, events: Iterable[Event]) -> Decision | None:
-        """Carry out events, and stop at the first rejection. Return that, or None if there is none."""
-        for event in events:
-            decision = self.apply(event)
-            if decision and decision.host is None:
-                return decision
-        return None
 
     def create(self, request: Request) -> Decision:
         # Asked before the booking, and of every policy: stock Nova breaks a rack limit without a word.

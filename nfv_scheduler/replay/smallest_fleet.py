@@ -7,6 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policy import Policy
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
@@ -42,14 +44,16 @@ def find_smallest_fleet(
         return SmallestFleet(None)
 
     rejections: dict[int, Decision] = {}
+    sufficient: list[int] = []
 
     def is_enough(size: int) -> bool:
         with Run(resizer.resized(size), trace, policy, engine) as run:
-            rejection = run.until_rejection(trace.events)
-            if rejection is None:
-                return True
-            idle = [run.cloud.hosts[position] for position in (run.cloud.servers == 0).nonzero()[0]]
-        if size >= _MOST_HOSTS or resizer.has_every_kind(idle):
+            refused = _first_rejection(run, trace)
+        if refused is None:
+            sufficient.append(size)
+            return True
+        rejection, needless_hosts = refused
+        if not sufficient and (size >= _MOST_HOSTS or resizer.has_every_kind(needless_hosts)):
             raise _NoFleet(rejection)
         rejections[size] = rejection
         return False
@@ -61,6 +65,23 @@ def find_smallest_fleet(
         return SmallestFleet(None, rejection=no_fleet.decision)
     cpus = sum(host.dedicated_cpus + host.shared_cpus for host in resizer.hosts_in_order(size))
     return SmallestFleet(size, cpus, resizer.fewest, rejections.get(size - 1))
+
+
+def _first_rejection(run: Run, trace: Trace) -> tuple[Decision, list[Host]] | None:
+    """Replay up to the first rejection. Return it, with the hosts of which more would not have prevented it."""
+    cloud = run.cloud
+    was_used = cloud.servers > 0
+    for event in trace.events:
+        decision, request = run.apply(event), event.request
+        if decision is None or request is None:
+            continue
+        if decision.host is None:
+            # Affinity ties a server to a host that may have been filled while the hosts now idle were in use.
+            is_tied = request.hints.same_host or any(isinstance(rule, Together) for rule in request.rules)
+            is_needed = was_used if is_tied else cloud.servers > 0
+            return decision, [cloud.hosts[position] for position in (~is_needed).nonzero()[0]]
+        was_used[cloud.position[decision.host]] = True
+    return None
 
 
 def boundary(is_enough: Callable[[int], bool], start: int, fewest: int) -> int:

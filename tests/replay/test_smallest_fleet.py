@@ -78,3 +78,14 @@ def test_more_hosts_meet_a_limit_per_host_but_make_no_new_rack():
 def test_with_no_host_in_service_there_is_no_fleet():
     cloud = inventory([dataclasses.replace(host("off"), up=False)])
     assert smallest(cloud, creates([pinned()])).hosts is None
+
+
+def test_a_host_that_is_idle_only_by_now_does_not_prove_that_no_fleet_serves_an_affinity_group():
+    near = group(policy="affinity")
+    # On two hosts the third server joins the first, and takes the room of its peer.
+    first = creates([pinned(4)], near).events
+    others = [Event(n, f"v{n}", request(pinned(cpus), None, f"v{n}")) for n, cpus in ((1, 8), (2, 4))]
+    trace = Trace((*first, *others, Event(3, "v1"), Event(4, "peer", request(pinned(4), near, "peer"))))
+    fleet = smallest(inventory([host("model", 8)]), trace, "nova-default")
+    assert (fleet.hosts, fleet.rejection.name) == (3, "peer")
+    assert smallest(inventory([host("model", 8)]), creates([pinned(4)] * 3, near)).hosts is None
