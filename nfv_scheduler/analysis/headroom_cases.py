@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from nfv_scheduler.analysis.headroom import counts_on, has_independent_hosts
+from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.model.host import RACK, ZONE, domain_word
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.note import Note
@@ -85,7 +86,7 @@ def after_worst_loss(
                     room = dataclasses.replace(room, by_host=by_host, worst_loss=f"{word} {name}")
                 by_part = {part: min(count, room.by_part[part]) for part, count in by_part.items()}
                 least[index] = dataclasses.replace(room, by_part=by_part)
-    notes = []
+    notes = list(unlisted_server_notes(cloud.hosts))
     if stranding:
         text = (
             f"Losing {counted(len(stranding), word)} of {len(domains):,}, such as {stranding[0]}, strands running"

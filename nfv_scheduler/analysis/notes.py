@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
+from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.units import counted
 from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -28,6 +30,16 @@ def request_notes(
     notes = [note for note in notes if note.code != PROJECT_MISSING]
     notes += unkept_rule_notes(pipeline, requests)
     return tuple(dict.fromkeys([*notes, *_stricter_member_notes(cloud, requests)]))
+
+
+def unlisted_server_notes(hosts: Iterable[Host]) -> Iterator[Note]:
+    """Say that an answer neither restarts nor moves what these hosts run beside their listed servers."""
+    if names := [host.name for host in hosts if host.has_unlisted_servers]:
+        yield Note(
+            "host.unlisted_servers",
+            f"Unlisted servers on {counted(len(names), 'host')}, such as {names[0]}, are left out:"
+            " none of them is moved or restarted.",
+        )
 
 
 def _stricter_member_notes(cloud: Cloud, requests: Collection[Request]) -> Iterator[Note]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
 from nfv_scheduler.analysis.headroom import flavor_room
+from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.model import mobility
 from nfv_scheduler.model.group import Group
 from nfv_scheduler.model.inventory import Server
@@ -75,6 +76,8 @@ def fit(
         raise BrokenMove(f"the moves leave room for {after} of {request.flavor.name}, not {wanted}")
     remaining = unaccepted(placement_findings(state), state.inventory)
     notes.update(dict.fromkeys(new_finding_notes(before, remaining)))
+    if room.fits < wanted:
+        notes.update(dict.fromkeys(unlisted_server_notes(state.cloud.hosts)))
     status = FitStatus.FOUND if outcome.is_found else FitStatus.NOT_FOUND
     if outcome.why_impossible:
         status = FitStatus.IMPOSSIBLE

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 
 from nfv_scheduler.analysis.ample_room import AmpleRoom
-from nfv_scheduler.analysis.notes import request_notes
+from nfv_scheduler.analysis.notes import request_notes, unlisted_server_notes
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart
@@ -75,7 +75,8 @@ class Outages:
         ]
         notes = request_notes(self._cloud, self._pipeline, displaced, depends_on_weights=True)
         restarts = [outcome for outage in outages for outcome in outage.restarts]
-        return (*notes, *move_notes(self._state.inventory, restarts))
+        unlisted = unlisted_server_notes(self._cloud.hosts[host] for host in hosts)
+        return (*notes, *unlisted, *move_notes(self._state.inventory, restarts))
 
     def _out_of_service(self, cloud: Cloud, hosts: Sequence[int]) -> AbstractContextManager[None]:
         return hosts_out_of_service(cloud.enabled if self._is_drain else cloud.up, hosts)

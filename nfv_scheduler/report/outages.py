@@ -20,13 +20,6 @@ def what_if_view(result: WhatIf) -> View:
     rows = [[outage.name, *_restart_row(restart)] for outage in outages for restart in outage.restarts]
     records = Table(("outage", *_RESTART_COLUMNS), rows)
     notes = [note.text for note in result.notes]
-    lost = {host for outage in outages for host in outage.hosts}
-    if unlisted := [
-        host.name for host in result.inventory.hosts if host.name in lost and host.has_unlisted_servers
-    ]:
-        notes.append(
-            f"Unlisted servers on {counted(len(unlisted), 'host')}, such as {unlisted[0]}, are left out."
-        )
     if len(outages) > 1:
         return View(_summary(outages, is_drain), [shortened(_overview(outages, is_drain))], notes, records)
 

@@ -5,8 +5,19 @@ import subprocess
 
 import pytest
 
-from nfv_scheduler import Group, InputError, Redundancy, Server, export_evacuation, to_text, what_if
+from nfv_scheduler import (
+    Group,
+    InputError,
+    Redundancy,
+    Server,
+    export_evacuation,
+    headroom,
+    rebalance,
+    to_text,
+    what_if,
+)
 from nfv_scheduler import write_inventory as save
+from nfv_scheduler.model.host import Resources
 from tests.builders import host, inventory, pinned
 
 CLIENT = r"""#!/bin/sh
@@ -37,7 +48,27 @@ def test_a_group_that_goes_down_leads_and_exits_1_on_request(cli, tmp_path):
     assert usual.out.startswith("Losing rack A takes down 1 group: g0. It strands 0 of 2 servers.")
     assert usual.status == 0
     assert cli(*command, "--require-redundancy").status == 1
-    assert cli(*command, "--require-redundancy", "--drain").status == 0
+
+
+@pytest.mark.parametrize("spare_rack, status", [("B", 1), ("C", 0)])
+def test_a_drain_exits_1_on_request_if_it_gathers_a_pair_in_one_rack(cli, tmp_path, spare_rack, status):
+    pair = Group("pair", "anti-affinity", redundancy=Redundancy(1, 1))
+    hosts = [host("a", rack="A"), host("b", rack="B"), host("spare", rack=spare_rack)]
+    save(inventory(hosts, ("a", pinned(), pair), ("b", pinned(), pair)), tmp_path / "cloud.yaml")
+    command = ("what-if", tmp_path / "cloud.yaml", "--host", "a", "--drain")
+    assert (cli(*command).status, cli(*command, "--require-redundancy").status) == (0, status)
+
+
+def test_every_answer_that_would_move_unlisted_servers_says_that_it_does_not():
+    cloud = inventory([host("a", used=Resources(pcpus=6)), host("b")], ("b", pinned(4)))
+    for answer in (
+        what_if(cloud, hosts=["a"]),
+        what_if(cloud, each="host", destinations=False),
+        headroom(cloud, survive="host"),
+        rebalance(cloud, goal="fit", flavor=pinned(8), count=2),
+    ):
+        assert "host.unlisted_servers" in [note.code for note in answer.notes]
+    assert not what_if(cloud, hosts=["b"]).notes
 
 
 def test_a_cut_list_of_groups_says_so():

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--require-redundancy",
         action="store_true",
-        help="exit 1 also if a group goes down or falls below its need until its servers are restarted",
+        help="exit 1 also if a group goes down or falls below its need, or if a drain worsens its redundancy",
     )
     parser.add_argument(
         "--export", choices=("shell",), help="write a script that moves the servers in the best order found"
@@ -77,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
         restarts = outage.best_order if args.export else outage.restarts
         if any(restart.destination is None for restart in restarts):
             return common.ANSWER_IS_NO
-        if args.require_redundancy and not args.drain and outage.below_need:
+        # In a drain no server goes down, so only the moves can cost redundancy.
+        is_weakened = any(restart.weakens_redundancy for restart in restarts)
+        if args.require_redundancy and (is_weakened if args.drain else outage.below_need):
             return common.ANSWER_IS_NO
     return common.DONE
