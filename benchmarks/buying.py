@@ -6,8 +6,9 @@ from benchmarks.harness import Targets, hide_warnings, run_parts, shared, show, 
 from nfv_scheduler import plan
 from tests.buying.brute_force import agrees, least_price, tiny_order
 
-SEEDS = range(100, 160)
-TELCO_SECONDS = 30
+# Brute force takes minutes on some later seeds.
+SEEDS = range(100, 140)
+TELCO_SECONDS = 60
 TELCO_OFFERS = (
     "name=dpdk,cells=2,cpus=32,shared_cpus=4,threads_per_core=2,ram=192GiB,pages_1G=168GiB,aggregates=dpdk,price=11",
     "name=sriov,cells=2,cpus=56,shared_cpus=4,threads_per_core=2,ram=256GiB,pages_1G=224GiB,aggregates=sriov,price=19",
