@@ -10,7 +10,10 @@ import numpy as np
 
 from nfv_scheduler.analysis.headroom import counts_on, has_independent_hosts
 from nfv_scheduler.analysis.notes import unlisted_server_notes
+from nfv_scheduler.model import mobility
+from nfv_scheduler.model.group import AFFINITY
 from nfv_scheduler.model.host import RACK, ZONE, domain_word
+from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.request import Request
@@ -86,7 +89,7 @@ def after_worst_loss(
                     room = dataclasses.replace(room, by_host=by_host, worst_loss=f"{word} {name}")
                 by_part = {part: min(count, room.by_part[part]) for part, count in by_part.items()}
                 least[index] = dataclasses.replace(room, by_part=by_part)
-    notes = list(unlisted_server_notes(cloud.hosts))
+    notes = [*unlisted_server_notes(cloud.hosts), *_never_restarted_notes(state, requests)]
     if stranding:
         text = (
             f"Losing {counted(len(stranding), word)} of {len(domains):,}, such as {stranding[0]}, strands running"
@@ -94,6 +97,19 @@ def after_worst_loss(
         )
         notes.append(Note("headroom.already_strands", text))
     return least, notes
+
+
+def _never_restarted_notes(state: Relocation, requests: Sequence[Request]) -> Iterator[Note]:
+    """Name the flavors whose new servers a loss would strand, however much room is kept."""
+    for request in requests:
+        if refusal := mobility.refusal(Server.booted(request, ""), Method.EVACUATE, state.inventory.aliases):
+            cause = refusal.text
+        elif request.group and request.group.policy == AFFINITY:
+            cause = "Nova moves no member of an affinity group away from the group's host"
+        else:
+            continue
+        text = f"The room that is kept does not save new servers of {request.flavor.name}: {cause}."
+        yield Note("headroom.not_restarted", text)
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
+from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.buying.catalogue import Catalogue
 from nfv_scheduler.buying.search import Found, Search
 from nfv_scheduler.buying.spares import Cover
@@ -115,6 +116,8 @@ def _with_order(
         min(search.bound, price) / PRICE_STEPS,
     )
     notes = list(plan.notes)
+    if survive:
+        notes += unlisted_server_notes(catalogue.inventory.hosts)
     if survive:
         # The listed servers are restarted too.
         running = [server.request for server in request.inventory.servers]

@@ -99,3 +99,13 @@ def test_import_records_the_last_heartbeat_or_else_the_oldest_export(tmp_path):
         "ID,Binary,Host,Zone,Status,State,Updated At\n1,nova-compute,h,nova,enabled,up,2023-11-14T22:13:20.000000\n"
     )
     assert import_cloud(tmp_path).taken == 1_700_000_000
+
+
+@pytest.mark.parametrize(
+    "specs, policy, is_noted",
+    [({}, "anti-affinity", False), ({}, "affinity", True), ({"hw:tpm_version": "2.0"}, None, True)],
+)
+def test_kept_room_is_not_offered_silently_to_servers_that_nova_does_not_evacuate(specs, policy, is_noted):
+    wanted = flavor(4, 1, {"hw:cpu_policy": "dedicated", **specs})
+    result = headroom(inventory([host("a"), host("b")]), wanted, group=group(policy=policy), survive="host")
+    assert ("headroom.not_restarted" in [note.code for note in result.notes]) == is_noted

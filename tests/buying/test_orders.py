@@ -20,6 +20,7 @@ from nfv_scheduler import (
     write_inventory,
     write_workload,
 )
+from nfv_scheduler.model.host import Resources
 from tests.builders import flavor, group, host, inventory, pinned, racks
 from tests.buying.brute_force import agrees, least_price, tiny_order
 
@@ -128,3 +129,10 @@ def test_the_command_prints_the_order(cli, tmp_path):
     )
     assert done.status == 0 and done.json()["price"] == done.json()["price_lower_bound"] == 7
     assert done.json()["buy"] == [{"host": "new-01", "shape": "a1", "rack": "a", "zone": None, "price": 7}]
+
+
+def test_spares_do_not_cover_unlisted_servers_and_say_so():
+    cloud = inventory([host("a", used=Resources(pcpus=6))])
+    result = plan(cloud, workload(1), buy="a", survive="host")
+    assert "host.unlisted_servers" in [note.code for note in result.notes]
+    assert "Unlisted servers on 1 host" in to_text(result)
