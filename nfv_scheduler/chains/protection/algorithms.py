@@ -150,10 +150,15 @@ class _Run:
         placement = self.layout.placement()
         refusals = self._hopeless | {chain: self._refusals[chain] for chain in placement.rejected}
         reasons = {chain: refusal.reason for chain, refusal in refusals.items()}
-        unplaced = (self.indexed.chains[chain].id for chain in self.layout.unplaced())
+        unplaced = [self.indexed.chains[chain].id for chain in self.layout.unplaced()]
+        notes = tuple(
+            Note("protection.kept_falls_short", f"{chain} is kept as it was: {self._refusals[chain].reason}.")
+            for chain in unplaced
+            if chain in placement.chains
+        )
         losses = {chain: loss for chain in unplaced if (loss := self._refusals[chain].least_loss) is not None}
         return Solution(
-            dataclasses.replace(placement, rejected=reasons), losses, least_backups, least_objective
+            dataclasses.replace(placement, rejected=reasons), losses, least_backups, least_objective, notes
         )
 
     def _is_valid(self, placement: ChainPlacement) -> bool:
@@ -165,7 +170,7 @@ class _Run:
         if self.search.expired:
             return heuristic
         if self._problem.kept:
-            return heuristic._replace(notes=(_NO_PROOF,) if in_full else ())
+            return heuristic._replace(notes=(_NO_PROOF, *heuristic.notes)) if in_full else heuristic
         from nfv_scheduler.chains.protection.exact.stages import ExactSearch, states_every_rule
 
         layout, budget, proves = self.layout, self.search, states_every_rule(self.indexed)

@@ -73,3 +73,12 @@ def test_nothing_moves_and_no_kept_target_is_lost(seed):
         assert {chain: reached.true.loss for chain, reached in second.availability.items()} == pytest.approx(
             truth
         )
+
+
+def test_a_kept_chain_that_cannot_be_protected_is_explained():
+    chain = Chain("x", "a", ("f",), 1, min_availability=0.999)
+    case = problem([], [site("a", 1, availability=0.99)], [function("f")], [chain])
+    kept = ChainPlacement((Instance("f-0", "f", "a", "a0"),), {"x": Route(("f-0",), (("a",),))})
+    [result] = protect_chains(case, keep=kept, time_limit=0.3)
+    [note] = result.notes
+    assert result.short_chains == ["x"] and note.text.startswith("x is kept as it was: its target is 0.999")

@@ -79,6 +79,10 @@ def test_the_papers_model_says_what_it_assumes(cli, files):
     assert "no reserved route joins" in cli("chain", "verify", *files(model="paper")).out
 
 
+def test_csv_leaves_the_assumptions_on_standard_error(cli, files):
+    assert "no reserved route joins" in cli("chain", "verify", *files(model="paper"), "-f", "csv").err
+
+
 def test_a_spare_joins_the_backups_if_there_is_time(cli, files):
     assert "backup_delay" in broken_rules(cli, *files(spares=[JOIN]))
     assert not broken_rules(cli, *files(CHAINS.replace("us: 1000", "us: 1600"), [JOIN]))

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from nfv_scheduler.cli import common, outputs
+from nfv_scheduler.cli import common, outputs, question_flags
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.chains.pareto import POINTS, SECONDS, Annealing, Landmark, Start
@@ -140,6 +140,7 @@ def run(args: argparse.Namespace) -> int:
     common.emit(
         args, lambda: pareto_writer.front_document(front), lambda: front_view(front, args.history), front
     )
+    question_flags.warn_of(args, front.notes)
     if args.save and front.picked is not None:
         pareto_writer.write_point(args.save, front.points[front.picked])
     if not front.points or (front.choosing and front.picked is None):

@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, question_flags
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.model.chains.protection import (
     DEFAULT_ALPHA,
@@ -86,4 +86,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     common.emit(args, lambda: protection_document(results), lambda: protection_view(results), list(results))
+    question_flags.warn_of(args, [note for result in results for note in result.notes])
     return common.DONE if any(result.satisfied for result in results) else common.ANSWER_IS_NO

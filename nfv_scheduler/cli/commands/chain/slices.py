@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, question_flags
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.model.chains.slices import Reading, Scenario, SliceAlgorithm, TrafficMix
 
@@ -97,4 +97,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     common.emit(args, lambda: slices_document(results), lambda: slices_view(results), list(results))
+    question_flags.warn_of(args, results[0].notes)
     return common.DONE

@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, question_flags
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.model.chains.protection import DEFAULT_SECONDS
 
@@ -31,4 +31,5 @@ def run(args: argparse.Namespace) -> int:
         time_limit=args.time_limit,
     )
     common.emit(args, lambda: verdicts_document(verdicts), lambda: verdicts_view(verdicts))
+    question_flags.warn_of(args, verdicts[0].notes)
     return common.DONE if all(verdict.valid for verdict in verdicts) else common.ANSWER_IS_NO

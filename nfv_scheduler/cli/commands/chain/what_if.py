@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common
+from nfv_scheduler.cli import common, question_flags
 from nfv_scheduler.cli.commands.chain import _files
 from nfv_scheduler.model.chains.availability import PartKind
 
@@ -48,4 +48,5 @@ def run(args: argparse.Namespace) -> int:
         policy=args.policy,
     )
     common.emit(args, lambda: chain_what_if_document(result), lambda: chain_what_if_view(result))
+    question_flags.warn_of(args, result.notes)
     return common.DONE if result.is_survived else common.ANSWER_IS_NO
