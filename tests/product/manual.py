@@ -145,6 +145,7 @@ def _repeatable_searches():
     with (
         mock.patch.object(time, "monotonic", counting(time.monotonic)),
         mock.patch.object(time, "time", counting(time.time)),
+        mock.patch.object(time, "thread_time", counting(time.thread_time)),
         mock.patch.object(os, "sched_getaffinity", lambda _: {0}, create=True),
         mock.patch.object(cp_model.CpSolver, "solve", solve),
     ):
