@@ -9,6 +9,7 @@ import fixtures
 import pytest
 import sqlalchemy
 from nova import context
+from nova.api.openstack import api_version_request
 from nova.db.api import api as api_database
 from nova.db.main import api as main_database
 
@@ -69,8 +70,9 @@ class TestImport(cloud.Cloud):
         assert failed["status"] == "ERROR"
 
         queries = (commands.REQUEST_SPECS, commands.SERVER_CELLS, commands.SERVER_PORTS, commands.DEVICES)
+        newest = tuple(map(int, api_version_request.max_api_version().get_string().split(".")))
         by_api, by_old_api, by_specs = (
-            self.imported((2, 104)),
+            self.imported(newest),
             self.imported((2, 90)),
             self.imported((2, 64), *queries),
         )
@@ -79,7 +81,8 @@ class TestImport(cloud.Cloud):
             assert [server.request.guest.is_pinned for server in inventory.servers] == [True, True]
             assert audit(inventory).findings == ()
             assert headroom(inventory, "cpus=4,ram=1GiB").flavors[0].fits == 2
-        for inventory in (by_api, by_specs):
+        # An older API does not show hints.
+        for inventory in (by_api, by_specs) if newest >= (2, 100) else (by_specs,):
             second = inventory.servers[1]
             assert (second.project, second.hints.different_host) == (first["tenant_id"], (first["id"],))
             assert second.created

@@ -104,14 +104,19 @@ def test_the_history_has_deleted_servers_and_replays(cloud, admin, tmp_path):
     assert answer(cloud, "replay", inventory, trace)["decisions"][-1]["host"]
 
 
-def test_the_documented_exports_give_what_the_apis_do(cloud, admin, snapshot, tmp_path):
+def test_the_documented_exports_give_what_the_apis_do(cloud, admin, tmp_path):
     admin.boot(admin.flavor("pinned", cpus=4), {"group": admin.group(per_host=2), "nfv:max_per_rack": "3"})
     manual = (pathlib.Path(__file__).parents[2] / "docs" / "user/import.rst").read_text()
-    (recipe,) = re.findall(r"^   mkdir exports.*?\n\n", manual, re.DOTALL | re.MULTILINE)
+    queries = re.findall(r"^   mariadb -B .*?\.tsv\n", manual, re.DOTALL | re.MULTILINE)
+    (exports,) = re.findall(r"^   mkdir exports.*?\n\n", manual, re.DOTALL | re.MULTILINE)
+    recipe = f"cp {cloud.root}/etc/nova.conf .\n{''.join(queries)}{exports}"
     client = f'mariadb() {{ command mariadb --no-defaults --socket={cloud.root}/run/mariadb.sock "$@"; }}'
     cloud.run("bash", "-ec", f"{client}; cd {tmp_path}\n{recipe}")
     exported = (tmp_path / "cloud.yaml").read_text()
     assert "max_per_rack: 3" in exported
     moment = re.compile(r"^taken: .*\n", re.MULTILINE)
     assert moment.search(exported)
-    assert moment.sub("", exported) == moment.sub("", snapshot().read_text())
+    by_api = tmp_path / "by-api.yaml"
+    files = [*tmp_path.glob("*.tsv"), tmp_path / "nova.conf"]
+    cloud.run("nfv-scheduler", "import", "--os-cloud", layout.CLOUD_NAME, *files, "-o", by_api)
+    assert moment.sub("", exported) == moment.sub("", by_api.read_text())
