@@ -134,7 +134,7 @@ class Row:
         return Field(content, self._header.headings[name], self) if content else None
 
     def __contains__(self, name: str) -> bool:
-        return bool(self.raw(name))
+        return name in self._header.headings and bool(self.raw(name))
 
     def __getitem__(self, name: str) -> Field:
         field = self.get(name)
