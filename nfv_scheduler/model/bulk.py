@@ -13,5 +13,9 @@ def collector_paused() -> Iterator[None]:
     try:
         yield
     finally:
+        if was_enabled and not gc.get_freeze_count():
+            # This counts the new objects as old without a walk over them, which the next allocation would start.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()
