@@ -4,6 +4,7 @@ import types
 
 import hypothesis
 import pytest
+import stevedore
 
 from nfv_scheduler.api.examples import copy_examples
 from nfv_scheduler.cli.main import main
@@ -70,3 +71,10 @@ def examples(tmp_path, monkeypatch):
     copy_examples(tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def third_party_plugins(monkeypatch):
+    """Install the plug-ins in tests/plugins as another package would."""
+    monkeypatch.syspath_prepend(pathlib.Path(__file__).parent / "plugins")
+    monkeypatch.setattr(stevedore.ExtensionManager, "ENTRY_POINT_CACHE", {})

@@ -15,8 +15,9 @@ from nfv_scheduler.planning import planner
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from tests.agreement.cases import with_filter
-from tests.agreement.conftest import third_party_rules  # noqa: F401
 from tests.builders import GIB, flavor, group, host, inventory, pinned, racks
+
+pytestmark = pytest.mark.usefixtures("third_party_plugins")
 
 SAME_RACK = with_filter("nfv", "AcmeSameRack")
 TWO_SERVERS = with_filter("nfv", "NumInstancesFilter", max_instances_per_host="2")

@@ -1,10 +1,8 @@
 """On Nova's sites, a placement keeps every filter of the policy."""
 
 import collections
-import pathlib
 
 import pytest
-import stevedore
 
 from nfv_scheduler import InputError, export_chains, pareto_front, place_slices, protect_chains, verify_chains
 from nfv_scheduler.api.chains.inputs import load_placements, load_problem
@@ -33,10 +31,7 @@ SOLVERS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def third_party_rules(monkeypatch):
-    monkeypatch.syspath_prepend(pathlib.Path(__file__).parents[2] / "plugins")
-    monkeypatch.setattr(stevedore.ExtensionManager, "ENTRY_POINT_CACHE", {})
+pytestmark = pytest.mark.usefixtures("third_party_plugins")
 
 
 @pytest.fixture
