@@ -1,8 +1,11 @@
+import datetime
 import threading
 import time
 from unittest import mock
 
 from nova import context, objects
+from nova.db.main import api as main_db
+from oslo_utils import timeutils
 from oslo_utils.fixture import uuidsentinel
 
 from nfv_scheduler.nova import compat, nova_cells
@@ -37,6 +40,12 @@ class TestDemand(cloud.Cloud):
     def _servers_counted(self):
         return sum(self.demands[-1].values())
 
+    def _aged(self, server, days):
+        # Nova keeps whole seconds, so servers that boot one after the other may be of one age.
+        created = timeutils.utcnow() - datetime.timedelta(days=days)
+        main_db.instance_update(context.get_admin_context(), server["id"], {"created_at": created})
+        return server
+
     def test_a_burst_shares_one_query_and_still_counts_every_server(self):
         flavor = self.flavor()
         self.boot(flavor)
@@ -66,7 +75,8 @@ class TestDemand(cloud.Cloud):
         self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.oldest_created", record)
         self.restart_scheduler("nfv-consolidate")
         flavor, hints = self.flavor(), {"group": self.group(policy="soft-anti-affinity")}
-        first, second = self.boot(flavor, hints), self.boot(flavor, hints)
+        first = self._aged(self.boot(flavor, hints), days=2)
+        second = self._aged(self.boot(flavor, hints), days=1)
         self.boot(flavor)
         assert orders[-1] == [first[cloud.HOST], second[cloud.HOST]]
         self._delete_server(first)
