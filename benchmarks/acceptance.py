@@ -15,7 +15,7 @@ from benchmarks.harness import Targets, shared, show
 from nfv_scheduler.api.replay import compare
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.results.replay_writer import comparison_document
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 from nfv_scheduler.model.results.replay import Replay
 
 TRACES = [shared("data", "huawei", f"trace-c{number}.csv") for number in (1, 2, 3)]

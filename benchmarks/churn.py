@@ -12,11 +12,11 @@ import sys
 import tempfile
 
 from benchmarks.harness import Targets, hide_warnings, run_parts, shared, show
-from nfv_scheduler.api.inputs import load_inventory, load_trace
+from nfv_scheduler.api.arguments.inputs import load_inventory, load_trace
 from nfv_scheduler.api.replay import compare
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.replay.resizing import Resizer

@@ -16,14 +16,14 @@ from unittest import mock
 
 from benchmarks.harness import Targets, hide_warnings, run_parts, show, timed
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import TUNNEL, parse_ports
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.port import TUNNEL, parse_ports
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

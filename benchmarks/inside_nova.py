@@ -8,11 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from benchmarks.harness import Targets, show, timed
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.nova.engine import NovaEngine
 from nfv_scheduler.scheduling.cloud import Cloud
 

@@ -5,9 +5,9 @@ import csv
 import pathlib
 
 from benchmarks.harness import shared
-from nfv_scheduler.api.inputs import load_inventory, load_trace
-from nfv_scheduler.model.flavor import pinned_flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.api.arguments.inputs import load_inventory, load_trace
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import pinned_flavor
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload

@@ -8,7 +8,7 @@ import sys
 import tempfile
 
 from benchmarks.harness import Targets, peak_memory_mib, shared, show, timed
-from nfv_scheduler.api.inputs import load_inventory, load_trace
+from nfv_scheduler.api.arguments.inputs import load_inventory, load_trace
 from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.formats import output
 from nfv_scheduler.model.workload import Trace

@@ -1,10 +1,10 @@
 """Short ways to make hosts, flavors and requests."""
 
-from nfv_scheduler.model.flavor import Flavor, pinned_flavor
-from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.groups.group import Group, Limits
+from nfv_scheduler.model.guests.flavor import Flavor, pinned_flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.request import Request
 
 GIB = 1024
 

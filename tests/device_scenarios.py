@@ -5,9 +5,9 @@ from pathlib import Path
 
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.model.port import TUNNEL, Port
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.devices.port import TUNNEL, Port
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.pci import PciFilter

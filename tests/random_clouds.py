@@ -2,11 +2,11 @@
 
 import random
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.groups.group import Group, Limits
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Aggregate, Cell, Host, PagePool, Resources
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Event, Trace
 
 GIB = 1024

@@ -3,10 +3,10 @@
 import dataclasses
 import random
 
-from nfv_scheduler.model.alias import aliases_from_lines
-from nfv_scheduler.model.device import DevicePool, DeviceType
-from nfv_scheduler.model.port import EGRESS_KBPS, TUNNEL, parse_ports
-from nfv_scheduler.model.provider import Provider, Stock
+from nfv_scheduler.model.devices.alias import aliases_from_lines
+from nfv_scheduler.model.devices.device import DevicePool, DeviceType
+from nfv_scheduler.model.devices.port import EGRESS_KBPS, TUNNEL, parse_ports
+from nfv_scheduler.model.devices.provider import Provider, Stock
 from nfv_scheduler.model.workload import Trace
 
 ALIASES = aliases_from_lines(

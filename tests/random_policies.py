@@ -3,11 +3,11 @@
 import dataclasses
 import random
 
+from nfv_scheduler.model.guests.image import Image
+from nfv_scheduler.model.guests.request import Hints
 from nfv_scheduler.model.host import ZONE, Aggregate
-from nfv_scheduler.model.image import Image
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import OUR_FILTERS, STOCK_FILTERS
-from nfv_scheduler.model.request import Hints
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import OUR_FILTERS, STOCK_FILTERS
 from nfv_scheduler.model.workload import Event, Trace
 from tests.random_clouds import random_case
 

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.groups.group_rules import AtMost
+from nfv_scheduler.model.guests.request import NO_HINTS, Request
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.spread import Spread
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter

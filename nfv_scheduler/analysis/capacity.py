@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import ANY_NUMBER
-from nfv_scheduler.model.guest import Guest, ThreadPolicy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.groups.group_rules import ANY_NUMBER
+from nfv_scheduler.model.guests.guest import Guest, ThreadPolicy
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter

@@ -9,9 +9,9 @@ import numpy as np
 
 from nfv_scheduler.analysis.fixes import find_fixes
 from nfv_scheduler.analysis.notes import request_notes
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guests.guest import Guest
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Explanation
 from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.cloud import Cloud

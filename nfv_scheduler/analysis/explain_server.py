@@ -6,9 +6,9 @@ import dataclasses
 from collections.abc import Iterator
 
 from nfv_scheduler.analysis.explain import explain
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Explanation
 from nfv_scheduler.moves.scheduler_view import pipeline_for_move
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -10,16 +10,16 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.device import POLICY_SPEC, NumaPolicy
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import AFFINITY, PREFIX, SOFT_AFFINITY, Group, Limits
-from nfv_scheduler.model.group_rules import AtMost
-from nfv_scheduler.model.guest import PageSize
+from nfv_scheduler.model.devices.device import POLICY_SPEC, NumaPolicy
+from nfv_scheduler.model.groups.group import AFFINITY, PREFIX, SOFT_AFFINITY, Group, Limits
+from nfv_scheduler.model.groups.group_rules import AtMost
+from nfv_scheduler.model.guests import guest as guests
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.guest import PageSize
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HYPERTHREADING, domain_word
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Fix, Move
 from nfv_scheduler.model.units import memory_text
 from nfv_scheduler.moves.making_room import fewest_migrations

@@ -15,11 +15,11 @@ import numpy as np
 from nfv_scheduler.analysis import capacity
 from nfv_scheduler.analysis.capacity import HostCounts
 from nfv_scheduler.analysis.notes import request_notes
-from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.group_rules import AtMost, GroupRule
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule
+from nfv_scheduler.model.guests.request import NO_HINTS, Request
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.model.results.analysis import FlavorRoom
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.equal_hosts import twin_numbers

@@ -11,12 +11,12 @@ import numpy as np
 from nfv_scheduler.analysis.headroom import counts_on, has_independent_hosts
 from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.group import AFFINITY
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.group import AFFINITY
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import RACK, ZONE, domain_word
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import FlavorRoom
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.moves import restart

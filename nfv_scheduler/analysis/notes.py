@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.moves.spread import rules_binding
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -10,10 +10,10 @@ from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.results.analysis import Fit, FitStatus, Goal, Rebalancing
 from nfv_scheduler.moves.consolidation import consolidate
 from nfv_scheduler.moves.migration import cut_short_note, move_notes, new_finding_notes

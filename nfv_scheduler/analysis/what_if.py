@@ -9,8 +9,8 @@ from contextlib import AbstractContextManager
 
 from nfv_scheduler.analysis.ample_room import AmpleRoom
 from nfv_scheduler.analysis.notes import request_notes, unlisted_server_notes
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart
 from nfv_scheduler.moves import restart
 from nfv_scheduler.moves.migration import Migration, move_notes

@@ -16,8 +16,8 @@ from nfv_scheduler.formats.output import write_text
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_reader import files_read_with, policy_of, with_references_resolved
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.results.configuration import Configuration
 
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from nfv_scheduler.api import inputs
+from nfv_scheduler.api.arguments import inputs
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.policy_writer import policy_text
 from nfv_scheduler.formats.results import plan_reader
 from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
+from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.plan import StatedPlan
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 
 _NO_INVENTORY = Inventory(())

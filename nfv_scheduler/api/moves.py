@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.analysis import rebalance as rebalancing
-from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.arguments import inputs
+from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.export.evacuation_writer import outage_script
 from nfv_scheduler.formats.export.maintenance_writer import maintenance_script
 from nfv_scheduler.formats.export.move_writer import moves_script
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.site_rules import SiteRules
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.port import Port
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.analysis import Audit, Goal, Rebalancing, WhatIf
 from nfv_scheduler.model.results.maintenance import Maintenance
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

@@ -8,24 +8,25 @@ import os
 from collections.abc import Sequence
 from typing import Literal, overload
 
-from nfv_scheduler.api import inputs
+from nfv_scheduler.api.arguments import inputs
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits, output
 from nfv_scheduler.formats.export.deployment import Deployment
 from nfv_scheduler.formats.export.heat_writer import heat_text
 from nfv_scheduler.formats.export.shell_writer import shell_text
-from nfv_scheduler.formats.inventory import short_writer
 from nfv_scheduler.formats.inventory.flag_reader import read_shape
 from nfv_scheduler.formats.inventory.offer_reader import read_offers
+from nfv_scheduler.formats.inventory.writers import short_writer
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.plan_reader import read_plan
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.offer import Offer
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.results.plan import (
     ALGORITHM_NAMES,
     ExportForm,
@@ -34,7 +35,6 @@ from nfv_scheduler.model.results.plan import (
     StatedPlan,
     Tuning,
 )
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning import generator, planner, sizing

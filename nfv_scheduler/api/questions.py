@@ -13,19 +13,20 @@ from nfv_scheduler.analysis.audit.filters import unaudited_filter_notes
 from nfv_scheduler.analysis.audit.findings import accepted, placement_findings, unaccepted
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
-from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.arguments import inputs
+from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.api.server_questions import explain_server
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.prometheus_writer import headroom_metrics
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.site_rules import SiteRules
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import HOST, RACK, ZONE
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.port import Port
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,
@@ -33,7 +34,6 @@ from nfv_scheduler.model.results.analysis import (
     Headroom,
     WhatIf,
 )
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline

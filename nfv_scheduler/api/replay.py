@@ -6,14 +6,14 @@ import importlib.util
 import logging
 from collections.abc import Sequence
 
-from nfv_scheduler.api import inputs
+from nfv_scheduler.api.arguments import inputs
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 from nfv_scheduler.model.results.replay import Replay
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.growth import todays_servers
 from nfv_scheduler.replay.simulation import Extras, simulate

@@ -10,7 +10,7 @@ from typing import Any
 from nfv_scheduler.api.files import write_document
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains import pareto_writer, placement_writer, protection_writer, slices_writer
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results import analysis_writer, plan_writer, replay_writer
 from nfv_scheduler.formats.results.maintenance_writer import maintenance_document

@@ -7,15 +7,15 @@ from typing import Any, TypeVar
 
 from oslo_config import cfg
 
-from nfv_scheduler.api import inputs
-from nfv_scheduler.api.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.arguments import inputs
+from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, read_request
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.fleet import Fleet
 from nfv_scheduler.scheduling.fleet.read_only import ReadOnlyFleet
 from nfv_scheduler.scheduling.policy import plugins, settings

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 
 from nfv_scheduler.analysis.explain_server import explain_boot, explain_move
-from nfv_scheduler.api import applied_rules
-from nfv_scheduler.api.opened_cloud import open_cloud
+from nfv_scheduler.api.arguments import applied_rules
+from nfv_scheduler.api.arguments.opened_cloud import open_cloud
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.model.group import AFFINITY
+from nfv_scheduler.model.groups.group import AFFINITY
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.analysis import Explanation
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 

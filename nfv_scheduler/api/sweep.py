@@ -6,16 +6,16 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
-from nfv_scheduler.api import inputs
+from nfv_scheduler.api.arguments import inputs
 from nfv_scheduler.api.replay import load_events, load_policies
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
+from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS, Sweep, Variant
-from nfv_scheduler.model.site_rules import SiteRules
 from nfv_scheduler.model.workload import Trace, Workload
 from nfv_scheduler.replay.simulation import Extras, replay_notes, requests_of
 from nfv_scheduler.replay.sweep import run_once, variants_of

@@ -10,10 +10,10 @@ from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.buying.catalogue import Catalogue
 from nfv_scheduler.buying.search import Found, Search
 from nfv_scheduler.buying.spares import Cover
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.host import HOST, RACK, ZONE, domain_word
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.offer import PRICE_STEPS, Offer
-from nfv_scheduler.model.request import binding_rules
 from nfv_scheduler.model.results.plan import Obstacle, Order, Plan, Purchase, Survival, SurvivalStatus
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.planning import planner, sizing

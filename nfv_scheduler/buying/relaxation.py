@@ -15,7 +15,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from nfv_scheduler.buying.catalogue import Basket
-from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.groups.group_rules import AtMost
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.planning.problem import bounds
 from nfv_scheduler.planning.problem.problem import Problem

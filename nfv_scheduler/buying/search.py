@@ -15,7 +15,7 @@ from nfv_scheduler.buying.catalogue import Basket, Catalogue
 from nfv_scheduler.buying.packer import Attempt, Packer
 from nfv_scheduler.buying.relaxation import Relaxation
 from nfv_scheduler.buying.spares import Cover, Spares
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.results.plan import Plan

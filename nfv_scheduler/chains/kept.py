@@ -10,7 +10,7 @@ from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.model.chains.placement import ChainMetrics
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.units import counted
 
 # The name that an export gives a server: its function, a number, and its role.

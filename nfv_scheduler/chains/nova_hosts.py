@@ -11,8 +11,8 @@ import numpy.typing as npt
 from nfv_scheduler.chains.nova_policy import compares_hosts, pipeline_of
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import HOST_RESOURCES, ChainProblem
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
 from nfv_scheduler.scheduling.cloud import Booking, Cloud, provider_books
 from nfv_scheduler.scheduling.fleet import Bools

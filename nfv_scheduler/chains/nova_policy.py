@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.topology import Topology
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.pipeline import Pipeline

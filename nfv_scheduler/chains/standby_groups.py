@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
-from nfv_scheduler.model.group import ANTI_AFFINITY, Group
+from nfv_scheduler.model.groups.group import ANTI_AFFINITY, Group
 
 #: A primary and its standby.
 Pair = tuple[Instance, Instance]

@@ -75,7 +75,7 @@ def apply_rules(args: argparse.Namespace) -> None:
     """Replace the inventory's path by the inventory under ``--rules``, so that no command can overlook them."""
     if getattr(args, "rules", None) is None:
         return
-    from nfv_scheduler.api import inputs
+    from nfv_scheduler.api.arguments import inputs
 
     args.rules = inputs.load_rules(args.rules)
     if args.inventory is not None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.cli import common, outputs, replay_flags
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 
 FLAVOR_HELP = "a flavor of the inventory, or a pinned one like cpus=8,ram=16GiB,cells=1"
 

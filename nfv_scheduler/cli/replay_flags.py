@@ -3,7 +3,7 @@
 import argparse
 
 from nfv_scheduler.cli import common
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 
 POLICY_HELP = f"a nova.conf, or one of {', '.join(PRESET_NAMES)}"
 

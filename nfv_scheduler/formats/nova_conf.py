@@ -21,7 +21,7 @@ from oslo_config import iniparser
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike, decode, read_bytes
-from nfv_scheduler.model.policy import OptionKey
+from nfv_scheduler.model.policies.policy import OptionKey
 
 LOG = logging.getLogger(__name__)
 

@@ -13,8 +13,8 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.nova_conf import Assignment, Outline
 from nfv_scheduler.formats.parsing.text import PathLike, read_bytes, read_text
 from nfv_scheduler.formats.policy_warnings import warn_of_mistakes, warn_of_unread_section
-from nfv_scheduler.model.policy import OptionKey, Policy
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.policy import OptionKey, Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 
 LOG = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import os
 import sys
 
 from nfv_scheduler.formats import output
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 
 _ADVICE = "# Merge it into nova.conf wherever nova-api, nova-conductor and nova-scheduler run."
 _PRESET_ADVICE = """\

@@ -16,7 +16,14 @@ from nfv_scheduler.formats.inventory.group_reader import (
 )
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, parse_yaml
-from nfv_scheduler.model.site_rules import Acceptance, GroupEntry, Mobility, Selector, ServerEntry, SiteRules
+from nfv_scheduler.model.groups.site_rules import (
+    Acceptance,
+    GroupEntry,
+    Mobility,
+    Selector,
+    ServerEntry,
+    SiteRules,
+)
 
 _SECTIONS = ("groups", "servers", "accept")
 _GROUP_KEYS = (*LIMIT_KEYS, "redundancy")

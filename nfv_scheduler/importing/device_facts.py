@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from nfv_scheduler.model.device import DevicePool, DeviceRequest
-from nfv_scheduler.model.port import Port
+from nfv_scheduler.model.devices.device import DevicePool, DeviceRequest
+from nfv_scheduler.model.devices.port import Port
 
 
 class FreePool(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 from nfv_scheduler.importing.device_facts import DeviceRow, FreePool, PciRequest, PortFacts
 from nfv_scheduler.importing.topology import HostCell, ServerCell
-from nfv_scheduler.model.device import Alias
-from nfv_scheduler.model.group import PREFIX
+from nfv_scheduler.model.devices.device import Alias
+from nfv_scheduler.model.groups.group import PREFIX
 
 Fact = TypeVar("Fact")
 Key = TypeVar("Key")

@@ -6,8 +6,8 @@ import dataclasses
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing.record import Record
+from nfv_scheduler.model.devices.port import TUNNEL
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Cell, PagePool
-from nfv_scheduler.model.port import TUNNEL
 
 _MAX_PAGE_KIB = 2**30
 

@@ -6,8 +6,8 @@ import dataclasses
 import functools
 from collections.abc import Hashable, Iterable, Mapping
 
-from nfv_scheduler.model.device import DevicePool, in_nova_order
-from nfv_scheduler.model.provider import Provider
+from nfv_scheduler.model.devices.device import DevicePool, in_nova_order
+from nfv_scheduler.model.devices.provider import Provider
 from nfv_scheduler.model.resource import (
     HOST_DISK,
     HOST_MEMORY,

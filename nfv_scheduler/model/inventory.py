@@ -6,15 +6,15 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
-from nfv_scheduler.model.device import Alias
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.device import Alias
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.devices.provider import Allocation
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.site_rules import Mobility, SiteRules
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.image import DISK_FORMAT, NO_IMAGE, Image
+from nfv_scheduler.model.guests.request import NO_HINTS, Hints, Request, request_fields, request_values
 from nfv_scheduler.model.host import Aggregate, Host
-from nfv_scheduler.model.image import DISK_FORMAT, NO_IMAGE, Image
-from nfv_scheduler.model.port import Port
-from nfv_scheduler.model.provider import Allocation
-from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields, request_values
-from nfv_scheduler.model.site_rules import Mobility, SiteRules
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
 

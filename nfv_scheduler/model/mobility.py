@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from nfv_scheduler.model.device import ALIAS_SPEC, Alias
+from nfv_scheduler.model.devices.device import ALIAS_SPEC, Alias
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.groups.site_rules import Mobility
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.reason import Reason
-from nfv_scheduler.model.site_rules import Mobility
 from nfv_scheduler.model.text_enum import TextEnum
 
 

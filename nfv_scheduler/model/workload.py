@@ -6,11 +6,11 @@ import dataclasses
 from collections.abc import Iterator
 from typing import ClassVar
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group, Redundancy
-from nfv_scheduler.model.image import NO_IMAGE, Image
-from nfv_scheduler.model.port import Port
-from nfv_scheduler.model.request import NO_HINTS, Hints, Request, request_fields
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.groups.group import Group, Redundancy
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.image import NO_IMAGE, Image
+from nfv_scheduler.model.guests.request import NO_HINTS, Hints, Request, request_fields
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfv_scheduler.model.guests.request import NO_HINTS, Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.verifier import MoveVerifier

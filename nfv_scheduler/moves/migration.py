@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.model import mobility
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import Finding, Move, Restart
 from nfv_scheduler.search.budget import Budget
 

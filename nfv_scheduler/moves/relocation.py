@@ -9,9 +9,9 @@ import functools
 import numpy as np
 
 from nfv_scheduler.model import mobility
+from nfv_scheduler.model.explanations.reason import Reason
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.model.results.analysis import Move
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration, as_moves

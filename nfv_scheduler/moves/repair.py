@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.groups.group_rules import Together
 from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.model.resource import HOST_MEMORY

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from nfv_scheduler.model import mobility
+from nfv_scheduler.model.explanations.reason import Reason
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.reason import Reason
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation

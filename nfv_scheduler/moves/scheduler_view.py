@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.model.group import AFFINITY
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.groups.group import AFFINITY
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
 from nfv_scheduler.scheduling.fleet import Ints

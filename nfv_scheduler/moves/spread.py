@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.topology import MemberCounts
+from nfv_scheduler.model.guests.request import Request, binding_rules
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.request import Request, binding_rules
-from nfv_scheduler.model.topology import MemberCounts
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
 

@@ -6,10 +6,10 @@ import dataclasses
 from collections.abc import Iterable
 
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.group_rules import GroupRule, Together
+from nfv_scheduler.model.groups.group_rules import GroupRule, Together
+from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.request import binding_rules
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.scheduling.cloud import Booking, Cloud

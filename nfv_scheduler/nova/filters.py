@@ -5,7 +5,12 @@ from __future__ import annotations
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
-from nfv_scheduler.nova.adapters.observers import FilterObserver, NUMAObserver, StandInObserver, is_observing
+from nfv_scheduler.nova.adapters.observe.observers import (
+    FilterObserver,
+    NUMAObserver,
+    StandInObserver,
+    is_observing,
+)
 from nfv_scheduler.nova.adapters.pci_adapter import PciAdapter
 from nfv_scheduler.nova.adapters.resiliency_adapter import ResiliencyAdapter
 from nfv_scheduler.scheduling.policy import plugins

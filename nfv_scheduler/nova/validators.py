@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from nfv_scheduler.model.group import LIMIT_SPECS, PREFIX
+from nfv_scheduler.model.groups.group import LIMIT_SPECS, PREFIX
 
 
 def register() -> list[Any]:

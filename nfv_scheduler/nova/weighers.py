@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from nfv_scheduler.nova import compat
-from nfv_scheduler.nova.adapters.observers import WeigherObserver, is_observing
+from nfv_scheduler.nova.adapters.observe.observers import WeigherObserver, is_observing
 from nfv_scheduler.nova.adapters.weigher_adapter import weigher_classes
 
 

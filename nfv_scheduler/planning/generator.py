@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import random
 
-from nfv_scheduler.model.flavor import Flavor, pinned_flavor
-from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.groups.group import Group, Limits
+from nfv_scheduler.model.guests.flavor import Flavor, pinned_flavor
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from typing_extensions import assert_never
 
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.model.results.plan import Tuning
 from nfv_scheduler.planning.heuristics import best_fit

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.results.plan import Obstacle, Replica, Survival, SurvivalStatus
 from nfv_scheduler.model.units import counted

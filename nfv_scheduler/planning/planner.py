@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 from nfv_scheduler.model.results.plan import Obstacle, Placement, Plan, Replica, Tuning
 from nfv_scheduler.model.units import counted

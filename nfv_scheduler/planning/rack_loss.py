@@ -5,11 +5,11 @@ from __future__ import annotations
 import collections
 import dataclasses
 
-from nfv_scheduler.model.group import AFFINITY, PREFIX, SOFT_AFFINITY, Redundancy
+from nfv_scheduler.model.groups.group import AFFINITY, PREFIX, SOFT_AFFINITY, Redundancy
+from nfv_scheduler.model.groups.topology import MemberCounts, Topology
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.results.plan import Plan
-from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.model.workload import Component, Workload
 
 _MOST_SHOWN = 10

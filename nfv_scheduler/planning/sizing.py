@@ -8,12 +8,12 @@ import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping
 
-from nfv_scheduler.model.device import Alias
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.devices.device import Alias
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import binding_rules
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.planning.problem.bounds import most_on_each_host
 from nfv_scheduler.planning.problem.filters import PolicyFilters

@@ -11,12 +11,12 @@ import numpy as np
 from typing_extensions import assert_never
 
 from nfv_scheduler.errors import suggest
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.guests.request import Request, binding_rules
 from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.reason import Reason
-from nfv_scheduler.model.request import Request, binding_rules
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.plan import Fault, Placement, PlanVerdict, StatedPlan
 from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -8,8 +8,8 @@ import random
 from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.errors import InputError
+from nfv_scheduler.model.guests.request import NO_HINTS, Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import NO_HINTS, Request
 from nfv_scheduler.model.results.replay import Growth
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay.run import Run

@@ -8,9 +8,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK, Host
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.fleet import Ints
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from typing import Protocol
 
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.replay import Decision
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.replay.tally import Tally

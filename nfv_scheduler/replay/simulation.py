@@ -6,10 +6,10 @@ import dataclasses
 import time
 from collections.abc import Iterable
 
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay import growth

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.groups.group_rules import Together
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 from nfv_scheduler.model.results.replay import Decision, SmallestFleet
 from nfv_scheduler.model.workload import Trace

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.workload import Trace
 from nfv_scheduler.replay.simulation import Extras, simulate
 from nfv_scheduler.scheduling.policy import settings

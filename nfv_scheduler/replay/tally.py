@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.results.replay import Spread
 from nfv_scheduler.scheduling.cloud import Booking, Cloud

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.resource import HOST_VCPUS
 from nfv_scheduler.model.results.replay import Waste
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from nfv_scheduler.model.reason import cause_text
+from nfv_scheduler.model.explanations.reason import cause_text
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart, WhatIf
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.view import Table, View, first_names, shortened

@@ -5,10 +5,10 @@ from __future__ import annotations
 import collections
 from collections.abc import Sequence
 
-from nfv_scheduler.model.group import AFFINITY
+from nfv_scheduler.model.groups.group import AFFINITY
+from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.results.plan import Order, Plan, PlanVerdict, Survival, SurvivalStatus
-from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.model.units import counted, memory_text
 from nfv_scheduler.report.view import Table, View, first_names, shortened
 

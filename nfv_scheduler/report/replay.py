@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from nfv_scheduler.model.reason import cause_text
+from nfv_scheduler.model.explanations.reason import cause_text
 from nfv_scheduler.model.results.replay import Replay
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.replay_verdict import verdict

@@ -12,9 +12,9 @@ import collections
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import ThreadPolicy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests import guest as guests
+from nfv_scheduler.model.guests.guest import ThreadPolicy
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.numa import cell_choice
 

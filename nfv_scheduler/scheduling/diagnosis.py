@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.explanations.reason import Reason
 from nfv_scheduler.scheduling.fleet import Bools, Floats
 from nfv_scheduler.scheduling.rules import Check
 

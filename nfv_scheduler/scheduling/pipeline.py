@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.reason import Reason
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.diagnosis import reasons_of
 from nfv_scheduler.scheduling.filters.pci import DeviceFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter

@@ -10,8 +10,8 @@ import numpy as np
 from oslo_config import cfg
 
 from nfv_scheduler.conf import Options
-from nfv_scheduler.model.reason import Reason
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
 
 

@@ -8,10 +8,10 @@ import random
 import pytest
 
 from nfv_scheduler import replay_trace
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Event, Trace
 from tests.agreement.clouds import random_case
 from tests.random_devices import random_ports, with_devices

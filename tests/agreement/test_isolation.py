@@ -7,8 +7,8 @@ import functools
 import pytest
 
 from nfv_scheduler import InputError, headroom, plan, replay_trace, verify_plan, what_if
-from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.request import request_fields
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.request import request_fields
 from nfv_scheduler.model.workload import Component, Event, Trace, Workload
 from tests.agreement.cases import SEEDS
 from tests.random_policies import isolated_case

@@ -38,7 +38,7 @@ def cloud(monkeypatch, write):
 @pytest.fixture
 def in_host_state(monkeypatch):
     pytest.importorskip("nova")
-    from nfv_scheduler.nova.adapters.pools import LOCATIONS, Location
+    from nfv_scheduler.nova.adapters.fleet.pools import LOCATIONS, Location
 
     location = Location(
         lambda state: state.stats["queues"], lambda state, free: state.stats.update(queues=dict(free))
@@ -56,7 +56,7 @@ def workload(write, flavor, replicas):
 
 
 def test_nova_can_read_every_counted_resource_of_a_cell():
-    from nfv_scheduler.nova.adapters.pools import LOCATIONS
+    from nfv_scheduler.nova.adapters.fleet.pools import LOCATIONS
 
     assert set(LOCATIONS) == set(table.counted_in(Scope.CELL))
 
@@ -80,7 +80,7 @@ def test_both_engines_decide_alike(cloud, in_host_state, write, caplog, flavor, 
 
 
 def test_the_numa_filter_in_nova_reads_it_from_the_host_state(cloud, in_host_state, write):
-    from nfv_scheduler.model.presets import PRESETS
+    from nfv_scheduler.model.policies.presets import PRESETS
     from nfv_scheduler.nova.engine import NovaEngine
 
     inventory = nfv_scheduler.read_inventory(write("used.yaml", servers("upf", "h-01", "h-01", "h-02")))

@@ -4,7 +4,7 @@ import dataclasses
 import random
 
 from nfv_scheduler import audit, explain, plan, verify_plan
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.workload import Component, Workload
 from tests.agreement.cases import case_of, for_each_seed
 from tests.agreement.test_questions import hard_findings

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 
 from nfv_scheduler import audit, explain, headroom, rebalance, what_if
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
 from tests.agreement.cases import case_of, for_each_seed
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from nfv_scheduler import audit, headroom, plan, replay_trace, verify_plan, what_if
 from nfv_scheduler.model.host import Aggregate
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Component, Workload
 from tests.builders import flavor, group, host, inventory, pinned, racks
 

@@ -4,8 +4,8 @@ import dataclasses
 import random
 
 from nfv_scheduler import replay_trace
-from nfv_scheduler.model.group import Limits
-from nfv_scheduler.model.site_rules import GroupEntry, Selector, SiteRules
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.groups.site_rules import GroupEntry, Selector, SiteRules
 from nfv_scheduler.model.workload import Trace
 from tests.agreement.cases import case_of, for_each_seed
 

@@ -7,10 +7,10 @@ import pytest
 
 from nfv_scheduler import explain, headroom, replay_trace, what_if
 from nfv_scheduler.api.importing import import_cloud
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

@@ -8,10 +8,10 @@ import pytest
 
 from nfv_scheduler import audit, rebalance, what_if
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from tests.builders import GIB, flavor, group, host, inventory, pinned, racks
 
 

@@ -5,12 +5,12 @@ import dataclasses
 import pytest
 
 from nfv_scheduler import audit, headroom
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import parse_ports
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.port import parse_ports
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from tests.builders import host, pinned
 
 PREFIX = "aggregate_instance_extra_specs:"

@@ -6,9 +6,9 @@ import pytest
 import nfv_scheduler as nfv
 from nfv_scheduler.cli.main import build_parser, main
 from nfv_scheduler.formats.policy_writer import policy_text
-from nfv_scheduler.model.group import Limits, Redundancy
+from nfv_scheduler.model.groups.group import Limits, Redundancy
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Component, Workload
 from tests.builders import group, inventory, pinned, racks
 

@@ -8,8 +8,8 @@ import pytest
 from oslo_config import cfg
 
 from nfv_scheduler import audit, configure, to_json
-from nfv_scheduler.model import presets
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.policies import presets
 from tests.builders import host
 from tests.nova_loading import loaded_by_nova
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 
 HOSTS = "host,rack,cell,cpus,ram_mb\nc1,r1,0,4,8192\nc1,r1,1,4,8192\nc2,r1,0,4,8192\n"
 TRACE = """\

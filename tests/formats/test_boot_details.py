@@ -5,7 +5,7 @@ import json
 import pytest
 
 from nfv_scheduler import Hints, Image, InputError, read_inventory, read_trace, read_workload
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.workload.demand_writer import trace_document, workload_document
 
 CLOUD = """

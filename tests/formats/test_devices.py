@@ -3,12 +3,12 @@
 import pytest
 
 from nfv_scheduler import InputError, Port, headroom, parse_port, read_inventory, read_workload, replay_trace
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.output import yaml_text
 from nfv_scheduler.formats.workload.demand_reader import read_trace
 from nfv_scheduler.formats.workload.demand_writer import trace_document
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.port import EGRESS_KBPS, TUNNEL
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import EGRESS_KBPS, TUNNEL
 from tests.random_clouds import random_case
 from tests.random_devices import with_devices
 

@@ -6,7 +6,7 @@ from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.formats.workload.demand_reader import read_trace, read_workload
 from nfv_scheduler.formats.workload.demand_writer import trace_document

@@ -19,7 +19,7 @@ from nova.tests.functional.libvirt import base
 from oslo_config import cfg
 
 from nfv_scheduler import conf
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Cell, Host, Resources
 from nfv_scheduler.model.inventory import Inventory
 

@@ -9,7 +9,7 @@ from oslo_utils import timeutils
 from oslo_utils.fixture import uuidsentinel
 
 from nfv_scheduler.nova import compat, nova_cells
-from nfv_scheduler.nova.adapters import demand
+from nfv_scheduler.nova.adapters.fleet import demand
 from tests.functional import cloud
 
 
@@ -35,7 +35,7 @@ class TestDemand(cloud.Cloud):
             return self.demands[-1]
 
         self.stub_out("nfv_scheduler.nova.compat.count_servers_by_flavor", count_or_hang)
-        self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.__call__", record)
+        self.stub_out("nfv_scheduler.nova.adapters.fleet.demand.CloudDemand.__call__", record)
 
     def _servers_counted(self):
         return sum(self.demands[-1].values())
@@ -72,7 +72,7 @@ class TestDemand(cloud.Cloud):
             assert len(set(times)) == len(times) or not any(state.num_instances for state in states)
             return times
 
-        self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.oldest_created", record)
+        self.stub_out("nfv_scheduler.nova.adapters.fleet.demand.CloudDemand.oldest_created", record)
         self.restart_scheduler("nfv-consolidate")
         flavor, hints = self.flavor(), {"group": self.group(policy="soft-anti-affinity")}
         first = self._aged(self.boot(flavor, hints), days=2)

@@ -18,7 +18,7 @@ from oslo_config import cfg
 
 from nfv_scheduler import InputError, headroom
 from nfv_scheduler.formats.policy_writer import policy_text
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Cell, Host, Resources
 from nfv_scheduler.model.inventory import Inventory, Server
 from tests import random_policies

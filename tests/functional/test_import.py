@@ -15,7 +15,7 @@ from nova.db.main import api as main_database
 
 from nfv_scheduler import audit, explain, headroom, import_cloud
 from nfv_scheduler.importing import commands
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
 from tests.functional import cloud
 
 pytest.importorskip("openstack")

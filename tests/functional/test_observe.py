@@ -6,7 +6,7 @@ from unittest import mock
 
 from nova.scheduler import manager
 
-from nfv_scheduler.model.presets import (
+from nfv_scheduler.model.policies.presets import (
     DEFAULT_FILTERS,
     OUR_FILTERS,
     OUR_WEIGHERS,

@@ -1,9 +1,9 @@
 from nova.tests.functional.api import client
 
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.workload import Event, Trace
 from tests.functional import cloud
 

@@ -5,11 +5,11 @@ import uuid
 
 from nova.scheduler import utils
 
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.devices.provider import Provider, Stock
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.provider import Provider, Stock
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

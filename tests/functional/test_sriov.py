@@ -7,7 +7,7 @@ import uuid
 from nova.tests.fixtures import libvirt as fake_libvirt
 from nova.tests.functional.libvirt import base
 
-from nfv_scheduler.nova.adapters import demand
+from nfv_scheduler.nova.adapters.fleet import demand
 from tests.functional import cloud
 
 
@@ -44,7 +44,7 @@ class TestPorts(DeviceCloud):
             self.demands.append(answer(*arguments))
             return self.demands[-1]
 
-        self.stub_out("nfv_scheduler.nova.adapters.demand.CloudDemand.with_devices", record)
+        self.stub_out("nfv_scheduler.nova.adapters.fleet.demand.CloudDemand.with_devices", record)
         self.restart_scheduler()
 
     def boot_with_port(self, flavor):

@@ -6,8 +6,8 @@ import pytest
 
 from nfv_scheduler import InputError, headroom, import_cloud
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.model.port import Port
-from nfv_scheduler.model.provider import Allocation, Stock
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.devices.provider import Allocation, Stock
 from tests.importing import exports as made
 
 GUEST = "dc143f61-1001-4a66-ba48-ec658c725e34"

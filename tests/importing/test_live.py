@@ -8,8 +8,8 @@ import urllib.parse
 import pytest
 
 from nfv_scheduler import import_cloud, import_history
-from nfv_scheduler.model.port import EGRESS_KBPS, TUNNEL, Port
-from nfv_scheduler.model.provider import Allocation
+from nfv_scheduler.model.devices.port import EGRESS_KBPS, TUNNEL, Port
+from nfv_scheduler.model.devices.provider import Allocation
 
 pytest.importorskip("openstack")
 

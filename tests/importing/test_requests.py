@@ -6,7 +6,7 @@ import pytest
 
 from nfv_scheduler import InputError, audit, explain, import_cloud, import_history, what_if
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.model.request import Hints
+from nfv_scheduler.model.guests.request import Hints
 from tests.importing import exports as made
 
 PINNED = {"hw:cpu_policy": "dedicated"}

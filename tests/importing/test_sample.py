@@ -9,7 +9,7 @@ import pytest
 
 from nfv_scheduler import InputError, import_cloud, import_history, replay_trace
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.scheduling.cloud import Cloud
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from nfv_scheduler import InputError, import_cloud, import_history
 from nfv_scheduler.importing.sources import box_table
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.scheduling.cloud import Cloud
 from tests.importing import exports as made
 

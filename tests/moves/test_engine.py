@@ -6,13 +6,13 @@ import pytest
 
 from nfv_scheduler import Method, audit, explain, export_moves, maintain, rebalance, to_json, what_if
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.device import Alias, make_spec
-from nfv_scheduler.model.group import Group, Redundancy
+from nfv_scheduler.model.devices.device import Alias, make_spec
+from nfv_scheduler.model.groups.group import Group, Redundancy
+from nfv_scheduler.model.groups.site_rules import Mobility
+from nfv_scheduler.model.guests.request import Hints
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.request import Hints
-from nfv_scheduler.model.site_rules import Mobility
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.verifier import BrokenMove, MoveVerifier
 from nfv_scheduler.scheduling.policy.build import build_pipeline

@@ -1,7 +1,7 @@
 import pytest
 
 from nfv_scheduler import InputError, headroom, rebalance
-from nfv_scheduler.model.device import DevicePool
+from nfv_scheduler.model.devices.device import DevicePool
 from nfv_scheduler.model.inventory import CellClaim, Server
 from nfv_scheduler.moves.fit import search
 from tests.builders import group, host, inventory, pinned, racks

@@ -8,11 +8,11 @@ import sys
 import pytest
 
 from nfv_scheduler import InputError, maintain, to_json, write_report
-from nfv_scheduler.model.device import DevicePool
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import parse_port
+from nfv_scheduler.model.groups.site_rules import Mobility
 from nfv_scheduler.model.host import Aggregate, Resources
 from nfv_scheduler.model.inventory import CellClaim, Server
-from nfv_scheduler.model.port import parse_port
-from nfv_scheduler.model.site_rules import Mobility
 from nfv_scheduler.moves.maintenance import search
 from tests.builders import group, host, inventory, pinned, racks
 from tests.moves.clouds import busy_cloud

@@ -9,8 +9,8 @@ import subprocess
 import pytest
 
 from nfv_scheduler import export_maintenance, export_moves, maintain, rebalance
+from nfv_scheduler.model.groups.site_rules import Mobility
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.site_rules import Mobility
 from tests.builders import group, host, inventory, pinned
 
 CLIENT = r"""#!/bin/sh

@@ -2,7 +2,7 @@ import contextlib
 
 import pytest
 
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 
 

@@ -7,7 +7,7 @@ from oslo_config import generator
 
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.formats.policy_writer import fragment_name
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 
 ETC = pathlib.Path(__file__).resolve().parents[2] / "etc"
 

@@ -5,9 +5,9 @@ import re
 import pytest
 
 from nfv_scheduler import Image, explain
-from nfv_scheduler.model import coverage, image_fields
-from nfv_scheduler.model.coverage import Coverage
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.guests import coverage, image_fields
+from nfv_scheduler.model.guests.coverage import Coverage
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.stock import filters as stock_filters
 from nfv_scheduler.scheduling.stock import prefilters

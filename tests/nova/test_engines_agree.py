@@ -3,7 +3,7 @@
 import pytest
 
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.presets import PRESET_NAMES, PRESETS
+from nfv_scheduler.model.policies.presets import PRESET_NAMES, PRESETS
 from nfv_scheduler.model.workload import Trace
 from tests.random_clouds import random_case
 

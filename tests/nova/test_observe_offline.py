@@ -5,8 +5,8 @@ import dataclasses
 import pytest
 
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.presets import (
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.model.policies.presets import (
     DEFAULT_FILTERS,
     OUR_FILTERS,
     OUR_WEIGHERS,

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from nfv_scheduler.formats.policy_writer import policy_text
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 
 pytest.importorskip("nova")
 

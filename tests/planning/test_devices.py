@@ -6,8 +6,8 @@ import random
 import pytest
 
 from nfv_scheduler import plan, verify_plan
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.scheduling.cloud import Cloud

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from nfv_scheduler import audit, plan
-from nfv_scheduler.model.group import Group, Limits, Redundancy
+from nfv_scheduler.model.groups.group import Group, Limits, Redundancy
 from nfv_scheduler.model.workload import Component, Workload
 from tests.builders import host, inventory, pinned, racks
 

@@ -9,8 +9,8 @@ from importlib import metadata
 import nfv_scheduler
 from nfv_scheduler import conf
 from nfv_scheduler.cli.main import build_parser
-from nfv_scheduler.model.group import LIMIT_SPECS
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.groups.group import LIMIT_SPECS
+from nfv_scheduler.model.policies.presets import PRESETS
 
 PINNED = pathlib.Path(__file__).with_name("surface.txt")
 

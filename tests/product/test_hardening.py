@@ -25,7 +25,7 @@ from nfv_scheduler.formats import limits, output
 from nfv_scheduler.formats.chains.placement_reader import read_chain_placements
 from nfv_scheduler.formats.chains.problem_reader import read_chain_problem
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.policy_reader import read_policy
 from nfv_scheduler.formats.results.plan_reader import read_plan
 from nfv_scheduler.formats.workload.demand_reader import read_trace, read_workload

@@ -7,7 +7,7 @@ import pytest
 
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from tests.product.surface import PINNED, surface
 
 SAVED = pathlib.Path(__file__).parent / "saved" / "1"

@@ -1,7 +1,7 @@
 import pytest
 
 from nfv_scheduler import InputError
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.replay.sweep import variants_of
 
 

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
 from nfv_scheduler.scheduling.cloud import Cloud
 from tests.builders import host, inventory, pinned

@@ -4,9 +4,9 @@ import dataclasses
 
 import pytest
 
-from nfv_scheduler.model.group import Limits, limits_from_specs
+from nfv_scheduler.model.groups.group import Limits, limits_from_specs
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.moves.scheduler_view import without_server
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

@@ -3,10 +3,10 @@
 import pytest
 
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.device import DevicePool
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import parse_ports
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.port import parse_ports
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Event, Trace
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.weighers.device_room import DeviceUser, device_slots

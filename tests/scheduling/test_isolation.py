@@ -7,10 +7,10 @@ import importlib.util
 import pytest
 
 from nfv_scheduler import Hints, Image, InputError, compare, explain, headroom, plan, replay_trace, what_if
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.workload import Component, Event, Trace, Workload
 from tests.builders import flavor, group, host, inventory, pinned
 

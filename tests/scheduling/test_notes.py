@@ -8,7 +8,7 @@ import pytest
 import nfv_scheduler as api
 from nfv_scheduler import Aggregate, CellResource, Component, Hints, HostResource, Policy, Server, Workload
 from nfv_scheduler.importing import joining
-from nfv_scheduler.model.assumption import PHRASES
+from nfv_scheduler.model.explanations.assumption import PHRASES
 from tests.builders import flavor, group, host, inventory, pinned
 
 CONFINING = Policy("nova.conf", (("scheduler", "limit_tenants_to_placement_aggregate", "true"),))

@@ -3,7 +3,7 @@ import collections
 import pytest
 
 from nfv_scheduler import audit, replay_trace
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from tests.builders import group, host, inventory, pinned, racks, request

@@ -3,10 +3,10 @@
 import pytest
 
 from nfv_scheduler.model import resource as table
+from nfv_scheduler.model.explanations.reason import cause_text
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.model.presets import PRESETS
-from nfv_scheduler.model.reason import cause_text
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.resource import Pool, Resource, Scope
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

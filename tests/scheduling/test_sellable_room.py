@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nfv_scheduler.model.host import Cell, Host, PagePool
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.resource import DEDICATED_CPUS, SMALL_PAGES
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.policy.build import build_pipeline

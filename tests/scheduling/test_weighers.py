@@ -6,7 +6,7 @@ import pytest
 
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa.cell_search import can_mislead
 from nfv_scheduler.scheduling.policy.build import build_pipeline

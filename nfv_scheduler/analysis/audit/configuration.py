@@ -8,13 +8,13 @@ from typing import NamedTuple
 from oslo_config import types
 
 from nfv_scheduler.conf import GROUP, Mode
-from nfv_scheduler.model import presets
-from nfv_scheduler.model.flavor import AGGREGATE_PREFIX, Flavor
+from nfv_scheduler.model.groups.topology import Topology
+from nfv_scheduler.model.guests.flavor import AGGREGATE_PREFIX, Flavor
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.analysis import Finding
-from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.scheduling.fleet.aggregate_match import matches
 from nfv_scheduler.scheduling.policy.build import enabled_filters, weight_classes
 from nfv_scheduler.scheduling.policy.settings import options_of, setting

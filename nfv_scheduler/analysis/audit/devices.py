@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from typing_extensions import assert_never
 
-from nfv_scheduler.model.device import DevicePool, NumaPolicy
+from nfv_scheduler.model.devices.device import DevicePool, NumaPolicy
+from nfv_scheduler.model.devices.port import TUNNEL
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.port import TUNNEL
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.device_books import exclusions

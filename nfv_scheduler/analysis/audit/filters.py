@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.groups.group_rules import Together
 from nfv_scheduler.model.host import domain_word
 from nfv_scheduler.model.results.analysis import Finding
 from nfv_scheduler.model.units import counted

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterator
 from nfv_scheduler.analysis.merging import lists
 from nfv_scheduler.analysis.merging.lists import AVAILABLE, CLASSES, FILTERS, MODE
 from nfv_scheduler.conf import Mode
-from nfv_scheduler.model import presets
-from nfv_scheduler.model.policy import OptionKey, Policy
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import OptionKey, Policy
 from nfv_scheduler.model.results.configuration import OptionChange
 
 _WHY_UNDER_OBSERVE = {

@@ -6,8 +6,8 @@ import re
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model import presets
-from nfv_scheduler.model.policy import OptionKey, Policy
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import OptionKey, Policy
 
 AVAILABLE = ("filter_scheduler", "available_filters")
 FILTERS = ("filter_scheduler", "enabled_filters")

@@ -7,8 +7,8 @@ from oslo_config import types
 from nfv_scheduler.analysis.merging import lists
 from nfv_scheduler.analysis.merging.lists import AVAILABLE, CLASSES, FILTERS, MODE, WEIGHERS
 from nfv_scheduler.conf import GROUP, Mode
-from nfv_scheduler.model import presets
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy.settings import setting
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from nfv_scheduler.analysis.merging.changes import differing
 from nfv_scheduler.analysis.merging.lists import AVAILABLE
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.policy import OptionKey, Policy
+from nfv_scheduler.model.policies.policy import OptionKey, Policy
 
 
 def refuse_to_hide(earlier: Policy, own: Policy, merged: Policy) -> None:

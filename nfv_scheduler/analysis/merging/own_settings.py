@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from nfv_scheduler.analysis.merging import lists
 from nfv_scheduler.analysis.merging.lists import AVAILABLE, CLASSES, FILTERS, MODE, WEIGHERS
 from nfv_scheduler.conf import Mode
-from nfv_scheduler.model import presets
-from nfv_scheduler.model.policy import OptionKey, Policy
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import OptionKey, Policy
 from nfv_scheduler.scheduling.policy import plugins
 
 

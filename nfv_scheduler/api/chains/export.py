@@ -19,10 +19,10 @@ from nfv_scheduler.formats.export.shell_writer import shell_text
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.policy.settings import schedule_zone_of
 

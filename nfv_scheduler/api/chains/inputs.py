@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Iterable, Sequence
 
-from nfv_scheduler.api.inputs import load_policy
+from nfv_scheduler.api.arguments.inputs import load_policy
 from nfv_scheduler.chains.nova_policy import under_policy
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
@@ -19,9 +19,9 @@ from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import Protection
 from nfv_scheduler.model.chains.slices import SliceResult
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.units import counted
 
 LOG = logging.getLogger(__name__)

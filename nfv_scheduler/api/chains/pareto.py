@@ -47,9 +47,9 @@ from nfv_scheduler.model.chains.pareto import (
 )
 from nfv_scheduler.model.chains.placement import ChainPlacement
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget, OutOfTimeError, Progress
 from nfv_scheduler.search.executor import open_executor, worker_count

@@ -31,7 +31,7 @@ from nfv_scheduler.model.chains.protection import (
     ProtectionScenario,
 )
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy import plugin_guard, plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.interruption import search_budget

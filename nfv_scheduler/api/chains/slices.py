@@ -33,9 +33,9 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.slices import Scenario, SliceAlgorithm, SliceResult, SliceRun
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.search.budget import Budget, Progress
 from nfv_scheduler.search.executor import core_count, open_executor

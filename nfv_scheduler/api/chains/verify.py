@@ -24,7 +24,7 @@ from nfv_scheduler.model.chains.placement import (
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import DEFAULT_SECONDS
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.search.interruption import search_budget
 
 

@@ -16,9 +16,9 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.model.chains.availability import ChainWhatIf, PartKind
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainRule, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 
 # A placement that breaks one of these has routes that cannot be followed.
 _MALFORMED = (ChainRule.INSTANCE, ChainRule.ROUTE)

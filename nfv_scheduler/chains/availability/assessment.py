@@ -17,7 +17,7 @@ from nfv_scheduler.model.chains.availability import (
 )
 from nfv_scheduler.model.chains.placement import ChainPlacement, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.search.budget import Budget
 
 # Samples are shared out among the functions, so that large placements take little longer.

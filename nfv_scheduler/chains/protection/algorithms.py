@@ -18,7 +18,7 @@ from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.model.chains.placement import ChainPlacement, FailureModel
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 ALGORITHMS = "nfv_scheduler.protection_algorithms"

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from nfv_scheduler.cli import common, outputs, question_flags, replay_flags, workload_flags
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 from nfv_scheduler.model.results.sweep import GOALS
 from nfv_scheduler.model.template import Template
 

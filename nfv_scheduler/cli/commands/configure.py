@@ -9,7 +9,7 @@ import io
 import sys
 
 from nfv_scheduler.cli import common, outputs
-from nfv_scheduler.model.presets import PRESET_NAMES
+from nfv_scheduler.model.policies.presets import PRESET_NAMES
 
 EXAMPLE = """\
 nfv-scheduler configure /etc/nova/nova.conf --observe --output nova-new.conf

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from nfv_scheduler.api.inputs import time_of
+    from nfv_scheduler.api.arguments.inputs import time_of
     from nfv_scheduler.api.questions import export_metrics, headroom
     from nfv_scheduler.formats.results.analysis_writer import headroom_document
     from nfv_scheduler.report.capacity import headroom_view

@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api import importing
     from nfv_scheduler.formats import output
-    from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+    from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
     from nfv_scheduler.formats.workload.demand_writer import trace_document
     from nfv_scheduler.report.importing import import_view
     from nfv_scheduler.report.view import terminal_text

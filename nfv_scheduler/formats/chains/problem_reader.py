@@ -17,11 +17,11 @@ from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
 from nfv_scheduler.model.chains.network import Site, Tier
 from nfv_scheduler.model.chains.problem import ChainProblem, Function, by_resource_class
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.guests.image import NO_IMAGE
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.image import NO_IMAGE
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 
 LOG = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import Rack, Site, SiteHost, Tier
+from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK, ZONE, Host
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.topology import Topology
 
 # Each key, with the field of a server that it fills and how it is read.
 _PROPERTIES: dict[str, tuple[str, Callable[[Node], Any]]] = {

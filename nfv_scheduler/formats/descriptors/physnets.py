@@ -8,8 +8,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.model.devices.port import MAX_PORTS, Port, VnicType, parse_network
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.port import MAX_PORTS, Port, VnicType, parse_network
 
 LOG = logging.getLogger(__name__)
 

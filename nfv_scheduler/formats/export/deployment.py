@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import SOFT_ANTI_AFFINITY, Group
+from nfv_scheduler.model.devices.port import QOS_CLASSES, Port
+from nfv_scheduler.model.groups.group import SOFT_ANTI_AFFINITY, Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.port import QOS_CLASSES, Port
 
 LOG = logging.getLogger(__name__)
 

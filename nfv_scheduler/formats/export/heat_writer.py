@@ -7,7 +7,7 @@ from typing import Any
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.descriptors.heat_ports import QOS_RULES, VNIC_TYPE
+from nfv_scheduler.formats.descriptors.heat.ports import QOS_RULES, VNIC_TYPE
 from nfv_scheduler.formats.export.deployment import (
     NO_NETWORK,
     Deployment,
@@ -16,10 +16,10 @@ from nfv_scheduler.formats.export.deployment import (
     limit_hints,
     qos_rules,
 )
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.port import Port, VnicType
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.port import Port, VnicType
 
 LOG = logging.getLogger(__name__)
 

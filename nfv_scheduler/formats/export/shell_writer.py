@@ -13,10 +13,10 @@ from nfv_scheduler.formats.export.deployment import (
     limit_hints,
     qos_rules,
 )
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.port import Port
 
 _HEADER = """\
 #!/bin/sh

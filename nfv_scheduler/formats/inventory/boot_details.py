@@ -11,10 +11,10 @@ from nfv_scheduler.formats.parsing.document import Record, optional_text, settin
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.image import Image
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.image import Image
+from nfv_scheduler.model.guests.request import Hints, Request
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.request import Hints, Request
 
 #: As a table's columns. YAML takes the same names as keys.
 COLUMNS = (

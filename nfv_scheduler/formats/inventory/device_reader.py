@@ -12,10 +12,10 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.document import setting_texts
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model import alias, device, port
-from nfv_scheduler.model.device import Alias, DevicePool, DeviceType
+from nfv_scheduler.model.devices import alias, device, port
+from nfv_scheduler.model.devices.device import Alias, DevicePool, DeviceType
+from nfv_scheduler.model.devices.port import Port
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.port import Port
 
 #: A pool states its size under the key of its type.
 COUNT_KEYS = {

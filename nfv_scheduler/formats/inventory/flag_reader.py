@@ -10,8 +10,8 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.inventory.flavor_reader import read_flavor
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.device import TYPE, DevicePool, DeviceType
-from nfv_scheduler.model.flavor import Flavor, pinned_flavor
+from nfv_scheduler.model.devices.device import TYPE, DevicePool, DeviceType
+from nfv_scheduler.model.guests.flavor import Flavor, pinned_flavor
 from nfv_scheduler.model.host import Aggregate, Host
 from nfv_scheduler.model.inventory import Inventory
 

@@ -13,7 +13,7 @@ from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import known_name, named_entries, optional_text, settings_of
 from nfv_scheduler.formats.parsing.value import Value, is_plain_integer
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
 
 LOG = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from nfv_scheduler.formats.parsing.document import Record, named_entries, option
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.group import POLICIES, Group, Limits, Redundancy, domain_key
-from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.groups.group import POLICIES, Group, Limits, Redundancy, domain_key
+from nfv_scheduler.model.groups.group_rules import AtMost
 from nfv_scheduler.model.host import HOST, RACK, ZONE
 
 LOG = logging.getLogger(__name__)

@@ -13,8 +13,8 @@ from nfv_scheduler.formats.inventory.provider_reader import read_providers, read
 from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.guest import parse_page_kib
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.guests.guest import parse_page_kib
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Aggregate, Cell, Host, PagePool, Resources
 from nfv_scheduler.model.resource import Pool, Resource, Scope, Unit, counted_in
 from nfv_scheduler.model.units import memory_text, page_text

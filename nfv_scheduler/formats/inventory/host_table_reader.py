@@ -11,7 +11,7 @@ from nfv_scheduler.formats.inventory.device_reader import read_networks, read_vf
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import Column, Field, Row, parse_table, without_totals
 from nfv_scheduler.formats.parsing.value import fold
-from nfv_scheduler.model.device import DevicePool
+from nfv_scheduler.model.devices.device import DevicePool
 from nfv_scheduler.model.host import Cell, Host
 
 LOG = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.devices.provider import STANDARD_NAMES, Allocation, Provider, Stock
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.provider import STANDARD_NAMES, Allocation, Provider, Stock
 
 #: What a server's ``allocations`` call the host's own ``resources``.
 ROOT = "(host)"

@@ -14,8 +14,8 @@ from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.inventory.provider_reader import read_allocations
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Host, layout_numbers
 from nfv_scheduler.model.inventory import CellClaim, Server
 

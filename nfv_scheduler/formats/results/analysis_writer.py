@@ -8,9 +8,9 @@ from typing import Any
 
 from nfv_scheduler.formats.export.move_writer import goes_cold
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import (
     Audit,
     Explanation,

@@ -6,12 +6,14 @@ import dataclasses
 from collections.abc import Sequence
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.descriptors import heat, sheet, sol001, sol006
 from nfv_scheduler.formats.descriptors.files import DescriptorFiles, warn_of_repeats
-from nfv_scheduler.formats.descriptors.heat_environment import is_template
+from nfv_scheduler.formats.descriptors.heat import reader as heat
+from nfv_scheduler.formats.descriptors.heat.environment import is_template
 from nfv_scheduler.formats.descriptors.physnets import Physnets
-from nfv_scheduler.formats.descriptors.sheet_columns import find_header
-from nfv_scheduler.formats.descriptors.tosca import is_tosca
+from nfv_scheduler.formats.descriptors.sheets import reader as sheet
+from nfv_scheduler.formats.descriptors.sheets.columns import find_header
+from nfv_scheduler.formats.descriptors.vnfds import sol001, sol006
+from nfv_scheduler.formats.descriptors.vnfds.tosca import is_tosca
 from nfv_scheduler.formats.parsing.document import parse_document, warn_of_case_twins
 from nfv_scheduler.formats.parsing.grid import Grid
 from nfv_scheduler.formats.parsing.table_reader import columns_found

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from nfv_scheduler.formats.inventory import boot_details
-from nfv_scheduler.formats.inventory.inventory_writer import (
+from nfv_scheduler.formats.inventory.writers.inventory_writer import (
     flavor_document,
     flavor_reference,
     groups_document,
     stated,
 )
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.workload import Trace, Workload
 
 

@@ -14,8 +14,8 @@ from nfv_scheduler.formats.parsing import quantities
 from nfv_scheduler.formats.parsing.document import Record, optional_text
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
-from nfv_scheduler.model.flavor import Flavor, pinned_flavor
-from nfv_scheduler.model.guest import MAX_GUEST_CELLS
+from nfv_scheduler.model.guests.flavor import Flavor, pinned_flavor
+from nfv_scheduler.model.guests.guest import MAX_GUEST_CELLS
 from nfv_scheduler.model.inventory import Inventory
 
 #: The fields of a request, as a table's columns. YAML takes the same names as keys.

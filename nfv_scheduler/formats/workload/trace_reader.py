@@ -15,9 +15,9 @@ from nfv_scheduler.formats.parsing.table_reader import Column, parse_table
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
 from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Event, Trace
 

@@ -15,7 +15,7 @@ from nfv_scheduler.formats.parsing.table_reader import Column, Row, aliases_of, 
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.formats.workload import request_reader
 from nfv_scheduler.formats.workload.request_reader import RequestReader, StatedRequest
-from nfv_scheduler.model.group import Redundancy
+from nfv_scheduler.model.groups.group import Redundancy
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.workload import Component, Workload
 

@@ -14,15 +14,15 @@ from nfv_scheduler.importing.assumptions import Assumptions, name_some
 from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts
 from nfv_scheduler.importing.joining import aggregates, history, providers
 from nfv_scheduler.importing.joining.devices import DeviceJoiner
-from nfv_scheduler.importing.joining.flavors import Flavors
-from nfv_scheduler.importing.joining.groups import Groups
+from nfv_scheduler.importing.joining.guests.flavors import Flavors
+from nfv_scheduler.importing.joining.guests.groups import Groups
+from nfv_scheduler.importing.joining.guests.servers import ImportedServer, Servers, add_request_specs
 from nfv_scheduler.importing.joining.hosts import HostBuilder
 from nfv_scheduler.importing.joining.names import HostNames, joined_devices, joined_nodes, joined_providers
-from nfv_scheduler.importing.joining.servers import ImportedServer, Servers, add_request_specs
 from nfv_scheduler.importing.joining.settings import joined_settings
 from nfv_scheduler.importing.record import EXPORT_AGAIN
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.guest import PageSize
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.guest import PageSize
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Host
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.pinning import pin_clashes

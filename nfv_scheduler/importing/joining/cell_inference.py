@@ -8,9 +8,9 @@ import enum
 import itertools
 from collections.abc import Iterator, Sequence
 
-from nfv_scheduler.importing.joining.servers import ImportedServer
+from nfv_scheduler.importing.joining.guests.servers import ImportedServer
 from nfv_scheduler.importing.topology import HostCell, ServerCell
-from nfv_scheduler.model.guest import Guest, GuestCell, PageSize
+from nfv_scheduler.model.guests.guest import Guest, GuestCell, PageSize
 from nfv_scheduler.model.host import Cell
 from nfv_scheduler.model.inventory import CellClaim, Server
 

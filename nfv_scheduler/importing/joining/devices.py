@@ -13,9 +13,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.device_facts import DeviceRow, FreePool
-from nfv_scheduler.importing.joining.ports import Ports, port_for
-from nfv_scheduler.model import device
-from nfv_scheduler.model.device import Alias, DevicePool, DeviceRequest, DeviceType
+from nfv_scheduler.importing.joining.guests.ports import Ports, port_for
+from nfv_scheduler.model.devices import device
+from nfv_scheduler.model.devices.device import Alias, DevicePool, DeviceRequest, DeviceType
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Server
 

@@ -10,7 +10,7 @@ from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import NodeFacts, ProviderFacts, ResourceClass, ResourceFacts
 from nfv_scheduler.importing.joining.aggregates import Membership
 from nfv_scheduler.importing.joining.cell_inference import CellInference
-from nfv_scheduler.importing.joining.servers import ImportedServer
+from nfv_scheduler.importing.joining.guests.servers import ImportedServer
 from nfv_scheduler.importing.topology import HostCell
 from nfv_scheduler.model.host import (
     DEFAULT_ZONE,

@@ -11,10 +11,10 @@ from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.device_facts import FreePool
 from nfv_scheduler.importing.facts import ProviderFacts, ResourceFacts
-from nfv_scheduler.model import device
+from nfv_scheduler.model.devices import device
+from nfv_scheduler.model.devices.provider import Allocation, Provider, Stock
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Server
-from nfv_scheduler.model.provider import Allocation, Provider, Stock
 
 #: A host's providers by name. Its own has none.
 Tree = Mapping[str, ProviderFacts]

@@ -6,7 +6,7 @@ import collections
 
 from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import Facts, Settings
-from nfv_scheduler.model.device import Alias
+from nfv_scheduler.model.devices.device import Alias
 
 
 def joined_settings(facts: Facts, assumptions: Assumptions) -> Settings:

@@ -10,8 +10,8 @@ from oslo_config import types
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.nova_conf import Assignment, Outline
 from nfv_scheduler.importing.facts import Facts, Settings
-from nfv_scheduler.model.alias import aliases_from_lines
-from nfv_scheduler.model.device import Alias
+from nfv_scheduler.model.devices.alias import aliases_from_lines
+from nfv_scheduler.model.devices.device import Alias
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 from nfv_scheduler.scheduling.policy.settings import ALIAS_OPTION, PACK_CELLS
 

@@ -15,7 +15,8 @@ from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.record import UnreadFormError
-from nfv_scheduler.importing.sources import box_table, conf_files, forms, listings
+from nfv_scheduler.importing.sources import box_table, conf_files, forms
+from nfv_scheduler.importing.sources.records import listings
 
 LOG = logging.getLogger(__name__)
 

@@ -11,8 +11,9 @@ from typing import Any
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts
-from nfv_scheduler.importing.sources import files, forms, image_records, listings, live_services
+from nfv_scheduler.importing.sources import files, forms, live_services
 from nfv_scheduler.importing.sources.api_client import Service, fetch_all
+from nfv_scheduler.importing.sources.records import image_records, listings
 from nfv_scheduler.search.budget import Progress
 
 LOG = logging.getLogger(__name__)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from nfv_scheduler.importing.facts import Facts
-from nfv_scheduler.importing.sources import device_records, forms, image_records
+from nfv_scheduler.importing.sources import forms
 from nfv_scheduler.importing.sources.api_client import Service, fetch_all
+from nfv_scheduler.importing.sources.records import device_records, image_records
 from nfv_scheduler.search.budget import Progress
 
 

@@ -10,7 +10,7 @@ import decimal
 import math
 from typing import NamedTuple
 
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.text_enum import TextEnum
 
 # A loss may pass its allowance by this share, so that two hosts of 0.9 do reach 0.99.

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from nfv_scheduler.model.chains.availability import ChainAvailability
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.text_enum import TextEnum
 
 # The nodes that a leg walks over, both ends included. A leg inside a site is that one node.

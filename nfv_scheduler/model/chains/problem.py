@@ -10,14 +10,14 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.network import Network, Rack, Site, SiteHost, check_availability, cores
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group, Limits
+from nfv_scheduler.model.devices.port import Port
+from nfv_scheduler.model.groups.group import Group, Limits
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.image import NO_IMAGE, Image
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.image import NO_IMAGE, Image
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.port import Port
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.resource import HOST_DISK, HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 
 # The resource classes that every host of an inventory has. Its other resources are left to Nova's filters.

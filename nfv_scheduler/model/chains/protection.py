@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from nfv_scheduler.model.chains.availability import ChainAvailability
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, ChainViolation
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.text_enum import TextEnum
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, Instance, Leg
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.text_enum import TextEnum
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.mobility import Method
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.reason import Reason
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.text_enum import TextEnum
 
 

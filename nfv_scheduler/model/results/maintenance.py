@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.note import Note
 from nfv_scheduler.model.results.analysis import Move
 
 

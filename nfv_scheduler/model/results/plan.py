@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.text_enum import TextEnum
 from nfv_scheduler.model.workload import Workload
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import collections
 import dataclasses
 
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.note import Note
 
 
 @dataclasses.dataclass(frozen=True, slots=True)

@@ -7,8 +7,8 @@ import math
 import statistics
 from collections.abc import Mapping, Sequence
 
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.confidence import margin_of_error
 
 #: Each goal's figure, and whether more of it is better.

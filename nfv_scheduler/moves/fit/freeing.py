@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.groups.group_rules import AtMost
 from nfv_scheduler.moves.fit.slots import Slots
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.sketch.eviction import OPTIONS_A_HOST, Evictions

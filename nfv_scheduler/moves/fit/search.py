@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.moves.fit.freeing import SlotFreer
 from nfv_scheduler.moves.fit.slots import Slots
 from nfv_scheduler.moves.migration import Migration

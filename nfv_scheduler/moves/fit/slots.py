@@ -7,9 +7,9 @@ import functools
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import AtMost, Together
-from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.topology import MemberCounts
+from nfv_scheduler.model.groups.group_rules import AtMost, Together
+from nfv_scheduler.model.groups.topology import MemberCounts
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.moves.sketch.rooms import without_piece
 from nfv_scheduler.moves.sketch.state import ChangedHosts, Sketch
 from nfv_scheduler.scheduling.cloud import Booking

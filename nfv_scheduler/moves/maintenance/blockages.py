@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import Together
-from nfv_scheduler.model.reason import Reason
+from nfv_scheduler.model.explanations.reason import Reason
+from nfv_scheduler.model.groups.group_rules import Together
 from nfv_scheduler.model.results.maintenance import Blockage
 from nfv_scheduler.moves.making_room import hosts_that_could_hold
 from nfv_scheduler.moves.relocation import Relocation

@@ -7,9 +7,9 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import Together
+from nfv_scheduler.model.groups.group_rules import Together
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import ZONE
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.making_room import hosts_that_could_hold
 from nfv_scheduler.moves.relocation import Relocation

@@ -11,8 +11,9 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model import device
-from nfv_scheduler.model.device import Alias, DeviceRequest
+from nfv_scheduler.model.devices import device
+from nfv_scheduler.model.devices.device import Alias, DeviceRequest
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import (
     DEDICATED_CPUS,
     HOST_MEMORY,
@@ -22,7 +23,6 @@ from nfv_scheduler.model.resource import (
     Resource,
     Unit,
 )
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import SPREAD, Ints
 from nfv_scheduler.scheduling.numa import cell_fit

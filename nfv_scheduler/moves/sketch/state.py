@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.model import mobility
-from nfv_scheduler.model.group_rules import AtMost
+from nfv_scheduler.model.groups.group_rules import AtMost
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import pages
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.making_room import emptied

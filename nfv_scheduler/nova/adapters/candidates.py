@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.nova.adapters.device_requests import pci_requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
 from nfv_scheduler.scheduling.fleet import Bools, Ints
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 

@@ -6,10 +6,10 @@ import dataclasses
 import functools
 from typing import Any
 
-from nfv_scheduler.model.device import RESOURCE_CLASS, TRAITS, DeviceRequest, NumaPolicy, make_spec
-from nfv_scheduler.model.port import TUNNEL
-from nfv_scheduler.model.request import Request, request_fields
-from nfv_scheduler.model.shape import Shape
+from nfv_scheduler.model.devices.device import RESOURCE_CLASS, TRAITS, DeviceRequest, NumaPolicy, make_spec
+from nfv_scheduler.model.devices.port import TUNNEL
+from nfv_scheduler.model.guests.request import Request, request_fields
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.nova.protocols import RequestSpec
 
 #: Keys of a spec that placement matches, and that the scheduler therefore skips.

@@ -11,11 +11,11 @@ import nova.conf
 from nova.scheduler import filters, utils
 
 from nfv_scheduler import conf
-from nfv_scheduler.model.reason import cause_text
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.explanations.reason import cause_text
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, SchedulerContext
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet, SchedulerContext
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import CountError
 from nfv_scheduler.scheduling import diagnosis

@@ -10,12 +10,12 @@ from nova import objects
 from nova.scheduler.filters.numa_topology_filter import NUMATopologyFilter
 from nova.virt import hardware
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest, ThreadPolicy
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.guest import CpuPolicy, Guest, ThreadPolicy
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.candidates import Candidates
-from nfv_scheduler.nova.adapters.host_fleet import HostStateFleet
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.fleet.host_fleet import HostStateFleet
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
 from nfv_scheduler.nova.adapters.stand_in import StandInAdapter, Verdict, as_verdicts, has_empty_request
 from nfv_scheduler.nova.compat import column
 from nfv_scheduler.nova.protocols import HostState, RequestSpec

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from nova.scheduler.filters.pci_passthrough_filter import PciPassthroughFilter
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.nova.adapters.candidates import Candidates
 from nfv_scheduler.nova.adapters.device_requests import pci_requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
 from nfv_scheduler.nova.adapters.stand_in import StandInAdapter, Verdict, as_verdicts, has_empty_request
 from nfv_scheduler.nova.protocols import RequestSpec
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit

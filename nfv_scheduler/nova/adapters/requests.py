@@ -8,11 +8,11 @@ from typing import Any
 
 from nova.virt import hardware
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
-from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
-from nfv_scheduler.model.image import DISK_FORMAT, Image
-from nfv_scheduler.model.request import Hints, Request
+from nfv_scheduler.model.groups.group import ANTI_AFFINITY, PREFIX, Group, Limits, limits_from_specs
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.guest import CpuPolicy, PageSize, ThreadPolicy
+from nfv_scheduler.model.guests.image import DISK_FORMAT, Image
+from nfv_scheduler.model.guests.request import Hints, Request
 from nfv_scheduler.nova.adapters.device_requests import with_devices
 from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec, ServerGroup
 

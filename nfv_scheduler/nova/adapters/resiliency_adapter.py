@@ -11,11 +11,11 @@ import itertools
 import logging
 from collections.abc import Mapping, Sequence
 
-from nfv_scheduler.model.group import LIMIT_SPECS, PREFIX, Limits, limits_from_specs
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.groups.group import LIMIT_SPECS, PREFIX, Limits, limits_from_specs
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
 from nfv_scheduler.nova.adapters.rules_file import RulesFile
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import Census

@@ -11,9 +11,9 @@ import nova.conf
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import site_rules_reader
-from nfv_scheduler.model import site_rules
-from nfv_scheduler.model.group import Limits
-from nfv_scheduler.model.site_rules import SiteRules
+from nfv_scheduler.model.groups import site_rules
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.protocols import RequestSpec

@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.guest import Guest
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.device_requests import with_devices
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.scheduling.fleet import Bools
 

@@ -12,11 +12,11 @@ import numpy as np
 from nova.scheduler import weights
 
 from nfv_scheduler import conf
-from nfv_scheduler.model.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY
+from nfv_scheduler.model.groups.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.presets import OUR_WEIGHERS, RACK_SPREAD_WEIGHER
+from nfv_scheduler.model.policies.presets import OUR_WEIGHERS, RACK_SPREAD_WEIGHER
 from nfv_scheduler.nova.adapters import requests
-from nfv_scheduler.nova.adapters.request_fleet import RequestFleet, SchedulerContext
+from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet, SchedulerContext
 from nfv_scheduler.nova.protocols import HostState, RequestSpec, WeighedHost
 from nfv_scheduler.nova.reservations import Census
 from nfv_scheduler.scheduling.fleet import Floats

@@ -12,11 +12,11 @@ from nova.scheduler.host_manager import HostState
 from nova.virt import hardware
 from oslo_utils import timeutils
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest
+from nfv_scheduler.model.devices.port import TUNNEL
+from nfv_scheduler.model.guests.guest import CpuPolicy, Guest
 from nfv_scheduler.model.host import RACK, ZONE, Cell, Host
 from nfv_scheduler.model.inventory import CellClaim
-from nfv_scheduler.model.port import TUNNEL
-from nfv_scheduler.nova.adapters.pools import LOCATIONS
+from nfv_scheduler.nova.adapters.fleet.pools import LOCATIONS
 from nfv_scheduler.nova.engine.devices import PciTracker
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads

@@ -9,8 +9,8 @@ from typing import Any
 from nova import exception, objects
 from nova.pci import stats
 
-from nfv_scheduler.model import device
-from nfv_scheduler.model.device import DevicePool, DeviceType
+from nfv_scheduler.model.devices import device
+from nfv_scheduler.model.devices.device import DevicePool, DeviceType
 
 
 class PciTracker:

@@ -14,12 +14,12 @@ from typing import Any
 from nova import exception
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.groups.topology import MemberCounts, Topology
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.topology import MemberCounts, Topology
-from nfv_scheduler.nova.adapters.request_fleet import SchedulerContext
+from nfv_scheduler.model.policies.policy import Policy
+from nfv_scheduler.nova.adapters.fleet.request_fleet import SchedulerContext
 from nfv_scheduler.nova.engine import specs
 from nfv_scheduler.nova.engine.compute import Compute
 from nfv_scheduler.nova.engine.prefilters import RequestFilters

@@ -13,8 +13,8 @@ from nova.db.api import api, models
 from nova.scheduler import request_filter
 from oslo_db.sqlalchemy import enginefacade
 
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import ZONE, Aggregate, Host
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
 

@@ -13,7 +13,7 @@ from oslo_config import cfg
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy import plugins
 from nfv_scheduler.scheduling.policy.build import deciding_part, enabled_filters
 from nfv_scheduler.scheduling.policy.settings import section_of

@@ -10,11 +10,11 @@ from typing import Any
 from nova import objects
 from nova.virt import hardware
 
-from nfv_scheduler.model.device import PLACEMENT_KEYS, DeviceRequest
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Limits
-from nfv_scheduler.model.image import DISK_FORMAT, Image
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.devices.device import PLACEMENT_KEYS, DeviceRequest
+from nfv_scheduler.model.groups.group import Limits
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.image import DISK_FORMAT, Image
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa.device_fit import requests_of
 

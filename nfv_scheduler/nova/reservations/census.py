@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 
-from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.topology import MemberCounts
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.groups.topology import MemberCounts
 from nfv_scheduler.nova.reservations.whereabouts import UNSCHEDULED, Whereabouts
 
 

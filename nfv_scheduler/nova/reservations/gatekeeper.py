@@ -7,7 +7,7 @@ import logging
 import nova.conf
 from nova import exception
 
-from nfv_scheduler.model.group import ANTI_AFFINITY, Limits
+from nfv_scheduler.model.groups.group import ANTI_AFFINITY, Limits
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.reservations.census import Census, CountError
 from nfv_scheduler.nova.reservations.group_request import GroupRequest

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from typing import Protocol
 
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.protocols import HostState, RequestSpec
 from nfv_scheduler.nova.reservations import records

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Protocol
 
-from nfv_scheduler.model.topology import MemberCounts, Topology
+from nfv_scheduler.model.groups.topology import MemberCounts, Topology
 from nfv_scheduler.nova.reservations.census import Census, CountError
 from nfv_scheduler.nova.reservations.ledger import ANY_TRIP, Page, Reservation, host_tag, member_tag, trip_tag
 from nfv_scheduler.nova.reservations.whereabouts import UNSCHEDULED, Trip, TripKind, Whereabouts

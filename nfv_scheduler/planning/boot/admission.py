@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess

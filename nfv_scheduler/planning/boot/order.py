@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.guest import ThreadPolicy
+from nfv_scheduler.model.guests import guest as guests
+from nfv_scheduler.model.guests.guest import ThreadPolicy
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import CellClaim
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.boot.admission import overfills
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Problem

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import CellClaim
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.boot.admission import host_takes, hosts_that_take, overfills
 from nfv_scheduler.planning.boot.order import Boot, host_boots
 from nfv_scheduler.planning.problem.packing import Cost, Packing

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from typing_extensions import assert_never
 
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.device import NumaPolicy
-from nfv_scheduler.model.guest import Guest
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.devices.device import NumaPolicy
+from nfv_scheduler.model.guests.guest import Guest
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.resource import Resource, Scope
 from nfv_scheduler.scheduling.cloud import Cloud, provider_books
 from nfv_scheduler.scheduling.cloud.device_books import exclusions

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest, GuestCell
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.guest import CpuPolicy, Guest, GuestCell
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,

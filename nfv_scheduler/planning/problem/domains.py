@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nfv_scheduler.model.group_rules import GroupRule
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.groups.topology import MemberCounts, Topology
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 #: The number of a host that is in no domain of a kind, or in several.

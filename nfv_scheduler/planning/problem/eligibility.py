@@ -6,11 +6,11 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model import guest as guests
-from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.guest import CpuPolicy, PageSize, ThreadPolicy
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.guests import guest as guests
+from nfv_scheduler.model.guests.guest import CpuPolicy, PageSize, ThreadPolicy
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.planning.problem.devices import suitable_cells
 from nfv_scheduler.planning.problem.domains import NO_DOMAIN, Domains
 from nfv_scheduler.planning.problem.filters import PolicyFilters

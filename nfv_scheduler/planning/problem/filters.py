@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.pipeline import Pipeline

@@ -12,8 +12,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.request import Request, binding_rules
-from nfv_scheduler.model.topology import MemberCounts
+from nfv_scheduler.model.groups.topology import MemberCounts
+from nfv_scheduler.model.guests.request import Request, binding_rules
 from nfv_scheduler.model.workload import Component, Workload
 from nfv_scheduler.planning.problem.dimensions import binding_dimensions
 from nfv_scheduler.planning.problem.domains import Domains

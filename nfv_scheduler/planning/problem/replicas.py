@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 
-from nfv_scheduler.model.group_rules import ANY_NUMBER, AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group_rules import ANY_NUMBER, AtMost, GroupRule, Together
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.workload import Component
 from nfv_scheduler.scheduling.fleet import Bools, Ints
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from nfv_scheduler.model.chains.availability import availability_text
 from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
-from nfv_scheduler.model.note import Note
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.chains.verdicts import availability_table, list_some, usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.guest import GuestCell
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.guest import GuestCell
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.unusable import UnusableRoom

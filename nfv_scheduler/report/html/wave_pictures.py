@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 from matplotlib.patches import Rectangle
 
+from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.maintenance import Maintenance
-from nfv_scheduler.model.topology import Topology
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.device import DevicePool, DeviceType
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.devices.device import DevicePool, DeviceType
+from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Ints

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import RACK, Host
 from nfv_scheduler.scheduling.cloud.state import Cloud
 from nfv_scheduler.scheduling.fleet import Ints

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.guest import GuestCell
+from nfv_scheduler.model.guests.guest import GuestCell
 from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.resource import (
     HOST_DISK,

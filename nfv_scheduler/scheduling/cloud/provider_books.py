@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nfv_scheduler.model.devices.provider import Allocation, RequestGroup, Stock
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.host import Host
-from nfv_scheduler.model.provider import Allocation, RequestGroup, Stock
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, object_array
 

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfv_scheduler.model.bulk import collector_paused
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.devices.provider import Allocation
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.topology import MemberCounts, Topology
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.guest import Guest
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.host import ZONE, layout_numbers
 from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
-from nfv_scheduler.model.provider import Allocation
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SMALL_PAGES
-from nfv_scheduler.model.shape import Shape
-from nfv_scheduler.model.topology import MemberCounts, Topology
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
 from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads

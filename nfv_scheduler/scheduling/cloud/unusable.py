@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     HOST_MEMORY,
@@ -20,7 +21,6 @@ from nfv_scheduler.model.resource import (
     Resource,
     pages,
 )
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.state import Cloud
 from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest, GuestCell
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.guest import Guest, GuestCell
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.resource import LARGE_PAGES, pages
 from nfv_scheduler.model.units import counted, page_text
 from nfv_scheduler.scheduling.filters.pci import host_device_checks

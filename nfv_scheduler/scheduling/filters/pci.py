@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from nfv_scheduler.model.device import DeviceRequest
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.devices.device import DeviceRequest
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.group_rules import GroupRule, Together
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.groups.group_rules import GroupRule, Together
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HOST, domain_word
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 

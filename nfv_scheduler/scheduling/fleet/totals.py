@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.model.guest import Guest
+from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS
 from nfv_scheduler.scheduling.fleet.view import Fleet, Ints, with_ratio
 

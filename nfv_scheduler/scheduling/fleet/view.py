@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.device import Alias
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.model.devices.device import Alias
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.guests.guest import Guest, GuestCell
 from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Ints
 from nfv_scheduler.scheduling.numa import cell_fit

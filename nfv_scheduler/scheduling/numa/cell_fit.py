@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest, GuestCell, ThreadPolicy
+from nfv_scheduler.model.guests.guest import CpuPolicy, Guest, GuestCell, ThreadPolicy
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,

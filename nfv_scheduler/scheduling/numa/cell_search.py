@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.guests.guest import Guest, GuestCell
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model import device
-from nfv_scheduler.model.device import DeviceRequest, NumaPolicy
-from nfv_scheduler.model.guest import Guest, GuestCell
+from nfv_scheduler.model.devices import device
+from nfv_scheduler.model.devices.device import DeviceRequest, NumaPolicy
+from nfv_scheduler.model.guests.guest import Guest, GuestCell
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
 from nfv_scheduler.scheduling.fleet.devices import NO_CELL, NO_SOCKET
 from nfv_scheduler.scheduling.numa.matching import has_match

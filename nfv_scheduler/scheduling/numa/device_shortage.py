@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.guest import GuestCell
-from nfv_scheduler.model.port import TUNNEL
+from nfv_scheduler.model.devices.port import TUNNEL
+from nfv_scheduler.model.guests.guest import GuestCell
 from nfv_scheduler.scheduling.fleet import Bools
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit
 

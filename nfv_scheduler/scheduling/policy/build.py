@@ -9,8 +9,9 @@ from oslo_config import types
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.model import coverage, presets
-from nfv_scheduler.model.policy import Policy
+from nfv_scheduler.model.guests import coverage
+from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.workload import Workload
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import plugins

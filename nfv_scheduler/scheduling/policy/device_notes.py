@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from nfv_scheduler.model.note import Note
-from nfv_scheduler.model.port import EGRESS_KBPS, INGRESS_KBPS, VnicType
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.devices.port import EGRESS_KBPS, INGRESS_KBPS, VnicType
+from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import Cloud, provider_books
 from nfv_scheduler.scheduling.filters.pci import PciFilter
 from nfv_scheduler.scheduling.numa.device_fit import requests_of

@@ -8,12 +8,12 @@ from __future__ import annotations
 import collections
 from collections.abc import Collection, Iterable, Iterator
 
-from nfv_scheduler.model import coverage
-from nfv_scheduler.model.assumption import bearing_on_boots
-from nfv_scheduler.model.group_rules import GroupRule
-from nfv_scheduler.model.image import DISK_FORMAT
-from nfv_scheduler.model.note import Note, assumption_notes
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.explanations.assumption import bearing_on_boots
+from nfv_scheduler.model.explanations.note import Note, assumption_notes
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.guests import coverage
+from nfv_scheduler.model.guests.image import DISK_FORMAT
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX

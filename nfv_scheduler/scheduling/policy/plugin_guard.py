@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, read_only
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter, Weigher
 

@@ -11,13 +11,13 @@ from oslo_config import cfg, types
 
 from nfv_scheduler import conf
 from nfv_scheduler.errors import InputError, suggest
-from nfv_scheduler.model.alias import aliases_from_lines
-from nfv_scheduler.model.device import Alias
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.devices.alias import aliases_from_lines
+from nfv_scheduler.model.devices.device import Alias
+from nfv_scheduler.model.groups.topology import Topology
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import DEFAULT_ZONE, RACK
 from nfv_scheduler.model.inventory import Inventory
-from nfv_scheduler.model.policy import Policy
-from nfv_scheduler.model.topology import Topology
+from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.fleet import PACK, SPREAD
 
 Parsed = TypeVar("Parsed")

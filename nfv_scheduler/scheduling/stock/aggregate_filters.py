@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 import numpy as np
 
 from nfv_scheduler.conf import Options
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching, hosts_with_no_number, is_numeric
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfv_scheduler.conf import Options
-from nfv_scheduler.model.guest import Guest
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.guest import Guest
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud.device_books import exclusions
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.filters.pci import DeviceFilter, host_device_checks

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfv_scheduler.conf import Options
-from nfv_scheduler.model.group import AFFINITY
-from nfv_scheduler.model.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.groups.group import AFFINITY
+from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import HOST
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.filters.numa import NUMAFilter
 from nfv_scheduler.scheduling.filters.pci import PciFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter

@@ -7,7 +7,7 @@ import copy
 import types
 from collections.abc import Iterator, Mapping, Sequence
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 

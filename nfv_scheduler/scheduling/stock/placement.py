@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nfv_scheduler.conf import Options
-from nfv_scheduler.model.request import Request
-from nfv_scheduler.model.shape import Shape
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.scheduling.cloud import provider_books
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Bools

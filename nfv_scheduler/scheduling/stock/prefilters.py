@@ -9,9 +9,9 @@ import dataclasses
 import re
 from collections.abc import Iterator
 
+from nfv_scheduler.model.guests.image import DISK_FORMAT
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import ZONE, Aggregate
-from nfv_scheduler.model.image import DISK_FORMAT
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX, PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.rules import Check

@@ -7,7 +7,7 @@ import random
 
 import numpy as np
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Floats
 
 

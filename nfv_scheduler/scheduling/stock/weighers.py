@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.group import SOFT_AFFINITY, SOFT_ANTI_AFFINITY
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.groups.group import SOFT_AFFINITY, SOFT_ANTI_AFFINITY
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
 from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.ordering import resources_of
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.model.resource import SHARED_VCPUS
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.numa import cell_choice
 from nfv_scheduler.scheduling.rules import Weigher

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.flavor_mix import MixImpact, exact_product

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_VCPUS
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Fleet, Floats
 from nfv_scheduler.scheduling.fleet.devices import NO_CELL
 from nfv_scheduler.scheduling.numa.device_fit import requests_of

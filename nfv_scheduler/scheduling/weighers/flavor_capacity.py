@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nfv_scheduler.model.guest import ThreadPolicy
+from nfv_scheduler.model.guests.guest import ThreadPolicy
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_VCPUS, Resource
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
 from nfv_scheduler.scheduling.fleet.aggregate_match import hosts_matching
 from nfv_scheduler.scheduling.weighers.room import AFTER, BEFORE, RoomChange, limiting_needs, sources

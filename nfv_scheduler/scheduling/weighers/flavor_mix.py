@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.flavor import Flavor
+from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import HOST_MEMORY
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.device_room import device_mix, device_slots

@@ -1,7 +1,7 @@
 """The packing paper's LEAST-LOAD."""
 
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.ordering import resources_of
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.ranking import ranks

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import RACK
-from nfv_scheduler.model.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.ranking import ranks

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nfv_scheduler.model.guest import CpuPolicy, Guest
+from nfv_scheduler.model.guests.guest import CpuPolicy, Guest
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import (
     ANY_PAGES,
     CELL_MEMORY,
@@ -16,7 +17,6 @@ from nfv_scheduler.model.resource import (
     Scope,
     pages,
 )
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints
 from nfv_scheduler.scheduling.numa import cell_choice, cell_fit
 

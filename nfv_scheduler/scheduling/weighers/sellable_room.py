@@ -13,8 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_VCPUS, Resource, Scope
-from nfv_scheduler.model.shape import Shape
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, Ints
 from nfv_scheduler.scheduling.weighers.room import BEFORE, limiting_needs, sources
 

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Floats
 from nfv_scheduler.scheduling.weighers.least_load import LeastLoadWeigher
 

@@ -6,7 +6,7 @@ import pytest
 
 from nfv_scheduler import InputError, export_chains, pareto_front, place_slices, protect_chains, verify_chains
 from nfv_scheduler.api.chains.inputs import load_placements, load_problem
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 
 HOSTS = """
 hosts:

@@ -1,9 +1,9 @@
 import pytest
 
 from nfv_scheduler import Template
-from nfv_scheduler.api.inputs import load_workload
-from nfv_scheduler.model.flavor import Flavor
-from nfv_scheduler.model.group import Group
+from nfv_scheduler.api.arguments.inputs import load_workload
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.inventory import Inventory
 
 INVENTORY = Inventory(

@@ -5,12 +5,12 @@ import zipfile
 import pytest
 
 from nfv_scheduler import InputError, Template
-from nfv_scheduler.api.inputs import load_workload
+from nfv_scheduler.api.arguments.inputs import load_workload
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.text import refusing_as_input
 from tests.formats.descriptors.conftest import INVENTORY
-from tests.formats.descriptors.test_heat import server, stack
-from tests.formats.descriptors.test_sol001 import HEAD, vnfd
+from tests.formats.descriptors.heat.test_reader import server, stack
+from tests.formats.descriptors.vnfds.test_sol001 import HEAD, vnfd
 
 META = {"TOSCA-Metadata/TOSCA.meta": "CSAR-Version: 1.1\r\nEntry-Definitions: Definitions/top.yaml\r\n"}
 CSAR = {**META, "Definitions/top.yaml": HEAD + "imports: [small.yaml]", "Definitions/small.yaml": vnfd()}

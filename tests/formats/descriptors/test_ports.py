@@ -6,15 +6,15 @@ import subprocess
 import pytest
 
 from nfv_scheduler import InputError, Template
-from nfv_scheduler.api.inputs import load_workload
+from nfv_scheduler.api.arguments.inputs import load_workload
 from nfv_scheduler.formats.export.deployment import Deployment
 from nfv_scheduler.formats.export.heat_writer import heat_text
 from nfv_scheduler.formats.export.shell_writer import shell_text
-from nfv_scheduler.model.device import DevicePool
-from nfv_scheduler.model.flavor import Flavor
+from nfv_scheduler.model.devices.device import DevicePool
+from nfv_scheduler.model.devices.port import EGRESS_KBPS, TUNNEL, Port, parse_ports
+from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory, Server
-from nfv_scheduler.model.port import EGRESS_KBPS, TUNNEL, Port, parse_ports
 
 FLAVOR = Flavor("upf", 4, 4096)
 CELL = Cell(0, 65536, 16, networks=frozenset({TUNNEL}))

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from nfv_scheduler import InputError, Template, import_cloud
-from nfv_scheduler.api.inputs import load_inventory, load_trace, load_workload
+from nfv_scheduler.api.arguments.inputs import load_inventory, load_trace, load_workload
 
 
 @pytest.fixture(scope="module")

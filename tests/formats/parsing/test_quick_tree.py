@@ -7,7 +7,7 @@ import pytest
 
 from nfv_scheduler import InputError, read_inventory, replay_trace
 from nfv_scheduler.formats import output
-from nfv_scheduler.formats.inventory.inventory_writer import inventory_document
+from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing import document
 from nfv_scheduler.formats.parsing.quick_tree import quick_tree
 from nfv_scheduler.formats.parsing.yaml_reader import parse_yaml

@@ -6,7 +6,7 @@ import pytest
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.inventory.inventory_reader import read_inventory
 from nfv_scheduler.formats.workload.demand_reader import read_trace, read_workload
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.model.host import Cell, Host
 from nfv_scheduler.model.inventory import Inventory
 

@@ -6,7 +6,7 @@ import pytest
 import stevedore
 
 from nfv_scheduler.api.replay import replay_trace
-from nfv_scheduler.model.presets import PRESETS
+from nfv_scheduler.model.policies.presets import PRESETS
 from tests.builders import host, inventory, pinned, request
 from tests.random_clouds import random_case
 

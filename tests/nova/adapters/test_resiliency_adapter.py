@@ -2,13 +2,13 @@
 
 import pytest
 
-from nfv_scheduler.model.group import Group
-from nfv_scheduler.model.request import Request
+from nfv_scheduler.model.groups.group import Group
+from nfv_scheduler.model.guests.request import Request
 from tests.builders import host, inventory, pinned
 
 pytest.importorskip("nova")
 
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.nova import compat
 from nfv_scheduler.nova.adapters import requests
 

@@ -8,7 +8,7 @@ import pytest
 
 pytest.importorskip("nova")
 
-from nfv_scheduler.model.group import Limits
+from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.nova.reservations import (
     CountError,
     group_request,

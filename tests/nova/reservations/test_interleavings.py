@@ -13,7 +13,7 @@ import pytest
 greenlet = pytest.importorskip("greenlet")
 pytest.importorskip("nova")
 
-from nfv_scheduler.model.group import Limits  # noqa: E402
+from nfv_scheduler.model.groups.group import Limits  # noqa: E402
 from nfv_scheduler.nova.compat import ServerRow  # noqa: E402
 from nfv_scheduler.nova.reservations import ledger, reserver  # noqa: E402
 from nfv_scheduler.nova.reservations.whereabouts import MIGRATION_STATUSES, whereabouts_of  # noqa: E402

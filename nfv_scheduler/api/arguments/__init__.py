@@ -1,0 +1,1 @@
+"""Turn the arguments of the public functions into the objects that the algorithms take."""

@@ -1,0 +1,1 @@
+"""Heat templates as workloads."""

@@ -1,0 +1,1 @@
+"""Vendors' dimensioning sheets as workloads."""

@@ -1,0 +1,1 @@
+"""ETSI's VNF descriptors as workloads: SOL001, which is TOSCA, and SOL006."""

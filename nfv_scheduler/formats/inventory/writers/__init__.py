@@ -1,0 +1,1 @@
+"""Write inventories, in the full form and in the short one."""

@@ -1,0 +1,1 @@
+"""PCI devices, network ports, and placement's other resource classes."""

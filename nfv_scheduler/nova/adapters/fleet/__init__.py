@@ -1,0 +1,1 @@
+"""Nova's hosts and the servers on them, as the fleet that our rules read."""
