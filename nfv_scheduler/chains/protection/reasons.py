@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
 from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.slices.causes import explain_or_place, first_obstacle
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.availability import availability_text, is_within
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem

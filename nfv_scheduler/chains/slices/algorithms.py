@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.causes import first_obstacle
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.p2c import TwoChoicesPlacer
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.chains.slices.priced import PricedPlacer

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.model.chains.network import Tier, cores
 from nfv_scheduler.model.chains.slices import UNLABELLED, UsageSample
 

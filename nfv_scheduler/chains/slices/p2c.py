@@ -10,9 +10,9 @@ import numpy as np
 import numpy.typing as npt
 
 from nfv_scheduler.chains.host_capacity import Mask
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.routing import UNREACHABLE, Path
 from nfv_scheduler.chains.slices.causes import first_obstacle
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import Tier
 from nfv_scheduler.model.chains.slices import Rejection, RejectionCause

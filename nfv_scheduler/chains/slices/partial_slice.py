@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.host_capacity import Mask
-from nfv_scheduler.chains.network_usage import NetworkUsage, RunningInstance
 from nfv_scheduler.chains.routing import Path, hosts_crossed
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage, RunningInstance
 from nfv_scheduler.model.chains.placement import Route
 from nfv_scheduler.model.chains.problem import Chain
 

@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from nfv_scheduler.chains.host_capacity import Amounts
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.routing import Path
 from nfv_scheduler.chains.slices.causes import explain_or_place
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.chains.slices.prices import Costs, Prices
 from nfv_scheduler.model.chains.slices import Rejection

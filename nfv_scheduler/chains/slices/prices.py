@@ -13,7 +13,7 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.network_usage import NetworkUsage
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import cores
 

@@ -7,9 +7,9 @@ import heapq
 import time
 from collections.abc import Callable
 
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.algorithms import make_placer
 from nfv_scheduler.chains.slices.meter import UsageMeter
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem

@@ -6,8 +6,8 @@ import networkx
 import pytest
 
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.chains.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices import scenarios
+from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.simulation import Simulation, simulate
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.host_assignment import Assignment, Flows, fixed_on
 from nfv_scheduler.chains.indexed_problem import InstanceNamer
 from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, KeptInstance, ParetoProblem
+from nfv_scheduler.chains.sharing import first_fit
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 

@@ -20,12 +20,12 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.first_fit import first_fit
 from nfv_scheduler.chains.host_assignment import Counts, HostAssigner
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.kept import book_kept
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
+from nfv_scheduler.chains.sharing import first_fit
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.problem import ChainProblem
