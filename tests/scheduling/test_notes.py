@@ -108,7 +108,7 @@ def test_an_answer_repeats_the_assumptions_that_bear_on_it():
 
 
 def test_each_phrase_is_one_that_an_import_writes():
-    source = "".join(path.read_text() for path in pathlib.Path(joining.__file__).parent.glob("*.py"))
+    source = "".join(path.read_text() for path in pathlib.Path(joining.__file__).parent.rglob("*.py"))
     assert [phrase for phrase in PHRASES if source.count(phrase) != 1] == []
 
 
