@@ -1,6 +1,7 @@
 """Kills hosts, racks, sites and links, and walks the reserved routes. It uses nothing of the package but its model."""
 
 import collections
+import functools
 import itertools
 import math
 
@@ -27,66 +28,93 @@ class FailureSimulator:
         if not paper:
             self.parts |= {("link", ends): link for ends, link in self.links.items()}
         self.chances = {part: 1 - it.availability for part, it in self.parts.items() if it.availability < 1}
+        self.functions_on = collections.defaultdict(list)
+        for chain, route in placement.chains.items():
+            for position, primary in enumerate(route.instances):
+                for part in self.depends[primary]:
+                    self.functions_on[part].append((chain, position))
+        self.walk = functools.cache(self._walk)
 
     def waiting(self, failed):
         """Group the functions whose primaries are down by what one standby takes over."""
         groups = collections.defaultdict(list)
-        for chain, route in self.placement.chains.items():
-            for position, primary in enumerate(route.instances):
-                if not failed.isdisjoint(self.depends[primary]):
-                    groups[primary, (chain, position) if self.paper else None].append((chain, position))
+        for chain, position in sorted({use for part in failed for use in self.functions_on[part]}):
+            primary = self.placement.chains[chain].instances[position]
+            groups[primary, (chain, position) if self.paper else None].append((chain, position))
         return groups
 
-    def lost_chains(self, failed, order):
-        """Return the chains that are down when the groups of ``waiting`` ask for standbys in this order."""
-        groups, holder, serving, lost = self.waiting(failed), {}, {}, set()
+    def running(self, failed, order):
+        """Return the walk of each chain that is up when the groups of ``waiting`` ask for standbys in this order."""
+        groups, holder, serving, lost = self.waiting(failed), {}, collections.defaultdict(list), set()
         for group in order:
             for chain, position in groups[group]:
                 for backup in self.placement.chains[chain].backups:
-                    is_up = failed.isdisjoint(self.depends[backup.instance])
                     if (
                         backup.position == position
-                        and is_up
+                        and failed.isdisjoint(self.depends[backup.instance])
                         and holder.setdefault(backup.instance, group) == group
                     ):
-                        serving[chain, position] = backup
+                        serving[chain].append(backup)
                         break
                 else:
                     lost.add(chain)
-        if self.paper:
-            return lost
-        return {
-            chain
-            for chain in self.placement.chains
-            if chain in lost or self.delay(chain, serving, failed) is None
-        }
+        cut = frozenset(ends for kind, ends in failed if kind == "link")
+        served = (chain for chain in self.placement.chains if chain not in lost)
+        walks = {chain: self.walk(chain, frozenset(serving.get(chain, ())), cut) for chain in served}
+        return {chain: walk for chain, walk in walks.items() if self.paper or walk is not None}
 
-    def delay(self, chain_id, serving, failed):
-        """Walk a chain from stop to stop. Return its delay, or None if it is cut off or too slow."""
+    def lost_chains(self, failed, order):
+        return self.placement.chains.keys() - self.running(failed, order).keys()
+
+    def _walk(self, chain_id, backups, cut):
+        """Walk a chain from stop to stop. Return each leg's links and NICs, or None if it is cut off or too slow."""
         chain, route = self.problem.chain_by_id[chain_id], self.placement.chains[chain_id]
         reserved = [[leg] for leg in route.legs]
         for spare in route.spares:
             reserved[spare.leg].append(spare.path)
-        stops = [chain.source]
-        for position, primary in enumerate(route.instances):
-            backup = serving.get((chain_id, position))
-            stops.append(self.instances[backup.instance if backup else primary].site)
-            for number, leg in enumerate(backup.legs if backup else (), position):
+        serving = [self.instances[primary] for primary in route.instances]
+        for backup in sorted(backups, key=lambda backup: backup.position):
+            serving[backup.position] = self.instances[backup.instance]
+            for number, leg in enumerate(backup.legs, backup.position):
                 reserved[number].append(leg)
-        total = sum(self.problem.functions[name].delay_us for name in chain.functions)
-        for number, (start, end) in enumerate(zip(stops, [*stops[1:], chain.sink][: len(reserved)])):
-            delays = [0] if start == end else []
-            for path in reserved[number]:
+        stops = [(chain.source, None), *((it.site, it.server) for it in serving), (chain.sink, None)]
+        total, walk = sum(self.problem.functions[name].delay_us for name in chain.functions), []
+        for number, (paths, (start, end)) in enumerate(zip(reserved, itertools.pairwise(stops))):
+            ways = [[]] if start[0] == end[0] else []
+            for path in paths:
                 steps = [frozenset(step) for step in itertools.pairwise(path)]
-                if (path[0], path[-1]) == (start, end) and not any(
-                    ("link", step) in failed for step in steps
-                ):
-                    delays.append(sum(self.links[step].delay_us for step in steps))
-            limit = chain.leg_limit_us(number)
-            if not delays or (limit is not None and min(delays) > limit):
+                if (path[0], path[-1]) == (start[0], end[0]) and cut.isdisjoint(steps):
+                    ways.append(steps)
+            steps, limit = min(ways, key=self._delay, default=None), chain.leg_limit_us(number)
+            if steps is None or (limit is not None and self._delay(steps) > limit):
                 return None
-            total += min(delays)
-        return total if chain.max_delay_us is None or total <= chain.max_delay_us else None
+            total += self._delay(steps)
+            walk.append(steps + [stop for stop in (start, end) if stop[1] and start != end])
+        return walk if chain.max_delay_us is None or total <= chain.max_delay_us else None
+
+    def _delay(self, steps):
+        return sum(self.links[step].delay_us for step in steps)
+
+    def states(self, most_failures=None):
+        """Yield each set of failed parts, or only the small ones, with each order of failing and its chance."""
+        all_up = math.prod(1 - q for q in self.chances.values())
+        for count in range(1 + (most_failures or len(self.chances))):
+            for failed in map(set, itertools.combinations(self.chances, count)):
+                chance = all_up * math.prod(self.chances[part] / (1 - self.chances[part]) for part in failed)
+                for order, share in self.orders(failed):
+                    yield failed, order, chance * share
+
+    def peak_kbps(self):
+        """Return the most that each link, by its ends, and each NIC, by its site and host, ever carries."""
+        peaks = collections.Counter()
+        for failed, order, _ in self.states():
+            loads = collections.Counter()
+            for chain, walk in self.running(failed, order).items():
+                for kbps, channels in zip(self.problem.chain_by_id[chain].kbps_by_leg, walk):
+                    for channel in channels:
+                        loads[channel] += kbps
+            peaks |= loads
+        return peaks
 
     def repair_rate(self, group):
         """A primary's outages in an hour, over the share of the time that it is down."""
@@ -118,16 +146,10 @@ class FailureSimulator:
 
     def losses(self, most_failures=None):
         """Return each chain's unavailability over every state, or over those with few enough parts down."""
-        losses, all_up = (
-            dict.fromkeys(self.placement.chains, 0.0),
-            math.prod(1 - q for q in self.chances.values()),
-        )
-        for count in range(1 + (most_failures or len(self.chances))):
-            for failed in map(set, itertools.combinations(self.chances, count)):
-                chance = all_up * math.prod(self.chances[part] / (1 - self.chances[part]) for part in failed)
-                for order, share in self.orders(failed):
-                    for chain in self.lost_chains(failed, order):
-                        losses[chain] += chance * share
+        losses = dict.fromkeys(self.placement.chains, 0.0)
+        for failed, order, chance in self.states(most_failures):
+            for chain in self.lost_chains(failed, order):
+                losses[chain] += chance
         return losses
 
     def sampled_losses(self, samples, rng):

@@ -7,8 +7,9 @@ from collections.abc import Collection, Mapping
 
 from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.availability.exposure import Exposure
-from nfv_scheduler.chains.checker.backups import check_protection, fatal_failures, reserve
+from nfv_scheduler.chains.checker.backups import check_protection, fatal_failures
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
+from nfv_scheduler.chains.checker.reservations import reserve
 from nfv_scheduler.chains.checker.routes import check_coverage, check_delay, check_kept, check_shape
 from nfv_scheduler.chains.checker.traffic import Traffic
 from nfv_scheduler.model.chains.availability import ChainAvailability

@@ -6,11 +6,10 @@ import collections
 import itertools
 from collections.abc import Iterator, Mapping
 
-from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
+from nfv_scheduler.chains.availability.exposure import Exposure
 from nfv_scheduler.chains.availability.reserved_paths import Picks
 from nfv_scheduler.chains.availability.what_if import walk_over
-from nfv_scheduler.chains.checker.routes import check_delay, links_of
-from nfv_scheduler.chains.checker.traffic import Traffic, nics_crossed
+from nfv_scheduler.chains.checker.routes import check_delay
 from nfv_scheduler.model.chains.availability import (
     ChainAvailability,
     LossMethod,
@@ -25,8 +24,6 @@ SHORTFALLS = (ChainRule.AVAILABILITY, ChainRule.BACKUP_SITE, ChainRule.SPARE_ROU
 
 # A rule that one chain breaks, and how.
 _Fault = tuple[ChainRule, str]
-# A link by its number, or a NIC by its site and host.
-_Channel = int | tuple[str, str]
 
 
 def check_protection(
@@ -152,37 +149,3 @@ def _check_sharers(exposure: Exposure) -> Iterator[ChainViolation]:
                 site, name = hosts[host]
                 detail = f"protects {count} primaries on server {name} of {site}"
                 yield ChainViolation(ChainRule.SHARERS_TOGETHER, f"instance {standby}", detail)
-
-
-def reserve(exposure: Exposure, traffic: Traffic) -> None:
-    """Book spares in full. A standby takes over one claimant at a time, so it reserves the most that one needs."""
-    network, instances = exposure.problem.network, exposure.instances
-    needs: dict[tuple[str, Claimant], collections.Counter[_Channel]] = collections.defaultdict(
-        collections.Counter
-    )
-    for chain_id, route in exposure.routes.items():
-        chain = exposure.problem.chain_by_id[chain_id]
-        stops = [None, *(instances[instance_id] for instance_id in route.instances), None]
-        for backup in route.backups:
-            need = needs[backup.instance, exposure.uses[chain_id][backup.position].claimant]
-            ends = itertools.pairwise(
-                (stops[backup.position], instances[backup.instance], stops[backup.position + 2])
-            )
-            for leg, kbps, (start, end) in zip(backup.legs, chain.kbps_by_leg[backup.position :], ends):
-                channels: list[_Channel] = [*links_of(network, leg), *nics_crossed(start, end)]
-                for channel in channels:
-                    need[channel] += kbps
-        for spare in route.spares:
-            for link in links_of(network, spare.path):
-                traffic.link_kbps[link] += chain.kbps_by_leg[spare.leg]
-
-    reserved: dict[str, collections.Counter[_Channel]] = collections.defaultdict(collections.Counter)
-    for (standby, _), need in needs.items():
-        # The union of two counters keeps the larger count.
-        reserved[standby] |= need
-    for peaks in reserved.values():
-        for channel, kbps in peaks.items():
-            if isinstance(channel, int):
-                traffic.link_kbps[channel] += kbps
-            else:
-                traffic.nic_kbps[channel] += kbps

@@ -1,5 +1,6 @@
 """Every figure that we print, against the simulator, on placements that no search of ours would make."""
 
+import collections
 import dataclasses
 import itertools
 import random
@@ -11,6 +12,7 @@ import pytest
 from nfv_scheduler.api.chains.what_if import chain_what_if
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of
 from nfv_scheduler.chains.availability.sampling import simulate_loss
+from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.model.chains.network import Rack, Site, SiteHost
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, FailureModel, Instance, Route, Spare
 from nfv_scheduler.model.chains.problem import Chain
@@ -93,6 +95,18 @@ def test_enumeration_is_exact_and_the_bound_is_never_too_low(seed):
         assert reached.true.method == "enumeration"
         assert reached.true.loss == pytest.approx(truth[chain], rel=1e-6)
         assert reached.loss_bound >= truth[chain] * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_failure_loads_a_link_or_a_nic_beyond_what_is_booked(seed):
+    case, placement = tangle(seed)
+    # A spare must join two stops of its leg to be well formed.
+    routes = {chain: dataclasses.replace(route, spares=()) for chain, route in placement.chains.items()}
+    placement = dataclasses.replace(placement, chains=routes)
+    verdict = check_placement(case, placement)
+    assert verdict.chain_delay_us.keys() == routes.keys()
+    links = {frozenset((link.a, link.b)): kbps for link, kbps in zip(case.network.links, verdict.link_kbps)}
+    assert FailureSimulator(case, placement).peak_kbps() <= collections.Counter({**links, **verdict.nic_kbps})
 
 
 def test_simulated_intervals_cover_the_truth():

@@ -35,6 +35,19 @@ def test_kept_bandwidth_and_reservations_count():
     assert list(second.placement.rejected) == ["new"] and second.placement.chains == first.placement.chains
 
 
+@pytest.mark.parametrize(("nic_kbps", "is_met"), [(30, True), (29, False)])
+def test_a_nic_holds_each_leg_once_however_many_backups_may_send_it(nic_kbps, is_met):
+    # The chain's three legs all touch a0: in, between its two functions, and out.
+    chain = Chain("x", "a", ("f", "g"), 10, "a", min_availability=0.99999)
+    sites = [site("a", 2, 1, 1, availability=0.999, nic_kbps=nic_kbps)]
+    case = problem([], sites, [function("f"), function("g")], [chain])
+    instances = Instance("f-0", "f", "a", "a0"), Instance("g-0", "g", "a", "a0")
+    kept = ChainPlacement(instances, {"x": Route(("f-0", "g-0"), (("a",),) * 3)})
+    [result] = protect_chains(case, keep=kept)
+    assert result.satisfied == is_met
+    assert check_placement(case, result.placement).nic_kbps["a", "a0"] == (30 if is_met else 20)
+
+
 def test_a_kept_chain_that_cannot_reach_its_target_stays_and_is_named():
     [result] = protect_chains(waves("old", hosts=2, target=0.999999999), keep=RUNNING)
     assert result.placement.chains == RUNNING.chains and result.short_chains == ["old"]
