@@ -4,27 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from nfv_scheduler.api.chains.inputs import Placed, load_placements, load_problem, name_of
+from nfv_scheduler.api.chains.inputs import (
+    Placed,
+    load_chosen_placement,
+    load_placements,
+    load_problem,
+    name_of,
+    only_or_picked,
+)
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
 from nfv_scheduler.chains.nova_policy import notes_of
-from nfv_scheduler.chains.standby_groups import Pair, are_kept_apart, pairs_of, with_standby_groups
+from nfv_scheduler.chains.standby_gaps import different_host_hints, gap_warnings, rack_limit_warnings
+from nfv_scheduler.chains.standby_groups import StandbyGroups
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement
 from nfv_scheduler.formats.export.deployment import Deployment
 from nfv_scheduler.formats.export.heat_writer import heat_text
 from nfv_scheduler.formats.export.shell_writer import shell_text
 from nfv_scheduler.formats.parsing.text import PathLike
-from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
+from nfv_scheduler.model.chains.placement import ChainPlacement, FailureModel, Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.groups.group import Group
-from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.scheduling.policy.settings import schedule_zone_of
 
 LOG = logging.getLogger(__name__)
 
@@ -37,7 +42,7 @@ def export_chains(
     *,
     to: str = "heat",
     point: int | None = None,
-    keep: Placed | None = None,
+    keep: Placed | list[Placed] | None = None,
     image: str | None = None,
     network: str | None = None,
     inventory: PathLike | Inventory | None = None,
@@ -49,8 +54,9 @@ def export_chains(
     :param file: a chain file, a folder in the Pareto paper's format, or a problem.
     :param placement: a saved placement or front, or the result of a chain function.
     :param to: ``heat`` for a template, or ``shell`` for a script of openstack commands.
-    :param point: which point of a front, from 0.
-    :param keep: a placement that already runs. Only the instances that it lacks are booted.
+    :param point: which point of a front, from 0. Without it, the picked one.
+    :param keep: a placement that already runs. Only the instances that it lacks are booted. After several
+        exports, give a list of all their placements, oldest first: that tells each server's group.
     :param image: the image to boot. Without it, the text takes one as a parameter.
     :param network: the network to join. Without it, the text takes one as a parameter.
     :param inventory: hosts and flavors, in place of the chain file's.
@@ -69,7 +75,7 @@ def export_chains_by_site(
     *,
     to: str = "heat",
     point: int | None = None,
-    keep: Placed | None = None,
+    keep: Placed | list[Placed] | None = None,
     image: str | None = None,
     network: str | None = None,
     inventory: PathLike | Inventory | None = None,
@@ -114,89 +120,111 @@ class _Export:
         where: str,
         placed: Placed,
         point: int | None,
-        keep: Placed | None,
+        keep: Placed | list[Placed] | None,
         by_site: bool,
     ) -> None:
-        self._problem, self._by_site = problem, by_site
+        self._problem = problem
         placement = _choose(load_placements(placed), point, name_of(placed))
-        kept = _kept(keep, placement)
-        booted = set(kept.instances)
+        waves = _earlier_waves(keep, placement)
+        kept = set(waves[-1].instances) if waves else set()
         # What runs has booted first, whatever order the placement gives.
-        order = sorted(placement.instances, key=lambda instance: instance not in booted)
-        _require_sound(problem, dataclasses.replace(placement, instances=tuple(order)), name_of(placed))
+        order = tuple(sorted(placement.instances, key=lambda instance: instance not in kept))
+        _require_sound(problem, dataclasses.replace(placement, instances=order), name_of(placed))
         _require_bootable(problem, placement, where)
-        listed = {instance: server.group for instance in order if (server := problem.server_of(instance))}
-        self.to_boot = [instance for instance in order if instance not in booted and instance not in listed]
+        self.to_boot = [
+            instance for instance in order if instance not in kept and not problem.server_of(instance)
+        ]
         if not self.to_boot:
             LOG.warning("every instance runs already, so there is nothing to boot")
+        _warn_of_namesakes(problem, order)
 
-        own = {instance: group for instance in order if (group := self._function_group(instance))}
-        # What is kept is taken to be in the groups that its own export gave it, unless the inventory shows them.
-        before = with_standby_groups(self._pairs(dataclasses.replace(placement, chains=kept.chains)), own)
-        running = {instance: before.get(instance) for instance in booted} | listed
-        self._existing_groups = {group.name for group in running.values() if group}
-        self._group_of = with_standby_groups(self._pairs(placement), {**own, **running})
-        if exposed := [pair for pair in self._pairs(placement) if not are_kept_apart(pair, self._group_of)]:
-            LOG.warning(
-                "no server group keeps %s apart, such as %s and %s: a server joins one group only, as it boots;"
-                " verify again after a migration",
-                counted(len(exposed), "primary and standby pair"),
-                *(instance.server_name for instance in exposed[0]),
-            )
-
-    def _pairs(self, placement: ChainPlacement) -> list[Pair]:
-        return [pair for pair in pairs_of(placement) if not self._by_site or pair[0].site == pair[1].site]
-
-    def _function_group(self, instance: Instance) -> Group | None:
-        """Return the group that holds a function's own limits. Unless it exists, each site's export has its own."""
-        group = self._problem.functions[instance.function].request.group
-        if group and self._by_site and not Deployment((), self._inventory).has_group(group):
-            return dataclasses.replace(group, name=f"{group.name}-{instance.site}")
-        return group
-
-    @property
-    def _inventory(self) -> Inventory:
-        return self._problem.inventory or Inventory(())
+        self._groups = StandbyGroups(problem, by_site)
+        for wave in waves:
+            # Release 1 exported no groups for standbys.
+            self._groups.boot(wave, with_standby_groups=wave.model != FailureModel.RELEASE_1)
+        self._earlier_groups = self._groups.unlisted_groups()
+        self._groups.boot(placement)
+        if len(waves) == 1:
+            self._warn_of_assumed_groups()
+        gaps = list(self._groups.gaps(placement))
+        self._different_host = different_host_hints(problem, gaps, set(self.to_boot))
+        servers = [self._server(instance) for instance in self.to_boot]
+        for warning in (*gap_warnings(gaps, self._different_host), *rack_limit_warnings(problem, servers)):
+            LOG.warning("%s", warning)
 
     def deployment(self, instances: Sequence[Instance], image: str | None, network: str | None) -> Deployment:
-        servers = _servers(self._problem, instances, self._group_of)
-        return Deployment(servers, self._inventory, image, network, self._existing_groups)
+        servers = [self._server(instance) for instance in instances]
+        inventory = self._problem.inventory or Inventory(())
+        return Deployment(servers, inventory, image, network, self._earlier_groups, self._different_host)
+
+    def _server(self, instance: Instance) -> Server:
+        """Describe an instance as the Nova server that runs it."""
+        request = dataclasses.replace(
+            self._problem.functions[instance.function].request,
+            name=instance.server_name,
+            group=self._groups.group_of[instance],
+            zone=self._groups.zone_of(instance),
+        )
+        return Server.booted(request, instance.host)
+
+    def _warn_of_assumed_groups(self) -> None:
+        """One kept placement does not tell how many exports booted it, and the standbys' groups depend on that."""
+        for instance in self.to_boot:
+            group, function = self._groups.group_of[instance], self._problem.functions[instance.function]
+            if group and group.name in self._earlier_groups and not function.request.group:
+                LOG.warning(
+                    "%s joins %s, whose members are taken to be those that one export of the kept placement gives"
+                    " it; if there were several, give --keep for each, oldest first",
+                    instance.server_name,
+                    group.name,
+                )
+                return
 
 
-def _kept(keep: Placed | None, placement: ChainPlacement) -> ChainPlacement:
-    """Load what already runs, and refuse a placement that moves any of it."""
-    if keep is None:
-        return ChainPlacement((), {})
-    first, *others = load_placements(keep)
-    if others:
-        raise InputError("this is a whole front", name_of(keep), "give the one point that runs")
-    kept, planned = first.placement, {instance.id: instance for instance in placement.instances}
-    for instance in kept.instances:
+def _earlier_waves(keep: Placed | list[Placed] | None, placement: ChainPlacement) -> list[ChainPlacement]:
+    """Load the placements that were exported before. The last one runs, and none of it may move."""
+    if not keep:
+        return []
+    sources = keep if isinstance(keep, list) else [keep]
+    waves = [load_chosen_placement(source) for source in sources]
+    running, planned = waves[-1].instances, {instance.id: instance for instance in placement.instances}
+    for instance in running:
         if planned.get(instance.id, instance) != instance:
             moved = f"{instance.id} runs on {instance.host}, but the placement has it elsewhere or in another role"
-            raise InputError(moved, name_of(keep), "place the chains again, with --keep")
-    # Only those of its routes that the checked placement still holds can be trusted to be whole.
-    routes = {
-        name: route
-        for name, route in kept.chains.items()
-        if (new := placement.chains.get(name))
-        and new.instances == route.instances
-        and set(new.backups) >= set(route.backups)
-    }
-    if gone := [instance.server_name for instance in kept.instances if instance.id not in planned]:
+            raise InputError(moved, name_of(sources[-1]), "place the chains again, with --keep")
+    new = set(placement.instances) - set(running)
+    for source, wave in zip(sources, waves):
+        if twice := next((instance for instance in wave.instances if instance in new), None):
+            fault = f"it has {twice.id}, which the last placement to keep lacks, so that would boot again"
+            raise InputError(fault, name_of(source), "give the waves oldest first")
+    if gone := [instance.server_name for instance in running if instance.id not in planned]:
         LOG.warning(
             "delete these servers first, since the placement counts on their room: %s", ", ".join(gone)
         )
-    return dataclasses.replace(kept, chains=routes)
+    return waves
 
 
 def _choose(points: Sequence[StatedPlacement], point: int | None, where: str) -> ChainPlacement:
-    if point is None and len(points) == 1:
-        point = 0
+    if point is None and (placement := only_or_picked(points)):
+        return placement
     if point is None or not 0 <= point < len(points):
         problem = f"it holds {counted(len(points), 'placement')}"
         raise InputError(problem, where, f"choose one with --point, from 0 to {len(points) - 1}")
     return points[point].placement
+
+
+def _warn_of_namesakes(problem: ChainProblem, instances: Sequence[Instance]) -> None:
+    """Point out an instance whose server seems to have been migrated, evacuated or resized since."""
+    host_of = dict(problem.listed_servers.keys())
+    for instance in instances:
+        if instance.server_name in host_of and not problem.server_of(instance):
+            LOG.warning(
+                "the inventory has a server %s on %s, which is not the placement's on %s; if it has moved, correct"
+                " its `server` in each placement",
+                instance.server_name,
+                host_of[instance.server_name],
+                instance.host,
+            )
 
 
 def _require_sound(problem: ChainProblem, placement: ChainPlacement, where: str) -> None:
@@ -222,39 +250,3 @@ def _require_bootable(problem: ChainProblem, placement: ChainPlacement, where: s
             _ = problem.functions[instance.function].request
         except ValueError as error:
             raise InputError(str(error), where) from None
-
-
-def _servers(
-    problem: ChainProblem, instances: Sequence[Instance], group_of: Mapping[Instance, Group | None]
-) -> list[Server]:
-    """Describe each instance as the Nova server that runs it."""
-    zones, zone_of_host = _site_zones(problem), _zones_to_name(problem)
-    servers = []
-    for instance in instances:
-        request = dataclasses.replace(
-            problem.functions[instance.function].request,
-            name=instance.server_name,
-            group=group_of.get(instance),
-            zone=zones.get(instance.site) or zone_of_host.get(instance.host),
-        )
-        servers.append(Server.booted(request, instance.host))
-    return servers
-
-
-def _zones_to_name(problem: ChainProblem) -> dict[str, str | None]:
-    """Under default_schedule_zone a boot must name its host's zone, or Nova looks for the host in that one."""
-    if not (problem.inventory and problem.policy and schedule_zone_of(problem.policy)):
-        return {}
-    return {host.name: host.domain(ZONE) or host.default_zone for host in problem.inventory.hosts}
-
-
-def _site_zones(problem: ChainProblem) -> dict[str, str | None]:
-    """Find the zone of each site that lies in one. A server booted into it stays there when it moves."""
-    hosts = problem.inventory.hosts if problem.inventory else ()
-    # Only zones that an aggregate states: naming the default zone would tie a server to it for good.
-    zone_of = {host.name: host.domain(ZONE) for host in hosts}
-    found = {
-        name: {zone_of[host.name] for host in site.hosts if host.in_inventory}
-        for name, site in problem.sites.items()
-    }
-    return {name: zones.pop() for name, zones in found.items() if len(zones) == 1}

@@ -55,32 +55,43 @@ def load_problem(
 
 def load_placements(placed: Placed) -> list[StatedPlacement]:
     """Return one placement, or each point of a front. Only a file states metrics that need a check."""
+    picked = None
     if isinstance(placed, ChainPlacement):
         placements = [placed]
     elif isinstance(placed, FrontPoint | Protection):
         placements = [placed.placement]
     elif isinstance(placed, ParetoFront):
-        placements = [point.placement for point in placed.points]
+        placements, picked = [point.placement for point in placed.points], placed.picked
     elif isinstance(placed, SliceResult):
         placements = [run.placement for run in placed.runs[:1] if run.placement]
     else:
         return read_chain_placements(placed)
     if not placements:
         raise InputError("this result holds no placement", fix="give one that does")
-    return [StatedPlacement(placement, {}) for placement in placements]
+    return [StatedPlacement(placement, {}, number == picked) for number, placement in enumerate(placements)]
+
+
+def only_or_picked(points: Sequence[StatedPlacement]) -> ChainPlacement | None:
+    """Return the one placement that these stand for, or None for a front with no picked point."""
+    return next((point.placement for point in points if point.is_picked or len(points) == 1), None)
+
+
+def load_chosen_placement(placed: Placed) -> ChainPlacement:
+    """Return a lone placement, or the picked point of a front."""
+    placement = only_or_picked(load_placements(placed))
+    if placement is None:
+        fix = "save one, with `chain pareto FILE --front FRONT --pick knee --save POINT`"
+        raise InputError("this is a whole front, with no point picked", name_of(placed), fix)
+    return placement
 
 
 def load_one_placement(problem: ChainProblem, placed: Placed) -> ChainPlacement:
-    """Return a placement that is no whole front, and has only chains of this problem."""
-    stated = load_placements(placed)
-    if len(stated) > 1:
-        raise InputError(
-            "this is a whole front", name_of(placed), "save one point, with `chain pareto --pick`"
-        )
-    for chain in stated[0].placement.chains:
+    """Return a lone or picked placement, which has only chains of this problem."""
+    placement = load_chosen_placement(placed)
+    for chain in placement.chains:
         if chain not in problem.chain_by_id:
             raise InputError(f"chain {chain} is not in the chain file", name_of(placed), "list it there too")
-    return stated[0].placement
+    return placement
 
 
 def without_protection(problem: ChainProblem) -> tuple[ChainProblem, tuple[Note, ...]]:

@@ -24,6 +24,8 @@ class StatedPlacement(NamedTuple):
 
     placement: ChainPlacement
     metrics: Mapping[str, float]
+    #: Whether it is the point that was picked from its front.
+    is_picked: bool = False
 
 
 def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
@@ -36,7 +38,9 @@ def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
     if "front" in entries:
         if not entries["front"].items():
             raise entries["front"].error("the front is empty", "run the search again with looser limits")
-        return [_placement(point) for point in entries["front"].items()]
+        points = [_placement(point) for point in entries["front"].items()]
+        picked = entries["picked"].integer(maximum=len(points) - 1) if "picked" in entries else None
+        return [point._replace(is_picked=number == picked) for number, point in enumerate(points)]
     return [_placement(entries.get("placement", root))]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import logging
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
@@ -60,6 +60,8 @@ class Deployment:
     network: str | None = None
     #: The names of further server groups that the cloud has, though ``existing`` does not show them.
     existing_groups: Collection[str] = ()
+    #: By a server's name, the UUIDs of running servers whose hosts it must stay off.
+    different_host: Mapping[str, Sequence[str]] = dataclasses.field(default_factory=dict)
 
     def warn_of_what_is_left(self) -> None:
         """An export boots every server from one image, in its caller's project, and names no other server."""

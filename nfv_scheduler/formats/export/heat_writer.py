@@ -89,7 +89,11 @@ def heat_document(deployment: Deployment) -> dict[str, Any]:
     last_on_host: dict[str, str] = {}
     for number, server in enumerate(deployment.servers, 1):
         key = f"server_{number}"
-        group_id = groups.get(server.group.name) if server.group else None
+        hints: dict[str, Any] = {}
+        if server.group and server.group.name in groups:
+            hints = {"group": groups[server.group.name], **limit_hints(server)}
+        if server.name in deployment.different_host:
+            hints["different_host"] = list(deployment.different_host[server.name])
         ports = {
             f"{key}_port_{position}": _port(
                 port, networks[PortNetwork.of(port)], qos_policies.get(port.resources)
@@ -98,7 +102,7 @@ def heat_document(deployment: Deployment) -> dict[str, Any]:
         }
         resources |= ports
         previous = last_on_host.get(server.host)
-        resources[key] = _server(server, flavors[server.flavor.name], group_id, list(ports), previous)
+        resources[key] = _server(server, flavors[server.flavor.name], hints, list(ports), previous)
         last_on_host[server.host] = key
     return {
         "heat_template_version": "2018-08-31",
@@ -173,7 +177,7 @@ def _port(port: Port, network_parameter: str, qos_policy: str | None) -> dict[st
 
 
 def _server(
-    server: Server, flavor: _Reference, group_id: _Reference | None, ports: list[str], previous: str | None
+    server: Server, flavor: _Reference, hints: dict[str, Any], ports: list[str], previous: str | None
 ) -> dict[str, Any]:
     """Define a server. ``previous`` is the resource that must boot before it on its host."""
     network = {"network": {"get_param": "network"}}
@@ -190,7 +194,7 @@ def _server(
         # Heat has no property for the host. With no zone before the colon, the server is tied to none.
         "availability_zone": f"{server.zone or ''}:{server.host}",
     }
-    if group_id:
-        properties["scheduler_hints"] = {"group": group_id, **limit_hints(server)}
+    if hints:
+        properties["scheduler_hints"] = hints
     order = {"depends_on": previous} if previous else {}
     return {"type": "OS::Nova::Server", **order, "properties": properties}

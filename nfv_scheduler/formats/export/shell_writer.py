@@ -91,7 +91,7 @@ def shell_text(deployment: Deployment) -> str:
         "".join(map(_flavor_line, deployment.flavors())),
         "".join(f"{variables[group.name]}={_group_id(group, deployment)}\n" for group in groups),
         "".join(
-            _port_lines(server, networks, qos_policies) + _boot_line(server, variables)
+            _port_lines(server, networks, qos_policies) + _boot_line(server, variables, deployment)
             for server in deployment.servers
         ),
     ]
@@ -156,14 +156,21 @@ def _group_id(group: Group, deployment: Deployment) -> str:
         action = ["create", f"--policy={group.nova_policy}"]
         if group.max_server_per_host:
             action.append(f"--rule=max_server_per_host={group.max_server_per_host}")
-    return f"$(os server group {shlex.join(action)} -f value -c id -- {shlex.quote(group.name)})"
+    expression = f"$(os server group {shlex.join(action)} -f value -c id -- {shlex.quote(group.name)})"
+    if group.name in deployment.existing_groups:
+        message = (
+            f"An earlier wave should have made the group {group.name}. Import the cloud, and export again."
+        )
+        expression += f" ||\n    {{ printf '%s\\n' {shlex.quote(message)} >&2; exit 1; }}"
+    return expression
 
 
-def _boot_line(server: Server, group_variables: dict[str, str]) -> str:
+def _boot_line(server: Server, group_variables: dict[str, str], deployment: Deployment) -> str:
     options = [f"--flavor={server.flavor.name}", f"--host={server.host}"]
     if server.zone:
         options.append(f"--availability-zone={server.zone}")
     options += [f"--hint={key}={value}" for key, value in limit_hints(server).items()]
+    options += [f"--hint=different_host={uuid}" for uuid in deployment.different_host.get(server.name, ())]
     line = f"{'boot_with_ports' if server.ports else 'boot'} {shlex.join(options)}"
     line += "".join(f' --port="$port_{number + 1}"' for number in range(len(server.ports)))
     if server.group and server.group.name in group_variables:

@@ -42,11 +42,15 @@ class Topology(Generic[HostId]):
         """Return every domain of this kind that the host is in. Aggregates may overlap."""
         if key == HOST:
             return (self._name_of(host),)
-        if key not in self._stated:
-            self._stated[key] = self._read(key)
-        if stated := self._stated[key].get(host):
+        if stated := self.stated(host, key):
             return stated
         return (self._default_zone,) if key == ZONE else ()
+
+    def stated(self, host: HostId, key: str) -> Collection[str]:
+        """Return the domains that the host or its aggregates name, which leaves out the default zone."""
+        if key not in self._stated:
+            self._stated[key] = self._read(key)
+        return self._stated[key].get(host, ())
 
     def domain(self, host: HostId, key: str) -> str | None:
         """Return the host's one domain of this kind, or None if it is in none or in several."""

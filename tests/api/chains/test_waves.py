@@ -126,13 +126,30 @@ def test_a_misstated_cost_or_worst_delay_is_a_violation(waves, write, key):
     assert [violation.subject for violation in verdict.violations] == [f"metric {key}"]
 
 
-def test_a_standby_for_a_running_primary_is_warned_of(waves, caplog):
+def test_a_primary_with_a_target_boots_in_a_group_that_a_later_standby_joins(waves):
     _, both = waves
     [plain] = place_slices(both)
     [protected] = protect_chains(both, keep=plain, time_limit=0.5)
+    assert re.findall(r"group create .* (\S+)\)", export_chains(both, plain, to="shell")) == [
+        "chain-apart-upf-0"
+    ]
     script = export_chains(both, protected, keep=plain, to="shell")
-    assert booted(script) == ["upf-1-standby"] and "server group" not in script
-    assert "no server group keeps" in caplog.text
+    assert booted(script) == ["upf-1-standby"] and "group show -f value -c id -- chain-apart-upf-0" in script
+
+
+def test_a_fronts_picked_point_stands_for_it(waves, tmp_path, capsys):
+    both, front = str(waves[1]), str(tmp_path / "front.json")
+    for flags, status in (([], 2), (["--pick", "fastest"], 0)):
+        assert (
+            main(["chain", "pareto", both, "--jobs", "1", "--algorithm", "viterbi", "-o", front, *flags]) == 0
+        )
+        document = json.loads(pathlib.Path(front).read_text())
+        document["front"].append({"instances": [], "chains": {}})
+        pathlib.Path(front).write_text(json.dumps(document))
+        assert main(["chain", "export", both, front]) == status
+        assert main(["chain", "what-if", both, front, "--host", "c1", "--host", "e1"]) == (status or 1)
+        assert main(["chain", "slices", both, "--keep", front]) == status
+    assert "--save POINT" in capsys.readouterr().err
 
 
 def test_an_export_refuses_to_move_what_runs(waves, write):

@@ -25,10 +25,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--to", choices=("heat", "shell"), help="(default: shell if --output ends in .sh, or else heat)"
     )
     parser.add_argument(
-        "--point", type=common.whole_number(0), metavar="N", help="which point of a front, from 0"
+        "--point",
+        type=common.whole_number(0),
+        metavar="N",
+        help="which point of a front, from 0 (default: the picked one)",
     )
     parser.add_argument(
-        "--keep", metavar="PLACEMENT", help="what already runs; only the difference is booted"
+        "--keep",
+        action="append",
+        metavar="PLACEMENT",
+        help="what already runs, so that only the difference is booted; repeat it for each wave, oldest first",
     )
     parser.add_argument(
         "--per-site",
@@ -61,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 def _paths_by_site(args: argparse.Namespace, sites: Iterable[str]) -> dict[str, str]:
     """Name each site's file. Refuse a name that is an input's, or another site's."""
     stem, ending = os.path.splitext(args.output)
-    inputs = (args.file, args.placement, args.keep, args.inventory, args.trace, args.policy)
+    inputs = (args.file, args.placement, *(args.keep or ()), args.inventory, args.trace, args.policy)
     taken = {os.path.realpath(path).casefold() for path in inputs if path}
     paths = {}
     for site in sites:
