@@ -81,7 +81,7 @@ class StandbyGroups:
         self._inventory = problem.inventory or Inventory(())
         self._topology = _topology(problem)
         self._zone_of_host = _zones_to_name(problem)
-        self._racks_of_zone = collections.defaultdict(set)
+        self._racks_of_zone: dict[str | None, set[str]] = collections.defaultdict(set)
         for host in self._inventory.hosts:
             zone = self._topology.domain(host.name, ZONE)
             self._racks_of_zone[zone].update(self._topology.domains(host.name, RACK))

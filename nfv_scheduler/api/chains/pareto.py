@@ -375,7 +375,7 @@ def _finished(result: ParetoFront, search: Search, most: int, choose: _Chooser |
 def _saved(problem: ChainProblem, front: Placed) -> ParetoFront:
     """Check a front that was found earlier against the problem, and measure it again."""
     checked = []
-    for number, (placement, _) in enumerate(load_placements(front)):
+    for number, placement in enumerate(stated.placement for stated in load_placements(front)):
         verdict = check_placement(problem, placement)
         if not verdict.valid or len(placement.chains) < len(problem.chains):
             fault = verdict.violations[0] if verdict.violations else "it leaves chains out"
