@@ -1,10 +1,11 @@
 """Shared protection: the paper's two studies, 200 chains on 50 nodes, few standbys, and a real backbone.
 
-Name parts to run only those: ``python -m benchmarks.protection eight twenty large gap germany``.
-The last two count their time limits in CPU seconds, so that they mean the same on a busy machine.
+Name parts to run only those: ``python -m benchmarks.protection eight twenty large gap germany knee``.
+The last three count their time limits in CPU seconds, so that they mean the same on a busy machine.
 ``SECONDS_EACH`` shortens them.
 """
 
+import contextlib
 import dataclasses
 import math
 import os
@@ -15,6 +16,7 @@ import types
 from unittest import mock
 
 from benchmarks.harness import Targets, hide_warnings, peak_memory_mib, run_parts, shared, show
+from nfv_scheduler import pareto_front
 from nfv_scheduler.api.chains.inputs import load_problem
 from nfv_scheduler.api.chains.protection import protect
 from nfv_scheduler.api.chains.verify import keeping
@@ -125,8 +127,12 @@ def large(targets: Targets) -> None:
     targets.check("under 2 GiB", f"{peak_memory_mib()} MiB", peak_memory_mib() < 2048)
 
 
+def _cpu_clock() -> contextlib.AbstractContextManager:
+    return mock.patch("nfv_scheduler.search.budget.time", types.SimpleNamespace(monotonic=time.process_time))
+
+
 def _on_cpu_clock(problem: ChainProblem, model: FailureModel = FailureModel.STRICT) -> Protection:
-    with mock.patch("nfv_scheduler.search.budget.time", types.SimpleNamespace(monotonic=time.process_time)):
+    with _cpu_clock():
         return protect(problem, "auto", Budget(SECONDS), model=model)
 
 
@@ -175,8 +181,25 @@ def germany(targets: Targets) -> None:
     met = second.satisfied and second.seconds <= SECONDS
     targets.check(f"{len(more)} more chains with nothing moved", measured, met)
 
-    # Three failures at once are left out, so the simulator's losses are a few percent short.
-    truth = FailureSimulator(second.problem, second.placement).losses(most_failures=2)
+    _beside_the_simulator(second, targets)
+
+
+def knee(targets: Targets) -> None:
+    hide_warnings()
+    problem = load_problem(shared("cases", "chains", "germany50", "chains.yaml"))
+    with _cpu_clock():
+        front = pareto_front(problem, time_limit=SECONDS, jobs=1)
+    point = front.points[front.landmarks["knee"]]
+    result = _on_cpu_clock(keeping(problem, point))
+    met = len(result.availability) - len(result.short_chains)
+    measured = f"{met} of {len(problem.chains)}, from {point.metrics.cpu} cores to {result.metrics.cpu}"
+    targets.check("the front's knee is brought to every target", measured, result.satisfied)
+    _beside_the_simulator(result, targets)
+
+
+def _beside_the_simulator(result: Protection, targets: Targets) -> None:
+    # Four failures at once are left out, so the simulator's losses are a little short.
+    truth = FailureSimulator(result.problem, result.placement).losses(most_failures=3)
     differing = [
         [
             chain,
@@ -185,8 +208,8 @@ def germany(targets: Targets) -> None:
             f"{reached.true.margin:.1e}",
             f"{truth[chain]:.3e}",
         ]
-        for chain, reached in second.availability.items()
-        if not 0.85 * reached.true.least <= truth[chain] <= 1.02 * reached.true.most + reached.true.margin
+        for chain, reached in result.availability.items()
+        if not 0.99 * reached.true.least <= truth[chain] <= reached.true.most * (1 + 1e-9)
     ]
     if differing:
         show("Losses that differ", ["chain", "method", "printed", "margin", "simulator"], differing)
@@ -196,4 +219,4 @@ def germany(targets: Targets) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(eight, twenty, large, gap, germany))
+    sys.exit(run_parts(eight, twenty, large, gap, germany, knee))

@@ -1,9 +1,12 @@
-"""Each placed chain's availability: enumerated where that is small, and else simulated or bounded."""
+"""Each placed chain's availability: enumerated where that is small, and else bracketed, simulated or bounded."""
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
+from nfv_scheduler.chains.availability.bracket import Bracket
 from nfv_scheduler.chains.availability.enumeration import Enumeration
 from nfv_scheduler.chains.availability.exposure import Exposure
 from nfv_scheduler.chains.availability.loss_bound import Cover, LossBound
@@ -20,6 +23,12 @@ from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.search.budget import Budget
 
+# Branches are shared out among the chains, and take about half of the time that is left.
+ALL_BRANCHES = 200_000
+MOST_BRANCHES = 5_000
+BRANCHES_A_SECOND = 5_000
+# A bracket's margin, as a share of the loss: one that is narrow enough, and one that a simulation would beat.
+_NARROW, _WIDE = 0.002, 0.02
 # Samples are shared out among the functions, so that large placements take little longer.
 ALL_SAMPLES = 1_000_000
 MOST_SAMPLES = 50_000
@@ -50,21 +59,24 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
             found[chain] = TrueLoss(loss)
 
     too_large = [chain for chain in wanted if chain not in found]
-    uses = sum(len(exposure.uses[chain]) + 1 for chain in too_large)
-    share = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
-    rng = np.random.default_rng(clock.seed)
+    branches = int(min(ALL_BRANCHES, BRANCHES_A_SECOND * clock.remaining)) // max(1, len(too_large))
     for chain in too_large:
-        if is_late():
-            break
-        simulated = simulate_loss(exposure, chain, max(BATCH, min(MOST_SAMPLES, share)), rng, is_late)
-        if (
-            simulated
-            and _straddles(simulated, targets[chain])
-            and not is_within(bounds[chain], targets[chain])
-        ):
-            simulated = simulate_loss(exposure, chain, 4 * MOST_SAMPLES, rng, is_late) or simulated
-        if simulated:
-            found[chain] = simulated
+        if not is_late():
+            is_enough = functools.partial(_is_narrow, target=targets[chain])
+            bracket = Bracket(exposure, chain, bounds[chain])
+            found[chain] = bracket.narrow(min(MOST_BRANCHES, branches), is_enough, is_late)
+
+    too_wide = [chain for chain in too_large if chain in found and _is_wide(found[chain])]
+    uses = sum(len(exposure.uses[chain]) + 1 for chain in too_wide)
+    samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
+    rng = np.random.default_rng(clock.seed)
+    for chain in too_wide:
+        proven = found.pop(chain)
+        for count in (max(BATCH, min(MOST_SAMPLES, samples)), 4 * MOST_SAMPLES):
+            if simulated := simulate_loss(exposure, chain, count, rng, is_late):
+                found[chain] = _cut_to(simulated, proven)
+            if not simulated or not _straddles(found[chain], targets[chain]):
+                break
     return {
         chain: ChainAvailability(
             target,
@@ -77,8 +89,22 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
     }
 
 
-def _straddles(simulated: TrueLoss, target: float | None) -> bool:
-    return is_within(simulated.least, target) and not is_within(simulated.most, target)
+def _straddles(found: TrueLoss, target: float | None) -> bool:
+    return is_within(found.least, target) and not is_within(found.most, target)
+
+
+def _is_narrow(found: TrueLoss, target: float | None) -> bool:
+    return found.margin <= _NARROW * found.loss and not _straddles(found, target)
+
+
+def _is_wide(found: TrueLoss) -> bool:
+    return found.margin > _WIDE * found.loss
+
+
+def _cut_to(simulated: TrueLoss, proven: TrueLoss) -> TrueLoss:
+    """Drop the part of a simulated interval that is known to be wrong."""
+    least, most = max(simulated.least, proven.least), min(simulated.most, proven.most)
+    return TrueLoss.between(least, most, LossMethod.SIMULATION) if least <= most else proven
 
 
 def loss_bounds(exposure: Exposure) -> dict[str, float]:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.availability.exposure import Claimant, Contest, Exposure, first_free
+from nfv_scheduler.chains.availability.exposure import Claimant, Contest, Exposure
 from nfv_scheduler.chains.availability.reserved_paths import Picks, ReservedPaths
 
 Chances = npt.NDArray[np.float64]
@@ -154,17 +154,16 @@ class Enumeration:
         def serve(claimant: Claimant, gone: int | None) -> tuple[int, Chances]:
             """Return the standbys that a claimant takes, and the outcomes that fit. With None, it is up."""
             away = {standby for standby, bit in bit_of.items() if gone and gone & bit}
-            taken, picks = 0, collections.defaultdict[str, dict[int, int | None]](dict)
-            for use in exposure.uses_by_claimant[claimant]:
-                pick = picks[use.chain][use.position] = 0 if gone is None else first_free(use.standbys, away)
-                if pick:
-                    taken |= bit_of[use.standbys[pick - 1]]
+            served, taken = exposure.serve(claimant, away)
+            picks = collections.defaultdict[str, dict[int, int | None]](dict)
+            for use, pick in served.items():
+                picks[use.chain][use.position] = 0 if gone is None else pick
             fits = [
                 None not in picks[chain].values()
                 and all(picks[chain].get(position, pick) == pick for position, pick in wanted)
                 for chain, wanted in outcomes
             ]
-            return taken, np.array(fits, dtype=float)
+            return sum(bit_of[standby] for standby in taken), np.array(fits, dtype=float)
 
         # For each state: by the standbys that end up down or taken, the chance of that with each outcome.
         endings: list[dict[int, Chances]] = []

@@ -48,11 +48,6 @@ class Contest:
     standbys: tuple[str, ...]
 
 
-def first_free(choices: Choices, gone: Container[str]) -> int | None:
-    """Return the backup that a failed primary takes, counted from 1, or None if all are down or taken."""
-    return next((pick for pick, standby in enumerate(choices, 1) if standby not in gone), None)
-
-
 class Exposure:
     """The uses, claimants and reserved paths of well-formed routes. Hosts are numbered as in ``parts``."""
 
@@ -118,6 +113,17 @@ class Exposure:
         most_us, *leg_limits_us = (NO_DELAY_LIMIT if limit is None else limit for limit in limits)
         slack_us = most_us - self.problem.processing_us(chain)
         return ReservedPaths(self.parts, stops, legs, slack_us, leg_limits_us)
+
+    def serve(self, claimant: Claimant, gone: Container[str]) -> tuple[dict[Use, int | None], set[str]]:
+        """Give each use of a failed claimant its first backup that is not down or taken.
+
+        Return each use's pick, counted from 1 or None if it has none, and the standbys that are taken by that.
+        """
+        picks = {
+            use: next((pick for pick, standby in enumerate(use.standbys, 1) if standby not in gone), None)
+            for use in self.uses_by_claimant[claimant]
+        }
+        return picks, {use.standbys[pick - 1] for use, pick in picks.items() if pick}
 
     def contests(self, chain: str) -> list[Contest]:
         """List the contests that a chain's functions are in, each once."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Iterable, Sequence
 
-from nfv_scheduler.chains.availability.exposure import Claimant, Exposure, first_free
+from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
 from nfv_scheduler.chains.availability.reserved_paths import Picks
 from nfv_scheduler.model.chains.availability import ChainFate, ChainImpact, ChainOutage
 
@@ -60,11 +60,8 @@ class FailureTrial:
         exposure, gone = self._exposure, set(down)
         picks = [0] * len(exposure.uses[chain])
         for claimant in order:
-            taken = []
-            for use in exposure.uses_by_claimant[claimant]:
-                pick = first_free(use.standbys, gone)
-                if pick:
-                    taken.append(use.standbys[pick - 1])
+            served, taken = exposure.serve(claimant, gone)
+            for use, pick in served.items():
                 if use.chain != chain:
                     continue
                 if not pick:

@@ -133,10 +133,11 @@ def _check_target(reached: ChainAvailability) -> Iterator[_Fault]:
         found = f"reaches {availability_text(reached.formula_loss)} by the formula"
     elif true.method == LossMethod.BOUND:
         found = f"is shown only to reach {availability_text(true.loss)}, by a bound, within the time limit"
-    elif true.method == LossMethod.SIMULATION:
-        found = f"reaches {availability_text(true.most)} to {availability_text(true.least)} by simulation"
-    else:
+    elif true.method == LossMethod.ENUMERATION:
         found = f"reaches {availability_text(true.loss)} by enumeration"
+    else:
+        how = "simulation" if true.method == LossMethod.SIMULATION else "its likeliest failures"
+        found = f"reaches {availability_text(true.most)} to {availability_text(true.least)} by {how}"
     yield ChainRule.AVAILABILITY, f"{found}, but its target is {reached.target}"
 
 

@@ -37,6 +37,8 @@ class LossMethod(TextEnum):
     """How a chain's true unavailability was found."""
 
     ENUMERATION = "enumeration"
+    #: The likeliest failures were enumerated, which proves both ends of an interval.
+    BRACKET = "bracket"
     SIMULATION = "simulation"
     #: The figure is a limit: the chain is at least that available.
     BOUND = "bound"
@@ -44,11 +46,15 @@ class LossMethod(TextEnum):
 
 @dataclasses.dataclass(frozen=True)
 class TrueLoss:
-    """A chain's unavailability: enumerated, bounded from above, or simulated with a 95% margin."""
+    """A chain's unavailability: exact, within a proven margin or a simulated one of 95%, or bounded from above."""
 
     loss: float
     margin: float = 0.0
     method: LossMethod = LossMethod.ENUMERATION
+
+    @classmethod
+    def between(cls, least: float, most: float, method: LossMethod) -> TrueLoss:
+        return cls((least + most) / 2, max(0.0, most - least) / 2, method)
 
     @property
     def least(self) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nfv_scheduler.model.chains.availability import ChainAvailability, LossMethod, availability_text
+from nfv_scheduler.model.chains.availability import ChainAvailability, LossMethod, TrueLoss, availability_text
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainPlacement, ChainVerdict
 from nfv_scheduler.model.units import counted
@@ -52,16 +52,25 @@ def usage_notes(metrics: ChainMetrics) -> list[str]:
     return notes
 
 
+def _margin_text(true: TrueLoss) -> str | float:
+    """Say how a figure was found. A bare number is the margin of a simulation."""
+    if true.method == LossMethod.ENUMERATION:
+        return "exact"
+    if true.method == LossMethod.BOUND:
+        return "at least"
+    margin = f"{true.margin:.1e}"
+    return f"{margin} proven" if true.method == LossMethod.BRACKET else float(margin)
+
+
 def availability_table(availability: Mapping[str, ChainAvailability]) -> Table:
     """Tabulate each chain's availability and how it was found. Those that miss their targets come first."""
-    margins = {LossMethod.ENUMERATION: "exact", LossMethod.BOUND: "at least"}
     rows = [
         [
             chain,
             reached.target,
             availability_text(reached.formula_loss),
             availability_text(reached.true.loss),
-            margins.get(reached.true.method, float(f"{reached.true.margin:.1e}")),
+            _margin_text(reached.true),
             round(reached.true.loss * _MINUTES_A_YEAR, 2),
         ]
         for chain, reached in sorted(availability.items(), key=lambda item: item[1].meets_target)

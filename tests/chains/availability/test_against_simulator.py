@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from nfv_scheduler.api.chains.what_if import chain_what_if
+from nfv_scheduler.chains.availability import bracket
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of
 from nfv_scheduler.chains.availability.sampling import simulate_loss
 from nfv_scheduler.chains.checker import check_placement
@@ -107,6 +108,19 @@ def test_no_failure_loads_a_link_or_a_nic_beyond_what_is_booked(seed):
     assert verdict.chain_delay_us.keys() == routes.keys()
     links = {frozenset((link.a, link.b)): kbps for link, kbps in zip(case.network.links, verdict.link_kbps)}
     assert FailureSimulator(case, placement).peak_kbps() <= collections.Counter({**links, **verdict.nic_kbps})
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_bracket_holds_the_truth_and_closes_on_it(seed, monkeypatch):
+    monkeypatch.setattr(bracket, "_MOST_FAILURES_EXPECTED", 99)
+    case, placement = tangle(seed, FailureModel.STRICT if seed % 8 else FailureModel.PAPER)
+    exposure = exposure_of(case, placement)
+    for chain, truth in FailureSimulator(case, placement, paper=not seed % 8).losses().items():
+        narrowing = bracket.Bracket(exposure, chain, bound=1.0)
+        for branches in (0, 1, 5, 20, 100_000):
+            found = narrowing.narrow(branches, lambda _: False)
+            assert found.least * (1 - 1e-6) <= truth <= found.most * (1 + 1e-6)
+        assert found.margin == 0
 
 
 def test_simulated_intervals_cover_the_truth():

@@ -160,6 +160,16 @@ def test_a_pool_too_large_to_enumerate_is_still_checked(primaries, model):
     assert reached.loss == pytest.approx(0.001 * (1 - 1 / primaries), rel=0.1)
 
 
+def test_a_wide_pool_of_reliable_hosts_is_bracketed_closely():
+    down, primaries = 0.001, 20
+    case = Case([1 - down] * (primaries + 1), [[(n, [0])] for n in range(primaries)], [primaries])
+    # Of the primaries that are down, one is served if the standby is up.
+    truth = down - (1 - down) * (1 - (1 - down) ** primaries) / primaries
+    reached = assessment.assess(case.exposure, Budget())["0"].true
+    assert reached.method == "bracket" and reached.least <= truth <= reached.most
+    assert reached.margin < 0.005 * truth
+
+
 def test_a_target_that_there_was_no_time_to_check_does_not_pass(monkeypatch):
     monkeypatch.setattr(assessment, "_GRACE_SECONDS", 0)
     # The formula, and so the bound, gives 0.9765; the truth is 0.9774.
