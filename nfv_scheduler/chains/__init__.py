@@ -3,11 +3,11 @@
 Three solvers stand on the same few modules:
 
 - ``indexed_problem`` numbers the nodes, sites, hosts and chains, and states each link's and NIC's capacity.
-- ``host_capacity`` says which hosts can take an instance. For an inventory's hosts it asks ``nova_hosts``,
-  which runs the filters that ``nova_policy`` builds.
-- ``host_assignment`` packs a site's instances onto its hosts.
-- ``kept`` takes what already runs off the links, and says what throughput it has to spare.
-- ``routing`` finds paths, and ``network_usage`` books instances and bandwidth for chains that run.
+- ``host_capacity`` says which hosts can take an instance, within its function's ``caps``. For an inventory's hosts
+  it asks ``nova_hosts``, which runs the filters that ``nova_policy`` builds.
+- ``sharing`` packs uses into instances, and ``host_assignment`` packs instances onto hosts.
+- ``routing`` finds paths between nodes, and ``layers`` joins them through a chain's functions.
+- ``kept`` takes what already runs off the links, and says what room its instances have to spare.
 
 The solvers are ``slices`` (one chain at a time), ``pareto`` (the trade-off between delay and cost) and
 ``protection`` (standbys for availability targets). ``checker`` and ``availability`` judge their answers, and share

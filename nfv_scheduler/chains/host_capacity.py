@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import collections
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.indexed_problem import IndexedProblem, number_domains
+from nfv_scheduler.chains.caps import Amounts, caps_of
+from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.nova_hosts import NovaHosts
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import ChainRule, Instance
-from nfv_scheduler.model.chains.problem import Function
-from nfv_scheduler.model.host import RACK
 from nfv_scheduler.scheduling.cloud import Booking
 
 Mask = npt.NDArray[np.bool_]
-Amounts = npt.NDArray[np.int64]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,25 +29,6 @@ class InstanceBooking:
     is_listed: bool = False
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Cap:
-    """A limit on one function's instances in each domain: on a host, in a rack, or in all."""
-
-    name: str
-    limit: int
-    domain_of: Amounts
-    #: By domain, how many more instances it may take.
-    left: Amounts
-
-    @classmethod
-    def over(cls, name: str, limit: int, domain_of: Sequence[int]) -> Cap:
-        left = np.full(max(domain_of, default=0) + 1, limit, dtype=np.int64)
-        return cls(name, limit, np.array(domain_of, dtype=np.int64), left)
-
-    def left_by_host(self) -> Amounts:
-        return self.left[self.domain_of]
-
-
 class HostCapacity:
     """What is free on each host, under resources, ties, licences, caps and the filters of Nova's hosts.
 
@@ -60,7 +38,7 @@ class HostCapacity:
     """
 
     def __init__(self, indexed: IndexedProblem) -> None:
-        self._indexed = indexed
+        self.indexed = indexed
         self._functions = indexed.problem.functions
         functions = self._functions.values()
 
@@ -78,16 +56,21 @@ class HostCapacity:
         for row, need in enumerate(self._needs):
             self._has_resources[row] = (self.free >= need).all(axis=1) & self._is_allowed[row]
 
-        self._instance_count: collections.Counter[str] = collections.Counter()
+        #: By site and resource class, before anything is booked. Floats, since unlimited hosts would overflow.
+        self.site_totals = np.zeros((len(indexed.sites), len(self.resource_classes)))
+        np.add.at(self.site_totals, np.array(indexed.site_of, dtype=np.intp), self.free)
+
         self.nova_hosts = NovaHosts(indexed.problem) if indexed.problem.has_nova_hosts else None
-        #: By function, its limits on hosts, racks and other domains.
-        self.spread_caps = {function.name: self._spread_caps_of(function) for function in functions}
-        self.is_plain = not self.nova_hosts and not any(self.spread_caps.values())
+        #: By function, its licences and its limits on hosts, racks and other domains.
+        self.caps = {function.name: caps_of(function, indexed, self.nova_hosts) for function in functions}
+        self.is_plain = not self.nova_hosts and all(
+            cap.name == ChainRule.MAX_INSTANCES for caps in self.caps.values() for cap in caps
+        )
         #: The receipts for ``indexed.kept_instances``.
         self.kept_bookings = [self._book_kept(instance, host) for instance, host in indexed.kept_instances]
 
     def _book_kept(self, instance: Instance, host: int) -> InstanceBooking:
-        if not self._indexed.problem.server_of(instance):
+        if not self.indexed.problem.server_of(instance):
             return self.book(instance.function, host)
         self._count(instance.function, host, 1, takes_room=False)
         return InstanceBooking(instance.function, host, is_listed=True)
@@ -95,29 +78,6 @@ class HostCapacity:
     def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]
         return np.array(amounts, dtype=np.int64).reshape(len(rows), len(self.resource_classes))
-
-    def _spread_caps_of(self, function: Function) -> list[Cap]:
-        indexed, caps = self._indexed, []
-        if function.max_per_host:
-            caps.append(Cap.over(ChainRule.MAX_PER_HOST, function.max_per_host, range(len(indexed.hosts))))
-        if function.max_per_rack:
-            caps.append(Cap.over(ChainRule.MAX_PER_RACK, function.max_per_rack, indexed.rack_of))
-        if self.nova_hosts and function.flavor:
-            for key, limit in function.flavor.limits.per_domain:
-                if key != RACK:
-                    cap = Cap.over(f"limit per {key}", limit, number_domains(self.nova_hosts.domains(key)))
-                    # A flavor's limits bind only where Nova boots it.
-                    cap.left[cap.domain_of[[not host.in_inventory for host in indexed.hosts]]] = UNLIMITED
-                    caps.append(cap)
-        return caps
-
-    def caps(self, function: str) -> list[Cap]:
-        """List the function's spread caps, after its licences as a cap over all hosts."""
-        if self._functions[function].max_instances is None:
-            return self.spread_caps[function]
-        everywhere = [0] * len(self._indexed.hosts)
-        licences = Cap.over(ChainRule.MAX_INSTANCES, self.licences_left(function), everywhere)
-        return [licences, *self.spread_caps[function]]
 
     def couples_hosts(self, function: str) -> bool:
         """Say whether an instance on one host can keep another off a different host, licences aside."""
@@ -130,8 +90,8 @@ class HostCapacity:
         return self._needs[self._row[function]]
 
     def licences_left(self, function: str) -> int:
-        licences = self._functions[function].max_instances
-        return UNLIMITED if licences is None else licences - self._instance_count[function]
+        licences = (cap for cap in self.caps[function] if cap.name == ChainRule.MAX_INSTANCES)
+        return next((cap.room_in(0) for cap in licences), UNLIMITED)
 
     def allows(self, function: str, host: int) -> bool:
         """Say whether the function's ties allow the host's site."""
@@ -140,10 +100,8 @@ class HostCapacity:
     def fits(self, function: str) -> Mask:
         """Mark the hosts that can take one more instance. Read the answer before the next booking."""
         fits = self._has_resources[self._row[function]]
-        if not self.licences_left(function):
-            return np.zeros_like(fits)
-        for cap in self.spread_caps[function]:
-            fits = fits & (cap.left_by_host() > 0)
+        for cap in self.caps[function]:
+            fits = fits & (cap.room_by_host() > 0)
         if self.nova_hosts:
             fits = fits & self.nova_hosts.passes(function)
         return fits
@@ -153,19 +111,16 @@ class HostCapacity:
         need = self.need(function)
         # The scarcest of the resources that the function needs decides.
         copies = (self.free[:, need > 0] // need[need > 0]).min(axis=1, initial=UNLIMITED)
-        for cap in self.caps(function):
-            copies = np.minimum(copies, cap.left_by_host())
+        for cap in self.caps[function]:
+            copies = np.minimum(copies, cap.room_by_host())
         return np.where(self.fits(function), copies, 0)
 
-    def takes_all(self, host: int, functions: Sequence[str]) -> bool:
-        """Say whether a host can boot these instances in this order. Caps are left to the caller."""
-        if (sum(map(self.need, functions)) > self.free[host]).any():
-            return False
-        if not all(self.allows(function, host) for function in functions):
-            return False
-        if self.nova_hosts and host in self.nova_hosts:
-            return self.nova_hosts.boots_all(host, functions)
-        return True
+    def room_left(self, function: str, hosts: npt.NDArray[np.intp]) -> Amounts:
+        """Measure how empty some hosts of one site are, in the resource that the function strains most there."""
+        if not self.resource_classes:
+            return np.zeros(len(hosts), dtype=np.int64)
+        strain = self.need(function) / (self.site_totals[self.indexed.site_of[hosts[0]]] + 1)
+        return self.free[hosts, strain.argmax()]
 
     def why_not(self, function: str, host: int) -> str | None:
         """Say why a host cannot take one more instance, or return None if it can."""
@@ -178,15 +133,15 @@ class HostCapacity:
         for name, need, free in zip(self.resource_classes, self.need(function), self.free[host], strict=True):
             if need > free:
                 return f"needs {need} {name}, {free} free"
-        for cap in self.spread_caps[function]:
-            if cap.left[cap.domain_of[host]] <= 0:
-                return f"at its {cap.name} of {cap.limit}"
+        for cap in self.caps[function]:
+            if cap.room_at(host) <= 0:
+                return f"at its {cap.name} of {cap.rule.count}"
         return None
 
     def book(self, function: str, host: int) -> InstanceBooking:
         """Take the room for one instance. Raises ValueError if it does not fit."""
         if not self.fits(function)[host]:
-            name = self._indexed.hosts[host].name
+            name = self.indexed.hosts[host].name
             raise ValueError(f"{function} does not fit {name}: {self.why_not(function, host)}")
         self._count(function, host, 1)
         if self.nova_hosts and host in self.nova_hosts:
@@ -199,10 +154,9 @@ class HostCapacity:
             self.nova_hosts.release(booking.function, booking.host, booking.in_nova)
 
     def _count(self, function: str, host: int, change: int, takes_room: bool = True) -> None:
-        self._instance_count[function] += change
         free = self.free[host]
         if takes_room:
             free -= change * self.need(function)
         self._has_resources[:, host] = (self._needs <= free).all(axis=1) & self._is_allowed[:, host]
-        for cap in self.spread_caps[function]:
-            cap.left[cap.domain_of[host]] -= change
+        for cap in self.caps[function]:
+            cap.count(host, change)

@@ -106,17 +106,6 @@ class NovaHosts:
         if self.couples_hosts(function):
             self._stale[function].update(self._cloud_position)
 
-    def boots_all(self, host: int, functions: Sequence[str]) -> bool:
-        """Say whether the host takes these instances in this order. Nothing stays booked."""
-        booted = []
-        for function in functions:
-            if not self.passes(function)[host]:
-                break
-            booted.append((function, self.book(function, host)))
-        for function, booking in reversed(booted):
-            self.release(function, host, booking)
-        return len(booted) == len(functions)
-
     def order_on(self, host: int, instances: Sequence[Instance]) -> list[Instance] | None:
         """Find an order in which the host takes all these instances, trying the one given first."""
         position = self._cloud_position[host]

@@ -7,7 +7,7 @@ import pytest
 
 from nfv_scheduler import InputError, pareto_front, place_slices, protect_chains, verify_chains
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem, random_problem, site
 
@@ -116,6 +116,55 @@ def test_an_idle_kept_instance_outlives_the_slices_that_try_it(algorithm):
     assert placement.instances == kept.instances and list(placement.chains) == ["late"]
 
 
+@pytest.mark.parametrize(
+    "solver, algorithm",
+    [
+        *(("slices", name) for name in ("auto", "p2c-1", "ilp1")),
+        *(("pareto", name) for name in ("auto", "psa", "viterbi")),
+        ("protect", "auto"),
+    ],
+)
+def test_an_idle_kept_instance_takes_one_use_of_a_function_that_cannot_be_shared(solver, algorithm):
+    chains = [Chain(name, "a", ("f",), 5, "b") for name in "xyz"]
+    case = problem([("a", "b", 99, 1)], [site("a", 1), site("b", 1, 1)], [function("f")], chains)
+    kept = ChainPlacement((Instance("f-0", "f", "a", "a0"), Instance("f-1", "f", "b", "b1")), {})
+    placement = solve(solver, case, keep=kept, algorithm=algorithm)
+    assert_holds(case, kept, placement)
+    assert sorted(route.instances for route in placement.chains.values()) == [("f-0",), ("f-1",), ("f-2",)]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_idle_kept_instances_come_before_new_ones(solver):
+    case = line([function("f")], Chain("x", "a", ("f",), 1, "c"))
+    case = dataclasses.replace(case, chains=(*case.chains, Chain("y", "a", ("f",), 1, "c")))
+    kept = ChainPlacement((Instance("f-0", "f", "b", "b0"), Instance("f-1", "f", "c", "c0")), {})
+    assert solve(solver, case, keep=kept).instances == kept.instances
+
+
+def test_a_slice_that_leaves_frees_the_protection_that_only_it_needed():
+    chains = [
+        Chain("wide", "a", ("f",), 6, lifetime=1),
+        Chain("narrow", "a", ("f",), 2, "a", lifetime=3),
+        # The standby reserves 6 of the link's 10 until time 1, and then 4 until time 3.
+        Chain("too-early", "a", (), 5, "b", arrival=0.5, lifetime=0.1),
+        Chain("too-wide", "a", (), 7, "b", arrival=2, lifetime=0.1),
+        Chain("between", "a", (), 6, "b", arrival=2, lifetime=0.1),
+        Chain("no-host", "a", ("g",), 1, arrival=2.5, lifetime=0.1),
+        Chain("last", "a", ("g",), 10, arrival=4),
+    ]
+    functions = [function("f"), function("g", sites=("b",))]
+    case = problem([("a", "b", 10, 1)], [site("a", 1, 1), site("b", 1)], functions, chains)
+    primaries = (Instance("f-0", "f", "a", "a0"), Instance("f-1", "f", "a", "a1"))
+    routes = {
+        "wide": Route(("f-0",), (("a",),), (Backup(0, "f-2", (("a", "b"),)),)),
+        "narrow": Route(("f-1",), (("a",), ("a",)), (Backup(0, "f-2", (("a", "b"), ("b", "a"))),)),
+    }
+    kept = ChainPlacement((*primaries, Instance("f-2", "f", "b", "b0", standby=True)), routes)
+    [run] = place_slices(case, keep=kept)[0].runs
+    assert [decision.id for decision in run.decisions if not decision.rejection] == ["between", "last"]
+    assert [instance.id for instance in run.placement.instances] == ["g-0"]
+
+
 def line(functions, chain, prices=(0, 0, 0), links=(100, 100)):
     sites = [
         dataclasses.replace(site(name, 8, tier=tier), core_price=price)
@@ -150,7 +199,7 @@ def test_the_cheap_site_is_worth_a_detour(solver, throughput):
     assert verify_chains(case, solve(solver, case))[0].metrics.cost == 2
 
 
-@pytest.mark.parametrize("solver", ["slices", "protect"])
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_a_free_site_is_cheaper_than_the_cheapest_priced(solver):
     case = line([function("f", 2)], Chain("x", "a", ("f",), 1, "a"), (5, 0, 5))
     assert verify_chains(case, solve(solver, case))[0].metrics.cost == 0

@@ -12,6 +12,7 @@ from nfv_scheduler.chains.pareto.cover import cheapest_cover
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import Floats, ParetoProblem, Preference
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.chains.sharing import size_of
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
 from nfv_scheduler.search.budget import Budget
@@ -76,7 +77,7 @@ class Ideal:
     def bounds_in_cores(self, instances: Sequence[int]) -> Objectives:
         """Return ``bounds``, with ``cpu`` in cores even where the search weighs prices."""
         cpu = sum(count * function.cpu for count, function in zip(instances, self._indexed.functions))
-        return self.bounds(instances)._replace(cpu=self._indexed.kept.metrics.cpu + cpu)
+        return self.bounds(instances)._replace(cpu=self._indexed.kept.cpu + cpu)
 
     def layout_sum(self, layout: Layout) -> float:
         """Return the paper's weighted sum of a layout."""
@@ -99,7 +100,7 @@ class Ideal:
             for instance_id, need in zip(placement.chains[chain.id].instances, needs):
                 load[instance_id] += need
         fills = [
-            (problem.functions[instance.function].throughput_kbps or 1, load[instance.id])
+            (size_of(problem.functions[instance.function]), load[instance.id])
             for instance in placement.instances
         ]
         return self._weighted_sum(np.array(delays), np.array(hops), fills, verdict.metrics.cpu)

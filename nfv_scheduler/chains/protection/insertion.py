@@ -99,7 +99,8 @@ class Inserter:
         indexed, function = self._indexed, self._indexed.uses[use].function
         end, load = indexed.demands[indexed.uses[use].chain].sink, self._assignment.load(use, UsePlacement(0))
         best = self._ranked(self._hosts_with_room(function, nodes, load), start, end, style, function)[:1]
-        if style.reuses and function in indexed.shared_functions:
+        # An idle kept instance takes a use even of a function that cannot be shared.
+        if style.reuses and (function in indexed.shared_functions or self._assignment.kept.primaries):
 
             def hops(host: int) -> int:
                 return indexed.hops_via(start, indexed.node_of_host[host], end)
@@ -108,10 +109,8 @@ class Inserter:
             most_hops, allowed = worth + hops(best[0]) if best else math.inf, set(nodes)
             running = [
                 host
-                for host, room in self._assignment.host_loads.room[function].items()
-                if max(room) >= load.kbps
-                and indexed.node_of_host[host] in allowed
-                and hops(host) <= most_hops
+                for host in self._assignment.host_loads.hosts_with_spare(function, load)
+                if indexed.node_of_host[host] in allowed and hops(host) <= most_hops
             ]
             best = self._ranked(iter(sorted(running, key=hops)), start, end, style) or best
         return best[0] if best else None

@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 from ortools.sat.python import cp_model
 
+from nfv_scheduler.chains.layers import least_delays
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, UNREACHABLE, Path
 from nfv_scheduler.chains.slices.causes import explain_or_place
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
@@ -87,15 +88,15 @@ class _Program:
     def _candidates(self) -> list[list[int]]:
         """List, for each function, the hosts that have room and are not plainly too far away."""
         partial, usage = self._partial, self._usage
-        nodes, here = np.array(usage.indexed.node_of_site, dtype=np.intp), np.array([partial.source])
-        distinct, candidates = self._distinct_hosts(), []
-        for position in range(len(self._chain.functions)):
-            delays = usage.graph.fastest.delay_us[np.ix_(here, nodes)].min(axis=0, initial=UNREACHABLE)
-            near = delays <= partial.limit_us(position)
-            hosts = partial.candidates(position) & distinct & np.repeat(near, usage.site_sizes)
-            candidates.append(np.flatnonzero(hosts).tolist())
-            here = nodes[usage.sites_with(hosts)]
-        return candidates
+        nodes, distinct = np.array(usage.indexed.node_of_site, dtype=np.intp), self._distinct_hosts()
+        positions = range(len(self._chain.functions))
+        with_room = [partial.candidates(position) & distinct for position in positions]
+        layers = [np.array([partial.source]), *(nodes[usage.sites_with(hosts)] for hosts in with_room)]
+        delays = least_delays(usage.graph.fastest.delay_us, layers, map(partial.limit_us, positions))
+        return [
+            np.flatnonzero(hosts & np.repeat(delay[nodes] < np.inf, usage.site_sizes)).tolist()
+            for hosts, delay in zip(with_room, delays)
+        ]
 
     def _distinct_hosts(self) -> np.ndarray:
         """Mark the hosts worth modelling: of equal hosts, a slice can use no more than it has functions."""
@@ -105,7 +106,7 @@ class _Program:
         keep = np.zeros(len(usage.indexed.hosts), dtype=bool)
         # NIC room beyond what the whole slice could use makes no difference.
         nic = np.minimum(usage.nic_free, 2 * len(chain.functions) * max(self._partial.leg_kbps))
-        site_of = np.repeat(np.arange(len(usage.site_sizes)), usage.site_sizes)
+        site_of = usage.indexed.site_of
         seen: collections.Counter[Hashable] = collections.Counter()
         for host, state in enumerate(map(tuple, np.column_stack([site_of, nic, capacity.free]).tolist())):
             seen[state] += 1
@@ -195,13 +196,11 @@ class _Program:
         taken = collections.defaultdict(list)
         for function in dict.fromkeys(self._chain.functions):
             booted = self._new_instances(function)
-            self.model.add(Sum(list(booted.values())) <= capacity.licences_left(function))
-            for cap in capacity.spread_caps[function]:
+            for cap in capacity.caps[function]:
                 # The cap for one host is already the upper bound of its variable.
                 if cap.name != ChainRule.MAX_PER_HOST:
-                    for domain in set(cap.domain_of[list(booted)].tolist()):
-                        inside = [new for host, new in booted.items() if cap.domain_of[host] == domain]
-                        self.model.add(Sum(inside) <= int(cap.left[domain]))
+                    for hosts, room in cap.domains(booted):
+                        self.model.add(Sum([booted[host] for host in hosts]) <= room)
             for host, new in booted.items():
                 for resource, amount in enumerate(capacity.need(function).tolist()):
                     taken[host, resource].append(amount * new)

@@ -96,12 +96,10 @@ class PartialSlice:
         self.steps.append(Step(path, nics, running))
 
     def adopt(self, route: Route) -> None:
-        """Hold a kept route, whose traffic the usage has booked already, so that it is freed like any other."""
+        """Hold a kept route, which the usage has booked already, so that it is freed like any other."""
         for leg, instance_id in zip(route.legs, [*route.instances, None]):
             running = None if instance_id is None else self.usage.kept[instance_id]
             nics = hosts_crossed(self.host, running.booking.host if running else None)
-            if running:
-                running.users += 1
             self.steps.append(Step(self.usage.graph.path_of(leg), nics, running))
 
     def retract(self) -> None:

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from nfv_scheduler.chains.host_capacity import Amounts
 from nfv_scheduler.chains.routing import Path
 from nfv_scheduler.chains.slices.causes import explain_or_place
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
@@ -111,7 +110,7 @@ class _Search:
         if position == len(partial.chain.functions):
             return partial.sink is None or self._reach_sink(partial.sink)
         for site, path in self._next_sites(stay_start):
-            for host in self._hosts(site):
+            for host in _each_once(self._hosts(site)):
                 if not self._tries:
                     return False
                 self._tries -= 1
@@ -180,26 +179,25 @@ class _Search:
         if not len(hosts):
             return
         spare = usage.spare_uses(function, partial.leg_kbps[partial.position])
-        sharing = [host for host in spare if site_hosts.start <= host < site_hosts.stop and is_open[host]]
-        is_present = hosts == (-1 if partial.host is None else partial.host)
-        room_left = self._room_left(function, site)[hosts - site_hosts.start]
-        choices = [
-            *sharing[:1],
-            # The fullest host, and among equals the one that the slice is on, which spares two NICs.
-            *hosts[is_present & (room_left == room_left.min())],
-            hosts[room_left.argmin()],
-            # If those lead nowhere: the present host, the emptiest, and the one with the most free NIC.
-            *hosts[is_present],
-            hosts[room_left.argmax()],
-            hosts[usage.nic_free[hosts].argmax()],
+        yield from [host for host in spare if site_hosts.start <= host < site_hosts.stop and is_open[host]][
+            :1
         ]
-        yield from dict.fromkeys(map(int, choices))
+        room_left = usage.capacity.room_left(function, hosts)
+        present = (hosts == (-1 if partial.host is None else partial.host)).nonzero()[0]
+        fullest = room_left.argmin()
+        # The fullest host, and among equals the one that the slice is on, which spares two NICs.
+        yield from (hosts.item(index) for index in present if room_left[index] == room_left[fullest])
+        yield hosts.item(fullest)
+        # If those lead nowhere: the present host, the emptiest, and the one with the most free NIC.
+        yield from map(hosts.item, present)
+        yield hosts.item(room_left.argmax())
+        yield hosts.item(usage.nic_free[hosts].argmax())
 
-    def _room_left(self, function: str, site: int) -> Amounts:
-        """Return what each host of a site has free of the resource that the function strains most there."""
-        usage = self._usage
-        free = usage.capacity.free[usage.indexed.hosts_at[site]]
-        if not usage.capacity.resource_classes:
-            return np.zeros(len(free), dtype=np.int64)
-        strain = usage.capacity.need(function) / (usage.site_capacity[site] + 1)
-        return free[:, strain.argmax()]
+
+def _each_once(hosts: Iterator[int]) -> Iterator[int]:
+    """Drop repeats, without looking ahead: the first host is nearly always the last one needed."""
+    seen = set()
+    for host in hosts:
+        if host not in seen:
+            seen.add(host)
+            yield host

@@ -51,6 +51,7 @@ class Simulation:
             departure, chain_id = heapq.heappop(self._departures)
             self.meter.advance(departure)
             self.live.pop(chain_id).release()
+            self.usage.release_protection(chain_id)
         self.meter.advance(now)
 
     def offer(self, chain: Chain) -> Rejection | None:

@@ -48,13 +48,15 @@ class PoolFiller:
         self._layout, self._preference, self._closed, self._rng = layout, preference, set(closed), rng
         self._indexed = indexed = layout.indexed
         self._counts = list(counts)
-        for function, is_shared in enumerate(indexed.is_shared):
-            if not is_shared:
-                self._counts[indexed.pools_of(function)] = layout.load[function :: indexed.function_count]
         self._prices = list(prices) if prices else [math.inf] * indexed.function_count
         for function, is_shared in enumerate(indexed.is_shared):
             if not is_shared:
-                self._prices[function] = 0.0
+                pools = indexed.pools_of(function)
+                loads = zip(layout.load[pools], indexed.kept_spare[pools])
+                self._counts[pools] = [max(0, load - on_kept) for load, on_kept in loads]
+                # Every route then starts an instance, so a price decides nothing, unless an idle one is kept.
+                if not (prices and indexed.is_kept(function)):
+                    self._prices[function] = 0.0
         self._may_start = any(price < math.inf for price in self._prices)
         # A pool's instances count as one large one, until packing shows that they are not. -1 marks a pool with none.
         self._spare = [
@@ -137,8 +139,10 @@ class PoolFiller:
         return cheapest_route(self._indexed, chain, self._preference, self._layout.free_kbps, pool_cost)
 
     def _any_shared(self, pools: Sequence[int]) -> bool:
+        """Say whether any of these pools has instances that chains compete for: shared ones, or kept ones."""
+        indexed = self._indexed
         return bool(pools) and any(
-            self._indexed.is_shared[pool % self._indexed.function_count] for pool in pools
+            indexed.is_shared[pool % indexed.function_count] or pool in indexed.kept_in for pool in pools
         )
 
     def _spare_and_prices(self) -> tuple[Ints, Floats]:

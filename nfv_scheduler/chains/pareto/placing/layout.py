@@ -92,35 +92,25 @@ class Layout:
 
     def repack(self) -> None:
         """Share out the uses of each changed pool among as few instances as first fit needs."""
+        indexed = self.indexed
         for pool in self._changed_pools:
-            uses, size = self.uses_in[pool], self.indexed.instance_size[pool]
-            if pool in self.indexed.kept_in:
-                self.instances_in[pool] = first_fit(self._fill_kept(pool), self.indexed.use_need, size)
+            uses, size = self.uses_in[pool], indexed.instance_size[pool]
+            if kept := indexed.kept_in.get(pool):
+                instances, _ = first_fit(sorted(uses), indexed.use_need, size, [taker.room for taker in kept])
+                self._on_kept[pool] = {use: taker for taker, taken in zip(kept, instances) for use in taken}
+                self.instances_in[pool] = instances[len(kept) :]
             elif self.load[pool] <= size:
                 self.instances_in[pool] = [list(uses)] if uses else []
-            elif self.indexed.is_shared[pool % self.indexed.function_count]:
-                self.instances_in[pool] = first_fit(sorted(uses), self.indexed.use_need, size)
+            elif indexed.is_shared[pool % indexed.function_count]:
+                self.instances_in[pool], _ = first_fit(sorted(uses), indexed.use_need, size)
             else:
                 self.instances_in[pool] = [[use] for use in sorted(uses)]
             self.counts[pool] = len(self.instances_in[pool])
         self._changed_pools.clear()
 
-    def _fill_kept(self, pool: int) -> list[int]:
-        """Put a pool's uses, largest first, on its kept instances. Return those that find no room."""
-        room = {kept: kept.spare_kbps for kept in self.indexed.kept_in[pool]}
-        self._on_kept[pool], others = {}, []
-        for use in sorted(self.uses_in[pool]):
-            need = self.indexed.use_need[use]
-            if kept := next((kept for kept, left in room.items() if need <= left), None):
-                room[kept] -= need
-                self._on_kept[pool][use] = kept
-            else:
-                others.append(use)
-        return others
-
     def largest_room(self, pool: int, count: int) -> int:
         """Return the most that one instance could still take if the pool had ``count``; -1 if it has none."""
-        room = {kept: kept.spare_kbps for kept in self.indexed.kept_in.get(pool, ())}
+        room = {kept: kept.room for kept in self.indexed.kept_in.get(pool, ())}
         for use, kept in self._on_kept.get(pool, {}).items():
             room[kept] -= self.indexed.use_need[use]
         loads = [self.load_of(uses) for uses in self.instances_in[pool]]

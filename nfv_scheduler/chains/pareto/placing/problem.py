@@ -1,8 +1,7 @@
 """The tables that the searches for a front add to the indexed problem.
 
 A pool is the instances of one function at one site. Its number is ``site * function_count + function``.
-A use is one function of one chain, and its need is the throughput that it takes of an instance. A function
-that cannot be shared has instances of size 1, and each of its uses needs 1.
+A use is one function of one chain, and its need is the room that it takes of an instance: see ``sharing``.
 
 Kept chains are no part of the search. Their instances take new uses first, and are not counted in any pool.
 Where the problem has prices, the objective ``cpu`` holds the cost in place of the cores.
@@ -23,9 +22,9 @@ import numpy.typing as npt
 from nfv_scheduler.chains.host_assignment import Counts, HostAssigner
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
-from nfv_scheduler.chains.kept import book_kept
+from nfv_scheduler.chains.kept import book_kept, spare_room
 from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
-from nfv_scheduler.chains.sharing import first_fit
+from nfv_scheduler.chains.sharing import first_fit, need_of, size_of
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.problem import ChainProblem
@@ -81,11 +80,11 @@ class IndexedRoute(NamedTuple):
 
 
 class KeptInstance(NamedTuple):
-    """A kept instance, with the throughput that new uses may take."""
+    """A kept instance, with the room that new uses may take."""
 
     id: str
     host: int
-    spare_kbps: int
+    room: int
 
 
 def divide_up(amount: int, size: int) -> int:
@@ -129,11 +128,11 @@ class ParetoProblem(IndexedProblem):
         self.site_node = np.array(self.node_of_site, dtype=np.int64)
 
         self.capacity = HostCapacity(self)
-        self.assigner = HostAssigner(self, self.capacity, self.functions)
+        self.assigner = HostAssigner(self.capacity, self.functions)
 
         # By function.
         self.is_shared = [function.is_shared for function in self.functions]
-        self.throughput = [function.throughput_kbps or 1 for function in self.functions]
+        self.throughput = [size_of(function) for function in self.functions]
         self.licences = [self.capacity.licences_left(function.name) for function in self.functions]
 
         self._tabulate_chains()
@@ -174,7 +173,7 @@ class ParetoProblem(IndexedProblem):
         """Number the uses largest first, so that sorting a pool's uses readies them for packing."""
         #: By chain and position.
         self.needs = [
-            tuple(kbps if self.is_shared[function] else 1 for function, kbps in zip(functions, legs))
+            tuple(need_of(self.functions[function], kbps) for function, kbps in zip(functions, legs))
             for legs, functions in zip(self.leg_kbps, self.functions_of)
         ]
         self.uses = [[0] * len(functions) for functions in self.functions_of]
@@ -232,9 +231,10 @@ class ParetoProblem(IndexedProblem):
         self.kept_throughput = [0] * self.function_count
         #: By pool, as much of it as the hosts' NICs are sure to carry.
         self.kept_spare = [0] * self.pool_count
+        room = spare_room(self.problem)
         nic_taken: collections.Counter[int] = collections.Counter()
         for instance, host in self.kept_instances:
-            function, spare = number_of.get(instance.function), self.kept.spare_kbps.get(instance.id, -1)
+            function, spare = number_of.get(instance.function), room.get(instance.id, -1)
             if function is None or spare < self.needs_of[function][-1]:
                 continue
             self.kept_throughput[function] += spare
@@ -248,7 +248,7 @@ class ParetoProblem(IndexedProblem):
 
     def _tabulate_costs(self) -> None:
         """State what instances and traffic add to the objective ``cpu``, and what no layout changes."""
-        problem, kept = self.problem, self.kept.metrics
+        problem, kept = self.problem, self.kept
         scale = _COST_UNITS / problem.typical_price
         per_core = [site.core_price * scale if problem.has_prices else 1 for site in self.sites]
         #: By pool, for one instance; and by function, for one at the cheapest site.
@@ -281,7 +281,8 @@ class ParetoProblem(IndexedProblem):
         licences = self.licences[function]
         if half < throughput and licences < len(needs):
             ends_here = (self.sink[self.is_used_by[function]] == self.no_sink).any()
-            if ends_here and len(first_fit(range(len(needs)), needs, half)) > licences:
+            instances, _ = first_fit(range(len(needs)), needs, half)
+            if ends_here and len(instances) > licences:
                 return min(throughput, max(nic_kbps, half))
         return half
 

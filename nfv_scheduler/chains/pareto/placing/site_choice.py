@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nfv_scheduler.chains.layers import next_layer
 from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem, Preference
 from nfv_scheduler.search.budget import in_time
 
@@ -76,7 +77,7 @@ def _solve(
         total[: active[0]] = np.inf
         return total, picks
     cost, spare, start_price = paths.cost[nodes], spare[sites], start_price[sites]
-    between, between_us = cost[:, nodes, None], paths.delay_us[nodes][:, nodes]
+    between, between_us = cost[:, nodes], paths.delay_us[nodes][:, nodes]
 
     def legs(ends: Ints, leg: int) -> Floats:
         """Return the cost from every site to each chain's own node, infinite past the leg's limit."""
@@ -88,14 +89,9 @@ def _solve(
     # Forwards: each layer has the least cost of reaching each site and running the function there.
     layers: list[Floats] = []
     for position, count in enumerate(active[:-1]):
-        if position and len(sites) > MANY_SITES:
-            leg_limits = None if limits is None else limits[position]
-            reached = _step_singly(layers[-1][:, :count], between[:, :, 0], between_us, leg_limits)
-        elif position:
-            step = layers[-1][:, None, :count] + between
-            if limits is not None:
-                step[between_us[:, :, None] > limits[position, :count]] = np.inf
-            reached = step.min(axis=0)
+        if position:
+            leg_limits = None if limits is None else limits[position, :count]
+            reached = _step(layers[-1][:, :count], between, between_us, leg_limits)
         else:
             reached = legs(source[:count], 0)
         function, need = (
@@ -115,16 +111,16 @@ def _solve(
     return total, picks
 
 
-def _step_singly(layer: Floats, between: Floats, between_us: Ints, limits_us: Ints | None) -> Floats:
-    """Find each chain's least cost of reaching each site from a layer, one chain at a time."""
+def _step(layer: Floats, between: Floats, between_us: Ints, limits_us: Ints | None) -> Floats:
+    """Find each chain's least cost of reaching each site from a layer."""
+    if len(layer) <= MANY_SITES:
+        return next_layer(layer, between[:, :, None], between_us[:, :, None], limits_us)
     reached = np.empty_like(layer)
     for chain, costs in enumerate(layer.T):
+        # Alone, a chain can skip the sites that it does not reach.
         starts = np.flatnonzero(costs < np.inf)
-        step = between[starts]
-        step += costs[starts, None]
-        if limits_us is not None:
-            step[between_us[starts] > limits_us[chain]] = np.inf
-        reached[:, chain] = step.min(axis=0, initial=np.inf)
+        limit_us = None if limits_us is None else limits_us[chain]
+        reached[:, chain] = next_layer(costs[starts], between[starts], between_us[starts], limit_us)
     return reached
 
 

@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 
+from nfv_scheduler.chains.layers import least_delays
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.problem import Floats, Preference, divide_up
@@ -99,18 +100,17 @@ class Neighbours:
         A site's chance is the inverse of the whole route's delay through it.
         """
         indexed, delay_us = self._indexed, self._indexed.paths(preference).delay_us
-        nodes, reached = indexed.source[chain : chain + 1], np.zeros(1)
         stages = []
         for function, need in zip(indexed.functions_of[chain], indexed.needs[chain]):
-            sites = self._stage(function, need, create, removed)
-            if not sites:
+            stages.append(self._stage(function, need, create, removed))
+            if not stages[-1]:
                 return None
-            earlier, nodes = nodes, indexed.site_node[sites]
-            reached = (reached[:, None] + delay_us[earlier[:, None], nodes]).min(axis=0)
-            stages.append((sites, nodes, reached))
+        layers = [indexed.site_node[sites] for sites in stages]
+        no_limits = [None] * len(layers)
+        delays = least_delays(delay_us, [indexed.source[chain : chain + 1], *layers], no_limits)
         drawn, after, spent = [], indexed.sink[chain], 0
-        for sites, nodes, reached in reversed(stages):
-            total = reached + delay_us[nodes, after] + spent
+        for sites, nodes, reached in reversed(list(zip(stages, layers, delays))):
+            total = reached[nodes] + delay_us[nodes, after] + spent
             in_time = total <= indexed.slack_us[chain]
             if not in_time.any():
                 return None

@@ -216,10 +216,9 @@ class PlacementModel:
         taken = collections.defaultdict(list)
         for name in indexed.uses_of:
             function, instances = indexed.problem.functions[name], self._instances(name)
-            for cap in indexed.capacity.caps(name):
-                for domain in dict.fromkeys(cap.domain_of[list(instances)].tolist()):
-                    inside = [count for host, count in instances.items() if cap.domain_of[host] == domain]
-                    model.add(Sum(inside) <= int(cap.left[domain]))
+            for cap in indexed.capacity.caps[name]:
+                for hosts, room in cap.domains(instances):
+                    model.add(Sum([instances[host] for host in hosts]) <= room)
             for (host, count), (resource, amount) in itertools.product(
                 instances.items(), function.resources.items()
             ):

@@ -1,19 +1,14 @@
-"""What a search has put on each host, and whether the host holds it.
-
-The answer depends only on what is on a host, never on the order in which it came. So a search
-can always take a step back, which booking and releasing on NUMA hosts would not promise.
-The rules themselves are those of ``HostCapacity``.
-"""
+"""What a search has put on each host, and whether the host holds it."""
 
 from __future__ import annotations
 
 import collections
-import functools
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.chains.protection.state.kept import Kept
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
+from nfv_scheduler.chains.sharing import first_fit, need_of, size_of
 from nfv_scheduler.model.chains.problem import Function
 
 
@@ -30,40 +25,30 @@ class Load(NamedTuple):
 STANDBY_LOAD = Load(2**62)
 
 
-def boot_rank(function: Function) -> tuple[int, str]:
-    """Rank a function: instances boot largest first, both when room is judged and in the placement."""
-    return -function.cpu, function.name
-
-
-def _first_fit(
-    function: Function, loads: Sequence[Load], kept: Mapping[str, int]
-) -> tuple[list[int], list[int]]:
+def _pack(function: Function, loads: Sequence[Load], kept: Mapping[str, int]) -> tuple[list[int], list[int]]:
     """Pack loads by first-fit decreasing, into the kept instances and then new ones. Room below 0 means no fit."""
-    taken, room, kept_ids = [0] * len(loads), list(kept.values()), list(kept)
-    groups = collections.defaultdict(list)
-    for number, load in enumerate(loads):
-        groups[load.group or number].append(number)
-    items = [
-        (
-            {loads[number].kept for number in group} - {None},
-            sum(loads[number].kbps for number in group),
-            group,
-        )
-        for group in groups.values()
-    ]
-    for homes, kbps, group in sorted(items, key=lambda item: (not item[0], -item[1])):
-        instance = len(room)
-        if homes:
-            instance = kept_ids.index(str(homes.pop()))
-        elif function.is_shared:
-            instance = next((instance for instance, left in enumerate(room) if left >= kbps), instance)
-        if instance == len(room):
-            room.append(function.throughput_kbps or kbps)
+    numbers: dict[Hashable, int] = {}
+    group_of = [numbers.setdefault(load.group or number, len(numbers)) for number, load in enumerate(loads)]
+    # By group: the room that it needs, and the instance that takes it.
+    needs = [0] * len(numbers)
+    instance_of: dict[int, int] = {}
+    kept_room = list(kept.values())
+    for load, group in zip(loads, group_of):
+        if load.kept is None:
+            needs[group] += need_of(function, load.kbps)
+            continue
+        home = list(kept).index(load.kept)
         # A group cannot be in two kept instances.
-        room[instance] = -1 if homes else room[instance] - kbps
-        for number in group:
-            taken[number] = instance
-    return taken, room
+        if instance_of.setdefault(group, home) != home:
+            kept_room[home] = -1
+    for group, home in instance_of.items():
+        kept_room[home] -= needs[group]
+
+    others = [group for group in range(len(needs)) if group not in instance_of]
+    others.sort(key=needs.__getitem__, reverse=True)
+    instances, room = first_fit(others, needs, size_of(function), kept_room)
+    instance_of |= {group: instance for instance, groups in enumerate(instances) for group in groups}
+    return [instance_of[group] for group in group_of], room
 
 
 class HostLoads:
@@ -71,22 +56,19 @@ class HostLoads:
 
     def __init__(self, indexed: ProtectionProblem, kept: Kept) -> None:
         self._kept_primaries = kept.primaries
-        self._functions, self._capacity = indexed.problem.functions, indexed.capacity
+        self._functions, self._assigner = indexed.problem.functions, indexed.assigner
         self._objective, self._host_factor = indexed.objective, indexed.host_factor
         self._loads: dict[tuple[str, int], list[Load]] = collections.defaultdict(list)
-        self._instances: dict[int, dict[str, int]] = collections.defaultdict(dict)
-        #: By function and host, the throughput that each primary has left.
+        # By host, its new instances of each function, in the assigner's order.
+        self._number_of = {name: number for number, name in enumerate(self._assigner.names)}
+        self._counts: dict[int, list[int]] = collections.defaultdict(lambda: [0] * len(self._number_of))
+        #: By function and host, the room that each primary has left.
         self.room: dict[str, dict[int, list[int]]] = {name: {} for name in self._functions}
         for (name, host), primaries in kept.primaries.items():
             self.room[name][host] = list(primaries.values())
         #: The weight of all instances in the objective.
         self.weight = indexed.objective.weight_of(kept.placement)
-        # For each cap of each function: every host's domain, and the instances left to each domain.
-        self._caps = {
-            name: [(cap.domain_of.tolist(), cap.left.tolist()) for cap in indexed.capacity.caps(name)]
-            for name in indexed.uses_of
-        }
-        self._takes = functools.lru_cache(maxsize=100_000)(self._judge)
+        self._caps = {name: [cap.copy() for cap in indexed.capacity.caps[name]] for name in self._number_of}
 
     def add(self, function: str, host: int, load: Load) -> None:
         if load is STANDBY_LOAD:
@@ -106,7 +88,7 @@ class HostLoads:
         """Return the instance that takes each of a host's loads, the kept ones first, and the room that each has."""
         function, kept = self._functions[name], self._kept_primaries.get((name, host), {})
         if function.is_shared or kept:
-            return _first_fit(function, loads, kept)
+            return _pack(function, loads, kept)
         return list(range(len(loads))), [0] * len(loads)
 
     def _repack(self, name: str, host: int) -> None:
@@ -119,21 +101,18 @@ class HostLoads:
 
     def _count(self, name: str, host: int, change: int, weight: int) -> None:
         self.weight += change * weight * self._host_factor[host]
-        for domain_of, left in self._caps[name]:
-            left[domain_of[host]] -= change
-        instances = self._instances[host]
-        instances[name] = instances.get(name, 0) + change
-        if not instances[name]:
-            del instances[name]
+        self._counts[host][self._number_of[name]] += change
+        for cap in self._caps[name]:
+            cap.count(host, change)
 
     def holds(self, function: str, host: int) -> bool:
         """Say whether the host takes what is on it, and the function is within its throughput and caps there."""
         if min(self.room[function].get(host, (0,))) < 0:
             return False
-        for domain_of, left in self._caps[function]:
-            if left[domain_of[host]] < 0:
+        for cap in self._caps[function]:
+            if cap.room_at(host) < 0:
                 return False
-        return self._takes(host, frozenset(self._instances[host].items()))
+        return self._assigner.host_takes(host, tuple(self._counts[host]))
 
     def has_room(self, function: str, host: int, load: Load) -> bool:
         """Say whether the host would hold one more load."""
@@ -142,8 +121,7 @@ class HostLoads:
         self.remove(function, host, load)
         return holds
 
-    def _judge(self, host: int, instances: frozenset[tuple[str, int]]) -> bool:
-        functions = [self._functions[name] for name, count in instances for _ in range(count)]
-        return self._capacity.takes_all(
-            host, [function.name for function in sorted(functions, key=boot_rank)]
-        )
+    def hosts_with_spare(self, function: str, load: Load) -> list[int]:
+        """List the hosts on which a running primary has room for one more load."""
+        need = need_of(self._functions[function], load.kbps)
+        return [host for host, room in self.room[function].items() if max(room) >= need]

@@ -9,10 +9,11 @@ from __future__ import annotations
 import collections
 from typing import NamedTuple
 
+from nfv_scheduler.chains.kept import spare_room
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.chains.routing import Path
-from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
+from nfv_scheduler.model.chains.placement import ChainPlacement, Route
 
 
 class KeptPaths(NamedTuple):
@@ -34,10 +35,15 @@ class Kept:
             for instance in self.placement.instances
         }
         self.standbys: dict[str, Standby] = {}
-        #: By function and host, the primaries there, and the throughput that each has left, by its id.
+        #: By function and host, the primaries there, and the room that each has left, by its id.
         self.primaries: dict[tuple[str, int], dict[str, int]] = collections.defaultdict(dict)
+        room = spare_room(indexed.problem)
         for instance in self.placement.instances:
-            self._add_instance(instance)
+            host = self._host_of[instance.id]
+            if instance.standby:
+                self.standbys[instance.id] = Standby(instance.function, host, instance)
+            else:
+                self.primaries[instance.function, host][instance.id] = room[instance.id]
         #: By use, where it runs, and the id of its instance.
         self.places: dict[int, UsePlacement] = {}
         self.primary_of: dict[int, str] = {}
@@ -46,13 +52,6 @@ class Kept:
             for number, chain in enumerate(indexed.chains)
             if chain.id in self.placement.chains
         }
-
-    def _add_instance(self, instance: Instance) -> None:
-        host, function = self._host_of[instance.id], self._indexed.problem.functions[instance.function]
-        if instance.standby:
-            self.standbys[instance.id] = Standby(function.name, host, instance)
-        else:
-            self.primaries[function.name, host][instance.id] = function.throughput_kbps or 0
 
     def _add_route(self, chain: int, route: Route) -> KeptPaths:
         indexed, demand = self._indexed, self._indexed.demands[chain]
@@ -65,9 +64,6 @@ class Kept:
             self.places[use], self.primary_of[use] = UsePlacement(self._host_of[primary], standbys), primary
             for standby in standbys:
                 standby.kept_users[use] = self.places[use]
-            function = indexed.problem.functions[indexed.uses[use].function]
-            if function.is_shared:
-                self.primaries[function.name, self._host_of[primary]][primary] -= demand.leg_kbps[position]
         spares = [(spare.leg, indexed.graph.path_of(spare.path)) for spare in route.spares]
         return KeptPaths(tuple(map(indexed.graph.path_of, route.legs)), detours, spares)
 

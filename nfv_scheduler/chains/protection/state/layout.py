@@ -7,11 +7,11 @@ import random
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from nfv_scheduler.chains.host_assignment import boot_rank
 from nfv_scheduler.chains.indexed_problem import InstanceNamer
 from nfv_scheduler.chains.protection.state.assignment import Assignment, Changes, Undo
 from nfv_scheduler.chains.protection.state.backup_routing import BackupRouting
 from nfv_scheduler.chains.protection.state.bandwidth import ChainBookings
-from nfv_scheduler.chains.protection.state.host_loads import boot_rank
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
 from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route, Spare

@@ -10,19 +10,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import numpy.typing as npt
 
 from nfv_scheduler.chains.availability.loss_bound import LossBound
 from nfv_scheduler.chains.availability.parts import Parts
+from nfv_scheduler.chains.host_assignment import HostAssigner
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import Demand, IndexedProblem
+from nfv_scheduler.chains.layers import least_delays
 from nfv_scheduler.chains.protection.objective import Objective
 from nfv_scheduler.chains.routing import UNREACHABLE
 from nfv_scheduler.model.chains.availability import ROUNDING, unavailability
 from nfv_scheduler.model.chains.placement import FailureModel
 from nfv_scheduler.model.chains.problem import Chain, ChainProblem
-
-Delays = npt.NDArray[np.int64]
 
 
 class Use(NamedTuple):
@@ -66,6 +65,7 @@ class ProtectionProblem(IndexedProblem):
         self.channel_kbps = [*self.graph.link_kbps.tolist(), *(host.nic_kbps for host in self.hosts)]
         #: The room that a search starts from. It books nothing here.
         self.capacity = HostCapacity(self)
+        self.assigner = HostAssigner(self.capacity, list(problem.functions.values()))
 
         # Between any two nodes. Lists are quicker than arrays for one look-up at a time.
         self.delay_us: list[list[int]] = self.graph.fastest.delay_us.tolist()
@@ -126,34 +126,29 @@ class ProtectionProblem(IndexedProblem):
             by_node.setdefault(self.node_of_host[host], []).append(host)
         return by_node
 
-    def _delays_to_go(self, chain: int) -> list[list[int]]:
-        """Return, for each of a chain's functions and each node, the least delay from there to the chain's end."""
-        demand = self.demands[chain]
-        onward = np.zeros(len(self.delay_us), dtype=np.int64)
-        ends = None if demand.sink is None else [demand.sink]
-        rows: list[list[int]] = []
-        for position in reversed(range(len(demand.uses))):
-            if ends is not None:
-                onward = self._one_leg_more(onward, ends, demand.leg_limits_us[position + 1])
-            rows.insert(0, onward.tolist())
-            ends = list(self.eligible_hosts[self.uses[demand.uses[position]].function])
-        return rows
+    def _layers(self, chain: int) -> list[list[int]]:
+        """List the nodes that could run each of a chain's functions."""
+        return [list(self.eligible_hosts[self.uses[use].function]) for use in self.demands[chain].uses]
 
-    def _one_leg_more(self, delays: Delays, ends: list[int], limit_us: int) -> Delays:
-        """Return each node's least delay over one leg to any of the ends, plus that end's own delay."""
-        legs = self.graph.fastest.delay_us[:, ends]
-        return (np.where(legs <= limit_us, legs, UNREACHABLE) + delays[ends]).min(axis=1, initial=UNREACHABLE)
+    def _delays_to_go(self, chain: int) -> list[list[float]]:
+        """Return, for each of a chain's functions and each node, the least delay from there to the chain's end."""
+        demand, ends = self.demands[chain], self._layers(chain)
+        if demand.sink is not None:
+            ends.append([demand.sink])
+        # Backwards, over every leg but the first.
+        rows = least_delays(self.graph.fastest.delay_us, ends[::-1], demand.leg_limits_us[:0:-1])[::-1]
+        if demand.sink is None:
+            rows.append(np.zeros(len(self.delay_us)))
+        return [row.tolist() for row in rows]
 
     def nodes_in_reach(self, chain: int) -> list[frozenset[int]]:
         """List, for each of a chain's functions, the nodes at which it or a backup could keep the delay limits."""
-        demand, reach = self.demands[chain], []
-        so_far, starts = np.zeros(len(self.delay_us), dtype=np.int64), [demand.source]
-        for use, limit_us, to_go in zip(demand.uses, demand.leg_limits_us, self.delays_to_go(chain)):
-            so_far = self._one_leg_more(so_far, starts, limit_us)
-            eligible = self.eligible_hosts[self.uses[use].function]
-            starts = [node for node in eligible if so_far[node] + to_go[node] <= demand.slack_us]
-            reach.append(frozenset(starts))
-        return reach
+        demand, layers = self.demands[chain], self._layers(chain)
+        delays = least_delays(self.graph.fastest.delay_us, [[demand.source], *layers], demand.leg_limits_us)
+        return [
+            frozenset(node for node in layer if so_far[node] + to_go[node] <= demand.slack_us)
+            for layer, so_far, to_go in zip(layers, delays, self.delays_to_go(chain))
+        ]
 
     def nodes_of(self, chain: int, hosts: Sequence[int]) -> list[int]:
         """List a chain's source, the node of each of these hosts, and its sink if it has one."""
