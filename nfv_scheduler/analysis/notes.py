@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Iterable, Iterator
 
 from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.moves.spread import rules_binding
+from nfv_scheduler.moves.spread import listed_rules
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.notes import PROJECT_MISSING, answer_notes, unkept_rule_notes
@@ -44,12 +45,14 @@ def unlisted_server_notes(hosts: Iterable[Host]) -> Iterator[Note]:
 
 def _stricter_member_notes(cloud: Cloud, requests: Collection[Request]) -> Iterator[Note]:
     """The scheduler applies a request's own limits, while an audit applies the strictest of any member."""
-    binding = rules_binding(cloud, requests)
-    for request in requests:
+    # Requests of one group and one flavor give the same notes.
+    kinds = {(id(request.group), id(request.flavor)): request for request in requests}
+    binding = functools.cache(functools.partial(listed_rules, cloud))
+    for request in kinds.values():
         if request.group is None:
             continue
         own_rules = request.rules
-        for rule in binding.get(request.group.name, ()):
+        for rule in binding(request.group.name):
             if not any(own_rule.implies(rule) for own_rule in own_rules):
                 yield Note(
                     "group.stricter_member",

@@ -1,6 +1,7 @@
 """Find the commands, run one, and turn failures into one line and an exit status."""
 
 import argparse
+import atexit
 import gc
 import importlib
 import logging
@@ -110,6 +111,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     # A large cloud is millions of objects that live to the end, and few of them are in cycles.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Frozen, they are left to the system at the end, and not walked and freed one by one.
+    atexit.register(gc.freeze)
     logger, diagnostics = logging.getLogger("nfv_scheduler"), _Diagnostics()
     logger.addHandler(diagnostics)
     try:

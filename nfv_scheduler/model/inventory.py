@@ -6,6 +6,7 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 
+from nfv_scheduler.model.bulk import quick_constructor
 from nfv_scheduler.model.devices.device import Alias
 from nfv_scheduler.model.devices.port import Port
 from nfv_scheduler.model.devices.provider import Allocation
@@ -13,10 +14,11 @@ from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.groups.site_rules import Mobility, SiteRules
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.image import DISK_FORMAT, NO_IMAGE, Image
-from nfv_scheduler.model.guests.request import NO_HINTS, Hints, Request, request_fields, request_values
+from nfv_scheduler.model.guests.request import NO_HINTS, Hints, Request, request_fields
 from nfv_scheduler.model.host import Aggregate, Host
 
 _NOT_RUNNING = frozenset({"ERROR", "SHUTOFF", "SUSPENDED", "PAUSED", "SHELVED", "SOFT_DELETED"})
+_new_request = quick_constructor(Request)
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -77,13 +79,13 @@ class Server:
     @property
     def request(self) -> Request:
         """What a move asks of the scheduler."""
-        if not (self.boots_from_volume or self.project_id):
-            return Request(*request_values(self))
-        fields = request_fields(self, project=self.project_id or self.project)
+        flavor, image, project = self.flavor, self.image, self.project_id or self.project
         if self.boots_from_volume:
             # The host never reads the image, so its format is no matter.
-            fields.update(flavor=_without_root_disk(self.flavor), image=self.image.without(DISK_FORMAT))
-        return Request(**fields)
+            flavor, image = _without_root_disk(flavor), image.without(DISK_FORMAT)
+        return _new_request(
+            self.name, flavor, self.group, self.zone, project, image, self.hints, self.ports, self.id
+        )
 
 
 @functools.lru_cache(maxsize=4096)

@@ -15,7 +15,7 @@ from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.analysis import Move
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration, as_moves
-from nfv_scheduler.moves.spread import Spread, spreads_of
+from nfv_scheduler.moves.spread import Spread, Spreads
 from nfv_scheduler.moves.verifier import MoveVerifier
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess
@@ -36,10 +36,10 @@ class Relocation:
         self.pipeline = (
             pipeline if predicts_nova else pipeline.among([booking.request for booking in self.bookings])
         )
-        self.spreads = spreads_of(cloud, inventory.servers)
+        self.spreads = Spreads(cloud)
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
-        for server, booking in enumerate(self.bookings):
-            self.on_host[booking.host].add(server)
+        for server, host in enumerate(cloud.listed.hosts):
+            self.on_host[host].add(server)
         #: The moves made so far.
         self.migrations: list[Migration] = []
         self._left_bookings: list[Booking] = []

@@ -27,13 +27,15 @@ _MAKING_ROOM_TRIES = 30
 def repair(state: Relocation, max_moves: int | None, budget: Budget) -> tuple[int, list[Server]]:
     """Make the moves. Return a bound on the moves that repair all, and the servers with no destination."""
     overfilled = _overfilled_hosts(state)
-    bound = max(len(overfilled), sum(_fewest_moves(state, spread) for spread in state.spreads.values()))
+    # Every move keeps the caps of its server's group, so no other group will come to need one.
+    at_fault = [spread for spread in state.spreads.values() if _breaches_to_mend(state, spread)]
+    bound = max(len(overfilled), sum(_fewest_moves(state, spread) for spread in at_fault))
     repairer = _Repairer(state, math.inf if max_moves is None else max_moves, set(overfilled), budget)
     made = -1
     # A move can free the room that an earlier one lacked.
     while made < len(state.migrations):
         made, repairer.stuck = len(state.migrations), {}
-        for spread in state.spreads.values():
+        for spread in at_fault:
             while repairer.may_go_on and repairer.mend_group(spread):
                 state.commit()
                 budget.report(f"{len(state.migrations):,} moves")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import collections
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from nfv_scheduler.model.groups.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
 from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.groups.topology import MemberCounts
-from nfv_scheduler.model.guests.request import Request, binding_rules
+from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -54,14 +54,12 @@ class Spread:
         group: Group,
         members: dict[int, Server],
         rules: Sequence[GroupRule],
-        has_racks: bool,
+        up: Sequence[bool],
     ) -> None:
         self._cloud, self.group, self.members, self.rules = cloud, group, members, rules
         #: The position of each member's host.
-        self.hosts = {index: cloud.position[server.host] for index, server in members.items()}
-        self.running = {
-            index for index, server in members.items() if server.is_running and cloud.up[self.hosts[index]]
-        }
+        self.hosts = {index: cloud.listed.hosts[index] for index in members}
+        self.running = {index for index, host in self.hosts.items() if up[host] and members[index].is_running}
         self._all_counts = self._running_counts = cloud.member_counts(group.name)
         if len(self.running) < len(members):
             self._running_counts = MemberCounts(cloud.topology, (self.hosts[i] for i in sorted(self.running)))
@@ -81,11 +79,9 @@ class Spread:
         #: Whether too few members run, wherever they are.
         self.is_short = spare <= 0 if wants_backups else self.redundancy is not None and spare < 0
 
-        self.caps = [Cap(rule, is_stated=True) for rule in rules]
-        if wants_backups and spare > 0:
-            # One failure must take no more than the members that can be spared.
-            keys = (HOST, RACK) if has_racks else (HOST,)
-            self.caps += [Cap(AtMost(key, spare), is_stated=False) for key in keys]
+        # In a cloud of one rack, losing it is no fault of placement.
+        has_racks = len(cloud.hosts_by_domain(RACK)) > 1
+        self.caps = _caps(tuple(rules), spare if wants_backups else 0, has_racks)
 
     def note_move(self, member: int, host: int) -> None:
         """Follow a move that the cloud has already booked."""
@@ -166,6 +162,16 @@ class Spread:
                     yield rule.key, domain
 
 
+@functools.lru_cache(maxsize=1024)
+def _caps(rules: tuple[GroupRule, ...], spare: int, has_racks: bool) -> tuple[Cap, ...]:
+    """Return the stated rules as caps, and those that let one failure take no more than the spare members."""
+    caps = [Cap(rule, is_stated=True) for rule in rules]
+    if spare > 0:
+        keys = (HOST, RACK) if has_racks else (HOST,)
+        caps += [Cap(AtMost(key, spare), is_stated=False) for key in keys]
+    return tuple(caps)
+
+
 def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
     for server in members.values():
         if stated := server.flavor.extra_specs.get("nfv:redundancy"):
@@ -173,26 +179,37 @@ def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
     return None
 
 
-def rules_binding(cloud: Cloud, requests: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]]:
-    """Return the rules that the cloud's initial servers set for the groups of these requests, by name."""
-    names = {request.group.name for request in requests if request.group}
-    if not names:
-        return {}
-    running = (booking.request for booking in cloud.initial)
-    return binding_rules(member for member in running if member.group and member.group.name in names)
-
-
-def spreads_of(cloud: Cloud, servers: Sequence[Server]) -> dict[str, Spread]:
-    """Return the spread of each group that has members, by name. ``servers`` are the cloud's initial ones."""
-    members: dict[str, dict[int, Server]] = collections.defaultdict(dict)
-    groups = {}
-    for index, server in enumerate(servers):
-        if server.group:
-            members[server.group.name][index] = server
-            groups[server.group.name] = server.group
-    rules = binding_rules(booking.request for booking in cloud.initial)
-    # In a cloud of one rack, losing it is no fault of placement.
-    has_racks = len(cloud.hosts_by_domain(RACK)) > 1
-    return {
-        name: Spread(cloud, groups[name], members[name], rules[name], has_racks) for name in sorted(members)
+def listed_rules(cloud: Cloud, group_name: str) -> tuple[GroupRule, ...]:
+    """Return the rules that the inventory's members of a group set for it: the strictest of any of them."""
+    members = [cloud.listed.servers[index] for index in cloud.listed.by_group.get(group_name, ())]
+    # A flavor without limits adds nothing to those of its server's group.
+    kinds = {
+        (id(server.group), id(server.flavor) if server.flavor.limits else None): server for server in members
     }
+    return binding_rules(server.request for server in kinds.values()).get(group_name, ())
+
+
+class Spreads(Mapping[str, Spread]):
+    """The spread of each group that has listed members, in the order of their names.
+
+    Each is made when it is first asked for, so ask for a group before any of its members moves.
+    """
+
+    def __init__(self, cloud: Cloud) -> None:
+        self._cloud, self._up = cloud, cloud.up.tolist()
+        self._made: dict[str, Spread] = {}
+
+    def __getitem__(self, name: str) -> Spread:
+        if name not in self._made:
+            cloud, indices = self._cloud, self._cloud.listed.by_group[name]
+            members = {index: cloud.listed.servers[index] for index in indices}
+            group = members[indices[-1]].group
+            assert group is not None
+            self._made[name] = Spread(cloud, group, members, listed_rules(cloud, name), self._up)
+        return self._made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(self._cloud.listed.by_group))
+
+    def __len__(self) -> int:
+        return len(self._cloud.listed.by_group)

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 
 from nfv_scheduler.model import mobility
 from nfv_scheduler.model.groups.group_rules import GroupRule, Together
-from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration
+from nfv_scheduler.moves.spread import listed_rules
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -34,12 +34,12 @@ class MoveVerifier:
         self._servers, self._pipeline, self._predicts_nova = inventory.servers, pipeline, predicts_nova
         self._inventory = inventory
         self.cloud = Cloud(inventory, cell_strategy)
-        self._bookings = list(self.cloud.initial)
+        self._moved: dict[int, Booking] = {}
         self._filters = scheduler_view.without_limits(pipeline)
-        self._rules = binding_rules(booking.request for booking in self._bookings)
         # Where Nova checks every guest's free pages, what passes its filters overfills nothing.
+        kinds = {(id(server.flavor), id(server.image)): server for server in inventory.servers}
         self._may_overfill = not predicts_nova and not all(
-            booking.request.guest.needs_free_pages for booking in self._bookings
+            server.request.guest.needs_free_pages for server in kinds.values()
         )
 
     def check_all(self, migrations: Iterable[Migration]) -> None:
@@ -47,17 +47,16 @@ class MoveVerifier:
             self.check(migration)
 
     def check(self, migration: Migration) -> None:
-        before = self._bookings[migration.server]
+        before = self._booking_of(migration.server)
         if fault := self._fault_of_method(migration, before) or self._fault_of_move(migration, before):
             name, host = self._servers[migration.server].name, self.cloud.names[migration.destination]
             raise BrokenMove(f"{name} cannot move to {host}: {fault}")
 
     def final(self) -> Inventory:
         """Return the inventory as the moves so far leave it."""
-        names = self.cloud.names
+        names, bookings = self.cloud.names, map(self._booking_of, range(len(self._servers)))
         servers = (
-            booking.record(server, names[booking.host])
-            for server, booking in zip(self._servers, self._bookings)
+            booking.record(server, names[booking.host]) for server, booking in zip(self._servers, bookings)
         )
         return dataclasses.replace(self._inventory, servers=tuple(servers))
 
@@ -65,6 +64,9 @@ class MoveVerifier:
         for host in hosts:
             if self.cloud.servers[host]:
                 raise BrokenMove(f"{self.cloud.names[host]} is not empty")
+
+    def _booking_of(self, server: int) -> Booking:
+        return self._moved.get(server) or self.cloud.initial_booking(server)
 
     def _fault_of_method(self, migration: Migration, before: Booking) -> str | None:
         if before.host != migration.source or before.host == migration.destination:
@@ -82,7 +84,7 @@ class MoveVerifier:
         if rule := self._broken_rule(before, host):
             return f"its group must have {rule}"
         excess_before = excess(cloud, host) if self._may_overfill else None
-        after = self._bookings[migration.server] = cloud.book_moved(before, host)
+        after = self._moved[migration.server] = cloud.book_moved(before, host)
         if excess_before is not None and (excess(cloud, host) > excess_before).any():
             return "it overfills the host"
         if migration.method is Method.LIVE and scheduler_view.changes_page_size(before, after):
@@ -95,7 +97,11 @@ class MoveVerifier:
         if request.group is None:
             return None
         members = self.cloud.member_counts(request.group.name)
-        rules = self._pipeline.kept_rules(request) if self._predicts_nova else self._rules[request.group.name]
+        rules = (
+            self._pipeline.kept_rules(request)
+            if self._predicts_nova
+            else listed_rules(self.cloud, request.group.name)
+        )
         for rule in rules:
             # Under affinity the server's own host counts, so even a lone member must stay.
             is_tied = isinstance(rule, Together) and not members.around(host, rule.key)

@@ -30,17 +30,23 @@ RULE_KEYS = tuple(column.name for column in RULE_COLUMNS)
 #: The fields that state limits in a group's definition.
 LIMIT_KEYS = (*(column.name for column in LIMIT_COLUMNS.values()), "max_per_domain")
 RULE_ALIASES = aliases_of(RULE_COLUMNS)
+_GROUP_KEYS = (*RULE_KEYS, "max_per_domain", "redundancy", "id")
 
 
 def read_groups(node: Node | None) -> dict[str, Group]:
-    return {name: _group(name, entry) for name, entry in named_entries(node, "group").items()}
-
-
-def _group(name: str, node: Node) -> Group:
-    fields = node.fields((), (*RULE_KEYS, "max_per_domain", "redundancy", "id"), RULE_ALIASES)
-    stated = read_defined_limits(fields)
-    with node.blamed():
-        return Group(name, _policy(fields), stated, read_redundancy(fields), optional_text(fields, "id"))
+    groups = {}
+    # In a large file equal values share one node, so a group whose rules are these nodes has been read before.
+    with_rules: dict[tuple[Node, ...], Group] = {}
+    for name, entry in named_entries(node, "group").items():
+        fields = entry.fields((), _GROUP_KEYS, RULE_ALIASES)
+        rules = tuple([value for key, value in fields.items() if key != "id"])
+        if rules not in with_rules:
+            stated = read_defined_limits(fields)
+            with entry.blamed():
+                with_rules[rules] = Group(name, _policy(fields), stated, read_redundancy(fields))
+        alike = with_rules[rules]
+        groups[name] = Group(name, alike.policy, alike.limits, alike.redundancy, optional_text(fields, "id"))
+    return groups
 
 
 def read_defined_limits(fields: Mapping[str, Node]) -> Limits:

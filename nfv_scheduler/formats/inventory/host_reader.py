@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -97,12 +98,15 @@ _HOST_KEYS = ("count", "racks", "aggregates", "devices", "resources", "providers
 def read_hosts(node: Node, aggregates: Mapping[str, Aggregate]) -> list[Host]:
     hosts: list[Host] = []
     line_of: dict[str, int] = {}
+    optional_keys = (*_HOST_KEYS, *_pool_keys(Scope.HOST))
+    # In a large file equal hosts share the node of their cells.
+    read_cells = functools.cache(_cells)
     for entry in node.items():
-        fields = entry.fields(("name", "cells"), (*_HOST_KEYS, *_pool_keys(Scope.HOST)), _HOST_ALIASES)
+        fields = entry.fields(("name", "cells"), optional_keys, _HOST_ALIASES)
         count = fields["count"].integer(1, limits.HOSTS) if "count" in fields else None
         limits.enforce(len(hosts) + (count or 1), limits.HOSTS, "hosts", entry.where)
         with entry.blamed():
-            host = _host(fields, aggregates)
+            host = _host(fields, aggregates, *read_cells(fields["cells"]))
         for copy in _copies(host, count, fields):
             if copy.name in line_of:
                 raise entry.error(
@@ -140,16 +144,20 @@ def _copies(host: Host, count: int | None, fields: Mapping[str, Node]) -> list[H
     ]
 
 
-def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Host:
+def _host(
+    fields: Mapping[str, Node],
+    aggregates: Mapping[str, Aggregate],
+    cells: tuple[Cell, ...],
+    devices: tuple[DevicePool, ...],
+) -> Host:
     aggregate_names = fields["aggregates"].items() if "aggregates" in fields else []
-    cells, devices = _cells(fields["cells"])
     if "devices" in fields:
-        devices += device_reader.read_host_devices(fields["devices"])
+        devices += tuple(device_reader.read_host_devices(fields["devices"]))
     limits.enforce(len(devices), limits.POOLS_PER_HOST, "pools of devices in a host", fields["name"].where)
     return Host(
         fields["name"].text(),
         cells,
-        devices=tuple(devices),
+        devices=devices,
         providers=read_providers(fields),
         aggregates=tuple(aggregates[known_name(name, aggregates, "aggregate")] for name in aggregate_names),
         pools=_counted_pools(fields, Scope.HOST),
@@ -157,7 +165,7 @@ def _host(fields: Mapping[str, Node], aggregates: Mapping[str, Aggregate]) -> Ho
     )
 
 
-def _cells(node: Node) -> tuple[tuple[Cell, ...], list[DevicePool]]:
+def _cells(node: Node) -> tuple[tuple[Cell, ...], tuple[DevicePool, ...]]:
     """Read a host's cells, and the devices that are listed under them."""
     cells: list[Cell] = []
     devices: list[DevicePool] = []
@@ -170,9 +178,9 @@ def _cells(node: Node) -> tuple[tuple[Cell, ...], list[DevicePool]]:
         first = fields["id"].integer() if "id" in fields else len(cells)
         with entry.blamed():
             cell = _cell(first, fields)
-        cells += [dataclasses.replace(cell, id=first + index) for index in range(count)]
+        cells += [cell, *(dataclasses.replace(cell, id=first + index) for index in range(1, count))]
         devices += device_reader.read_cell_devices(fields, range(first, first + count))
-    return tuple(cells), devices
+    return tuple(cells), tuple(devices)
 
 
 def _cell(cell_id: int, fields: Mapping[str, Node]) -> Cell:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from nfv_scheduler.formats.inventory.host_reader import page_size_kib
 from nfv_scheduler.formats.inventory.provider_reader import read_allocations
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.yaml_reader import Node
+from nfv_scheduler.model.bulk import quick_constructor
 from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Host, layout_numbers
@@ -22,16 +24,18 @@ from nfv_scheduler.model.inventory import CellClaim, Server
 #: The optional keys that refer to nothing else in the file, with their readers. Each is a field of Server.
 _PLAIN_FIELDS: dict[str, Callable[[Node], Any]] = {
     "zone": Node.text,
-    "id": Node.text,
     "status": lambda node: node.text() or "ACTIVE",
     "boots_from_volume": Node.boolean,
-    "created": Node.moment,
     "project_id": Node.text,
 }
+#: More such keys, in which every server differs.
+_OWN_FIELDS: dict[str, Callable[[Node], Any]] = {"id": Node.text, "created": Node.moment}
 _REQUIRED_KEYS = ("name", "host", "flavor")
 _USUAL_KEYS = frozenset({*_REQUIRED_KEYS, "group", "cells"})
 _REMEMBERED_NODES = 2**16
-_OPTIONAL_KEYS = ("group", "cells", "devices", "allocations", *_PLAIN_FIELDS, *boot_details.KEYS)
+_SHARED_KEYS = (*_PLAIN_FIELDS, *boot_details.KEYS)
+_OPTIONAL_KEYS = ("group", "cells", "devices", "allocations", *_OWN_FIELDS, *_SHARED_KEYS)
+_FEWEST_KEYS, _ALL_KEYS = frozenset(_REQUIRED_KEYS), frozenset({*_REQUIRED_KEYS, *_OPTIONAL_KEYS})
 _ALIASES = {
     "uuid": "id",
     "availability_zone": "zone",
@@ -39,6 +43,8 @@ _ALIASES = {
     "cell": "cells",
     **{alias: key for alias, key in boot_details.ALIASES.items() if alias not in _PLAIN_FIELDS},
 }
+_content_of = operator.attrgetter("content")
+_new_server = quick_constructor(Server)
 
 
 def read_servers(
@@ -66,10 +72,11 @@ def read_unplaced(
     limits.enforce(len(node.items()), limits.REPLICAS, "servers", node.where)
     servers = []
     for entry in node.items():
-        fields = entry.fields(("name", "flavor"), ("group", *_PLAIN_FIELDS, *boot_details.KEYS), _ALIASES)
+        fields = entry.fields(("name", "flavor"), ("group", *_OWN_FIELDS, *_SHARED_KEYS), _ALIASES)
         flavor = referenced_flavor(fields["flavor"], flavors)
         group = groups[known_name(fields["group"], groups, "group")] if "group" in fields else None
-        servers.append(Server(fields["name"].text(), "", flavor, group, **_asked_fields(fields, flavor)))
+        others = _shared_fields(fields, flavor) | _own_fields(fields)
+        servers.append(Server(fields["name"].text(), "", flavor, group, **others))
     return tuple(servers)
 
 
@@ -85,11 +92,15 @@ class _ServerReader:
         self._flavor = remembered(lambda node: referenced_flavor(node, flavors))
         self._layout_of = layout_numbers(hosts.values())
         self._claims: dict[tuple[Node, int, int], tuple[CellClaim, ...]] = {}
+        self._shared: dict[tuple[Node | None, ...], dict[str, Any]] = {}
 
     def read(self, entry: Node) -> Server:
-        fields = entry.fields(_REQUIRED_KEYS, _OPTIONAL_KEYS, _ALIASES)
+        fields = entry.entries()
+        is_as_we_write_it = _FEWEST_KEYS <= fields.keys() <= _ALL_KEYS
+        if not is_as_we_write_it or None in map(_content_of, fields.values()):
+            fields = entry.fields(_REQUIRED_KEYS, _OPTIONAL_KEYS, _ALIASES)
         host, flavor = self._host(fields["host"]), self._flavor(fields["flavor"])
-        others = {} if _USUAL_KEYS.issuperset(fields) else _other_fields(fields, host, flavor)
+        others = {} if _USUAL_KEYS.issuperset(fields) else self._other_fields(fields, host, flavor)
         group = self._group(fields["group"]) if "group" in fields else None
         claims: tuple[CellClaim, ...] = ()
         if "cells" in fields:
@@ -98,11 +109,22 @@ class _ServerReader:
             if key not in self._claims:
                 self._claims[key] = _claims(fields["cells"], host, as_booted)
             claims = self._claims[key]
-        return Server(fields["name"].text(), host.name, flavor, group, claims, **others)
+        return _new_server(fields["name"].text(), host.name, flavor, group, claims, **others)
+
+    def _other_fields(self, fields: Mapping[str, Node], host: Host, flavor: Flavor) -> dict[str, Any]:
+        nodes = (fields["flavor"], *map(fields.get, _SHARED_KEYS))
+        if nodes not in self._shared:
+            self._shared[nodes] = _shared_fields(fields, flavor)
+        others = self._shared[nodes] | _own_fields(fields)
+        if "devices" in fields:
+            others["devices"] = read_held_devices(fields["devices"], host)
+        if "allocations" in fields:
+            others["allocations"] = read_allocations(fields["allocations"], host)
+        return others
 
 
-def _asked_fields(fields: Mapping[str, Node], flavor: Flavor) -> dict[str, Any]:
-    """Read the optional fields that hold on any host."""
+def _shared_fields(fields: Mapping[str, Node], flavor: Flavor) -> dict[str, Any]:
+    """Read the optional fields that hold on any host, and that many servers have alike."""
     asked = boot_details.read_details(fields, flavor)
     for key, read in _PLAIN_FIELDS.items():
         if key in fields:
@@ -112,13 +134,8 @@ def _asked_fields(fields: Mapping[str, Node], flavor: Flavor) -> dict[str, Any]:
     return asked
 
 
-def _other_fields(fields: Mapping[str, Node], host: Host, flavor: Flavor) -> dict[str, Any]:
-    others = _asked_fields(fields, flavor)
-    if "devices" in fields:
-        others["devices"] = read_held_devices(fields["devices"], host)
-    if "allocations" in fields:
-        others["allocations"] = read_allocations(fields["allocations"], host)
-    return others
+def _own_fields(fields: Mapping[str, Node]) -> dict[str, Any]:
+    return {key: read(fields[key]) for key, read in _OWN_FIELDS.items() if key in fields}
 
 
 def _claims(node: Node, host: Host, flavor: Flavor) -> tuple[CellClaim, ...]:

@@ -1,6 +1,7 @@
 """Numbers and sizes as people type them. Each function raises ValueError with the cause."""
 
 import enum
+import functools
 import re
 from fractions import Fraction
 
@@ -95,6 +96,7 @@ def keys_with_units(*names: str) -> list[str]:
     return [f"{name}{unit}" for name in names for unit in ("", "_mb", "_mib", "_gb", "_gib")]
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_memory_mib(text: str, unit: str | None, decimal_mark: DecimalMark = DecimalMark.POINT) -> Fraction:
     """Parse a size such as ``16GiB``. ``unit`` is that of a bare number, or None if one must be written."""
     if match := _WITH_UNIT.fullmatch(text.strip()[:80]):

@@ -9,23 +9,34 @@ from __future__ import annotations
 import itertools
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing.yaml_reader import Node, parse_yaml
 
-# A key of the file, above a list of mappings. The list runs to the next key, or to the end.
-_LIST_START = re.compile(r"^(\w+):\n(?=( *)- \{?\w+:)", re.MULTILINE)
+# A key of the file, above a list of mappings or a mapping of mappings. That runs to the next key, or to the end.
+_SECTION_START = re.compile(r"^(\w+):\n(?=( *)- \{?\w+:|  [\w.-]+:(?: \{|\n    \w))", re.MULTILINE)
 _NEXT_KEY = re.compile(r"\n(?=\w+:)")
 # A line that starts with neither a space, a comment nor an item, such as "---".
-_OUTSIDE_THE_LIST = re.compile(r"\n(?![ \n#]|- |\Z)")
-# A field whose value is one word, bare or in single quotes, which YAML takes as it stands.
-_ONE_WORD = re.compile(r"(\w{1,99}): (?:(?!null$|Null$|NULL$)(\w[\w.-]*)|'([\w.:+ -]*)')", re.ASCII)
+_OUTSIDE_THE_SECTION = re.compile(r"\n(?![ \n#]|- |\Z)")
+# A word, bare or in single quotes, which YAML takes as it stands.
+_BARE, _QUOTED = r"(?!(?:null|Null|NULL)\b)\w[\w.-]*", r"[\w.:+ -]*"
+_KEY = r"(?!(?:null|Null|NULL):)\w{1,99}"
+_ONE_WORD = re.compile(rf"({_KEY}): (?:({_BARE})|'({_QUOTED})')", re.ASCII)
+# A field that means the same in braces as on a line of its own, and braces that hold only such fields.
+_SIMPLE = rf"{_KEY}: (?:{_BARE}|'{_QUOTED}'|\[{_BARE}(?:, {_BARE})*\])"
+_SIMPLE_FIELD = re.compile(_SIMPLE, re.ASCII)
+_SIMPLE_BRACES = re.compile(rf"\{{(?:{_SIMPLE}(?:,(?: |\n +){_SIMPLE})*)?\}}", re.ASCII)
+# A name, and its fields: in braces, or on the lines below.
+_NAMED_ENTRY = re.compile(rf"(?=.{{1,255}}:)({_BARE}):(?: (?=\{{)|\n    (?=\w))(.*)", re.ASCII | re.DOTALL)
+_NEXT_ENTRY = re.compile(r"\n  (?=\S)")
+#: A list or a mapping with more entries is long: it is unlikely to be repeated, and worth reading quickly.
+_MOST_IN_A_SHORT_ONE = 256
 # With these a value depends on text elsewhere: anchors, aliases, and line ends that the patterns do not know.
 _NOT_LOCAL = ("&", "*", "\x85", "\u2028", "\u2029")
-_WHOLE_ITEM = "item"
+_WHOLE_ITEM = "<item>"
 
 
 class _UnusualError(Exception):
@@ -77,59 +88,94 @@ class _JsonTree:
             return Node("true" if value else "false", self._path, 0, key)
         if not isinstance(value, list):
             return Node(value, self._path, 0, key)
+        if len(value) > _MOST_IN_A_SHORT_ONE:
+            return self._list(key, value)
         try:
             words = (key, tuple(value))
+            if value and type(value[0]) is dict:
+                # A mapping has no hash, but equal ones hold the same nodes by now.
+                words = (key, tuple(map(tuple, map(dict.values, value))))
             if words not in self._shared:
                 self._shared[words] = self._list(key, value)
             return self._shared[words]
-        except TypeError:  # A list of mappings or lists has no hash, and is not shared.
+        except TypeError:  # A list of lists, or of mappings and other things, is not shared.
             return self._list(key, value)
 
     def _list(self, key: str, items: list[Any]) -> Node:
-        return Node([self._node(key, item) for item in items], self._path, 0, key)
+        path = self._path
+        nodes = [Node(item, path, 0, key) if type(item) is dict else self._node(key, item) for item in items]
+        return Node(nodes, path, 0, key)
 
 
 def _yaml_tree(source: str, path: str) -> Node:
-    """Cut the long lists out of the text, read the rest in full, and put the lists back as nodes."""
-    lists: dict[str, Node] = {}
+    """Cut the lists and the long mappings out of the text, read the rest in full, and put them back as nodes."""
+    sections: dict[str, Node] = {}
     rest, position = [], 0
-    while start := _LIST_START.search(source, position):
+    while start := _SECTION_START.search(source, position):
         next_key = _NEXT_KEY.search(source, start.end())
         end = next_key.end() if next_key else len(source)
-        body = source[start.end() : end]
-        if start[1] in lists or _OUTSIDE_THE_LIST.search(body) or any(sign in body for sign in _NOT_LOCAL):
+        key, list_indent, body = start[1], start[2], source[start.end() : end]
+        if key in sections:
             raise _UnusualError
-        lists[start[1]] = _list_of_mappings(start[1], body, indent=start[2], path=path)
-        # Empty lines stand in for the list, so that what follows keeps its line numbers.
-        rest += [source[position : start.end()], "\n" * body.count("\n")]
+        if list_indent is not None:
+            sections[key] = _list_of_mappings(key, body, list_indent, path)
+        elif mapping := _long_mapping_of_mappings(key, body, path):
+            sections[key] = mapping
+        # Empty lines stand in for what is cut out, so that what follows keeps its line numbers.
+        rest += [source[position : start.end()], "\n" * body.count("\n") if key in sections else body]
         position = end
     document = parse_yaml("".join([*rest, source[position:]]), path)
     entries = document.entries()
-    for key, node in lists.items():
+    for key, node in sections.items():
         if key not in entries or not entries[key].is_null:
             raise _UnusualError
         entries[key] = node
     return document
 
 
+def _stands_alone(body: str) -> bool:
+    """Say whether a section means the same without the rest of the file, and is within the limits."""
+    if _OUTSIDE_THE_SECTION.search(body) or any(sign in body for sign in (*_NOT_LOCAL, _WHOLE_ITEM)):
+        return False
+    return body.count(":") + body.count(",") <= limits.YAML_NODES // 2
+
+
 def _list_of_mappings(key: str, body: str, indent: str, path: str) -> Node:
-    """Split a list by its indentation into items, and those into the text of each field."""
-    if body.count(":") + body.count(",") > limits.YAML_NODES // 2:
+    if not _stands_alone(body):
         raise _UnusualError
-    split_fields = re.compile(rf"\n{indent}  (?=\w)").split
     texts = f"\n{body}".removesuffix("\n").split(f"\n{indent}- ")[1:]
-    # An item in braces cannot be split by its lines, so it is read whole, as the value of a key of ours.
-    items = [[f"{_WHOLE_ITEM}: {text}"] if text.startswith("{") else split_fields(text) for text in texts]
+    return Node([Node(entries, path, 0, key) for entries in _mappings(texts, indent, path)], path, 0, key)
+
+
+def _long_mapping_of_mappings(key: str, body: str, path: str) -> Node | None:
+    named_texts = _NEXT_ENTRY.split(f"\n{body}".removesuffix("\n"))[1:]
+    if len(named_texts) <= _MOST_IN_A_SHORT_ONE or not _stands_alone(body):
+        return None
+    text_of = {match[1]: match[2] for match in map(_NAMED_ENTRY.fullmatch, named_texts) if match}
+    if len(text_of) < len(named_texts):
+        return None
+    # These fields stand in the same column as those of a list that is indented by two.
+    mappings = _mappings(text_of.values(), "  ", path)
+    return Node(
+        {name: Node(entries, path, 0, name) for name, entries in zip(text_of, mappings)}, path, 0, key
+    )
+
+
+def _mappings(texts: Iterable[str], indent: str, path: str) -> Iterator[dict[str, Node]]:
+    """Read the text of each item of a list, by splitting it into fields and reading each distinct field once."""
+    split_lines = re.compile(rf"\n{indent}  (?=\w)").split
+    items = [_fields_in_braces(text) if text.startswith("{") else split_lines(text) for text in texts]
     field_of = _read_fields(dict.fromkeys(itertools.chain.from_iterable(items)), indent, path)
-    nodes = []
-    for text, item in zip(texts, items):
+    for item in items:
         entries = dict(map(field_of.__getitem__, item))
         if len(entries) < len(item):
             raise _UnusualError
-        if text.startswith("{"):
-            entries = entries[_WHOLE_ITEM].entries()
-        nodes.append(Node(entries, path, 0, key))
-    return Node(nodes, path, 0, key)
+        yield entries[_WHOLE_ITEM].entries() if _WHOLE_ITEM in entries else entries
+
+
+def _fields_in_braces(text: str) -> list[str]:
+    """Split simple fields at their commas. Others are read together, as the value of a key of ours."""
+    return _SIMPLE_FIELD.findall(text) if _SIMPLE_BRACES.fullmatch(text) else [f"{_WHOLE_ITEM}: {text}"]
 
 
 def _read_fields(texts: Iterable[str], indent: str, path: str) -> dict[str, tuple[str, Node]]:
@@ -137,7 +183,8 @@ def _read_fields(texts: Iterable[str], indent: str, path: str) -> dict[str, tupl
     fields, longer = {}, []
     for text in texts:
         if word := _ONE_WORD.fullmatch(text):
-            fields[text] = word[1], Node(word[2] or word[3], path, 0, word[1])
+            key, bare, quoted = word.groups()
+            fields[text] = key, Node(bare or quoted, path, 0, key)
         else:
             longer.append(text)
     if not longer:

@@ -26,7 +26,7 @@ _BYTE_ORDER_MARKS = (
 # Text copied from a chat or a wiki. Its first line is kept, empty, so that line numbers hold.
 _CODE_FENCE = re.compile(r"```\w*(\n.*\n)```\s*", re.DOTALL)
 # Control characters that no text file has. Tabs, line ends, Ctrl-Z and escapes are not among them.
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_CONTROL = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A))]
 
 
 _OUTPUTS: contextvars.ContextVar[Sequence[os.stat_result]] = contextvars.ContextVar("outputs", default=())
@@ -80,7 +80,7 @@ def decode(data: bytes, where: str) -> str:
         text = data.decode(_encoding(data, where))
     except UnicodeDecodeError:
         raise InputError("the text is in no encoding that we know", where, "save it as UTF-8") from None
-    if _CONTROL.search(text):
+    if any(character in text for character in _CONTROL):
         raise InputError("this is not a text file", where, "unpack it, or save it as UTF-8 text")
     # Joined files can carry a second byte order mark, and DOS tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -139,7 +139,7 @@ class Value:
             moment = datetime.datetime.fromisoformat(text.replace("Z", "+00:00"))
         except ValueError:
             raise self.invalid("is no time", "write a number, or a date like 2025-03-31 14:00:00") from None
-        return moment.replace(tzinfo=moment.tzinfo or datetime.timezone.utc).timestamp()
+        return (moment if moment.tzinfo else moment.replace(tzinfo=datetime.timezone.utc)).timestamp()
 
     def boolean(self) -> bool:
         word = self.text().lower()

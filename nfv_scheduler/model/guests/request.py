@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 from uuid import NAMESPACE_OID, UUID, uuid5
@@ -101,10 +100,6 @@ class Request:
 
 
 _FIELDS = tuple(field.name for field in dataclasses.fields(Request))
-
-
-#: Gives what a request, a server or a component asks of the scheduler, in the order of Request's fields.
-request_values = operator.attrgetter(*_FIELDS)
 
 
 def request_fields(source: object, **changes: object) -> dict[str, Any]:

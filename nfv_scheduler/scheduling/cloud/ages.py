@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -33,6 +34,12 @@ class ServerAges:
         self._by_host[host].append(created)
         if created < self.oldest[host]:
             self.oldest[host] = created
+
+    def add_all(self, hosts: Iterable[int], servers: Iterable[Server]) -> None:
+        """Add listed servers, given with the host of each."""
+        for host, server in zip(hosts, servers):
+            self._by_host[host].append(created_at(server))
+        self.oldest[:] = [min(times, default=math.inf) for times in self._by_host]
 
     def remove(self, host: int, created: float) -> None:
         times = self._by_host[host]

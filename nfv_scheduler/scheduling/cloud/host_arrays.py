@@ -33,6 +33,11 @@ UNLIMITED = 2**40
 class HostArrays(DeviceBooks, ProviderBooks):
     def __init__(self, hosts: Sequence[Host], cell_strategy: str) -> None:
         self.hosts, self.size, self.cell_strategy = tuple(hosts), len(hosts), cell_strategy
+        # Equal hosts mostly share one tuple of cells, which is then read once.
+        distinct = {id(host.cells): host.cells for host in hosts}
+        row_of = {identity: row for row, identity in enumerate(distinct)}
+        self._distinct_cells = list(distinct.values())
+        self._row_of_cells = np.array([row_of[id(host.cells)] for host in hosts], dtype=np.int64)
         self._fill_hosts()
         self._fill_cells()
         self._fill_pools()
@@ -45,8 +50,8 @@ class HostArrays(DeviceBooks, ProviderBooks):
 
     def _by_cell(self, read: Callable[[Cell], int]) -> Ints:
         depth = int(self.cell_count.max(initial=1))
-        rows = [[*map(read, host.cells), *[0] * (depth - len(host.cells))] for host in self.hosts]
-        return np.array(rows, dtype=np.int64).reshape(self.size, depth).T.copy()
+        rows = [[*map(read, cells), *[0] * (depth - len(cells))] for cells in self._distinct_cells]
+        return np.array(rows, dtype=np.int64).reshape(len(rows), depth)[self._row_of_cells].T.copy()
 
     def _stacked(self, tables: Iterable[Ints]) -> Ints:
         """Stack [cell, host] tables, of which there may be none."""
@@ -89,7 +94,7 @@ class HostArrays(DeviceBooks, ProviderBooks):
                 lambda cell: sum(_free_mib(pool) for pool in cell.pages[1:] if pool.size_kib == size_kib)
             )
 
-        sizes = {pool.size_kib for host in self.hosts for cell in host.cells for pool in cell.pages[1:]}
+        sizes = {pool.size_kib for cells in self._distinct_cells for cell in cells for pool in cell.pages[1:]}
         self.huge_page_sizes = tuple(sorted(sizes))
         self.huge_free_mib = self._stacked(map(huge_free, self.huge_page_sizes))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfv_scheduler.model.bulk import collector_paused
+from nfv_scheduler.model.bulk import collector_paused, quick_constructor
 from nfv_scheduler.model.devices.provider import Allocation
 from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.groups.topology import MemberCounts, Topology
@@ -25,6 +26,7 @@ from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
 from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
+from nfv_scheduler.scheduling.cloud.listed import ListedServers
 from nfv_scheduler.scheduling.cloud.memo import HostMemo
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.cloud.provider_books import chosen_allocation
@@ -56,9 +58,12 @@ class Booking:
         )
 
 
+_new_booking = quick_constructor(Booking)
+
+
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Batch:
-    """Servers that take the same room on hosts of one layout. ``hosts`` has the host of each."""
+    """Equal servers with equal claims, on hosts of one layout. ``hosts`` has the host of each."""
 
     flavor: Flavor
     shape: Shape
@@ -78,8 +83,7 @@ class _Domains:
 class Cloud(HostArrays):
     """Keeps the books as compute nodes and placement do. It checks no rule: that is a pipeline's job.
 
-    ``initial`` has the booking of each of the inventory's servers. To take a host out of service, clear
-    its place in ``enabled`` or ``up``.
+    To take a host out of service, clear its place in ``enabled`` or ``up``.
     """
 
     def __init__(
@@ -94,7 +98,7 @@ class Cloud(HostArrays):
         self.topology = Topology.of(self.hosts)
         self.assumptions = inventory.assumptions
         self._fill_cloud_wide(inventory)
-        #: By a server's name, and by its id: how many such servers each host holds.
+        #: By a server's name, and by its id: how many more such servers each host holds than the batches gave it.
         self._holders: dict[str, dict[int, int]] = {}
         self._members: dict[str, MemberCounts[int]] = {}
         self._threads: dict[tuple[int, int], list[int]] = {}
@@ -104,45 +108,91 @@ class Cloud(HostArrays):
         self._has_disk = np.array([host.disk_gib is not None for host in self.hosts], dtype=np.int64)
         self._ages = ServerAges(inventory)
         with collector_paused():
-            self.initial = self._book_all(inventory.servers)
+            self.listed = ListedServers(inventory.servers, self.position)
+            #: The complete claims of each listed server, or None if it is in no batch.
+            self._batch_claims = self._book_in_batches()
+            self._booked_singly = self._book_the_others()
 
-    def _book_all(self, servers: Sequence[Server]) -> list[Booking]:
+    @functools.cached_property
+    def initial(self) -> list[Booking]:
+        """The booking of each of the inventory's servers."""
+        with collector_paused():
+            return list(map(self.initial_booking, range(len(self.listed.servers))))
+
+    def initial_booking(self, index: int) -> Booking:
+        """Return one of ``initial``, without the cost of making them all."""
+        server, claims = self.listed.servers[index], self._batch_claims[index]
+        if claims is None:
+            return self._booked_singly[index]
+        return _new_booking(server.request, self.listed.hosts[index], claims, (), (), created_at(server))
+
+    def _book_the_others(self) -> dict[int, Booking]:
         """Book the servers that state what they hold first, so that the others fill in around them."""
-        booked = self._book_in_batches(servers)
-        others = [index for index in range(len(servers)) if index not in booked]
-        for index in sorted(others, key=lambda index: _what_is_unstated(servers[index])):
-            booked[index] = self.book_listed(servers[index])
-        return [booked[index] for index in range(len(servers))]
+        servers = self.listed.servers
+        others = [index for index, claims in enumerate(self._batch_claims) if claims is None]
+        others.sort(key=lambda index: _what_is_unstated(servers[index]))
+        return {index: self.book_listed(servers[index]) for index in others}
 
-    def _book_in_batches(self, servers: Sequence[Server]) -> dict[int, Booking]:
-        """Book the servers that leave the compute node no choice, the equal ones in one step over the arrays."""
+    def _book_in_batches(self) -> list[tuple[CellClaim, ...] | None]:
+        """Book the servers that leave the compute node no choice, and return the claims of each listed server.
+
+        Their groups and their names are counted only when someone asks for them.
+        """
         layout_of = layout_numbers(self.hosts)
-        batches: dict[Hashable, _Batch] = {}
-        booked = {}
-        for index, server in enumerate(servers):
-            request, host = server.request, self.position[server.host]
-            shape = request.shape
-            # Comparing shapes and flavors is slow, and equal ones are nearly always the same object.
-            kind = (id(shape), id(request.flavor), server.cells, layout_of[server.host])
-            batch = batches.get(kind)
-            if batch is None:
-                if not self._leaves_no_choice(shape, host, server.cells):
-                    continue
-                claims = self._complete(shape.guest, host, server.cells)
-                batch = batches[kind] = _Batch(request.flavor, shape, claims, [])
-            booking = Booking(
-                request, host, batch.claims, server.devices, server.allocations, created_at(server)
-            )
-            batch.hosts.append(host)
-            self._record(booking, 1)
-            booked[index] = booking
-        for batch in batches.values():
-            hosts, counts = np.unique(batch.hosts, return_counts=True)
-            self._take_room(batch.flavor, batch.shape, batch.claims, hosts, counts)
-            _count(self._running, batch.flavor, len(batch.hosts))
+        layouts = [layout_of[host.name] for host in self.hosts]
+        batches: dict[Hashable, _Batch | None] = {}
+        claims: list[tuple[CellClaim, ...] | None] = []
+        for server, host in zip(self.listed.servers, self.listed.hosts):
+            # Comparing these is slow, and equal ones are nearly always the same object.
+            asked = (id(server.flavor), id(server.image), server.ports, server.boots_from_volume)
+            kind = (asked, id(server.cells), layouts[host])
+            if kind not in batches:
+                batches[kind] = self._empty_batch(server, host)
+            batch = batches[kind]
+            if batch is None or server.devices or server.allocations:
+                claims.append(None)
+            else:
+                batch.hosts.append(host)
+                claims.append(batch.claims)
+        filled = [batch for batch in batches.values() if batch and batch.hosts]
+        self._take_room_of_batches(filled, layouts)
+        self._take_threads_of_batches(filled)
+        is_batched = [own is not None for own in claims]
+        self._ages.add_all(
+            itertools.compress(self.listed.hosts, is_batched),
+            itertools.compress(self.listed.servers, is_batched),
+        )
+        return claims
+
+    def _empty_batch(self, server: Server, host: int) -> _Batch | None:
+        request = server.request
+        if not self._leaves_no_choice(request.shape, host, server.cells):
+            return None
+        return _Batch(request.flavor, request.shape, self._complete(request.guest, host, server.cells), [])
+
+    def _take_room_of_batches(self, batches: Iterable[_Batch], layouts: Sequence[int]) -> None:
+        """Batches that differ only in their cores take the same room, in one step over the arrays."""
+        alike = collections.defaultdict(list)
+        for batch in batches:
+            seats = tuple((claim.cell, claim.page_size_kib) for claim in batch.claims)
+            alike[id(batch.flavor), id(batch.shape), seats, layouts[batch.hosts[0]]].append(batch)
+        for first, *others in alike.values():
+            hosts = list(itertools.chain(first.hosts, *(batch.hosts for batch in others)))
+            self._take_room(first.flavor, first.shape, first.claims, *np.unique(hosts, return_counts=True))
+            _count(self._running, first.flavor, len(hosts))
+
+    def _take_threads_of_batches(self, batches: Iterable[_Batch]) -> None:
+        for batch in batches:
+            for claim in filter(lambda claim: claim.cores, batch.claims):
+                position = self._cell_position(batch.hosts[0], claim.cell)
+                for host in batch.hosts:
+                    self._take_threads(host, position, claim.cores, 1)
         for host, position in self._threads:
             self._count_paired(host, position)
-        return booked
+
+    def _hosts_of_batched(self, indices: Iterable[int]) -> list[int]:
+        """Return the host of each of these listed servers that was booked in a batch."""
+        return [self.listed.hosts[index] for index in indices if self._batch_claims[index] is not None]
 
     def _leaves_no_choice(self, shape: Shape, host: int, claims: Sequence[CellClaim]) -> bool:
         if shape.guest.devices or shape.groups or len(claims) != len(shape.guest.cells):
@@ -201,7 +251,7 @@ class Cloud(HostArrays):
             devices = chosen_devices(self.subset(slice(host, host + 1)), shape.guest, cells)
         if shape.groups and not allocations:
             allocations = chosen_allocation(self, shape, host)
-        booking = Booking(request, host, claims, devices, allocations, created)
+        booking = _new_booking(request, host, claims, devices, allocations, created)
         self.restore(booking)
         return booking
 
@@ -236,13 +286,16 @@ class Cloud(HostArrays):
     def member_counts(self, group_name: str) -> MemberCounts[int]:
         """Return the group's count, which follows every later booking. Only the cloud may change it."""
         if group_name not in self._members:
-            self._members[group_name] = MemberCounts(self.topology)
+            hosts = self._hosts_of_batched(self.listed.by_group.get(group_name, ()))
+            self._members[group_name] = MemberCounts(self.topology, hosts)
         return self._members[group_name]
 
     def holds_any(self, servers: Iterable[str]) -> Bools:
         holds = np.zeros(self.size, dtype=bool)
         for name in servers:
-            holds[list(self._holders.get(name, ()))] = True
+            on_host = collections.Counter(self._hosts_of_batched(self.listed.by_name.get(name, ())))
+            on_host.update(self._holders.get(name, {}))
+            holds[[host for host, count in on_host.items() if count > 0]] = True
         return holds
 
     def members(self, group: Group) -> Ints:
@@ -347,9 +400,6 @@ class Cloud(HostArrays):
         self._take_room(request.flavor, request.shape, booking.claims, host, sign)
         self._record(booking, sign)
         _count(self._running, request.flavor, sign)
-        for claim in booking.claims:
-            if claim.cores:
-                self._count_paired(host, self._cell_position(host, claim.cell))
         self._memo.touch(host)
 
     def _take_room(
@@ -387,9 +437,9 @@ class Cloud(HostArrays):
         request, host = booking.request, booking.host
         for claim in booking.claims:
             if claim.cores:
-                free = self._free_threads(host, self._cell_position(host, claim.cell))
-                for core in claim.cores:
-                    free[core] -= sign
+                position = self._cell_position(host, claim.cell)
+                self._take_threads(host, position, claim.cores, sign)
+                self._count_paired(host, position)
         if booking.devices:
             self._apply_devices(host, booking.devices, sign)
             _count(self._with_devices, (request.flavor, len(booking.devices)), sign)
@@ -406,6 +456,11 @@ class Cloud(HostArrays):
         self._count_holder(request.name, host, sign)
         if request.id:
             self._count_holder(request.id, host, sign)
+
+    def _take_threads(self, host: int, position: int, cores: Iterable[int], sign: int) -> None:
+        free = self._free_threads(host, position)
+        for core in cores:
+            free[core] -= sign
 
     def _count_holder(self, name: str, host: int, sign: int) -> None:
         on_host = self._holders.setdefault(name, {})

@@ -31,6 +31,16 @@ servers:
   host: a}
 - name: "vm 2"  # second
   host: a
+- {name: vm-3, cells: [0, 1], created: '1 2',
+  host: a}
+groups:
+  g1: {policy: affinity, id: 1}
+  g-2:
+    policy: affinity
+    max_per_domain:
+      row: 1
+  g3: {}
+  g4: {max_per_domain: {row: 1}}
 version: 1
 """
 SCRAPS = [
@@ -71,7 +81,9 @@ def in_full(source):
         return error
 
 
-def test_damaged_yaml_is_read_alike_or_left_to_the_full_reader():
+def test_damaged_yaml_is_read_alike_or_left_to_the_full_reader(monkeypatch):
+    monkeypatch.setattr("nfv_scheduler.formats.parsing.quick_tree._MOST_IN_A_SHORT_ONE", 2)
+    assert quick_tree(SAMPLE, "file").entries()["groups"].entries()["g1"].line == 0
     draw, read = random.Random(0), 0
     for _ in range(3000):
         parts = re.split(r"(\W)", SAMPLE)
@@ -82,6 +94,23 @@ def test_damaged_yaml_is_read_alike_or_left_to_the_full_reader():
             read += 1
             assert values_and_keys(tree) == in_full(source), source
     assert read > 300
+
+
+def test_json_shares_only_what_is_equal():
+    lists = [
+        [{"a": 1}],
+        [{"b": 1}],
+        [{"a": 1}, "a"],
+        ["a", {"a": 1}],
+        [{"a": [1]}],
+        [{}],
+        [[]],
+        [],
+        [True],
+        [1],
+    ]
+    source = output.json_text({"all": [{"cells": cells} for cells in lists * 2]})
+    assert values_and_keys(quick_tree(source, "file")) == in_full(source)
 
 
 @pytest.mark.parametrize("text", [output.yaml_text, output.json_text])
