@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,11 +16,6 @@ from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.sharing import need_of, size_of
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainVerdict, Route
 from nfv_scheduler.model.chains.problem import ChainProblem
-from nfv_scheduler.model.explanations.note import Note
-from nfv_scheduler.model.units import counted
-
-# The name that an export gives a server: its function, a number, and its role.
-_EXPORTED_NAME = re.compile(r"(.+)-\d+(-standby)?")
 
 
 def book_kept(indexed: IndexedProblem) -> ChainMetrics:
@@ -59,25 +53,3 @@ def spare_room(problem: ChainProblem) -> dict[str, int]:
         for instance_id, name, kbps in zip(route.instances, chain.functions, chain.kbps_by_leg):
             room[instance_id] -= need_of(problem.functions[name], kbps)
     return room
-
-
-def unkept_notes(problem: ChainProblem) -> tuple[Note, ...]:
-    """Point out servers of the inventory that an earlier wave seems to have booted, and that are not kept."""
-    kept = problem.kept.instances if problem.kept else ()
-    known = {(server.name, server.host) for server in map(problem.server_of, kept) if server}
-    hosts = {host.name for host in problem.hosts.values() if host.in_inventory}
-    names = [
-        name
-        for name, host in problem.listed_servers
-        if host in hosts
-        and (name, host) not in known
-        and (match := _EXPORTED_NAME.fullmatch(name))
-        and match[1] in problem.functions
-    ]
-    if not names:
-        return ()
-    text = (
-        f"The inventory lists {counted(len(names), 'server')} named like an instance, such as {names[0]}."
-        " Their traffic and their share of max_instances are not counted: give their placement as --keep."
-    )
-    return (Note("chain.running_not_kept", text),)

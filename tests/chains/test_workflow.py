@@ -212,6 +212,20 @@ def test_a_dear_link_is_avoided(solver):
     assert verify_chains(case, solve(solver, case))[0].metrics.cost == 2
 
 
+@pytest.mark.parametrize("prices", [(0, 0, 0), (3, 0, 1)])
+def test_an_algorithm_that_leaves_the_prices_out_says_so(prices):
+    case = line([function("f")], Chain("x", "a", ("f",), 1), prices)
+    fronts = [
+        pareto_front(case, algorithm=name, time_limit=0.1, jobs=1) for name in ("auto", "psa", "viterbi")
+    ]
+    noted = [
+        result.algorithm
+        for result in (*place_slices(case, algorithm="all", jobs=1), *fronts)
+        if "chain.prices_ignored" in [note.code for note in result.notes]
+    ]
+    assert noted == (["p2c-1", "p2c-2", "ilp1", "ilp2", "viterbi"] if any(prices) else [])
+
+
 def test_a_front_sets_targets_aside_and_says_so():
     case = line([function("f")], Chain("x", "a", ("f",), 1, min_availability=0.999))
     assert [note.code for note in pareto_front(case, jobs=1).notes] == ["chain.targets_set_aside"]

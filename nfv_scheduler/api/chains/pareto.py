@@ -21,7 +21,7 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.api.chains.verify import keeping, verified
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.chains.kept import unkept_notes
+from nfv_scheduler.chains.notes import unkept_notes, unpriced_notes
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.pareto import choice, indicators, obstacles
 from nfv_scheduler.chains.pareto.bounds import Ideal, fewest_instances
@@ -168,6 +168,8 @@ def pareto_front(
             result = _search(problem, settings, budget, choose)
     else:
         result = _saved(problem, front)
+    if result.algorithm == "viterbi":
+        notes += unpriced_notes(problem, result.algorithm)
     result = dataclasses.replace(result, notes=notes + unkept_notes(problem) + result.notes)
     if result.points and choose:
         picked = choose([point.objectives for point in result.points], costs=result.costs)

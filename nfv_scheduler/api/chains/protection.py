@@ -12,7 +12,7 @@ from nfv_scheduler.api.chains.verify import failure_model, insist_on, keeping
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of, model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
-from nfv_scheduler.chains.kept import unkept_notes
+from nfv_scheduler.chains.notes import unkept_notes
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.chains.protection.algorithms import ALGORITHMS, ProtectionRequest, Solution

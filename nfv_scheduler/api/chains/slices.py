@@ -21,11 +21,11 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.api.chains.verify import is_foreign_refusal, keeping, verified
 from nfv_scheduler.chains.checker import check_placement
-from nfv_scheduler.chains.kept import unkept_notes
+from nfv_scheduler.chains.notes import unkept_notes, unpriced_notes
 from nfv_scheduler.chains.nova_hosts import boot_order
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.slices import scenarios
-from nfv_scheduler.chains.slices.algorithms import ALGORITHMS
+from nfv_scheduler.chains.slices.algorithms import ALGORITHMS, PAPER_ALGORITHMS
 from nfv_scheduler.chains.slices.simulation import kept_since, simulate
 from nfv_scheduler.chains.slices.summary import summarise
 from nfv_scheduler.errors import InputError
@@ -136,8 +136,11 @@ def place_slices(
         done = [run for run in outcomes[number :: len(studies)] if run and (run.arrived or run.complete)]
         if done:
             study, problem = (source, None) if isinstance(source, Scenario) else (None, source)
+            unpriced = unpriced_notes(problem, name) if problem and name in PAPER_ALGORITHMS else ()
             results.append(
-                dataclasses.replace(summarise(name, study, done, runs), problem=problem, notes=notes)
+                dataclasses.replace(
+                    summarise(name, study, done, runs), problem=problem, notes=notes + unpriced
+                )
             )
     if not results:
         raise InputError("the run stopped before the first slice was placed", fix="allow it more time")

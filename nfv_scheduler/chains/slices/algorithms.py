@@ -15,6 +15,7 @@ from nfv_scheduler.scheduling.policy import plugin_guard, plugins
 from nfv_scheduler.search.budget import Budget
 
 ALGORITHMS = "nfv_scheduler.slice_algorithms"
+PAPER_ALGORITHMS = [algorithm for algorithm in SliceAlgorithm if algorithm != SliceAlgorithm.AUTO]
 
 
 class Placer(Protocol):

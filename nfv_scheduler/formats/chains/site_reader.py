@@ -48,14 +48,16 @@ class SiteReader:
         self._site_of_host: dict[str, str] = {}
         self._host_count = 0
         self._free: Mapping[str, Mapping[str, int]] = {}
+        self._state_a_price: set[str] = set()
 
     def read(self, node: Node) -> dict[str, Site]:
         entries = node.entries()
         sites = {name: self._site(name, entry) for name, entry in entries.items()}
-        unpriced = [name for name, site in sites.items() if not site.core_price]
-        if 0 < len(unpriced) < len(sites):
-            raise entries[unpriced[0]].error(
-                f"site {unpriced[0]} has no core_price, but others have", "give every site one above 0"
+        # A price that is left out may be an oversight, so a free site must say that it is.
+        unstated = [name for name in sites if name not in self._state_a_price]
+        if unstated and any(site.core_price for site in sites.values()):
+            raise entries[unstated[0]].error(
+                f"site {unstated[0]} has no core_price, but others have", "give it one, or 0 if it is free"
             )
         return sites
 
@@ -81,7 +83,10 @@ class SiteReader:
                 host for item in fields["servers"].items() for host in self._listed(name, item, defaults)
             ]
         tier_name = tier.choice(tuple(map(str, Tier))) if tier else None
-        price = values.price(fields["core_price"]) if "core_price" in fields else 0.0
+        price = 0.0
+        if "core_price" in fields:
+            price = values.price(fields["core_price"])
+            self._state_a_price.add(name)
         with node.blamed():
             return Site(name, tuple(site_hosts), tier_name, core_price=price, **_properties(fields))
 

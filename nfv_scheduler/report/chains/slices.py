@@ -41,7 +41,7 @@ def slices_view(results: Sequence[SliceResult]) -> View:
             for number, row in enumerate(summary.rows)
         ],
     )
-    notes = [note.text for note in results[0].notes]
+    notes = list(dict.fromkeys(note.text for result in results for note in result.notes))
     if not all(result.complete for result in results):
         notes.append("The run stopped early: these figures cover only what was done.")
     decisions = results[0].runs[0].decisions

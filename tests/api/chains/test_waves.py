@@ -166,6 +166,21 @@ def test_the_commands_write_one_script_for_each_site(waves, tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.sh")) == ["boot-core.sh", "boot-edge.sh"]
 
 
+def test_a_site_may_be_free_if_it_says_so(write, capsys):
+    write("hosts.yaml", HOSTS)
+    free = write("free.yaml", NETWORK.replace("core_price: 3", "core_price: 0") + NEW)
+    assert main(["chain", "pareto", str(free), "--jobs", "1"]) == 0
+    assert (
+        main(["chain", "slices", str(free), "--algorithm", "auto", "--algorithm", "p2c-1", "--jobs", "1"])
+        == 0
+    )
+    assert "p2c-1 follows its paper" in capsys.readouterr().out
+    # The core site's 8 cores, and 20 and 10 Mbit/s on the link.
+    assert place_slices(free)[0].runs[0].metrics.cost == 8 * 1 + 30 * 0.5
+    with pytest.raises(InputError, match="site edge has no core_price"):
+        read_chains(write("silent.yaml", NETWORK.replace("core_price: 3, ", "")))
+
+
 def test_a_map_follows_the_coordinates(write):
     nodes = 'node [id 0 label "n" Latitude 54 Longitude 10] node [id 1 label "s" Latitude 48 Longitude 11]'
     write(

@@ -97,5 +97,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     common.emit(args, lambda: slices_document(results), lambda: slices_view(results), list(results))
-    question_flags.warn_of(args, results[0].notes)
+    question_flags.warn_of(args, tuple(dict.fromkeys(note for result in results for note in result.notes)))
     return common.DONE
