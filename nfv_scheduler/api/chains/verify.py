@@ -23,9 +23,15 @@ from nfv_scheduler.model.chains.placement import (
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.chains.protection import DEFAULT_SECONDS
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.search.interruption import search_budget
+
+_JUDGED_STRICTLY = Note(
+    "availability.no_model",
+    "The placement names no model, so it was judged strictly. If it was made under the paper's, give --model paper.",
+)
 
 
 def verify_chains(
@@ -57,8 +63,16 @@ def verify_chains(
             verdict = check_placement(problem, dataclasses.replace(stated.placement, model=judged), budget)
             violations = (*verdict.violations, *_misstated_metrics(stated, verdict))
             assumed = model_notes(judged) if verdict.availability else ()
+            if model is None and stated.lacks_model and _fails_on_backups(stated.placement, verdict):
+                assumed += (_JUDGED_STRICTLY,)
             verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes + assumed))
     return verdicts
+
+
+def _fails_on_backups(placement: ChainPlacement, verdict: ChainVerdict) -> bool:
+    rules = {violation.rule for violation in verdict.violations}
+    has_backups = any(route.backups for route in placement.chains.values())
+    return has_backups and not rules.isdisjoint((ChainRule.BACKUP_DELAY, ChainRule.AVAILABILITY))
 
 
 def failure_model(name: str | None, default: FailureModel) -> FailureModel:

@@ -26,6 +26,8 @@ class StatedPlacement(NamedTuple):
     metrics: Mapping[str, float]
     #: Whether it is the point that was picked from its front.
     is_picked: bool = False
+    #: Whether its file says nothing of the failure model, so that the strict one was assumed.
+    lacks_model: bool = False
 
 
 def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
@@ -73,7 +75,9 @@ def _placement(node: Node) -> StatedPlacement:
         "cost",
         "worst_delay_us",
     )
-    return StatedPlacement(placement, {key: stated[key].number() for key in keys if key in stated})
+    metrics = {key: stated[key].number() for key in keys if key in stated}
+    lacks_model = "model" not in entries and placement.model == FailureModel.STRICT
+    return StatedPlacement(placement, metrics, lacks_model=lacks_model)
 
 
 def _model(entries: Mapping[str, Node]) -> FailureModel:

@@ -79,6 +79,12 @@ def test_the_papers_model_says_what_it_assumes(cli, files):
     assert "no reserved route joins" in cli("chain", "verify", *files(model="paper")).out
 
 
+def test_a_placement_that_names_no_model_and_fails_is_told_of_the_papers(cli, files):
+    assert "names no model" in cli("chain", "verify", *files()).out
+    assert "names no model" not in cli("chain", "verify", *files(), "--model", "strict").out
+    assert "names no model" not in cli("chain", "verify", *files(model="strict")).out
+
+
 def test_csv_leaves_the_assumptions_on_standard_error(cli, files):
     assert "no reserved route joins" in cli("chain", "verify", *files(model="paper"), "-f", "csv").err
 
