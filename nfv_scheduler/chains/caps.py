@@ -7,7 +7,6 @@ import dataclasses
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import numpy.typing as npt
 
 from nfv_scheduler.chains.indexed_problem import IndexedProblem, number_domains
 from nfv_scheduler.chains.nova_hosts import NovaHosts
@@ -16,8 +15,7 @@ from nfv_scheduler.model.chains.placement import ChainRule
 from nfv_scheduler.model.chains.problem import Function
 from nfv_scheduler.model.groups.group_rules import AtMost
 from nfv_scheduler.model.host import HOST, RACK
-
-Amounts = npt.NDArray[np.int64]
+from nfv_scheduler.scheduling.fleet import Ints
 
 # For licences, all hosts are one domain.
 _NETWORK = "network"
@@ -29,9 +27,9 @@ class Cap:
 
     name: str
     rule: AtMost
-    domain_of: Amounts
+    domain_of: Ints
     #: By domain, the function's instances.
-    members: Amounts
+    members: Ints
 
     @classmethod
     def over(cls, name: str, rule: AtMost, domain_of: Sequence[int]) -> Cap:
@@ -52,7 +50,7 @@ class Cap:
     def room_at(self, host: int) -> int:
         return self.room_in(self.domain_of.item(host))
 
-    def room_by_host(self) -> Amounts:
+    def room_by_host(self) -> Ints:
         return self.rule.room(self.members, has_members=True)[self.domain_of]
 
     def domains(self, hosts: Iterable[int]) -> list[tuple[list[int], int]]:

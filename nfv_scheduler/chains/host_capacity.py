@@ -8,14 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.caps import Amounts, caps_of
+from nfv_scheduler.chains.caps import caps_of
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.nova_hosts import NovaHosts
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import ChainRule, Instance
 from nfv_scheduler.scheduling.cloud import Booking
-
-Mask = npt.NDArray[np.bool_]
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,7 +74,7 @@ class HostCapacity:
         self._count(instance.function, host, 1, takes_room=False)
         return InstanceBooking(instance.function, host, is_listed=True)
 
-    def _matrix(self, rows: list[Mapping[str, int]]) -> Amounts:
+    def _matrix(self, rows: list[Mapping[str, int]]) -> Ints:
         amounts = [[row.get(name, 0) for name in self.resource_classes] for row in rows]
         return np.array(amounts, dtype=np.int64).reshape(len(rows), len(self.resource_classes))
 
@@ -85,7 +84,7 @@ class HostCapacity:
             return True
         return bool(self.nova_hosts and self.nova_hosts.couples_hosts(function))
 
-    def need(self, function: str) -> Amounts:
+    def need(self, function: str) -> Ints:
         """Return one instance's resources, in the order of the columns of ``free``."""
         return self._needs[self._row[function]]
 
@@ -97,7 +96,7 @@ class HostCapacity:
         """Say whether the function's ties allow the host's site."""
         return self._is_allowed.item(self._row[function], host)
 
-    def fits(self, function: str) -> Mask:
+    def fits(self, function: str) -> Bools:
         """Mark the hosts that can take one more instance. Read the answer before the next booking."""
         fits = self._has_resources[self._row[function]]
         for cap in self.caps[function]:
@@ -106,7 +105,7 @@ class HostCapacity:
             fits = fits & self.nova_hosts.passes(function)
         return fits
 
-    def at_most(self, function: str) -> Amounts:
+    def at_most(self, function: str) -> Ints:
         """Bound from above the further instances that each host could take."""
         need = self.need(function)
         # The scarcest of the resources that the function needs decides.
@@ -115,7 +114,7 @@ class HostCapacity:
             copies = np.minimum(copies, cap.room_by_host())
         return np.where(self.fits(function), copies, 0)
 
-    def room_left(self, function: str, hosts: npt.NDArray[np.intp]) -> Amounts:
+    def room_left(self, function: str, hosts: npt.NDArray[np.intp]) -> Ints:
         """Measure how empty some hosts of one site are, in the resource that the function strains most there."""
         if not self.resource_classes:
             return np.zeros(len(hosts), dtype=np.int64)

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from nfv_scheduler.chains.availability.exposure import Exposure
-from nfv_scheduler.chains.caps import Amounts
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.reservations import reserve
 from nfv_scheduler.chains.checker.traffic import Traffic
@@ -16,6 +15,7 @@ from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.sharing import need_of, size_of
 from nfv_scheduler.model.chains.placement import ChainMetrics, ChainVerdict, Route
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.scheduling.fleet import Ints
 
 
 def book_kept(indexed: IndexedProblem) -> ChainMetrics:
@@ -29,7 +29,7 @@ def book_kept(indexed: IndexedProblem) -> ChainMetrics:
     return verdict.metrics
 
 
-def reserved_kbps(problem: ChainProblem, routes: Mapping[str, Route]) -> Amounts:
+def reserved_kbps(problem: ChainProblem, routes: Mapping[str, Route]) -> Ints:
     """Return, by channel, what the backups and spares of some kept routes would reserve if they were alone."""
     assert problem.kept is not None
     traffic, instances = Traffic(problem), {instance.id: instance for instance in problem.kept.instances}
@@ -37,7 +37,7 @@ def reserved_kbps(problem: ChainProblem, routes: Mapping[str, Route]) -> Amounts
     return _by_channel(problem, traffic)
 
 
-def _by_channel(problem: ChainProblem, loads: ChainVerdict | Traffic) -> Amounts:
+def _by_channel(problem: ChainProblem, loads: ChainVerdict | Traffic) -> Ints:
     nic_kbps = [loads.nic_kbps.get(host, 0) for host in problem.hosts]
     return np.array([*loads.link_kbps, *nic_kbps], dtype=np.int64)
 

@@ -10,10 +10,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import numpy.typing as npt
 
-Floats = npt.NDArray[np.float64]
-Ints = npt.NDArray[np.int64]
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 
 def next_layer(so_far: Floats, cost: Floats | Ints, delay_us: Ints, limit_us: int | Ints | None) -> Floats:

@@ -6,7 +6,6 @@ import collections
 from collections.abc import Sequence
 
 import numpy as np
-import numpy.typing as npt
 
 from nfv_scheduler.chains.nova_policy import compares_hosts, pipeline_of
 from nfv_scheduler.model.chains.placement import Instance
@@ -15,7 +14,7 @@ from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.scheduling.boot_order import Arrival, find_boot_order
 from nfv_scheduler.scheduling.cloud import Booking, Cloud, provider_books
-from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 # Bounds the search for a boot order on one host.
 _BACKTRACKS = 2000
@@ -93,7 +92,7 @@ class NovaHosts:
         self._mark_stale(function, host)
         self._cloud.release(booking)
 
-    def _judge(self, request: Request, positions: npt.NDArray[np.int64]) -> Bools:
+    def _judge(self, request: Request, positions: Ints) -> Bools:
         """Run the filters for some of the cloud's hosts. One that compares hosts must see them all."""
         if self._compares_hosts:
             return self._pipeline.passes(self._cloud, request)[positions]

@@ -8,8 +8,8 @@ import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Layout, Routes
-from nfv_scheduler.chains.pareto.placing.problem import Ints
 from nfv_scheduler.model.chains.pareto import Objectives
+from nfv_scheduler.scheduling.fleet import Ints
 
 
 class Point(NamedTuple):

@@ -10,18 +10,21 @@ import numpy as np
 
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Floats, ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
+from nfv_scheduler.chains.pareto.placing.routes import route_through
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.sharing import size_of
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
+from nfv_scheduler.scheduling.fleet import Floats
 from nfv_scheduler.search.budget import Budget
 
 
 def fewest_instances(indexed: ParetoProblem, budget: Budget) -> list[int]:
     """Bound each function's instances, by its traffic, its largest uses and its chains' reach."""
     fewest = []
-    for function, (needs, throughput) in enumerate(zip(indexed.needs_of, indexed.throughput)):
+    for function, (needs, throughput) in enumerate(zip(indexed.uses.needs_of, indexed.throughput)):
         if indexed.is_kept(function):
             fewest.append(indexed.instances_for_traffic(function))
             continue
@@ -30,7 +33,9 @@ def fewest_instances(indexed: ParetoProblem, budget: Budget) -> list[int]:
         count = max(indexed.instances_for_traffic(function), too_large_to_share)
         # For each chain that uses the function, the sites at which it could. Unless one site suits all, cover
         # them.
-        reach = (indexed.in_reach[:, indexed.is_used_by[function]] & indexed.can_run[:, function, None]).T
+        reach = (
+            indexed.in_reach[:, indexed.uses.is_used_by[function]] & indexed.can_run[:, function, None]
+        ).T
         if count < len(needs) and not reach.all(axis=0).any():
             demands = ((frozenset([0]), frozenset(np.flatnonzero(row).tolist())) for row in reach)
             share = budget.share(1 / (indexed.function_count - function))
@@ -43,7 +48,7 @@ def _least_hops(indexed: ParetoProblem) -> Floats:
     """Bound each chain's hops: it must pass some site that can run each of its functions."""
     hops = np.pad(indexed.graph.shortest_within(indexed.deadline).hops, (0, 1)).astype(float)
     least, via_site = hops[indexed.source, indexed.sink], indexed.via_site(hops)
-    for function, users in enumerate(indexed.is_used_by):
+    for function, users in enumerate(indexed.uses.is_used_by):
         nearest = via_site[indexed.can_run[:, function]].min(axis=0, initial=np.inf)
         least[users] = np.maximum(least, nearest)[users]
     return least
@@ -56,7 +61,8 @@ class Ideal:
         self._indexed = indexed
         self.sites = [sites for _, sites in least_costs(indexed, Preference.FASTEST)]
         delays = [
-            indexed.route(chain, Preference.FASTEST, sites).delay_us for chain, sites in enumerate(self.sites)
+            route_through(indexed, chain, Preference.FASTEST, sites).delay_us
+            for chain, sites in enumerate(self.sites)
         ]
         self.delay_us, self.hops = np.array(delays, dtype=float), _least_hops(indexed)
         self._cpu = self.bounds_in_cores(
@@ -96,7 +102,7 @@ class Ideal:
         delays = [verdict.chain_delay_us[chain.id] - problem.processing_us(chain) for chain in chains]
         hops = [sum(len(leg) - 1 for leg in placement.chains[chain.id].legs) for chain in chains]
         load: collections.Counter[str] = collections.Counter()
-        for chain, needs in zip(chains, self._indexed.needs):
+        for chain, needs in zip(chains, self._indexed.uses.needs):
             for instance_id, need in zip(placement.chains[chain.id].instances, needs):
                 load[instance_id] += need
         fills = [

@@ -9,8 +9,10 @@ import numpy as np
 
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Layout, Routes
-from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
 from nfv_scheduler.chains.pareto.placing.route_search import cheapest_route
+from nfv_scheduler.chains.pareto.placing.routes import route_through
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.routing import UNREACHABLE
 from nfv_scheduler.model.chains.network import mbps_text
@@ -32,7 +34,7 @@ def single_chain_obstacles(indexed: ParetoProblem) -> list[Obstacle]:
         enumerate(least_costs(indexed, Preference.FASTEST)), indexed.deadline
     ):
         if indexed.chains[chain].id not in named:
-            route = indexed.route(chain, Preference.FASTEST, sites) if cost < math.inf else None
+            route = route_through(indexed, chain, Preference.FASTEST, sites) if cost < math.inf else None
             if fault := _route_fault(indexed, chain, route):
                 obstacles.append(_obstacle(indexed, fault[0], [chain], fault[1]))
     return obstacles
@@ -42,7 +44,7 @@ def _function_obstacles(indexed: ParetoProblem) -> Iterator[Obstacle]:
     """Yield the functions that have no licence, fit no host, or cannot carry one of their chains."""
     capacity = indexed.capacity
     for number, function in enumerate(indexed.functions):
-        users = np.flatnonzero(indexed.is_used_by[number]).tolist()
+        users = np.flatnonzero(indexed.uses.is_used_by[number]).tolist()
         if function.max_instances == 0:
             yield _obstacle(indexed, ChainRule.MAX_INSTANCES, users, f"{function.name} has no licences")
         elif not indexed.can_run[:, number].any():
@@ -53,8 +55,8 @@ def _function_obstacles(indexed: ParetoProblem) -> Iterator[Obstacle]:
                 detail += f"; {indexed.hosts[largest].name}: {capacity.why_not(function.name, largest)}"
             yield _obstacle(indexed, ChainRule.RESOURCES, users, detail)
         throughput = function.throughput_kbps
-        if throughput and indexed.needs_of[number][0] > throughput:
-            too_large = (indexed.function_at == number) & (indexed.need_at > throughput)
+        if throughput and indexed.uses.needs_of[number][0] > throughput:
+            too_large = (indexed.uses.function_at == number) & (indexed.uses.need_at > throughput)
             large = np.flatnonzero(too_large.any(axis=0)).tolist()
             detail = (
                 f"an instance of {function.name} carries {mbps_text(throughput)}, and a chain is never split"
@@ -129,7 +131,7 @@ def joint_obstacles(indexed: ParetoProblem, fewest: list[int]) -> list[Obstacle]
 
 def _too_many_instances(indexed: ParetoProblem, fewest: list[int]) -> Iterator[Obstacle]:
     for number, (function, needed) in enumerate(zip(indexed.functions, fewest)):
-        users = np.flatnonzero(indexed.is_used_by[number]).tolist()
+        users = np.flatnonzero(indexed.uses.is_used_by[number]).tolist()
         needs = f"their traffic and delay limits need {counted(needed, 'instance')} of {function.name}"
         if indexed.kept_instances:
             needs += " beside those that are kept"
@@ -147,7 +149,7 @@ def _too_few_resources(indexed: ParetoProblem, fewest: list[int]) -> Iterator[Ob
         needed = sum(count * amount for count, amount in zip(fewest, amounts))
         free = sum(indexed.capacity.free[:, column].tolist())
         if needed > free:
-            users = np.flatnonzero(indexed.is_used_by[np.array(amounts) > 0].any(axis=0)).tolist()
+            users = np.flatnonzero(indexed.uses.is_used_by[np.array(amounts) > 0].any(axis=0)).tolist()
             detail = f"they need at least {needed:,} {name}, but all sites together have {free:,}"
             yield _obstacle(indexed, ChainRule.RESOURCES, users, detail)
 
@@ -171,7 +173,7 @@ def best_attempt_obstacles(indexed: ParetoProblem, ideal: Ideal, closest: Routes
     layout = Layout(indexed, closest)
     stuck = set(layout.unplaced)
     for chain in stuck:
-        layout.place(chain, indexed.route(chain, Preference.FASTEST, ideal.sites[chain]))
+        layout.place(chain, route_through(indexed, chain, Preference.FASTEST, ideal.sites[chain]))
     layout.repack()
     routes = {chain: route for chain, route in enumerate(layout.routes) if route}
 
@@ -194,7 +196,9 @@ def best_attempt_obstacles(indexed: ParetoProblem, ideal: Ideal, closest: Routes
                 f"{function.name} would have {count} instances, but max_instances is {function.max_instances}"
             )
             obstacles.append(
-                blame(ChainRule.MAX_INSTANCES, np.flatnonzero(indexed.is_used_by[number]).tolist(), detail)
+                blame(
+                    ChainRule.MAX_INSTANCES, np.flatnonzero(indexed.uses.is_used_by[number]).tolist(), detail
+                )
             )
     for site, assignment in layout.assignment().items():
         if assignment is None:

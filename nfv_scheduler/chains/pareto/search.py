@@ -15,8 +15,9 @@ from typing import Any, NamedTuple, TypeVar
 from nfv_scheduler.chains.pareto.archive import Archive, Point
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Routes
-from nfv_scheduler.chains.pareto.placing.problem import Ints, ParetoProblem
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.model.chains.pareto import Annealing, Objectives
+from nfv_scheduler.scheduling.fleet import Ints
 from nfv_scheduler.search.budget import Budget, OutOfTimeError
 
 Result = TypeVar("Result")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.search import Search
 
 

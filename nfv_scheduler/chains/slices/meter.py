@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-import numpy.typing as npt
 
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.model.chains.network import Tier, cores
 from nfv_scheduler.model.chains.slices import UNLABELLED, UsageSample
+from nfv_scheduler.scheduling.fleet import Floats
 
 _SAMPLES = 100
 
@@ -56,7 +56,7 @@ class UsageMeter:
             return self._sample(self._time, self._usage.site_used, self._usage.booked_kbps)
         return self._sample(self._time, self._used_integral / span, self._kbps_integral / span)
 
-    def _sample(self, time: float, used: npt.NDArray[np.float64], kbps: float) -> UsageSample:
+    def _sample(self, time: float, used: Floats, kbps: float) -> UsageSample:
         shares = self._share_of_tier @ (used @ self._is_cpu)
         ram = self._ram_share_of_tier @ (used @ self._is_ram)
         return UsageSample(

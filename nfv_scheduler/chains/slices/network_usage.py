@@ -10,13 +10,14 @@ from collections.abc import Iterable
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.host_capacity import HostCapacity, InstanceBooking, Mask
+from nfv_scheduler.chains.host_capacity import HostCapacity, InstanceBooking
 from nfv_scheduler.chains.indexed_problem import IndexedProblem, InstanceNamer
 from nfv_scheduler.chains.kept import book_kept, reserved_kbps, spare_room
 from nfv_scheduler.chains.sharing import need_of, size_of
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.placement import Instance, Route
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.scheduling.fleet import Bools
 
 
 @dataclasses.dataclass(eq=False)
@@ -91,7 +92,7 @@ class NetworkUsage:
         if running.is_open:
             self._open[function].setdefault(host, []).append(running)
 
-    def hosts_open_to(self, function: str, kbps: int) -> Mask:
+    def hosts_open_to(self, function: str, kbps: int) -> Bools:
         """Mark the hosts that can give a chain this function, by a new or a shared instance."""
         fits = self.capacity.fits(function)
         if not (self._open[function] or self.problem.functions[function].is_shared):
@@ -116,7 +117,7 @@ class NetworkUsage:
         }
         return {host: count for host, count in uses.items() if count}
 
-    def sites_with(self, hosts: Mask) -> Mask:
+    def sites_with(self, hosts: Bools) -> Bools:
         """Mark the sites that have any of these hosts."""
         found = np.zeros(len(self.site_sizes), dtype=bool)
         found[self._sites_with_hosts] = np.logical_or.reduceat(hosts, self._first_hosts)

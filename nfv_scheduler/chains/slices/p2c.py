@@ -9,13 +9,13 @@ import random
 import numpy as np
 import numpy.typing as npt
 
-from nfv_scheduler.chains.host_capacity import Mask
 from nfv_scheduler.chains.routing import UNREACHABLE, Path
 from nfv_scheduler.chains.slices.causes import first_obstacle
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import Tier
 from nfv_scheduler.model.chains.slices import Rejection, RejectionCause
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 # Searches remembered, times the nodes that each may reach.
 _CACHED_PATHS = 100_000
@@ -66,9 +66,7 @@ class TwoChoicesPlacer:
         partial.extend(path_to[host], host)
         return True
 
-    def _find_routes(
-        self, start: int, open_links: bytes, limit_us: int
-    ) -> tuple[dict[int, Path], npt.NDArray[np.int64]]:
+    def _find_routes(self, start: int, open_links: bytes, limit_us: int) -> tuple[dict[int, Path], Ints]:
         """Find the path of fewest hops within the limit to each node, and its delay by site."""
         hops = [1.0 if is_open else math.inf for is_open in open_links]
         found = self._usage.graph.cheapest_paths(start, hops, limit_us)
@@ -77,7 +75,7 @@ class TwoChoicesPlacer:
         delays = [paths[node].delay_us if node in paths else UNREACHABLE for node in nodes]
         return paths, np.array(delays, dtype=np.int64)
 
-    def _in_reach(self, partial: PartialSlice, delays: npt.NDArray[np.int64]) -> Mask:
+    def _in_reach(self, partial: PartialSlice, delays: Ints) -> Bools:
         """Mark the sites within the slice's delay. The paper's chains have no sink; ours must stay in reach of it."""
         if partial.sink is not None:
             delays = (
@@ -85,7 +83,7 @@ class TwoChoicesPlacer:
             )
         return delays <= partial.slack_us
 
-    def _eligible(self, partial: PartialSlice, sites: Mask) -> npt.NDArray[np.intp]:
+    def _eligible(self, partial: PartialSlice, sites: Bools) -> npt.NDArray[np.intp]:
         usage = self._usage
         hosts = partial.candidates(partial.position)
         self._look_ahead(partial, hosts)
@@ -94,7 +92,7 @@ class TwoChoicesPlacer:
             sites &= self._rank == self._rank[sites].max()
         return np.flatnonzero(hosts & np.repeat(sites, usage.site_sizes))
 
-    def _look_ahead(self, partial: PartialSlice, hosts: Mask) -> None:
+    def _look_ahead(self, partial: PartialSlice, hosts: Bools) -> None:
         """Drop the present site's hosts that could neither run the next function nor reach it."""
         usage, capacity, chain = self._usage, self._usage.capacity, partial.chain
         pair = chain.functions[partial.position : partial.position + 2]

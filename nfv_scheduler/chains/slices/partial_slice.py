@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.chains.host_capacity import Mask
 from nfv_scheduler.chains.routing import Path, hosts_crossed
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage, RunningInstance
 from nfv_scheduler.model.chains.placement import Route
 from nfv_scheduler.model.chains.problem import Chain
+from nfv_scheduler.scheduling.fleet import Bools
 
 
 class Step(NamedTuple):
@@ -73,7 +73,7 @@ class PartialSlice:
     def _narrowest_until(self, leg: int) -> int:
         return min(self.leg_kbps[self.position : max(leg, self.position) + 1])
 
-    def candidates(self, position: int) -> Mask:
+    def candidates(self, position: int) -> Bools:
         """Mark the hosts that have room for a function, and NICs that let the traffic get there."""
         usage, chain = self.usage, self.chain
         reachable = usage.nic_free >= self._narrowest_until(position)

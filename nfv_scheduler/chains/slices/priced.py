@@ -15,8 +15,9 @@ from nfv_scheduler.chains.routing import Path
 from nfv_scheduler.chains.slices.causes import explain_or_place
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
-from nfv_scheduler.chains.slices.prices import Costs, Prices
+from nfv_scheduler.chains.slices.prices import Prices
 from nfv_scheduler.model.chains.slices import Rejection
+from nfv_scheduler.scheduling.fleet import Floats
 
 # Bounds the search for a slice that nearly fits. Most slices need one try for each function.
 TRIES_PER_FUNCTION = 20
@@ -39,7 +40,7 @@ class CostToFinish:
     there with function ``i``. ``leaving[i, site]`` is the cost if leg ``i`` leaves the site, or ends the chain.
     """
 
-    def __init__(self, partial: PartialSlice, stays: Costs, link_costs: Sequence[list[float]]) -> None:
+    def __init__(self, partial: PartialSlice, stays: Floats, link_costs: Sequence[list[float]]) -> None:
         usage, count = partial.usage, len(partial.chain.functions)
         graph, nodes = usage.graph, usage.indexed.node_of_site
         self.stays = stays

@@ -11,13 +11,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import numpy.typing as npt
 
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import cores
-
-Costs = npt.NDArray[np.float64]
+from nfv_scheduler.scheduling.fleet import Floats
 
 STEEPNESS = 4.0
 # Among paths that cost nothing, as those of unlimited links do, the shortest wins.
@@ -52,7 +50,7 @@ class Prices:
         rise = np.expm1(np.minimum(kbps * self._per_kbps, STEEPNESS))
         return usage.open_link_costs(level * rise + (_HOP_COST + kbps * self._kbps_price), kbps)
 
-    def stays(self, partial: PartialSlice) -> Costs:
+    def stays(self, partial: PartialSlice) -> Floats:
         """Return, at [first, last, site], the cost of running those functions and all between there.
 
         It is the cost of the scarcest resource, and infinite where the site cannot hold them.

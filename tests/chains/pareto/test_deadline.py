@@ -7,7 +7,8 @@ import pytest
 
 from nfv_scheduler import pareto_front, verify_chains
 from nfv_scheduler.chains.pareto.placing import site_choice
-from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.search import Deadline
 from nfv_scheduler.model.chains.problem import Chain
 from nfv_scheduler.search.budget import Budget

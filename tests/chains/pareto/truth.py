@@ -7,17 +7,18 @@ import math
 
 import networkx
 
-from nfv_scheduler.api.chains import pareto
+from nfv_scheduler.api.chains.verify import verified
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.pareto.front import find_front
+from nfv_scheduler.chains.pareto.settings import Settings
 from nfv_scheduler.model.chains.pareto import Annealing
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.search.budget import Budget
 
 
 def solve(problem, algorithm="auto", seconds=20.0, points=100, **annealing):
-    return pareto._search(
-        problem, pareto._Settings(algorithm, Annealing(**annealing), points, 1, None), Budget(seconds)
-    )
+    settings = Settings(algorithm, Annealing(**annealing), points, 1, None)
+    return find_front(problem, settings, Budget(seconds), verified)
 
 
 def vectors(front):

@@ -12,9 +12,10 @@ import numpy as np
 from nfv_scheduler.chains.pareto.auto import extremes
 from nfv_scheduler.chains.pareto.auto.moves import Moves
 from nfv_scheduler.chains.pareto.placing.layout import Faults, Layout, Routes
-from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.search import JOB_SECONDS, Job, Search
 from nfv_scheduler.model.chains.pareto import Objectives
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 _MOVES = 120
 # The move of an episode at which every chain that could do better is routed again.

@@ -7,7 +7,8 @@ import numpy as np
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
 from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.search import Job
 
 # Less than a hop costs in any preference, so it only makes equal routes share their instances.

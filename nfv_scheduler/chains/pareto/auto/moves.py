@@ -10,8 +10,11 @@ import numpy as np
 from nfv_scheduler.chains.pareto.auto.extremes import prohibitive_price
 from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Floats, IndexedRoute, Ints, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute
+from nfv_scheduler.chains.pareto.placing.routes import route_through
 from nfv_scheduler.chains.pareto.placing.site_choice import cheapest_sites
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 # Route costs that differ by less than this are equal.
 _TOLERANCE = 1e-6
@@ -189,12 +192,12 @@ class Moves:
             function = pool % indexed.function_count
             spare = (
                 sum(self._counts[indexed.pools_of(function)]) * indexed.instance_size[pool]
-                - indexed.traffic[function]
+                - indexed.uses.traffic[function]
             )
             if 0 <= spare < indexed.instance_size[pool] and rng.random() < 0.5:
                 # The room that is left lies in scraps, which only a wider reshuffle can join.
                 chains += self._sample(
-                    np.flatnonzero(indexed.is_used_by[function]).tolist(), rng.randint(5, 60)
+                    np.flatnonzero(indexed.uses.is_used_by[function]).tolist(), rng.randint(5, 60)
                 )
         return chains
 
@@ -206,7 +209,7 @@ class Moves:
             if indexed.may_start(counts, site, function):
                 counts[site * function_count + function] += 1
                 started.append(function)
-        hopeful = indexed.is_used_by[started].any(axis=0) & (
+        hopeful = indexed.uses.is_used_by[started].any(axis=0) & (
             self._via_site[site] < self._costs() - _TOLERANCE
         )
         return list(self._better_routes(np.flatnonzero(hopeful)))
@@ -224,7 +227,7 @@ class Moves:
             indexed, self._preference, numbers, np.full(shape, -1), np.where(is_open, 0, np.inf)
         )
         better = {
-            chain: indexed.route(chain, self._preference, sites)
+            chain: route_through(indexed, chain, self._preference, sites)
             for chain, now, (cost, sites) in zip(numbers, self._costs()[chains].tolist(), found)
             if cost < now - _TOLERANCE
         }
@@ -251,6 +254,6 @@ class Moves:
         return all(
             sum(self._counts[indexed.pools_of(function)]) * indexed.throughput[function]
             >= traffic - indexed.kept_throughput[function]
-            for function, traffic in enumerate(indexed.traffic)
+            for function, traffic in enumerate(indexed.uses.traffic)
             if indexed.is_shared[function]
         )

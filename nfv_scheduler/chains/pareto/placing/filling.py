@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Floats, IndexedRoute, Ints, Preference
-from nfv_scheduler.chains.pareto.placing.route_search import cheapest_route, has_bandwidth
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute
+from nfv_scheduler.chains.pareto.placing.route_search import cheapest_route
+from nfv_scheduler.chains.pareto.placing.routes import has_bandwidth, route_through
 from nfv_scheduler.chains.pareto.placing.site_choice import MANY_SITES, cheapest_sites
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 
 # How many chains are routed ahead of their turn, in the hope that no pool fills meanwhile.
 _LOOKAHEAD = 48
@@ -170,7 +173,9 @@ class PoolFiller:
             preference = self._preference
         found = cheapest_sites(indexed, preference, chains, *self._spare_and_prices(), self._rng)
         proposals = [
-            Proposal(chain, cost, indexed.route(chain, preference, sites) if cost < math.inf else None)
+            Proposal(
+                chain, cost, route_through(indexed, chain, preference, sites) if cost < math.inf else None
+            )
             for chain, (cost, sites) in zip(chains, found)
         ]
         too_slow = [turn for turn, proposal in enumerate(proposals) if self._is_too_slow(proposal.route)]
@@ -197,7 +202,7 @@ class PoolFiller:
         indexed = self._indexed
         wanted: dict[int, int] = collections.defaultdict(int)
         for chain, _, route in proposals:
-            for pool, need in zip(route.pools if route else (), indexed.needs[chain]):
+            for pool, need in zip(route.pools if route else (), indexed.uses.needs[chain]):
                 wanted[pool] += need
         contested = {pool for pool, need in wanted.items() if need > self._spare[pool] >= 0}
         rivals = [rival for rival in proposals if rival.route and not contested.isdisjoint(rival.route.pools)]
@@ -222,7 +227,7 @@ class PoolFiller:
         indexed, function_count = self._indexed, self._indexed.function_count
         left: dict[int, int] = {}
         starts = []
-        for pool, need in zip(pools, indexed.needs[chain]):
+        for pool, need in zip(pools, indexed.uses.needs[chain]):
             spare = left.get(pool, self._spare[pool])
             if spare < need:
                 if (
@@ -250,7 +255,7 @@ class PoolFiller:
 
     def _place(self, chain: int, route: IndexedRoute, starts: list[int]) -> None:
         spare = self._spare
-        for pool, need in zip(route.pools, self._indexed.needs[chain]):
+        for pool, need in zip(route.pools, self._indexed.uses.needs[chain]):
             if spare[pool] < need:
                 spare[pool] = self._spare_with_one_more(pool, spare[pool])
                 self._counts[pool] += 1

@@ -67,7 +67,7 @@ class Layout:
         self.routes[chain] = route
         free, load, uses_in = self.free_kbps, self.load, self.uses_in
         if old:
-            for pool, use, need in zip(old.pools, indexed.uses[chain], indexed.needs[chain]):
+            for pool, use, need in zip(old.pools, indexed.uses.of_chain[chain], indexed.uses.needs[chain]):
                 uses_in[pool].remove(use)
                 load[pool] -= need
             for link, kbps in zip(old.links, old.loads):
@@ -76,7 +76,7 @@ class Layout:
             self._late -= old.late
             self.unplaced.add(chain)
         if route:
-            for pool, use, need in zip(route.pools, indexed.uses[chain], indexed.needs[chain]):
+            for pool, use, need in zip(route.pools, indexed.uses.of_chain[chain], indexed.uses.needs[chain]):
                 uses_in[pool].add(use)
                 load[pool] += need
             for link, kbps in zip(route.links, route.loads):
@@ -96,13 +96,15 @@ class Layout:
         for pool in self._changed_pools:
             uses, size = self.uses_in[pool], indexed.instance_size[pool]
             if kept := indexed.kept_in.get(pool):
-                instances, _ = first_fit(sorted(uses), indexed.use_need, size, [taker.room for taker in kept])
+                instances, _ = first_fit(
+                    sorted(uses), indexed.uses.need, size, [taker.room for taker in kept]
+                )
                 self._on_kept[pool] = {use: taker for taker, taken in zip(kept, instances) for use in taken}
                 self.instances_in[pool] = instances[len(kept) :]
             elif self.load[pool] <= size:
                 self.instances_in[pool] = [list(uses)] if uses else []
             elif indexed.is_shared[pool % indexed.function_count]:
-                self.instances_in[pool], _ = first_fit(sorted(uses), indexed.use_need, size)
+                self.instances_in[pool], _ = first_fit(sorted(uses), indexed.uses.need, size)
             else:
                 self.instances_in[pool] = [[use] for use in sorted(uses)]
             self.counts[pool] = len(self.instances_in[pool])
@@ -112,7 +114,7 @@ class Layout:
         """Return the most that one instance could still take if the pool had ``count``; -1 if it has none."""
         room = {kept: kept.room for kept in self.indexed.kept_in.get(pool, ())}
         for use, kept in self._on_kept.get(pool, {}).items():
-            room[kept] -= self.indexed.use_need[use]
+            room[kept] -= self.indexed.uses.need[use]
         loads = [self.load_of(uses) for uses in self.instances_in[pool]]
         least = 0 if len(loads) < count else min(loads, default=0)
         return max([self.indexed.instance_size[pool] - least if count else -1, *room.values()])
@@ -130,13 +132,13 @@ class Layout:
 
     def chains_in(self, uses: Iterable[int]) -> list[int]:
         """List the chains that these uses belong to."""
-        return sorted({self.indexed.use_chain[use] for use in uses})
+        return sorted({self.indexed.uses.chain[use] for use in uses})
 
     def open_pools(self) -> list[int]:
         return [pool for pool, count in enumerate(self.counts) if count]
 
     def load_of(self, uses: Iterable[int]) -> int:
-        return sum(map(self.indexed.use_need.__getitem__, uses))
+        return sum(map(self.indexed.uses.need.__getitem__, uses))
 
     def instances_by_function(self) -> list[int]:
         function_count = self.indexed.function_count
@@ -187,7 +189,7 @@ class Layout:
         indexed = self.indexed
         nics = indexed.nic_kbps[indexed.hosts_at[site]]
         kbps = sum(
-            indexed.kbps[indexed.use_chain[use]]
+            indexed.kbps[indexed.uses.chain[use]]
             for uses in self.uses_in[indexed.pools_at(site)]
             for use in uses
         )
@@ -204,7 +206,7 @@ class Layout:
                 instance_of |= {use: fixed_on(kept.host) for use, kept in kept_of.items()}
         flows: collections.Counter[tuple[int, int | None]] = collections.Counter()
         for chain in self.chains_in(instance_of):
-            stops = [None, *map(instance_of.get, indexed.uses[chain])]
+            stops = [None, *map(instance_of.get, indexed.uses.of_chain[chain])]
             if indexed.sink[chain] != indexed.no_sink:
                 stops.append(None)
             for kbps, (one, other) in zip(indexed.leg_kbps[chain], itertools.pairwise(stops)):
@@ -233,7 +235,7 @@ class Layout:
 
         node_names = indexed.problem.network.nodes
         routes = dict(kept.chains)
-        for chain, uses, route in zip(indexed.chains, indexed.uses, self.routes):
+        for chain, uses, route in zip(indexed.chains, indexed.uses.of_chain, self.routes):
             if route:
                 legs = tuple([tuple([node_names[node] for node in leg]) for leg in route.legs])
                 routes[chain.id] = Route(tuple([instance_id_of[use] for use in uses]), legs)

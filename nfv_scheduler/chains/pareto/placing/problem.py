@@ -1,7 +1,6 @@
 """The tables that the searches for a front add to the indexed problem.
 
 A pool is the instances of one function at one site. Its number is ``site * function_count + function``.
-A use is one function of one chain, and its need is the room that it takes of an instance: see ``sharing``.
 
 Kept chains are no part of the search. Their instances take new uses first, and are not counted in any pool.
 Where the problem has prices, the objective ``cpu`` holds the cost in place of the cores.
@@ -10,9 +9,7 @@ Where the problem has prices, the objective ``cpu`` holds the cost in place of t
 from __future__ import annotations
 
 import collections
-import enum
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -23,44 +20,18 @@ from nfv_scheduler.chains.host_assignment import Counts, HostAssigner
 from nfv_scheduler.chains.host_capacity import HostCapacity
 from nfv_scheduler.chains.indexed_problem import IndexedProblem
 from nfv_scheduler.chains.kept import book_kept, spare_room
-from nfv_scheduler.chains.routing import NO_DELAY_LIMIT, Graph, Path, PathTable
-from nfv_scheduler.chains.sharing import first_fit, need_of, size_of
+from nfv_scheduler.chains.pareto.placing.preferences import Preference, WeightedPaths
+from nfv_scheduler.chains.pareto.placing.uses import Uses
+from nfv_scheduler.chains.routing import NO_DELAY_LIMIT
+from nfv_scheduler.chains.sharing import first_fit, size_of
 from nfv_scheduler.model.chains.network import UNLIMITED
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 from nfv_scheduler.search.budget import Budget, in_time
 
-Floats = npt.NDArray[np.float64]
-Ints = npt.NDArray[np.int64]
-
-
-_CACHED_ROUTES = 60_000
 # Objectives are whole numbers, so cost is counted in hundredths of the problem's typical price.
 _COST_UNITS = 100
-
-
-class Preference(enum.IntEnum):
-    """How a route weighs hops against delay."""
-
-    FASTEST = 0
-    MOSTLY_FAST = 1
-    BALANCED = 2
-    MOSTLY_SHORT = 3
-    FEWEST_HOPS = 4
-    #: Only for a problem with prices, which then outweigh both.
-    CHEAPEST = 5
-
-
-# What a hop costs, in mean link delays.
-_HOP_WEIGHTS = {
-    Preference.MOSTLY_FAST: 0.2,
-    Preference.BALANCED: 1.0,
-    Preference.MOSTLY_SHORT: 4.0,
-    Preference.FEWEST_HOPS: 1000.0,
-    Preference.CHEAPEST: 1.0,
-}
-# Among the fastest routes, a hop only breaks ties.
-_TIE_US = 1e-3
 
 
 class IndexedRoute(NamedTuple):
@@ -92,21 +63,6 @@ def divide_up(amount: int, size: int) -> int:
     return -(-amount // size)
 
 
-class WeightedPaths:
-    """The best paths between all nodes when a hop costs as much as ``hop_us`` of delay, plus its link's toll.
-
-    The matrices have one node more, free to reach from anywhere: the end of a chain with no sink.
-    """
-
-    def __init__(self, graph: Graph, hop_us: float, tolls_us: Sequence[float], deadline: Budget) -> None:
-        self.hop_us = hop_us
-        self.table = PathTable(
-            graph, [delay + hop_us + toll for delay, toll in zip(graph.link_delay_us, tolls_us)], deadline
-        )
-        self.cost: Floats = np.pad(self.table.cost, (0, 1))
-        self.delay_us: Ints = np.pad(self.table.delay_us, (0, 1))
-
-
 class ParetoProblem(IndexedProblem):
     """Functions are numbered in the problem's order, without those that no chain uses.
 
@@ -136,14 +92,15 @@ class ParetoProblem(IndexedProblem):
         self.licences = [self.capacity.licences_left(function.name) for function in self.functions]
 
         self._tabulate_chains()
-        self._number_uses()
+        self.uses = Uses(self.functions, self.functions_of, self.leg_kbps)
         self._size_pools_and_links()
         self._list_kept_instances()
         self._tabulate_costs()
         self._paths: dict[Preference, WeightedPaths] = {}
         #: What ``site_choice.least_costs`` has worked out.
         self.least_costs: dict[Preference, list[tuple[float, list[int]]]] = {}
-        self._routes: dict[tuple[int, ...], IndexedRoute] = {}
+        #: What ``routes.route_through`` has worked out.
+        self.routes: dict[tuple[int, ...], IndexedRoute] = {}
 
     def _tabulate_chains(self) -> None:
         """Turn the chains' demands into columns, so that numpy can route many chains at once."""
@@ -168,39 +125,6 @@ class ParetoProblem(IndexedProblem):
         for chain, demand in enumerate(demands):
             self.leg_limit_us[: len(demand.leg_limits_us), chain] = demand.leg_limits_us
         self.has_leg_limits = bool((self.leg_limit_us < NO_DELAY_LIMIT).any())
-
-    def _number_uses(self) -> None:
-        """Number the uses largest first, so that sorting a pool's uses readies them for packing."""
-        #: By chain and position.
-        self.needs = [
-            tuple(need_of(self.functions[function], kbps) for function, kbps in zip(functions, legs))
-            for legs, functions in zip(self.leg_kbps, self.functions_of)
-        ]
-        self.uses = [[0] * len(functions) for functions in self.functions_of]
-        ranked = sorted(
-            (-need, chain, position)
-            for chain, needs in enumerate(self.needs)
-            for position, need in enumerate(needs)
-        )
-        #: By use.
-        self.use_need = [self.needs[chain][position] for _, chain, position in ranked]
-        self.use_chain = [chain for _, chain, _ in ranked]
-
-        #: By position and chain.
-        self.function_at = np.zeros((self.length.max(), len(self.functions_of)), dtype=np.int64)
-        self.need_at = np.zeros_like(self.function_at)
-        #: By function and chain.
-        self.is_used_by = np.zeros((self.function_count, len(self.functions_of)), dtype=bool)
-        #: By function, the needs of its uses, largest first.
-        self.needs_of: list[list[int]] = [[] for _ in self.functions]
-        for use, (_, chain, position) in enumerate(ranked):
-            function, need = self.functions_of[chain][position], self.use_need[use]
-            self.uses[chain][position] = use
-            self.function_at[position, chain] = function
-            self.need_at[position, chain] = need
-            self.is_used_by[function, chain] = True
-            self.needs_of[function].append(need)
-        self.traffic = [sum(needs) for needs in self.needs_of]
 
     def _size_pools_and_links(self) -> None:
         """Give each site one more link, after the network's own, which stands for all its hosts' NICs.
@@ -235,11 +159,11 @@ class ParetoProblem(IndexedProblem):
         nic_taken: collections.Counter[int] = collections.Counter()
         for instance, host in self.kept_instances:
             function, spare = number_of.get(instance.function), room.get(instance.id, -1)
-            if function is None or spare < self.needs_of[function][-1]:
+            if function is None or spare < self.uses.needs_of[function][-1]:
                 continue
             self.kept_throughput[function] += spare
             if len(self.sites[self.site_of[host]].hosts) > 1:
-                crossings = 1 if (self.sink[self.is_used_by[function]] == self.no_sink).all() else 2
+                crossings = 1 if (self.sink[self.uses.is_used_by[function]] == self.no_sink).all() else 2
                 spare = min(spare, (self.nic_kbps[host] - nic_taken[host]) // crossings)
                 nic_taken[host] += spare * crossings
             pool = self.pool(self.site_of[host], function)
@@ -276,11 +200,11 @@ class ParetoProblem(IndexedProblem):
 
         A chain with no sink need not go out, so a function with few licences may fill the NIC.
         """
-        throughput, needs = self.throughput[function], self.needs_of[function]
+        throughput, needs = self.throughput[function], self.uses.needs_of[function]
         half = min(throughput, max(nic_kbps // 2, needs[0], 1))
         licences = self.licences[function]
         if half < throughput and licences < len(needs):
-            ends_here = (self.sink[self.is_used_by[function]] == self.no_sink).any()
+            ends_here = (self.sink[self.uses.is_used_by[function]] == self.no_sink).any()
             instances, _ = first_fit(range(len(needs)), needs, half)
             if ends_here and len(instances) > licences:
                 return min(throughput, max(nic_kbps, half))
@@ -293,12 +217,11 @@ class ParetoProblem(IndexedProblem):
     def paths(self, preference: Preference) -> WeightedPaths:
         """Return the best paths between all nodes under a preference."""
         if preference not in self._paths:
-            hop_us = _TIE_US
-            if preference != Preference.FASTEST:
-                hop_us = self.mean_link_us * _HOP_WEIGHTS[preference]
             per_cost = self.cost_us(preference) * sum(self.kbps) / len(self.kbps)
             tolls_us = [per_cost * self.link_cost.get(link, 0) for link in range(self.link_count)]
-            self._paths[preference] = WeightedPaths(self.graph, hop_us, tolls_us, self.deadline)
+            self._paths[preference] = WeightedPaths(
+                self.graph, preference.hop_us(self.mean_link_us), tolls_us, self.deadline
+            )
         return self._paths[preference]
 
     def pool(self, site: int, function: int) -> int:
@@ -314,7 +237,7 @@ class ParetoProblem(IndexedProblem):
 
     def instances_for_traffic(self, function: int) -> int:
         """Count the new instances that a function would need if its traffic could be split at will."""
-        beyond_kept = self.traffic[function] - self.kept_throughput[function]
+        beyond_kept = self.uses.traffic[function] - self.kept_throughput[function]
         return max(0 if self.is_kept(function) else 1, divide_up(beyond_kept, self.throughput[function]))
 
     def is_kept(self, function: int) -> bool:
@@ -327,13 +250,13 @@ class ParetoProblem(IndexedProblem):
         return from_sites[:, self.source] + from_sites[:, self.sink]
 
     @functools.cached_property
-    def in_reach(self) -> npt.NDArray[np.bool_]:
+    def in_reach(self) -> Bools:
         """By site and chain, whether the site can carry the chain and a visit keeps its delay limits."""
         allowance = np.minimum(self.slack_us, self._leg_limits_in_all_us())
         return (self.via_site(self.paths(Preference.FASTEST).delay_us) <= allowance) & self.carries
 
     @functools.cached_property
-    def carries(self) -> npt.NDArray[np.bool_]:
+    def carries(self) -> Bools:
         """By site and chain, whether some host's NIC can take the chain in and, towards a sink, out."""
         widest = np.array([max(self.nic_kbps[site_hosts], default=0) for site_hosts in self.hosts_at])
         crossings = np.where(self.sink == self.no_sink, 1, 2)
@@ -346,7 +269,7 @@ class ParetoProblem(IndexedProblem):
         return (self.leg_limit_us * exists).sum(axis=0)
 
     @functools.cached_property
-    def can_run(self) -> npt.NDArray[np.bool_]:
+    def can_run(self) -> Bools:
         """By site and function: whether one instance fits the empty site, or a kept one there has room."""
         sites = in_time(range(len(self.sites)), self.deadline)
         rows = [self.assigner.takes_more(site, (0,) * self.function_count) for site in sites]
@@ -364,44 +287,3 @@ class ParetoProblem(IndexedProblem):
         if sum(counts[self.pools_of(function)]) >= self.licences[function]:
             return False
         return self.assigner.takes_more(site, tuple(counts[self.pools_at(site)]))[function]
-
-    def route(self, chain: int, preference: Preference, sites: Sequence[int]) -> IndexedRoute:
-        """Route a chain over a preference's best paths, with its functions at these sites."""
-        key = (chain, preference, *sites)
-        route = self._routes.get(key)
-        if route is None:
-            if len(self._routes) >= _CACHED_ROUTES:
-                self._routes.clear()
-            stops = [self.source.item(chain), *map(self.site_node.item, sites)]
-            if self.sink.item(chain) != self.no_sink:
-                stops.append(self.sink.item(chain))
-            paths = list(itertools.starmap(self.paths(preference).table.path, itertools.pairwise(stops)))
-            route = self._routes[key] = self.route_over(chain, sites, paths)
-        return route
-
-    def route_over(self, chain: int, sites: Sequence[int], paths: Sequence[Path]) -> IndexedRoute:
-        """Route a chain over the given paths, with its functions at these sites."""
-        leg_kbps = self.leg_kbps[chain]
-        links = [link for path in paths for link in path.links]
-        loads = [kbps for path, kbps in zip(paths, leg_kbps) for _ in path.links]
-        hops, delay_us = len(links), sum([path.delay_us for path in paths])
-        for position, site in enumerate(sites):
-            if (nic := self.nic_channel[site]) is not None:
-                if position == 0 or sites[position - 1] != site:
-                    links.append(nic)
-                    loads.append(leg_kbps[position])
-                is_last = position + 1 == len(sites)
-                leaves = len(paths) > len(sites) if is_last else sites[position + 1] != site
-                if leaves:
-                    links.append(nic)
-                    loads.append(leg_kbps[position + 1])
-        late = delay_us > self.slack_us[chain] or (
-            self.has_leg_limits
-            and any(path.delay_us > self.leg_limit_us.item(leg, chain) for leg, path in enumerate(paths))
-        )
-        pools = tuple(
-            [site * self.function_count + function for site, function in zip(sites, self.functions_of[chain])]
-        )
-        return IndexedRoute(
-            pools, tuple([path.nodes for path in paths]), tuple(links), tuple(loads), delay_us, hops, late
-        )

@@ -12,7 +12,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
+from nfv_scheduler.chains.pareto.placing.routes import has_bandwidth, route_over
 from nfv_scheduler.search.budget import in_time
 
 # Bounds the work for one chain.
@@ -158,20 +160,8 @@ class _Search:
         indexed = self._indexed
         legs = label.legs[:-1] if self._sink == indexed.no_sink else label.legs
         sites = [pool // indexed.function_count for pool in label.pools]
-        route = indexed.route_over(self._chain, sites, [indexed.graph.walk(leg) for leg in legs])
+        route = route_over(indexed, self._chain, sites, [indexed.graph.walk(leg) for leg in legs])
         if has_bandwidth(route, self._free) and not route.late:
             return route
         self.blocked_itself = True
         return None
-
-
-def has_bandwidth(route: IndexedRoute, free_kbps: Sequence[int]) -> bool:
-    """Say whether every link has room for all the route's crossings of it."""
-    links = route.links
-    # A quick test first: the fullest link could take every crossing of the route.
-    if not links or min(map(free_kbps.__getitem__, links)) >= sum(route.loads):
-        return True
-    needed: collections.Counter[int] = collections.Counter()
-    for link, kbps in zip(links, route.loads):
-        needed[link] += kbps
-    return all(free_kbps[link] >= kbps for link, kbps in needed.items())

@@ -12,7 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from nfv_scheduler.chains.layers import next_layer
-from nfv_scheduler.chains.pareto.placing.problem import Floats, Ints, ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 from nfv_scheduler.search.budget import in_time
 
 # Bounds the numbers in one step's array.
@@ -95,8 +97,8 @@ def _solve(
         else:
             reached = legs(source[:count], 0)
         function, need = (
-            indexed.function_at[position, chains[:count]],
-            indexed.need_at[position, chains[:count]],
+            indexed.uses.function_at[position, chains[:count]],
+            indexed.uses.need_at[position, chains[:count]],
         )
         reached += np.where(spare[:, function] >= need, 0.0, start_price[:, function])
         layers.append(reached + too_far[:, :count])

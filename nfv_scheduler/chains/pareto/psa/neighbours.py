@@ -9,7 +9,10 @@ import numpy as np
 from nfv_scheduler.chains.layers import least_delays
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import Floats, Preference, divide_up
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import divide_up
+from nfv_scheduler.chains.pareto.placing.routes import route_through
+from nfv_scheduler.scheduling.fleet import Floats
 from nfv_scheduler.search.budget import in_time
 
 # How much likelier a chain is to be moved when it is over its delay limit.
@@ -62,7 +65,7 @@ class Neighbours:
             sites = self._draw_sites(chain, preference, True, removed)
         if sites is None:
             preference, sites = Preference.FASTEST, self._ideal.sites[chain]
-        self._layout.place(chain, self._indexed.route(chain, preference, sites))
+        self._layout.place(chain, route_through(self._indexed, chain, preference, sites))
 
     def _has_room(self, pool: int, need: int) -> bool:
         """Say whether a pool's instances can take a need. Counts lag behind ``place``, so its load is asked too."""
@@ -101,7 +104,7 @@ class Neighbours:
         """
         indexed, delay_us = self._indexed, self._indexed.paths(preference).delay_us
         stages = []
-        for function, need in zip(indexed.functions_of[chain], indexed.needs[chain]):
+        for function, need in zip(indexed.functions_of[chain], indexed.uses.needs[chain]):
             stages.append(self._stage(function, need, create, removed))
             if not stages[-1]:
                 return None
@@ -124,14 +127,18 @@ class Neighbours:
         layout, indexed = self._layout, self._indexed
         site, function = divmod(pool, indexed.function_count)
         from_site = indexed.paths(Preference.FASTEST).delay_us[indexed.site_node[site]]
-        hopeful = indexed.is_used_by[function] & (
+        hopeful = indexed.uses.is_used_by[function] & (
             from_site[indexed.source] + from_site[indexed.sink] < layout.delay_us
         )
         for chain in np.flatnonzero(hopeful).tolist():
             old, position = layout.routes[chain], indexed.functions_of[chain].index(function)
-            if old and old.pools[position] != pool and self._has_room(pool, indexed.needs[chain][position]):
+            if (
+                old
+                and old.pools[position] != pool
+                and self._has_room(pool, indexed.uses.needs[chain][position])
+            ):
                 sites = [old_pool // indexed.function_count for old_pool in old.pools]
                 sites[position] = site
-                new = indexed.route(chain, Preference.FASTEST, sites)
+                new = route_through(indexed, chain, Preference.FASTEST, sites)
                 if new.delay_us < old.delay_us and new.hops <= old.hops and not new.late:
                     layout.place(chain, new)

@@ -9,7 +9,9 @@ import numpy as np
 from nfv_scheduler.chains.pareto.bounds import Ideal
 from nfv_scheduler.chains.pareto.placing.filling import PoolFiller
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem, Preference
+from nfv_scheduler.chains.pareto.placing.preferences import Preference
+from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
+from nfv_scheduler.chains.pareto.placing.routes import route_through
 from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
 from nfv_scheduler.chains.pareto.psa.neighbours import Neighbours
 from nfv_scheduler.chains.routing import UNREACHABLE
@@ -26,7 +28,9 @@ def at_random(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layou
             np.flatnonzero(connected[:, chain] & indexed.can_run[:, function]) for function in functions
         )
         routes.append(
-            indexed.route(chain, Preference.FASTEST, [rng.choice(sites.tolist()) for sites in choices])
+            route_through(
+                indexed, chain, Preference.FASTEST, [rng.choice(sites.tolist()) for sites in choices]
+            )
         )
     return Layout(indexed, routes)
 
@@ -35,7 +39,8 @@ def least_delay(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Lay
     """Put every chain on its fastest route, whatever that takes in instances."""
     found = least_costs(indexed, Preference.FASTEST, rng)
     return Layout(
-        indexed, [indexed.route(chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)]
+        indexed,
+        [route_through(indexed, chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)],
     )
 
 
@@ -44,7 +49,7 @@ def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -
     on_route = indexed.via_site(indexed.paths(Preference.FASTEST).delay_us) <= ideal.delay_us
     counts, function_count = [0] * indexed.pool_count, indexed.function_count
     for function in range(function_count):
-        unserved = indexed.is_used_by[function].copy()
+        unserved = indexed.uses.is_used_by[function].copy()
         for _ in in_time(range(indexed.instances_for_traffic(function)), indexed.deadline):
             sites = [site for site in range(len(indexed.sites)) if indexed.may_start(counts, site, function)]
             if not sites:
@@ -53,7 +58,9 @@ def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -
             site = sites[int(on_route[sites][:, unserved].sum(axis=1).argmax())]
             counts[site * function_count + function] += 1
             passing = np.flatnonzero(unserved & on_route[site])
-            needs = [indexed.needs[chain][indexed.functions_of[chain].index(function)] for chain in passing]
+            needs = [
+                indexed.uses.needs[chain][indexed.functions_of[chain].index(function)] for chain in passing
+            ]
             # The new instance serves the passing chains in turn, until its throughput is used up.
             unserved[passing[np.cumsum(needs) <= indexed.throughput[function]]] = False
 
