@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import html
 import logging
 import math
 import re
@@ -31,6 +32,7 @@ _US_PER = {"delay_us": 1.0, "delay_ms": 1e3}
 UNITS = (*_KBPS_PER, *_US_PER, "km")
 # The Internet Topology Zoo's name for bits per second.
 _KNOWN_ATTRIBUTES = {"bps": "LinkSpeedRaw"}
+_COORDINATE_KEYS = (("latitude", "lat"), ("longitude", "lon", "long", "lng"))
 _EARTH_RADIUS_KM = 6371.0
 # The native format's first line or first section, or the XML format's namespace.
 _SNDLIB = re.compile(r"^\s*\?SNDlib\b|^NODES[ \t]*\(|xmlns=.http://sndlib\.zib\.de", re.MULTILINE)
@@ -62,10 +64,20 @@ def read_graph(path: str, rules: LinkRules) -> Network:
     for note, count in reader.notes.items():
         LOG.warning("%s: %s: %s", path, counted(count, "link"), note)
     places = {name: _coordinates(graph.nodes[node]) for node, name in reader.names.items()}
+    stated = (name for node, name in reader.names.items() if any(_degrees(graph.nodes[node])))
+    if unread := [name for name in stated if not places[name]]:
+        LOG.warning(
+            "%s: the coordinates of %s, such as %s, are left out; give a latitude and a longitude in degrees",
+            path,
+            counted(len(unread), "node"),
+            unread[0],
+        )
     return Network(tuple(places), links, {name: place for name, place in places.items() if place})
 
 
 def _parse(source: str, path: str) -> networkx.MultiGraph:
+    if not source.strip():
+        raise InputError("the file is empty", path, "check that it is the right one")
     is_xml = source.lstrip().startswith("<")
     if _SNDLIB.search(source):
         raise InputError(
@@ -75,6 +87,7 @@ def _parse(source: str, path: str) -> networkx.MultiGraph:
         raise InputError("the file defines XML entities", path, "save it as plain GraphML")
     try:
         if is_xml:
+            _check_graphml(ElementTree.fromstring(source.lstrip()), path)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 return networkx.parse_graphml(source.lstrip(), force_multigraph=True)
@@ -93,7 +106,24 @@ def _parse(source: str, path: str) -> networkx.MultiGraph:
         RecursionError,
     ) as error:
         kind = "GraphML" if is_xml else "GML"
-        raise InputError(f"not valid {kind}: {str(error)[:200]}", path, "export the graph again") from None
+        cause = html.unescape(str(error))[:200]
+        raise InputError(f"not valid {kind}: {cause}", path, "export the graph again") from None
+
+
+def _check_graphml(root: ElementTree.Element, path: str) -> None:
+    """Name what networkx passes over in silence: further graphs, and nodes declared twice or never."""
+    graphs = root.findall("{*}graph")
+    if len(graphs) > 1:
+        LOG.warning("%s: only the first of its %s graphs is read", path, len(graphs))
+    for graph in graphs[:1]:
+        declared = collections.Counter(node.get("id") for node in graph.iterfind(".//{*}node"))
+        if twice := [name for name, count in declared.items() if count > 1]:
+            raise InputError(f"two nodes have the id {twice[0]!r}", path, "give each its own")
+        ends = (edge.get(end) for edge in graph.iterfind(".//{*}edge") for end in ("source", "target"))
+        if declared and (stray := next((end for end in ends if end not in declared), None)):
+            LOG.warning(
+                "%s: a link ends at %r, which is not declared, so is taken as a new node", path, stray
+            )
 
 
 def _folded(attributes: Attributes) -> dict[str, Any]:
@@ -217,18 +247,24 @@ class _LinkReader:
     def _missing(self, a: Any, b: Any, what: str, remedy: str, units: Mapping[str, float]) -> InputError:
         fix = f"in the chain file's network, add {remedy}"
         read = {*map(fold, (*UNITS, *_KNOWN_ATTRIBUTES.values(), *self._rules.attributes.values()))}
+        read |= {"availability", "mbps_price"}
         if unread := [name for name in self._present if fold(name) not in read]:
             fix += f", or `attributes: {{UNIT: NAME}}` if one of {', '.join(unread[:12])} holds it"
             fix += f" (UNIT is {' or '.join(units)})"
         return InputError(f"no {what} in a known unit", self._place(a, b), fix)
 
 
-def _coordinates(attributes: Attributes) -> tuple[float, float] | None:
+def _degrees(attributes: Attributes) -> list[str]:
+    """Return a node's latitude and longitude as it states them. One that it lacks is empty."""
     named = _folded(attributes)
+    return [next((str(named[key]) for key in keys if key in named), "") for keys in _COORDINATE_KEYS]
+
+
+def _coordinates(attributes: Attributes) -> tuple[float, float] | None:
     try:
-        latitude = float(named.get("latitude", named.get("lat", "")))
-        longitude = float(named.get("longitude", named.get("lon", "")))
-    except (TypeError, ValueError):
+        # No coordinate has thousands, so a comma is a decimal mark.
+        latitude, longitude = (float(degrees.replace(",", ".")) for degrees in _degrees(attributes))
+    except ValueError:
         return None
     on_earth = abs(latitude) <= 90 and abs(longitude) <= 360
     return (latitude, longitude) if on_earth else None

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
-from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.document import as_it_looks, known_name, warn_of_case_twins
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import Link, Network
 
@@ -33,6 +33,7 @@ def read_network(node: Node) -> Network:
     links = _links(fields, nodes)
     if nodes is None:
         nodes = dict.fromkeys(end for link in links for end in (link.a, link.b))
+        warn_of_case_twins(nodes, "nodes", node.path)
     if not nodes:
         raise node.error("the network has no nodes", "list its nodes and links, or name a graph file")
     limits.enforce(len(nodes), limits.NETWORK_NODES, "nodes", node.where)
@@ -66,10 +67,17 @@ def _links(fields: Mapping[str, Node], nodes: Mapping[str, None] | None) -> tupl
     items = fields["links"].items() if "links" in fields else []
     links: dict[frozenset[str], Link] = {}
     defaults = _defaults(fields)
+    first_spelling: dict[str, str] = {}
+
+    def node_at(end: Node) -> str:
+        if nodes is None:
+            return first_spelling.setdefault(as_it_looks(end.text()), end.text())
+        return known_name(end, nodes, "node")
+
     for item in items:
         limits.enforce(len(items), limits.NETWORK_LINKS, "links", item.where)
         own = item.fields(("a", "b"), ("mbps", "delay_us", "km", "availability", "mbps_price"), _LINK_ALIASES)
-        a, b = (own[end].text() if nodes is None else known_name(own[end], nodes, "node") for end in "ab")
+        a, b = node_at(own["a"]), node_at(own["b"])
         if frozenset((a, b)) in links:
             raise item.error(
                 f"a second link joins {a} and {b}", "list it once: a link carries both directions"

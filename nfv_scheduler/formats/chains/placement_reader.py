@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.value import fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
@@ -32,6 +33,10 @@ class StatedPlacement(NamedTuple):
 
 def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
     """Read one placement, or each point of a front."""
+    if str(path).lower().endswith(".sh"):
+        raise InputError(
+            "this is a script, not a placement", str(path), "give the placement that it was made from"
+        )
     root = read_yaml(path)
     entries = _entries(root)
     check_version(entries)
@@ -41,7 +46,7 @@ def read_chain_placements(path: PathLike) -> list[StatedPlacement]:
         if not entries["front"].items():
             raise entries["front"].error("the front is empty", "run the search again with looser limits")
         points = [_placement(point) for point in entries["front"].items()]
-        picked = entries["picked"].integer(maximum=len(points) - 1) if "picked" in entries else None
+        picked = entries["picked"].integer() if "picked" in entries else None
         return [point._replace(is_picked=number == picked) for number, point in enumerate(points)]
     return [_placement(entries.get("placement", root))]
 
@@ -88,7 +93,7 @@ def _model(entries: Mapping[str, Node]) -> FailureModel:
 
 
 def _instance(node: Node) -> Instance:
-    fields = node.fields(("id", "function", "site", "server"), ("standby",))
+    fields = node.fields(("id", "function", "site", "server"), ("standby",), {"host": "server"})
     instance_id, function, site, host = (fields[key].text() for key in ("id", "function", "site", "server"))
     return Instance(instance_id, function, site, host, "standby" in fields and fields["standby"].boolean())
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
@@ -40,7 +40,9 @@ def read_chain_problem(
     """
     if str(path).lower().endswith((".graphml", ".gml")):
         raise InputError("a graph has no sites or chains", str(path), "name it as `network` in a chain file")
-    fields = read_yaml(path).fields(
+    root = read_yaml(path)
+    _refuse_other_kinds(root)
+    fields = root.fields(
         ("network", "sites", "functions"), ("version", "inventory", "cell_strategy", "racks", "chains")
     )
     check_version(fields)
@@ -67,6 +69,17 @@ def read_chain_problem(
     if "cell_strategy" in fields:
         strategy = fields["cell_strategy"].choice(("spread", "pack"))
     return ChainProblem(network, sites, functions, chains, racks, hosts, strategy)
+
+
+def _refuse_other_kinds(root: Node) -> None:
+    """Name the files that are given beside a chain file, and so sometimes in its place."""
+    keys = root.entries().keys()
+    if "network" in keys:
+        return
+    if keys & {"instances", "front", "placement"}:
+        raise InputError("this is a placement, not a chain file", root.path, "give the chain file first")
+    if "hosts" in keys:
+        raise InputError("this is an inventory, not a chain file", root.path, "name it as `inventory` in one")
 
 
 def _inventory(path: PathLike | Inventory | None) -> Inventory | None:
@@ -103,12 +116,15 @@ def _functions(node: Node, sites: Mapping[str, Site], inventory: Inventory | Non
     return functions
 
 
-def _one_or_more(node: Node | None) -> list[Node]:
+def _one_or_more(node: Node | None, known: Collection[str]) -> list[Node]:
+    """Read a list, or names with commas between them. A name that is known may itself hold one."""
     if node is None:
         return []
     if node.is_list and not node.items():
         raise node.error("the list is empty", "name at least one, or remove it")
-    return node.items() if node.is_list else [node]
+    if node.is_list or node.text() in known:
+        return node.items()
+    return [Node(name, node.path, node.line, node.key) for name in node.text().split(",")]
 
 
 def _function(name: str, node: Node, sites: Mapping[str, Site], inventory: Inventory | None) -> Function:
@@ -160,8 +176,8 @@ def _function(name: str, node: Node, sites: Mapping[str, Site], inventory: Inven
         max_per_host=spread.per_host,
         max_per_rack=dict(spread.per_domain).get(RACK),
         flavor=flavor,
-        sites=tuple(known_name(item, sites, "site") for item in _one_or_more(fields.get("sites"))),
-        tiers=tuple(item.choice(tuple(map(str, Tier))) for item in _one_or_more(fields.get("tiers"))),
+        sites=tuple(known_name(item, sites, "site") for item in _one_or_more(fields.get("sites"), sites)),
+        tiers=tuple(item.choice(tuple(map(str, Tier))) for item in _one_or_more(fields.get("tiers"), ())),
         **details,
         remote_backup="remote_backup" in fields and fields["remote_backup"].boolean(),
     )

@@ -8,7 +8,7 @@ from typing import Any
 from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
-from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.document import known_name, warn_of_case_twins
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import Rack, Site, SiteHost, Tier
 from nfv_scheduler.model.groups.topology import Topology
@@ -51,7 +51,10 @@ class SiteReader:
         self._state_a_price: set[str] = set()
 
     def read(self, node: Node) -> dict[str, Site]:
-        entries = node.entries()
+        entries: dict[str, Node] = {}
+        for key, entry in node.entries().items():
+            if entries.setdefault(known_name(entry, self._nodes, "node", key), entry) is not entry:
+                raise entry.error(f"site {key} is listed twice", "keep one")
         sites = {name: self._site(name, entry) for name, entry in entries.items()}
         # A price that is left out may be an oversight, so a free site must say that it is.
         unstated = [name for name in sites if name not in self._state_a_price]
@@ -59,10 +62,11 @@ class SiteReader:
             raise entries[unstated[0]].error(
                 f"site {unstated[0]} has no core_price, but others have", "give it one, or 0 if it is free"
             )
+        racks = (host.rack for site in sites.values() for host in site.hosts if not host.in_inventory)
+        warn_of_case_twins(racks, "racks", node.path)
         return sites
 
     def _site(self, name: str, node: Node) -> Site:
-        known_name(node, self._nodes, "node", name)
         fields = node.fields(
             optional=("tier", "servers", "nova", "server_defaults", "core_price", *_FAILURE_KEYS)
         )
@@ -75,7 +79,7 @@ class SiteReader:
         if "nova" in fields:
             hosts = self._hosts(name, fields["nova"])
             site_hosts = [self._inventory_host(host, defaults, node) for host in hosts]
-            tiers = {host.domain("tier") for host in hosts}
+            tiers = {(_domain(host, "tier") or "").lower() for host in hosts}
             if tier is None and len(tiers) == 1 and (shared := tiers.pop()) in list(Tier):
                 tier = Node(shared, node.path, node.line, "tier")
         else:

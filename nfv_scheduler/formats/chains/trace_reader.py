@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.formats.parsing.document import known_name
+from nfv_scheduler.formats.parsing.quantities import DecimalMark
 from nfv_scheduler.formats.parsing.table_reader import Column, Row, read_table
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version, read_yaml
@@ -34,7 +35,7 @@ _COLUMNS = (
 _ALIASES = {alias: column.name for column in _COLUMNS for alias in column.aliases}
 _BETWEEN_NAMES = re.compile(r"\s*(?:->|[>→,;|])\s*")
 # A comma may mark thousands or decimals, so alone it cannot part numbers.
-_BETWEEN_NUMBERS = re.compile(r",\s+|[\s;|]+")
+_BETWEEN_NUMBERS = re.compile(r"(?:,\s|->|[\s;|>→])+")
 
 Fields = Mapping[str, Value] | Row
 
@@ -93,8 +94,7 @@ class ChainListReader:
             functions=self._function_names(fields.get("functions")),
             kbps=kbps,
             leg_kbps=tuple(
-                kbps if leg.is_null or leg.text() == "-" else values.kbps(leg)
-                for leg in _by_leg(fields.get("leg_mbps"))
+                kbps if values.is_blank(leg) else values.kbps(leg) for leg in _by_leg(fields.get("leg_mbps"))
             ),
             sink=known_name(sink, self._nodes, "node") if sink else None,
             max_delay_us=values.limit_us(fields.get("max_delay_us")),
@@ -125,9 +125,31 @@ class ChainListReader:
             yield from [part] if part in self._functions else part.split()
 
 
-def _by_leg(value: Value | None) -> list[Node]:
+class _Part(Value):
+    """One of several numbers in a cell. It has the decimal mark of that cell's file."""
+
+    def __init__(self, part: str, cell: Value) -> None:
+        self._part, self._cell = part, cell
+
+    def text(self) -> str:
+        return self._part
+
+    @property
+    def where(self) -> str:
+        return self._cell.where
+
+    @property
+    def label(self) -> str:
+        return self._cell.label
+
+    @property
+    def decimal_mark(self) -> DecimalMark:
+        return self._cell.decimal_mark
+
+
+def _by_leg(value: Value | None) -> Sequence[Value]:
     if value is None:
         return []
     if isinstance(value, Node) and value.is_list:
         return value.items()
-    return [Node(part, value.where, 0, value.label) for part in _BETWEEN_NUMBERS.split(value.text())]
+    return [_Part(part, value) for part in _BETWEEN_NUMBERS.split(value.text()) if part]

@@ -7,7 +7,8 @@ from nfv_scheduler.formats.parsing.value import Value, fold
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.chains.network import UNLIMITED
 
-_NO_LIMIT = {"unlimited", "inf", ".inf", "none", "null", "-", "–", "—", "~"}
+_NO_VALUE = {"none", "null", "-", "–", "—", "~"}
+_NO_LIMIT = {"unlimited", "inf", ".inf"}
 _CLASS_ALIASES = {
     **dict.fromkeys(("CPU", "CPUS", "VCPUS", "CORES"), "VCPU"),
     **dict.fromkeys(("RAM_MB", "RAM_MIB", "MEMORY_MIB", "RAM_GB", "MEMORY_GB", "RAM", "MEMORY"), "MEMORY_MB"),
@@ -16,8 +17,12 @@ _CLASS_ALIASES = {
 }
 
 
+def is_blank(value: Value) -> bool:
+    return (isinstance(value, Node) and value.is_null) or value.text().lower() in _NO_VALUE
+
+
 def is_no_limit(value: Value) -> bool:
-    return (isinstance(value, Node) and value.is_null) or value.text().lower() in _NO_LIMIT
+    return is_blank(value) or value.text().lower() in _NO_LIMIT
 
 
 def kbps(mbps: Value) -> int:
@@ -38,12 +43,10 @@ def limit_us(value: Value | None) -> int | None:
 
 def availability(value: Value) -> float:
     """Read a share such as 0.999, or a percentage written with its sign."""
-    text = value.text()
-    if text.endswith("%"):
-        share = float(Node(text[:-1], value.where, 0, value.label).exact() / 100)
-    else:
-        # "0,999" can only be a decimal here.
-        share = float(Node(text.replace(",", "."), value.where, 0, value.label).exact())
+    # "0,999" and "99,999%" can only be decimals here.
+    text = value.text().replace(",", ".")
+    number = Node(text.removesuffix("%"), value.where, 0, value.label).exact()
+    share = float(number / 100 if text.endswith("%") else number)
     if not 0 < share <= 1:
         raise value.invalid("is not above 0 and at most 1", "write it like 0.999 or 99.9%")
     return share

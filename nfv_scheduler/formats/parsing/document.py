@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Protocol, TypeVar
 
@@ -85,19 +86,28 @@ def optional_text(record: Record, name: str) -> str | None:
 def known_name(value: Value, known: Collection[str], kind: str, name: str | None = None) -> str:
     """Return the name that a value holds, which must be ``known``. If it holds several, ``name`` is one."""
     name = value.text() if name is None else name
-    if name not in known:
+    if name in known:
+        return name
+    alike = [other for other in known if as_it_looks(other) == as_it_looks(name)]
+    if len(alike) != 1:
         raise value.error(f"unknown {kind} {name[:60]!r}", suggest(name, known))
-    return name
+    return alike[0]
+
+
+def as_it_looks(name: str) -> str:
+    """Reduce the spellings that no reader can tell apart to one: composed accents, and plain spaces."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ")
 
 
 def warn_of_case_twins(names: Iterable[str | None], kind: str, path: text.PathLike) -> None:
     """Warn of names such as R1 and r1, which are likelier one thing typed twice than two things."""
     first_spelling: dict[str, str] = {}
     for name in filter(None, names):
-        first = first_spelling.setdefault(name.casefold(), name)
+        first = first_spelling.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
-            message = "%s: the %s %r and %r differ only in case, and are taken as two; spell them alike if they are one"
-            LOG.warning(message, path, kind, first, name)
+            likeness = "differ only in case" if first.casefold() == name.casefold() else "look alike"
+            message = "%s: the %s %r and %r %s, and are taken as two; spell them alike if they are one"
+            LOG.warning(message, path, kind, first, name, likeness)
             return
 
 

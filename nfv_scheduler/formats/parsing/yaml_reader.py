@@ -91,7 +91,7 @@ class Node(Value):
             if aliases and name in aliases:
                 name, is_known = aliases[name], False
             if not is_known and name not in required and name not in optional:
-                fix = _suggest_key(name, [*required, *optional], aliases or {})
+                fix = _suggest_key(name, list(dict.fromkeys([*required, *optional])), aliases or {})
                 raise node.error(f"unknown key {key!r} in {self.key}", fix)
             if name in found:
                 raise node.error(f"{key!r} repeats {found[name].key!r}", "keep one")

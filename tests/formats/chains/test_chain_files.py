@@ -145,3 +145,94 @@ def test_an_sndlib_file_is_named_as_one(write, text):
     write("net.txt", text)
     with pytest.raises(InputError, match=r"SNDlib.*not read.*GraphML or GML"):
         read_chain_problem(write("c.yaml", f"network: net.txt\n{REST}"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "leg_kbps", "leg_us"),
+    [
+        ("2,5;1.500 2,250;1.000 2.000", (1_500_000, 2250), (1000, 2000)),
+        ("2.5;1.500 2,250;1,000 -", (1500, 2_250_000), (1000, None)),
+        ("2;null > 3;– | 7 |", (2000, 3000), (None, 7)),
+    ],
+    ids=["decimal-comma", "decimal-point", "blanks"],
+)
+def test_numbers_by_leg_have_their_tables_decimal_mark(write, cells, leg_kbps, leg_us):
+    table = f"source;sink;functions;mbps;leg_mbps;leg_max_delay_us;min_availability\na;b;fw;{cells};99,999%\n"
+    [chain] = read_chain_problem(write("c.yaml", NETWORK + REST), trace=write("t.csv", table)).chains
+    assert (chain.leg_kbps, chain.leg_max_delay_us, chain.min_availability) == (leg_kbps, leg_us, 0.99999)
+
+
+def test_spellings_that_look_the_same_are_one_node(write):
+    composed, decomposed = "Köln Süd", "Ko\u0308ln\u00a0Su\u0308d"
+    text = f"""
+network: {{link_defaults: {{mbps: 1, delay_us: 1}}, links: [{{a: {composed}, b: x}}, {{a: {decomposed}, b: y}}]}}
+sites: {{{decomposed}: {{servers: [{{resources: {{VCPU: 1}}}}]}}}}
+functions: {{fw: {{resources: {{VCPU: 1}}, sites: {decomposed}}}}}
+chains: [{{source: {decomposed}, functions: [fw], mbps: 1}}]
+"""
+    read = read_chain_problem(write("c.yaml", text))
+    assert read.network.nodes == (composed, "x", "y")
+    assert {*read.sites, *read.functions["fw"].sites, read.chains[0].source} == {composed}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("330}", "330}, {a: a, b: B, mbps: 1, delay_us: 1}", "nodes 'b' and 'B' differ only in case"),
+        ("330}", "330}, {a: a, b: b., mbps: 1, delay_us: 1}", "nodes 'b' and 'b.' look alike"),
+        ("rack: r}", "rack: r}, {resources: {VCPU: 1}, rack: R}", "racks 'r' and 'R'"),
+    ],
+)
+def test_names_that_are_nearly_one_are_warned_of(write, caplog, old, new, words):
+    read_chain_problem(write("c.yaml", (NETWORK + REST).replace(old, new)))
+    assert words in caplog.text
+
+
+def test_ties_may_be_typed_with_commas(write):
+    text = (NETWORK + REST).replace("max_instances: 20", "tiers: 'Edge, core'")
+    assert read_chain_problem(write("c.yaml", text)).functions["fw"].tiers == ("edge", "core")
+
+
+@pytest.mark.parametrize(("text", "kind"), [("instances: []", "a placement"), ("hosts: []", "an inventory")])
+def test_another_file_in_place_of_the_chain_file_is_named(write, text, kind):
+    with pytest.raises(InputError, match=f"this is {kind}"):
+        read_chain_problem(write("c.yaml", text))
+
+
+GRAPHML = """<graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+<key id="y" for="node" attr.name="lat" attr.type="string"/><key id="x" for="node" attr.name="lng" attr.type="string"/>
+<graph><node id="a"><data key="y">50,940</data><data key="x">-7</data></node><node id="b"/>
+<edge source="a" target="b"/></graph></graphml>"""
+
+
+def network_of(write, graphml):
+    write("g.graphml", graphml)
+    network = "network: {file: g.graphml, link_defaults: {mbps: 1, delay_us: 1}}\n"
+    return read_chain_problem(write("c.yaml", network + REST)).network
+
+
+def test_coordinates_may_have_a_decimal_comma(write):
+    assert network_of(write, GRAPHML).coordinates == {"a": (50.94, -7)}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("50,940", "95", "coordinates of 1 node, such as a"),
+        ("50,940", "50° N", "coordinates of 1 node, such as a"),
+        ('target="b"', 'target="c"', "'c', which is not declared"),
+        ("</graph>", "</graph><graph/>", "first of its 2 graphs"),
+    ],
+)
+def test_what_a_graph_loses_is_warned_of(write, caplog, old, new, words):
+    network_of(write, GRAPHML.replace(old, new))
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("\n", "is empty"), (GRAPHML.replace('id="b"', 'id="a"'), "two nodes have the id 'a'")],
+)
+def test_a_broken_graph_is_refused(write, text, words):
+    with pytest.raises(InputError, match=words):
+        network_of(write, text)
