@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -58,6 +59,7 @@ class HostCapacity:
         #: By site and resource class, before anything is booked. Floats, since unlimited hosts would overflow.
         self.site_totals = np.zeros((len(indexed.sites), len(self.resource_classes)))
         np.add.at(self.site_totals, np.array(indexed.site_of, dtype=np.intp), self.free)
+        self._scarcest = functools.cache(self._find_scarcest)
 
         self.nova_hosts = NovaHosts(indexed.problem) if indexed.problem.has_nova_hosts else None
         #: By function, its licences and its limits on hosts, racks and other domains.
@@ -118,8 +120,10 @@ class HostCapacity:
         """Measure how empty some hosts of one site are, in the resource that the function strains most there."""
         if not self.resource_classes:
             return np.zeros(len(hosts), dtype=np.int64)
-        strain = self.need(function) / (self.site_totals[self.indexed.site_of[hosts[0]]] + 1)
-        return self.free[hosts, strain.argmax()]
+        return self.free[:, self._scarcest(function, self.indexed.site_of[hosts[0]])][hosts]
+
+    def _find_scarcest(self, function: str, site: int) -> int:
+        return int((self.need(function) / (self.site_totals[site] + 1)).argmax())
 
     def why_not(self, function: str, host: int) -> str | None:
         """Say why a host cannot take one more instance, or return None if it can."""

@@ -121,7 +121,7 @@ class Graph:
         best = [math.inf] * len(neighbours)
         # A later, dearer visit to a node is of use only if it is faster than this.
         too_slow = [max_delay_us + 1] * len(neighbours)
-        queue = [origin for origin in origins if origin[0] != math.inf]
+        queue = [origin for origin in origins if origin[0] != math.inf and origin[1] <= max_delay_us]
         heapq.heapify(queue)
         while queue:
             cost, delay, node = heapq.heappop(queue)

@@ -27,10 +27,9 @@ class TwoChoicesPlacer:
     def __init__(self, usage: NetworkUsage, seed: int, prefer_central: bool) -> None:
         self._usage = usage
         self._random = random.Random(f"p2c:{seed}")
-        # Hosts are drawn from the sites of the highest rank that have any eligible.
-        self._rank = np.zeros(len(usage.indexed.sites), dtype=np.int64)
-        if prefer_central:
-            self._rank[:] = [list(Tier).index(Tier(site.tier or Tier.CORE)) for site in usage.indexed.sites]
+        self._prefers_central = prefer_central
+        # By site, how central it is.
+        self._rank = np.array([list(Tier).index(Tier(site.tier or Tier.CORE)) for site in usage.indexed.sites])
         size = _CACHED_PATHS // len(usage.graph.index)
         self._routes = functools.lru_cache(maxsize=size)(self._find_routes)
 
@@ -88,31 +87,26 @@ class TwoChoicesPlacer:
         hosts = partial.candidates(partial.position)
         self._look_ahead(partial, hosts)
         sites = sites & usage.sites_with(hosts)
-        if sites.any():
+        if self._prefers_central and sites.any():
             sites &= self._rank == self._rank[sites].max()
-        return np.flatnonzero(hosts & np.repeat(sites, usage.site_sizes))
+        return (hosts & sites.repeat(usage.site_sizes)).nonzero()[0]
 
     def _look_ahead(self, partial: PartialSlice, hosts: Bools) -> None:
         """Drop the present site's hosts that could neither run the next function nor reach it."""
-        usage, capacity, chain = self._usage, self._usage.capacity, partial.chain
-        pair = chain.functions[partial.position : partial.position + 2]
+        usage, capacity, position = self._usage, self._usage.capacity, partial.position
+        pair = partial.chain.functions[position : position + 2]
         site = usage.indexed.site_at_node.get(partial.node)
         if len(pair) < 2 or site is None:
             return
-        site_hosts = usage.indexed.hosts_at[site]
+        site_hosts, present = usage.indexed.hosts_at[site], partial.host
+        kbps_in, kbps_out = partial.leg_kbps[position : position + 2]
         # Another host's NIC must take the traffic in and out. The present host's need only take it out.
-        can_send_on = usage.nic_free[site_hosts] >= sum(
-            partial.leg_kbps[partial.position : partial.position + 2]
-        )
-        if partial.host is not None:
-            can_send_on[partial.host - site_hosts.start] = (
-                usage.nic_free[partial.host] >= partial.leg_kbps[partial.position + 1]
-            )
+        can_send_on = usage.nic_free[site_hosts] >= kbps_in + kbps_out
+        if present is not None:
+            can_send_on[present - site_hosts.start] = usage.nic_free[present] >= kbps_out
         if not can_send_on.all():
-            holds_both = (capacity.free[site_hosts] >= capacity.need(pair[0]) + capacity.need(pair[1])).all(
-                axis=1
-            )
-            hosts[site_hosts] &= can_send_on | holds_both
+            both = capacity.need(pair[0]) + capacity.need(pair[1])
+            hosts[site_hosts] &= can_send_on | (capacity.free[site_hosts] >= both).all(axis=1)
 
     def _dead_end(self, partial: PartialSlice) -> Rejection:
         """Explain a slice for whose next function hosts had room, but the look-ahead ruled them all out."""

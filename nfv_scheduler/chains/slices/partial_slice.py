@@ -71,7 +71,8 @@ class PartialSlice:
         return self.host is None or bool(self.usage.nic_free[self.host] >= self._narrowest_until(leg or 0))
 
     def _narrowest_until(self, leg: int) -> int:
-        return min(self.leg_kbps[self.position : max(leg, self.position) + 1])
+        position = self.position
+        return self.leg_kbps[position] if leg <= position else min(self.leg_kbps[position : leg + 1])
 
     def candidates(self, position: int) -> Bools:
         """Mark the hosts that have room for a function, and NICs that let the traffic get there."""

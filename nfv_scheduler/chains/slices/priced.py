@@ -162,13 +162,14 @@ class _Search:
         if self._delay:
             for _, path in self._paths(self._open_delays(partial.leg_kbps[position])).values():
                 paths.setdefault(path, sum(link_cost[link] for link in path.links))
+        arriving = self._cost.arriving[position].tolist()
         for path, cost in paths.items():
             site = usage.indexed.site_at_node.get(path.nodes[-1])
             if site is None:
                 continue
             still_us = self._delay.arriving[position, site] if self._delay else 0
             if path.delay_us + still_us <= partial.slack_us:
-                yield cost + self._cost.arriving[position, site], site, path
+                yield cost + arriving[site], site, path
 
     def _hosts(self, site: int) -> Iterator[int]:
         """Yield the site's likely hosts: one with an instance to share, the best fit, then fallbacks."""
@@ -176,7 +177,7 @@ class _Search:
         function = partial.chain.functions[partial.position]
         site_hosts = usage.indexed.hosts_at[site]
         is_open = partial.candidates(partial.position)
-        hosts = np.flatnonzero(is_open[site_hosts]) + site_hosts.start
+        hosts = is_open[site_hosts].nonzero()[0] + site_hosts.start
         if not len(hosts):
             return
         spare = usage.spare_uses(function, partial.leg_kbps[partial.position])
