@@ -4,6 +4,7 @@ Name parts (auto, psa, redrawn) or instances to run only those. All of it takes 
 """
 
 import argparse
+import dataclasses
 import importlib.util
 import json
 import pathlib
@@ -41,22 +42,32 @@ def _evaluator() -> Any:
 
 EVALUATOR = _evaluator()
 
+# Runs the command with every time limit counted in CPU time.
+ON_CPU_CLOCK = """
+import runpy, time, types
+from nfv_scheduler.search import budget
+budget.time = types.SimpleNamespace(monotonic=time.process_time)
+runpy.run_module("nfv_scheduler", run_name="__main__")
+"""
 
-def pareto(name: str, seconds: float, *flags: str) -> dict[str, Any]:
+
+@dataclasses.dataclass(frozen=True)
+class Allowance:
+    """A share of the paper's time: on the wall clock with every core, or else as CPU time in one process."""
+
+    share: float
+    cpu_clock: bool
+
+
+def pareto(name: str, allowance: Allowance, *flags: str) -> dict[str, Any]:
     """The command's JSON, from a process of its own, so that its memory can be read."""
+    program, seconds = ["-m", "nfv_scheduler"], INSTANCES[name][0] * allowance.share
+    if allowance.cpu_clock:
+        program, flags = ["-c", ON_CPU_CLOCK], (*flags, "--jobs", "1")
     with tempfile.TemporaryDirectory() as folder:
         result = pathlib.Path(folder, "result.json")
-        command = [
-            "chain",
-            "pareto",
-            str(DATA / name),
-            "--time-limit",
-            str(seconds),
-            "-o",
-            str(result),
-            *flags,
-        ]
-        subprocess.run([sys.executable, "-m", "nfv_scheduler", *command], check=True)
+        command = ["chain", "pareto", str(DATA / name), "--time-limit", str(seconds), "-o", str(result)]
+        subprocess.run([sys.executable, *program, *command, *flags], check=True)
         return json.loads(result.read_text())
 
 
@@ -94,11 +105,9 @@ def check_scores(name: str, algorithm: str, front: list[dict[str, Any]], targets
     targets.check(target, f"{same} of {len(front)} points", same == len(front))
 
 
-def stored_demands(name: str, algorithm: str, share: float, targets: Targets) -> list[Any]:
-    seconds, most_cpu, settings = INSTANCES[name]
-    result = pareto(
-        name, seconds * share, "--algorithm", algorithm, *(settings if algorithm == "psa" else [])
-    )
+def stored_demands(name: str, algorithm: str, allowance: Allowance, targets: Targets) -> list[Any]:
+    _, most_cpu, settings = INSTANCES[name]
+    result = pareto(name, allowance, "--algorithm", algorithm, *(settings if algorithm == "psa" else []))
     check_scores(name, algorithm, result["front"], targets)
     ours, authors, layered = objectives(result["front"]), stored(name, "authors"), stored(name, "layered")
     volume, authors_volume, layered_volume = hypervolumes(ours, authors, layered)
@@ -119,10 +128,10 @@ def stored_demands(name: str, algorithm: str, share: float, targets: Targets) ->
     return [name, result["found"], *least, *ratios]
 
 
-def redrawn_demands(name: str, sets: int, share: float, targets: Targets) -> list[Any]:
-    seconds, _, settings = INSTANCES[name]
-    auto = pareto(name, seconds * share, "--redraw", str(sets))
-    psa = pareto(name, seconds * share, "--redraw", str(sets), "--algorithm", "psa", *settings)
+def redrawn_demands(name: str, sets: int, allowance: Allowance, targets: Targets) -> list[Any]:
+    _, _, settings = INSTANCES[name]
+    auto = pareto(name, allowance, "--redraw", str(sets))
+    psa = pareto(name, allowance, "--redraw", str(sets), "--algorithm", "psa", *settings)
     at_bound, ratios = 0, []
     for ours, theirs in zip(auto["runs"], psa["runs"]):
         front = objectives(ours["front"])
@@ -146,6 +155,11 @@ def main() -> int:
     parser.add_argument(
         "--sets", type=int, default=3, help="redrawn sets for each instance; the paper has 50"
     )
+    parser.add_argument(
+        "--cpu-clock",
+        action="store_true",
+        help="count the limits in CPU time, in one process, on a busy machine",
+    )
     args = parser.parse_args()
     every_part = ["auto", "psa", "redrawn"]
     if unknown := set(args.only) - {*every_part, *INSTANCES}:
@@ -155,11 +169,13 @@ def main() -> int:
     targets = Targets()
     for part in [part for part in every_part if part in args.only] or every_part:
         if part == "redrawn":
-            rows = [redrawn_demands(name, args.sets, args.redrawn_share, targets) for name in names]
+            allowance = Allowance(args.redrawn_share, args.cpu_clock)
+            rows = [redrawn_demands(name, args.sets, allowance, targets) for name in names]
             title = "Quotients against our viterbi, so only indicative: hypervolume / epsilon / weighted sum"
             show(title, ["instance", "psa", "auto", "paper"], rows)
         else:
-            rows = [stored_demands(name, part, args.share, targets) for name in names]
+            allowance = Allowance(args.share, args.cpu_clock)
+            rows = [stored_demands(name, part, allowance, targets) for name in names]
             columns = ["instance", "found", *Objectives._fields, "HV/authors", "HV/layered", "weighted sum"]
             show(f"Least values of {part} ({CAVEAT})", columns, rows)
     targets.check("under 1 GiB in any process", f"{peak_memory_mib()} MiB", peak_memory_mib() < 1024)

@@ -29,7 +29,9 @@ class TwoChoicesPlacer:
         self._random = random.Random(f"p2c:{seed}")
         self._prefers_central = prefer_central
         # By site, how central it is.
-        self._rank = np.array([list(Tier).index(Tier(site.tier or Tier.CORE)) for site in usage.indexed.sites])
+        self._rank = np.array(
+            [list(Tier).index(Tier(site.tier or Tier.CORE)) for site in usage.indexed.sites]
+        )
         size = _CACHED_PATHS // len(usage.graph.index)
         self._routes = functools.lru_cache(maxsize=size)(self._find_routes)
 
