@@ -9,7 +9,10 @@ import stevedore
 from nfv_scheduler.api.examples import copy_examples
 from nfv_scheduler.cli.main import main
 
-SHARED = pathlib.Path(__file__).resolve().parents[2] / "shared"
+TESTS = pathlib.Path(__file__).resolve().parent
+SHARED = TESTS.parents[1] / "shared"
+#: The tests in these folders run real services, in environments of their own.
+WITH_REAL_SERVICES = ("functional", "install", "live")
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -19,6 +22,19 @@ hypothesis.settings.register_profile(
     suppress_health_check=list(hypothesis.HealthCheck),
 )
 hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def repeatable_searches(request):
+    """Make each time limit a fixed amount of work, but for a test that is marked ``real_clock``."""
+    folder = request.path.resolve().relative_to(TESTS).parts[0]
+    if folder in WITH_REAL_SERVICES or request.node.get_closest_marker("real_clock"):
+        yield
+        return
+    from tests.clock import counted_clock
+
+    with counted_clock(seconds_a_reading=0.001):
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -32,7 +48,7 @@ def shared():
 @pytest.fixture(scope="session")
 def samples():
     """The folder of real exports and descriptors that comes with the tests."""
-    return pathlib.Path(__file__).resolve().parent / "samples"
+    return TESTS / "samples"
 
 
 @pytest.fixture
@@ -76,5 +92,5 @@ def examples(tmp_path, monkeypatch):
 @pytest.fixture
 def third_party_plugins(monkeypatch):
     """Install the plug-ins in tests/plugins as another package would."""
-    monkeypatch.syspath_prepend(pathlib.Path(__file__).parent / "plugins")
+    monkeypatch.syspath_prepend(TESTS / "plugins")
     monkeypatch.setattr(stevedore.ExtensionManager, "ENTRY_POINT_CACHE", {})

@@ -3,8 +3,6 @@ import json
 import statistics
 import subprocess
 import sys
-import threading
-import time
 
 import pytest
 
@@ -78,11 +76,12 @@ def cluster(tmp_path):
             distributed.Client(scheduler_file=str(tmp_path / "scheduler.json"), set_as_default=False)
         )
         client.wait_for_workers(2, timeout=120)
-        yield json.loads((tmp_path / "scheduler.json").read_text())["address"], client, workers
+        yield json.loads((tmp_path / "scheduler.json").read_text())["address"], workers
 
 
+@pytest.mark.real_clock
 def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster):
-    address, client, workers = cluster
+    address, workers = cluster
 
     def study(**where):
         return sweep(FILES[0], [FILES[1]], ["nfv", "top-gamma"], runs=6, **where)
@@ -94,7 +93,7 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster)
         ]
 
     def ends_of_front(**where):
-        front = pareto_front(FOLDER / "backbone.yaml", time_limit=20, **where)
+        front = pareto_front(FOLDER / "backbone.yaml", time_limit=200, **where)
         return front.points[0].objectives.cpu, min(each.objectives.delay_us for each in front.points)
 
     local = study(jobs=2)
@@ -103,14 +102,10 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster)
 
     assert ends_of_front(cluster=address) == ends_of_front(jobs=1)
 
-    def kill_a_busy_worker():
-        deadline = time.monotonic() + 60
-        while time.monotonic() < deadline and not all(client.processing().values()):
-            time.sleep(0.01)
+    def kill_a_worker(*_):
         workers[0].kill()
+        workers[0].wait()
 
-    killer = threading.Thread(target=kill_a_busy_worker)
-    killer.start()
-    assert study(cluster=address) == local
+    # The first report of progress comes when every run has been handed out, and one has ended.
+    assert study(cluster=address, progress=kill_a_worker) == local
     assert workers[0].poll() is not None
-    killer.join()

@@ -1,10 +1,14 @@
 """A small cloud that runs the fragments in etc/."""
 
 import collections
+import contextlib
+import datetime
 import importlib.metadata
+import itertools
 import logging
 import os
 import pathlib
+import random
 import time
 import warnings
 
@@ -12,21 +16,29 @@ import fixtures
 import jsonschema
 import numpy  # noqa: F401 - its import calls os.uname, which fails once Nova has begun a test
 import sqlalchemy.exc
+from nova import objects
+from nova.db.main import api as main_db
 from nova.scheduler import host_manager
 from nova.tests.fixtures import CellDatabases
 from nova.tests.fixtures import libvirt as fake_libvirt
 from nova.tests.functional.libvirt import base
 from oslo_config import cfg
+from oslo_utils import timeutils
 
 from nfv_scheduler import conf
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.host import Cell, Host, Resources
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.nova import nova_cells
+from nfv_scheduler.nova.adapters.fleet import demand
+from nfv_scheduler.nova.reservations import group_request, records
 
 ETC = pathlib.Path(__file__).resolve().parents[2] / "etc"
 IMAGE, OTHER_IMAGE = "155d900f-4e14-4e4c-a73d-069cbf4541e6", "a2459075-d96c-40d5-893e-577ff92e721c"
 HOST = "OS-EXT-SRV-ATTR:host"
 CELL_MIB = 8192
+#: How long anything that is sure to happen may take. Only a test that fails waits for so long.
+PATIENCE_SECONDS = 120
 
 
 def _group(section):
@@ -56,6 +68,20 @@ def _wait_for_idle_services():
             return
 
 
+def _patiently(wait):
+    """Repeat one of Nova's waits, which gives up after five seconds."""
+
+    def wait_longer(*arguments, **options):
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            with contextlib.suppress(AssertionError):
+                return wait(*arguments, **options)
+            time.sleep(0.5)
+        return wait(*arguments, **options)
+
+    return wait_longer
+
+
 class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     """Hosts of two cells, each with 8 GiB and, unless CPUS says otherwise, 4 dedicated CPUs."""
 
@@ -74,6 +100,7 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
         ):
             self.useFixture(fixtures.MockPatchObject(owner, name, replacement))
         super().setUp()
+        self._leave_nothing_to_chance()
         self._aggregates = {}
         self.flags(group="quota", driver="nova.quota.NoopQuotaDriver", recheck_quota=False)
         copy_disks = "nova.virt.libvirt.LibvirtDriver.migrate_disk_and_power_off"
@@ -93,6 +120,39 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
             self.useFixture(fixtures.MockPatchObject(driver, "_get_pcpu_available", return_value=own_cpus))
             if rack:
                 self.api.add_host_to_aggregate(self._aggregate(rack), name)
+
+    def _leave_nothing_to_chance(self):
+        """Keep the machine's speed and random UUIDs from deciding anything."""
+        create, list_nodes = (
+            main_db.instance_create,
+            objects.ComputeNodeList._db_compute_node_get_all_by_uuids,
+        )
+        an_hour_ago, seconds = timeutils.utcnow() - datetime.timedelta(hours=1), itertools.count()
+
+        def create_a_second_later(context, values):
+            # Nova keeps whole seconds, so servers that boot in turn would be of one age only now and then.
+            created = an_hour_ago + datetime.timedelta(seconds=next(seconds))
+            return create(context, {**values, "created_at": created})
+
+        def list_last_first(*arguments):
+            # The database would go by UUID. In this order, a tie that is not broken by name shows.
+            return sorted(list_nodes(*arguments), key=lambda node: node["host"], reverse=True)
+
+        for owner, name, replacement in (
+            (main_db, "instance_create", create_a_second_later),
+            (objects.ComputeNodeList, "_db_compute_node_get_all_by_uuids", staticmethod(list_last_first)),
+            (nova_cells, "TIMEOUT_SECONDS", PATIENCE_SECONDS),
+            (demand, "_PATIENCE_SECONDS", PATIENCE_SECONDS),
+            (records, "_GRACE_SECONDS", PATIENCE_SECONDS),
+            (records, "_HURRIED_SECONDS", PATIENCE_SECONDS),
+            (group_request, "_LOCK_PATIENCE_SECONDS", PATIENCE_SECONDS),
+        ):
+            self.useFixture(fixtures.MockPatchObject(owner, name, replacement))
+        self.flags(service_down_time=3600)
+        random.seed(0)
+
+    _wait_for_server_parameter = _patiently(base.ServersTestBase._wait_for_server_parameter)
+    _wait_for_migration_status = _patiently(base.ServersTestBase._wait_for_migration_status)
 
     def cpus(self, host):
         return dict(self.CPUS).get(host, 4)
@@ -185,7 +245,7 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
         return self.api.api_post("/servers", body).body["reservation_id"]
 
     def settle(self, reservation):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + PATIENCE_SECONDS
         while time.monotonic() < deadline:
             _wait_for_idle_services()
             servers = self.api.get_servers(search_opts={"reservation_id": reservation})

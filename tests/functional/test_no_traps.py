@@ -5,7 +5,7 @@ from unittest import mock
 
 from nova import context, objects
 
-from nfv_scheduler.nova import compat
+from nfv_scheduler.nova import compat, nova_cells
 from nfv_scheduler.nova.reservations import records
 from tests.functional import cloud
 from tests.functional.cloud import HOST
@@ -89,18 +89,29 @@ class TestSilentCell(cloud.Cloud):
         assert self.boot(flavor, hints, host="a1")[HOST] == "a1"
         cell = objects.CellMapping.get_by_uuid(context.get_admin_context(), self.cell_mappings["cell2"].uuid)
         read, asked, recovered = compat.read_servers, [], threading.Event()
+        start, has_hung = nova_cells.start, threading.Event()
         self.addCleanup(recovered.set)
 
         def hang_in_cell2(cell_context, *arguments):
             if cell_context.cell_uuid != cell.uuid:
                 return read(cell_context, *arguments)
             asked.append(arguments)
+            has_hung.set()
             recovered.wait()
             return []
 
+        def start_and_see_it_hang(request_context, asked_cell, *arguments):
+            # A query whose thread had not begun within the time allowed would be dropped.
+            future = start(request_context, asked_cell, *arguments)
+            assert asked_cell.uuid != cell.uuid or has_hung.wait(cloud.PATIENCE_SECONDS)
+            return future
+
         with mock.patch.object(compat, "read_servers", hang_in_cell2):
             # The Nova cell is enabled, but this request is for another.
-            with mock.patch.object(records, "_GRACE_SECONDS", 0.2):
+            with (
+                mock.patch.object(records, "_GRACE_SECONDS", 0.2),
+                mock.patch.object(nova_cells, "start", start_and_see_it_hang),
+            ):
                 assert self.boot(flavor, hints, host="a2")["status"] == "ERROR"
             assert len(asked) == 1
             assert "did not answer in 0.2 s" in self.log

@@ -24,11 +24,13 @@ def cell(disabled=False):
 class Databases:
     def __init__(self):
         self.dead, self.asked, self.released = set(), [], threading.Event()
+        self.has_hung = threading.Event()
 
     def query(self, cell_context):
         self.asked.append(cell_context.cell_uuid)
         if cell_context.cell_uuid in self.dead:
-            self.released.wait(60)
+            self.has_hung.set()
+            self.released.wait()
         return cell_context.cell_uuid
 
     def ask(self, *cells, **options):
@@ -71,7 +73,7 @@ def test_an_error_is_a_reason_for_silence():
     assert "ZeroDivisionError" in answers.silent[broken.uuid]
 
 
-def test_a_dead_cell_holds_few_threads_and_none_of_novas(databases):
+def test_a_dead_cell_holds_few_threads_and_none_of_novas(databases, clock):
     dead, healthy = cell(), cell()
     databases.dead.add(dead.uuid)
     for _ in range(30):
@@ -85,7 +87,8 @@ def test_a_dead_cell_holds_few_threads_and_none_of_novas(databases):
 def test_a_dead_cell_is_not_waited_for_until_it_has_answered_nova(databases, clock):
     dead = cell()
     databases.dead.add(dead.uuid)
-    databases.ask(dead, timeout=0.2)
+    nova_cells.start(context.get_admin_context(), dead, databases.query)
+    databases.has_hung.wait()
     for _ in range(200):
         clock.now += 60
         assert databases.ask(dead).silent == {dead.uuid: "it has left an earlier query unanswered"}
@@ -106,7 +109,7 @@ def test_threads_are_bounded_where_only_our_queries_hang(databases, clock):
     assert len(databases.asked) <= 2 * nova_cells.MAX_QUERIES
 
 
-def test_every_query_of_a_burst_is_answered(databases):
+def test_every_query_of_a_burst_is_answered(databases, clock):
     busy = cell()
     with futures.ThreadPoolExecutor(20) as pool:
         answers = list(pool.map(lambda _: databases.ask(busy, timeout=60).answered, range(100)))

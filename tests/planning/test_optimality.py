@@ -85,7 +85,7 @@ def test_rich_flavors_boot_as_planned_and_the_replay_never_beats_the_bound(seed)
             for n, ((flavor, rules, zone), count) in enumerate(created.items())
         )
     )
-    result = plan(hosts, workload, time_limit=1)
+    result = plan(hosts, workload, time_limit=0.3)
     assert verify_plan(hosts, workload, result).valid == result.fits
     # Nova lets some guests overfill the small pages, which a plan never does.
     if not any((balance.left < 0).any() for balance in balances(Cloud(replay.final))):

@@ -9,7 +9,6 @@ commands run in order in a copy of the examples. ``nfv-scheduler`` may be follow
 import contextlib
 import dataclasses
 import io
-import itertools
 import os
 import pathlib
 import re
@@ -18,11 +17,10 @@ import subprocess
 import sys
 import tempfile
 import textwrap
-import time
-from unittest import mock
 
 from nfv_scheduler.api.examples import copy_examples
 from nfv_scheduler.cli.main import main
+from tests.clock import counted_clock
 
 ROOT = pathlib.Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.rst", *sorted(ROOT.glob("docs/**/*.rst"))]
@@ -80,7 +78,11 @@ def run(command):
         return _run_text_tools(command, "")
     screen = io.StringIO()
     piped = io.StringIO() if pipeline else screen
-    with contextlib.redirect_stdout(piped), contextlib.redirect_stderr(screen), _repeatable_searches():
+    with (
+        contextlib.redirect_stdout(piped),
+        contextlib.redirect_stderr(screen),
+        counted_clock(_SECONDS_A_READING),
+    ):
         try:
             status = main(arguments)
         except SystemExit as exit_:
@@ -113,43 +115,6 @@ def without_times(output):
                 cells[index] = "... ".rjust(len(cells[index]))
         lines.append("|".join(cells) + "\n")
     return "".join(lines)
-
-
-@contextlib.contextmanager
-def _repeatable_searches():
-    """Make a time limit a fixed amount of work, on one core, so that a search ends alike on any machine."""
-    from ortools.sat.python import cp_model
-
-    readings = itertools.count()
-
-    def counting(real_clock):
-        def read():
-            if sys._getframe(1).f_globals["__name__"].startswith("nfv_scheduler."):
-                return next(readings) * _SECONDS_A_READING
-            return real_clock()
-
-        return read
-
-    real_solve = cp_model.CpSolver.solve
-
-    def solve(solver, *arguments, **keywords):
-        parameters = solver.parameters
-        parameters.num_workers = 1
-        # One unit of CP-SAT's deterministic time takes a few seconds.
-        parameters.max_deterministic_time = min(
-            parameters.max_deterministic_time, parameters.max_time_in_seconds / 3
-        )
-        parameters.max_time_in_seconds = float("inf")
-        return real_solve(solver, *arguments, **keywords)
-
-    with (
-        mock.patch.object(time, "monotonic", counting(time.monotonic)),
-        mock.patch.object(time, "time", counting(time.time)),
-        mock.patch.object(time, "thread_time", counting(time.thread_time)),
-        mock.patch.object(os, "sched_getaffinity", lambda _: {0}, create=True),
-        mock.patch.object(cp_model.CpSolver, "solve", solve),
-    ):
-        yield
 
 
 if __name__ == "__main__":

@@ -183,24 +183,45 @@ def test_a_full_disk_leaves_the_old_output(write):
 
 def test_a_closed_pipe_ends_quietly():
     replay = [*COMMAND, "replay", FOLDER / "site.yaml", FOLDER / "trace.csv", "-f", "json"]
-    with subprocess.Popen(replay, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 141)
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)
+    with open(writing_end, "w") as pipe:
+        done = subprocess.run(replay, stdout=pipe, stderr=subprocess.PIPE)
+    assert (done.stderr, done.returncode) == (b"", 141)
+
+
+#: The command, but it prints an empty line when it first calls the method that its first argument names.
+ANNOUNCING = """
+import pkgutil, runpy, sys
+path, _, name = sys.argv.pop(1).rpartition(".")
+owner = pkgutil.resolve_name(path)
+method = getattr(owner, name)
+def announce(*arguments, **keywords):
+    setattr(owner, name, method)
+    print(flush=True)
+    return method(*arguments, **keywords)
+setattr(owner, name, announce)
+runpy.run_module("nfv_scheduler", run_name="__main__")
+"""
+AWAITS_WORKERS = "concurrent.futures:Future.result"
+SOLVES = "ortools.sat.python.cp_model:CpSolver.solve"
 
 
 @contextlib.contextmanager
-def started(command):
-    """Run a command as a terminal would. A shell's background job ignores Ctrl-C, and its children inherit that."""
+def started(arguments, until):
+    """Run the command as a terminal would, and wait until it calls the method that ``until`` names."""
     process = subprocess.Popen(
-        command,
-        stdout=subprocess.DEVNULL,
+        [sys.executable, "-c", ANNOUNCING, until, *arguments],
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     with process:
         try:
+            assert process.stdout.readline() == "\n"
             yield process
         finally:
             with contextlib.suppress(ProcessLookupError):
@@ -208,19 +229,26 @@ def started(command):
 
 
 def workers_of(process):
+    """Return the ids of the process's children, once each has set itself up to ignore Ctrl-C."""
     children = pathlib.Path(f"/proc/{process.pid}/task/{process.pid}/children")
     if not children.exists():
         pytest.skip("needs Linux's list of a process's children")
-    while len(children.read_text().split()) < 2:
+    workers = [int(pid) for pid in children.read_text().split()]
+    while not all(map(ignores_ctrl_c, workers)):
         time.sleep(0.05)
-    return [int(pid) for pid in children.read_text().split()]
+    return workers
 
 
-LONG_SWEEP = [*COMMAND, "compare", FOLDER / "site.yaml", FOLDER / "trace.csv", "--runs=1000", "--jobs=2"]
+def ignores_ctrl_c(pid):
+    mask = re.search(r"SigIgn:\s*(\w+)", pathlib.Path(f"/proc/{pid}/status").read_text())[1]
+    return bool(int(mask, 16) & 1 << (signal.SIGINT - 1))
+
+
+LONG_SWEEP = ["compare", FOLDER / "site.yaml", FOLDER / "trace.csv", "--runs=1000", "--jobs=2"]
 
 
 def test_a_dead_worker_gives_one_line_and_not_the_status_for_no():
-    with started(LONG_SWEEP) as process:
+    with started(LONG_SWEEP, until=AWAITS_WORKERS) as process:
         os.kill(workers_of(process)[0], signal.SIGKILL)
         errors = process.stderr.read()
         assert (process.wait(), errors.count("\n")) == (3, 1), errors
@@ -228,8 +256,8 @@ def test_a_dead_worker_gives_one_line_and_not_the_status_for_no():
 
 
 def test_workers_end_with_their_parent():
-    with started(LONG_SWEEP) as process:
-        workers_of(process)
+    with started(LONG_SWEEP, until=AWAITS_WORKERS) as process:
+        assert len(workers_of(process)) == 2
         process.kill()
         # The pipe closes only once every worker, which holds it too, has ended.
         assert process.communicate(timeout=60)[1] == ""
@@ -268,25 +296,27 @@ def test_a_long_trace_is_refused_before_it_is_parsed(header, row, write, monkeyp
         read_trace(write("too-long", header + row * 51), SITE)
 
 
-def interrupted(write, *arguments):
-    """Press Ctrl-C soon after the command has read its workload, which a warning shows."""
-    rows = "".join(f"c{n},{n * 37 % 23 + 2},{(n * 53 % 41 + 3) * 1024},5,\n" for n in range(150))
-    workload = write("workload.csv", "name,cpus,ram_mb,replicas,remark\n" + rows)
+def interrupted(write, *arguments, once):
+    """Press Ctrl-C once the command has called this method."""
+    rows = "".join(f"c{n},{n * 37 % 23 + 2},{(n * 53 % 41 + 3) * 1024},5\n" for n in range(150))
+    workload = write("workload.csv", "name,cpus,ram_mb,replicas\n" + rows)
     hosts = write("hosts.yaml", "hosts: {name: h, count: 400, cells: {count: 2, cpus: 32, memory: 64GiB}}")
-    command = [*COMMAND, arguments[0], hosts, workload, *arguments[1:], "-o", write("result.json", "old")]
-    with started(command) as process:
-        process.stderr.readline()
-        time.sleep(1.5)
+    command = [arguments[0], hosts, workload, *arguments[1:], "-o", write("result.json", "old")]
+    with started(command, until=once) as process:
+        workers_of(process)
         os.killpg(process.pid, signal.SIGINT)
-        return process.stderr.read(), process.wait(), command[-1].read_text()
+        _, errors = process.communicate()
+        return errors, process.returncode, command[-1].read_text()
 
 
 def test_ctrl_c_keeps_the_old_output_or_the_best_plan_so_far(write):
-    assert interrupted(write, "compare", "--runs", "1000", "--jobs", "2") == (
+    assert interrupted(write, "compare", "--runs", "1000", "--jobs", "2", once=AWAITS_WORKERS) == (
         "error: interrupted\n",
         130,
         "old",
     )
-    errors, status, saved = interrupted(write, "plan", "--algorithm", "ilp", "--time-limit", "600")
+    errors, status, saved = interrupted(
+        write, "plan", "--algorithm", "ilp", "--time-limit", "600", once=SOLVES
+    )
     assert (status, errors) == (0, "warning: interrupted: this is the best answer found so far\n")
     assert len(json.loads(saved)["placements"]) == 750
