@@ -93,7 +93,7 @@ def test_a_cluster_gives_the_local_results_even_when_a_worker_is_killed(cluster)
         ]
 
     def ends_of_front(**where):
-        front = pareto_front(FOLDER / "backbone.yaml", time_limit=200, **where)
+        front = pareto_front(FOLDER / "backbone.yaml", time_limit=60, **where)
         return front.points[0].objectives.cpu, min(each.objectives.delay_us for each in front.points)
 
     local = study(jobs=2)
