@@ -11,18 +11,23 @@ import networkx
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 from nfv_scheduler.model.chains.placement import ChainPlacement, Leg
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.report.html import canvas
 from nfv_scheduler.report.html.canvas import Picture
 
-_CHAINS_DRAWN, _NODES_NAMED = 6, 60
+_CHAINS_DRAWN, _NODES_NAMED = 6, 150
+# In points: the size of names, and about the width of one letter of them.
+_FONT_SIZE, _LETTER_WIDTH = 8, 5.2
+# Where a name may stand, in order of preference: above, below, right and left of its node.
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0))
 
 
 def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) -> Picture:
     positions = _node_positions(problem)
-    figure = canvas.new_figure(6.2)
+    figure = canvas.new_figure(_height_inches(positions) if problem.network.coordinates else 6.2)
     axes = figure.subplots()
     axes.set_axis_off()
     if problem.network.coordinates:
@@ -58,15 +63,22 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
                     point = start + (end - start) * (0.3 + 0.08 * index)
                     axes.plot(*point, marker=style["marker"], color=style["color"], markersize=5)
         handles.append(Line2D([], [], label=canvas.label(name, 20), **{**style, "linestyle": "-"}))
-    _draw_nodes(axes, positions, placement)
+    tallies = _tallies(placement)
+    _draw_nodes(axes, positions, tallies)
     axes.margins(0.07)
     if handles:
         figure.legend(handles=handles, loc="outside right upper")
+    # Sites with instances are named first, then the nodes that traffic passes.
+    passed = {node for link in use for node in link}
+    by_rank = sorted(positions, key=lambda node: (node not in tallies, node not in passed))
+    named = _name_nodes(axes, positions, tallies, by_rank[:_NODES_NAMED])
     caption = "A link is wider the more chains use it. Squares are sites with instances; + counts standbys."
     if any(route.backups for route in placement.chains.values()):
         caption += " Dotted lines are the detours to backups."
     if len(longest) < len(placement.chains):
         caption += f" The {len(longest)} longest of {len(placement.chains):,} chains are drawn."
+    if named < len(positions):
+        caption += " Names that have no room are left out."
     return Picture(title, caption, [canvas.svg(figure)])
 
 
@@ -114,22 +126,73 @@ def _beside(positions: Mapping[str, Any], hop: tuple[str, str], shift: float) ->
     return ends + shift * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1)
 
 
-def _draw_nodes(axes: Any, positions: Mapping[str, Any], placement: ChainPlacement) -> None:
+def _height_inches(positions: Mapping[str, Any]) -> float:
+    """Make room for a country that is taller than wide, up to a printed page."""
+    width, height = np.ptp(list(positions.values()), axis=0)
+    return float(np.clip(8 * height / (width or 1e-9), 4, 10)) if len(positions) > 12 else 6.2
+
+
+def _tallies(placement: ChainPlacement) -> dict[str, str]:
+    """Write each site's instances, such as 5+2 for five primaries and two standbys."""
     counts = collections.Counter((instance.site, instance.standby) for instance in placement.instances)
+    return {
+        site: f"{counts[site, False]}+{counts[site, True]}"
+        if counts[site, True]
+        else f"{counts[site, False]}"
+        for site, _ in counts
+    }
+
+
+def _draw_nodes(axes: Any, positions: Mapping[str, Any], tallies: Mapping[str, str]) -> None:
+    box = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": canvas.INK}
     for node, point in positions.items():
-        running, standing = counts[node, False], counts[node, True]
-        if running or standing:
-            box = {"boxstyle": "square,pad=0.3", "facecolor": "white", "edgecolor": canvas.INK}
-            axes.text(
-                *point,
-                f"{running}+{standing}" if standing else f"{running}",
-                ha="center",
-                va="center",
-                bbox=box,
-                fontsize=8,
-            )
         axes.plot(*point, marker="o", markersize=6, color="white", markeredgecolor=canvas.INK, zorder=2)
-        if len(positions) <= _NODES_NAMED:
-            axes.annotate(
-                canvas.label(node, 20), point, (0, 11), textcoords="offset points", ha="center", fontsize=8
+        if node in tallies:
+            axes.text(
+                *point, tallies[node], ha="center", va="center", bbox=box, fontsize=_FONT_SIZE, zorder=4
             )
+
+
+def _name_nodes(
+    axes: Any, positions: Mapping[str, Any], tallies: Mapping[str, str], nodes: Sequence[str]
+) -> int:
+    """Write each name where it hides no node and no earlier name, and return how many were written."""
+    # The layout must be final before room can be measured.
+    axes.figure.draw_without_rendering()
+    axes.figure.set_layout_engine("none")
+    centres = {
+        node: axes.transData.transform(point) * 72 / axes.figure.dpi for node, point in positions.items()
+    }
+    reach = {
+        node: _half_size(tallies[node]) + 3 if node in tallies else np.full(2, 3.5) for node in positions
+    }
+    taken = [Bbox([centres[node] - reach[node], centres[node] + reach[node]]) for node in positions]
+    backing = {"boxstyle": "square,pad=0.05", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
+    written = 0
+    for node in nodes:
+        name = canvas.label(node, 20)
+        half = _half_size(name)
+        offsets = [np.array(side) * (reach[node] + half + 1.5) for side in _SIDES]
+        boxes = [Bbox([centres[node] + offset - half, centres[node] + offset + half]) for offset in offsets]
+        clashes = [box.count_overlaps(taken) for box in boxes]
+        best = clashes.index(min(clashes))
+        # A site with instances is named whatever it hides.
+        if clashes[best] and node not in tallies:
+            continue
+        taken.append(boxes[best])
+        written += 1
+        axes.annotate(
+            name,
+            positions[node],
+            offsets[best],
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=_FONT_SIZE,
+            bbox=backing,
+        )
+    return written
+
+
+def _half_size(text: str) -> Any:
+    return np.array([len(text) * _LETTER_WIDTH, _FONT_SIZE + 1]) / 2

@@ -20,7 +20,9 @@ def front_view(front: ParetoFront, history: bool = False) -> View:
     tables = [_landmarks_table(front)]
     if front.picked is not None:
         tables.append(instances_table(front.points[front.picked].placement))
-        tables += usage_tables(front.points[front.picked].metrics)
+    # With no pick, the knee stands for the front, as on its map.
+    shown = front.landmarks["knee"] if front.picked is None else front.picked
+    tables += usage_tables(front.points[shown].metrics, f" at point {shown}")
     records = Table(
         ["point", *Objectives._fields, "weighted_sum", "role", *_extra_columns(front)],
         [

@@ -103,12 +103,22 @@ def _chains_table(result: Protection) -> Table:
 
 
 def _standbys_table(result: Protection) -> Table:
-    users = collections.defaultdict(list)
+    # By standby, its primaries and its chains, each once.
+    primaries: dict[str, dict[str, None]] = collections.defaultdict(dict)
+    chains: dict[str, dict[str, None]] = collections.defaultdict(dict)
     for chain, route in result.placement.chains.items():
         for backup in route.backups:
-            users[backup.instance].append(chain)
-    standbys = (instance for instance in result.placement.instances if instance.standby)
+            primaries[backup.instance][route.instances[backup.position]] = None
+            chains[backup.instance][chain] = None
     rows = [
-        [instance.id, instance.site, instance.host, ", ".join(users[instance.id])] for instance in standbys
+        [
+            standby.id,
+            standby.site,
+            standby.host,
+            ", ".join(primaries[standby.id]),
+            ", ".join(chains[standby.id]),
+        ]
+        for standby in result.placement.instances
+        if standby.standby
     ]
-    return Table(["standby", "site", "server", "protects"], rows, "Backups")
+    return Table(["standby", "site", "server", "replaces", "protects"], rows, "Backups")

@@ -29,14 +29,16 @@ def instances_table(placement: ChainPlacement) -> Table:
     return Table(["instance", "function", "site", "server", "role"], rows, "Instances, in boot order")
 
 
-def usage_tables(metrics: ChainMetrics) -> list[Table]:
-    """Tabulate a placement's cores by site, and its fullest links."""
-    sites = Table(["site", "cores"], [list(item) for item in metrics.cpu_by_site.items()], "Cores by site")
+def usage_tables(metrics: ChainMetrics, whose: str = "") -> list[Table]:
+    """Tabulate a placement's cores by site, and its fullest links. ``whose`` ends the titles."""
+    sites = Table(
+        ["site", "cores"], [list(item) for item in metrics.cpu_by_site.items()], f"Cores by site{whose}"
+    )
     rows = [
         [load.link, load.kbps / 1000, None if load.capacity_kbps >= UNLIMITED else round(100 * load.share, 1)]
         for load in metrics.link_loads[:_LINKS_SHOWN]
     ]
-    title = "Link loads"
+    title = f"Link loads{whose}"
     if len(rows) < len(metrics.link_loads):
         title += f" (the fullest {len(rows)} of {len(metrics.link_loads):,}; --format json has all)"
     return [shortened(sites), Table(["link", "mbps", "used_%"], rows, title)]

@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from nfv_scheduler.model.chains.availability import ChainFate, ChainOutage, ChainWhatIf
+from nfv_scheduler.model.chains.availability import ChainFate, ChainOutage, ChainWhatIf, PartKind
 from nfv_scheduler.model.units import counted
 from nfv_scheduler.report.chains.verdicts import list_some
 from nfv_scheduler.report.view import Table, View, shortened
 
 _NAMES_SHOWN = 4
+_TARGETS_ONLY = (
+    "A chain has only the backups that its `min_availability` needs, so may be lost and still meet it."
+)
+_REMEDIES = {
+    PartKind.HOST: _TARGETS_ONLY,
+    PartKind.RACK: _TARGETS_ONLY,
+    PartKind.SITE: "To outlive a site, give a chain `remote_backup: true`, and run `chain protect --keep`.",
+    PartKind.LINK: "To outlive a link, give a chain `spare_route: true`, and run `chain protect --keep`.",
+}
 
 
 def chain_what_if_view(result: ChainWhatIf) -> View:
@@ -23,7 +32,7 @@ def chain_what_if_view(result: ChainWhatIf) -> View:
         for impact in outage.impacts
     ]
     records = Table(["failed", "chain", "fate", "delay_us", "detail"], rows)
-    notes = [note.text for note in result.notes]
+    notes = [*_remedies(result), *(note.text for note in result.notes)]
     if len(result.outages) == 1:
         table = Table(records.columns[1:], [row[1:] for row in rows])
         return View(_headline_of_one(result.outages[0]), [shortened(table)], notes, records)
@@ -42,6 +51,12 @@ def chain_what_if_view(result: ChainWhatIf) -> View:
             f"Chains are lost or at risk in {harmful:,} of {failures}; the worst is {_failed(felt[0])}."
         )
     return View(headline, [shortened(summary)], notes, records)
+
+
+def _remedies(result: ChainWhatIf) -> list[str]:
+    """Say what would save the chains that one failure alone takes down."""
+    fatal = (outage for outage in result.outages if len(outage.failed) == 1 and outage.chains(ChainFate.LOST))
+    return list(dict.fromkeys(_REMEDIES[outage.failed[0].kind] for outage in fatal))
 
 
 def _failed(outage: ChainOutage) -> str:

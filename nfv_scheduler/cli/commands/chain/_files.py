@@ -1,6 +1,9 @@
 """The arguments that name a chain command's input."""
 
 import argparse
+import logging
+
+LOG = logging.getLogger(__name__)
 
 
 class AlgorithmNames(list[str]):
@@ -41,6 +44,12 @@ def add_model(parser: argparse._ActionsContainer, default: str) -> None:
         choices=("strict", "paper"),
         help=f"how failures are judged; the paper's does not ask for routes between backups (default: {default})",
     )
+
+
+def warn_if_unseen(args: argparse.Namespace, shortfall: str) -> None:
+    """Say that an answer falls short, if it went to a file. The next command would take it for a whole one."""
+    if args.output not in (None, "-"):
+        LOG.warning("%s: %s", args.output, shortfall)
 
 
 def add_placed_chains(parser: argparse.ArgumentParser) -> None:

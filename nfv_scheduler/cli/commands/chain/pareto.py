@@ -144,6 +144,7 @@ def run(args: argparse.Namespace) -> int:
     if args.save and front.picked is not None:
         pareto_writer.write_point(args.save, front.points[front.picked])
     if not front.points or (front.choosing and front.picked is None):
+        _files.warn_if_unseen(args, front_view(front).headline)
         return common.ANSWER_IS_NO
     return common.DONE
 

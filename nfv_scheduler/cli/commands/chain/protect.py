@@ -87,4 +87,7 @@ def run(args: argparse.Namespace) -> int:
         )
     common.emit(args, lambda: protection_document(results), lambda: protection_view(results), list(results))
     question_flags.warn_of(args, [note for result in results for note in result.notes])
-    return common.DONE if any(result.satisfied for result in results) else common.ANSWER_IS_NO
+    if any(result.satisfied for result in results):
+        return common.DONE
+    _files.warn_if_unseen(args, protection_view(results).headline)
+    return common.ANSWER_IS_NO

@@ -98,4 +98,6 @@ def run(args: argparse.Namespace) -> int:
         )
     common.emit(args, lambda: slices_document(results), lambda: slices_view(results), list(results))
     question_flags.warn_of(args, tuple(dict.fromkeys(note for result in results for note in result.notes)))
+    if args.keep and any(result.rejected for result in results):
+        _files.warn_if_unseen(args, slices_view(results).headline)
     return common.DONE
