@@ -22,7 +22,7 @@ _CAUSES = {
     Cause.OWN_LIMITS: "their function's own group allows it; give the function `max_per_{key}: 1`, and place again",
     Cause.SEPARATE_FILES: "they are in two sites' files, and no zone ties them to their sites",
     Cause.RUNS_UNGROUPED: "one runs already, in no group that parts hosts, and Nova cannot add it to one",
-    Cause.TWO_GROUPS: "a server is in one group only, and no group could take both",
+    Cause.TWO_GROUPS: "a server is in one group only, and the other's had no room on its host or in its rack",
     Cause.SHARED_RACK: "their group has two members in one rack, or one in none, so takes no limit per rack",
     Cause.NO_RACK_LIMIT: "their group runs with no limit per rack; under `groups` in the site rules, add {rules}",
 }

@@ -16,6 +16,7 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
+from nfv_scheduler.chains.notes import unkept_notes
 from nfv_scheduler.chains.nova_policy import notes_of
 from nfv_scheduler.chains.standby_gaps import different_host_hints, gap_warnings, rack_limit_warnings
 from nfv_scheduler.chains.standby_groups import StandbyGroups
@@ -137,6 +138,8 @@ class _Export:
         if not self.to_boot:
             LOG.warning("every instance runs already, so there is nothing to boot")
         _warn_of_namesakes(problem, order)
+        for note in unkept_notes(dataclasses.replace(problem, kept=placement)):
+            LOG.warning("%s", note.text)
 
         self._groups = StandbyGroups(problem, by_site)
         for wave in waves:

@@ -50,8 +50,9 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
     handles = []
     for index, name in enumerate(longest):
         route, style = placement.chains[name], canvas.series(index, markers=True)
-        shift = 0.016 * (index - (len(longest) - 1) / 2)
+        shift = 0.007 * (index + 1)
         detours = [leg for backup in route.backups for leg in backup.legs]
+        detours += [spare.path for spare in route.spares]
         for legs, width, dashes in ((route.legs, 2.0, "-"), (detours, 1.0, ":")):
             lines = [_beside(positions, hop, shift) for hop in _hops(legs)]
             axes.add_collection(
@@ -73,8 +74,8 @@ def network_map(problem: ChainProblem, placement: ChainPlacement, title: str) ->
     by_rank = sorted(positions, key=lambda node: (node not in tallies, node not in passed))
     named = _name_nodes(axes, positions, tallies, by_rank[:_NODES_NAMED])
     caption = "A link is wider the more chains use it. Squares are sites with instances; + counts standbys."
-    if any(route.backups for route in placement.chains.values()):
-        caption += " Dotted lines are the detours to backups."
+    if any(route.backups or route.spares for route in placement.chains.values()):
+        caption += " Dotted lines are the detours to backups, and spare paths."
     if len(longest) < len(placement.chains):
         caption += f" The {len(longest)} longest of {len(placement.chains):,} chains are drawn."
     if named < len(positions):
@@ -120,8 +121,8 @@ def _positions_on_earth(
 
 
 def _beside(positions: Mapping[str, Any], hop: tuple[str, str], shift: float) -> Any:
-    """Return a link's ends, moved sideways so that chains on it do not hide each other."""
-    ends = np.array([positions[node] for node in sorted(hop)])
+    """Return a link's ends, moved to the left of its traffic, so that chains do not hide each other."""
+    ends = np.array([positions[node] for node in hop])
     along = ends[1] - ends[0]
     return ends + shift * np.array([-along[1], along[0]]) / (np.hypot(*along) or 1)
 

@@ -1,5 +1,6 @@
 """Two waves of chains, from the chain file to the scripts that boot them."""
 
+import itertools
 import json
 import pathlib
 import re
@@ -21,7 +22,11 @@ from nfv_scheduler import (
 from nfv_scheduler.chains.slices import algorithms
 from nfv_scheduler.cli.main import main
 from nfv_scheduler.formats.chains.placement_writer import placement_document
-from nfv_scheduler.report.chains.network_map import _node_positions
+from nfv_scheduler.model.chains.network import Network
+from nfv_scheduler.model.chains.placement import ChainPlacement, Instance
+from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.report.chains.network_map import _node_positions, network_map
+from nfv_scheduler.report.html import canvas
 from tests.chains.builders import random_problem
 
 HOSTS = """
@@ -116,6 +121,22 @@ def test_an_earlier_wave_that_is_not_kept_is_noted(waves, write, is_kept):
         assert ("chain.running_not_kept" in [note.code for note in result.notes]) != is_kept
 
 
+def test_an_export_that_ignores_an_earlier_wave_is_warned_of(waves, write, caplog):
+    _, both = waves
+    write("hosts.yaml", HOSTS + "servers: [{name: upf-7, host: e1, flavor: big}]")
+    export_chains(both, place_slices(both)[0])
+    assert "such as upf-7" in caplog.text
+
+
+def test_a_shortfall_that_goes_to_a_file_is_said_on_the_terminal(waves, write, tmp_path, capsys):
+    first, _ = waves
+    kept = str(write("kept.json", json.dumps(placement_document(first.placement))))
+    both, saved = str(write("wide.yaml", NETWORK + NEW.replace("10]", "99]"))), str(tmp_path / "out.json")
+    for command, words in (("slices", "rejects"), ("protect", "not for new"), ("pareto", "feasible")):
+        main(["chain", command, both, "--keep", kept, "--time-limit", "0.5", "-o", saved])
+        assert re.search(f"out.json: .*{words}", capsys.readouterr().err)
+
+
 @pytest.mark.parametrize("key", ["cost", "worst_delay_us"])
 def test_a_misstated_cost_or_worst_delay_is_a_violation(waves, write, key):
     first, _ = waves
@@ -194,6 +215,19 @@ def test_a_map_follows_the_coordinates(write):
     """
     at = _node_positions(read_chains(write("c.yaml", textwrap.dedent(text))))
     assert at["n"][1] > at["x"][1] > at["s"][1] and at["n"][0] < at["s"][0]
+
+
+def test_no_name_on_a_crowded_map_hides_another(monkeypatch):
+    nodes = [f"a long name {number}" for number in range(40)]
+    places = {node: (50 + number // 8 / 10, number % 8 / 10) for number, node in enumerate(nodes)}
+    network = Network((*nodes, "far"), coordinates={**places, "far": (55, 5)})
+    figures = []
+    monkeypatch.setattr(canvas, "svg", figures.append)
+    placement = ChainPlacement((Instance("f-0", "f", nodes[20], "h"),), {})
+    picture = network_map(ChainProblem(network, {}, {}), placement, "map")
+    names = {text.get_text(): text.get_window_extent() for text in figures[0].axes[0].texts}
+    assert {nodes[20], "far"} < names.keys() and "left out" in picture.caption
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(names.values(), 2))
 
 
 def test_the_manuals_slice_plug_in_runs_and_a_faulty_one_is_blamed(monkeypatch):
