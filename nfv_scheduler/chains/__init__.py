@@ -11,7 +11,7 @@ Three solvers stand on the same few modules:
 
 The solvers are ``slices`` (one chain at a time), ``pareto`` (the trade-off between delay and cost) and
 ``protection`` (standbys for availability targets). ``checker`` and ``availability`` judge their answers, and share
-none of their state.
+none of their state. ``export`` gives an answer its server groups.
 
 A *leg* is the part of a route between two functions, or between a function and an end of the chain. A *use* is one
 function of one chain. A *layout* is a placement that a search is still changing.

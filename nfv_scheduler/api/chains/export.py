@@ -16,10 +16,10 @@ from nfv_scheduler.api.chains.inputs import (
 )
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
+from nfv_scheduler.chains.export.gaps import different_host_hints, gap_warnings, rack_limit_warnings
+from nfv_scheduler.chains.export.standby_groups import StandbyGroups
 from nfv_scheduler.chains.notes import unkept_notes
 from nfv_scheduler.chains.nova_policy import notes_of
-from nfv_scheduler.chains.standby_gaps import different_host_hints, gap_warnings, rack_limit_warnings
-from nfv_scheduler.chains.standby_groups import StandbyGroups
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement
 from nfv_scheduler.formats.export.deployment import Deployment

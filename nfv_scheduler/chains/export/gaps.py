@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from nfv_scheduler.chains.standby_groups import Cause, Gap
+from nfv_scheduler.chains.export.standby_groups import Cause, Gap
 from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.host import HOST, RACK, domain_word

@@ -1,0 +1,1 @@
+"""What an export decides beyond its placement: the server groups that keep standbys apart."""
