@@ -7,6 +7,7 @@ import pytest
 
 from nfv_scheduler import InputError, pareto_front, place_slices, protect_chains, verify_chains
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.model.chains.network import Site, SiteHost
 from nfv_scheduler.model.chains.placement import Backup, ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
 from tests.chains.builders import function, problem, random_problem, site
@@ -85,6 +86,21 @@ def test_each_solver_adds_to_what_runs(seed):
             assert all(map(int.__le__, front.bounds, point.objectives))
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_chains_fit_the_idle_instances_that_once_carried_them(seed):
+    case = all_at_once(with_extras(seed, 5))
+    # The search for a front chooses sites, and is cautious where one host's NIC might fill.
+    case = dataclasses.replace(case, sites={name: site(name, 6, 4) for name in case.sites})
+    whole = solve("slices", case)
+    case = dataclasses.replace(case, chains=tuple(map(case.chain_by_id.get, whole.chains)))
+    idle = ChainPlacement(whole.instances, {})
+    front = pareto_front(case, keep=idle, time_limit=0.4, jobs=1)
+    assert min(point.objectives.instances for point in front.points) == len(idle.instances)
+    assert front.bounds.instances == len(idle.instances)
+    for solver in ("slices", "protect"):
+        assert_holds(case, idle, solve(solver, case, keep=idle))
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("link_kbps, fits", [(15, False), (16, True)])
 def test_a_second_wave_takes_spare_throughput_and_free_bandwidth(solver, link_kbps, fits):
@@ -139,6 +155,16 @@ def test_idle_kept_instances_come_before_new_ones(solver):
     case = dataclasses.replace(case, chains=(*case.chains, Chain("y", "a", ("f",), 1, "c")))
     kept = ChainPlacement((Instance("f-0", "f", "b", "b0"), Instance("f-1", "f", "c", "c0")), {})
     assert solve(solver, case, keep=kept).instances == kept.instances
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_idle_kept_instance_behind_a_narrow_nic_is_passed_over(solver):
+    hosts = (SiteHost("narrow", {"VCPU": 1}, nic_kbps=9), SiteHost("wide", {"VCPU": 1}, nic_kbps=10))
+    case = problem(
+        [("a", "b", 99, 1)], [Site("a", hosts)], [function("f")], [Chain("x", "a", ("f",), 5, "b")]
+    )
+    kept = ChainPlacement((Instance("f-0", "f", "a", "narrow"),), {})
+    assert solve(solver, case, keep=kept).chains["x"].instances == ("f-1",)
 
 
 def test_a_slice_that_leaves_frees_the_protection_that_only_it_needed():

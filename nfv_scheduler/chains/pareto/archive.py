@@ -52,10 +52,10 @@ class Archive:
             self.points = [self.points[position] for position in positions]
             self.objectives = self.objectives[positions]
 
-    def thin(self, count: int, first: int | None = None) -> None:
+    def thin(self, count: int) -> None:
         """Keep only the best spread of points."""
         if len(self.points) > count:
-            self._keep(sorted(self.best_spread(count, first)))
+            self._keep(sorted(self.best_spread(count)))
 
     def best_spread(self, count: int, first: int | None = None) -> list[int]:
         """List ``first``, the extremes, and then again and again the point that those listed cover worst.

@@ -10,10 +10,8 @@ import numpy as np
 
 from nfv_scheduler.chains.pareto.cover import cheapest_cover
 from nfv_scheduler.chains.pareto.placing.layout import Layout
-from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
-from nfv_scheduler.chains.pareto.placing.routes import route_through
-from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.chains.pareto.placing.site_choice import fastest_routes
 from nfv_scheduler.chains.sharing import size_of
 from nfv_scheduler.model.chains.pareto import Objectives
 from nfv_scheduler.model.chains.placement import ChainPlacement, ChainVerdict
@@ -59,11 +57,8 @@ class Ideal:
 
     def __init__(self, indexed: ParetoProblem) -> None:
         self._indexed = indexed
-        self.sites = [sites for _, sites in least_costs(indexed, Preference.FASTEST)]
-        delays = [
-            route_through(indexed, chain, Preference.FASTEST, sites).delay_us
-            for chain, sites in enumerate(self.sites)
-        ]
+        self.routes = fastest_routes(indexed)
+        delays = [route.delay_us for route in self.routes if route]
         self.delay_us, self.hops = np.array(delays, dtype=float), _least_hops(indexed)
         self._cpu = self.bounds_in_cores(
             list(map(indexed.instances_for_traffic, range(indexed.function_count)))

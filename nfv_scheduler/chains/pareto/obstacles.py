@@ -12,14 +12,12 @@ from nfv_scheduler.chains.pareto.placing.layout import Layout, Routes
 from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
 from nfv_scheduler.chains.pareto.placing.route_search import cheapest_route
-from nfv_scheduler.chains.pareto.placing.routes import route_through
-from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.chains.pareto.placing.site_choice import fastest_routes
 from nfv_scheduler.chains.routing import UNREACHABLE
 from nfv_scheduler.model.chains.network import mbps_text
 from nfv_scheduler.model.chains.pareto import Obstacle
 from nfv_scheduler.model.chains.placement import ChainRule
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.search.budget import in_time
 
 
 def _obstacle(indexed: ParetoProblem, limit: ChainRule, chains: Iterable[int], detail: str) -> Obstacle:
@@ -30,13 +28,9 @@ def single_chain_obstacles(indexed: ParetoProblem) -> list[Obstacle]:
     """Prove, where possible, that a chain cannot be placed even if it is alone."""
     obstacles = list(_function_obstacles(indexed))
     named = {chain for obstacle in obstacles for chain in obstacle.chains}
-    for chain, (cost, sites) in in_time(
-        enumerate(least_costs(indexed, Preference.FASTEST)), indexed.deadline
-    ):
-        if indexed.chains[chain].id not in named:
-            route = route_through(indexed, chain, Preference.FASTEST, sites) if cost < math.inf else None
-            if fault := _route_fault(indexed, chain, route):
-                obstacles.append(_obstacle(indexed, fault[0], [chain], fault[1]))
+    for chain, route in enumerate(fastest_routes(indexed)):
+        if indexed.chains[chain].id not in named and (fault := _route_fault(indexed, chain, route)):
+            obstacles.append(_obstacle(indexed, fault[0], [chain], fault[1]))
     return obstacles
 
 
@@ -173,7 +167,7 @@ def best_attempt_obstacles(indexed: ParetoProblem, ideal: Ideal, closest: Routes
     layout = Layout(indexed, closest)
     stuck = set(layout.unplaced)
     for chain in stuck:
-        layout.place(chain, route_through(indexed, chain, Preference.FASTEST, ideal.sites[chain]))
+        layout.place(chain, ideal.routes[chain])
     layout.repack()
     routes = {chain: route for chain, route in enumerate(layout.routes) if route}
 
@@ -208,7 +202,8 @@ def best_attempt_obstacles(indexed: ParetoProblem, ideal: Ideal, closest: Routes
                 for pool, function in zip(pools, indexed.functions)
                 if layout.counts[pool]
             ]
-            detail = f"the servers of {indexed.sites[site].name} cannot take {', '.join(held)}"
+            load = ", ".join(held) or "more traffic"
+            detail = f"the servers of {indexed.sites[site].name} cannot take {load}"
             users = layout.chains_in(use for pool in pools for use in layout.uses_in[pool])
             obstacles.append(blame(ChainRule.RESOURCES, users, f"{detail} within their room, caps and NICs"))
     return obstacles

@@ -6,10 +6,8 @@ import dataclasses
 import math
 import random
 
-from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
-from nfv_scheduler.chains.pareto.placing.routes import route_through
-from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.chains.pareto.placing.site_choice import fastest_routes
 from nfv_scheduler.model.chains.problem import ChainProblem
 
 _LONGEST = 4
@@ -51,8 +49,4 @@ def redrawn(problem: ChainProblem, seed: int) -> ChainProblem:
 
 def _least_link_delays(problem: ChainProblem) -> list[int]:
     """Return each chain's least link delay; 0 if it has no route."""
-    indexed = ParetoProblem(problem)
-    return [
-        route_through(indexed, chain, Preference.FASTEST, sites).delay_us if cost < math.inf else 0
-        for chain, (cost, sites) in enumerate(least_costs(indexed, Preference.FASTEST))
-    ]
+    return [route.delay_us if route else 0 for route in fastest_routes(ParetoProblem(problem))]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from nfv_scheduler.chains.slices.network_usage import NetworkUsage
@@ -12,26 +14,36 @@ from nfv_scheduler.scheduling.fleet import Floats
 _SAMPLES = 100
 
 
+class _TierShare:
+    """The share of each tier's CPU or memory that is in use. ``amount`` finds it among resource classes."""
+
+    def __init__(
+        self, usage: NetworkUsage, tiers: list[str], amount: Callable[[Mapping[str, int]], int]
+    ) -> None:
+        sites, self._tiers = usage.indexed.sites, tiers
+        in_tier = np.array(
+            [[tier == (site.tier or UNLABELLED) for site in sites] for tier in tiers], dtype=float
+        )
+        in_tier = in_tier.reshape(len(tiers), len(sites))
+        totals = np.array([sum(amount(host.resources) for host in site.hosts) for site in sites], dtype=float)
+        # By tier and site: the share of the tier's total that one unit in use at the site is.
+        self._share_of_tier = in_tier / np.maximum(in_tier @ totals, 1)[:, None]
+        self._counts = np.array([amount({name: 1}) for name in usage.capacity.resource_classes], dtype=float)
+
+    def of(self, site_used: Floats) -> dict[str, float]:
+        return dict(zip(self._tiers, (self._share_of_tier @ (site_used @ self._counts)).tolist()))
+
+
 class UsageMeter:
     """Averages over time, and takes evenly spaced samples between the first arrival and the last."""
 
     def __init__(self, usage: NetworkUsage, start: float, end: float) -> None:
         self._usage = usage
         self._start = self._time = start
-        sites = usage.indexed.sites
-        tiers = [site.tier or UNLABELLED for site in sites]
-        self._tiers = [tier for tier in (*map(str, Tier), UNLABELLED) if tier in tiers]
-        in_tier = np.array([[tier == site_tier for site_tier in tiers] for tier in self._tiers], dtype=float)
-        in_tier = in_tier.reshape(len(self._tiers), len(sites))
-        cpus = np.array([sum(cores(host.resources) for host in site.hosts) for site in sites], dtype=float)
-        # By tier and site: the share of the tier's CPUs that one CPU in use at the site is.
-        self._share_of_tier = in_tier / np.maximum(in_tier @ cpus, 1)[:, None]
-        self._is_cpu = np.array([cores({name: 1}) for name in usage.capacity.resource_classes], dtype=float)
-        ram = [sum(host.resources.get("MEMORY_MB", 0) for host in site.hosts) for site in sites]
-        self._ram_share_of_tier = in_tier / np.maximum(in_tier @ np.array(ram, dtype=float), 1)[:, None]
-        self._is_ram = np.array(
-            [name == "MEMORY_MB" for name in usage.capacity.resource_classes], dtype=float
-        )
+        present = {site.tier or UNLABELLED for site in usage.indexed.sites}
+        tiers = [tier for tier in (*map(str, Tier), UNLABELLED) if tier in present]
+        self._cpu = _TierShare(usage, tiers, cores)
+        self._ram = _TierShare(usage, tiers, lambda resources: resources.get("MEMORY_MB", 0))
         self._used_integral = np.zeros_like(usage.site_used)
         self._kbps_integral = 0.0
         # The times of the samples still to take, the next one last.
@@ -57,8 +69,4 @@ class UsageMeter:
         return self._sample(self._time, self._used_integral / span, self._kbps_integral / span)
 
     def _sample(self, time: float, used: Floats, kbps: float) -> UsageSample:
-        shares = self._share_of_tier @ (used @ self._is_cpu)
-        ram = self._ram_share_of_tier @ (used @ self._is_ram)
-        return UsageSample(
-            time, dict(zip(self._tiers, shares.tolist())), kbps, dict(zip(self._tiers, ram.tolist()))
-        )
+        return UsageSample(time, self._cpu.of(used), kbps, self._ram.of(used))

@@ -7,7 +7,6 @@ import pytest
 
 from nfv_scheduler import pareto_front, verify_chains
 from nfv_scheduler.chains.pareto.placing import site_choice
-from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.search import Deadline
 from nfv_scheduler.model.chains.problem import Chain
@@ -40,6 +39,6 @@ def test_time_may_run_out_at_any_poll(monkeypatch, algorithm):
 @pytest.mark.parametrize("seed", range(10))
 def test_many_sites_give_the_same_choice_as_few(monkeypatch, seed):
     case = random_problem(seed)
-    together = site_choice.least_costs(ParetoProblem(case), Preference.FASTEST)
+    together = site_choice.fastest_routes(ParetoProblem(case))
     monkeypatch.setattr(site_choice, "MANY_SITES", 0)
-    assert site_choice.least_costs(ParetoProblem(case), Preference.FASTEST) == together
+    assert site_choice.fastest_routes(ParetoProblem(case)) == together

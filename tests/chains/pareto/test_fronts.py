@@ -203,5 +203,5 @@ def test_the_cheapest_and_the_fastest_survive_any_thinning(count, picked, cpus):
     archive = Archive()
     for cpu in range(1, 6):
         archive.add(Point(Objectives(10 - cpu, 1, cpu, cpu), 1.0, ()))
-    archive.thin(count, picked)
-    assert [point.objectives.cpu for point in archive.points] == cpus
+    shown = archive.best_spread(count, picked)
+    assert sorted(archive.points[position].objectives.cpu for position in shown) == cpus

@@ -64,6 +64,8 @@ def test_the_archive_drops_what_is_dominated_and_thinning_keeps_the_ends():
         assert archive.add(Point(Objectives(1000 - cpu, 5, 5, cpu), 1.0 + (cpu != 77), ()))
     assert not archive.add(Point(Objectives(999, 5, 5, 1), 1.0, ()))
     assert len(archive.points) == 100
-    archive.thin(6, first=41)
+    shown = {archive.points[position].objectives.cpu for position in archive.best_spread(6, first=41)}
+    assert len(shown) == 6 and shown > {1, 42, 77, 100}
+    archive.thin(6)
     kept = {point.objectives.cpu for point in archive.points}
-    assert len(kept) == 6 and kept > {1, 42, 77, 100}
+    assert len(kept) == 6 and kept > {1, 77, 100}

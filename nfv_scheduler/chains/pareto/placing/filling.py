@@ -114,8 +114,7 @@ class PoolFiller:
                     return waiting[turn:]
                 deferred.append(chain)
                 continue
-            free_kbps = self._layout.free_kbps
-            if starts is None or route.late or not has_bandwidth(route, free_kbps):
+            if starts is None or self._needs_a_closer_look(route, starts):
                 route = self._search_route(chain)
                 starts = self._pools_to_start(chain, route.pools) if route else None
             if route is None or starts is None:
@@ -127,6 +126,14 @@ class PoolFiller:
             if starts and self._any_shared(starts):
                 return [later for later, _, _ in proposals[turn + 1 :]] + deferred + waiting[len(proposals) :]
         return deferred + waiting[len(proposals) :]
+
+    def _needs_a_closer_look(self, route: IndexedRoute, starts: list[int]) -> bool:
+        """Say whether a proposal breaks a limit, or counted twice on the same room of a kept instance."""
+        if route.late or not has_bandwidth(route, self._layout.free_kbps):
+            return True
+        return bool(starts) and any(
+            pool in self._indexed.kept_in and route.pools.count(pool) > 1 for pool in starts
+        )
 
     def _search_route(self, chain: int) -> IndexedRoute | None:
         """Find the chain's cheapest route within every limit, link by link."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import collections
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -97,8 +98,8 @@ class ParetoProblem(IndexedProblem):
         self._list_kept_instances()
         self._tabulate_costs()
         self._paths: dict[Preference, WeightedPaths] = {}
-        #: What ``site_choice.least_costs`` has worked out.
-        self.least_costs: dict[Preference, list[tuple[float, list[int]]]] = {}
+        #: What ``site_choice.fastest_routes`` has worked out.
+        self.fastest_routes: list[IndexedRoute | None] = []
         #: What ``routes.route_through`` has worked out.
         self.routes: dict[tuple[int, ...], IndexedRoute] = {}
 
@@ -156,6 +157,7 @@ class ParetoProblem(IndexedProblem):
         #: By pool, as much of it as the hosts' NICs are sure to carry.
         self.kept_spare = [0] * self.pool_count
         room = spare_room(self.problem)
+        nic_load = [self._nic_load(function) for function in range(self.function_count)]
         nic_taken: collections.Counter[int] = collections.Counter()
         for instance, host in self.kept_instances:
             function, spare = number_of.get(instance.function), room.get(instance.id, -1)
@@ -163,12 +165,22 @@ class ParetoProblem(IndexedProblem):
                 continue
             self.kept_throughput[function] += spare
             if len(self.sites[self.site_of[host]].hosts) > 1:
-                crossings = 1 if (self.sink[self.uses.is_used_by[function]] == self.no_sink).all() else 2
-                spare = min(spare, (self.nic_kbps[host] - nic_taken[host]) // crossings)
-                nic_taken[host] += spare * crossings
+                spare = min(spare, (self.nic_kbps[host] - nic_taken[host]) // nic_load[function])
+                nic_taken[host] += spare * nic_load[function]
             pool = self.pool(self.site_of[host], function)
             self.kept_in.setdefault(pool, []).append(KeptInstance(instance.id, host, spare))
             self.kept_spare[pool] += spare
+
+    def _nic_load(self, function: int) -> int:
+        """Return the most that one unit of an instance's room puts on its host's NIC."""
+        users = self.uses.is_used_by[function]
+        crossings = 1 if (self.sink[users] == self.no_sink).all() else 2
+        # The unit is one kbit/s, or else a whole use.
+        return (
+            crossings
+            if self.is_shared[function]
+            else crossings * max(1, *itertools.compress(self.kbps, users))
+        )
 
     def _tabulate_costs(self) -> None:
         """State what instances and traffic add to the objective ``cpu``, and what no layout changes."""

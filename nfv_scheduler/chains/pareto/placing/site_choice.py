@@ -13,7 +13,8 @@ import numpy as np
 
 from nfv_scheduler.chains.layers import next_layer
 from nfv_scheduler.chains.pareto.placing.preferences import Preference
-from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
+from nfv_scheduler.chains.pareto.placing.problem import IndexedRoute, ParetoProblem
+from nfv_scheduler.chains.pareto.placing.routes import route_through
 from nfv_scheduler.scheduling.fleet import Floats, Ints
 from nfv_scheduler.search.budget import in_time
 
@@ -126,21 +127,17 @@ def _step(layer: Floats, between: Floats, between_us: Ints, limits_us: Ints | No
     return reached
 
 
-def least_costs(
-    indexed: ParetoProblem, preference: Preference, rng: random.Random | None = None
-) -> list[tuple[float, list[int]]]:
-    """Find every chain's best sites if it were alone, and instances were free."""
-    if rng is None and preference in indexed.least_costs:
-        return indexed.least_costs[preference]
+def fastest_routes(indexed: ParetoProblem, rng: random.Random | None = None) -> list[IndexedRoute | None]:
+    """Find every chain's fastest route if it were alone, and instances were free; None where it has none."""
+    if rng is None and indexed.fastest_routes:
+        return indexed.fastest_routes
     start_price = np.where(indexed.can_run, 0.0, np.inf)
-    found = cheapest_sites(
-        indexed,
-        preference,
-        range(len(indexed.functions_of)),
-        np.full(start_price.shape, -1),
-        start_price,
-        rng,
-    )
+    chains, no_spare = range(len(indexed.chains)), np.full(start_price.shape, -1)
+    found = cheapest_sites(indexed, Preference.FASTEST, chains, no_spare, start_price, rng)
+    routes = [
+        route_through(indexed, chain, Preference.FASTEST, sites) if cost < np.inf else None
+        for chain, (cost, sites) in in_time(enumerate(found), indexed.deadline)
+    ]
     if rng is None:
-        indexed.least_costs[preference] = found
-    return found
+        indexed.fastest_routes = routes
+    return routes

@@ -64,8 +64,9 @@ class Neighbours:
         if sites is None:
             sites = self._draw_sites(chain, preference, True, removed)
         if sites is None:
-            preference, sites = Preference.FASTEST, self._ideal.sites[chain]
-        self._layout.place(chain, route_through(self._indexed, chain, preference, sites))
+            self._layout.place(chain, self._ideal.routes[chain])
+        else:
+            self._layout.place(chain, route_through(self._indexed, chain, preference, sites))
 
     def _has_room(self, pool: int, need: int) -> bool:
         """Say whether a pool's instances can take a need. Counts lag behind ``place``, so its load is asked too."""

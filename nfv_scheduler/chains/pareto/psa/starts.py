@@ -12,7 +12,7 @@ from nfv_scheduler.chains.pareto.placing.layout import Layout
 from nfv_scheduler.chains.pareto.placing.preferences import Preference
 from nfv_scheduler.chains.pareto.placing.problem import ParetoProblem
 from nfv_scheduler.chains.pareto.placing.routes import route_through
-from nfv_scheduler.chains.pareto.placing.site_choice import least_costs
+from nfv_scheduler.chains.pareto.placing.site_choice import fastest_routes
 from nfv_scheduler.chains.pareto.psa.neighbours import Neighbours
 from nfv_scheduler.chains.routing import UNREACHABLE
 from nfv_scheduler.model.chains.pareto import Start
@@ -37,11 +37,7 @@ def at_random(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layou
 
 def least_delay(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
     """Put every chain on its fastest route, whatever that takes in instances."""
-    found = least_costs(indexed, Preference.FASTEST, rng)
-    return Layout(
-        indexed,
-        [route_through(indexed, chain, Preference.FASTEST, sites) for chain, (_, sites) in enumerate(found)],
-    )
+    return Layout(indexed, fastest_routes(indexed, rng))
 
 
 def fewest_instances(indexed: ParetoProblem, ideal: Ideal, rng: random.Random) -> Layout:
