@@ -34,9 +34,11 @@ def unkept_notes(problem: ChainProblem) -> tuple[Note, ...]:
     return (Note("chain.running_not_kept", text),)
 
 
-def unpriced_notes(problem: ChainProblem, algorithm: str) -> tuple[Note, ...]:
+def unpriced_notes(problem: ChainProblem, algorithm: str, instead: str = "auto") -> tuple[Note, ...]:
     """Point out that an algorithm which knows no prices was given some."""
     if not problem.has_prices:
         return ()
-    text = f"{algorithm} follows its paper, and leaves the prices out of its choices. `auto` weighs them."
+    text = (
+        f"{algorithm} follows its paper, and leaves the prices out of its choices. `{instead}` weighs them."
+    )
     return (Note("chain.prices_ignored", text),)

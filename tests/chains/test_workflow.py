@@ -252,6 +252,12 @@ def test_an_algorithm_that_leaves_the_prices_out_says_so(prices):
     assert noted == (["p2c-1", "p2c-2", "ilp1", "ilp2", "viterbi"] if any(prices) else [])
 
 
+@pytest.mark.parametrize("model", ["strict", "paper"])
+def test_protection_under_the_papers_model_says_that_it_leaves_the_prices_out(model):
+    [result] = protect_chains(line([function("f")], Chain("x", "a", ("f",), 1), (3, 0, 1)), model=model)
+    assert ("chain.prices_ignored" in [note.code for note in result.notes]) == (model == "paper")
+
+
 def test_a_front_sets_targets_aside_and_says_so():
     case = line([function("f")], Chain("x", "a", ("f",), 1, min_availability=0.999))
     assert [note.code for note in pareto_front(case, jobs=1).notes] == ["chain.targets_set_aside"]

@@ -12,7 +12,7 @@ from nfv_scheduler.api.chains.verify import failure_model, insist_on, keeping
 from nfv_scheduler.chains.availability.assessment import assess, exposure_of, model_notes
 from nfv_scheduler.chains.checker import check_placement
 from nfv_scheduler.chains.checker.backups import SHORTFALLS
-from nfv_scheduler.chains.notes import unkept_notes
+from nfv_scheduler.chains.notes import unkept_notes, unpriced_notes
 from nfv_scheduler.chains.nova_policy import foreign_filters, notes_of
 from nfv_scheduler.chains.protection import scenarios
 from nfv_scheduler.chains.protection.algorithms import ALGORITHMS, ProtectionRequest, Solution
@@ -185,6 +185,9 @@ def protect(
     insist_on(problem, dataclasses.replace(verdict, violations=faults))
     lacks = {lack.subject: lack for lack in verdict.violations if lack.rule != ChainRule.AVAILABILITY}
     metrics = verdict.metrics
+    notes = (*notes_of(problem), *unkept_notes(problem), *model_notes(model), *solution.notes)
+    if model == FailureModel.PAPER:
+        notes += unpriced_notes(problem, "--model paper", instead="--model strict")
     return Protection(
         algorithm=algorithm,
         problem=problem,
@@ -199,7 +202,7 @@ def protect(
         cpu_share=metrics.cpu / max(1, _cores_on_offer(problem, placement)),
         link_share=metrics.link_kbps / link_capacity_kbps(problem),
         seconds=budget.elapsed,
-        notes=(*notes_of(problem), *unkept_notes(problem), *model_notes(model), *solution.notes),
+        notes=notes,
         lacking={chain: lacks[f"chain {chain}"] for chain in placement.chains if f"chain {chain}" in lacks},
     )
 
