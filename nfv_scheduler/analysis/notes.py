@@ -9,7 +9,6 @@ from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import Host
 from nfv_scheduler.model.units import counted
-from nfv_scheduler.moves.spread import listed_rules
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.notes import PROJECT_MISSING, answer_notes, unkept_rule_notes
@@ -47,7 +46,7 @@ def _stricter_member_notes(cloud: Cloud, requests: Collection[Request]) -> Itera
     """The scheduler applies a request's own limits, while an audit applies the strictest of any member."""
     # Requests of one group and one flavor give the same notes.
     kinds = {(id(request.group), id(request.flavor)): request for request in requests}
-    binding = functools.cache(functools.partial(listed_rules, cloud))
+    binding = functools.cache(cloud.listed.rules_of)
     for request in kinds.values():
         if request.group is None:
             continue

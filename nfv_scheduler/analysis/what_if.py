@@ -69,7 +69,7 @@ class Outages:
         """Say what is left out of these outages' restarts, and which of them come at a cost."""
         hosts = sorted({self._cloud.position[host] for outage in outages for host in outage.hosts})
         displaced = [
-            self._cloud.initial[index].request
+            self._state.bookings[index].request
             for host in hosts
             for index in sorted(self._state.on_host[host])
         ]

@@ -68,7 +68,8 @@ class _Diagnostics(logging.Handler):
             _say(record.levelname.lower(), message)
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(only: str | None = None) -> argparse.ArgumentParser:
+    """If ``only`` names a command, the others are left out, which spares the time of importing them."""
     parser = _Parser(
         prog="nfv-scheduler",
         description="NUMA-aware, resilient placement for NFV clouds on OpenStack.",
@@ -76,20 +77,25 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    _add_commands(parser, commands)
+    _add_commands(parser, commands, only)
     return parser
 
 
-def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
+def _add_commands(parser: argparse.ArgumentParser, package: ModuleType, only: str | None = None) -> None:
     """A command is a module with a docstring, ``EXAMPLE``, ``add_arguments`` and ``run``."""
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(package.__path__):
-        if found.name.startswith("_"):
+    modules = {
+        found.name.rstrip("_").replace("_", "-"): found
+        for found in pkgutil.iter_modules(package.__path__)
+        if not found.name.startswith("_")
+    }
+    for name, found in modules.items():
+        if only in modules and name != only:
             continue
         module = importlib.import_module(f"{package.__name__}.{found.name}")
         description = module.__doc__ or ""
         command = subparsers.add_parser(
-            found.name.rstrip("_").replace("_", "-"),
+            name,
             help=description.split("\n")[0],
             description=description,
             formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -117,7 +123,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logger.addHandler(diagnostics)
     try:
         with start_up_counted():
-            args = build_parser().parse_args(argv)
+            words = sys.argv[1:] if argv is None else argv
+            args = build_parser(only=words[0] if words else None).parse_args(words)
             with refusing_as_input(outputs.check(args)):
                 common.apply_rules(args)
                 return args.run(args)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,11 +12,13 @@ import numpy as np
 
 from nfv_scheduler.model.guests.request import NO_HINTS, Request
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.resource import CELL_MEMORY, Resource
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.verifier import MoveVerifier
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.numa import cell_fit
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.rules import Dependence
 
@@ -68,10 +71,11 @@ def fewest_migrations(
 
 
 def _ways_to_make_room(state: Relocation, request: Request, hosts: Sequence[int]) -> Iterator[MadeRoom]:
+    shortfalls = _Shortfalls(state, request)
     for count in range(1, _MOST_MIGRATIONS + 1):
         choices = ((host, leaving) for host in hosts for leaving in _choices(state, request, host, count))
         for host, leaving in itertools.islice(choices, _MOST_TRIES):
-            if not _fits_without(state, request, host, leaving):
+            if not (shortfalls.may_be_met(host, leaving) and _fits_without(state, request, host, leaving)):
                 continue
             elsewhere = np.arange(state.cloud.size) != host
             reason = f"makes room for {request.flavor.name}"
@@ -82,6 +86,35 @@ def _ways_to_make_room(state: Relocation, request: Request, hosts: Sequence[int]
             state.undo_to(0)
             if helps:
                 yield MadeRoom(host, migrations)
+
+
+class _Shortfalls:
+    """What each host cell lacks for a request. Adding up rules out most sets of servers without trying them."""
+
+    def __init__(self, state: Relocation, request: Request) -> None:
+        self._state, guest = state, request.guest
+        #: Each resource that the guest's first cell uses up, with the amount that each [host][cell] lacks.
+        self._lacking: list[tuple[Resource, list[list[int]]]] = []
+        for cell in guest.cells[:1]:
+            for need in cell_fit.needs(state.cloud, guest, cell):
+                if need.is_used_up:
+                    # A server that leaves frees no more pages, of any size, than it has memory.
+                    resource = CELL_MEMORY if need.resource == cell.pages else need.resource
+                    self._lacking.append((resource, (need.amount - need.available).T.tolist()))
+
+    def may_be_met(self, host: int, leaving: Sequence[int]) -> bool:
+        """Say whether these servers hold at least what some one cell of their host lacks."""
+        held = collections.defaultdict(list)
+        for booking in map(self._state.bookings.__getitem__, leaving):
+            for claim, cell in zip(booking.claims, booking.request.guest.cells):
+                held[claim.cell].append(cell.needs)
+        return any(
+            all(
+                sum(needs.get(resource, 0) for needs in held[cell.id]) >= lacking[host][position]
+                for resource, lacking in self._lacking
+            )
+            for position, cell in enumerate(self._state.cloud.hosts[host].cells)
+        )
 
 
 def _choices(state: Relocation, request: Request, host: int, count: int) -> Iterator[tuple[int, ...]]:

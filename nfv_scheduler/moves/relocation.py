@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import functools
+import itertools
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.analysis import Move
 from nfv_scheduler.moves import scheduler_view
+from nfv_scheduler.moves.bookings import Bookings
 from nfv_scheduler.moves.migration import Migration, as_moves
 from nfv_scheduler.moves.spread import Spread, Spreads
 from nfv_scheduler.moves.verifier import MoveVerifier
@@ -31,10 +33,10 @@ class Relocation:
     def __init__(
         self, inventory: Inventory, cloud: Cloud, pipeline: Pipeline, predicts_nova: bool = False
     ) -> None:
-        self.inventory, self.cloud, self.bookings = inventory, cloud, list(cloud.initial)
+        self.inventory, self.cloud, self.bookings = inventory, cloud, Bookings(cloud)
         # Nova reads only the hints of the server that moves, while a plan keeps those that name it too.
         self.pipeline = (
-            pipeline if predicts_nova else pipeline.among([booking.request for booking in self.bookings])
+            pipeline if predicts_nova else pipeline.among(booking.request for booking in self.bookings)
         )
         self.spreads = Spreads(cloud)
         self.on_host: dict[int, set[int]] = collections.defaultdict(set)
@@ -160,21 +162,23 @@ class Relocation:
     def _move_among(self, server: int, reason: str, possible: Bools, merit: Floats | None = None) -> bool:
         if self.why_fixed(server) or not possible.any():
             return False
-        hosts = self._ranked_destinations(server, possible, merit)[:_HOSTS_TRIED].tolist()
+        hosts, weights = self._weighed_destinations(server, possible, merit)
         return any(
             self._move_without_overfilling(server, host, reason, methods)
             for methods in self.method_turns(server)
-            for host in hosts
+            for host in itertools.islice(scheduler_view.heaviest_first(hosts, weights), _HOSTS_TRIED)
         )
 
-    def _ranked_destinations(self, server: int, possible: Bools, merit: Floats | None) -> Ints:
+    def _weighed_destinations(
+        self, server: int, possible: Bools, merit: Floats | None
+    ) -> tuple[Ints, Floats]:
         cloud, booking = self.cloud, self.bookings[server]
         with scheduler_view.without_server(cloud, booking):
             hosts = scheduler_view.destinations(cloud, self.pipeline, booking)
             hosts = hosts[possible[hosts]]
             if merit is None:
-                return scheduler_view.ranked(cloud, self.pipeline, booking, hosts)
-        return hosts[np.argsort(-merit[hosts], kind="stable")]
+                return hosts, scheduler_view.weights(cloud, self.pipeline, booking, hosts)
+        return hosts, merit[hosts]
 
     def _move_without_overfilling(
         self, server: int, host: int, reason: str, methods: tuple[Method, ...]

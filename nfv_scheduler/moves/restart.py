@@ -85,11 +85,12 @@ def _restart_one(state: Relocation, server: int, is_drain: bool) -> bool:
         hosts = scheduler_view.destinations(cloud, pipeline, booking)
         if not len(hosts):
             hosts = scheduler_view.last_resorts(cloud, pipeline, booking)
-        hosts = scheduler_view.ranked(cloud, pipeline, booking, hosts)
+        weights = scheduler_view.weights(cloud, pipeline, booking, hosts)
     turns = state.method_turns(server) if is_drain else [(Method.EVACUATE,)]
+    weakens = weakening[hosts]
     return any(
-        state.enter(server, int(host), methods)
-        for is_last_resort in (False, True)
+        state.enter(server, host, methods)
+        for among in (~weakens, weakens)
         for methods in turns
-        for host in hosts[weakening[hosts] == is_last_resort]
+        for host in scheduler_view.heaviest_first(hosts[among], weights[among])
     )

@@ -12,7 +12,7 @@ from nfv_scheduler.model.groups.group import AFFINITY
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.filters.resiliency import ResiliencyFilter
-from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.fleet import Floats, Ints
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
 
@@ -74,14 +74,21 @@ def takes_when_named(cloud: Cloud, pipeline: Pipeline, booking: Booking, host: i
     return bool(without_limits(pipeline).passes(cloud.subset(slice(host, host + 1)), booking.request)[0])
 
 
-def ranked(cloud: Cloud, pipeline: Pipeline, booking: Booking, hosts: Ints) -> Ints:
-    """Return these hosts, the policy's choice first. Call it inside ``without_server``."""
+def weights(cloud: Cloud, pipeline: Pipeline, booking: Booking, hosts: Ints) -> Floats:
+    """Weigh these hosts, the policy's choice the heaviest. Call it inside ``without_server``."""
     if len(hosts) <= 1:
-        return hosts
-    weights = pipeline.weights(cloud.subset(hosts), booking.request)
+        return np.zeros(len(hosts))
+    weighed = pipeline.weights(cloud.subset(hosts), booking.request)
     if pipeline.choice:
-        weights[pipeline.choice.pick(weights, booking.request)] = np.inf
-    return hosts[np.argsort(-weights, kind="stable")]
+        weighed[pipeline.choice.pick(weighed, booking.request)] = np.inf
+    return weighed
+
+
+def heaviest_first(hosts: Ints, weighed: Floats) -> Iterator[int]:
+    """Yield the hosts by weight, equal ones in their order. The first nearly always does, and needs no sorting."""
+    if len(hosts):
+        yield int(hosts[weighed.argmax()])
+        yield from hosts[np.argsort(-weighed, kind="stable")[1:]].tolist()
 
 
 def changes_page_size(before: Booking, after: Booking) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 from nfv_scheduler.model.groups.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
 from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.groups.topology import MemberCounts
-from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.host import HOST, RACK
 from nfv_scheduler.model.inventory import Server
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -82,6 +81,7 @@ class Spread:
         # In a cloud of one rack, losing it is no fault of placement.
         has_racks = len(cloud.hosts_by_domain(RACK)) > 1
         self.caps = _caps(tuple(rules), spare if wants_backups else 0, has_racks)
+        self._is_known_sound = False
 
     def note_move(self, member: int, host: int) -> None:
         """Follow a move that the cloud has already booked."""
@@ -89,15 +89,28 @@ class Spread:
             self._running_counts.remove(self.hosts[member])
             self._running_counts.add(host)
         self.hosts[member] = host
+        self._is_known_sound = False
 
     def counts(self, cap: Cap) -> MemberCounts[int]:
         return self._all_counts if cap.is_stated else self._running_counts
 
-    def breaches(self) -> Iterator[Breach]:
+    def breaches(self) -> list[Breach]:
+        if self._is_known_sound:
+            return []
+        breaches: list[Breach] = []
+        kept: list[GroupRule] = []
         for cap in self.caps:
-            for domain, excess in self.counts(cap).excess(cap.rule).items():
+            # The stated caps come first, and mostly keep those for redundancy too.
+            if not cap.is_stated and any(rule.implies(cap.rule) for rule in kept):
+                continue
+            excess = self.counts(cap).excess(cap.rule)
+            for domain, members in excess.items():
                 if domain is not None or cap.is_stated:
-                    yield Breach(cap, domain, excess)
+                    breaches.append(Breach(cap, domain, members))
+            if not excess:
+                kept.append(cap.rule)
+        self._is_known_sound = not breaches
+        return breaches
 
     def members_in(self, cap: Cap, domain: str | None) -> list[int]:
         """List the members that a cap counts in one domain or, for None, outside every domain."""
@@ -179,16 +192,6 @@ def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
     return None
 
 
-def listed_rules(cloud: Cloud, group_name: str) -> tuple[GroupRule, ...]:
-    """Return the rules that the inventory's members of a group set for it: the strictest of any of them."""
-    members = [cloud.listed.servers[index] for index in cloud.listed.by_group.get(group_name, ())]
-    # A flavor without limits adds nothing to those of its server's group.
-    kinds = {
-        (id(server.group), id(server.flavor) if server.flavor.limits else None): server for server in members
-    }
-    return binding_rules(server.request for server in kinds.values()).get(group_name, ())
-
-
 class Spreads(Mapping[str, Spread]):
     """The spread of each group that has listed members, in the order of their names.
 
@@ -205,7 +208,7 @@ class Spreads(Mapping[str, Spread]):
             members = {index: cloud.listed.servers[index] for index in indices}
             group = members[indices[-1]].group
             assert group is not None
-            self._made[name] = Spread(cloud, group, members, listed_rules(cloud, name), self._up)
+            self._made[name] = Spread(cloud, group, members, cloud.listed.rules_of(name), self._up)
         return self._made[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -10,8 +10,8 @@ from nfv_scheduler.model.groups.group_rules import GroupRule, Together
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves import scheduler_view
+from nfv_scheduler.moves.bookings import Bookings
 from nfv_scheduler.moves.migration import Migration
-from nfv_scheduler.moves.spread import listed_rules
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
 from nfv_scheduler.scheduling.cloud.balances import excess
 from nfv_scheduler.scheduling.pipeline import Pipeline
@@ -34,7 +34,7 @@ class MoveVerifier:
         self._servers, self._pipeline, self._predicts_nova = inventory.servers, pipeline, predicts_nova
         self._inventory = inventory
         self.cloud = Cloud(inventory, cell_strategy)
-        self._moved: dict[int, Booking] = {}
+        self._bookings = Bookings(self.cloud)
         self._filters = scheduler_view.without_limits(pipeline)
         # Where Nova checks every guest's free pages, what passes its filters overfills nothing.
         kinds = {(id(server.flavor), id(server.image)): server for server in inventory.servers}
@@ -47,16 +47,17 @@ class MoveVerifier:
             self.check(migration)
 
     def check(self, migration: Migration) -> None:
-        before = self._booking_of(migration.server)
+        before = self._bookings[migration.server]
         if fault := self._fault_of_method(migration, before) or self._fault_of_move(migration, before):
             name, host = self._servers[migration.server].name, self.cloud.names[migration.destination]
             raise BrokenMove(f"{name} cannot move to {host}: {fault}")
 
     def final(self) -> Inventory:
         """Return the inventory as the moves so far leave it."""
-        names, bookings = self.cloud.names, map(self._booking_of, range(len(self._servers)))
+        names = self.cloud.names
         servers = (
-            booking.record(server, names[booking.host]) for server, booking in zip(self._servers, bookings)
+            booking.record(server, names[booking.host])
+            for server, booking in zip(self._servers, self._bookings)
         )
         return dataclasses.replace(self._inventory, servers=tuple(servers))
 
@@ -64,9 +65,6 @@ class MoveVerifier:
         for host in hosts:
             if self.cloud.servers[host]:
                 raise BrokenMove(f"{self.cloud.names[host]} is not empty")
-
-    def _booking_of(self, server: int) -> Booking:
-        return self._moved.get(server) or self.cloud.initial_booking(server)
 
     def _fault_of_method(self, migration: Migration, before: Booking) -> str | None:
         if before.host != migration.source or before.host == migration.destination:
@@ -84,7 +82,7 @@ class MoveVerifier:
         if rule := self._broken_rule(before, host):
             return f"its group must have {rule}"
         excess_before = excess(cloud, host) if self._may_overfill else None
-        after = self._moved[migration.server] = cloud.book_moved(before, host)
+        after = self._bookings[migration.server] = cloud.book_moved(before, host)
         if excess_before is not None and (excess(cloud, host) > excess_before).any():
             return "it overfills the host"
         if migration.method is Method.LIVE and scheduler_view.changes_page_size(before, after):
@@ -100,7 +98,7 @@ class MoveVerifier:
         rules = (
             self._pipeline.kept_rules(request)
             if self._predicts_nova
-            else listed_rules(self.cloud, request.group.name)
+            else self.cloud.listed.rules_of(request.group.name)
         )
         for rule in rules:
             # Under affinity the server's own host counts, so even a lone member must stay.

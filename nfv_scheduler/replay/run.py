@@ -6,7 +6,7 @@ import dataclasses
 from typing import Protocol
 
 from nfv_scheduler.model.guests.request import Request
-from nfv_scheduler.model.inventory import Inventory, Server
+from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.replay import Decision
 from nfv_scheduler.model.workload import Event, Trace
@@ -132,8 +132,6 @@ class Run:
     def inventory(self) -> Inventory:
         """Return the cloud as it is now: the inventory's servers that still run, then those created since."""
         alive = [server for server, _ in self._initial.values()]
-        for booking in self._created.values():
-            if booking:
-                host = self.cloud.names[booking.host]
-                alive.append(booking.record(Server.booted(booking.request, host), host))
+        names = self.cloud.names
+        alive += [booking.as_server(names[booking.host]) for booking in self._created.values() if booking]
         return dataclasses.replace(self._inventory, servers=tuple(alive))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -58,11 +58,14 @@ class Pipeline:
         ]
         return dataclasses.replace(self, filters=filters)
 
-    def among(self, requests: Sequence[Request]) -> Pipeline:
+    def among(self, servers: Iterable[Request]) -> Pipeline:
         """Return the pipeline for planning these servers.
 
         If one's hint names another, that hint's filter no longer promises that its verdicts are fixed.
         """
+        if not any(isinstance(rule, HintFilter) for rule in self.filters):
+            return self
+        requests = list(servers)
         names = {name for request in requests for name in (request.name, request.id)}
 
         def adapted(rule: Filter) -> Filter:
@@ -79,9 +82,23 @@ class Pipeline:
             rule.plugin_name is None and rule.depends_on is not Dependence.ANYTHING for rule in self.filters
         )
 
+    def _filters_for(self, request: Request) -> list[Filter]:
+        """Return the filters less those that pass every host, as the request asks nothing of them."""
+        shape = request.shape
+        is_needed = (
+            shape.guest.depends_on_devices,
+            request.group is not None or bool(request.flavor.limits),
+            bool(shape.aggregate_specs),
+        )
+        if is_needed not in self._filters_by_need:
+            kinds = (DeviceFilter, GroupFilter, AggregateInstanceExtraSpecsFilter)
+            idle = tuple(kind for kind, needed in zip(kinds, is_needed) if not needed)
+            self._filters_by_need[is_needed] = [rule for rule in self.filters if not isinstance(rule, idle)]
+        return self._filters_by_need[is_needed]
+
     @functools.cached_property
-    def _filters_without_devices(self) -> list[Filter]:
-        return [rule for rule in self.filters if not isinstance(rule, DeviceFilter)]
+    def _filters_by_need(self) -> dict[tuple[bool, ...], list[Filter]]:
+        return {}
 
     def kept_rules(self, request: Request) -> list[GroupRule]:
         """Return the group rules that these filters keep for the request."""
@@ -93,7 +110,7 @@ class Pipeline:
         passing = np.ones(fleet.size, dtype=bool)
         if without is not None:
             passing[without] = False
-        for rule in self.filters if request.guest.depends_on_devices else self._filters_without_devices:
+        for rule in self._filters_for(request):
             if isinstance(rule, AggregateInstanceExtraSpecsFilter) and rule.failure_among(
                 fleet, request, passing
             ):

@@ -21,10 +21,15 @@ def placement_findings(state: Relocation) -> list[Finding]:
     findings = [
         finding for spread in state.spreads.values() for finding in group_findings(state.cloud, spread)
     ]
+    with_devices = [
+        state.bookings[index]
+        for index, server in enumerate(state.inventory.servers)
+        if server.devices or server.ports or server.flavor.guest.devices
+    ]
     return [
         *findings,
         *overfill_findings(state.cloud),
-        *device_findings(state.cloud, state.bookings),
+        *device_findings(state.cloud, with_devices),
         *pinning_findings(state),
     ]
 

@@ -45,6 +45,14 @@ class HostArrays(DeviceBooks, ProviderBooks):
         self._fill_devices()
         self._fill_providers()
 
+    def free_amounts(self, host: int) -> bytes:
+        """Return a host's part of every array of resources that a booking changes, as one value to compare."""
+        of_host = (self.room, self.vcpus_used, self.ram_free_mib, self.disk_free_mib, self.device_free)
+        of_cpus = (self.dedicated_free, self.paired_free, self.shared_used)
+        of_memory = (self.memory_used_mib, self.small_free_mib, self.huge_free_mib)
+        arrays = (*of_host, *of_cpus, *of_memory, self.pool_free, self.cell_devices, self.stock_left)
+        return b"".join([array[..., host].tobytes() for array in arrays if array.size])
+
     def _by_host(self, read: Callable[[Host], Any], dtype: type = np.int64) -> NDArray[Any]:
         return np.array([read(host) for host in self.hosts], dtype=dtype)
 

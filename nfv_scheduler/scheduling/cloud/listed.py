@@ -6,6 +6,8 @@ import collections
 import functools
 from collections.abc import Mapping, Sequence
 
+from nfv_scheduler.model.groups.group_rules import GroupRule
+from nfv_scheduler.model.guests.request import binding_rules
 from nfv_scheduler.model.inventory import Server
 
 
@@ -25,6 +27,16 @@ class ListedServers:
             if server.group:
                 members[server.group.name].append(index)
         return dict(members)
+
+    def rules_of(self, group_name: str) -> tuple[GroupRule, ...]:
+        """Return the rules that a group's members set for it: the strictest of any of them."""
+        members = [self.servers[index] for index in self.by_group.get(group_name, ())]
+        # One member of each kind is enough, and a flavor without limits adds nothing to those of the group.
+        kinds = {
+            (id(server.group), id(server.flavor) if server.flavor.limits else None): server
+            for server in members
+        }
+        return binding_rules(server.request for server in kinds.values()).get(group_name, ())
 
     @functools.cached_property
     def by_name(self) -> Mapping[str, Sequence[int]]:

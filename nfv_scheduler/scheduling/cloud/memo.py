@@ -1,19 +1,27 @@
-"""Per-host results that are computed again only for the hosts that have changed."""
+"""Per-host results that are computed again only for the hosts that have changed to a room not seen before."""
 
 from __future__ import annotations
 
 import collections
+import dataclasses
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
+from nfv_scheduler.scheduling.cloud.nature import nature_of
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementSubset
-from nfv_scheduler.scheduling.fleet import Fleet
+from nfv_scheduler.scheduling.fleet import Fleet, RoomKey
 
 _MAX_BYTES = 128 * 2**20
 _MAX_ENTRIES = 4096
+_MAX_RESULTS_BY_ROOM = 2**16
+# More changed hosts than this are quicker computed together than looked up one by one.
+_MOST_HOSTS_LOOKED_UP = 32
+
+Result = TypeVar("Result")
 
 
 class _Unmemoised(PlacementSubset):
@@ -25,35 +33,89 @@ class _Unmemoised(PlacementSubset):
         return super().per_host(key, compute, fixed) if fixed else compute(self)
 
 
+@dataclasses.dataclass(slots=True, eq=False)
+class _Entry:
+    values: NDArray[Any]
+    computed_at: int
+    #: Stands for the entry's key, which is slow to hash, among the results by room.
+    token: object = dataclasses.field(default_factory=object)
+
+
 class HostMemo:
     """Each entry has the time at which it was computed. The least recently used are dropped first."""
 
     def __init__(self, size: int) -> None:
         self._clock = 0
         self._changed_at = np.zeros(size, dtype=np.int64)
-        self._entries: collections.OrderedDict[Hashable, tuple[int, NDArray[Any]]] = collections.OrderedDict()
+        self._entries: collections.OrderedDict[Hashable, _Entry] = collections.OrderedDict()
         self._bytes = 0
+        self._nature_numbers: dict[Hashable, int] = {}
+        self._nature_of_host: dict[int, int] = {}
+        self._room_of_host: dict[int, Hashable] = {}
+        self._by_room: dict[tuple[Hashable, Hashable], Any] = {}
 
     def touch(self, host: int) -> None:
         """Note that a host has changed."""
         self._clock += 1
         self._changed_at[host] = self._clock
+        self._room_of_host.pop(host, None)
 
     def get(
-        self, fleet: Fleet, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
+        self, fleet: HostArrays, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
     ) -> NDArray[Any]:
+        """Answer ``Fleet.per_host``."""
         entry = self._entries.pop(key, None)
         if entry is None:
             # A copy, since `compute` may return one of the fleet's own arrays.
-            values = np.array(compute(fleet))
-            self._bytes += values.nbytes
+            entry = _Entry(np.array(compute(fleet)), self._clock)
+            self._bytes += entry.values.nbytes
             while self._entries and (self._bytes > _MAX_BYTES or len(self._entries) > _MAX_ENTRIES):
-                _, (_, oldest) = self._entries.popitem(last=False)
-                self._bytes -= oldest.nbytes
-        else:
-            computed_at, values = entry
-            if not fixed and computed_at < self._clock:
-                stale = (self._changed_at > computed_at).nonzero()[0]
-                values[..., stale] = compute(_Unmemoised(fleet, stale))
-        self._entries[key] = (self._clock, values)
-        return values
+                _, oldest = self._entries.popitem(last=False)
+                self._bytes -= oldest.values.nbytes
+        elif not fixed and entry.computed_at < self._clock:
+            stale = (self._changed_at > entry.computed_at).nonzero()[0]
+            if isinstance(key, RoomKey) and len(stale) <= _MOST_HOSTS_LOOKED_UP:
+                self._refresh_by_room(fleet, entry, stale.tolist(), compute)
+            else:
+                entry.values[..., stale] = compute(_Unmemoised(fleet, stale))
+            entry.computed_at = self._clock
+        self._entries[key] = entry
+        return entry.values
+
+    def by_room(
+        self, fleet: HostArrays, host: int, key: Hashable, compute: Callable[[Fleet], Result]
+    ) -> Result:
+        """Return ``compute`` of a fleet of this one host. It must keep the promise of a ``RoomKey``."""
+        known_as = (key, self._room(fleet, host))
+        if known_as not in self._by_room:
+            self._remember(known_as, compute(fleet.subset(slice(host, host + 1))))
+        return self._by_room[known_as]
+
+    def _refresh_by_room(
+        self, fleet: HostArrays, entry: _Entry, stale: list[int], compute: Callable[[Fleet], NDArray[Any]]
+    ) -> None:
+        unknown = []
+        for host in stale:
+            known = self._by_room.get((entry.token, self._room(fleet, host)))
+            if known is None:
+                unknown.append(host)
+            else:
+                entry.values[..., host] = known
+        if unknown:
+            entry.values[..., unknown] = computed = compute(_Unmemoised(fleet, np.array(unknown)))
+            for column, host in enumerate(unknown):
+                self._remember((entry.token, self._room(fleet, host)), computed[..., column].copy())
+
+    def _remember(self, known_as: tuple[Hashable, Hashable], result: Any) -> None:
+        if len(self._by_room) >= _MAX_RESULTS_BY_ROOM:
+            self._by_room.clear()
+        self._by_room[known_as] = result
+
+    def _room(self, fleet: HostArrays, host: int) -> Hashable:
+        """Return a value that is equal for equal hosts which have the same free."""
+        if host not in self._room_of_host:
+            if host not in self._nature_of_host:
+                numbers = self._nature_numbers
+                self._nature_of_host[host] = numbers.setdefault(nature_of(fleet.hosts[host]), len(numbers))
+            self._room_of_host[host] = (self._nature_of_host[host], fleet.free_amounts(host))
+        return self._room_of_host[host]

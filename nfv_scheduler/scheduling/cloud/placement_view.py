@@ -26,6 +26,8 @@ class PlacementView(Fleet):
 
     # These are of the whole cloud, in a subset too.
     all_aggregates: tuple[Aggregate, ...]
+    #: The keys of their metadata.
+    aggregate_keys: frozenset[str]
     #: The zones that an aggregate or a host states.
     named_zones: frozenset[str]
     #: The zones in which Nova's API lets a server boot: those with an enabled host.

@@ -18,7 +18,7 @@ from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.groups.topology import MemberCounts, Topology
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.guest import Guest
-from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.model.guests.request import Request, request_fields
 from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.host import ZONE, layout_numbers
 from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
@@ -50,6 +50,16 @@ class Booking:
     @property
     def cells(self) -> tuple[int, ...]:
         return tuple(claim.cell for claim in self.claims)
+
+    def as_server(self, host_name: str) -> Server:
+        """Return the server that this booking boots."""
+        return Server(
+            host=host_name,
+            cells=self.claims,
+            devices=self.devices,
+            allocations=self.allocations,
+            **request_fields(self.request),
+        )
 
     def record(self, server: Server, host_name: str) -> Server:
         """Return a server as it is after this booking: on its host, with all that it holds there."""
@@ -207,6 +217,9 @@ class Cloud(HostArrays):
 
     def _fill_cloud_wide(self, inventory: Inventory) -> None:
         self.all_aggregates = inventory.aggregates
+        self.aggregate_keys = frozenset(
+            key for aggregate in self.all_aggregates for key in aggregate.metadata
+        )
         stated = (aggregate.metadata.get(ZONE) for aggregate in self.all_aggregates)
         self.named_zones = frozenset(filter(None, [*stated, *(host.zone for host in self.hosts)]))
         self.offered_zones = frozenset(
@@ -221,8 +234,11 @@ class Cloud(HostArrays):
         """Return the ids of the cells that the compute node would take, or None if the guest fits in none."""
         if not guest.cells:
             return ()
-        seats = cell_search.chosen_seats(self.subset(slice(host, host + 1)), guest)
+        seats = self._chosen_seats(guest, host)
         return None if seats is None else tuple(self.hosts[host].cells[position].id for position, _ in seats)
+
+    def _chosen_seats(self, guest: Guest, host: int) -> Sequence[cell_search.Seat] | None:
+        return self._memo.by_room(self, host, guest, lambda one: cell_search.chosen_seats(one, guest))
 
     def book_listed(self, server: Server) -> Booking:
         """Put a server where an inventory says that it is."""
@@ -360,15 +376,14 @@ class Cloud(HostArrays):
             return ()
         cells, only_host = self.hosts[host].cells, slice(host, host + 1)
         if not claims:
-            view = self.subset(only_host)
-            seats = cell_search.chosen_seats(view, guest)
+            seats = self._chosen_seats(guest, host)
             if seats is None and guest.depends_on_devices:
                 # Take cells that at least have room. Asking for 0 devices keeps the order in which they are tried.
                 none = tuple(dataclasses.replace(request, count=0) for request in guest.devices)
-                seats = cell_search.chosen_seats(view, dataclasses.replace(guest, devices=none, networks=()))
+                seats = self._chosen_seats(dataclasses.replace(guest, devices=none, networks=()), host)
             if seats is None:
                 # A guest that does not fit overfills the preferred cells, some twice if there are too few.
-                positions = itertools.cycle(cell_choice.preferred_order(view, guest))
+                positions = itertools.cycle(cell_choice.preferred_order(self.subset(only_host), guest))
                 seats = [cell_search.Seat(next(positions)) for _ in guest.cells]
             claims = [CellClaim(cells[seat.position].id, seat.page_size_kib) for seat in seats]
         complete = []

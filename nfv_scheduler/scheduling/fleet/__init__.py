@@ -8,8 +8,20 @@ from nfv_scheduler.scheduling.fleet.view import (
     Floats,
     Ints,
     Objects,
+    RoomKey,
     Subset,
     object_array,
 )
 
-__all__ = ["PACK", "SPREAD", "Bools", "Fleet", "Floats", "Ints", "Objects", "Subset", "object_array"]
+__all__ = [
+    "PACK",
+    "SPREAD",
+    "Bools",
+    "Fleet",
+    "Floats",
+    "Ints",
+    "Objects",
+    "RoomKey",
+    "Subset",
+    "object_array",
+]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,15 @@ Floats = NDArray[np.float64]
 Objects = NDArray[np.object_]
 
 SPREAD, PACK = "spread", "pack"
+
+
+class RoomKey(NamedTuple):
+    """A key for ``per_host`` with a further promise: equal hosts that have equal room get equal results.
+
+    So the result reads no name, no rack and no particular server. A cloud then reuses it when that room recurs.
+    """
+
+    key: Hashable
 
 
 class Fleet:

@@ -52,10 +52,11 @@ def likely_cells(fleet: Fleet, guest: Guest) -> list[Bools]:
     remaining = priorities(fleet, guest)
     positions = np.arange(len(remaining))[:, None]
     fitting = _usable_cells(fleet, guest)
-    taken = []
+    taken: list[Bools] = []
     for cell in guest.cells:
+        if taken:
+            remaining = np.where(taken[-1], _NEVER, remaining)
         taken.append(np.where(fitting[cell], remaining, _NEVER).argmax(axis=0) == positions)
-        remaining = np.where(taken[-1], _NEVER, remaining)
     return taken
 
 

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from nfv_scheduler.model.host import Aggregate
+from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Fleet, Floats
+
+
+def is_overridden(fleet: Fleet, key: str) -> bool:
+    """Say whether any aggregate of a cloud states an option."""
+    return isinstance(fleet, PlacementView) and key in fleet.aggregate_keys
 
 
 def lowest_in_aggregates(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from nfv_scheduler.model.groups.group import SOFT_AFFINITY, SOFT_ANTI_AFFINITY
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
-from nfv_scheduler.scheduling.stock.overrides import lowest_in_aggregates
+from nfv_scheduler.scheduling.stock.overrides import is_overridden, lowest_in_aggregates
 
 #: Returns None where it has no preference for this request.
 Weigh = Callable[[Fleet, Request], NDArray[Any] | None]
@@ -33,6 +33,9 @@ class Weighing:
 
     def scores(self, fleet: Fleet, request: Request) -> NDArray[Any] | None:
         """Return what Nova's weight handler adds to each host, or None if that is the same for all."""
+        override = self.option if self.option and is_overridden(fleet, self.option) else None
+        if self.option and not (self.multiplier or override):
+            return None
         weights = self.weigh(fleet, request)
         if weights is None:
             return None
@@ -42,8 +45,8 @@ class Weighing:
         if lowest == highest:
             return None
         scaled = (weights - lowest) / (highest - lowest)
-        if self.option:
-            return scaled * lowest_in_aggregates(fleet, self.option, self.multiplier)
+        if override:
+            return scaled * lowest_in_aggregates(fleet, override, self.multiplier)
         return scaled * self.multiplier
 
 

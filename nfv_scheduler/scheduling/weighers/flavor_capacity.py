@@ -43,9 +43,11 @@ def slots_and_losses(change: RoomChange, mix: tuple[Shape, ...]) -> Singles:
             cells[AFTER, row] -= amount * where
 
     # [before or after, shared vCPUs or memory, host]
-    hosts = np.empty((2, 2, fleet.size), np.float32)
-    hosts[:, 0], hosts[:, 1] = fleet.free(HOST_VCPUS), fleet.free(HOST_MEMORY)
-    hosts[AFTER, 0] -= placed.needs.get(HOST_VCPUS, 0)
+    hosts = np.zeros((2, 2, fleet.size), np.float32)
+    if needs.has_shared_vcpus:
+        hosts[:, 0] = fleet.free(HOST_VCPUS)
+        hosts[AFTER, 0] -= placed.needs.get(HOST_VCPUS, 0)
+    hosts[:, 1] = fleet.free(HOST_MEMORY)
     hosts[AFTER, 1] -= placed.ram_mib
 
     slots = needs.count_slots(cells, hosts)
@@ -85,6 +87,7 @@ class _MixNeeds:
                 terms[term, :, column] = self.rows.index(resource), amount
         self._cell_terms = [(rows, _divisors(amounts)[:, None, None]) for rows, amounts in terms]
         self._vcpus = _divisors([shape.needs.get(HOST_VCPUS, 0) for shape in mix])[:, None]
+        self.has_shared_vcpus = any(HOST_VCPUS in shape.needs for shape in mix)
         self._ram_mib = _divisors([shape.ram_mib for shape in mix])[:, None]
 
         widths = np.array([max(1, len(shape.guest.cells)) for shape in mix])

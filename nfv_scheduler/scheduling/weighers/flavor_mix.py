@@ -5,14 +5,16 @@ from __future__ import annotations
 import dataclasses
 import heapq
 import math
+import operator
 
 import numpy as np
 
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.guests.shape import Shape
+from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.resource import HOST_MEMORY
-from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, totals
+from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, RoomKey, totals
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.device_room import device_mix, device_slots
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
@@ -30,6 +32,14 @@ _DEVICES = 4.0
 #: What free devices count against a host while no guest needs any: enough to settle a tie, and no more.
 _IDLE_DEVICES = 1e-6
 _PRECISION = 2**30
+_sizes_of = operator.attrgetter("vcpus", "ram_mib")
+
+
+class _Mix(tuple[Shape, ...]):
+    """Shapes that are quick to hash, as each decision looks them up several times."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(_sizes_of, self)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,7 +71,7 @@ class MixImpact:
     @classmethod
     def of(cls, fleet: Fleet, request: Request) -> MixImpact:
         counts = _mix(fleet, request)
-        mix, placed = tuple(flavor.shape for flavor in counts), request.shape
+        mix, placed = _Mix(flavor.shape for flavor in counts), request.shape
         demand = np.array(list(counts.values()), dtype=float)
         market = scarcest_market(fleet, mix, demand, placed)
         device_counts = device_mix(fleet, request)
@@ -78,7 +88,9 @@ class MixImpact:
             )
             return np.concatenate(parts, dtype=float)
 
-        table = fleet.per_host(("mix impact", mix, users, placed, market.resource), compute)
+        key = ("mix impact", mix, users, placed, market.resource)
+        names_a_rack = RACK in [spec for shape in mix for spec, _ in shape.aggregate_specs]
+        table = fleet.per_host(key if names_a_rack else RoomKey(key), compute)
         first_user, first_pool = 2 + 2 * len(mix), 2 + 2 * len(mix) + 2 * len(users)
         free, by_flavor, by_pool = table[:2], table[2:first_user], table[first_pool:]
         slots, losses = by_flavor.reshape(2, -1, fleet.size)
