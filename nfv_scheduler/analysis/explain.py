@@ -33,18 +33,24 @@ def explain(
     checks = list(pipeline.checks(cloud, request))
     nearest_first = diagnosis.distances(checks, cloud.size).argsort(kind="stable").tolist()
     chosen = pipeline.select(cloud, request)
-    # A fix may move listed servers.
-    only_boots = chosen is not None and not is_listed
+    fixes = tuple(find_fixes(inventory, cloud, pipeline, request, nearest_first)) if chosen is None else ()
+    moved = [move.server.request for fix in fixes for move in fix.moves]
+    notes = request_notes(
+        cloud,
+        pipeline,
+        [request, *moved],
+        depends_on_weights=chosen is not None,
+        has_choice=bool(np.logical_and.reduce([check.passes for check in checks]).sum() > 1),
+        only_boots=not (is_listed or moved),
+    )
     return Explanation(
         request,
         chosen=None if chosen is None else cloud.names[chosen],
         reasons={cloud.names[host]: tuple(diagnosis.reasons_of(checks, host)) for host in nearest_first},
         causes=diagnosis.hosts_by_cause(checks),
-        fixes=tuple(find_fixes(inventory, cloud, pipeline, request, nearest_first)) if chosen is None else (),
+        fixes=fixes,
         inventory=inventory,
-        notes=request_notes(
-            cloud, pipeline, [request], depends_on_weights=chosen is not None, only_boots=only_boots
-        ),
+        notes=notes,
         locality=_locality(cloud, request.guest, checks),
     )
 

@@ -28,7 +28,10 @@ def maintain(
     moved = {migration.server for wave in outcome.plan.waves for migration in wave.migrations}
     concerned = sorted(moved.union(*(state.on_host[host] for host in hosts)))
     requests = [state.bookings[server].request for server in concerned]
-    notes = answer_notes(state.cloud, state.pipeline, requests, depends_on_weights=False)
+    falls_short = bool(outcome.plan.blocked)
+    notes = answer_notes(
+        state.cloud, state.pipeline, requests, depends_on_weights=False, falls_short=falls_short
+    )
     notes += move_notes(state.inventory, [move for wave in waves for move in wave.moves])
     afterwards = state
     if outcome.verifier and moved:

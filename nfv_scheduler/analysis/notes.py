@@ -20,11 +20,17 @@ def request_notes(
     requests: Collection[Request],
     *,
     depends_on_weights: bool,
+    has_choice: bool = True,
     only_boots: bool = False,
 ) -> tuple[Note, ...]:
     """Say what was left out, and which group rules Nova would not keep for these requests."""
     notes = answer_notes(
-        cloud, pipeline, requests, depends_on_weights=depends_on_weights, only_boots=only_boots
+        cloud,
+        pipeline,
+        requests,
+        depends_on_weights=depends_on_weights,
+        has_choice=has_choice,
+        only_boots=only_boots,
     )
     # A question that names no project asks about just that: one that no aggregate names.
     notes = [note for note in notes if note.code != PROJECT_MISSING]

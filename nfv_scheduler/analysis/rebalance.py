@@ -31,13 +31,15 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
     emptied, opened = [], []
     if goal is Goal.REPAIR:
         bound, stuck = repair(state, max_moves, budget)
+        falls_short = False
     else:
         was_used = cloud.servers > 0
         bound = consolidate(state, max_moves, budget)
         is_used = cloud.servers > 0
         emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
+        falls_short = len(emptied) - len(opened) < bound
     timed_out = budget.expired
-    notes = _notes(state, stuck, budget, budget.expired)
+    notes = _notes(state, stuck, budget, budget.expired, falls_short)
     return Rebalancing(
         goal,
         state.moves,
@@ -70,7 +72,9 @@ def fit(
         return flavor_room(state.cloud, pipeline, request)[0].fits
 
     outcome = make_room(state, request, wanted, math.inf if max_moves is None else max_moves, boots, budget)
-    notes = dict.fromkeys([*room_notes, *_notes(state, (), budget, outcome.is_cut_short)])
+    notes = dict.fromkeys(
+        [*room_notes, *_notes(state, (), budget, outcome.is_cut_short, not outcome.is_found)]
+    )
     after = flavor_room(state.verifier.cloud, pipeline, request)[0].fits if state.migrations else room.fits
     if outcome.is_found and after < wanted:
         raise BrokenMove(f"the moves leave room for {after} of {request.flavor.name}, not {wanted}")
@@ -100,12 +104,16 @@ def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
     return _notes(state, stuck, budget, budget.expired)
 
 
-def _notes(state: Relocation, stuck: Sequence[Server], budget: Budget, is_cut_short: bool) -> list[Note]:
+def _notes(
+    state: Relocation, stuck: Sequence[Server], budget: Budget, is_cut_short: bool, falls_short: bool = False
+) -> list[Note]:
     """Verify the moves that a search has made, and return the notes on them."""
     state.commit()
     # A move names its destination, and keeps every group rule even where the policy does not.
     tried = [server.request for server in (*(move.server for move in state.moves), *stuck)]
-    notes = answer_notes(state.cloud, state.pipeline, tried, depends_on_weights=False)
+    notes = answer_notes(
+        state.cloud, state.pipeline, tried, depends_on_weights=False, falls_short=falls_short
+    )
     if is_cut_short:
         notes.append(cut_short_note(budget))
     for server in stuck:

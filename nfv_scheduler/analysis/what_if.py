@@ -73,8 +73,11 @@ class Outages:
             for host in hosts
             for index in sorted(self._state.on_host[host])
         ]
-        notes = request_notes(self._cloud, self._pipeline, displaced, depends_on_weights=True)
         restarts = [outcome for outage in outages for outcome in outage.restarts]
+        has_choice = any(outcome.destination for outcome in restarts)
+        notes = request_notes(
+            self._cloud, self._pipeline, displaced, depends_on_weights=True, has_choice=has_choice
+        )
         unlisted = unlisted_server_notes(self._cloud.hosts[host] for host in hosts)
         return (*notes, *unlisted, *move_notes(self._state.inventory, restarts))
 

@@ -20,7 +20,7 @@ from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.results.prometheus_writer import headroom_metrics
 from nfv_scheduler.model.devices.port import Port
-from nfv_scheduler.model.explanations.note import Note
+from nfv_scheduler.model.explanations.note import ASSUMPTION, Note, assumption_notes
 from nfv_scheduler.model.groups.group import Group
 from nfv_scheduler.model.groups.site_rules import SiteRules
 from nfv_scheduler.model.guests.flavor import Flavor
@@ -117,7 +117,12 @@ def headroom(
     if lost_key:
         state = Relocation(loaded, cloud, pipeline, predicts_nova=True)
         rooms, of_losses = headroom_cases.after_worst_loss(state, requests, rooms, lost_key, parts, progress)
-        notes += [*of_losses, *answer_notes(cloud, pipeline, requests, depends_on_weights=True)]
+        # Each server is restarted after one of the losses.
+        restarted = [server.request for server in loaded.servers]
+        notes += [
+            *of_losses,
+            *answer_notes(cloud, pipeline, [*requests, *restarted], depends_on_weights=True),
+        ]
     taken = inputs.time_of(loaded, inventory)
     return Headroom(tuple(rooms), loaded, tuple(dict.fromkeys(notes)), by, survive, taken)
 
@@ -217,12 +222,15 @@ def audit(
     loaded, cloud = open_cloud(loaded, applied, redundancy)
     notes += [
         *answer_notes(cloud, pipeline, depends_on_weights=False),
+        # The findings are about every server.
+        *assumption_notes(loaded.assumptions),
         *unaudited_filter_notes(cloud, pipeline),
     ]
     state = Relocation(loaded, cloud, pipeline)
     findings = placement_findings(state)
     if unaccepted(findings, loaded):
-        notes += rebalancing.repair_for_audit(state, Budget(_AUDIT_REPAIR_SECONDS))
+        of_repairs = rebalancing.repair_for_audit(state, Budget(_AUDIT_REPAIR_SECONDS))
+        notes += [note for note in of_repairs if note.code != ASSUMPTION]
     findings += of_settings
     return Audit(
         unaccepted(findings, loaded),

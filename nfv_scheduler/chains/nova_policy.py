@@ -73,5 +73,7 @@ def notes_of(problem: ChainProblem) -> tuple[Note, ...]:
             Note("policy.no_nova_sites", "No site takes its hosts from Nova, so the policy has no effect."),
         )
     requests = [function.request for function in problem.functions.values()]
-    notes = answer_notes(Cloud(problem.inventory), pipeline, requests, depends_on_weights=False)
+    notes = answer_notes(
+        Cloud(problem.inventory), pipeline, requests, depends_on_weights=False, only_boots=True
+    )
     return (*notes, *unkept_rule_notes(pipeline, requests))

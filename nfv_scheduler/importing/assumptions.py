@@ -1,9 +1,9 @@
 """What an import had to guess, in words."""
 
 import collections
-from collections.abc import Collection
 
-from nfv_scheduler.model.units import counted
+from nfv_scheduler.model.explanations.assumption import depends_on_subjects
+from nfv_scheduler.model.units import name_some
 
 
 class Assumptions:
@@ -26,12 +26,10 @@ class Assumptions:
             text.replace("{}", name_some(names, noun)) for (text, noun), names in self._subjects.items()
         )
 
-
-def name_some(names: Collection[str], noun: str, shown: int = 3) -> str:
-    """Name the first few of many: ``host a``, or ``5 hosts (a, b, c, ...)``."""
-    first = sorted(set(names))[:shown]
-    if len(names) == 1:
-        return f"{noun} {first[0]}"
-    if len(names) > len(first):
-        first.append("...")
-    return f"{counted(len(names), noun)} ({', '.join(first)})"
+    def subjects(self) -> dict[str, tuple[str, ...]]:
+        """Give all the names that a sentence stands for, where they decide which answers it bears on."""
+        return {
+            text.replace("{}", name_some(names, noun)): tuple(sorted(names))
+            for (text, noun), names in self._subjects.items()
+            if noun and depends_on_subjects(text)
+        }

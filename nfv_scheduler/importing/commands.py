@@ -1,8 +1,8 @@
 """The commands that make each export, for messages that say what is missing."""
 
 HOST_CELLS = (
-    "mariadb -B nova -e 'SELECT host, hypervisor_hostname, numa_topology, pci_stats FROM compute_nodes"
-    " WHERE deleted = 0'"
+    "mariadb -B nova -e 'SELECT host, hypervisor_hostname, numa_topology, pci_stats,"
+    " hypervisor_version, stats FROM compute_nodes WHERE deleted = 0'"
 )
 SERVER_CELLS = (
     "mariadb -B nova -e 'SELECT instance_uuid, numa_topology, pci_requests FROM instance_extra"

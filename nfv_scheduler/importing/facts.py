@@ -38,6 +38,9 @@ class NodeFacts:
     hypervisor_hostname: str | None = None
     id: str | None = None
     hypervisor_type: str | None = None
+    hypervisor_version: int | None = None
+    #: How many builds have failed on it since the last that succeeded.
+    failed_builds: int | None = None
     zone: str | None = None
     enabled: bool | None = None
     up: bool | None = None
@@ -144,6 +147,7 @@ class ServerFacts:
     flavor_name: str | None = None
     flavor: FlavorFacts | None = None
     group: str | None = None
+    #: Empty if it is known to have none.
     hints: dict[str, str] | None = None
     #: The zone that it asked for, which is empty if it asked for none.
     zone: str | None = None

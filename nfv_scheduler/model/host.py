@@ -143,6 +143,8 @@ class Host:
     providers: tuple[Provider, ...] = ()
     #: The zone that Nova shows it in if neither ``zone`` nor an aggregate gives one. A policy sets it.
     default_zone: str = DEFAULT_ZONE
+    #: As Nova shows it, such as 8002002. Only how it compares with the other hosts' matters.
+    hypervisor_version: int = 0
 
     def __post_init__(self) -> None:
         check_pools(self.pools, Scope.HOST, f"host {self.name}")

@@ -113,6 +113,15 @@ class Inventory:
     cell_strategy: str | None = None
     #: When the cloud was as listed, in seconds since 1970.
     taken: float | None = dataclasses.field(default=None, compare=False)
+    #: By an assumption's text, the names of the servers or groups that it is about. Without an entry, they may be any.
+    assumed_of: Mapping[str, tuple[str, ...]] = dataclasses.field(
+        default_factory=dict, compare=False, repr=False
+    )
+    #: The names of the servers whose ``hints`` an import could not tell, and of the hosts whose
+    #: ``hypervisor_version`` or ``failed_builds`` it could not, by those words.
+    unknown: Mapping[str, tuple[str, ...]] = dataclasses.field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     @functools.cached_property
     def project_ids(self) -> Mapping[str, str]:

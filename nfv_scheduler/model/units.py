@@ -1,5 +1,7 @@
 """Amounts in words."""
 
+from collections.abc import Collection
+
 
 def memory_text(mib: float) -> str:
     """``512 MiB``, ``16 GiB``, ``1.5 TiB``."""
@@ -16,3 +18,13 @@ def page_text(size_kib: int) -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """``1 host``, ``1,200 hosts``."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def name_some(names: Collection[str], noun: str, shown: int = 3) -> str:
+    """Name the first few of many: ``host a``, or ``5 hosts (a, b, c, ...)``."""
+    first = sorted(set(names))[:shown]
+    if len(names) == 1:
+        return f"{noun} {first[0]}"
+    if len(names) > len(first):
+        first.append("...")
+    return f"{counted(len(names), noun)} ({', '.join(first)})"

@@ -69,8 +69,7 @@ OPTIONS_NOT_READ = {
         "restrict_isolated_hosts_to_isolated_images",
         "max_io_ops_per_host",
     ),
-    *("build_failure_weight_multiplier", "cross_cell_move_weight_multiplier", "io_ops_weight_multiplier"),
-    *("hypervisor_version_weight_multiplier", "image_props_weight_setting"),
+    *("cross_cell_move_weight_multiplier", "io_ops_weight_multiplier", "image_props_weight_setting"),
     # The inventory's providers say whether placement tracks a device.
     "pci_in_placement",
 }

@@ -98,13 +98,11 @@ def test_an_answer_repeats_the_assumptions_that_bear_on_it():
     assert repeated(api.headroom(cloud)) == repeated(api.explain(cloud, SMALL)) == ["own"]
     assert repeated(api.headroom(cloud, ports="left:direct")) == ["physnet", "own"]
     assert repeated(api.replay_trace(cloud, workload())) == ["group", "own"]
-    for moves_servers in (
-        api.what_if(cloud, hosts=["own"]),
-        api.explain(cloud, server="old"),
-        api.explain(cloud, pinned(9)),
-        api.audit(cloud),
-    ):
-        assert repeated(moves_servers) == list(guesses)
+    assert repeated(api.explain(cloud, pinned(9))) == repeated(api.what_if(cloud, hosts=["other"])) == ["own"]
+    # The inventory does not say whom the first is about, so it may be any server that moves.
+    for moves_a_server in (api.what_if(cloud, hosts=["own"]), api.explain(cloud, server="old")):
+        assert repeated(moves_a_server) == ["zone", "group", "own"]
+    assert repeated(api.audit(cloud)) == list(guesses)
 
 
 def test_each_phrase_is_one_that_an_import_writes():

@@ -90,6 +90,7 @@ _PLAIN_HOST_KEYS: dict[str, tuple[str, Callable[[Node], Any]]] = {
     "reserved": ("reserved", _resources),
     "used": ("used", _resources),
     "hypervisor_hostname": ("hypervisor_hostname", Node.text),
+    "hypervisor_version": ("hypervisor_version", lambda node: node.integer(0, _MAX_COUNT)),
     **{key: (field, _ratio) for key, field in _RATIOS.items()},
 }
 _HOST_KEYS = ("count", "racks", "aggregates", "devices", "resources", "providers", *_PLAIN_HOST_KEYS)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 
 from nfv_scheduler.errors import InputError
+from nfv_scheduler.formats.inventory import guesses
 from nfv_scheduler.formats.inventory.device_reader import read_aliases
 from nfv_scheduler.formats.inventory.flavor_reader import read_flavors
 from nfv_scheduler.formats.inventory.group_reader import read_groups
@@ -37,6 +39,7 @@ _OPTIONAL_KEYS = (
     "servers",
     "unplaced",
     "assumptions",
+    *guesses.KEYS,
 )
 
 
@@ -88,7 +91,7 @@ def _full_form(document: Node) -> Inventory:
     hosts = {host.name: host for host in read_hosts(fields["hosts"], aggregates)}
     flavors, groups = read_flavors(fields.get("flavors")), read_groups(fields.get("groups"))
     with_hosts = {aggregate.name for host in hosts.values() for aggregate in host.aggregates}
-    return Inventory(
+    inventory = Inventory(
         tuple(hosts.values()),
         flavors,
         groups,
@@ -104,3 +107,4 @@ def _full_form(document: Node) -> Inventory:
         if "cell_strategy" in fields
         else None,
     )
+    return dataclasses.replace(inventory, **guesses.read_guesses(fields, inventory))

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import Assumptions, name_some
+from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import AggregateFacts, Facts
 from nfv_scheduler.importing.joining.names import HostNames
 from nfv_scheduler.model.host import RACK, ZONE, Aggregate, Host, merge_metadata
+from nfv_scheduler.model.units import name_some
 
 LOG = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import Assumptions, name_some
+from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts
-from nfv_scheduler.importing.joining import aggregates, history, providers
+from nfv_scheduler.importing.joining import aggregates, history, providers, weights
 from nfv_scheduler.importing.joining.devices import DeviceJoiner
 from nfv_scheduler.importing.joining.guests.flavors import Flavors
 from nfv_scheduler.importing.joining.guests.groups import Groups
@@ -21,11 +21,13 @@ from nfv_scheduler.importing.joining.hosts import HostBuilder
 from nfv_scheduler.importing.joining.names import HostNames, joined_devices, joined_nodes, joined_providers
 from nfv_scheduler.importing.joining.settings import joined_settings
 from nfv_scheduler.importing.record import EXPORT_AGAIN
+from nfv_scheduler.model.explanations.assumption import Unknown
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.guest import PageSize
 from nfv_scheduler.model.host import SMALL_PAGE_KIB, Host
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.pinning import pin_clashes
+from nfv_scheduler.model.units import name_some
 from nfv_scheduler.model.workload import Trace
 
 LOG = logging.getLogger(__name__)
@@ -74,8 +76,12 @@ class Assembly:
         unplaced = list(self._servers.unplaced())
         self._servers.note_guesses([*servers, *unplaced], hosts)
         self._note_unknown_devices(hosts, flavors, servers)
+        unknown = {
+            Unknown.HINTS: self._servers.of_unknown_hints([*servers, *unplaced]),
+            **weights.unknowns(hosts, self._nodes),
+        }
         return Inventory(
-            tuple(hosts),
+            weights.with_versions(hosts, self._nodes),
             self._flavors.by_name,
             {group.name: group for group in self._groups.by_id.values()},
             _by_name(servers),
@@ -85,6 +91,8 @@ class Assembly:
             unplaced=_by_name(unplaced),
             cell_strategy=self._settings.cell_strategy,
             taken=self._taken(),
+            assumed_of=self._assumptions.subjects(),
+            unknown={kind.value: tuple(sorted(names)) for kind, names in unknown.items() if names},
         )
 
     def _taken(self) -> int | None:

@@ -9,11 +9,11 @@ import logging
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.joining.guests.servers import Servers
 from nfv_scheduler.model.guests.request import Hints, Request
 from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.units import name_some
 from nfv_scheduler.model.workload import Event, Trace
 
 LOG = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ import re
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.device_facts import DeviceRow
 from nfv_scheduler.importing.facts import Facts, NodeFacts, ProviderFacts, merge
+from nfv_scheduler.model.units import name_some
 
 LOG = logging.getLogger(__name__)
 

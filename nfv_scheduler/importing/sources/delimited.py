@@ -28,6 +28,7 @@ _HOST_QUERIES = {
     2: ["hypervisor_hostname", "numa_topology"],
     3: ["host", "hypervisor_hostname", "numa_topology"],
     4: ["host", "hypervisor_hostname", "numa_topology", "pci_stats"],
+    6: ["host", "hypervisor_hostname", "numa_topology", "pci_stats", "hypervisor_version", "stats"],
 }
 _SERVER_QUERIES = {
     2: ["instance_uuid", "numa_topology"],

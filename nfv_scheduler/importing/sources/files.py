@@ -12,11 +12,11 @@ from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import name_some
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.record import UnreadFormError
 from nfv_scheduler.importing.sources import box_table, conf_files, forms
 from nfv_scheduler.importing.sources.records import listings
+from nfv_scheduler.model.units import name_some
 
 LOG = logging.getLogger(__name__)
 

@@ -3,6 +3,8 @@
 import dataclasses
 from collections.abc import Iterable
 
+ASSUMPTION = "inventory.assumption"
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Note:
@@ -17,4 +19,4 @@ class Note:
 
 def assumption_notes(assumptions: Iterable[str]) -> list[Note]:
     """Word what was guessed in making an inventory."""
-    return [Note("inventory.assumption", f"This is an estimate: {text}") for text in assumptions]
+    return [Note(ASSUMPTION, f"This is an estimate: {text}") for text in assumptions]

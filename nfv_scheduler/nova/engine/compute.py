@@ -43,7 +43,8 @@ class Compute:
         self._devices = PciTracker(host.devices)
         state.pci_stats = self._devices.stats(state.numa_topology)
         state.allocation_candidates = [{"mappings": {}}]
-        state.hypervisor_type, state.hypervisor_version, state.cpu_info = "QEMU", 0, {}
+        state.hypervisor_type, state.cpu_info = "QEMU", {}
+        state.hypervisor_version = host.hypervisor_version
         # An inventory says nothing of architectures, so the host takes any image, and a note says so.
         state.supported_instances = [(*fields.Architecture.ALL, *fields.HVType.ALL, *fields.VMMode.ALL)]
         state.stats, state.metrics = {}, objects.MonitorMetricList(objects=[])

@@ -23,6 +23,8 @@ class PlacementView(Fleet):
     traits: Objects
     #: A tuple of its aggregates, whose values ``metadata`` merges and splits.
     aggregates: Objects
+    #: None if the hosts of the whole cloud are alike in it.
+    hypervisor_version: Ints | None
 
     # These are of the whole cloud, in a subset too.
     all_aggregates: tuple[Aggregate, ...]

@@ -106,7 +106,8 @@ class Cloud(HostArrays):
         self._running: collections.Counter[Flavor] = collections.Counter()
         self._with_devices: dict[tuple[Flavor, int], int] = {}
         self.topology = Topology.of(self.hosts)
-        self.assumptions = inventory.assumptions
+        self.assumptions, self.assumed_of = inventory.assumptions, inventory.assumed_of
+        self.unknown = inventory.unknown
         self._fill_cloud_wide(inventory)
         #: By a server's name, and by its id: how many more such servers each host holds than the batches gave it.
         self._holders: dict[str, dict[int, int]] = {}
@@ -225,6 +226,8 @@ class Cloud(HostArrays):
         self.offered_zones = frozenset(
             zone for host in self.enabled.nonzero()[0].tolist() for zone in self.topology.domains(host, ZONE)
         )
+        versions = [host.hypervisor_version for host in self.hosts]
+        self.hypervisor_version = np.array(versions, dtype=np.int64) if len(set(versions)) > 1 else None
         # Every driver reports the image formats that it takes.
         self.lists_driver_traits = any(
             trait.startswith(IMAGE_TYPE_PREFIX) for traits in set(self.traits) for trait in traits

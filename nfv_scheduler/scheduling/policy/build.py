@@ -117,6 +117,18 @@ def _gaps(policy: Policy) -> Gaps:
         most_candidates=setting(policy, "scheduler", "max_placement_results", types.Integer(min=1), 1000),
         lacks_numa_filter=_NUMA_FILTERS.isdisjoint(filters),
         is_preset=policy.name in presets.PRESETS,
+        multipliers=tuple(
+            (option, setting(policy, _SECTION, option, types.Float(), default))
+            for name, (option, default) in stock_weighers.READ_UNKNOWNS.items()
+            if _has_stock_weigher(policy, name)
+        ),
+    )
+
+
+def _has_stock_weigher(policy: Policy, name: str) -> bool:
+    return any(
+        path == presets.STOCK_WEIGHERS or (path.startswith("nova.") and path.endswith(f".{name}"))
+        for path in weight_classes(policy)
     )
 
 

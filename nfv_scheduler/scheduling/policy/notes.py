@@ -8,8 +8,7 @@ from __future__ import annotations
 import collections
 from collections.abc import Collection, Iterable, Iterator
 
-from nfv_scheduler.model.explanations.assumption import bearing_on_boots
-from nfv_scheduler.model.explanations.note import Note, assumption_notes
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.groups.group_rules import GroupRule
 from nfv_scheduler.model.guests import coverage
 from nfv_scheduler.model.guests.image import DISK_FORMAT
@@ -19,6 +18,7 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy.device_notes import device_notes
+from nfv_scheduler.scheduling.policy.import_notes import guess_notes, unknown_weight_notes
 from nfv_scheduler.scheduling.stock.aggregate_filters import (
     FLAVOR_KEY,
     AggregateMultiTenancyIsolation,
@@ -36,29 +36,30 @@ def answer_notes(
     requests: Iterable[Request] = (),
     *,
     depends_on_weights: bool = True,
+    has_choice: bool = True,
     only_boots: bool = False,
+    falls_short: bool = False,
 ) -> list[Note]:
     """List what bears on an answer about placing these requests, and is not modelled or not known.
 
     ``depends_on_weights`` says whether the answer would change if Nova chose other hosts among those that pass.
-    ``only_boots`` says that the answer moves no listed server, so that fewer assumptions bear on it.
+    ``has_choice`` is false if no host in the answer was chosen from several.
+    ``only_boots`` says that no request is a listed server's. Otherwise, give those of all the servers that the
+    answer moves or strands. ``falls_short`` says that a search for moves did less than was asked.
     """
     requests = list(requests)
     # Requests that differ only in name, group and zone give the same notes, and a trace may have a million.
     kinds = list(
         {(id(request.flavor), id(request.image), request.ports): request for request in requests}.values()
     )
-    assumptions: Iterable[str] = cloud.assumptions
-    if only_boots and cloud.assumptions:
-        in_a_group = next(([request] for request in requests if request.group), [])
-        assumptions = bearing_on_boots(assumptions, [*kinds, *in_a_group])
     notes = [
         *_filter_notes(pipeline, kinds),
         *(_choice_notes(cloud, pipeline) if depends_on_weights else ()),
+        *(unknown_weight_notes(cloud, pipeline) if depends_on_weights and has_choice and requests else ()),
         *(_preset_notes(cloud, pipeline) if requests else ()),
         *_hint_notes(pipeline, requests),
         *_project_notes(cloud, pipeline, requests),
-        *assumption_notes(assumptions),
+        *guess_notes(cloud, pipeline, requests, kinds, only_boots, falls_short),
         *_flavor_notes(cloud, kinds),
         *device_notes(cloud, pipeline, kinds),
         *_image_notes(pipeline, kinds),

@@ -19,3 +19,5 @@ class Gaps:
     lacks_numa_filter: bool = False
     #: Whether the policy is one of ours, and so knows nothing of the operator's settings.
     is_preset: bool = False
+    #: The option and the multiplier of each of its weighers that reads what an import may be unable to tell.
+    multipliers: tuple[tuple[str, float], ...] = ()

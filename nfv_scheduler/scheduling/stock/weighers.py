@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from nfv_scheduler.model.groups.group import SOFT_AFFINITY, SOFT_ANTI_AFFINITY
 from nfv_scheduler.model.guests.request import Request
+from nfv_scheduler.scheduling.cloud.placement_view import PlacementView
 from nfv_scheduler.scheduling.fleet import Fleet, Ints
 from nfv_scheduler.scheduling.stock.overrides import is_overridden, lowest_in_aggregates
 
@@ -64,6 +65,12 @@ def _fewest_devices(fleet: Fleet, request: Request) -> Ints | None:
     return 100 - np.minimum(fleet.device_free.sum(axis=0), 99) if fleet.has_devices else None
 
 
+def _newest_hypervisor(fleet: Fleet, request: Request) -> Ints | None:
+    return fleet.hypervisor_version if isinstance(fleet, PlacementView) else None
+
+
+VERSION_OPTION, FAILURES_OPTION = "hypervisor_version_weight_multiplier", "build_failure_weight_multiplier"
+
 #: With Nova's default multipliers.
 MODELLED = {
     "RAMWeigher": Weighing(lambda fleet, _: fleet.ram_free_mib, 1.0, "ram_weight_multiplier", from_zero=True),
@@ -77,6 +84,7 @@ MODELLED = {
         lambda fleet, _: fleet.disk_free_mib, 1.0, "disk_weight_multiplier", from_zero=True
     ),
     "PCIWeigher": Weighing(_fewest_devices, 1.0, "pci_weight_multiplier"),
+    "HypervisorVersionWeigher": Weighing(_newest_hypervisor, 1.0, VERSION_OPTION),
     "NumInstancesWeigher": Weighing(lambda fleet, _: fleet.servers, 0.0, "num_instances_weight_multiplier"),
     "ServerGroupSoftAffinityWeigher": Weighing(
         _soft(SOFT_AFFINITY, 1), 1.0, "soft_affinity_weight_multiplier"
@@ -91,12 +99,17 @@ NEUTRAL = frozenset(
     {
         "BuildFailureWeigher",
         "CrossCellWeigher",
-        "HypervisorVersionWeigher",
         "ImagePropertiesWeigher",
         "IoOpsWeigher",
         "MetricsWeigher",
     }
 )
+
+#: These read what an import may be unable to tell. Each has its multiplier's option, and Nova's default for it.
+READ_UNKNOWNS = {
+    "HypervisorVersionWeigher": (VERSION_OPTION, 1.0),
+    "BuildFailureWeigher": (FAILURES_OPTION, 1_000_000.0),
+}
 
 #: These count once one of Nova's options, given by its section and name, has a value other than 0.
 SWITCHED_ON_BY = {

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nfv_scheduler.formats.inventory import boot_details
+from nfv_scheduler.formats.inventory.guesses import guesses_document
 from nfv_scheduler.formats.inventory.writers import device_writer
 from nfv_scheduler.formats.parsing.yaml_reader import FORMAT_VERSION
 from nfv_scheduler.model.groups.group import Group
@@ -39,6 +40,7 @@ def inventory_document(inventory: Inventory) -> dict[str, Any]:
             for server in inventory.servers
         ],
         unplaced=[_server(server, inventory.flavors) for server in inventory.unplaced],
+        **guesses_document(inventory),
     )
 
 
@@ -97,6 +99,7 @@ def _host(host: Host) -> dict[str, Any]:
         "up": (host.up, True),
         "memory": (size_text(host.memory_mib), size_text(default.memory_mib)),
         "disk_gb": (host.disk_gib, None),
+        "hypervisor_version": (host.hypervisor_version, 0),
         "cpu_allocation_ratio": (host.cpu_ratio, default.cpu_ratio),
         "ram_allocation_ratio": (host.ram_ratio, default.ram_ratio),
         "disk_allocation_ratio": (host.disk_ratio, default.disk_ratio),

@@ -92,7 +92,11 @@ class Images:
             )
             if not (hosts_differ or may_be_pinned):
                 continue
-            if self._of_today(server_id) is not None:
+            if (today := self._of_today(server_id)) and shapes_guest(today) and not is_booted_known:
+                text = (
+                    "The image of {} is taken to be unchanged since the boot, and so to decide what it holds."
+                )
+            elif today is not None:
                 text = "The image of {} is taken to be unchanged since the boot."
             elif is_booted_known:
                 text = "The image of {} is taken to ask for no trait, bus or machine type."

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from nfv_scheduler.importing import commands
-from nfv_scheduler.importing.assumptions import Assumptions, name_some
+from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.facts import Facts, ServerFacts, merge
 from nfv_scheduler.importing.joining.guests.flavors import Flavors
 from nfv_scheduler.importing.joining.guests.groups import Groups
@@ -21,6 +21,7 @@ from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.model.guests.request import NO_HINTS, Hints
 from nfv_scheduler.model.host import ZONE, Host
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.units import name_some
 
 LOG = logging.getLogger(__name__)
 
@@ -138,6 +139,10 @@ class Servers:
         text = "The zone that {} asked for is unknown, and taken as the present one, which no move may leave."
         self._assumptions.add(f"{text} Export: {commands.REQUEST_SPECS}", "server", server.name)
         return dataclasses.replace(server, zone=zone)
+
+    def of_unknown_hints(self, servers: Sequence[Server]) -> list[str]:
+        """Name the servers of which no export tells whether they have scheduler hints."""
+        return [server.name for server in servers if self._facts.servers[server.id or ""].hints is None]
 
     def note_guesses(self, servers: Sequence[Server], hosts: Sequence[Host]) -> None:
         """List what these servers asked for that is not known, or not modelled."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import sys
 
 from nfv_scheduler.errors import InputError
@@ -42,6 +43,20 @@ def _merge_node(facts: Facts, node: NodeFacts) -> None:
         facts.host_of_hypervisor.setdefault(node.hypervisor_hostname, node.host)
 
 
+def _hypervisor_version(record: Record) -> int | None:
+    """Only a weigher reads it, so one that a spreadsheet has rewritten is unknown, and no reason to stop."""
+    text = record.text("hypervisor_version") or ""
+    return int(text) if re.fullmatch("[0-9]{1,9}", text) else None
+
+
+def _failed_builds(record: Record) -> int | None:
+    """Read the count in the column ``stats``, which no API shows. A node that never built a server may lack it."""
+    with contextlib.suppress(InputError):
+        if record.has("stats"):
+            return record.part("stats").integer("failed_builds") or 0
+    return None
+
+
 def add_node(facts: Facts, record: Record, path: str) -> None:
     if record.is_deleted:
         return
@@ -58,6 +73,8 @@ def add_node(facts: Facts, record: Record, path: str) -> None:
         hypervisor_hostname=record.text("hypervisor_hostname") or None,
         id=record.text("uuid", "id"),
         hypervisor_type=record.text("hypervisor_type"),
+        hypervisor_version=_hypervisor_version(record),
+        failed_builds=_failed_builds(record),
         enabled=_either(record, "status", "enabled", "disabled"),
         up=_either(record, "state", "up", "down"),
         cells=topology.host_cells(record),

@@ -97,7 +97,8 @@ def add_server(facts: Facts, record: Record, path: str) -> None:
         status=status,
         project=record.text("project_id", "tenant_id") or None,
         group=hints.get("group") or record.first_item("server_groups"),
-        hints=hints or None,
+        # A client may print no hints where the API is too old to tell.
+        hints=hints if hints or (facts.is_live and record.has("scheduler_hints")) else None,
         shown_zone=record.text("os_ext_az_availability_zone", "availability_zone"),
         zone=record.text("pinned_availability_zone"),
         boots_from_volume=_boots_from_volume(record),
@@ -134,7 +135,7 @@ def add_request_spec(facts: Facts, record: Record, path: str) -> None:
             project=spec.text("project_id") or None,
             flavor=_flavor_facts(spec.part("flavor")),
             group=spec.part("instance_group").text("uuid") or hints.get("group"),
-            hints=hints or None,
+            hints=hints,
             zone=spec.text("availability_zone") or "",
             image=image_records.requested_image(spec.part("image")),
             pci_requests=device_records.pci_requests(spec.part("pci_requests").nested_list("requests")),
