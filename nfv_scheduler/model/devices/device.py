@@ -150,6 +150,12 @@ class DeviceRequest:
         """The keys of a pool that ``matches`` and ``accepts`` read."""
         return frozenset({TYPE, REMOTE_MANAGED, *(key for spec in self.specs for key, _ in spec)})
 
+    @property
+    def traits(self) -> frozenset[str]:
+        """The traits that an alias asks of placement, each as a standard and as a custom one, as it may be either."""
+        names = {name for spec in self.specs for name in _trait_names(dict(spec).get(TRAITS))}
+        return frozenset({*names, *(f"CUSTOM_{name}" for name in names)})
+
     def matches(self, pool: Mapping[str, Any]) -> bool:
         """Say whether a pool meets a spec. Nova counts such pools when it decides how far to look."""
         return any(all(_meets(key, pool.get(key), wanted) for key, wanted in spec) for spec in self.specs)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from nova import objects
+from nova.compute import pci_placement_translator
 from nova.virt import hardware
 
-from nfv_scheduler.model.devices.device import PLACEMENT_KEYS, DeviceRequest
+from nfv_scheduler.model.devices.device import PLACEMENT_KEYS, TRAITS, DeviceRequest
 from nfv_scheduler.model.groups.group import Limits
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.image import DISK_FORMAT, Image
@@ -19,6 +20,8 @@ from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa.device_fit import requests_of
 
 _UNNAMED_PROJECT = "a project that no aggregate names"
+# Nova's request filters read only a group's traits, and the count of each class is left to our model.
+_ANY_DEVICE_CLASS = "PCI_DEVICE"
 
 
 def nova_flavor(flavor: Flavor) -> Any:
@@ -105,9 +108,32 @@ def add_devices(spec: Any, request: Request, cloud: Cloud) -> None:
         )
         for number, wanted in enumerate(requests_of(cloud, request.guest))
     ]
+    spec.requested_resources = list(_request_groups(request, cloud))
     if request.ports:
         physnets = {port.physnet for port in request.ports}
         spec.network_metadata = objects.NetworkMetadata(physnets=physnets - {None}, tunneled=None in physnets)
+
+
+def _request_groups(request: Request, cloud: Cloud) -> Iterator[Any]:
+    """Yield what ports and aliases ask of placement. Their traits open an isolated aggregate."""
+    wanted = [
+        (dict(group.amounts), {trait for trait, _ in group.traits})
+        for port in request.ports
+        for group in port.request_groups
+    ]
+    for device in requests_of(cloud, request.guest):
+        for spec in map(dict, device.specs):
+            if traits := pci_placement_translator.get_traits(spec.get(TRAITS) or ""):
+                wanted.append(({_ANY_DEVICE_CLASS: device.count}, traits))
+    for number, (amounts, traits) in enumerate(wanted):
+        group = objects.RequestGroup(
+            use_same_provider=True,
+            resources=amounts,
+            required_traits=traits,
+            requester_id=f"request-group-{number}",
+        )
+        group.obj_set_defaults()
+        yield group
 
 
 def _pool_specs(wanted: DeviceRequest, cloud: Cloud) -> list[dict[str, str | None]]:

@@ -14,6 +14,7 @@ from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import ZONE, Aggregate
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX, PlacementView
 from nfv_scheduler.scheduling.fleet import Bools, Fleet
+from nfv_scheduler.scheduling.numa.device_fit import requests_of
 from nfv_scheduler.scheduling.rules import Check
 
 #: Any metadata key that starts with this names projects.
@@ -45,7 +46,7 @@ class Prefilters:
                 problem = f"Nova requires an aggregate for each project, and none names {who}"
                 yield Check.for_all("host.project", fleet, False, problem)
         if self.enable_isolated_aggregate_filtering:
-            yield _in_no_closed_aggregate(fleet, _required_traits(request))
+            yield _in_no_closed_aggregate(fleet, _required_traits(fleet, request))
 
     def traits(self, fleet: PlacementView, request: Request) -> Iterator[str]:
         """Yield the traits that the pre-filters add. These open no isolated aggregate."""
@@ -85,7 +86,7 @@ def _in_aggregate_of(fleet: PlacementView, project: str | None) -> Check:
     return Check("host.project", inside, lambda _: f"the host is in none of project {project}'s aggregates")
 
 
-def _required_traits(request: Request) -> frozenset[str]:
+def _required_traits(fleet: Fleet, request: Request) -> frozenset[str]:
     """Return the traits that the request requires of the host, or of any provider in it."""
     of_groups = (
         match[1]
@@ -93,8 +94,13 @@ def _required_traits(request: Request) -> frozenset[str]:
         if value == "required" and (match := _TRAIT_OF_A_GROUP.fullmatch(key))
     )
     of_ports = (pair for port in request.ports for group in port.request_groups for pair in group.traits)
+    of_devices = (trait for wanted in requests_of(fleet, request.guest) for trait in wanted.traits)
     return frozenset(
-        [*(trait for trait, is_required in (*request.traits, *of_ports) if is_required), *of_groups]
+        [
+            *(trait for trait, is_required in (*request.traits, *of_ports) if is_required),
+            *of_groups,
+            *of_devices,
+        ]
     )
 
 
