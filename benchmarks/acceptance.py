@@ -23,6 +23,8 @@ FULL, HALF = (shared("data", "huawei", name) for name in ("hosts.csv", "hosts-ha
 OTHER_HALVES = 10
 #: What release 1 accepted before its first rejection on each trace, on hosts-half.csv.
 RELEASE_1 = {"nfv": (2972, 3761, 2970), "nfv-consolidate": (2739, 3453, 2526)}
+#: The same under nfv-consolidate, as the mean over the other halves.
+RELEASE_1_ON_OTHER_HALVES = (2823.8, 3554.0, 2701.6)
 
 
 class Runs:
@@ -38,7 +40,7 @@ class Runs:
     def _checked(
         self, hosts: pathlib.Path, trace: pathlib.Path, policies: tuple[str, ...]
     ) -> dict[str, Replay]:
-        replays, result = compare(hosts, trace, policies), self.folder / "result.json"
+        replays, result = compare(hosts, trace, policies, jobs=1), self.folder / "result.json"
         result.write_text(output.json_text(comparison_document(replays)))
         checker = [sys.executable, shared("tools", "check.py"), "replay", hosts, trace, result]
         self.broken += subprocess.run(checker, stdout=subprocess.DEVNULL).returncode != 0
@@ -77,13 +79,28 @@ def acceptance(runs: Runs, targets: Targets) -> None:
 
 def other_halves(runs: Runs, targets: Targets) -> None:
     rows = list(csv.reader(FULL.read_text().splitlines()))[1:]
-    names, others = list(dict.fromkeys(row[0] for row in rows)), []
+    names, others, consolidated = list(dict.fromkeys(row[0] for row in rows)), [], []
     for seed in range(OTHER_HALVES):
         kept = set(random.Random(seed).sample(names, len(names) // 2))
-        others += gains(runs.on(runs.hosts_file([row for row in rows if row[0] in kept]), "nova-pack", "nfv"))
+        hosts = runs.hosts_file([row for row in rows if row[0] in kept])
+        by_trace = runs.on(hosts, "nova-pack", "nfv", "nfv-consolidate")
+        others += gains(by_trace)
+        consolidated.append([replays["nfv-consolidate"].unbroken_run for replays in by_trace])
     gain = statistics.mean(others)
     targets.check(
         "on ten other halves: 5%", f"{gain:.1%} ({min(others):.1%} to {max(others):.1%})", gain >= 0.05
+    )
+    show(
+        "Accepted by nfv-consolidate before the first rejection",
+        [trace.stem for trace in TRACES],
+        consolidated,
+    )
+    means = map(statistics.mean, zip(*consolidated))
+    changes = [mean / before - 1 for mean, before in zip(means, RELEASE_1_ON_OTHER_HALVES)]
+    targets.check(
+        "on those, nfv-consolidate within 0.5% of release 1",
+        ", ".join(f"{change:+.1%}" for change in changes),
+        min(changes) >= -0.005,
     )
 
 

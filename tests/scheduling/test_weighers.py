@@ -81,14 +81,40 @@ def test_consolidate_prefers_a_used_host_then_a_large_one_but_keeps_a_reserve():
 @pytest.mark.parametrize("specs", [{}, {"hw:cpu_policy": "dedicated"}], ids=["shared", "dedicated"])
 @pytest.mark.parametrize(
     "created, name",
-    [((1.0, 2.0), "h0"), ((2.0, 1.0), "h1"), ((1.0, None), "h1")],
-    ids=["first", "second", "unknown"],
+    [((1.0, 2.0), "h0"), ((2.0, 1.0), "h1"), ((1.0, None), "h1"), ((2.0, 2.0), "h0")],
+    ids=["first", "second", "unknown", "same-second"],
 )
 def test_consolidate_joins_the_host_with_the_oldest_server(specs, created, name):
     small = flavor(2, 2, specs)
     hosts = [Host(f"h{n}", (Cell(0, 64 * GIB, 32, 32),)) for n in range(30)]
     servers = [Server(f"s{n}", f"h{n}", small, created=time) for n, time in enumerate(created)]
     assert chosen("nfv-consolidate", Cloud(inventory(hosts, *servers)), request(small)) == name
+
+
+def test_consolidate_gives_no_large_slot_for_a_fuller_or_older_host_that_is_no_surer_to_stay():
+    """A guest of 2 fills a remainder on `young`, and breaks the last slot of 8 on `old`."""
+    spares = [host(f"spare{n}", 32, 32) for n in range(8)]
+    hosts = [host("old", 64, 64), host("young", 26, 26), *spares]
+    servers = [Server(f"s{n}", "old" if n < 7 else "young", pinned(8, 8), created=float(n)) for n in range(8)]
+    assert chosen("nfv-consolidate", Cloud(inventory(hosts, *servers)), request(pinned(2, 2))) == "young"
+
+
+def test_consolidate_lets_a_nearly_empty_young_host_drain():
+    hosts = [host("young", 64, 64), host("old", 128, 128), *(host(f"spare{n}", 64, 64) for n in range(8))]
+    servers = [Server(f"s{n}", "old" if n < 8 else "young", pinned(2, 2), created=float(n)) for n in range(9)]
+    cloud = Cloud(inventory(hosts, *servers))
+    assert [chosen(preset, cloud, request(pinned(2, 2))) for preset in ("nfv", "nfv-consolidate")] == [
+        "young",
+        "old",
+    ]
+
+
+@pytest.mark.parametrize("running, name", [(4, "one"), (12, "three")], ids=["scarce", "running-out"])
+def test_consolidate_keeps_the_last_slots_of_a_flavor_on_many_hosts(running, name):
+    full = [host(f"full{n}", 8) for n in range(running - 2)]
+    hosts = [host("one", 16), host("three", 32), *full]
+    cloud = Cloud(inventory(hosts, *((used.name, pinned(8)) for used in hosts)))
+    assert chosen("nfv-consolidate", cloud, request(pinned(8))) == name
 
 
 def test_a_hosts_age_follows_its_servers():
