@@ -150,12 +150,6 @@ class DeviceRequest:
         """The keys of a pool that ``matches`` and ``accepts`` read."""
         return frozenset({TYPE, REMOTE_MANAGED, *(key for spec in self.specs for key, _ in spec)})
 
-    @property
-    def traits(self) -> frozenset[str]:
-        """The traits that an alias asks of placement, each as a standard and as a custom one, as it may be either."""
-        names = {name for spec in self.specs for name in _trait_names(dict(spec).get(TRAITS))}
-        return frozenset({*names, *(f"CUSTOM_{name}" for name in names)})
-
     def matches(self, pool: Mapping[str, Any]) -> bool:
         """Say whether a pool meets a spec. Nova counts such pools when it decides how far to look."""
         return any(all(_meets(key, pool.get(key), wanted) for key, wanted in spec) for spec in self.specs)
@@ -205,6 +199,12 @@ def _placement_name(text: str) -> str:
 
 def _trait_names(text: str | None) -> set[str]:
     return {_placement_name(name) for name in (text or "").split(",") if name.strip()}
+
+
+def traits_asked(request: DeviceRequest) -> set[str]:
+    """Return the traits that an alias asks of placement, each as a standard and a custom one: it may be either."""
+    names = {name for spec in request.specs for name in _trait_names(dict(spec).get(TRAITS))}
+    return {*names, *(f"CUSTOM_{name}" for name in names)}
 
 
 def is_true(value: Any) -> bool:

@@ -9,6 +9,7 @@ import dataclasses
 import re
 from collections.abc import Iterator
 
+from nfv_scheduler.model.devices.device import traits_asked
 from nfv_scheduler.model.guests.image import DISK_FORMAT
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.host import ZONE, Aggregate
@@ -94,7 +95,7 @@ def _required_traits(fleet: Fleet, request: Request) -> frozenset[str]:
         if value == "required" and (match := _TRAIT_OF_A_GROUP.fullmatch(key))
     )
     of_ports = (pair for port in request.ports for group in port.request_groups for pair in group.traits)
-    of_devices = (trait for wanted in requests_of(fleet, request.guest) for trait in wanted.traits)
+    of_devices = (trait for wanted in requests_of(fleet, request.guest) for trait in traits_asked(wanted))
     return frozenset(
         [
             *(trait for trait, is_required in (*request.traits, *of_ports) if is_required),
