@@ -10,7 +10,7 @@ import numpy as np
 from nfv_scheduler.model.groups.group_rules import AtMost, Together
 from nfv_scheduler.model.groups.topology import MemberCounts
 from nfv_scheduler.model.guests.request import Request
-from nfv_scheduler.moves.sketch.rooms import without_piece
+from nfv_scheduler.moves.sketch.rooms import CELL_COUNT, without_piece
 from nfv_scheduler.moves.sketch.state import ChangedHosts, Sketch
 from nfv_scheduler.scheduling.cloud import Booking
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
@@ -111,7 +111,9 @@ class Slots:
         leaving = (sketch.piece[server] for server in sketch.on_host[host] if sketch.is_movable[server])
         room = functools.reduce(without_piece, leaving, sketch.room[host])
         cells = rooms.needs[self.shape].cells
-        if len(cells) <= 1 or (len(cells) == room[0] and len(rooms.shapes[self.shape].guest.kinds) == 1):
+        if len(cells) <= 1 or (
+            len(cells) == room[CELL_COUNT] and len(rooms.shapes[self.shape].guest.kinds) == 1
+        ):
             return rooms.fill(room, self.shape, self.most_a_host)[0]
         # The compute node's choice of cells may waste room, so only the totals bound such a guest.
         free, needed = rooms.totals([room, rooms.possible_pieces(self.shape)[0].takes])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nfv_scheduler.moves.sketch.rooms import Piece, Rooms
+from nfv_scheduler.moves.sketch.rooms import CELL_COUNT, Piece, Rooms
 from nfv_scheduler.moves.sketch.state import NEVER, ChangedHosts, Sketch
 from nfv_scheduler.scheduling.fleet import Floats
 
@@ -67,7 +67,7 @@ class Evictions:
         found: list[tuple[float, float, Option]] = []
         for arrival in self._sketch.rooms.possible_pieces(self._shape):
             short = [place for place, amount in arrival.checks if room[place] < amount]
-            if short and all(cell < room[0] for cell in arrival.seat):
+            if short and all(cell < room[CELL_COUNT] for cell in arrival.seat):
                 helpful = tuple(piece for piece in pieces if any(piece.takes[place] for place in short))
                 places = _places_read(arrival)
                 found += self._in_seat(arrival, tuple(room[place] for place in places), helpful)

@@ -30,6 +30,8 @@ from nfv_scheduler.scheduling.numa.matching import first_match
 
 #: The number of cells, then the host's own amounts, then for each cell its amounts and its two ranks.
 Room = tuple[int, ...]
+#: The place in a room of its host's number of cells.
+CELL_COUNT = 0
 #: The position of the host cell of each guest cell.
 Seat = tuple[int, ...]
 
@@ -176,8 +178,8 @@ class Rooms:
     def _arrival(self, room: Room, shape: int) -> Piece | None:
         """Return the piece that the compute node would make of a shape, or None if it does not fit."""
         checks = self._cell_checks[shape]
-        order: Sequence[int] = range(room[0])
-        if 0 < len(checks) < room[0]:
+        order: Sequence[int] = range(room[CELL_COUNT])
+        if 0 < len(checks) < room[CELL_COUNT]:
             rank = len(self.cell_resources) + (0 if self.shapes[shape].guest.is_pinned else 1)
             order = sorted(order, key=lambda cell: self._rank_sign * room[self.cell_starts[cell] + rank])
         options = [

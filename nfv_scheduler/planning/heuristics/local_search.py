@@ -38,6 +38,11 @@ class _Load(NamedTuple):
     #: [dimension, partner]
     needs: np.ndarray
 
+    def weigh_overload_more(self, here: int, first_weight: np.ndarray) -> None:
+        """Add the first weight once more to each dimension that is overfilled at this spot or host."""
+        is_overfilled = self.free[:, here] < 0
+        self.weights[:, here] += np.where(is_overfilled, first_weight[:, 0], 0)
+
     def swap_costs(self, replicas: list[int], here: int, partners: Ints, there: Ints) -> np.ndarray:
         """Return [replica, partner]: how the weighted overload changes if the two change places."""
         # All arrays are [dimension, replica, partner]. A swap frees this much here, and takes it there.
@@ -152,8 +157,8 @@ class LocalSearch:
         spot = cell * self._problem.host_count + host
         if narrow and self._swap(narrow, spot, partners):
             return
-        self._cells.weights[:, spot] += self._first_cell_weight[:, 0] * (self._cells.free[:, spot] < 0)
-        self._hosts.weights[:, host] += self._first_host_weight[:, 0] * (self._hosts.free[:, host] < 0)
+        self._cells.weigh_overload_more(spot, self._first_cell_weight)
+        self._hosts.weigh_overload_more(host, self._first_host_weight)
         if len(narrow) < len(inside):
             # A guest of several cells cannot swap, so it moves to wherever it now costs least.
             wide = self._draw.choice([replica for replica in inside if not self._is_narrow[replica]])
@@ -211,8 +216,10 @@ class LocalSearch:
         costs = self._cells.swap_costs(replicas, spot, partners, partner_spots)
         if len(self._hosts.needs):
             host, partner_hosts = spot % self._problem.host_count, partner_spots % self._problem.host_count
+            host_costs = self._hosts.swap_costs(replicas, host, partners, partner_hosts)
             # A swap within a host leaves its own totals as they are.
-            costs += self._hosts.swap_costs(replicas, host, partners, partner_hosts) * (partner_hosts != host)
+            host_costs[:, partner_hosts == host] = 0
+            costs += host_costs
         costs[:, (partner_spots == spot) | (self._frozen_until[partners] > self._step)] = np.inf
         if self._draw.random() < 1 - _IDLE_SWAPS:
             costs[costs == 0] = np.inf
