@@ -22,6 +22,7 @@ _COLUMNS = (
     Column("cells", ("cell",)),
 )
 # What a plan says of itself. The verifier checks the first keys, and has no use for the others.
+# tests/formats/test_plans.py holds them to the keys that are written.
 _CHECKED_KEYS = ("hosts_used", "lower_bound", "optimal", "cell_strategy", "policy")
 _IGNORED_KEYS = (
     *("version", "algorithm", "fits", "proven_impossible", "simple_bound", "cv_cpus", "cv_ram", "seconds"),
