@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.chains import values
+from nfv_scheduler.formats.output import document_form
 from nfv_scheduler.formats.parsing import text
 from nfv_scheduler.formats.parsing.document import known_name
 from nfv_scheduler.formats.parsing.quantities import DecimalMark
@@ -48,7 +49,7 @@ class ChainListReader:
 
     def read_file(self, path: text.PathLike) -> tuple[Chain, ...]:
         """Read a table; or YAML or JSON that is a list of chains, or has one under ``chains``."""
-        if not str(path).lower().endswith((".yaml", ".yml", ".json")):
+        if document_form(path) is None:
             return self._read((row.where, row) for row in read_table(path, _COLUMNS))
         node = read_yaml(path)
         if node.is_mapping:

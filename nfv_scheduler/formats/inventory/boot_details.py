@@ -7,7 +7,8 @@ import re
 from typing import Any
 
 from nfv_scheduler.formats.inventory.device_reader import read_ports
-from nfv_scheduler.formats.parsing.document import Record, optional_text, setting_texts
+from nfv_scheduler.formats.parsing.document import Record, optional_text
+from nfv_scheduler.formats.parsing.settings import setting_texts, split_assignments
 from nfv_scheduler.formats.parsing.table_reader import Column, aliases_of
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
@@ -67,15 +68,15 @@ def _image(value: Value) -> Image:
         return _shared_image(tuple(setting_texts(value).items()))
     texts = [item.text() for item in value.items()] if isinstance(value, Node) else [value.text()]
     properties: dict[str, str] = {}
-    for pair in (pair for text in texts for pair in _BETWEEN_PROPERTIES.split(text.strip(" ,;"))):
-        key, equals, text = map(str.strip, pair.partition("="))
-        if not (key and equals) or len(key.split()) > 1:
-            raise ValueError(
-                f"the image property {pair[:40]!r} is not KEY=VALUE; write it like os_type=linux"
-            )
-        if properties.setdefault(key, text) != text:
-            raise ValueError(f"the image property {key[:40]} has two values; keep one")
+    for text in texts:
+        for key, stated in split_assignments(text.strip(" ,;"), _BETWEEN_PROPERTIES, _no_property):
+            if properties.setdefault(key, stated) != stated:
+                raise ValueError(f"the image property {key[:40]} has two values; keep one")
     return _shared_image(tuple(properties.items()))
+
+
+def _no_property(part: str) -> ValueError:
+    return ValueError(f"the image property {part[:40]!r} is not KEY=VALUE; write it like os_type=linux")
 
 
 @functools.lru_cache(maxsize=4096)

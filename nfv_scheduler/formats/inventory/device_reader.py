@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from nfv_scheduler.errors import suggest
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.parsing.document import setting_texts
+from nfv_scheduler.formats.parsing.settings import setting_texts
 from nfv_scheduler.formats.parsing.value import Value
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.devices import alias, device, port

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.parsing import quantities
-from nfv_scheduler.formats.parsing.document import known_name, named_entries, optional_text, settings_of
+from nfv_scheduler.formats.parsing.document import known_name, named_entries, optional_text
+from nfv_scheduler.formats.parsing.settings import settings_of, texts_of
 from nfv_scheduler.formats.parsing.value import Value, is_plain_integer
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 from nfv_scheduler.model.guests.flavor import Flavor
@@ -50,7 +51,7 @@ def read_flavor(name: str, node: Node) -> Flavor:
             disk_gib=fields["disk"].disk_gib() if "disk" in fields else 0,
             ephemeral_gib=fields["ephemeral"].disk_gib() if "ephemeral" in fields else 0,
             swap_mib=fields["swap"].memory_mib(unit="mib") if "swap" in fields else 0,
-            extra_specs=Node(specs, node.path, node.line, node.key).texts(),
+            extra_specs=texts_of(specs),
             id=optional_text(fields, "id"),
         )
     warn_of_unmodelled(flavor, node.where)

@@ -13,13 +13,9 @@ from nfv_scheduler.formats.inventory.group_reader import read_groups
 from nfv_scheduler.formats.inventory.host_reader import read_hosts
 from nfv_scheduler.formats.inventory.host_table_reader import read_host_table
 from nfv_scheduler.formats.inventory.server_reader import read_servers, read_unplaced
-from nfv_scheduler.formats.parsing.document import (
-    named_entries,
-    read_large_document,
-    setting_texts,
-    warn_of_case_twins,
-)
+from nfv_scheduler.formats.parsing.document import named_entries, read_large_document, warn_of_case_twins
 from nfv_scheduler.formats.parsing.grid import Grid
+from nfv_scheduler.formats.parsing.settings import setting_texts
 from nfv_scheduler.formats.parsing.text import PathLike
 from nfv_scheduler.formats.parsing.yaml_reader import Node, check_version
 from nfv_scheduler.model.host import RACK, Aggregate

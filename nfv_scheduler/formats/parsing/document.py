@@ -6,10 +6,11 @@ import contextlib
 import logging
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from typing import Protocol, TypeVar
 
 from nfv_scheduler.errors import InputError, suggest
+from nfv_scheduler.formats.output import document_form
 from nfv_scheduler.formats.parsing import grid, text, workbook
 from nfv_scheduler.formats.parsing.quick_tree import quick_tree
 from nfv_scheduler.formats.parsing.value import Value
@@ -18,15 +19,12 @@ from nfv_scheduler.model.bulk import collector_paused
 
 LOG = logging.getLogger(__name__)
 
-# Spaces or commas before the next KEY=. The "s==" of a comparison is no key.
-_BETWEEN_ASSIGNMENTS = re.compile(r"[\s,;]+(?=[A-Za-z][^\s,;=]{0,254}=(?!=))")
 # Below any comments: the "{" or "[{" of JSON, or the "---" or "%YAML" of YAML.
 _OPENING = re.compile(r"\s*(?:#.*\n\s*)*(?:\{|\[\s*\{|---\s*\n\s*[\w#-]|%YAML)")
 # "key:" above a list or an indented key. A table's title may hold a colon too, but never stands like that.
 _NESTED_KEY = re.compile(
     r"^ *[\"']?\w+[\"']?:[ \t]*(?:#.*)?\n(?:\s*#.*\n)*\s*(?:- |[ \t]+\S+:\s)", re.MULTILINE
 )
-_YAML_ENDINGS = (".yaml", ".yml", ".json")
 _LARGE_FILE_CHARACTERS = 500_000
 
 Model = TypeVar("Model")
@@ -74,7 +72,7 @@ def _yaml_source(data: bytes, path: str) -> str | None:
         return None
     source = text.decode(data, path)
     start = source[:4096]
-    if path.lower().endswith(_YAML_ENDINGS) or _OPENING.match(start) or _NESTED_KEY.search(start):
+    if document_form(path) or _OPENING.match(start) or _NESTED_KEY.search(start):
         return source
     return None
 
@@ -109,45 +107,6 @@ def warn_of_case_twins(names: Iterable[str | None], kind: str, path: text.PathLi
             message = "%s: the %s %r and %r %s, and are taken as two; spell them alike if they are one"
             LOG.warning(message, path, kind, first, name, likeness)
             return
-
-
-def settings_of(node: Node) -> dict[str, Node]:
-    """Read a mapping such as extra specs, whose entries may also be KEY=VALUE, as the openstack client has them."""
-    settings: dict[str, Node] = {}
-    for key, entry in _settings(node):
-        if key in settings:
-            raise entry.error(f"{key!r} appears twice", "keep one")
-        settings[key] = entry
-    return settings
-
-
-def setting_texts(node: Node) -> dict[str, str]:
-    """Do the same, and return the values as text."""
-    return {key: "" if entry.is_null else entry.text() for key, entry in settings_of(node).items()}
-
-
-def _settings(node: Node) -> Iterator[tuple[str, Node]]:
-    for item in node.items():
-        if not item.is_mapping:
-            yield from _assignments(item.text(), item)
-            continue
-        for key, entry in item.entries().items():
-            if "=" not in key:
-                yield key, entry
-            elif entry.is_null:
-                yield from _assignments(key, entry)
-            else:
-                raise entry.error(f"the key {key[:60]!r} holds '='", "write KEY: VALUE")
-
-
-def _assignments(source: str, place: Node) -> Iterator[tuple[str, Node]]:
-    for pair in _BETWEEN_ASSIGNMENTS.split(source):
-        key, equals, value = map(str.strip, pair.partition("="))
-        if not (key and equals) or len(key.split()) > 1:
-            raise place.error(f"{pair[:60]!r} is not KEY=VALUE", "write KEY: VALUE on a line of its own")
-        if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
-            value = value[1:-1]
-        yield key, Node(value, place.path, place.line, key)
 
 
 def named_entries(node: Node | None, kind: str) -> dict[str, Node]:

@@ -73,10 +73,6 @@ class Node(Value):
             raise self.error(f"{self.key} is not a mapping", "write it as `key: value` lines")
         return self.content
 
-    def texts(self) -> dict[str, str]:
-        """Return a mapping of text, such as extra specs. A key with no value has empty text."""
-        return {key: "" if node.is_null else node.text() for key, node in self.entries().items()}
-
     def fields(
         self,
         required: Collection[str] = (),
