@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from nfv_scheduler.api.arguments import inputs
-from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -78,17 +75,17 @@ def write_inventory(inventory: Inventory, path: PathLike) -> None:
 
     :raises InputError: for another ending, or if the file cannot be written. An old file then stays whole.
     """
-    write_document(inventory_document(inventory), path)
+    output.write_document(path, inventory_document(inventory))
 
 
 def write_workload(workload: Workload, path: PathLike) -> None:
     """Save a workload with its flavors and groups, as :func:`write_inventory` saves an inventory."""
-    write_document(workload_document(workload), path)
+    output.write_document(path, workload_document(workload))
 
 
 def write_trace(trace: Trace, path: PathLike) -> None:
     """Save a trace with its flavors and groups, as :func:`write_inventory` saves an inventory."""
-    write_document(trace_document(trace), path)
+    output.write_document(path, trace_document(trace))
 
 
 def write_policy(policy: Policy, path: PathLike) -> None:
@@ -97,14 +94,3 @@ def write_policy(policy: Policy, path: PathLike) -> None:
     :raises InputError: if the file cannot be written.
     """
     output.write_text(path, policy_text(policy))
-
-
-def write_document(document: dict[str, Any], path: PathLike) -> None:
-    """Save a document as YAML or JSON, by the ending of ``path``."""
-    name = str(path).lower()
-    if name.endswith(".json"):
-        output.write_text(path, output.json_text(document))
-    elif name.endswith((".yaml", ".yml")):
-        output.write_text(path, output.yaml_text(document))
-    else:
-        raise InputError("its ending names no format that is written", str(path), "end it in .yaml or .json")

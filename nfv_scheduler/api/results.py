@@ -7,7 +7,6 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from nfv_scheduler.api.files import write_document
 from nfv_scheduler.formats import output
 from nfv_scheduler.formats.chains import pareto_writer, placement_writer, protection_writer, slices_writer
 from nfv_scheduler.formats.inventory.writers.inventory_writer import inventory_document
@@ -105,7 +104,7 @@ def write_result(result: object, path: PathLike) -> None:
 
     :raises InputError: for another ending, or if the file cannot be written.
     """
-    write_document(to_json(result), path)
+    output.write_document(path, to_json(result))
 
 
 def write_report(result: object, path: PathLike) -> None:

@@ -123,11 +123,10 @@ def add_time_limit(parser: argparse.ArgumentParser, default: float) -> None:
     )
 
 
-def add_cell_strategy(parser: argparse.ArgumentParser, default: str | None = "spread") -> None:
+def add_cell_strategy(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cell-strategy",
         choices=("spread", "pack"),
-        default=default,
         help="how compute nodes choose among their NUMA cells (Nova's default: spread)",
     )
 

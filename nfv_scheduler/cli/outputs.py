@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from nfv_scheduler.errors import InputError
-from nfv_scheduler.formats.output import check_writable, is_stream
+from nfv_scheduler.formats.output import DOCUMENT_FORMS, check_writable, is_stream
 
 
 class Output(NamedTuple):
@@ -23,13 +23,14 @@ class Output(NamedTuple):
     check_existing: Callable[[str], None] | None = None
 
 
-DOCUMENT_FORMS = {".yaml": "yaml", ".yml": "yaml", ".json": "json"}
 RESULT_FORMS = {".txt": "table", ".csv": "csv", ".html": "html", **DOCUMENT_FORMS}
 #: What a command writes unless its module has ``OUTPUTS`` that say otherwise, by the argument's name.
 USUAL_OUTPUTS = {
-    "output": Output(RESULT_FORMS, stated_by=("format", "export")),
+    "output": Output(RESULT_FORMS, stated_by=("format",)),
     "report": Output({".html": "html", ".htm": "html"}),
 }
+#: The ``OUTPUTS`` of a command that has ``--export shell``.
+WITH_A_SCRIPT = {"output": Output({**RESULT_FORMS, ".sh": "shell"}, stated_by=("format", "export"))}
 
 
 def ending_of(path: str | None) -> str:
@@ -41,14 +42,13 @@ def form_of(args: argparse.Namespace) -> str:
     return args.format or args.outputs["output"].forms.get(ending_of(args.output), "table")
 
 
+def export_of(args: argparse.Namespace) -> str | None:
+    """Return what a command exports in place of its result: as ``--export`` says, or else the ending."""
+    return getattr(args, "export", None) or ("shell" if form_of(args) == "shell" else None)
+
+
 def check(args: argparse.Namespace) -> list[str]:
     """Refuse outputs that collide or cannot be written, and return those that must not be inputs as well."""
-    if (
-        ending_of(getattr(args, "output", None)) == ".sh"
-        and getattr(args, "export", "") is None
-        and not args.format
-    ):
-        args.export = "shell"
     written: list[str] = []
     guarded = []
     for name, output in args.outputs.items():

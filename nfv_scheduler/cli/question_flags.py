@@ -17,7 +17,7 @@ def add(parser: argparse.ArgumentParser, policy_help: str = "", own_forms: tuple
         metavar="P",
         help=policy_help or f"{replay_flags.POLICY_HELP} (default: nfv)",
     )
-    common.add_cell_strategy(parser, default=None)
+    common.add_cell_strategy(parser)
     common.add_output(parser, own_forms)
 
 
@@ -71,5 +71,5 @@ def add_redundancy(parser: argparse.ArgumentParser) -> None:
 
 def warn_of(args: argparse.Namespace, notes: Sequence[Note]) -> None:
     """Print an answer's notes on standard error if its form, such as CSV or a script, has no place for them."""
-    if notes and (outputs.form_of(args) in ("csv", "prometheus") or getattr(args, "export", None)):
+    if notes and (outputs.form_of(args) in ("csv", "prometheus") or outputs.export_of(args)):
         common.tell(*dict.fromkeys(note.text for note in notes))

@@ -15,7 +15,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         default="builtin",
         help="our fast model of Nova, or Nova's own classes (default: builtin)",
     )
-    common.add_cell_strategy(parser, default=None)
+    common.add_cell_strategy(parser)
     common.add_seed(parser, default=None)
     common.add_output(parser)
     common.add_report(parser)

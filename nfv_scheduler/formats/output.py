@@ -18,8 +18,25 @@ from nfv_scheduler.formats.parsing.text import PathLike
 
 LOG = logging.getLogger(__name__)
 
+#: The form of a document that each ending of a file's name stands for.
+DOCUMENT_FORMS = {".yaml": "yaml", ".yml": "yaml", ".json": "json"}
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _OPEN_DESCRIPTOR = re.compile(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+")
+
+
+def document_form(path: PathLike | None) -> str | None:
+    """Return ``yaml`` or ``json`` if the file's name ends so."""
+    name = str(path or "").lower()
+    return next((form for ending, form in DOCUMENT_FORMS.items() if name.endswith(ending)), None)
+
+
+def write_document(path: PathLike, document: object, usual_form: str | None = None) -> None:
+    """Save a document as YAML or JSON, by the ending of ``path``. Another ending needs a ``usual_form``."""
+    form = document_form(path) or usual_form
+    if form is None:
+        raise InputError("its ending names no format that is written", str(path), "end it in .yaml or .json")
+    write_text(path, document_text(document, form))
 
 
 def is_stream(path: PathLike) -> bool:
@@ -39,7 +56,7 @@ def check_writable(path: PathLike) -> None:
         raise InputError("cannot write it: its folder is read-only", str(path), "name another folder")
 
 
-def write_text(path: PathLike, text: str, executable: bool = False, like: PathLike | None = None) -> None:
+def write_text(path: PathLike, text: str, like: PathLike | None = None) -> None:
     """Replace the file in one step. On any failure the old one stays as it was.
 
     A file that exists keeps its mode and owner. A new one takes those of ``like``, if that is given.
@@ -51,7 +68,7 @@ def write_text(path: PathLike, text: str, executable: bool = False, like: PathLi
                 stream.write(text)
         else:
             check_writable(path)
-            _replace(os.path.realpath(path), text, 0o777 if executable else 0o666, like)
+            _replace(os.path.realpath(path), text, like)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -60,12 +77,11 @@ def write_text(path: PathLike, text: str, executable: bool = False, like: PathLi
         ) from None
 
 
-def _replace(target: str, text: str, mode: int, like: PathLike | None) -> None:
+def _replace(target: str, text: str, like: PathLike | None) -> None:
     """Write a draft beside the target, and rename it over the target."""
     model = target if os.path.exists(target) else like
-    if model is not None:
-        # The text may be secret, so nobody else may open the draft until it has the model's mode.
-        mode = 0o600
+    # The text may be secret, so nobody else may open the draft until it has the model's mode.
+    mode = 0o666 if model is None else 0o600
     draft = os.path.join(os.path.dirname(target), f".nfv-scheduler-{secrets.token_hex(6)}")
     try:
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
@@ -93,6 +109,10 @@ def _copy_access(model: PathLike, draft: str, warn: bool) -> None:
                 LOG.warning("%s: it now belongs to you; check that its readers can still open it", model)
     shutil.copystat(model, draft)
     os.utime(draft)
+
+
+def document_text(document: object, form: str) -> str:
+    return json_text(document) if form == "json" else yaml_text(document)
 
 
 def json_text(document: object) -> str:

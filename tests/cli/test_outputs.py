@@ -18,6 +18,7 @@ import yaml
         ("replay site.yaml trace.csv -o page.html --report ./page.html", "two outputs"),
         ("plan site.yaml workload.csv -o plan.xlsx", "writes no .xlsx file"),
         ("audit cloud.yaml --report audit.pdf", "writes no .pdf file"),
+        ("audit cloud.yaml -o audit.sh", "writes no .sh file"),
         ("generate hosts.yaml random.csv", "writes no .yaml file"),
         ("headroom cloud.yaml -o nowhere/room.json", "folder does not exist"),
         ("replay site.yaml trace.csv --policy nfv --policy nova-pack", "--policy is given twice"),
@@ -40,6 +41,13 @@ def test_it_is_refused_and_no_file_changes(command, cause, cli, examples):
 def test_the_ending_gives_the_form(name, start, cli, examples):
     assert cli("plan", "site.yaml", "workload.csv", "-o", name).status == 0
     assert (examples / name).read_text().startswith(start)
+
+
+@pytest.mark.parametrize("command", ["rebalance", "maintain --rack rack-3", "what-if --host cmp-01"])
+def test_the_ending_of_a_script_stands_for_the_flag(command, cli, examples):
+    name, *flags = command.split()
+    cli(name, "cloud.yaml", *flags, "-o", "run.sh")
+    assert (examples / "run.sh").read_text() == cli(name, "cloud.yaml", *flags, "--export", "shell").out
 
 
 def test_a_result_in_yaml_says_what_json_says_and_can_be_verified(cli, examples):

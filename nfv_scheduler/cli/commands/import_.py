@@ -70,8 +70,7 @@ def run(args: argparse.Namespace) -> int:
         LOG.warning("%s", assumption)
 
     def deliver(document: object, path: str | None, form: str | None = None) -> None:
-        is_json = form == "json" or (form is None and (path or "").lower().endswith(".json"))
-        common.deliver(output.json_text(document) if is_json else output.yaml_text(document), path)
+        common.deliver(output.document_text(document, form or output.document_form(path) or "yaml"), path)
 
     if trace:
         deliver(trace_document(trace), args.trace)

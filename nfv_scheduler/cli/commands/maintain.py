@@ -2,11 +2,12 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, question_flags
+from nfv_scheduler.cli import common, outputs, question_flags
 
 EXAMPLE = """\
 nfv-scheduler maintain cloud.yaml --parallel 6 --report waves.html
 nfv-scheduler maintain cloud.yaml --rack rack-1 --upgrade --export shell --output maintain.sh"""
+OUTPUTS = outputs.WITH_A_SCRIPT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
             progress=progress,
         )
-    if args.export:
+    if outputs.export_of(args):
         common.deliver(export_maintenance(result), args.output)
         common.tell(maintenance_view(result).headline)
         if args.report:

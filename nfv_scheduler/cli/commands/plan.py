@@ -2,7 +2,7 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, question_flags, replay_flags, workload_flags
+from nfv_scheduler.cli import common, outputs, question_flags, replay_flags, workload_flags
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, ExportForm, Tuning
@@ -12,6 +12,7 @@ nfv-scheduler plan site.yaml workload.csv --spare-hosts 1 --output plan.json
 nfv-scheduler plan site.yaml workload.csv --export shell --output boot.sh
 nfv-scheduler plan workload.csv --host-shape cells=2,cpus=32,ram=128GiB
 nfv-scheduler plan cloud.yaml workload.csv --buy cmp-01,price=9000 --buy cmp-05,price=14000 --survive rack"""
+OUTPUTS = outputs.WITH_A_SCRIPT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plan on new hosts: like a named host of the inventory, or cells=2,cpus=32,ram=128GiB (sizes of one"
         " cell); add racks=N to spread them",
     )
-    common.add_cell_strategy(parser, default=None)
+    common.add_cell_strategy(parser)
     common.add_seed(parser)
     common.add_output(parser)
     common.add_report(parser)
@@ -98,8 +99,9 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.formats.results.plan_writer import plan_document, plans_document
     from nfv_scheduler.report.planning import plan_view, plans_view
 
+    export = outputs.export_of(args)
     compares = args.algorithm == planning.ALL_ALGORITHMS
-    if args.export and (compares or args.format or args.report):
+    if export and (compares or args.format or args.report):
         raise InputError(
             "--export writes one plan in its own form", fix="drop --format, --report and --algorithm all"
         )
@@ -126,16 +128,16 @@ def run(args: argparse.Namespace) -> int:
             plans = planning.plan_with_each(request, algorithms, args.time_limit, args.seed, progress)
     if compares:
         common.emit(args, lambda: plans_document(plans), lambda: plans_view(plans), plans)
-    elif not args.export:
+    elif not export:
         common.emit(args, lambda: plan_document(plans[0]), lambda: plan_view(plans[0]), plans)
     elif plans[0].fits:
-        text = planning.export_plan(plans[0], to=args.export, image=args.image, network=args.network)
+        text = planning.export_plan(plans[0], to=export, image=args.image, network=args.network)
         common.deliver(text, args.output)
         if args.buy:
             common.tell(plan_view(plans[0]).headline)
     else:
         view = plan_view(plans[0])
         common.tell(view.headline, *view.notes, "Nothing was exported.")
-    if plans[0].fits or not args.export:
+    if plans[0].fits or not export:
         question_flags.warn_of(args, [note for plan in plans for note in plan.notes])
     return common.DONE if any(plan.fits for plan in plans) else common.ANSWER_IS_NO

@@ -2,12 +2,13 @@
 
 import argparse
 
-from nfv_scheduler.cli import common, question_flags
+from nfv_scheduler.cli import common, outputs, question_flags
 
 EXAMPLE = """\
 nfv-scheduler rebalance cloud.yaml --export shell --output moves.sh
 nfv-scheduler rebalance cloud.yaml --goal consolidate --max-moves 10
 nfv-scheduler rebalance cloud.yaml --goal fit --flavor sbc --count 2"""
+OUTPUTS = outputs.WITH_A_SCRIPT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
             seed=args.seed,
             **question_flags.boot_details(args),
         )
-    if args.export:
+    if outputs.export_of(args):
         common.deliver(moves_script(result.moves, args.cold), args.output)
         common.tell(rebalancing_view(result).headline)
     else:

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"whose filters every boot must pass: {replay_flags.POLICY_HELP}"
         " (default: the preset that the plan names, or nfv)",
     )
-    common.add_cell_strategy(parser, default=None)
+    common.add_cell_strategy(parser)
     common.add_output(parser)
     workload_flags.add(parser)
 

@@ -9,6 +9,7 @@ EXAMPLE = """\
 nfv-scheduler what-if cloud.yaml --rack rack-1
 nfv-scheduler what-if cloud.yaml --each host --drain
 nfv-scheduler what-if cloud.yaml --host cmp-01 --export shell --output evacuate.sh"""
+OUTPUTS = outputs.WITH_A_SCRIPT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,8 @@ def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.formats.results.analysis_writer import what_if_document
     from nfv_scheduler.report.outages import what_if_view
 
-    if args.export and (args.each or args.format or args.report):
+    export = outputs.export_of(args)
+    if export and (args.each or args.format or args.report):
         raise InputError("--export writes the script of one outage", fix="drop --each, --format and --report")
     with common.progress() as progress:
         result = what_if(
@@ -62,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
             # The table of many cases shows no destination.
             destinations=bool(args.report) or outputs.form_of(args) != "table",
         )
-    if args.export:
+    if export:
         from nfv_scheduler.api.moves import export_evacuation
 
         common.deliver(export_evacuation(result), args.output)
@@ -74,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         common.emit(args, lambda: what_if_document(result), lambda: what_if_view(result), result)
     question_flags.warn_of(args, result.notes)
     for outage in result.outages:
-        restarts = outage.best_order if args.export else outage.restarts
+        restarts = outage.best_order if export else outage.restarts
         if any(restart.destination is None for restart in restarts):
             return common.ANSWER_IS_NO
         # In a drain no server goes down, so only the moves can cost redundancy.

@@ -34,8 +34,7 @@ def point_document(point: FrontPoint) -> dict[str, Any]:
 
 def write_point(path: PathLike, point: FrontPoint) -> None:
     """Save one point's placement: as YAML if the name ends so, or else as JSON."""
-    as_text = output.yaml_text if str(path).lower().endswith((".yaml", ".yml")) else output.json_text
-    output.write_text(path, as_text(point_document(point)))
+    output.write_document(path, point_document(point), usual_form="json")
 
 
 def study_document(study: ParetoStudy) -> dict[str, Any]:
