@@ -43,7 +43,7 @@ def export_chains(
     *,
     to: str = "heat",
     point: int | None = None,
-    keep: Placed | list[Placed] | None = None,
+    keep: Placed | Sequence[Placed] | None = None,
     image: str | None = None,
     network: str | None = None,
     inventory: PathLike | Inventory | None = None,
@@ -76,7 +76,7 @@ def export_chains_by_site(
     *,
     to: str = "heat",
     point: int | None = None,
-    keep: Placed | list[Placed] | None = None,
+    keep: Placed | Sequence[Placed] | None = None,
     image: str | None = None,
     network: str | None = None,
     inventory: PathLike | Inventory | None = None,
@@ -121,7 +121,7 @@ class _Export:
         where: str,
         placed: Placed,
         point: int | None,
-        keep: Placed | list[Placed] | None,
+        keep: Placed | Sequence[Placed] | None,
         by_site: bool,
     ) -> None:
         self._problem = problem
@@ -184,11 +184,11 @@ class _Export:
                 return
 
 
-def _earlier_waves(keep: Placed | list[Placed] | None, placement: ChainPlacement) -> list[ChainPlacement]:
+def _earlier_waves(keep: Placed | Sequence[Placed] | None, placement: ChainPlacement) -> list[ChainPlacement]:
     """Load the placements that were exported before. The last one runs, and none of it may move."""
     if not keep:
         return []
-    sources = keep if isinstance(keep, list) else [keep]
+    sources: Sequence[Placed] = keep if isinstance(keep, Sequence) and not isinstance(keep, str) else [keep]
     waves = [load_chosen_placement(source) for source in sources]
     running, planned = waves[-1].instances, {instance.id: instance for instance in placement.instances}
     for instance in running:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from nfv_scheduler.api.chains.inputs import Placed, load_one_placement, load_placements, load_problem, name_of
 from nfv_scheduler.chains.availability.assessment import model_notes
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.chains.notes import unkept_notes
 from nfv_scheduler.chains.nova_policy import compares_hosts, foreign_filters, notes_of, pipeline_of
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats.chains.placement_reader import StatedPlacement
@@ -65,6 +66,8 @@ def verify_chains(
             assumed = model_notes(judged) if verdict.availability else ()
             if model is None and stated.lacks_model and _fails_on_backups(stated.placement, verdict):
                 assumed += (_JUDGED_STRICTLY,)
+            if verdict.valid:
+                assumed += unkept_notes(dataclasses.replace(problem, kept=stated.placement))
             verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes + assumed))
     return verdicts
 

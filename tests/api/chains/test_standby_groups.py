@@ -3,8 +3,10 @@
 import dataclasses
 import itertools
 import json
+import os
 import random
 import re
+import subprocess
 
 import pytest
 
@@ -179,6 +181,18 @@ def test_a_third_wave_that_is_given_only_the_second_finds_its_groups(problem, tm
         kept = placement
     assert nova.groups == {"chain-apart-p0"} and not any(nova.can_meet(pair, 2) for pair in protections)
     assert "p1 joins chain-apart-p0" in caplog.text
+
+
+def test_a_script_boots_nothing_if_an_earlier_waves_group_is_missing(problem, write, tmp_path):
+    problem = problem()
+    kept, placement = placed(problem, {"p0": "xa1"}), placed(problem, {"p0": "xa1", "s0": "xb1"}, "p0 s0")
+    script = export_chains(problem, placement, keep=kept, to="shell", image="image", network="none")
+    client = '#!/bin/sh\ncase "$*" in *show*) exit 1;; *"server create"*) touch booted;; esac'
+    write("bin/openstack", client).chmod(0o755)
+    path = {"PATH": f"{tmp_path}/bin:{os.defpath}"}
+    done = subprocess.run(["sh", "-c", script], cwd=tmp_path, env=path, capture_output=True, text=True)
+    assert done.returncode == 1 and "chain-apart-p0. Import" in done.stderr
+    assert not (tmp_path / "booted").exists()
 
 
 def test_waves_in_the_wrong_order_are_refused(problem):

@@ -121,11 +121,13 @@ def test_an_earlier_wave_that_is_not_kept_is_noted(waves, write, is_kept):
         assert ("chain.running_not_kept" in [note.code for note in result.notes]) != is_kept
 
 
-def test_an_export_that_ignores_an_earlier_wave_is_warned_of(waves, write, caplog):
+def test_export_and_verify_point_out_an_earlier_wave_that_is_ignored(waves, write, caplog):
     _, both = waves
     write("hosts.yaml", HOSTS + "servers: [{name: upf-7, host: e1, flavor: big}]")
-    export_chains(both, place_slices(both)[0])
+    [placed] = place_slices(both)
+    export_chains(both, placed)
     assert "such as upf-7" in caplog.text
+    assert "chain.running_not_kept" in [note.code for note in verify_chains(both, placed)[0].notes]
 
 
 def test_a_shortfall_that_goes_to_a_file_is_said_on_the_terminal(waves, write, tmp_path, capsys):
