@@ -66,7 +66,7 @@ def verify_chains(
             assumed = model_notes(judged) if verdict.availability else ()
             if model is None and stated.lacks_model and _fails_on_backups(stated.placement, verdict):
                 assumed += (_JUDGED_STRICTLY,)
-            if verdict.valid:
+            if ChainRule.INSTANCE not in {violation.rule for violation in violations}:
                 assumed += unkept_notes(dataclasses.replace(problem, kept=stated.placement))
             verdicts.append(dataclasses.replace(verdict, violations=violations, notes=notes + assumed))
     return verdicts

@@ -22,7 +22,8 @@ def front_view(front: ParetoFront, history: bool = False) -> View:
         tables.append(instances_table(front.points[front.picked].placement))
     # With no pick, the knee stands for the front, as on its map.
     shown = front.landmarks["knee"] if front.picked is None else front.picked
-    tables += usage_tables(front.points[shown].metrics, f" at point {shown}")
+    if front.picked is not None or not history:
+        tables += usage_tables(front.points[shown].metrics, f" at point {shown}")
     records = Table(
         ["point", *Objectives._fields, "weighted_sum", "role", *_extra_columns(front)],
         [
