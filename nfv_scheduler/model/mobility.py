@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.devices.device import ALIAS_SPEC, Alias
 from nfv_scheduler.model.explanations.reason import Reason
 from nfv_scheduler.model.groups.site_rules import Mobility
@@ -27,7 +28,6 @@ _STATES = {
     Method.EVACUATE: ("ACTIVE", "SHUTOFF", "ERROR"),
 }
 _VERBS = {Method.LIVE: "migrate live", Method.COLD: "migrate cold", Method.EVACUATE: "evacuate"}
-_TRUE = ("1", "t", "true", "on", "y", "yes")
 
 
 def refusal(server: Server, method: Method, aliases: Aliases) -> Reason | None:
@@ -64,7 +64,7 @@ def _refusals(server: Server, method: Method, aliases: Aliases) -> Iterator[Reas
         if method is Method.EVACUATE or (method is Method.LIVE and not keeps_secret_on_host):
             yield Reason("move.device", f"{cannot} with a vTPM")
     if method is Method.LIVE:
-        if _setting(server, "mem_encryption").lower() in _TRUE:
+        if is_true(_setting(server, "mem_encryption")):
             yield Reason("move.device", f"{cannot} with encrypted memory")
         if _has_device_that_stays(server, aliases):
             yield Reason("move.device", f"{cannot} whose PCI alias is not live_migratable")

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.devices import device
 from nfv_scheduler.model.devices.device import Alias, DeviceType, NumaPolicy
 
@@ -53,7 +54,7 @@ def add_definition(aliases: dict[str, Alias], name: str, definition: Mapping[str
             )
         spec[device.TYPE] = kind
     if device.LIVE_MIGRATABLE in spec:
-        spec[device.LIVE_MIGRATABLE] = str(device.is_true(spec[device.LIVE_MIGRATABLE])).lower()
+        spec[device.LIVE_MIGRATABLE] = str(is_true(spec[device.LIVE_MIGRATABLE])).lower()
     earlier = aliases.get(name, Alias(name, (), policy))
     if earlier.numa_policy != policy or any(dict(other).get(device.TYPE) != kind for other in earlier.specs):
         raise ValueError(

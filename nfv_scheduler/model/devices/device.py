@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.text_enum import TextEnum
 
 ALIAS_SPEC, POLICY_SPEC = "pci_passthrough:alias", "hw:pci_numa_affinity_policy"
@@ -205,10 +206,6 @@ def traits_asked(request: DeviceRequest) -> set[str]:
     """Return the traits that an alias asks of placement, each as a standard and a custom one: it may be either."""
     names = {name for spec in request.specs for name in _trait_names(dict(spec).get(TRAITS))}
     return {*names, *(f"CUSTOM_{name}" for name in names)}
-
-
-def is_true(value: Any) -> bool:
-    return str(value).strip().lower() in ("1", "t", "true", "on", "y", "yes")
 
 
 def alias_requests(text: str, policy: NumaPolicy | None) -> tuple[DeviceRequest, ...]:

@@ -8,6 +8,7 @@ import functools
 import re
 from collections.abc import Mapping
 
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.devices.device import (
     ALIAS_SPEC,
     POLICY_SPEC,
@@ -275,7 +276,7 @@ def _dedicated_vcpus(vcpus: int, cpu_policy: CpuPolicy, specs: Mapping[str, str]
         if mask:
             raise ValueError("hw:cpu_dedicated_mask needs hw:cpu_policy=mixed; set that or drop the mask")
         return everything if cpu_policy == CpuPolicy.DEDICATED else set()
-    if not mask and specs.get("hw:cpu_realtime", "").lower() in ("1", "t", "true", "on", "y", "yes"):
+    if not mask and is_true(specs.get("hw:cpu_realtime")):
         mask = specs.get("hw:cpu_realtime_mask")
     dedicated = _masked(vcpus, mask or "")
     if not dedicated or not dedicated < everything:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Mapping
 
+from nfv_scheduler.model.booleans import is_true
+
 _TEXTS = (
     "hw_auto_disk_config hw_cdrom_bus hw_cpu_policy hw_cpu_realtime_mask hw_cpu_thread_policy hw_disk_bus"
     " hw_disk_type hw_ephemeral_encryption_format hw_ephemeral_encryption_secret_uuid hw_firmware_type"
@@ -53,7 +55,7 @@ def _keyword(text: str) -> str:
 
 
 def _flag(text: str) -> str:
-    return "True" if text.strip().lower() in ("1", "t", "true", "on", "y", "yes") else ""
+    return "True" if is_true(text) else ""
 
 
 def _number(text: str) -> str:

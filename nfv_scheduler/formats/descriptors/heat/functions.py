@@ -12,7 +12,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-_TRUE_WORDS, _FALSE_WORDS = ("t", "true", "on", "y", "yes", "1"), ("f", "false", "off", "n", "no", "0")
+from nfv_scheduler.model.booleans import FALSE_WORDS, TRUE_WORDS
+
 _MOST_CHARACTERS, _MOST_REPEATS = 2**22, 100_000
 
 #: Heat has these too. What they give is never guessed.
@@ -22,16 +23,16 @@ UNEVALUATED = frozenset(("digest", "get_file", "make_url", "resource_facade", "y
 def truth(value: object) -> bool:
     """Read a value as Heat reads a boolean."""
     word = str(value).strip().lower()
-    if word not in _TRUE_WORDS + _FALSE_WORDS:
+    if word not in TRUE_WORDS + FALSE_WORDS:
         raise ValueError("it is neither true nor false")
-    return word in _TRUE_WORDS
+    return word in TRUE_WORDS
 
 
 def same(left: object, right: object) -> bool:
-    """Compare two values. A boolean equals value word that means it."""
+    """Compare two values. A boolean equals any word that means it."""
     if isinstance(left, bool) or isinstance(right, bool):
         words = [str(value).lower() for value in (left, right)]
-        return all(word in _TRUE_WORDS for word in words) or all(word in _FALSE_WORDS for word in words)
+        return all(word in TRUE_WORDS for word in words) or all(word in FALSE_WORDS for word in words)
     return left == right
 
 

@@ -10,6 +10,7 @@ from nfv_scheduler.importing import commands
 from nfv_scheduler.importing.assumptions import Assumptions
 from nfv_scheduler.importing.device_facts import PciRequest, PortFacts
 from nfv_scheduler.importing.facts import Facts
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.devices import device
 from nfv_scheduler.model.devices.device import DeviceRequest, DeviceType
 from nfv_scheduler.model.devices.port import TUNNEL, Port, VnicType
@@ -23,14 +24,14 @@ def port_for(request: DeviceRequest) -> Port:
     """Return a port that asks for the same device. All vNIC types that take a VF ask alike."""
     spec = dict(request.specs[0]) if request.specs else {}
     vnic_type = _VNIC_TYPE_OF.get(spec.get(device.TYPE) or "", VnicType.DIRECT)
-    if device.is_true(spec.get(device.REMOTE_MANAGED)):
+    if is_true(spec.get(device.REMOTE_MANAGED)):
         vnic_type = VnicType.REMOTE_MANAGED
     trusted = spec.get(device.TRUSTED)
     return Port(
         spec.get(device.PHYSNET) or TUNNEL,
         vnic_type,
         request.policy,
-        None if trusted is None else device.is_true(trusted),
+        None if trusted is None else is_true(trusted),
     )
 
 

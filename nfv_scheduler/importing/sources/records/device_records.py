@@ -8,6 +8,7 @@ from nfv_scheduler.formats import limits
 from nfv_scheduler.importing.device_facts import DeviceRow, FreePool, PciRequest, PortFacts
 from nfv_scheduler.importing.facts import Facts
 from nfv_scheduler.importing.record import Record
+from nfv_scheduler.model.booleans import is_true
 from nfv_scheduler.model.devices import device
 from nfv_scheduler.model.devices.device import DevicePool, DeviceRequest, DeviceType, NumaPolicy
 from nfv_scheduler.model.devices.port import MAX_PORTS, TUNNEL, TUNNEL_TYPES, Port, VnicType
@@ -147,7 +148,7 @@ def _vnic_type(text: str | None) -> tuple[VnicType, str | None]:
 
 def _flag(record: Record, key: str) -> bool | None:
     text = record.text(key)
-    return device.is_true(text) if text else None
+    return is_true(text) if text else None
 
 
 def _resources(record: Record) -> tuple[tuple[str, int], ...]:
