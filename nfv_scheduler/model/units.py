@@ -1,6 +1,6 @@
 """Amounts in words."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 
 def memory_text(mib: float) -> str:
@@ -18,6 +18,12 @@ def page_text(size_kib: int) -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """``1 host``, ``1,200 hosts``."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def first_names(names: Sequence[str], most: int) -> str:
+    """List names, and say how many are left out if there are more than ``most``."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def name_some(names: Collection[str], noun: str, shown: int = 3) -> str:

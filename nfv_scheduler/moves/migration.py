@@ -11,6 +11,7 @@ from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.analysis import Finding, Move, Restart
+from nfv_scheduler.model.units import first_names
 from nfv_scheduler.search.budget import Budget
 
 _SERVERS_NAMED = 6
@@ -77,8 +78,4 @@ def cut_short_note(budget: Budget) -> Note:
 
 
 def _listed(names: Sequence[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    shown = ", ".join(distinct[:_SERVERS_NAMED])
-    return (
-        shown if len(distinct) <= _SERVERS_NAMED else f"{shown} and {len(distinct) - _SERVERS_NAMED:,} more"
-    )
+    return first_names(list(dict.fromkeys(names)), _SERVERS_NAMED)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.model.results.maintenance import Maintenance, Wave
-from nfv_scheduler.model.units import counted
+from nfv_scheduler.model.units import counted, first_names
 from nfv_scheduler.report.view import Table, View, shortened
 
 _HOSTS_NAMED = 6
@@ -54,9 +54,7 @@ def _headline(result: Maintenance) -> str:
 
 
 def _wave_row(wave: Wave) -> list[object]:
-    names = ", ".join(wave.hosts[:_HOSTS_NAMED])
-    if len(wave.hosts) > _HOSTS_NAMED:
-        names += f" and {len(wave.hosts) - _HOSTS_NAMED:,} more"
+    names = first_names(wave.hosts, _HOSTS_NAMED)
     return [len(wave.hosts), len(wave.moves), sum(move.method is Method.COLD for move in wave.moves), names]
 
 

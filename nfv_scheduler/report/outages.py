@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from nfv_scheduler.model.explanations.reason import cause_text
 from nfv_scheduler.model.results.analysis import GroupLoss, Outage, Restart, WhatIf
-from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.view import Table, View, first_names, shortened
+from nfv_scheduler.model.units import counted, first_names
+from nfv_scheduler.report.view import Table, View, shortened
 
 _NAMES_IN_A_SENTENCE = 8
 _NAMES_IN_A_CELL = 6

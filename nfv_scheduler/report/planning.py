@@ -9,8 +9,8 @@ from nfv_scheduler.model.groups.group import AFFINITY
 from nfv_scheduler.model.groups.topology import Topology
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.results.plan import Order, Plan, PlanVerdict, Survival, SurvivalStatus
-from nfv_scheduler.model.units import counted, memory_text
-from nfv_scheduler.report.view import Table, View, first_names, shortened
+from nfv_scheduler.model.units import counted, first_names, memory_text
+from nfv_scheduler.report.view import Table, View, shortened
 
 _COMPONENTS_SHOWN = 8
 _HOSTS_NAMED = 4
@@ -158,9 +158,7 @@ def _hosts_table(plan: Plan) -> Table:
         on_host = servers[host.name]
         names = collections.Counter(name for name, _ in on_host)
         listed = [name if count == 1 else f"{name} x{count}" for name, count in names.items()]
-        shown = ", ".join(listed[:_COMPONENTS_SHOWN])
-        if len(listed) > _COMPONENTS_SHOWN:
-            shown += f" and {len(listed) - _COMPONENTS_SHOWN} more"
+        shown = first_names(listed, _COMPONENTS_SHOWN)
         memory = memory_text(sum(flavor.ram_mib for _, flavor in on_host))
         rows.append([host.name, host.rack, sum(flavor.vcpus for _, flavor in on_host), memory, shown])
     return Table(("host", "rack", "vCPUs", "memory", "replicas"), rows)

@@ -42,12 +42,6 @@ def shortened(table: Table) -> Table:
     )
 
 
-def first_names(names: Sequence[str], most: int) -> str:
-    """List names, and say how many are left out if there are more than ``most``."""
-    shown = ", ".join(names[:most])
-    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
-
-
 def printable(text: str) -> str:
     """Escape control characters, so that a name can neither start a line nor steer the terminal."""
     if text.isprintable():

@@ -15,6 +15,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policies import presets
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.results.analysis import Finding
+from nfv_scheduler.model.units import first_names
 from nfv_scheduler.scheduling.fleet.aggregate_match import matches
 from nfv_scheduler.scheduling.policy.build import enabled_filters, weight_classes
 from nfv_scheduler.scheduling.policy.settings import options_of, setting
@@ -95,9 +96,7 @@ def _unbootable_flavors(policy: Policy, inventory: Inventory) -> Iterator[BadSet
     # Under observe, ours refuses no host.
     wanted = "PciPassthroughFilter" if options_of(policy).mode is Mode.OBSERVE else "NfvPciFilter"
     if with_devices and {"PciPassthroughFilter", wanted}.isdisjoint(filters):
-        names = ", ".join(with_devices[:_MOST_NAMES])
-        if len(with_devices) > _MOST_NAMES:
-            names += f" and {len(with_devices) - _MOST_NAMES} more"
+        names = first_names(with_devices, _MOST_NAMES)
         problem = f"lacks PciPassthroughFilter, so servers of {names} are sent to hosts without their device"
         yield BadSetting("enabled_filters", f"{problem}; add {wanted}")
     if "AggregateInstanceExtraSpecsFilter" in filters:

@@ -16,6 +16,7 @@ from nova.scheduler.filters.numa_topology_filter import NUMATopologyFilter
 from nfv_scheduler import conf
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.policies import presets
+from nfv_scheduler.model.units import first_names
 from nfv_scheduler.nova.adapters import requests
 from nfv_scheduler.nova.adapters.filter_adapter import FilterAdapter
 from nfv_scheduler.nova.adapters.fleet.request_fleet import RequestFleet
@@ -143,9 +144,7 @@ class NUMAObserver(StandInObserver):
 
 
 def _listed(nodes: set[Node]) -> str:
-    hosts = sorted(host for host, _ in nodes)
-    named = ", ".join(hosts[:_HOSTS_NAMED])
-    return f"{named} and {len(hosts) - _HOSTS_NAMED} more" if len(hosts) > _HOSTS_NAMED else named
+    return first_names(sorted(host for host, _ in nodes), _HOSTS_NAMED)
 
 
 class WeigherObserver(weights.BaseHostWeigher):
