@@ -96,8 +96,6 @@ class Archive:
     def _opening(self) -> Iterator[None]:
         try:
             yield
-        except InputError:
-            raise
         except _UNREADABLE as error:
             fix = "fetch it again, or unpack it and name the descriptor"
             raise InputError(f"cannot read the package: {str(error)[:200]}", self.path, fix) from None

@@ -7,6 +7,7 @@ from typing import Any
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import output
+from nfv_scheduler.formats.descriptors.heat.functions import is_function
 from nfv_scheduler.formats.descriptors.heat.ports import QOS_RULES, VNIC_TYPE
 from nfv_scheduler.formats.export.deployment import (
     NO_NETWORK,
@@ -30,11 +31,6 @@ _DESCRIPTION = (
     " one before it on its host, because the order decides which NUMA cells the compute node takes."
 )
 # Heat would run a map whose only key is one of these.
-_FUNCTIONS = frozenset(
-    "and contains digest equals filter get_attr get_file get_param get_resource if list_concat"  # noqa: SIM905
-    " list_concat_unique list_join make_url map_merge map_replace not or repeat resource_facade str_replace"
-    " str_replace_strict str_replace_vstrict str_split yaql Ref".split()
-)
 _TYPES_THAT_HEAT_LACKS = (VnicType.VDPA, VnicType.REMOTE_MANAGED)
 
 
@@ -122,7 +118,7 @@ def _parameter(description: str, default: str | None) -> dict[str, str]:
 
 def _flavor(flavor: Flavor) -> dict[str, Any]:
     specs = dict(flavor.extra_specs)
-    if len(specs) == 1 and any(key in _FUNCTIONS or key.startswith("Fn::") for key in specs):
+    if len(specs) == 1 and any(map(is_function, specs)):
         problem = f"Heat would run the extra spec {next(iter(specs))!r} as a function"
         raise InputError(problem, f"flavor {flavor.name}", "rename it, or export a shell script")
     # Flavor names are unique in a cloud, so a named one would clash with a second stack's.

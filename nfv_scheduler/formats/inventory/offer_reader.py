@@ -56,7 +56,5 @@ def _offer(
             terms["racks"].integer(1, _MOST_NEW_RACKS) if "racks" in terms else 0,
             zone,
         )
-    except InputError:
-        raise
     except ValueError as error:
         raise InputError(str(error), _FLAG) from None

@@ -18,6 +18,8 @@ _MOST_CHARACTERS, _MOST_REPEATS = 2**22, 100_000
 
 #: Heat has these too. What they give is never guessed.
 UNEVALUATED = frozenset(("digest", "get_file", "make_url", "resource_facade", "yaql"))
+# These need the stack, or leave an argument alone, so the stack works them out.
+_STACK_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "Ref", "if", "not", "and", "or"))
 
 
 def truth(value: object) -> bool:
@@ -176,3 +178,8 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "str_replace_vstrict": _str_replace,
     "str_split": _str_split,
 }
+
+
+def is_function(name: str) -> bool:
+    """Say whether Heat takes a mapping with only this key for a call."""
+    return name in FUNCTIONS or name in _STACK_FUNCTIONS or name in UNEVALUATED or name.startswith("Fn::")

@@ -11,13 +11,11 @@ from typing import Any
 from nfv_scheduler.errors import InputError, suggest
 from nfv_scheduler.formats import limits
 from nfv_scheduler.formats.descriptors.common import at, entries, items
-from nfv_scheduler.formats.descriptors.heat import functions as heat_functions
+from nfv_scheduler.formats.descriptors.heat import functions
 from nfv_scheduler.formats.descriptors.heat.environment import Environment
 from nfv_scheduler.formats.parsing.yaml_reader import Node
 
 # These need the stack itself, where the others need only their arguments.
-_STACK_FUNCTIONS = frozenset(("get_param", "get_resource", "get_attr", "Ref", "if", "not", "and", "or"))
-_FUNCTIONS = _STACK_FUNCTIONS | heat_functions.FUNCTIONS.keys() | heat_functions.UNEVALUATED
 _BAD_ARGUMENTS = (ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -135,7 +133,7 @@ class Stack:
                     self._conditions[name] = self._condition(defined[name])
             return self._conditions[name]
         try:
-            return heat_functions.truth(known(self._value(node)))
+            return functions.truth(known(self._value(node)))
         except ValueError:
             fix = suggest(node.content, defined) if isinstance(node.content, str) else "correct it"
             raise node.error("this condition is neither true nor false", fix) from None
@@ -152,7 +150,7 @@ class Stack:
         fields = node.entries()
         # A call is a mapping whose only key is a function's name.
         name = next(iter(fields)) if len(fields) == 1 else ""
-        if name not in _FUNCTIONS and not name.startswith("Fn::"):
+        if not functions.is_function(name):
             return {key: self._value(part) for key, part in fields.items()}
         try:
             value = self._call(name, fields[name])
@@ -164,8 +162,8 @@ class Stack:
         return value
 
     def _call(self, name: str, arguments: Node) -> Any:
-        if name in heat_functions.FUNCTIONS:
-            return heat_functions.FUNCTIONS[name](known(self._value(arguments)))
+        if name in functions.FUNCTIONS:
+            return functions.FUNCTIONS[name](known(self._value(arguments)))
         match name:
             case "if":
                 condition, *branches = arguments.items()
@@ -177,7 +175,7 @@ class Stack:
                 index, collection = map(self._value, arguments.items())
                 if isinstance(collection, Unknown):
                     return collection
-                return heat_functions.select(known(index), collection)
+                return functions.select(known(index), collection)
             case "Ref":
                 is_resource = arguments.text() in entries(self._template, "resources")
                 return self._call("get_resource" if is_resource else "get_param", arguments)
@@ -277,7 +275,7 @@ def _typed(text: str, declared: Node) -> Any:
             case "json":
                 return json.loads(text, parse_int=str, parse_float=str) if text else {}
             case "boolean":
-                return heat_functions.truth(text)
+                return functions.truth(text)
             case "number":
                 float(text)
         for constraint in items(declared, "constraints"):
