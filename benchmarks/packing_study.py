@@ -5,7 +5,8 @@ import itertools
 import statistics
 
 from benchmarks.harness import hide_warnings, show
-from nfv_scheduler.api.planning import plan_request, plan_with_each
+from nfv_scheduler.api.arguments.plan_request import plan_request
+from nfv_scheduler.api.planning import plan_with_each
 from nfv_scheduler.model.ordering import SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning
 from nfv_scheduler.planning.generator import PAPER, generate

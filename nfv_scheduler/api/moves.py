@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from nfv_scheduler.analysis import rebalance as rebalancing
 from nfv_scheduler.api.arguments import inputs
-from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_with_pipeline, read_request
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.export.evacuation_writer import outage_script
 from nfv_scheduler.formats.export.maintenance_writer import maintenance_script
@@ -23,7 +23,6 @@ from nfv_scheduler.model.results.analysis import Audit, Goal, Rebalancing, WhatI
 from nfv_scheduler.model.results.maintenance import Maintenance
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.search.budget import Progress
 from nfv_scheduler.search.interruption import search_budget
 
@@ -84,7 +83,7 @@ def rebalance(
         raise InputError("the goal fit needs a flavor", fix="name one with --flavor")
     if count is not None and not 1 <= count <= _MOST_TO_FIT:
         raise InputError(f"the count is {count}", fix=f"give a number from 1 to {_MOST_TO_FIT:,}")
-    state = _engine(inventory, policy, cell_strategy, redundancy, rules)
+    state = Relocation(*open_with_pipeline(inventory, policy, cell_strategy, redundancy, rules))
     with search_budget(time_limit, seed, progress) as budget:
         if not flavor:
             return rebalancing.rebalance(state, Goal(goal), max_moves, budget)
@@ -132,7 +131,7 @@ def maintain(
 
     if parallel is not None and parallel < 1:
         raise InputError(f"parallel is {parallel}", fix="give 1 or more")
-    state = _engine(inventory, policy, cell_strategy, redundancy, rules)
+    state = Relocation(*open_with_pipeline(inventory, policy, cell_strategy, redundancy, rules))
     chosen = _chosen_hosts(state.cloud, hosts, racks, aggregates)
     with search_budget(time_limit, seed, progress) as budget:
         return maintenance.maintain(state, chosen, parallel, upgrade, budget)
@@ -163,18 +162,6 @@ def export_evacuation(result: WhatIf) -> str:
     return outage_script(result.outages[0], result.is_drain)
 
 
-def _engine(
-    inventory: PathLike | Inventory,
-    policy: PathLike | Policy,
-    cell_strategy: str | None,
-    redundancy: Mapping[str, str] | None,
-    rules: PathLike | SiteRules | None,
-) -> Relocation:
-    loaded_policy = inputs.load_policy(policy, cell_strategy)
-    pipeline = build_pipeline(loaded_policy)
-    return Relocation(*open_cloud(inventory, loaded_policy, redundancy, rules), pipeline)
-
-
 def _chosen_hosts(
     cloud: Cloud, hosts: Sequence[str], racks: Sequence[str], aggregates: Sequence[str]
 ) -> list[int]:
@@ -188,7 +175,7 @@ def _chosen_hosts(
         ("rack", racks, cloud.hosts_by_domain(RACK)),
         ("aggregate", aggregates, in_aggregate),
     ):
-        for name in [names] if isinstance(names, str) else names:
+        for name in inputs.as_list(names):
             inputs.check_choice(kind, name, tuple(places))
             chosen.update(map(int, places[name]))
     return sorted(chosen or range(cloud.size))

@@ -14,7 +14,7 @@ from nfv_scheduler.analysis.audit.findings import accepted, placement_findings, 
 from nfv_scheduler.analysis.headroom import flavor_room
 from nfv_scheduler.analysis.what_if import Outages
 from nfv_scheduler.api.arguments import inputs
-from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, read_request
+from nfv_scheduler.api.arguments.opened_cloud import boot_fields, open_cloud, open_with_pipeline, read_request
 from nfv_scheduler.api.server_questions import explain_server
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats.parsing.text import PathLike
@@ -36,7 +36,6 @@ from nfv_scheduler.model.results.analysis import (
 )
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling.cloud import Cloud
-from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.policy.notes import answer_notes
@@ -88,7 +87,7 @@ def headroom(
     """
     if by is not None:
         inputs.check_choice("kind of part", by, headroom_cases.BREAKDOWNS)
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
+    loaded, cloud, pipeline = open_with_pipeline(inventory, policy, cell_strategy, rules=rules)
     lost_key = inputs.survived_key(survive, loaded)
     asked = [flavors] if isinstance(flavors, str | Flavor) else list(flavors or loaded.flavors)
     if not asked:
@@ -173,7 +172,7 @@ def explain(
         return explain_server(inputs.load_inventory(inventory, stated, rules), server, stated)
     if flavor is None:
         raise InputError("there is nothing to explain", fix="give a flavor or a server")
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, rules=rules)
+    loaded, cloud, pipeline = open_with_pipeline(inventory, policy, cell_strategy, rules=rules)
     details = boot_fields(loaded, project, image_properties, same_host, different_host, ports)
     return explaining.explain(
         loaded,
@@ -277,7 +276,7 @@ def what_if(
     """
     if bool(each) == bool(hosts or racks or zones):
         raise InputError("say what is lost", fix="name hosts, racks or zones, or else give --each")
-    loaded, cloud, pipeline = _opened(inventory, policy, cell_strategy, redundancy, rules)
+    loaded, cloud, pipeline = open_with_pipeline(inventory, policy, cell_strategy, redundancy, rules)
     named = {"host": hosts, "rack": racks, "zone": zones}
     cases = _each_place(cloud, each) if each else _places_together(cloud, named)
     outages, results = Outages(loaded, cloud, pipeline, seed, drain), []
@@ -288,18 +287,6 @@ def what_if(
         if progress:
             progress(len(results) / len(cases), name)
     return WhatIf(tuple(results), drain, loaded, outages.notes(results))
-
-
-def _opened(
-    inventory: PathLike | Inventory,
-    policy: PathLike | Policy,
-    cell_strategy: str | None,
-    redundancy: Mapping[str, str] | None = None,
-    rules: PathLike | SiteRules | None = None,
-) -> tuple[Inventory, Cloud, Pipeline]:
-    loaded_policy = inputs.load_policy(policy, cell_strategy)
-    pipeline = build_pipeline(loaded_policy)
-    return *open_cloud(inventory, loaded_policy, redundancy, rules), pipeline
 
 
 def _each_place(cloud: Cloud, kind: str) -> dict[str, list[int]]:
@@ -315,7 +302,7 @@ def _places_together(cloud: Cloud, names_by_kind: Mapping[str, Sequence[str]]) -
     """Return the one case in which all these places are lost."""
     titles, lost = [], set()
     for kind, names in names_by_kind.items():
-        for name in [names] if isinstance(names, str) else names:
+        for name in inputs.as_list(names):
             places = cloud.hosts_by_domain(_KEY_OF_PLACE[kind])
             inputs.check_choice(kind, name, tuple(places))
             titles.append(f"{kind} {name}")

@@ -6,7 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from nfv_scheduler.api.planning import plan, plan_request, plan_with_each, verify_plan
+from nfv_scheduler.api.arguments.plan_request import plan_request
+from nfv_scheduler.api.planning import plan, plan_with_each, verify_plan
 from nfv_scheduler.api.replay import replay_trace
 from nfv_scheduler.model.ordering import AGGREGATORS, SORTING_RULES
 from nfv_scheduler.model.results.plan import ALGORITHM_NAMES, Tuning

@@ -22,7 +22,9 @@ from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.pipeline import Pipeline
 from nfv_scheduler.scheduling.policy import settings
+from nfv_scheduler.scheduling.policy.build import build_pipeline
 
 
 def open_cloud(
@@ -38,6 +40,19 @@ def open_cloud(
         loaded = _with_redundancy(loaded, redundancy)
     profile = settings.demand_profile_of(policy, loaded.flavors)
     return loaded, Cloud(loaded, settings.cell_strategy_of(policy, loaded), profile)
+
+
+def open_with_pipeline(
+    inventory: PathLike | Inventory,
+    policy: PathLike | Policy,
+    cell_strategy: str | None,
+    redundancy: Mapping[str, str] | None = None,
+    rules: PathLike | SiteRules | None = None,
+) -> tuple[Inventory, Cloud, Pipeline]:
+    """Load the policy, and return what ``open_cloud`` does with the policy's filters and weighers."""
+    loaded_policy = inputs.load_policy(policy, cell_strategy)
+    pipeline = build_pipeline(loaded_policy)
+    return *open_cloud(inventory, loaded_policy, redundancy, rules), pipeline
 
 
 def read_request(

@@ -96,6 +96,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from nfv_scheduler.api import planning
+    from nfv_scheduler.api.arguments.plan_request import check_buying, plan_request
     from nfv_scheduler.formats.results.plan_writer import plan_document, plans_document
     from nfv_scheduler.report.planning import plan_view, plans_view
 
@@ -105,10 +106,10 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "--export writes one plan in its own form", fix="drop --format, --report and --algorithm all"
         )
-    planning.check_buying(args.buy, args.survive, args.algorithm, args.spare_hosts, args.host_shape)
+    check_buying(args.buy, args.survive, args.algorithm, args.spare_hosts, args.host_shape)
     tuning = Tuning(args.sorting_rule, args.aggregator, args.gamma, args.share_hosts)
     workload = workload_flags.source(args, args.workload)
-    request = planning.plan_request(
+    request = plan_request(
         args.inventory,
         workload,
         args.policy,
