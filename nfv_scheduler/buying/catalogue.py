@@ -19,7 +19,7 @@ Basket = tuple[int, ...]
 
 
 @dataclasses.dataclass(frozen=True)
-class Kind:
+class HostKind:
     """An offer in places that no rule tells apart. Its hosts take turns over them."""
 
     offer: Offer
@@ -46,12 +46,12 @@ class Catalogue:
         self._present: list[Place] = [
             dict(zip(self._keys, values)) for values in sorted(hosts_in, key=hosts_in.__getitem__)
         ]
-        self.kinds: list[Kind] = []
+        self.kinds: list[HostKind] = []
         for offer in offers:
             alike = collections.defaultdict(list)
             for place in self._places_of(offer, extra_racks):
                 alike[tuple(place[key] for key in self._keys if key in telling_keys)].append(place)
-            self.kinds += [Kind(offer, tuple(places)) for places in alike.values()]
+            self.kinds += [HostKind(offer, tuple(places)) for places in alike.values()]
         self.prices = [kind.offer.price_in_steps for kind in self.kinds]
         self.one_of_each: Basket = tuple(range(len(self.kinds)))
 

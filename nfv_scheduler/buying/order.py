@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from nfv_scheduler.analysis.notes import unlisted_server_notes
 from nfv_scheduler.buying.catalogue import Catalogue
-from nfv_scheduler.buying.search import Found, Search
+from nfv_scheduler.buying.search import Found, OrderSearch
 from nfv_scheduler.buying.spares import Cover
 from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.guests.request import binding_rules
@@ -47,7 +47,7 @@ def plan_with_order(
 
 def _search_with_racks_enough(
     request: PlanRequest, offers: Sequence[Offer], survive: str | None, budget: Budget
-) -> Search:
+) -> OrderSearch:
     """Keep to the cloud's own racks, unless counting proves that it takes new ones. Then add the fewest."""
     keys, telling_keys = _domain_keys(request, survive)
     most_racks = 0
@@ -57,7 +57,7 @@ def _search_with_racks_enough(
             most_racks = max(most_racks, 1) + 1
     first = fitting = None
     for extra_racks in range(most_racks + 1):
-        search = Search(
+        search = OrderSearch(
             request, Catalogue(request.inventory, offers, keys, telling_keys, extra_racks), survive
         )
         first = first or search
@@ -88,7 +88,7 @@ def _domain_keys(request: PlanRequest, survive: str | None) -> tuple[set[str], s
 
 
 def _with_order(
-    request: PlanRequest, search: Search, found: Found, survive: str | None, budget: Budget
+    request: PlanRequest, search: OrderSearch, found: Found, survive: str | None, budget: Budget
 ) -> Plan:
     catalogue, plan = search.catalogue, found.plan
     request = dataclasses.replace(request, inventory=catalogue.with_hosts(found.basket))
@@ -118,7 +118,6 @@ def _with_order(
     notes = list(plan.notes)
     if survive:
         notes += unlisted_server_notes(catalogue.inventory.hosts)
-    if survive:
         # The listed servers are restarted too.
         running = [server.request for server in request.inventory.servers]
         cloud, pipeline = Cloud(request.inventory), build_pipeline(request.policy)
@@ -168,7 +167,7 @@ def _survival_obstacles(cover: Cover, key: str) -> Iterator[Obstacle]:
         yield Obstacle("buy.not_survived", cause, "offer a shape or a new rack that suits", proven=False)
 
 
-def _without_an_order(request: PlanRequest, search: Search, budget: Budget) -> Plan:
+def _without_an_order(request: PlanRequest, search: OrderSearch, budget: Budget) -> Plan:
     """Return what fits today, and why no order was found for the rest."""
     plan = planner.make_plan(request, "auto", budget.stage(min(budget.remaining * 0.8, 1)), explains=False)
     if not plan.unplaced:
@@ -185,7 +184,7 @@ def _without_an_order(request: PlanRequest, search: Search, budget: Budget) -> P
     return dataclasses.replace(plan, obstacles=tuple(obstacles), order=Order((), 0, 0))
 
 
-def _unsuited(search: Search, plan: Plan) -> Iterator[Obstacle]:
+def _unsuited(search: OrderSearch, plan: Plan) -> Iterator[Obstacle]:
     """Name the components that are left over and that no host on offer takes, with the nearest shape's reasons."""
     problem, kinds = search.samples, search.catalogue.kinds
     first, left_over = problem.host_count - len(kinds), {replica.component for replica in plan.unplaced}

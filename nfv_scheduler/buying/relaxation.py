@@ -59,7 +59,7 @@ class Relaxation:
         """Make room in the cloud as a whole. That is far weaker than ``require``, but quick at any size."""
         present = problem.host_count - len(self._bought)
         for needs, room in _measures(problem):
-            room = room * problem.is_usable
+            room = np.where(problem.is_usable, room, 0)
             missing = int(needs @ problem.counts) - sum(room[:present].tolist())
             self._model.add(
                 cp_model.LinearExpr.weighted_sum(self._bought, room[present:].tolist()) >= missing

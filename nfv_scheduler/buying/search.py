@@ -43,7 +43,7 @@ class Found(NamedTuple):
     cover: Cover | None
 
 
-class Search:
+class OrderSearch:
     """``survive`` is the kind of failure domain whose loss must strand nobody. Prices are in an offer's steps."""
 
     def __init__(self, request: PlanRequest, catalogue: Catalogue, survive: str | None) -> None:

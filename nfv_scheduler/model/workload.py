@@ -91,6 +91,10 @@ class Workload:
 
     def as_trace(self) -> Trace:
         """Its replicas, created in file order."""
-        requests = (each.request(replica) for each in self.components for replica in range(each.replicas))
+        requests = (
+            component.request(replica)
+            for component in self.components
+            for replica in range(component.replicas)
+        )
         events = tuple(Event(time, request.name, request) for time, request in enumerate(requests))
         return Trace(events, self.assumptions)

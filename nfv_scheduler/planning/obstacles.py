@@ -6,6 +6,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST, domain_word
 from nfv_scheduler.model.results.plan import Obstacle, Replica, Survival, SurvivalStatus
@@ -120,7 +122,7 @@ def _group_obstacles(problem: Problem, group: PlannedGroup) -> Iterator[Obstacle
         yield from _affinity_obstacles(problem, group, fitting)
     if fitting.sum() < group.replica_count:
         # Room is short too, which has an obstacle of its own.
-        fitting = (fitting > 0) * group.replica_count
+        fitting = np.where(fitting > 0, group.replica_count, 0)
     limits = [rule for rule in group.rules if isinstance(rule, AtMost)]
     for limit in sorted(limits, key=lambda limit: limit.key == HOST):
         if _members_held(problem, group, fitting, limit) < group.replica_count:

@@ -16,16 +16,14 @@ from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_PCPUS, HOST_VCPUS, Resource
 from nfv_scheduler.model.results.plan import Obstacle, Placement, Plan, Replica, Tuning
-from nfv_scheduler.model.units import counted
 from nfv_scheduler.model.workload import Workload
-from nfv_scheduler.planning import obstacles, sizing, spreading
-from nfv_scheduler.planning.auto import auto
+from nfv_scheduler.planning import obstacles, spreading
 from nfv_scheduler.planning.boot.order import Boot
+from nfv_scheduler.planning.more_hosts import hosts_to_add
 from nfv_scheduler.planning.problem import bounds
 from nfv_scheduler.planning.problem.filters import PolicyFilters
 from nfv_scheduler.planning.problem.packing import Packing
 from nfv_scheduler.planning.problem.problem import Problem
-from nfv_scheduler.planning.problem.replicas import PlannedComponent
 from nfv_scheduler.planning.rack_loss import peers_of
 from nfv_scheduler.planning.survival import check_survival
 from nfv_scheduler.scheduling.cloud import Booking, Cloud
@@ -45,6 +43,8 @@ _FINISHING_SECONDS_PER_REPLICA = 5e-5
 _SPREADING_ALGORITHMS = ("auto", "ilp")
 #: The share of the search's time that spreading over racks may take.
 _SPREADING_SHARE = 0.1
+#: The share of the time that the search takes. With spare hosts, the rest goes to trying failures.
+_SEARCH_SHARE, _SEARCH_SHARE_WITH_SPARES = 0.97, 0.7
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,7 +121,8 @@ def _search(request: PlanRequest, problem: Problem, algorithm: str, budget: Budg
     if not problem.replica_count:
         return [], bound
     finishing = min(0.5, problem.replica_count * _FINISHING_SECONDS_PER_REPLICA / max(budget.remaining, 1e-9))
-    with_spreading = budget.share((1 - finishing) * (0.7 if request.spare_hosts else 0.97))
+    share = _SEARCH_SHARE_WITH_SPARES if request.spare_hosts else _SEARCH_SHARE
+    with_spreading = budget.share((1 - finishing) * share)
     spreads = algorithm in _SPREADING_ALGORITHMS and len(problem.cloud.hosts_by_domain(RACK)) > 1
     peers = peers_of(request.inventory, request.workload) if spreads else []
     budget = with_spreading.share(1 - _SPREADING_SHARE if peers else 1)
@@ -228,39 +229,13 @@ def _obstacles(
         with _booked(problem.cloud, servers):
             if by_filters := obstacles.filter_obstacles(problem, waiting, unplaced):
                 return by_filters
-    fix = _hosts_to_add(request, problem, waiting, len(unplaced), budget.stage(min(5, budget.seconds / 4)))
+    stage = budget.stage(min(5, budget.seconds / 4))
+    fix = hosts_to_add(
+        request.inventory, request.workload, request.tuning, problem, waiting, len(unplaced), stage
+    )
     if is_impossible:
         cause = shortage or "the hosts have room enough in all, but no arrangement of the replicas fits it"
         return [Obstacle("plan.no_room", cause, fix)]
     cause = "no plan for all replicas was found in time, though one may exist"
     fix = f"raise --time-limit with the algorithm auto, or {fix}"
     return [Obstacle("plan.not_found", cause, fix, proven=False)]
-
-
-def _hosts_to_add(
-    request: PlanRequest,
-    problem: Problem,
-    waiting: Sequence[PlannedComponent],
-    left_over: int,
-    budget: Budget,
-) -> str:
-    """Plan again with copies of the roomiest host that suits, where the present hosts cost nothing."""
-    hosts = problem.cloud.hosts
-    waiting_types = {component.type for component in waiting}
-    types_suited = np.sum([replica_type.allowed.any(axis=0) for replica_type in waiting_types], axis=0)
-    _, model = max(
-        zip(types_suited, hosts), key=lambda pair: (pair[0], pair[1].dedicated_cpus + pair[1].shared_cpus)
-    )
-    # Each copy has failure domains of its own.
-    new_domains = dict.fromkeys(problem.domains.keys, left_over)
-    added = tuple(sizing.copies(model, left_over, problem.cloud.position, new_domains))
-    cloud = Cloud(dataclasses.replace(request.inventory, hosts=hosts + added), problem.cloud.cell_strategy)
-    is_present = np.arange(cloud.size) < len(hosts)
-    larger = Packing(Problem(cloud, request.workload, problem.filters, always_used=is_present))
-    auto(larger, budget, request.tuning)
-    if larger.unplaced:
-        return "add hosts of the kinds that the replicas left over need"
-    fix = f"add {counted(max(1, larger.cost.hosts_used - len(hosts)), 'host')} like {model.name}"
-    if new_domains:
-        fix += ", in failure domains with room under the limits"
-    return fix

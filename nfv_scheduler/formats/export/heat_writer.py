@@ -30,7 +30,6 @@ _DESCRIPTION = (
     "Written by nfv-scheduler (version: 1). Create the stack as an administrator. Each server waits for the"
     " one before it on its host, because the order decides which NUMA cells the compute node takes."
 )
-# Heat would run a map whose only key is one of these.
 _TYPES_THAT_HEAT_LACKS = (VnicType.VDPA, VnicType.REMOTE_MANAGED)
 
 

@@ -17,21 +17,26 @@ TUNNEL_TYPES = ("vxlan", "gre", "geneve")
 MAX_PORTS = 256
 
 EGRESS_KBPS, INGRESS_KBPS = "NET_BW_EGR_KILOBIT_PER_SEC", "NET_BW_IGR_KILOBIT_PER_SEC"
+_ANY_KPPS = "NET_PACKET_RATE_KILOPACKET_PER_SEC"
+_EGRESS_KPPS, _INGRESS_KPPS = (
+    "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
+    "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
+)
 #: The resource class for each amount and direction that a rule of a QoS policy guarantees.
 QOS_CLASSES = {
     ("min_kbps", "egress"): EGRESS_KBPS,
     ("min_kbps", "ingress"): INGRESS_KBPS,
-    ("min_kpps", "any"): "NET_PACKET_RATE_KILOPACKET_PER_SEC",
-    ("min_kpps", "egress"): "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
-    ("min_kpps", "ingress"): "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
+    ("min_kpps", "any"): _ANY_KPPS,
+    ("min_kpps", "egress"): _EGRESS_KPPS,
+    ("min_kpps", "ingress"): _INGRESS_KPPS,
 }
 #: What files and flags call the classes that a port's QoS policy asks for.
 RESOURCE_WORDS = {
     "egress_kbps": EGRESS_KBPS,
     "ingress_kbps": INGRESS_KBPS,
-    "kpps": "NET_PACKET_RATE_KILOPACKET_PER_SEC",
-    "egress_kpps": "NET_PACKET_RATE_EGR_KILOPACKET_PER_SEC",
-    "ingress_kpps": "NET_PACKET_RATE_IGR_KILOPACKET_PER_SEC",
+    "kpps": _ANY_KPPS,
+    "egress_kpps": _EGRESS_KPPS,
+    "ingress_kpps": _INGRESS_KPPS,
 }
 
 

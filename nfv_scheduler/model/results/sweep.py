@@ -22,11 +22,6 @@ GOALS = {
     "smallest-fleet": ("smallest_fleet", False),
     "growth": ("growth", True),
 }
-#: The figures of every run. ``smallest_fleet`` and ``growth`` join them when they are asked for.
-FIGURES = (
-    *("first_rejection", "accepted", "rejected", "peak_hosts", "stranded_cpus", "limit_breaks"),
-    *("mean_hosts", "rejected_cpus", "groups_in_one_rack"),
-)
 # A policy could do well at these by rejecting servers.
 _FLATTERED_BY_REJECTIONS = ("peak_hosts", "mean_hosts", "groups_in_one_rack")
 
@@ -50,7 +45,7 @@ class Estimate:
 
 @dataclasses.dataclass(frozen=True)
 class Variant:
-    """``runs`` has each of FIGURES for every trace and seed. With no rejection, ``first_rejection`` is all creates."""
+    """``runs`` has the figures of every trace and seed. With no rejection, ``first_rejection`` is all creates."""
 
     policy: Policy
     runs: tuple[Mapping[str, float], ...]

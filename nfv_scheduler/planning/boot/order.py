@@ -57,7 +57,9 @@ def always_boots(problem: Problem) -> bool:
     takes_all_cells = problem.most_cells <= 2 or (problem.cloud.cell_count == problem.most_cells).all()
     widths = {1, problem.most_cells} if takes_all_cells else {1}
     numa_guests = (replica_type.request.guest for replica_type in problem.types if replica_type.width)
-    return all(_is_plain(guest) and guest.is_pinned and len(guest.cells) in widths for guest in numa_guests)
+    return all(
+        _is_order_free(guest) and guest.is_pinned and len(guest.cells) in widths for guest in numa_guests
+    )
 
 
 def _order_of(
@@ -65,13 +67,13 @@ def _order_of(
 ) -> list[tuple[int, tuple[CellClaim, ...]]]:
     """Return the index of each arrival that boots, in order, with its claims."""
     cloud, cells = problem.cloud, problem.cloud.hosts[host].cells
-    are_plain = all(_is_plain(arrival.request.guest) for arrival in arrivals)
+    are_order_free = all(_is_order_free(arrival.request.guest) for arrival in arrivals)
     draws_on_pools = any(_draws_on_pools(arrival.request) for arrival in arrivals)
-    if are_plain and len(cells) == 1 and not draws_on_pools:
+    if are_order_free and len(cells) == 1 and not draws_on_pools:
         claim = CellClaim(cells[0].id)
         return [(index, (claim,) * len(arrival.cells)) for index, arrival in enumerate(arrivals)]
-    # A plain guest is refused before it overfills anything. Any other may land where it does.
-    excess_before = None if are_plain else excess(cloud, host)
+    # An order-free guest is refused before it overfills anything. Any other may land where it does.
+    excess_before = None if are_order_free else excess(cloud, host)
 
     filters = problem.filters
     rules = [*filters.numa, *filters.fixed, *filters.claims] if draws_on_pools else [*filters.numa]
@@ -92,7 +94,7 @@ def _draws_on_pools(request: Request) -> bool:
     return request.guest.depends_on_devices or bool(request.shape.groups)
 
 
-def _is_plain(guest: guests.Guest) -> bool:
+def _is_order_free(guest: guests.Guest) -> bool:
     """Say whether the guest takes from a cell just what the dimensions count, whatever booted before it."""
     if guest.has_choice_of_pages or ignores_free_pages(guest):
         return False

@@ -130,7 +130,7 @@ class PatternLP:
 
         Say whether there is a solution to read.
         """
-        self._best_prices = self._best_prices * (self.demand > 0)
+        self._best_prices = np.where(self.demand > 0, self._best_prices, 0)
         self.floor = 0.0
         is_solved = False
         for rounds_done in range(rounds + 1):
@@ -161,7 +161,8 @@ class PatternLP:
 
     def _add_patterns(self, budget: Budget) -> bool:
         """Add patterns that are worth more than their bins cost, trying the cheapest ways to find them first."""
-        prices = np.maximum([row.dual_value() for row in self._cover_rows], 0) * (self.demand > 0)
+        duals = [row.dual_value() for row in self._cover_rows]
+        prices = np.where(self.demand > 0, np.maximum(duals, 0), 0)
         bin_costs = np.maximum([row.dual_value() for row in self._supply_rows], 0)
         table_entries = math.prod(self.bins.largest[:2] // self.bins.grain)
         is_slow = np.count_nonzero(self.demand) * table_entries > _SLOW_TABLE

@@ -15,7 +15,7 @@ from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.host import HOST
 from nfv_scheduler.planning.problem.problem import Problem
 from nfv_scheduler.planning.problem.replicas import PlannedGroup, ReplicaType
-from nfv_scheduler.scheduling.fleet import Ints
+from nfv_scheduler.scheduling.fleet import Bools, Ints
 
 # These keep the quick bound quick on a workload of thousands of components.
 _MOST_MASKS = 32
@@ -68,20 +68,22 @@ def volume_bound(problem: Problem) -> int:
     # Any replica needs one host, even if it needs nothing that can run out.
     bounds = [hosts_to_cover(problem, problem.is_usable.astype(np.int64), min(1, problem.replica_count))]
     host_sets = [problem.is_usable, *(mask.any(axis=0) for mask in problem.masks[:_MOST_MASKS])]
-    mask_of_type = np.array([replica_type.mask_number for replica_type in problem.types], dtype=np.int64)
     for hosts in {hosts.tobytes(): hosts for hosts in host_sets}.values():
-        is_confined = np.array([not (mask & ~hosts).any() for mask in problem.masks], dtype=bool)
-        demand = (problem.counts * is_confined[mask_of_type]) @ problem.total_needs
-        for free, need in zip(problem.total_free, demand):
+        for free, need in zip(problem.total_free, _demand_confined_to(problem, hosts)):
             bounds.append(hosts_to_cover(problem, free * hosts, int(need)))
     is_cell = np.arange(problem.most_cells)[:, None] < problem.cloud.cell_count
     for cells in problem.masks[:_MOST_MASKS]:
         if (cells != (is_cell & cells.any(axis=0))).any():
-            is_confined = np.array([not (mask & ~cells).any() for mask in problem.masks], dtype=bool)
-            demand = (problem.counts * is_confined[mask_of_type]) @ problem.total_needs
-            for free, need in zip(problem.cell_free, demand):
+            for free, need in zip(problem.cell_free, _demand_confined_to(problem, cells)):
                 bounds.append(hosts_to_cover(problem, (free * cells).sum(axis=0), int(need)))
     return max(bounds)
+
+
+def _demand_confined_to(problem: Problem, places: Bools) -> Ints:
+    """Add up, by dimension, the needs of the replicas that may use only these hosts, or only these cells."""
+    is_confined = np.array([not (mask & ~places).any() for mask in problem.masks], dtype=bool)
+    mask_of_type = np.array([replica_type.mask_number for replica_type in problem.types], dtype=np.int64)
+    return np.where(is_confined[mask_of_type], problem.counts, 0) @ problem.total_needs
 
 
 def most_on_each_host(problem: Problem, replica_type: ReplicaType) -> Ints:

@@ -21,7 +21,7 @@ from nfv_scheduler.scheduling.fleet.devices import NO_CELL
 from nfv_scheduler.scheduling.numa.device_fit import DeviceFit, Wish
 
 #: The resource, what is free of it, and each request's needs: what a ``Dimension`` is made of.
-Limit = tuple[Resource, Ints, list[list[int]]]
+Supply = tuple[Resource, Ints, list[list[int]]]
 
 
 def suitable_cells(cloud: Cloud, guest: Guest) -> Bools:
@@ -61,13 +61,13 @@ class DeviceLimits:
         self._kinds = {wish.usable.tobytes(): wish for fit in self._fits for wish in fit.wishes}.values()
         self._taken: dict[tuple[bytes, bytes], int] = {}
 
-    def of_hosts(self) -> Iterator[Limit]:
+    def of_hosts(self) -> Iterator[Supply]:
         for kind in self._kinds:
             needs = [[self._need(fit.wishes, kind)] for fit in self._fits]
             resource = Resource("host.devices", Scope.HOST, kind.request.text(2))
             yield resource, (self._cloud.device_free * kind.usable).sum(axis=0), needs
 
-    def of_cells(self) -> Iterator[Limit]:
+    def of_cells(self) -> Iterator[Supply]:
         """Only a guest of one cell is charged here: a wider one may take from any of its cells."""
         asked = {_policy(wish) for fit in self._fits for wish in fit.wishes}
         near = (NumaPolicy.REQUIRED, NumaPolicy.LEGACY)
@@ -105,7 +105,7 @@ class DeviceLimits:
         return self._taken[key]
 
 
-def provider_limits(cloud: Cloud, requests: Sequence[Request]) -> Iterator[Limit]:
+def provider_limits(cloud: Cloud, requests: Sequence[Request]) -> Iterator[Supply]:
     """Yield each class on the providers with some group's traits. Groups with those traits or more share it."""
     by_request = [provider_books.counted_groups(cloud, request.shape) for request in requests]
     kinds = dict.fromkeys(

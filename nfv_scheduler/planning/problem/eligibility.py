@@ -83,14 +83,14 @@ class Eligibility:
         return hosts
 
     def _cells(self, guest: guests.Guest) -> Bools:
-        # Such a guest asks nothing of a cell but amounts, which the dimensions count.
-        is_plain = (
+        # The dimensions count the amounts.
+        asks_only_amounts = (
             guest.cpu_policy == CpuPolicy.DEDICATED
             and guest.thread_policy == ThreadPolicy.PREFER
             and guest.page_size in (None, PageSize.SMALL)
             and self._has_pages_below_a_mib
         )
-        if is_plain or not guest.cells:
+        if asks_only_amounts or not guest.cells:
             return self._is_real_cell
         strict = self._filters.strict_small_pages
         return np.any([cell_fit.cell_fits(self._cloud, guest, cell, strict) for cell in guest.kinds], axis=0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from nfv_scheduler.errors import InputError
 from nfv_scheduler.formats import limits
-from nfv_scheduler.formats.descriptors.heat import functions as heat_functions
+from nfv_scheduler.formats.descriptors.heat import functions
 from nfv_scheduler.formats.descriptors.heat.stack import (
     ALL_PROPERTIES,
     Reference,
@@ -104,7 +104,7 @@ def _port(properties: dict[str, Any], node: Node, physnets: Physnets) -> list[Po
             "",
             vnic_type,
             parse_numa_policy(str(policy), "numa_affinity_policy") if policy else None,
-            None if trusted is None else heat_functions.truth(trusted),
+            None if trusted is None else functions.truth(trusted),
             minimums,
             neutron_network=network.names[0],
         )
