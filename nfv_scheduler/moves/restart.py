@@ -87,10 +87,13 @@ def _restart_one(state: Relocation, server: int, is_drain: bool) -> bool:
             hosts = scheduler_view.last_resorts(cloud, pipeline, booking)
         weights = scheduler_view.weights(cloud, pipeline, booking, hosts)
     turns = state.method_turns(server) if is_drain else [(Method.EVACUATE,)]
-    weakens = weakening[hosts]
+    choices = [(hosts, weights)]
+    if weakening.any():
+        weakens = weakening[hosts]
+        choices = [(hosts[among], weights[among]) for among in (~weakens, weakens)]
     return any(
         state.enter(server, host, methods)
-        for among in (~weakens, weakens)
+        for choice in choices
         for methods in turns
-        for host in scheduler_view.heaviest_first(hosts[among], weights[among])
+        for host in scheduler_view.heaviest_first(*choice)
     )

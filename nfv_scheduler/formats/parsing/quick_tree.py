@@ -70,15 +70,16 @@ class _JsonTree:
         return Node(entries, self._path, 0, "the file")
 
     def _mapping(self, pairs: list[tuple[str, Any]]) -> dict[str, Node]:
-        entries = {}
+        entries, shared = {}, self._shared
         for pair in pairs:
             key, value = pair
             if type(value) is not str:
-                entries[key] = self._node(key, value)
-            elif pair in self._shared:
-                entries[key] = self._shared[pair]
+                node = self._node(key, value)
+            elif (known := shared.get(pair)) is not None:
+                node = known
             else:
-                entries[key] = self._shared[pair] = Node(value, self._path, 0, key)
+                node = shared[pair] = Node(value, self._path, 0, key)
+            entries[key] = node
         if len(entries) < len(pairs):
             raise _UnusualError
         return entries
@@ -95,9 +96,7 @@ class _JsonTree:
             if value and type(value[0]) is dict:
                 # A mapping has no hash, but equal ones hold the same nodes by now.
                 words = (key, tuple(map(tuple, map(dict.values, value))))
-            if words not in self._shared:
-                self._shared[words] = self._list(key, value)
-            return self._shared[words]
+            return self._shared.get(words) or self._shared.setdefault(words, self._list(key, value))
         except TypeError:  # A list of lists, or of mappings and other things, is not shared.
             return self._list(key, value)
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays
 from nfv_scheduler.scheduling.cloud.nature import nature_of
 from nfv_scheduler.scheduling.cloud.placement_view import PlacementSubset
-from nfv_scheduler.scheduling.fleet import Fleet, RoomKey
+from nfv_scheduler.scheduling.fleet import Fleet, Ints, RoomKey
 
 _MAX_BYTES = 128 * 2**20
 _MAX_ENTRIES = 4096
@@ -36,17 +36,23 @@ class _Unmemoised(PlacementSubset):
 @dataclasses.dataclass(slots=True, eq=False)
 class _Entry:
     values: NDArray[Any]
-    computed_at: int
+    #: [host]: the time at which its part was computed.
+    computed_at: Ints
     #: Stands for the entry's key, which is slow to hash, among the results by room.
     token: object = dataclasses.field(default_factory=object)
 
+    @property
+    def nbytes(self) -> int:
+        return self.values.nbytes + self.computed_at.nbytes
+
 
 class HostMemo:
-    """Each entry has the time at which it was computed. The least recently used are dropped first."""
+    """Time is counted in changes of hosts. The entries that were least recently used are dropped first."""
 
     def __init__(self, size: int) -> None:
         self._clock = 0
         self._changed_at = np.zeros(size, dtype=np.int64)
+        self._positions = np.arange(size)
         self._entries: collections.OrderedDict[Hashable, _Entry] = collections.OrderedDict()
         self._bytes = 0
         self._nature_numbers: dict[Hashable, int] = {}
@@ -61,24 +67,30 @@ class HostMemo:
         self._room_of_host.pop(host, None)
 
     def get(
-        self, fleet: HostArrays, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
+        self,
+        fleet: HostArrays,
+        key: Hashable,
+        compute: Callable[[Fleet], NDArray[Any]],
+        wanted: Ints | slice | None,
     ) -> NDArray[Any]:
-        """Answer ``Fleet.per_host``."""
+        """Return ``compute(fleet)``, up to date for the wanted hosts. With None it is one that never changes."""
         entry = self._entries.pop(key, None)
         if entry is None:
             # A copy, since `compute` may return one of the fleet's own arrays.
-            entry = _Entry(np.array(compute(fleet)), self._clock)
-            self._bytes += entry.values.nbytes
+            entry = _Entry(np.array(compute(fleet)), self._changed_at.copy())
+            self._bytes += entry.nbytes
             while self._entries and (self._bytes > _MAX_BYTES or len(self._entries) > _MAX_ENTRIES):
                 _, oldest = self._entries.popitem(last=False)
-                self._bytes -= oldest.values.nbytes
-        elif not fixed and entry.computed_at < self._clock:
-            stale = (self._changed_at > entry.computed_at).nonzero()[0]
+                self._bytes -= oldest.nbytes
+        elif wanted is not None:
+            # A host that has filled up, or is out of service, is seldom wanted again.
+            positions = self._positions[wanted] if isinstance(wanted, slice) else np.asarray(wanted)
+            stale = positions[(self._changed_at > entry.computed_at)[wanted]]
             if isinstance(key, RoomKey) and len(stale) <= _MOST_HOSTS_LOOKED_UP:
                 self._refresh_by_room(fleet, entry, stale.tolist(), compute)
-            else:
+            elif len(stale):
                 entry.values[..., stale] = compute(_Unmemoised(fleet, stale))
-            entry.computed_at = self._clock
+            entry.computed_at[stale] = self._clock
         self._entries[key] = entry
         return entry.values
 

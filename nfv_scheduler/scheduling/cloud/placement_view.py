@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.model.resource import Resource
@@ -81,6 +82,12 @@ class PlacementView(Fleet):
         """Say which hosts hold a server of one of these names or ids."""
         raise NotImplementedError
 
+    def per_host_among(
+        self, wanted: Ints | slice, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
+    ) -> NDArray[Any]:
+        """Return ``per_host``, of which only the parts of the wanted hosts need to be up to date."""
+        return self.per_host(key, compute, fixed)
+
     def subset(self, positions: Ints | slice) -> PlacementView:
         return PlacementSubset(self, positions)
 
@@ -95,6 +102,11 @@ class PlacementSubset(Subset, PlacementView):
     """Some hosts of a cloud."""
 
     _whole: PlacementView
+
+    def per_host(
+        self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
+    ) -> NDArray[Any]:
+        return self._take(self._whole.per_host_among(self._positions, key, compute, fixed))
 
     def holds_any(self, servers: Iterable[str]) -> Bools:
         return self._take(self._whole.holds_any(servers))

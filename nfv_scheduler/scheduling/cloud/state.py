@@ -363,7 +363,12 @@ class Cloud(HostArrays):
     def per_host(
         self, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool = False
     ) -> NDArray[Any]:
-        return self._memo.get(self, key, compute, fixed)
+        return self.per_host_among(slice(None), key, compute, fixed)
+
+    def per_host_among(
+        self, wanted: Ints | slice, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
+    ) -> NDArray[Any]:
+        return self._memo.get(self, key, compute, None if fixed else wanted)
 
     def _numbered_domains(self, key: str) -> _Domains:
         if key not in self._domains:

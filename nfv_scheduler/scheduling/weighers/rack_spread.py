@@ -9,6 +9,9 @@ from nfv_scheduler.model.host import RACK
 from nfv_scheduler.scheduling.fleet import Fleet, Floats, Ints
 from nfv_scheduler.scheduling.rules import Weigher
 
+#: A host in no rack, or in several, comes after the racks with no member and before the others.
+_UNKNOWN_RACK = 0.5
+
 
 class RackSpreadWeigher(Weigher):
     """Prefers the racks with the fewest members of the server's group, if that is one to keep apart."""
@@ -22,14 +25,16 @@ class RackSpreadWeigher(Weigher):
         is_one_rack = racks[0] == racks[-1] and (racks == racks[0]).all()
         if is_one_rack or not fleet.has_members(group):
             return np.zeros(fleet.size)
-        places = _places(fleet.members_in_domain(group, RACK))
+        return _weights(fleet.members_in_domain(group, RACK))
+
+
+def _weights(members_in_rack: Ints) -> Floats:
+    """Weigh hosts by the members in their rack. A host in no rack, or in several, has -1."""
+    # Each count that occurs gets a weight, which the hosts then look up by their count plus one.
+    rows = members_in_rack + 1
+    counts = (np.bincount(rows).nonzero()[0] - 1).tolist()
+    weight_of = np.zeros(counts[-1] + 2)
+    for place, count in enumerate(sorted(counts, key=lambda count: _UNKNOWN_RACK if count < 0 else count)):
         # The emptiest racks weigh 1, the next 1/2, then 1/3: they lead by half the scale, however many follow.
-        return 1 / (1 + places)
-
-
-def _places(members_in_rack: Ints) -> Ints:
-    """Rank hosts from 0 by the members in their rack, the fewest first. Equal hosts get equal places."""
-    # A host in no rack, or in several, has -1. It comes after the racks with no member and before the others.
-    crowding = np.where(members_in_rack < 0, 1, 2 * members_in_rack)
-    occurs = np.bincount(crowding) > 0
-    return (occurs.cumsum() - 1)[crowding]
+        weight_of[count + 1] = 1 / (1 + place)
+    return weight_of[rows]
