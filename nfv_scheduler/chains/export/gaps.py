@@ -25,6 +25,8 @@ _CAUSES = {
     Cause.TWO_GROUPS: "a server is in one group only, and the other's had no room on its host or in its rack",
     Cause.SHARED_RACK: "their group has two members in one rack, or one in none, so takes no limit per rack",
     Cause.NO_RACK_LIMIT: "their group runs with no limit per rack; under `groups` in the site rules, add {rules}",
+    Cause.UNKNOWN_RACKS: "only the chain file states their racks; if Nova has them too, under `groups` in the site"
+    " rules, add {rules}",
 }
 
 

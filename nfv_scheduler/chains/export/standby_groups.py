@@ -41,6 +41,8 @@ class Cause(enum.Enum):
     SHARED_RACK = enum.auto()
     #: Their group has room for a limit per rack, but its running members have none.
     NO_RACK_LIMIT = enum.auto()
+    #: Only the chain file states their racks. Nova would refuse a limit on racks that it does not have.
+    UNKNOWN_RACKS = enum.auto()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -153,8 +155,8 @@ class StandbyGroups:
                 racks = [self._topology.domain(instance.host, RACK) for instance in pair]
                 if not all(racks) or AtMost(RACK, 1) in shared.limits.rules:
                     continue
-                cause = Cause.NO_RACK_LIMIT if self._has_one_a_rack(shared) else Cause.SHARED_RACK
-                yield Gap(pair, RACK, Cause.OWN_LIMITS if has_own_limits else cause, shared)
+                cause = Cause.OWN_LIMITS if has_own_limits else self._why_no_rack_limit(shared)
+                yield Gap(pair, RACK, cause, shared)
             elif self._files_part(*pair):
                 yield Gap(pair, HOST, Cause.SEPARATE_FILES)
             elif shared and has_own_limits:
@@ -163,6 +165,11 @@ class StandbyGroups:
                 yield Gap(pair, HOST, Cause.TWO_GROUPS)
             else:
                 yield Gap(pair, HOST, Cause.RUNS_UNGROUPED)
+
+    def _why_no_rack_limit(self, group: Group) -> Cause:
+        if not self._has_one_a_rack(group):
+            return Cause.SHARED_RACK
+        return Cause.NO_RACK_LIMIT if self._is_in_inventory(group) else Cause.UNKNOWN_RACKS
 
     def _function_group(self, instance: Instance) -> Group | None:
         """Return the group that holds a function's own limits. Unless it exists, each site's file has its own."""
@@ -193,7 +200,7 @@ class StandbyGroups:
         group = Group(f"chain-apart-{founder.id}", ANTI_AFFINITY)
         self._join(founder, group)
         self._gather(founder, partners)
-        if self._has_one_a_rack(group):
+        if self._has_one_a_rack(group) and self._is_in_inventory(group):
             group = dataclasses.replace(group, limits=_ONE_A_RACK)
             self.group_of |= dict.fromkeys(self._members[group.name], group)
 
@@ -218,6 +225,10 @@ class StandbyGroups:
     def _hosts_in(self, group: Group) -> list[str]:
         unlisted = (member.host for member in self._members.get(group.name, ()))
         return [*self._listed_members.get(group.name, ()), *unlisted]
+
+    def _is_in_inventory(self, group: Group) -> bool:
+        members = self._members.get(group.name, ())
+        return all(self._problem.hosts[member.site, member.host].in_inventory for member in members)
 
     def _has_one_a_rack(self, group: Group) -> bool:
         racks = [self._topology.domain(host, RACK) for host in self._hosts_in(group)]

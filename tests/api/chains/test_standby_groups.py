@@ -264,3 +264,18 @@ def test_a_server_that_has_moved_is_pointed_out(problem, caplog):
     problem = problem(servers=[{"name": "p0", "host": "xa2", "flavor": "f"}])
     export_chains(problem, placed(problem, {"p0": "xa1"}))
     assert "a server p0 on xa2, which is not the placement's on xa1" in caplog.text
+
+
+def test_racks_that_only_the_chain_file_states_get_no_limit_that_nova_could_refuse(write, caplog):
+    size = {"VCPU": 1, "MEMORY_MB": 512}
+    servers = [{"name": name, "rack": name[:2], "resources": size} for name in ("xa1", "xb1")]
+    document = {
+        "network": {"links": [{"a": "x", "b": "y", "mbps": 1000, "delay_us": 1}]},
+        "sites": {"x": {"servers": servers}},
+        "functions": {"f": {"resources": size}},
+        "chains": [{"id": "p0", "source": "x", "functions": ["f"], "mbps": 1}],
+    }
+    case = read_chains(write("chains.json", json.dumps(document)))
+    hints = hints_of(case, placed(case, {"p0": "xa1", "s0": "xb1"}, "p0 s0"))
+    assert all("group" in own and "nfv:max_per_rack" not in own for own in hints.values())
+    assert warned(caplog, "in one rack") == {"p0 s0"} and "only the chain file" in caplog.text

@@ -61,8 +61,6 @@ class ProtectionProblem(IndexedProblem):
         self.shared_functions = {
             name for name, function in problem.functions.items() if function.is_shared and self.is_strict
         }
-        # Kept chains are booked by each layout, since new detours can share their standbys' reservations.
-        self.channel_kbps = [*self.graph.link_kbps.tolist(), *(host.nic_kbps for host in self.hosts)]
         #: The room that a search starts from. It books nothing here.
         self.capacity = HostCapacity(self)
         self.assigner = HostAssigner(self.capacity, list(problem.functions.values()))
