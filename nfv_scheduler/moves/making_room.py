@@ -133,7 +133,7 @@ def _fits_without(
         pipeline = Pipeline([rule for rule in pipeline.filters if rule.depends_on is Dependence.RESOURCES])
     for server in leaving:
         cloud.release(state.bookings[server])
-    fits = bool(pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0])
+    fits = pipeline.passes_alone(cloud, request, host)
     for server in leaving:
         cloud.restore(state.bookings[server])
     return fits

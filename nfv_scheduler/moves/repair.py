@@ -184,9 +184,7 @@ class _Repairer:
         for host in roomiest_first[:_MAKING_ROOM_TRIES].tolist():
             for other in sorted(state.on_host[host], key=self._size):
                 cloud.release(state.bookings[other])
-                fits = room_rules.passes(cloud.subset(slice(host, host + 1)), state.bookings[server].request)[
-                    0
-                ]
+                fits = room_rules.passes_alone(cloud, state.bookings[server].request, host)
                 cloud.restore(state.bookings[other])
                 if fits:
                     yield host, other

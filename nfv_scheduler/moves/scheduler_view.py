@@ -71,7 +71,7 @@ def takes_when_named(cloud: Cloud, pipeline: Pipeline, booking: Booking, host: i
 
     No other host is then offered, so our filter's last resort applies. Call it inside ``without_server``.
     """
-    return bool(without_limits(pipeline).passes(cloud.subset(slice(host, host + 1)), booking.request)[0])
+    return without_limits(pipeline).passes_alone(cloud, booking.request, host)
 
 
 def weights(cloud: Cloud, pipeline: Pipeline, booking: Booking, hosts: Ints) -> Floats:

@@ -77,7 +77,7 @@ class MoveVerifier:
     def _fault_of_move(self, migration: Migration, before: Booking) -> str | None:
         cloud, host, request = self.cloud, migration.destination, before.request
         cloud.release(before)
-        if not self._filters.passes(cloud.subset(slice(host, host + 1)), request)[0]:
+        if not self._filters.passes_alone(cloud, request, host):
             return "the filters refuse it"
         if rule := self._broken_rule(before, host):
             return f"its group must have {rule}"

@@ -138,7 +138,7 @@ def _boot_host_by_host(
         stands_for[host], faults_before = [host], len(faults)
         for placement in placements:
             request = requests[placement.component]
-            is_taken = pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0]
+            is_taken = pipeline.passes_alone(cloud, request, host)
             reasons = [] if is_taken else pipeline.reasons(cloud, request, host)
             faults += _book_unless_refused(cloud, placement, request, reasons)
         if len(faults) == faults_before:

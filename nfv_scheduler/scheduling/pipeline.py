@@ -123,6 +123,10 @@ class Pipeline:
                 passing[left] = rule.passes(fleet.subset(left), request)
         return passing
 
+    def passes_alone(self, fleet: Fleet, request: Request, host: int) -> bool:
+        """Say whether one host passes every filter, when no other is offered."""
+        return bool(self.passes(fleet.subset(slice(host, host + 1)), request)[0])
+
     def checks(self, fleet: Fleet, request: Request) -> Iterator[Check]:
         """Yield every condition of every filter, answered for all hosts."""
         for turn, rule in enumerate(self.filters):

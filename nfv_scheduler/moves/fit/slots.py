@@ -66,10 +66,7 @@ class Slots:
     def real_slots(self, host: int) -> int:
         """Count by booting in the engine's cloud, the group's rules aside."""
         cloud, booked = self._sketch.engine.cloud, list[Booking]()
-        while (
-            len(booked) < self.most_a_host
-            and self._filters.passes(cloud.subset(slice(host, host + 1)), self._request)[0]
-        ):
+        while len(booked) < self.most_a_host and self._filters.passes_alone(cloud, self._request, host):
             booked.append(cloud.book(self._request, host))
         for booking in booked:
             cloud.release(booking)

@@ -26,7 +26,7 @@ def host_takes(problem: Problem, request: Request, host: int) -> bool:
     group = problem.groups.get(request.group.name) if request.group else None
     if group and not cloud.member_counts(group.name).admits(group.rules, host):
         return False
-    return bool(pipeline.passes(cloud.subset(slice(host, host + 1)), request)[0])
+    return pipeline.passes_alone(cloud, request, host)
 
 
 def overfills(cloud: Cloud, request: Request, host: int, excess_before: Ints) -> bool:
