@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from nfv_scheduler.analysis.audit.findings import placement_findings, unaccepted
 from nfv_scheduler.model.results.maintenance import Blockage, Maintenance, Wave
 from nfv_scheduler.moves.maintenance.blockages import blockages_of
-from nfv_scheduler.moves.maintenance.rolling import Plan, PlannedWave
+from nfv_scheduler.moves.maintenance.rolling import PlannedWave, WavePlan
 from nfv_scheduler.moves.maintenance.search import plan_waves
 from nfv_scheduler.moves.making_room import emptied
 from nfv_scheduler.moves.migration import as_moves, cut_short_note, move_notes, new_finding_notes
@@ -57,7 +57,7 @@ def _wave(state: Relocation, wave: PlannedWave) -> Wave:
     return Wave(tuple(names[wave.hosts]), as_moves(state.inventory, explained))
 
 
-def _blockages(state: Relocation, plan: Plan, budget: Budget) -> Iterator[Blockage]:
+def _blockages(state: Relocation, plan: WavePlan, budget: Budget) -> Iterator[Blockage]:
     """Explain the blocked hosts in the cloud as the waves leave it, since those may take the last room."""
     longer = "give a longer --time-limit"
     give_up_at = budget.elapsed + _GRACE_SECONDS + (0 if budget.interrupted else max(0, budget.seconds) / 10)

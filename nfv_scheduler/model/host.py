@@ -26,6 +26,8 @@ HOST = "<host>"
 #: Nova's default for [DEFAULT] default_availability_zone.
 DEFAULT_ZONE = "nova"
 SMALL_PAGE_KIB = 4
+#: No architecture that Nova runs on has larger ordinary pages.
+LARGEST_SMALL_PAGE_KIB = 64
 HYPERTHREADING = "HW_CPU_HYPERTHREADING"
 
 

@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfv_scheduler.model.groups.group import ANTI_AFFINITY, SOFT_ANTI_AFFINITY, Group, Redundancy
+from nfv_scheduler.model.groups.group import (
+    ANTI_AFFINITY,
+    REDUNDANCY_SPEC,
+    SOFT_ANTI_AFFINITY,
+    Group,
+    Redundancy,
+)
 from nfv_scheduler.model.groups.group_rules import AtMost, GroupRule, Together
 from nfv_scheduler.model.groups.topology import MemberCounts
 from nfv_scheduler.model.host import HOST, RACK
@@ -187,7 +193,7 @@ def _caps(rules: tuple[GroupRule, ...], spare: int, has_racks: bool) -> tuple[Ca
 
 def _redundancy_of_flavors(members: dict[int, Server]) -> Redundancy | None:
     for server in members.values():
-        if stated := server.flavor.extra_specs.get("nfv:redundancy"):
+        if stated := server.flavor.extra_specs.get(REDUNDANCY_SPEC):
             return Redundancy.parse(stated)
     return None
 

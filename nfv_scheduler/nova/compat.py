@@ -110,6 +110,17 @@ def ENGINE_STEPS() -> bool:
     return callable(HostManager._init_aggregates) and callable(HostManager._init_instance_info)
 
 
+def _rows(cell_context: Any, query: Any) -> list[Any]:
+    """Run a query on the database of one Nova cell."""
+    from nova.db.main.api import pick_context_manager_reader
+
+    @pick_context_manager_reader
+    def read(context: Any) -> list[Any]:
+        return context.session.execute(query).all()
+
+    return read(cell_context)
+
+
 def _flavor_count_query(except_server: str) -> Any:
     import sqlalchemy
     from nova.db.main.models import Instance, InstanceExtra
@@ -132,13 +143,7 @@ def _flavor_count_query(except_server: str) -> Any:
 
 def count_servers_by_flavor(cell_context: Any, except_server: str) -> list[tuple[str, int]]:
     """Each flavor in use in one Nova cell, as stored JSON, with the number of its servers that have a host."""
-    from nova.db.main.api import pick_context_manager_reader
-
-    @pick_context_manager_reader
-    def read(context: Any) -> list[tuple[str, int]]:
-        return context.session.execute(_flavor_count_query(except_server)).all()
-
-    return read(cell_context)
+    return _rows(cell_context, _flavor_count_query(except_server))
 
 
 def _device_count_query(except_server: str) -> Any:
@@ -171,13 +176,7 @@ def _device_count_query(except_server: str) -> Any:
 
 def count_servers_by_devices(cell_context: Any, except_server: str) -> list[tuple[str, int, int]]:
     """For one Nova cell: a flavor as stored JSON, a number of PCI devices, and how many servers have both."""
-    from nova.db.main.api import pick_context_manager_reader
-
-    @pick_context_manager_reader
-    def read(context: Any) -> list[tuple[str, int, int]]:
-        return context.session.execute(_device_count_query(except_server)).all()
-
-    return read(cell_context)
+    return _rows(cell_context, _device_count_query(except_server))
 
 
 def _oldest_server_query(except_server: str) -> Any:
@@ -195,13 +194,7 @@ def oldest_server_by_host(
     cell_context: Any, except_server: str
 ) -> list[tuple[str, datetime.datetime | None]]:
     """Each host of one Nova cell that has servers, with the time in UTC at which its oldest was created."""
-    from nova.db.main.api import pick_context_manager_reader
-
-    @pick_context_manager_reader
-    def read(context: Any) -> list[tuple[str, datetime.datetime | None]]:
-        return context.session.execute(_oldest_server_query(except_server)).all()
-
-    return read(cell_context)
+    return _rows(cell_context, _oldest_server_query(except_server))
 
 
 @private_part(
@@ -357,14 +350,9 @@ def read_servers(
     cell_context: Any, server_uuids: Collection[str], migration_statuses: Collection[str]
 ) -> list[ServerRow]:
     """Read these servers of one Nova cell, with their migrations of these statuses, as of one moment."""
-    from nova.db.main.api import pick_context_manager_reader
-
-    @pick_context_manager_reader
-    def read(context: Any) -> list[Any]:
-        return context.session.execute(_servers_query(server_uuids, migration_statuses)).all()
-
+    rows = _rows(cell_context, _servers_query(server_uuids, migration_statuses))
     # Later migrations come later, and so replace the earlier ones of their server.
-    return list({row[0]: ServerRow(*row) for row in read(cell_context)}.values())
+    return list({row[0]: ServerRow(*row) for row in rows}.values())
 
 
 @private_part(

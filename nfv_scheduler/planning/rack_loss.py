@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 
-from nfv_scheduler.model.groups.group import AFFINITY, PREFIX, SOFT_AFFINITY, Redundancy
+from nfv_scheduler.model.groups.group import AFFINITY, REDUNDANCY_SPEC, SOFT_AFFINITY, Redundancy
 from nfv_scheduler.model.groups.topology import MemberCounts, Topology
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.inventory import Inventory, Server
@@ -56,7 +56,7 @@ def peers_of(inventory: Inventory, workload: Workload) -> list[Peers]:
 
 
 def _redundancy_of(component: Component) -> Redundancy | None:
-    of_flavor = component.flavor.extra_specs.get(f"{PREFIX}redundancy")
+    of_flavor = component.flavor.extra_specs.get(REDUNDANCY_SPEC)
     return component.redundancy or (Redundancy.parse(of_flavor) if of_flavor else None)
 
 

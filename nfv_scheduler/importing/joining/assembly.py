@@ -148,7 +148,9 @@ class Assembly:
         joiner = DeviceJoiner(host, self._settings.aliases, self._servers.ports, self._assumptions)
         host, servers = joiner.join(free, self._device_rows.get(host.name, ()), servers)
         root = self._providers.get(host.name, ProviderFacts())
-        return providers.with_providers(host, {"": root, **root.children}, servers, self._assumptions)
+        return providers.with_providers(
+            host, {providers.ROOT: root, **root.children}, servers, self._assumptions
+        )
 
     def _note_unknown_devices(
         self, hosts: Sequence[Host], flavors: Sequence[Flavor], servers: Sequence[Server]

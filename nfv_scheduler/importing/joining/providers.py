@@ -19,7 +19,7 @@ from nfv_scheduler.model.inventory import Server
 #: A host's providers by name. Its own has none.
 Tree = Mapping[str, ProviderFacts]
 
-_ROOT = ""
+ROOT = ""
 _PCI_PROVIDER_TRAIT = "COMPUTE_MANAGED_PCI_DEVICE"
 
 
@@ -28,7 +28,7 @@ def with_providers(
 ) -> tuple[Host, list[Server]]:
     """Give a host its providers, and its servers their allocations. What is left over counts as used."""
     stocked = {name: known for name, known in tree.items() if known.other_resources or known.traits}
-    if not any(known.other_resources for known in stocked.values()) and stocked.keys() <= {_ROOT}:
+    if not any(known.other_resources for known in stocked.values()) and stocked.keys() <= {ROOT}:
         return host, list(servers)
     limits.enforce(len(stocked), limits.PROVIDERS_PER_HOST, "providers", f"host {host.name}")
     unexplained = collections.Counter(
@@ -50,7 +50,7 @@ def with_providers(
             for resource_class, resource in sorted(known.other_resources.items())
             if resource.total is not None
         )
-        if stocks or name != _ROOT:
+        if stocks or name != ROOT:
             providers.append(Provider(name, stocks, frozenset(known.traits or () if name else ())))
     return dataclasses.replace(host, providers=tuple(providers)), holding
 

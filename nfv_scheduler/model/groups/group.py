@@ -14,6 +14,7 @@ SOFT_AFFINITY, SOFT_ANTI_AFFINITY = "soft-affinity", "soft-anti-affinity"
 POLICIES = (ANTI_AFFINITY, AFFINITY, SOFT_ANTI_AFFINITY, SOFT_AFFINITY)
 
 PREFIX = "nfv:"
+REDUNDANCY_SPEC = f"{PREFIX}redundancy"
 COUNT_PATTERN = r"[1-9][0-9]{0,6}"
 REDUNDANCY_PATTERN = r"([1-9][0-9]{0,5}) ?\+ ?([0-9]{1,6})"
 DOMAIN_PATTERN = r"[A-Za-z0-9_.:-]{1,255}"
@@ -183,7 +184,7 @@ def limits_from_specs(specs: Mapping[str, str]) -> Limits:
         redundancy = Redundancy.parse(ours["redundancy"])
         factor = redundancy.max_together(counts.get("replicas", 1))
     elif "replicas" in ours:
-        raise ValueError(f"{PREFIX}replicas sets no limit alone; add {PREFIX}redundancy")
+        raise ValueError(f"{PREFIX}replicas sets no limit alone; add {REDUNDANCY_SPEC}")
 
     per_domain = [(RACK, counts.get("max_per_rack")), (ZONE, counts.get("max_per_zone"))]
     if "failure_domain" in ours:

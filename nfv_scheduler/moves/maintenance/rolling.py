@@ -33,7 +33,16 @@ class PlannedWave(NamedTuple):
     migrations: list[Migration]
 
 
-class Plan(NamedTuple):
+class PlanCost(NamedTuple):
+    """Less is better, and an earlier field outweighs all later ones."""
+
+    hosts_in_no_wave: int
+    waves: int
+    weakening_moves: int
+    moves: int
+
+
+class WavePlan(NamedTuple):
     """``blocked`` hosts would not drain. Time ran out before the ``unplanned`` ones were tried."""
 
     waves: list[PlannedWave]
@@ -41,11 +50,10 @@ class Plan(NamedTuple):
     unplanned: list[int]
 
     @property
-    def cost(self) -> tuple[int, int, int, int]:
-        """The hosts in no wave, the waves, the moves that weaken a group, and all moves."""
+    def cost(self) -> PlanCost:
         migrations = [migration for wave in self.waves for migration in wave.migrations]
         weakening = sum(migration.weakens for migration in migrations)
-        return len(self.blocked) + len(self.unplanned), len(self.waves), weakening, len(migrations)
+        return PlanCost(len(self.blocked) + len(self.unplanned), len(self.waves), weakening, len(migrations))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +84,7 @@ class Roller:
         #: Whether the cloud suits the pattern program, as far as is known.
         self.can_use_patterns = True
 
-    def roll(self, style: Style, budget: Budget, most_waves: float = math.inf) -> Plan | None:
+    def roll(self, style: Style, budget: Budget, most_waves: float = math.inf) -> WavePlan | None:
         """Make a plan, or return None once it cannot do with ``most_waves``."""
         sketch, self._budget = self._sketch, budget
         sketch.undo_to(0)
@@ -84,7 +92,7 @@ class Roller:
         self._postponed = set(style.last)
         finished = np.zeros(sketch.size, dtype=bool)
         sketch.one_way = finished if self._is_upgrade else None
-        plan = Plan([], list(style.skipped), sorted(set(self._hosts) - set(style.skipped)))
+        plan = WavePlan([], list(style.skipped), sorted(set(self._hosts) - set(style.skipped)))
         while (remaining := plan.unplanned) and not budget.expired:
             if len(plan.waves) + math.ceil(len(remaining) / (self._parallel or len(remaining))) > most_waves:
                 return None
@@ -97,7 +105,7 @@ class Roller:
             remaining[:] = [host for host in remaining if not finished[host] and host not in plan.blocked]
         return plan
 
-    def _next_wave(self, plan: Plan, style: Style) -> list[int]:
+    def _next_wave(self, plan: WavePlan, style: Style) -> list[int]:
         """Drain some of the plan's remaining hosts and return them, or else add to its blocked ones."""
         sketch, moves_before, is_first = self._sketch, len(self._sketch.migrations), not plan.waves
         candidates = [host for host in plan.unplanned if host not in self._postponed] or plan.unplanned
@@ -149,7 +157,7 @@ class Roller:
         sketch.undo_to(moves_before)
         return False
 
-    def _drain_any_alone(self, wanted: Sequence[int], plan: Plan) -> list[int]:
+    def _drain_any_alone(self, wanted: Sequence[int], plan: WavePlan) -> list[int]:
         """Return the first of these hosts that drains on its own. Those before it are blocked."""
         placer, effort = self._placer, self._placer.effort
         placer.effort *= _LAST_EFFORT

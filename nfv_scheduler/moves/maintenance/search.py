@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from nfv_scheduler.moves.maintenance.bound import Reserves
 from nfv_scheduler.moves.maintenance.choice import Order, WaveChoice
-from nfv_scheduler.moves.maintenance.rolling import Plan, PlannedWave, Roller, Style
+from nfv_scheduler.moves.maintenance.rolling import PlannedWave, Roller, Style, WavePlan
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.sketch.placing import Placer
 from nfv_scheduler.moves.sketch.state import Sketch
@@ -28,7 +28,7 @@ _GRACE_SECONDS = 0.8
 class Outcome(NamedTuple):
     """A verified plan. No plan for the hosts in its waves has fewer than ``lower_bound``."""
 
-    plan: Plan
+    plan: WavePlan
     lower_bound: int
     #: The verifier with the cloud as the plan leaves it.
     verifier: MoveVerifier | None
@@ -40,7 +40,7 @@ def plan_waves(
 ) -> Outcome:
     """Plan the maintenance of these hosts. The engine is left as it was."""
     if budget.expired:
-        return Outcome(Plan([], [], list(hosts)), 0, None, is_cut_short=True)
+        return Outcome(WavePlan([], [], list(hosts)), 0, None, is_cut_short=True)
     try:
         return _Search(engine, hosts, parallel, is_upgrade, budget).run()
     finally:
@@ -60,7 +60,7 @@ class _Search:
         self._fewest_moves = sum(len(sketch.on_host[host]) for host in self._hosts)
         choice = WaveChoice(sketch, self._reserves, parallel)
         self._roller = Roller(Placer(sketch, budget), choice, self._hosts, parallel, is_upgrade)
-        self._best = self._verified = Plan([], [], list(self._hosts))
+        self._best = self._verified = WavePlan([], [], list(self._hosts))
         self._verifier: MoveVerifier | None = None
         self._seconds_to_verify = 0.0
         #: The tries so far, by whether they used patterns.
@@ -73,7 +73,8 @@ class _Search:
             # A first plan is of no use unless some time is left to verify it.
             stage = budget.share(0.75) if is_first else budget.stage(budget.remaining - self._time_to_keep())
             style = self._next_style()
-            plan = self._roller.roll(style, stage, math.inf if best.cost[0] else len(best.waves))
+            most_waves = math.inf if best.cost.hosts_in_no_wave else len(best.waves)
+            plan = self._roller.roll(style, stage, most_waves)
             self._tries[style.uses_patterns] += 1
             tries_since_gain += 1
             if plan and self._is_better(plan):
@@ -81,16 +82,15 @@ class _Search:
                 # A gain in moves alone can wait, as it is likely to be overtaken.
                 if is_first or plan.cost[:2] < best.cost[:2]:
                     self._verify_best()
-            budget.report(f"{len(self._best.waves):,} waves, {self._best.cost[3]:,} moves")
+            budget.report(f"{len(self._best.waves):,} waves, {self._best.cost.moves:,} moves")
         self._verify_best()
         plan = self._verified._replace(blocked=sorted([*self._hopeless, *self._verified.blocked]))
         return Outcome(plan, self._bound(plan), self._verifier, not is_done)
 
-    def _is_better(self, plan: Plan) -> bool:
-        has_more_planned = (
-            not plan.unplanned and bool(self._best.unplanned) and plan.cost[0] <= self._best.cost[0]
-        )
-        return plan.cost < self._best.cost or has_more_planned
+    def _is_better(self, plan: WavePlan) -> bool:
+        cost, best = plan.cost, self._best.cost
+        is_first_whole = not plan.unplanned and bool(self._best.unplanned)
+        return cost < best or (is_first_whole and cost.hosts_in_no_wave <= best.hosts_in_no_wave)
 
     def _time_to_keep(self) -> float:
         return 0.0 if self._best is self._verified else 1.2 * self._seconds_to_verify
@@ -101,9 +101,10 @@ class _Search:
             return False
         if best.blocked or len(best.waves) > self._bound(best):
             return tries_since_gain >= _PATIENCE
-        return best.cost[2:] == (0, self._fewest_moves) or tries_since_gain >= _PATIENCE_AT_THE_BOUND
+        has_fewest_moves = not best.cost.weakening_moves and best.cost.moves == self._fewest_moves
+        return has_fewest_moves or tries_since_gain >= _PATIENCE_AT_THE_BOUND
 
-    def _bound(self, plan: Plan) -> int:
+    def _bound(self, plan: WavePlan) -> int:
         return self._reserves.fewest_waves(
             [host for wave in plan.waves for host in wave.hosts], self._parallel
         )
@@ -171,7 +172,7 @@ class _Search:
             self._sketch.consult_engine()
         if len(passed) < len(plan.waves):
             unverified = [host for wave in plan.waves[len(passed) :] for host in wave.hosts]
-            plan = Plan(passed, plan.blocked, sorted([*plan.unplanned, *unverified]))
+            plan = WavePlan(passed, plan.blocked, sorted([*plan.unplanned, *unverified]))
         if plan.cost <= self._verified.cost:
             self._verified, self._verifier = plan, verifier
         self._best = self._verified

@@ -13,6 +13,7 @@ from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.guest import CpuPolicy, PageSize, ThreadPolicy
 from nfv_scheduler.model.guests.image import DISK_FORMAT, Image
 from nfv_scheduler.model.guests.request import Hints, Request
+from nfv_scheduler.model.host import LARGEST_SMALL_PAGE_KIB
 from nfv_scheduler.nova.adapters.device_requests import with_devices
 from nfv_scheduler.nova.protocols import GuestTopology, NovaFlavor, NovaObject, RequestSpec, ServerGroup
 
@@ -21,7 +22,6 @@ _PAGE_WORDS = {
     hardware.MEMPAGES_LARGE: PageSize.LARGE,
     hardware.MEMPAGES_ANY: PageSize.ANY,
 }
-_LARGEST_SMALL_PAGE_KIB = 64
 _MAX_HINT_LENGTH = 255
 
 
@@ -184,7 +184,7 @@ def _page_size(topology: GuestTopology) -> int | str | None:
     sizes = [cell.pagesize or 0 for cell in topology.cells]
     if has_one_page_size(topology):
         return _PAGE_WORDS.get(sizes[0], sizes[0])
-    return PageSize.LARGE if min(sizes) > _LARGEST_SMALL_PAGE_KIB else PageSize.ANY
+    return PageSize.LARGE if min(sizes) > LARGEST_SMALL_PAGE_KIB else PageSize.ANY
 
 
 def _listed(cpus: set[int]) -> str:

@@ -62,7 +62,7 @@ class NovaEngine:
             lambda *_: cloud.demand(),
             lambda *_: cloud.device_demand(),
             self._oldest_created,
-            False,
+            ties_by_name=False,
         )
         for plugin in (*self.scheduler.host_manager.enabled_filters, *self.scheduler.host_manager.weighers):
             if isinstance(getattr(plugin, "scheduler_context", None), SchedulerContext):

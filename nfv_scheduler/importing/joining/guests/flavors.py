@@ -15,11 +15,9 @@ from nfv_scheduler.model.guests import guest as guests
 from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.guest import CpuPolicy, ThreadPolicy
 from nfv_scheduler.model.guests.image import NO_IMAGE, Image
+from nfv_scheduler.model.host import LARGEST_SMALL_PAGE_KIB
 
 LOG = logging.getLogger(__name__)
-
-# No architecture that Nova runs on has larger ordinary pages.
-_LARGEST_SMALL_PAGE_KIB = 64
 
 
 class Flavors:
@@ -123,7 +121,7 @@ def _specs_from_image(guest: guests.Guest, cells: tuple[ServerCell, ...]) -> dic
     ):
         specs["hw:cpu_thread_policy"] = str(cells[0].thread_policy)
     if guest.page_size is None and page_size_kib:
-        is_huge = page_size_kib > _LARGEST_SMALL_PAGE_KIB
+        is_huge = page_size_kib > LARGEST_SMALL_PAGE_KIB
         if is_huge or not guest.cells:
             specs["hw:mem_page_size"] = str(page_size_kib)
     return specs

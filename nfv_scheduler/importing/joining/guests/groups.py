@@ -14,7 +14,7 @@ from nfv_scheduler.importing.joining.names import HostNames
 from nfv_scheduler.model.groups.group import (
     AFFINITY,
     ANTI_AFFINITY,
-    PREFIX,
+    REDUNDANCY_SPEC,
     Group,
     Limits,
     Redundancy,
@@ -22,8 +22,6 @@ from nfv_scheduler.model.groups.group import (
 )
 
 LOG = logging.getLogger(__name__)
-
-_REDUNDANCY = f"{PREFIX}redundancy"
 
 
 class Groups:
@@ -85,7 +83,9 @@ class Groups:
         for hints in {tuple(sorted(member.limit_hints.items())) for member in members if member.limit_hints}:
             group = _with_hints(group, dict(hints))
         # The flavors give the group its redundancy only if they all agree.
-        stated = {flavor.extra_specs.get(_REDUNDANCY) for flavor in map(self._flavors.of, members) if flavor}
+        stated = {
+            flavor.extra_specs.get(REDUNDANCY_SPEC) for flavor in map(self._flavors.of, members) if flavor
+        }
         if group.redundancy is None and len(stated) == 1 and (redundancy := stated.pop()):
             group = dataclasses.replace(group, redundancy=Redundancy.parse(redundancy))
         return group
@@ -115,6 +115,6 @@ def _with_hints(group: Group, hints: dict[str, str]) -> Group:
         return group
     if group.policy == AFFINITY:
         return group
-    stated = hints.get(_REDUNDANCY)
+    stated = hints.get(REDUNDANCY_SPEC)
     redundancy = Redundancy.parse(stated) if stated else group.redundancy
     return dataclasses.replace(group, limits=group.limits.tightened(limits), redundancy=redundancy)
