@@ -149,6 +149,8 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
         ):
             self.useFixture(fixtures.MockPatchObject(owner, name, replacement))
         self.flags(service_down_time=3600)
+        # oslo.db draws each test's database name from this generator, and breaks if one is drawn twice.
+        self.addCleanup(random.setstate, random.getstate())
         random.seed(0)
 
     _wait_for_server_parameter = _patiently(base.ServersTestBase._wait_for_server_parameter)
