@@ -83,6 +83,21 @@ def test_hints_become_the_groups_limits_and_volumes_take_no_disk(folder):
     assert server.request.flavor.disk_gib == 0
 
 
+def test_members_that_differ_in_their_redundancy_hint_give_one_answer(folder):
+    servers = [
+        made.server(
+            f"s{active}",
+            "a",
+            "f",
+            **{"Scheduler Hints": {"group": [made.identity("g")], "nfv:redundancy": [f"{active}+1"]}},
+        )
+        for active in (3, 9, 1, 7, 5, 2, 8)
+    ]
+    group = {"id": made.identity("g"), "name": "g", "policy": "anti-affinity", "rules": {}}
+    exports = folder(nodes=nodes("a"), group=group, flavors=[made.flavor("f", 1, 512, {})], servers=servers)
+    assert str(import_cloud(exports).groups["g"].redundancy) == "9+1"
+
+
 def test_pinning_that_an_image_asked_for_is_seen_in_the_topology(folder):
     inventory = import_cloud(
         folder(

@@ -80,7 +80,8 @@ class Groups:
             text = "The limit per host of {} is unknown, and taken as the most members now on one host."
             self._assumptions.add(f"{text} Export: {commands.GROUP}", "group", name)
         group = Group(name, known.policy, Limits(max_per_host), id=group_id)
-        for hints in {tuple(sorted(member.limit_hints.items())) for member in members if member.limit_hints}:
+        hinted = {tuple(sorted(member.limit_hints.items())) for member in members if member.limit_hints}
+        for hints in sorted(hinted):
             group = _with_hints(group, dict(hints))
         # The flavors give the group its redundancy only if they all agree.
         stated = {
