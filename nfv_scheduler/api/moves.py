@@ -175,7 +175,7 @@ def _chosen_hosts(
         ("rack", racks, cloud.hosts_by_domain(RACK)),
         ("aggregate", aggregates, in_aggregate),
     ):
-        for name in inputs.as_list(names):
+        for name in [names] if isinstance(names, str) else names:
             inputs.check_choice(kind, name, tuple(places))
             chosen.update(map(int, places[name]))
     return sorted(chosen or range(cloud.size))

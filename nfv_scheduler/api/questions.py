@@ -302,7 +302,7 @@ def _places_together(cloud: Cloud, names_by_kind: Mapping[str, Sequence[str]]) -
     """Return the one case in which all these places are lost."""
     titles, lost = [], set()
     for kind, names in names_by_kind.items():
-        for name in inputs.as_list(names):
+        for name in [names] if isinstance(names, str) else names:
             places = cloud.hosts_by_domain(_KEY_OF_PLACE[kind])
             inputs.check_choice(kind, name, tuple(places))
             titles.append(f"{kind} {name}")

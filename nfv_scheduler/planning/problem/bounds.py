@@ -67,7 +67,7 @@ def volume_bound(problem: Problem) -> int:
     """Bound by each dimension, for the whole workload and for each part of it that only some hosts or cells take."""
     # Any replica needs one host, even if it needs nothing that can run out.
     bounds = [hosts_to_cover(problem, problem.is_usable.astype(np.int64), min(1, problem.replica_count))]
-    host_sets = [problem.is_usable, *(mask.any(axis=0) for mask in problem.masks[:_MOST_MASKS])]
+    host_sets = [problem.is_usable, *(np.logical_or.reduce(mask) for mask in problem.masks[:_MOST_MASKS])]
     for hosts in {hosts.tobytes(): hosts for hosts in host_sets}.values():
         for free, need in zip(problem.total_free, _demand_confined_to(problem, hosts)):
             bounds.append(hosts_to_cover(problem, free * hosts, int(need)))
