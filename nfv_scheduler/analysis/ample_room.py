@@ -1,7 +1,8 @@
-"""Prove by counting that an outage strands nobody, which is far quicker than restarting its servers.
+"""Prove by counting whom an outage strands, which is far quicker than restarting its servers.
 
 A restart changes one host. So if more hosts take a server now than there are servers to restart, one of those
-hosts is still untouched when its turn comes, whatever the order and whatever the weighers chose.
+hosts is still untouched when its turn comes, whatever the order and whatever the weighers chose. And a server that
+no host takes before the first restart finds none later.
 """
 
 from __future__ import annotations
@@ -15,11 +16,12 @@ from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.spread import Spread
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
+from nfv_scheduler.scheduling.numa import cell_search
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
 
 class AmpleRoom:
-    """Counts on a cloud whose hosts are as the inventory lists them, with none taken out of service."""
+    """Counts on a cloud whose servers are where the inventory lists them."""
 
     def __init__(self, state: Relocation) -> None:
         self._state, self._cloud = state, state.cloud
@@ -30,10 +32,22 @@ class AmpleRoom:
         self._closed_to_group: dict[str, int] = {}
         self._domain_sizes: dict[str, tuple[int, int, int]] = {}
 
-    def restarts_all(self, displaced: Sequence[int], lost_hosts: int) -> bool:
-        """Say whether each of these servers is sure of a host that keeps its group's limits and redundancy."""
+    def doubtful(self, displaced: Sequence[int], lost_hosts: int) -> list[int]:
+        """List those that are not sure of a host that keeps their group's limits and redundancy.
+
+        Call it while no host is taken out of service.
+        """
         needed = lost_hosts + len(displaced)
-        return self._can_count and all(self._sure_hosts(server) >= needed for server in displaced)
+        return [server for server in displaced if not self._can_count or self._sure_hosts(server) < needed]
+
+    def fits_nowhere(self, server: int) -> bool:
+        """Say whether no host takes a server, wherever the others go. The lost hosts must be out of service."""
+        request = self._state.bookings[server].request
+        # Nova's search for these may find room on a host only once that is fuller.
+        is_erratic = cell_search.can_mislead(request.guest) or request.guest.depends_on_devices
+        if not self._can_count or is_erratic or request.hints:
+            return False
+        return not self._without_groups.passes(self._cloud, request).any()
 
     def _sure_hosts(self, index: int) -> int:
         """Return how many hosts, at least, take the server wherever the rest of its group is."""

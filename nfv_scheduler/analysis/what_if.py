@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 from nfv_scheduler.analysis.ample_room import AmpleRoom
@@ -39,10 +39,7 @@ class Outages:
 
         Ask for ``verified`` where the moves may be run, as that takes a second copy of the cloud.
         """
-        displaced = sorted(
-            (index for host in hosts for index in self._state.on_host[host]),
-            key=lambda index: (self._servers[index].name, index),
-        )
+        displaced = self._in_name_order(index for host in hosts for index in self._state.on_host[host])
         with self._out_of_service(self._cloud, hosts):
             restarts, migrations = self._restarted(displaced)
             better, better_migrations = self._restarted(self._better_order(displaced, restarts, thorough))
@@ -57,13 +54,19 @@ class Outages:
             better,
         )
 
-    def without_harm(self, name: str, hosts: Sequence[int]) -> Outage | None:
-        """Return the outage with no destinations in it, if counting shows that every server is restarted."""
-        displaced = [index for host in hosts for index in self._state.on_host[host]]
-        if self._is_drain or not self._ample_room.restarts_all(displaced, len(hosts)):
+    def by_counting(self, name: str, hosts: Sequence[int]) -> Outage | None:
+        """Return the outage with no destinations in it, if counting shows of each server whether it is restarted."""
+        if self._is_drain:
             return None
-        losses = tuple(self._losses(displaced, [True] * len(displaced)))
-        return Outage(name, tuple(self._cloud.names[list(hosts)]), (), losses, sure_of_a_host=len(displaced))
+        displaced = [index for host in hosts for index in self._state.on_host[host]]
+        doubtful = set(self._ample_room.doubtful(displaced, len(hosts)))
+        with self._out_of_service(self._cloud, hosts):
+            if not all(map(self._ample_room.fits_nowhere, doubtful)):
+                return None
+            stranded = tuple(map(self._stranded, self._in_name_order(doubtful)))
+        losses = tuple(self._losses(displaced, [index not in doubtful for index in displaced]))
+        lost = tuple(self._cloud.names[list(hosts)])
+        return Outage(name, lost, stranded, losses, sure_of_a_host=len(displaced) - len(stranded))
 
     def notes(self, outages: Sequence[Outage]) -> tuple[Note, ...]:
         """Say what is left out of these outages' restarts, and which of them come at a cost."""
@@ -80,6 +83,9 @@ class Outages:
         )
         unlisted = unlisted_server_notes(self._cloud.hosts[host] for host in hosts)
         return (*notes, *unlisted, *move_notes(self._state.inventory, restarts))
+
+    def _in_name_order(self, servers: Iterable[int]) -> list[int]:
+        return sorted(servers, key=lambda index: (self._servers[index].name, index))
 
     def _out_of_service(self, cloud: Cloud, hosts: Sequence[int]) -> AbstractContextManager[None]:
         return hosts_out_of_service(cloud.enabled if self._is_drain else cloud.up, hosts)
@@ -117,10 +123,7 @@ class Outages:
     def _better_order(self, displaced: list[int], restarts: Sequence[Restart], thorough: bool) -> list[int]:
         """Return an order that strands fewer, or an empty one if none is found."""
         stranded = [index for index, outcome in zip(displaced, restarts) if outcome.destination is None]
-        # One that has no place even when it goes first is stranded in any order, unless it waits on a peer.
-        hopeless = sum(
-            self._saved([index]) == 0 and not self._servers[index].request.limits for index in stranded
-        )
+        hopeless = sum(map(self._is_stranded_in_any_order, stranded))
         best, most = displaced, len(displaced) - len(stranded)
         for order in self._orders(displaced, stranded, thorough):
             if most == len(displaced) - hopeless:
@@ -128,6 +131,12 @@ class Outages:
             if (saved := self._saved(order)) > most:
                 best, most = order, saved
         return [] if best is displaced else best
+
+    def _is_stranded_in_any_order(self, server: int) -> bool:
+        if self._servers[server].request.limits:
+            # It may be waiting for a peer to move, so only the hosts' own refusals are sure.
+            return self._ample_room.fits_nowhere(server)
+        return self._saved([server]) == 0
 
     def _saved(self, order: Sequence[int]) -> int:
         """Count the servers that are restarted in this order."""

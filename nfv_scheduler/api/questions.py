@@ -271,7 +271,7 @@ def what_if(
     :param progress: Called with the share done and a few words.
     :param rules: A file of site rules, or ``SiteRules``, in place of the policy's ``rules_file``.
     :param destinations: False spares the time of restarting each server, in those cases of ``each`` in which
-        counting proves that none is stranded. Such an outage has ``displaced`` but no ``restarts``.
+        counting proves who is stranded. Such an outage has ``displaced``, but only the stranded in ``restarts``.
     :raises InputError: If an input cannot be read, a name is unknown, nothing is lost, or a plug-in fails.
     """
     if bool(each) == bool(hosts or racks or zones):
@@ -281,7 +281,7 @@ def what_if(
     cases = _each_place(cloud, each) if each else _places_together(cloud, named)
     outages, results = Outages(loaded, cloud, pipeline, seed, drain), []
     for name, lost in cases.items():
-        outage = None if destinations or len(cases) == 1 else outages.without_harm(name, lost)
+        outage = None if destinations or len(cases) == 1 else outages.by_counting(name, lost)
         is_thorough = len(cases) <= _MOST_THOROUGH_OUTAGES
         results.append(outage or outages.of(name, lost, is_thorough, verified=len(cases) == 1))
         if progress:

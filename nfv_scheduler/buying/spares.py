@@ -54,7 +54,9 @@ class Spares:
                         return Cover(basket, len(passed), False, _not_empty(passed))
                     budget.report(f"{len(basket):,} hosts; losing {name}")
                     lost = cloud.hosts_by_domain(self._key)[name].tolist()
-                    outage = outages.without_harm(name, lost) or outages.of(name, lost, thorough=False)
+                    outage = outages.by_counting(name, lost)
+                    if outage is None or outage.stranded:
+                        outage = outages.of(name, lost, thorough=False)
                     stranded = tuple(restart for restart in outage.best_order if not restart.destination)
                     added = self._rescuers(plan, basket, outage) if stranded else ()
                     if not added:

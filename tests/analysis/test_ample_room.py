@@ -1,4 +1,4 @@
-"""Where counting says that an outage strands nobody, restarting its servers says the same."""
+"""Where counting says whom an outage strands, restarting its servers says the same."""
 
 import pytest
 
@@ -11,6 +11,8 @@ def assert_same_but_for_destinations(cloud, each):
     counted, simulated = what_if(cloud, each=each, destinations=False), what_if(cloud, each=each)
     assert [outage.groups for outage in counted.outages] == [outage.groups for outage in simulated.outages]
     assert to_text(counted) == to_text(simulated)
+    for one, other in zip(counted.outages, simulated.outages):
+        assert [restart.server for restart in one.stranded] == [restart.server for restart in other.stranded]
     return sum(outage.sure_of_a_host for outage in counted.outages)
 
 
@@ -27,6 +29,17 @@ def test_each_restart_may_use_up_a_host(spare_hosts, is_proven):
     roomier = inventory([*hosts, host("more", cpus=2)], ("full", pinned(2)), ("full", pinned(2)))
     assert not assert_same_but_for_destinations(cloud, "host")
     assert bool(assert_same_but_for_destinations(roomier, "host")) == is_proven
+
+
+def test_a_server_that_fits_nowhere_is_stranded_by_counting():
+    hosts = [host("big", cpus=16), *(host(f"small-{n}", cpus=4) for n in range(6))]
+    cloud = inventory(hosts, ("big", pinned(8), group(per_host=2)), ("big", pinned(2)))
+    assert assert_same_but_for_destinations(cloud, "host") == 1
+    [stranded] = what_if(cloud, each="host", destinations=False).outages[0].restarts
+    assert (stranded.server.flavor.vcpus, stranded.destination) == (
+        8,
+        None,
+    ) and "need 8" in stranded.nearest_miss
 
 
 def test_a_limit_closes_the_racks_of_the_other_members():

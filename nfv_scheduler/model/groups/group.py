@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import re
 from collections.abc import Iterable, Mapping
 
@@ -80,7 +81,7 @@ class Limits:
         per_host = most.pop(HOST, None)
         return cls(per_host, tuple(sorted(most.items())))
 
-    @property
+    @functools.cached_property
     def rules(self) -> tuple[AtMost, ...]:
         """The same limits as rules, that of the host first."""
         on_host = () if self.per_host is None else (AtMost(HOST, self.per_host),)

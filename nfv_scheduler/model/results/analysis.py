@@ -219,7 +219,7 @@ class Outage:
     restarts: tuple[Restart, ...]
     groups: tuple[GroupLoss, ...]
     better_order: tuple[Restart, ...] = ()
-    #: How many servers ``restarts`` leaves out, because no destinations were asked for and none is stranded.
+    #: How many servers ``restarts`` leaves out, because no destinations were asked for and they are sure of one.
     sure_of_a_host: int = 0
 
     @property
