@@ -32,6 +32,7 @@ from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.nova import nova_cells
 from nfv_scheduler.nova.adapters.fleet import demand
 from nfv_scheduler.nova.reservations import group_request, records
+from tests.functional.cell_lock import database_without_lock
 
 ETC = pathlib.Path(__file__).resolve().parents[2] / "etc"
 IMAGE, OTHER_IMAGE = "155d900f-4e14-4e4c-a73d-069cbf4541e6", "a2459075-d96c-40d5-893e-577ff92e721c"
@@ -43,15 +44,6 @@ PATIENCE_SECONDS = 120
 
 def _group(section):
     return None if section == "DEFAULT" else section
-
-
-def _database_without_lock(cell_databases, context):
-    """Return the database that Nova's fixture would, without taking the lock that it holds over Nova cells.
-
-    Under native threads the fixture asks for that lock inside a write, while others ask for the two in the
-    opposite order, and the whole cloud hangs. Here the lock guards the reading of one attribute, which needs none.
-    """
-    return getattr(context, "db_connection", None) or cell_databases._last_ctxt_mgr
 
 
 def _validate_without_checking_schema(instance, schema, **options):
@@ -95,7 +87,7 @@ class Cloud(base.LibvirtMigrationMixin, base.ServersTestBase):
     def setUp(self):
         cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
         for owner, name, replacement in (
-            (CellDatabases, "_wrap_get_context_manager", _database_without_lock),
+            (CellDatabases, "_wrap_get_context_manager", database_without_lock),
             (jsonschema, "validate", _validate_without_checking_schema),
         ):
             self.useFixture(fixtures.MockPatchObject(owner, name, replacement))

@@ -15,6 +15,7 @@ from oslo_config import cfg
 from nfv_scheduler import conf
 from nfv_scheduler.nova.adapters.numa_adapter import NUMAAdapter
 from nfv_scheduler.nova.adapters.pci_adapter import PciAdapter
+from tests.functional.cell_lock import database_without_lock
 
 #: By filter, how many hosts got each verdict from our own arithmetic.
 VERDICTS = collections.defaultdict(collections.Counter)
@@ -101,6 +102,7 @@ def install():
     cfg.CONF.register_opts(conf.OPTS, conf.GROUP)
     logging.getLogger("nfv_scheduler").addHandler(_FaultRecorder(logging.WARNING))
     fixtures.OSAPIFixture.setUp = _set_up_api
+    fixtures.CellDatabases._wrap_get_context_manager = database_without_lock
     for stock in _OURS:
         stock.filter_all = _decide_in_place_of
     # The unit tests keep their filter in this attribute, and the property ignores what they put there.
