@@ -76,7 +76,8 @@ def chain_what_if(
 
 def _followable(problem: ChainProblem, placement: Placed) -> tuple[ChainPlacement, tuple[Note, ...]]:
     """Load one placement whose routes can be followed, with a note on the rules that it breaks."""
-    placed = dataclasses.replace(load_one_placement(problem, placement), model=FailureModel.STRICT)
+    saved = load_one_placement(problem, placement)
+    placed = dataclasses.replace(saved, model=FailureModel.STRICT)
     violations = check_placement(problem.without_targets(), placed).violations
     for violation in violations:
         if violation.rule in _MALFORMED:
@@ -86,9 +87,9 @@ def _followable(problem: ChainProblem, placement: Placed) -> tuple[ChainPlacemen
     notes = []
     # A backup that is too slow shows in the answer itself.
     if broken := [fault for fault in violations if fault.rule not in (*SHORTFALLS, ChainRule.BACKUP_DELAY)]:
-        text = (
-            f"The placement breaks rules, which this answer takes as kept: {broken[0]}. See `chain verify`."
-        )
+        # Under its own model the placement may be valid.
+        command = "chain verify" if saved.model == placed.model else "chain verify --model strict"
+        text = f"The placement breaks rules, which this answer takes as kept: {broken[0]}. See `{command}`."
         notes.append(Note("chain.placement_not_valid", text))
     if placed.rejected:
         notes.append(

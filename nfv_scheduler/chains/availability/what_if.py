@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
+from nfv_scheduler.chains.availability.orders import Orders, TooManyOrdersError
 from nfv_scheduler.chains.availability.reserved_paths import Picks
 from nfv_scheduler.model.chains.availability import ChainFate, ChainImpact, ChainOutage
 
@@ -32,45 +33,70 @@ class FailureTrial:
         down = dict.fromkeys(instance for part in failed for instance in self._instances_in[part])
         cut = {part - parts.first_link for part in failed if part >= parts.first_link}
         chains = dict.fromkeys(chain for part in failed for chain in self._chains_on[part])
-        impacts = tuple(self._impact(chain, set(down), cut) for chain in chains)
+        fallout = _Fallout(self._exposure, chains, set(down), cut)
+        impacts = tuple(map(fallout.impact, chains))
         return ChainOutage(tuple(parts.names[part] for part in failed), tuple(down), impacts)
 
-    def _impact(self, chain: str, down: set[str], cut: set[int]) -> ChainImpact:
-        """Serve the chain before its rivals, and then after them, since nothing says who is first."""
-        exposure = self._exposure
+
+class _Fallout:
+    """One outage: the instances that are down, and the links that are cut. Nothing says who failed first."""
+
+    def __init__(self, exposure: Exposure, chains: Iterable[str], down: set[str], cut: set[int]) -> None:
+        self._exposure, self._down, self._cut = exposure, down, cut
         dark_hosts = {exposure.host_of[instance] for instance in down}
-        own = dict.fromkeys(use.claimant for use in exposure.uses[chain] if use.claimant.host in dark_hosts)
-        rivals = [
-            claimant
-            for contest in exposure.contests(chain)
-            for claimant in contest.claimants
-            if claimant.host in dark_hosts and claimant not in own
-        ]
-        early = self._served_in_order(chain, [*own], down, cut)
-        late = self._served_in_order(chain, [*rivals, *own], down, cut) if rivals else early
-        if early.fate == late.fate:
-            return early
+        claimants = (use.claimant for chain in chains for use in exposure.uses[chain])
+        self._waiting = dict.fromkeys(claimant for claimant in claimants if claimant.host in dark_hosts)
+        self._orders = Orders(exposure, self._waiting.keys(), down)
+
+    def impact(self, chain: str) -> ChainImpact:
+        """Give the fate that a chain has in every order, or else say that it is at risk."""
+        trials = self._trials(chain)
+        first = next(trials)
         reason = "it competes for standbys with other primaries that failed"
-        lucky = early if early.fate == ChainFate.SURVIVES else late
+        try:
+            other = next((trial for trial in trials if trial.fate != first.fate), None)
+        except TooManyOrdersError:
+            other, reason = first, f"{reason}, in too many orders to try them all"
+        if other is None:
+            return first
+        lucky = first if first.fate == ChainFate.SURVIVES else other
         return ChainImpact(chain, ChainFate.AT_RISK, lucky.instances, lucky.delay_us, reason)
 
-    def _served_in_order(
-        self, chain: str, order: Iterable[Claimant], down: set[str], cut: set[int]
-    ) -> ChainImpact:
-        exposure, gone = self._exposure, set(down)
-        picks = [0] * len(exposure.uses[chain])
+    def _trials(self, chain: str) -> Iterator[ChainImpact]:
+        """Serve a chain before its rivals and after them, which mostly shows a risk. Then try every order."""
+        hit = [use for use in self._exposure.uses[chain] if use.claimant in self._waiting]
+        if bare := next((use for use in hit if self._down.issuperset(use.standbys)), None):
+            yield self._walk(chain, {bare.position: None})
+            return
+        own = dict.fromkeys(use.claimant for use in hit)
+        yield self._served_in_order(chain, own)
+        rivals = [
+            claimant
+            for contest in self._exposure.contests(chain)
+            for claimant in contest.claimants
+            if claimant in self._waiting and claimant not in own
+        ]
+        yield self._served_in_order(chain, [*rivals, *own])
+        for picks in self._orders.ways_to_serve(chain):
+            yield self._walk(chain, picks)
+
+    def _served_in_order(self, chain: str, order: Iterable[Claimant]) -> ChainImpact:
+        gone, picks = set(self._down), dict[int, int | None]()
         for claimant in order:
-            served, taken = exposure.serve(claimant, gone)
-            for use, pick in served.items():
-                if use.chain != chain:
-                    continue
-                if not pick:
-                    lacks = "its backups are down or taken" if use.standbys else "it has no backup"
-                    primary = exposure.routes[chain].instances[use.position]
-                    return ChainImpact(chain, ChainFate.LOST, reason=f"{primary} is down, and {lacks}")
-                picks[use.position] = pick
+            served, taken = self._exposure.serve(claimant, gone)
+            picks |= {use.position: pick for use, pick in served.items() if use.chain == chain}
             gone.update(taken)
-        return walk_over(exposure, chain, tuple(picks), cut)
+        return self._walk(chain, picks)
+
+    def _walk(self, chain: str, picks: Mapping[int, int | None]) -> ChainImpact:
+        """Walk a chain, given what replaces each of its failed primaries, by position."""
+        exposure, whole = self._exposure, []
+        for use, primary in zip(exposure.uses[chain], exposure.routes[chain].instances, strict=True):
+            if (pick := picks.get(use.position, 0)) is None:
+                lacks = "its backups are down or taken" if use.standbys else "it has no backup"
+                return ChainImpact(chain, ChainFate.LOST, reason=f"{primary} is down, and {lacks}")
+            whole.append(pick)
+        return walk_over(exposure, chain, tuple(whole), self._cut)
 
 
 def walk_over(exposure: Exposure, chain_id: str, picks: Picks, cut: set[int]) -> ChainImpact:

@@ -109,7 +109,7 @@ class ChainFate(TextEnum):
 
     #: It runs on, over backups or spare paths, within its limits.
     SURVIVES = "survives"
-    #: It competes for a standby, and survives only if it comes first.
+    #: It competes for standbys, and its fate depends on which primary failed first.
     AT_RISK = "at_risk"
     LOST = "lost"
 
