@@ -117,11 +117,12 @@ class FailureSimulator:
         return peaks
 
     def repair_rate(self, group):
-        """A primary's outages in an hour, over the share of the time that it is down."""
-        around = self.depends[group[0]].values()
-        return sum((1 - it.availability) / it.mttr_h for it in around) / sum(
-            1 - it.availability for it in around
-        )
+        """The mean of the rates at which a primary's host, rack and site are repaired, weighted by downtime."""
+        around = [(1 - it.availability, 1 / it.mttr_h) for it in self.depends[group[0]].values()]
+        downtime = sum(down for down, _ in around)
+        if self.paper:
+            return sum(down * rate for down, rate in around) / downtime
+        return math.prod(rate ** (down / downtime) for down, rate in around)
 
     def orders(self, failed):
         """Yield each order in which the failed primaries can have failed, the earliest first, with its chance."""

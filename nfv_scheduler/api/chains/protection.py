@@ -185,7 +185,7 @@ def protect(
     insist_on(problem, dataclasses.replace(verdict, violations=faults))
     lacks = {lack.subject: lack for lack in verdict.violations if lack.rule != ChainRule.AVAILABILITY}
     metrics = verdict.metrics
-    notes = (*notes_of(problem), *unkept_notes(problem), *model_notes(model), *solution.notes)
+    notes = (*notes_of(problem), *unkept_notes(problem), *model_notes(model), *verdict.notes, *solution.notes)
     if model == FailureModel.PAPER:
         notes += unpriced_notes(problem, "--model paper", instead="--model strict")
     return Protection(

@@ -63,7 +63,7 @@ def verify_chains(
             judged = failure_model(model, stated.placement.model)
             verdict = check_placement(problem, dataclasses.replace(stated.placement, model=judged), budget)
             violations = (*verdict.violations, *_misstated_metrics(stated, verdict))
-            assumed = model_notes(judged) if verdict.availability else ()
+            assumed = model_notes(judged) + verdict.notes if verdict.availability else ()
             if model is None and stated.lacks_model and _fails_on_backups(stated.placement, verdict):
                 assumed += (_JUDGED_STRICTLY,)
             if ChainRule.INSTANCE not in {violation.rule for violation in violations}:

@@ -12,6 +12,7 @@ from nfv_scheduler.chains.availability.exposure import Exposure
 from nfv_scheduler.chains.availability.loss_bound import Cover, LossBound
 from nfv_scheduler.chains.availability.sampling import BATCH, simulate_loss
 from nfv_scheduler.model.chains.availability import (
+    ROUNDING,
     ChainAvailability,
     LossMethod,
     TrueLoss,
@@ -71,12 +72,15 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
     samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
     rng = np.random.default_rng(clock.seed)
     for chain in too_wide:
-        proven = found.pop(chain)
+        proven = found[chain]
         for count in (max(BATCH, min(MOST_SAMPLES, samples)), 4 * MOST_SAMPLES):
             if simulated := simulate_loss(exposure, chain, count, rng, is_late):
                 found[chain] = _cut_to(simulated, proven)
             if not simulated or not _straddles(found[chain], targets[chain]):
                 break
+        # With no time to simulate, a wide bracket stands only if it proves more than the bound does.
+        if found[chain] is proven and proven.most >= bounds[chain] * (1 - ROUNDING):
+            del found[chain]
     return {
         chain: ChainAvailability(
             target,

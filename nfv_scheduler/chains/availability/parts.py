@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import math
 from collections.abc import Iterable
 
 from nfv_scheduler.model.chains.availability import Part, PartKind, unavailability
@@ -55,7 +56,7 @@ class Parts:
         ]
         #: By host, those of them that ever fail.
         self.threats = [tuple(part for part in around if self.chance[part]) for around in self.around]
-        #: By host, the share of the time that it is down for any cause, and how long that lasts on average.
+        #: By host, the share of the time that it is down for any cause, and its mean time to repair.
         self.down = [any_of(self.chance[part] for part in threats) for threats in self.threats]
         self.repair_h = [self._mean_hours(host) for host in range(len(self.around))]
 
@@ -65,10 +66,21 @@ class Parts:
         self._hours.append(hours)
         return len(self.names) - 1
 
+    def site_of(self, host: int) -> int:
+        return self.around[host][-1]
+
+    def has_mixed_repairs(self, host: int) -> bool:
+        """Say whether the parts that can take a host down differ in their time to repair."""
+        return len({self._hours[part] for part in self.threats[host]}) > 1
+
     def _mean_hours(self, host: int) -> float:
         threats = self.threats[host]
-        if len(threats) <= 1:
+        if not self.has_mixed_repairs(host):
             return self._hours[threats[0] if threats else host]
-        # All the time down, over the number of outages.
-        outages = sum(self.chance[part] / self._hours[part] for part in threats)
-        return sum(self.chance[part] for part in threats) / outages
+        downtime = sum(self.chance[part] for part in threats)
+        if not self.is_strict:
+            # All the time down, over the number of outages.
+            return downtime / sum(self.chance[part] / self._hours[part] for part in threats)
+        # A rival meets an outage in proportion to its length, and the odds of being first go by ratios of times.
+        # So this is the geometric mean, weighted by downtime.
+        return math.exp(sum(self.chance[part] * math.log(self._hours[part]) for part in threats) / downtime)

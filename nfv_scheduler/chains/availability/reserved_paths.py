@@ -98,14 +98,14 @@ class ReservedPaths:
         downtimes = {links[0]: any_of(chance[first + link] for link in links) for links in groups.values()}
         return {link: down for link, down in downtimes.items() if down}
 
-    def primaries_by_threat(self) -> dict[int, list[int]]:
-        """List the positions whose primaries each failing host, rack or site takes down."""
-        positions = collections.defaultdict(list)
-        for position, choices in enumerate(self.functions):
-            assert choices[0].host is not None
-            for part in self._parts.threats[choices[0].host]:
-                positions[part].append(position)
-        return positions
+    def _primary_hosts(self) -> list[int]:
+        return [choices[0].host for choices in self.stops if choices[0].host is not None]
+
+    def threats(self) -> list[int]:
+        """List the failing hosts, racks and sites that take a primary down."""
+        return list(
+            dict.fromkeys(part for host in self._primary_hosts() for part in self._parts.threats[host])
+        )
 
     def _candidates(self, choices: Sequence[Stop], failed: Set[int]) -> list[int]:
         """List what could serve at a stop: the primary if it is up, and else every backup that is."""
@@ -117,11 +117,20 @@ class ReservedPaths:
         ]
         return [0] if up and up[0] == 0 else up
 
-    def stranded(self) -> dict[int, Picks]:
-        """Find each part whose failure replaces several functions by backups that no route joins in time."""
-        found = {}
-        for part, positions in self.primaries_by_threat().items():
-            if len(positions) > 1:
+    def stranded(self, outlives_sites: bool) -> dict[int, Picks]:
+        """Find each part whose failure replaces several functions by backups that no route joins in time.
+
+        Every host and rack is tried, since backups are always kept out of them. A site that never fails is tried
+        only with ``outlives_sites``.
+        """
+        parts, found = self._parts, {}
+        primaries_in: dict[int, int] = {}
+        for host in self._primary_hosts():
+            for part in parts.around[host]:
+                if outlives_sites or parts.chance[part] or part != parts.site_of(host):
+                    primaries_in[part] = primaries_in.get(part, 0) + 1
+        for part, primaries in primaries_in.items():
+            if primaries > 1:
                 candidates = [self._candidates(choices, {part}) for choices in self.functions]
                 if all(candidates) and not self.walk(picks := tuple(up[0] for up in candidates)):
                     found[part] = picks
@@ -146,7 +155,7 @@ class ReservedPaths:
         everything = [range(len(choices)) for choices in self.stops]
         if not links and self._slowest_us(everything, _NOTHING) <= self._slack_us:
             return 0.0
-        threats = [(parts.chance[part], part) for part in self.primaries_by_threat()]
+        threats = [(parts.chance[part], part) for part in self.threats()]
         threats += [(down, parts.first_link + link) for link, down in links.items()]
         threats.sort(reverse=True)
         negligible = _NEGLIGIBLE * min(allowed_loss, sum(down for down, _ in threats))

@@ -124,7 +124,7 @@ class _Sampler:
 
     def tilted_against_route(self) -> Chances:
         """Return failure chances under which a few of the chain's primaries and links are often down."""
-        threats = self._columns(self._paths.primaries_by_threat())
+        threats = self._columns(self._paths.threats())
         threats += range(len(self._column), len(self._chance))
         # A later backup serves only when an earlier one is down or taken.
         wanted = np.full(len(self._chance), min(0.15, 1 / max(1, len(self._column))))

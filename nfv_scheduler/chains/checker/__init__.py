@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 
 from nfv_scheduler.chains.availability.assessment import assess
 from nfv_scheduler.chains.availability.exposure import Exposure
+from nfv_scheduler.chains.availability.notes import sharing_notes
 from nfv_scheduler.chains.checker.backups import check_protection, fatal_failures
 from nfv_scheduler.chains.checker.instances import check_instances, check_sharing
 from nfv_scheduler.chains.checker.reservations import reserve
@@ -23,6 +24,7 @@ from nfv_scheduler.model.chains.placement import (
     Route,
 )
 from nfv_scheduler.model.chains.problem import ChainProblem
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.search.budget import Budget
 
 
@@ -57,6 +59,7 @@ def check_placement(
     violations += check_sharing(problem, routes, instances)
 
     availability = {}
+    notes: tuple[Note, ...] = ()
     has_backups = any(route.backups or route.spares for route in routes.values())
     if has_backups or any(problem.asks_for_protection(problem.chain_by_id[chain_id]) for chain_id in routes):
         exposure = Exposure(problem, routes, instances, placement.model)
@@ -65,6 +68,7 @@ def check_placement(
         if placement.model == FailureModel.RELEASE_1:
             availability |= _where_the_paper_fails(exposure, budget)
         reserve(exposure, traffic)
+        notes = tuple(sharing_notes(exposure))
     violations += traffic.overloads()
 
     return ChainVerdict(
@@ -75,6 +79,7 @@ def check_placement(
         availability=availability,
         model=placement.model,
         nic_kbps=traffic.nic_kbps,
+        notes=notes,
     )
 
 

@@ -13,6 +13,7 @@ from nfv_scheduler.chains.checker.routes import check_delay
 from nfv_scheduler.model.chains.availability import (
     ChainAvailability,
     LossMethod,
+    PartKind,
     availability_text,
     is_within,
 )
@@ -58,18 +59,22 @@ def _check_single_failures(exposure: Exposure, chain: Chain, model: FailureModel
     """Check that where one host, rack or site takes several functions, a route joins their backups in time."""
     for part, picks in fatal_failures(exposure, chain.id, model).items():
         reason = walk_over(exposure, chain.id, picks, set()).reason
-        yield ChainRule.BACKUP_DELAY, f"when {exposure.parts.names[part]} fails, {reason}"
+        name = exposure.parts.names[part]
+        # Only a remote backup makes a site matter that never fails, so it is that wish which goes unmet.
+        is_wish = name.kind == PartKind.SITE and not exposure.parts.chance[part]
+        yield ChainRule.BACKUP_SITE if is_wish else ChainRule.BACKUP_DELAY, f"when {name} fails, {reason}"
 
 
 def fatal_failures(exposure: Exposure, chain_id: str, model: FailureModel) -> dict[int, Picks]:
     """Find the parts whose failure leaves a chain on backups that no route joins, as far as the model minds."""
     if model == FailureModel.PAPER:
         return {}
-    stranded = exposure.paths[chain_id].stranded()
+    chain = exposure.problem.chain_by_id[chain_id]
+    stranded = exposure.paths[chain_id].stranded(exposure.problem.asks_for_remote_backup(chain))
     if model == FailureModel.STRICT:
         return stranded
     # What release 1 saved stays valid, unless one failure shows that it misses its target.
-    target, chance = exposure.problem.chain_by_id[chain_id].min_availability, exposure.parts.chance
+    target, chance = chain.min_availability, exposure.parts.chance
     return {part: picks for part, picks in stranded.items() if not is_within(chance[part], target)}
 
 

@@ -286,4 +286,4 @@ class Inserter:
         """Say whether a use has no remote backup, though its site alone takes more than its part of the loss."""
         indexed, (host, standbys) = self._indexed, self._assignment.placement_of(use)
         is_local = all(indexed.site_of[standby.host] == indexed.site_of[host] for standby in standbys)
-        return is_local and indexed.parts.chance[indexed.parts.around[host][-1]] > self._fair_loss(use)
+        return is_local and indexed.parts.chance[indexed.parts.site_of(host)] > self._fair_loss(use)

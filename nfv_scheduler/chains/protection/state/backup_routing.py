@@ -196,7 +196,7 @@ class _ChainRouter:
             return True
         reserved = self._reserved_paths()
         # Each is a leg, and the backups at its ends. Those that one failure calls on together come first.
-        stranded = reserved.stranded()
+        stranded = reserved.stranded(self._demand.needs_remote_backups)
         pairs = [
             (leg, *ends)
             for picks in stranded.values()
@@ -214,7 +214,7 @@ class _ChainRouter:
             self._add_spare(leg, start, end, self._demand.slack_us)
         if gaps:
             reserved = self._reserved_paths()
-        if stranded and reserved.stranded():
+        if stranded and reserved.stranded(self._demand.needs_remote_backups):
             return False
         self._routing.set_loss(self._chain, reserved.loss_bound(min(1.0, self._demand.allowed_loss)))
         return True
