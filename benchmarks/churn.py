@@ -116,6 +116,8 @@ def telco_cloud(targets: Targets) -> None:
     folder = shared("samples", "telco-cloud")
     case = read_case(folder / "empty.yaml", folder / "history.csv")
     (replays,) = replayed("The telco cloud", {"history": case}, "nova-default", STOCK, *OURS)
+    fleets = [[policy, smallest_fleet(case, policy)] for policy in replays]
+    show("Smallest fleet: the telco cloud", ["policy", "hosts"], fleets)
     for policy in OURS:
         groups = replays[policy].groups_in_one_rack
         targets.check(f"telco cloud: {policy} has no group in one rack", str(groups), groups == 0)
