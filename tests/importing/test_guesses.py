@@ -96,6 +96,12 @@ def test_a_guess_about_every_server_is_saved_in_one_word(imported, tmp_path):
     assert document["unknown"] == {"hints": "all", "hypervisor_version": "all", "failed_builds": "all"}
 
 
+def test_a_word_in_place_of_names_must_be_all(write):
+    path = write("cloud.yaml", "hosts: [{name: h, cells: [{cpus: 2, memory: 1GiB}]}]\nunknown: {hints: al}")
+    with pytest.raises(api.InputError, match="write all, or a list"):
+        api.read_inventory(path)
+
+
 def test_a_guessed_limit_bears_only_on_its_group():
     text = "The limit per host of group db is unknown, and taken as the most members now on one host."
     cloud = api.Inventory(
@@ -163,3 +169,14 @@ def test_one_failed_build_or_unreadable_version_is_named(imported, caplog):
     assert cloud.unknown["failed_builds"] == ("h2",) and "failed on host h2" in caplog.text
     assert cloud.unknown["hypervisor_version"] == ("h3",)
     assert not any(host.hypervisor_version for host in cloud.hosts)
+
+
+def test_the_manuals_query_is_read_without_its_header(folder):
+    topology = made.host_topology(made.host_cell(0, range(8), (), (8, 9)))
+    rows = "".join(
+        f'{name}\t{name}\t{topology}\tNULL\t{version}\t{{"failed_builds": "{failures}"}}\n'
+        for name, version, failures in (("h1", 8002002, 0), ("h2", 9000000, 1))
+    )
+    cloud = api.import_cloud(folder(nodes=rows))
+    assert [host.hypervisor_version for host in cloud.hosts] == [8002002, 9000000]
+    assert cloud.unknown == {"failed_builds": ("h2",)}

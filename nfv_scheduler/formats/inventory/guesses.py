@@ -29,9 +29,12 @@ def read_guesses(fields: Mapping[str, Node], inventory: Inventory) -> dict[str, 
 
 
 def _read_names(node: Node, everyone: Iterable[Server | Host]) -> tuple[str, ...]:
-    if not node.is_list and node.text().lower() == _ALL:
-        return _names_of(everyone)
-    return tuple(item.text() for item in node.items())
+    if node.is_list:
+        return tuple(item.text() for item in node.items())
+    # Taken as one name, a misspelt word would silence every note.
+    if node.text().lower() != _ALL:
+        raise node.error(f"{node.key} is {node.text()[:40]!r}", f"write {_ALL}, or a list such as [a, b]")
+    return _names_of(everyone)
 
 
 def guesses_document(inventory: Inventory) -> dict[str, Any]:
