@@ -19,7 +19,7 @@ def slices_view(results: Sequence[SliceResult]) -> View:
     summary = _summary(results)
     breakdowns: dict[str, tuple[str, Shares]] = {
         "class": ("Rejected, % of each class", lambda result: result.blocking_by_class),
-        "function": ("Rejected at each function, % of requests", _by_function),
+        "function": ("Rejected at each leg, % of requests", _by_function),
         "cause": ("Rejected by cause, % of requests", lambda result: result.blocking_by_cause),
         "cpu": ("Mean CPU in use by tier, %", lambda result: result.cpu_by_tier),
         "ram": ("Mean RAM in use by tier, %", lambda result: result.ram_by_tier),
