@@ -58,7 +58,7 @@ class SiteReader:
         sites = {name: self._site(name, entry) for name, entry in entries.items()}
         # A price that is left out may be an oversight, so a free site must say that it is.
         unstated = [name for name in sites if name not in self._state_a_price]
-        if unstated and any(site.core_price for site in sites.values()):
+        if unstated and self._state_a_price:
             raise entries[unstated[0]].error(
                 f"site {unstated[0]} has no core_price, but others have", "give it one, or 0 if it is free"
             )

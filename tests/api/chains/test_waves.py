@@ -202,6 +202,8 @@ def test_a_site_may_be_free_if_it_says_so(write, capsys):
     assert place_slices(free)[0].runs[0].metrics.cost == 8 * 1 + 30 * 0.5
     with pytest.raises(InputError, match="site edge has no core_price"):
         read_chains(write("silent.yaml", NETWORK.replace("core_price: 3, ", "")))
+    with pytest.raises(InputError, match="site core has no core_price"):
+        read_chains(write("half.yaml", free.read_text().replace("core_price: 1, ", "")))
 
 
 def test_a_map_follows_the_coordinates(write):
