@@ -30,6 +30,7 @@ from nfv_scheduler.model.chains.protection import (
     ProtectionAlgorithm,
     ProtectionScenario,
 )
+from nfv_scheduler.model.explanations.note import Note
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.policies.policy import Policy
 from nfv_scheduler.scheduling.policy import plugin_guard, plugins
@@ -186,6 +187,14 @@ def protect(
     lacks = {lack.subject: lack for lack in verdict.violations if lack.rule != ChainRule.AVAILABILITY}
     metrics = verdict.metrics
     notes = (*notes_of(problem), *unkept_notes(problem), *model_notes(model), *verdict.notes, *solution.notes)
+    # A search goes by a bound, so a kept chain that it gave up on may meet its target all the same.
+    short = {violation.subject for violation in verdict.violations}
+    sound = {chain for chain in placement.chains if f"chain {chain}" not in short}
+    notes += tuple(
+        Note("protection.kept_falls_short", f"{chain} is kept as it was: {reason}.")
+        for chain, reason in solution.kept_short.items()
+        if chain not in sound
+    )
     if model == FailureModel.PAPER:
         notes += unpriced_notes(problem, "--model paper", instead="--model strict")
     return Protection(
@@ -194,7 +203,9 @@ def protect(
         placement=placement,
         metrics=metrics,
         availability=verdict.availability or assess(exposure_of(problem, placement), budget),
-        best_reachable={chain: 1 - loss for chain, loss in solution.least_losses.items()},
+        best_reachable={
+            chain: 1 - loss for chain, loss in solution.least_losses.items() if chain not in sound
+        },
         alpha=alpha,
         objective=Objective(problem, model, alpha).of(placement, verdict),
         lower_bound=solution.least_backups,

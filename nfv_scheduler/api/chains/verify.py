@@ -98,7 +98,12 @@ def keeping(problem: ChainProblem, keep: Placed, model: FailureModel | None = No
         problem.without_targets(), dataclasses.replace(kept, rejected=others)
     ).violations:
         fix = "run `chain verify` to see all that is wrong"
-        if fault.rule in (ChainRule.BACKUP_DELAY, ChainRule.SHARERS_TOGETHER):
+        # The models differ in what detours reserve, too.
+        is_overload = fault.rule in (ChainRule.BANDWIDTH, ChainRule.NIC)
+        has_other_model = (kept.model == FailureModel.STRICT) != (placed.model == FailureModel.STRICT)
+        if fault.rule in (ChainRule.BACKUP_DELAY, ChainRule.SHARERS_TOGETHER) or (
+            is_overload and has_other_model
+        ):
             fix = "give the --model that it was made under"
         raise InputError(f"the placement to keep breaks a rule: {fault}", name_of(keep), fix)
     return dataclasses.replace(problem, kept=dataclasses.replace(kept, rejected={}, at=placed.at))

@@ -37,18 +37,20 @@ MOST_SAMPLES = 50_000
 SAMPLES_A_SECOND = 40_000
 # Even after the time limit or Ctrl-C, small cases get their exact figures.
 _GRACE_SECONDS = 0.4
+# The time limit for a caller that has none, such as an export.
+_UNASKED_SECONDS = 10
 
 
 def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainAvailability]:
     """Work out each chain's availability, as closely as the budget allows.
 
-    Without a budget, a chain whose bound reaches its target gets no closer look.
+    Without a budget, a chain whose bound reaches its target gets no closer look, and the others a few seconds.
     """
     targets = {chain: exposure.problem.chain_by_id[chain].min_availability for chain in exposure.uses}
     bounds = loss_bounds(exposure)
     undecided = [chain for chain in targets if not is_within(bounds[chain], targets[chain])]
     wanted = dict.fromkeys([*undecided, *targets] if budget else undecided)
-    clock, grace = budget or Budget(), Budget(_GRACE_SECONDS)
+    clock, grace = budget or Budget(_UNASKED_SECONDS), Budget(_GRACE_SECONDS)
 
     def is_late() -> bool:
         return clock.expired and grace.expired
@@ -67,17 +69,21 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
             bracket = Bracket(exposure, chain, bounds[chain])
             found[chain] = bracket.narrow(min(MOST_BRANCHES, branches), is_enough, is_late)
 
-    too_wide = [chain for chain in too_large if chain in found and _is_wide(found[chain])]
+    too_wide = {chain: found[chain] for chain in too_large if chain in found and _is_wide(found[chain])}
     uses = sum(len(exposure.uses[chain]) + 1 for chain in too_wide)
     samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
     rng = np.random.default_rng(clock.seed)
+
+    def simulate(chain: str, count: int) -> None:
+        if not is_late() and (simulated := simulate_loss(exposure, chain, count, rng, is_late)):
+            found[chain] = _cut_to(simulated, too_wide[chain])
+
+    # Every chain has a first look before any has a second, which takes far longer.
     for chain in too_wide:
-        proven = found[chain]
-        for count in (max(BATCH, min(MOST_SAMPLES, samples)), 4 * MOST_SAMPLES):
-            if simulated := simulate_loss(exposure, chain, count, rng, is_late):
-                found[chain] = _cut_to(simulated, proven)
-            if not simulated or not _straddles(found[chain], targets[chain]):
-                break
+        simulate(chain, max(BATCH, min(MOST_SAMPLES, samples)))
+    for chain, proven in too_wide.items():
+        if _straddles(found[chain], targets[chain]):
+            simulate(chain, 4 * MOST_SAMPLES)
         # With no time to simulate, a wide bracket stands only if it proves more than the bound does.
         if found[chain] is proven and proven.most >= bounds[chain] * (1 - ROUNDING):
             del found[chain]

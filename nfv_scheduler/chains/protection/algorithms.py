@@ -13,6 +13,7 @@ from nfv_scheduler.chains.protection.annealing import AnnealingSearch
 from nfv_scheduler.chains.protection.bound import lower_bounds
 from nfv_scheduler.chains.protection.genetic import GeneticSearch
 from nfv_scheduler.chains.protection.insertion import Inserter, InsertionStyle
+from nfv_scheduler.chains.protection.objective import Objective
 from nfv_scheduler.chains.protection.reasons import Refusal, hopeless_chains, last_try
 from nfv_scheduler.chains.protection.state.layout import Layout
 from nfv_scheduler.chains.protection.state.problem import ProtectionProblem
@@ -57,10 +58,14 @@ class Solution(NamedTuple):
     least_backups: int | None = None
     least_objective: float | None = None
     notes: tuple[Note, ...] = ()
+    #: By kept chain that the search could not bring to its target, why not.
+    kept_short: Mapping[str, str] = types.MappingProxyType({})
 
 
 def auto(request: ProtectionRequest) -> Solution:
     """Anneal. On a small problem under the paper's model, the exact model then proves or improves the count."""
+    if kept := _kept_as_it_is(request):
+        return kept
     run = _Run(request)
     is_small = not run.indexed.is_strict and len(run.indexed.uses) <= _FEW_USES
     run.anneal(0.7 if is_small else 1.0)
@@ -72,6 +77,8 @@ def auto(request: ProtectionRequest) -> Solution:
 
 def exact(request: ProtectionRequest) -> Solution:
     """Solve the paper's model in stages, from a short run of annealing."""
+    if kept := _kept_as_it_is(request):
+        return kept
     run = _Run(request)
     run.anneal(0.3)
     return run.solve_exactly(run.finish(with_bounds=True), in_full=True)
@@ -110,6 +117,19 @@ def at_random(request: ProtectionRequest) -> Solution:
             for _ in range(layout.rng.randint(0, 2)):
                 inserter.open_standby(use, _AT_RANDOM)
     return run.finish()
+
+
+def _kept_as_it_is(request: ProtectionRequest) -> Solution | None:
+    """Return what runs, if it has every chain and lacks nothing. A search goes by a bound, so might add to it."""
+    problem = request.problem
+    if not problem.kept or len(problem.kept.chains) < len(problem.chains):
+        return None
+    placement = dataclasses.replace(problem.kept, at=None, model=request.model)
+    verdict = check_placement(problem, placement, request.budget.share(0.1))
+    if not verdict.valid:
+        return None
+    objective = Objective(problem, request.model, request.alpha).of(placement, verdict)
+    return Solution(placement, least_backups=verdict.metrics.standbys, least_objective=objective)
 
 
 class _Run:
@@ -151,15 +171,10 @@ class _Run:
         refusals = self._hopeless | {chain: self._refusals[chain] for chain in placement.rejected}
         reasons = {chain: refusal.reason for chain, refusal in refusals.items()}
         unplaced = [self.indexed.chains[chain].id for chain in self.layout.unplaced()]
-        notes = tuple(
-            Note("protection.kept_falls_short", f"{chain} is kept as it was: {self._refusals[chain].reason}.")
-            for chain in unplaced
-            if chain in placement.chains
-        )
+        kept_short = {chain: self._refusals[chain].reason for chain in unplaced if chain in placement.chains}
         losses = {chain: loss for chain in unplaced if (loss := self._refusals[chain].least_loss) is not None}
-        return Solution(
-            dataclasses.replace(placement, rejected=reasons), losses, least_backups, least_objective, notes
-        )
+        placement = dataclasses.replace(placement, rejected=reasons)
+        return Solution(placement, losses, least_backups, least_objective, kept_short=kept_short)
 
     def _is_valid(self, placement: ChainPlacement) -> bool:
         rejected = {**placement.rejected, **dict.fromkeys(self._hopeless, "")}
@@ -170,7 +185,7 @@ class _Run:
         if self.search.expired:
             return heuristic
         if self._problem.kept:
-            return heuristic._replace(notes=(_NO_PROOF, *heuristic.notes)) if in_full else heuristic
+            return heuristic._replace(notes=(_NO_PROOF,)) if in_full else heuristic
         from nfv_scheduler.chains.protection.exact.stages import ExactSearch, states_every_rule
 
         layout, budget, proves = self.layout, self.search, states_every_rule(self.indexed)

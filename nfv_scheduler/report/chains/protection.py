@@ -61,6 +61,8 @@ def _headline(result: Protection) -> str:
     if result.lower_bound is None:
         return f"{answer}."
     scope = " without sharing" if result.algorithm == ProtectionAlgorithm.DEDICATED else ""
+    if result.problem.kept:
+        scope += " with what is kept"
     if result.optimal:
         return f"{answer}: the fewest possible{scope}."
     return f"{answer}; the lower bound{scope} is {result.lower_bound:,}."

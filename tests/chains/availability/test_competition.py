@@ -8,6 +8,7 @@ import pytest
 
 from nfv_scheduler import chain_what_if, verify_chains
 from nfv_scheduler.chains.availability import assessment, orders
+from nfv_scheduler.model.chains.availability import LossMethod, TrueLoss
 from nfv_scheduler.model.chains.network import Rack
 from nfv_scheduler.search.budget import Budget
 from tests.chains.availability.test_availability import Case
@@ -90,3 +91,31 @@ def test_a_wide_bracket_stands_when_no_time_is_left_to_simulate(monkeypatch):
     truth = down - (1 - down) * (1 - (1 - down) ** primaries) / primaries
     assert reached.true.method == "bracket"
     assert reached.true.least <= truth <= reached.true.most < reached.loss_bound
+
+
+def in_doubt():
+    """A pool that is too wide to enumerate or bracket, with a target at its true availability."""
+    primaries = 14
+    truth = 0.1 - 0.9 * (1 - 0.9**primaries) / primaries
+    chains = [[(n, [0])] for n in range(primaries)]
+    return Case([0.9] * (primaries + 1), chains, [primaries], target=1 - truth, model="strict")
+
+
+def test_every_chain_is_simulated_once_before_any_is_again(monkeypatch):
+    asked = []
+
+    def simulate(exposure, chain, samples, rng, is_late):
+        asked.append(chain)
+        return TrueLoss(0.05, 0.05, LossMethod.SIMULATION)
+
+    monkeypatch.setattr(assessment, "simulate_loss", simulate)
+    case = in_doubt()
+    assessment.assess(case.exposure, Budget())
+    assert asked == list(case.placement.chains) * 2
+
+
+def test_a_check_with_no_budget_ends_too(monkeypatch):
+    monkeypatch.setattr(assessment, "_UNASKED_SECONDS", 0)
+    monkeypatch.setattr(assessment, "_GRACE_SECONDS", 0)
+    found = assessment.assess(in_doubt().exposure).values()
+    assert {(reached.true.method, reached.meets_target) for reached in found} == {("bound", False)}

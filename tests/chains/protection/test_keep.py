@@ -4,8 +4,10 @@ import pytest
 
 from nfv_scheduler import InputError, protect_chains
 from nfv_scheduler.chains.checker import check_placement
+from nfv_scheduler.model.chains.network import Site, SiteHost
 from nfv_scheduler.model.chains.placement import ChainPlacement, Instance, Route
 from nfv_scheduler.model.chains.problem import Chain
+from tests.chains.availability.test_availability import Case
 from tests.chains.builders import function, problem, site
 from tests.chains.failure_simulator import FailureSimulator
 from tests.chains.protection.test_protection import short_searches, with_failures  # noqa: F401
@@ -95,3 +97,35 @@ def test_a_kept_chain_that_cannot_be_protected_is_explained():
     [result] = protect_chains(case, keep=kept, time_limit=0.3)
     [note] = result.notes
     assert result.short_chains == ["x"] and note.text.startswith("x is kept as it was: its target is 0.999")
+
+
+def just_enough(spare_hosts, *new):
+    """Four primaries with one standby reach 0.9774, though the bound that a search plans with gives 0.9765."""
+    case = Case([0.9] * 5, [[(n, [0])] for n in range(4)], [4], target=0.977, model="strict")
+    hosts = [SiteHost(f"h{n}", {"VCPU": 1}, availability=0.9) for n in range(5 + spare_hosts)]
+    chains = (*case.problem.chains, *new)
+    return dataclasses.replace(
+        case.problem, sites={"s": Site("s", tuple(hosts))}, chains=chains
+    ), case.placement
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "exact"])
+def test_nothing_is_added_to_a_placement_that_meets_every_target(algorithm):
+    case, kept = just_enough(2)
+    [result] = protect_chains(case, keep=kept, algorithm=algorithm, time_limit=1)
+    assert result.placement == kept and result.optimal and result.gap == 0
+
+
+def test_a_kept_chain_that_meets_its_target_is_not_said_to_fall_short():
+    case, kept = just_enough(0, Chain("new", "s", (), 1, "s"))
+    [result] = protect_chains(case, keep=kept, time_limit=1)
+    assert result.satisfied and not result.notes and not result.best_reachable
+
+
+def test_what_overloads_a_nic_only_under_the_other_model_is_refused_with_that_cause():
+    chain = Chain("x", "a", ("f", "g"), 10, "a", min_availability=0.99999)
+    sites = [site("a", 1, 1, 1, 1, availability=0.999, nic_kbps=20)]
+    case = problem([], sites, [function("f"), function("g")], [chain])
+    [strict] = protect_chains(case, time_limit=1)
+    with pytest.raises(InputError, match="give the --model"):
+        protect_chains(case, keep=strict, model="paper")
