@@ -70,7 +70,8 @@ def fatal_failures(exposure: Exposure, chain_id: str, model: FailureModel) -> di
     if model == FailureModel.PAPER:
         return {}
     chain = exposure.problem.chain_by_id[chain_id]
-    stranded = exposure.paths[chain_id].stranded(exposure.problem.asks_for_remote_backup(chain))
+    is_remote = (exposure.problem.needs_remote_backup(chain, use.position) for use in exposure.uses[chain_id])
+    stranded = exposure.paths[chain_id].stranded(outlives_sites=any(is_remote))
     if model == FailureModel.STRICT:
         return stranded
     # What release 1 saved stays valid, unless one failure shows that it misses its target.

@@ -264,13 +264,10 @@ class ChainProblem:
         """Say whether the function at this position of a chain must have a backup at another site."""
         return chain.remote_backup or self.functions[chain.functions[position]].remote_backup
 
-    def asks_for_remote_backup(self, chain: Chain) -> bool:
-        """Say whether any function of a chain must have a backup at another site."""
-        return any(self.needs_remote_backup(chain, position) for position in range(len(chain.functions)))
-
     def asks_for_protection(self, chain: Chain) -> bool:
         """Say whether a chain has a target, or needs a remote backup or a spare route."""
-        return chain.min_availability is not None or chain.spare_route or self.asks_for_remote_backup(chain)
+        is_remote = any(self.needs_remote_backup(chain, position) for position in range(len(chain.functions)))
+        return chain.min_availability is not None or chain.spare_route or is_remote
 
     def without_targets(self) -> ChainProblem:
         """Return the same problem with no availability, remote backup or spare route asked of any chain."""
