@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 
 from nfv_scheduler.model.devices.device import DevicePool, in_nova_order
 from nfv_scheduler.model.devices.provider import Provider
@@ -175,7 +175,7 @@ class Host:
     def shared_cpus(self) -> int:
         return sum(cell.shared_cpus for cell in self.cells)
 
-    @property
+    @functools.cached_property
     def has_unlisted_servers(self) -> bool:
         """Whether CPUs or memory are in use that no listed server accounts for."""
         in_cells = (
@@ -237,14 +237,18 @@ def domain_word(key: str) -> str:
     return {ZONE: "zone", HOST: "host"}.get(key, key)
 
 
-def layout_numbers(hosts: Iterable[Host]) -> dict[str, int]:
+def layout_numbers(hosts: Collection[Host]) -> dict[str, int]:
     """Number the hosts, by name, so that a claim of cells, pages and cores means the same on equal numbers."""
     layouts: dict[Hashable, int] = {}
+    # Equal hosts mostly share one tuple of cells.
+    number_of_cells: dict[int, int] = {}
     numbers = {}
     for host in hosts:
-        layout = tuple(
-            (cell.id, cell.pages[0].size_kib, cell.threads_per_core, len(cell.threads_by_core))
-            for cell in host.cells
-        )
-        numbers[host.name] = layouts.setdefault(layout, len(layouts))
+        if id(host.cells) not in number_of_cells:
+            layout = tuple(
+                (cell.id, cell.pages[0].size_kib, cell.threads_per_core, len(cell.threads_by_core))
+                for cell in host.cells
+            )
+            number_of_cells[id(host.cells)] = layouts.setdefault(layout, len(layouts))
+        numbers[host.name] = number_of_cells[id(host.cells)]
     return numbers

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from nfv_scheduler.model import mobility
 from nfv_scheduler.model.groups.group_rules import GroupRule, Together
-from nfv_scheduler.model.inventory import Inventory
+from nfv_scheduler.model.inventory import Inventory, Server
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.bookings import Bookings
@@ -37,10 +37,7 @@ class MoveVerifier:
         self._bookings = Bookings(self.cloud)
         self._filters = scheduler_view.without_limits(pipeline)
         # Where Nova checks every guest's free pages, what passes its filters overfills nothing.
-        kinds = {(id(server.flavor), id(server.image)): server for server in inventory.servers}
-        self._may_overfill = not predicts_nova and not all(
-            server.request.guest.needs_free_pages for server in kinds.values()
-        )
+        self._may_overfill = not predicts_nova and not _all_need_free_pages(inventory.servers)
 
     def check_all(self, migrations: Iterable[Migration]) -> None:
         for migration in migrations:
@@ -106,3 +103,8 @@ class MoveVerifier:
             if is_tied or not members.is_no_worse([rule], host, [before.host]):
                 return rule
         return None
+
+
+def _all_need_free_pages(servers: Iterable[Server]) -> bool:
+    kinds = {(id(server.flavor), id(server.image)): server for server in servers}
+    return all(server.request.guest.needs_free_pages for server in kinds.values())

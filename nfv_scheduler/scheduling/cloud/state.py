@@ -20,10 +20,11 @@ from nfv_scheduler.model.guests.flavor import Flavor
 from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.model.guests.request import Request, request_fields
 from nfv_scheduler.model.guests.shape import Shape
-from nfv_scheduler.model.host import ZONE, layout_numbers
+from nfv_scheduler.model.host import ZONE
 from nfv_scheduler.model.inventory import CellClaim, Inventory, Server
 from nfv_scheduler.model.resource import SMALL_PAGES
 from nfv_scheduler.scheduling.cloud.ages import ServerAges, created_at
+from nfv_scheduler.scheduling.cloud.batches import Batches
 from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.listed import ListedServers
@@ -72,16 +73,6 @@ _new_booking = quick_constructor(Booking)
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class _Batch:
-    """Equal servers with equal claims, on hosts of one layout. ``hosts`` has the host of each."""
-
-    flavor: Flavor
-    shape: Shape
-    claims: tuple[CellClaim, ...]
-    hosts: list[int]
-
-
-@dataclasses.dataclass(frozen=True, slots=True)
 class _Domains:
     """Each host's domain of one kind, by name and by number. The number 0 stands for no domain."""
 
@@ -120,8 +111,9 @@ class Cloud(HostArrays):
         self._ages = ServerAges(inventory)
         with collector_paused():
             self.listed = ListedServers(inventory.servers, self.position)
-            #: The complete claims of each listed server, or None if it is in no batch.
-            self._batch_claims = self._book_in_batches()
+            batches = Batches(self.listed, self.hosts, self._settled_claims)
+            self._batch_claims = batches.claims
+            self._book_batches(batches)
             self._booked_singly = self._book_the_others()
 
     @functools.cached_property
@@ -144,55 +136,12 @@ class Cloud(HostArrays):
         others.sort(key=lambda index: _what_is_unstated(servers[index]))
         return {index: self.book_listed(servers[index]) for index in others}
 
-    def _book_in_batches(self) -> list[tuple[CellClaim, ...] | None]:
-        """Book the servers that leave the compute node no choice, and return the claims of each listed server.
-
-        Their groups and their names are counted only when someone asks for them.
-        """
-        layout_of = layout_numbers(self.hosts)
-        layouts = [layout_of[host.name] for host in self.hosts]
-        batches: dict[Hashable, _Batch | None] = {}
-        claims: list[tuple[CellClaim, ...] | None] = []
-        for server, host in zip(self.listed.servers, self.listed.hosts):
-            # Comparing these is slow, and equal ones are nearly always the same object.
-            asked = (id(server.flavor), id(server.image), server.ports, server.boots_from_volume)
-            kind = (asked, id(server.cells), layouts[host])
-            if kind not in batches:
-                batches[kind] = self._empty_batch(server, host)
-            batch = batches[kind]
-            if batch is None or server.devices or server.allocations:
-                claims.append(None)
-            else:
-                batch.hosts.append(host)
-                claims.append(batch.claims)
-        filled = [batch for batch in batches.values() if batch and batch.hosts]
-        self._take_room_of_batches(filled, layouts)
-        self._take_threads_of_batches(filled)
-        is_batched = [own is not None for own in claims]
-        self._ages.add_all(
-            itertools.compress(self.listed.hosts, is_batched),
-            itertools.compress(self.listed.servers, is_batched),
-        )
-        return claims
-
-    def _empty_batch(self, server: Server, host: int) -> _Batch | None:
-        request = server.request
-        if not self._leaves_no_choice(request.shape, host, server.cells):
-            return None
-        return _Batch(request.flavor, request.shape, self._complete(request.guest, host, server.cells), [])
-
-    def _take_room_of_batches(self, batches: Iterable[_Batch], layouts: Sequence[int]) -> None:
-        """Batches that differ only in their cores take the same room, in one step over the arrays."""
-        alike = collections.defaultdict(list)
-        for batch in batches:
-            seats = tuple((claim.cell, claim.page_size_kib) for claim in batch.claims)
-            alike[id(batch.flavor), id(batch.shape), seats, layouts[batch.hosts[0]]].append(batch)
-        for first, *others in alike.values():
-            hosts = list(itertools.chain(first.hosts, *(batch.hosts for batch in others)))
-            self._take_room(first.flavor, first.shape, first.claims, *np.unique(hosts, return_counts=True))
-            _count(self._running, first.flavor, len(hosts))
-
-    def _take_threads_of_batches(self, batches: Iterable[_Batch]) -> None:
+    def _book_batches(self, batches: Batches) -> None:
+        """Do what ``_apply`` would for each server, but leave its group and its name until someone asks for them."""
+        for batch in batches.whatever_their_cores():
+            hosts, counts = np.unique(batch.hosts, return_counts=True)
+            self._take_room(batch.flavor, batch.shape, batch.claims, hosts, counts)
+            _count(self._running, batch.flavor, len(batch.hosts))
         for batch in batches:
             for claim in filter(lambda claim: claim.cores, batch.claims):
                 position = self._cell_position(batch.hosts[0], claim.cell)
@@ -200,6 +149,17 @@ class Cloud(HostArrays):
                     self._take_threads(host, position, claim.cores, 1)
         for host, position in self._threads:
             self._count_paired(host, position)
+        is_batched = [claims is not None for claims in batches.claims]
+        self._ages.add_all(
+            itertools.compress(self.listed.hosts, is_batched),
+            itertools.compress(self.listed.servers, is_batched),
+        )
+
+    def _settled_claims(self, server: Server, host: int) -> tuple[CellClaim, ...] | None:
+        shape = server.request.shape
+        if not self._leaves_no_choice(shape, host, server.cells):
+            return None
+        return self._complete(shape.guest, host, server.cells)
 
     def _hosts_of_batched(self, indices: Iterable[int]) -> list[int]:
         """Return the host of each of these listed servers that was booked in a batch."""
