@@ -16,6 +16,7 @@ from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.spread import Spread
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
+from nfv_scheduler.scheduling.fleet.aggregate_match import is_numeric
 from nfv_scheduler.scheduling.numa import cell_search
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
@@ -45,7 +46,9 @@ class AmpleRoom:
         request = self._state.bookings[server].request
         # Nova's search for these may find room on a host only once that is fuller.
         is_erratic = cell_search.can_mislead(request.guest) or request.guest.depends_on_devices
-        if not self._can_count or is_erratic or request.hints:
+        # One host on which such a spec is no number fails the request, but only until another filter drops it.
+        may_fail_whole = any(is_numeric(wanted) for _, wanted in request.shape.aggregate_specs)
+        if not self._can_count or is_erratic or may_fail_whole or request.hints:
             return False
         return not self._without_groups.passes(self._cloud, request).any()
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from nfv_scheduler import replay_trace, to_text, what_if
-from tests.builders import group, host, inventory, pinned
+from nfv_scheduler import Aggregate, Policy, replay_trace, to_text, what_if
+from tests.builders import flavor, group, host, inventory, pinned
 from tests.random_clouds import random_case
 
 
@@ -48,3 +48,19 @@ def test_a_limit_closes_the_racks_of_the_other_members():
     cloud = inventory(hosts, ("a0", pinned(), pair), ("b0", pinned(), pair))
     assert not assert_same_but_for_destinations(cloud, "rack")
     assert all(outage.stranded for outage in what_if(cloud, each="rack", destinations=False).outages)
+
+
+def test_a_host_that_fails_the_whole_request_may_be_dropped_before_it_does():
+    def rated(name, speed):
+        return host(name, aggregates=(Aggregate(name, {"speed": speed}),))
+
+    fast, pair = (
+        flavor(1, 1, {"hw:cpu_policy": "dedicated", "speed": ">= 10"}),
+        group(per_host=1, policy="anti-affinity"),
+    )
+    hosts = [rated("lost", "10"), rated("peer", "slow"), rated("spare", "10")]
+    cloud = inventory(hosts, ("lost", fast, pair), ("peer", pinned(), pair))
+    filters = "ServerGroupAntiAffinityFilter,AggregateInstanceExtraSpecsFilter,NUMATopologyFilter"
+    policy = Policy("nova.conf", (("filter_scheduler", "enabled_filters", filters),))
+    for destinations in (True, False):
+        assert not what_if(cloud, each="host", policy=policy, destinations=destinations).outages[0].stranded
