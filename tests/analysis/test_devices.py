@@ -1,9 +1,12 @@
 """The questions, on clouds with devices."""
 
+import dataclasses
+
 import pytest
 
-from nfv_scheduler import audit, explain, headroom, rebalance, what_if
+from nfv_scheduler import Flavor, Server, audit, explain, headroom, read_inventory, rebalance, what_if
 from nfv_scheduler.api.examples import FOLDER
+from nfv_scheduler.scheduling.cloud import Cloud
 
 EXAMPLE = FOLDER / "sriov.yaml"
 PINNED = '"hw:cpu_policy": dedicated'
@@ -108,3 +111,16 @@ def test_a_chain_on_a_nova_site_is_held_to_its_ports(write, cli):
 def test_the_host_map_draws_each_kind_of_device(cli, tmp_path):
     cli("audit", EXAMPLE, "--report", tmp_path / "page.html")
     assert "VFs 8086:37c9; VFs on n3; VFs on n6" in (tmp_path / "page.html").read_text()
+
+
+def test_a_guest_without_cells_keeps_the_device_that_it_states(write):
+    pools = (
+        "[{vfs: 1, physnet: left, address: '0000:01:00.1'}, {vfs: 1, physnet: left, address: '0000:02:00.1'}]"
+    )
+    hosts = f"{{name: h, cells: {{cpus: 8, shared_cpus: 4, memory: 16GiB, devices: {pools}}}}}"
+    path = site(write, "{name: unstated, host: h, flavor: f, ports: left:direct, cells: 0}", hosts)
+    cloud = read_inventory(path)
+    for pool in (0, 1):
+        floating = Server("stated", "h", Flavor("floating", 1, 512), devices=(pool,))
+        booked = Cloud(dataclasses.replace(cloud, servers=(*cloud.servers, floating))).initial
+        assert [booking.devices for booking in booked] == [(1 - pool,), (pool,)]

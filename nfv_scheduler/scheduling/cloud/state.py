@@ -456,7 +456,10 @@ class Cloud(HostArrays):
 
 
 def _what_is_unstated(server: Server) -> tuple[bool, bool]:
-    return not server.cells, not (server.devices or server.allocations)
+    states_devices = bool(server.devices or server.allocations)
+    # A guest without cells has none to state.
+    states_all = states_devices and not server.request.guest.cells
+    return not (server.cells or states_all), not states_devices
 
 
 def _count(counter: dict[Any, int], key: Hashable, change: int) -> None:
