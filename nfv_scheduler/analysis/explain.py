@@ -13,6 +13,7 @@ from nfv_scheduler.model.guests.guest import Guest
 from nfv_scheduler.model.guests.request import Request
 from nfv_scheduler.model.inventory import Inventory
 from nfv_scheduler.model.results.analysis import Explanation
+from nfv_scheduler.moves.migration import older_hypervisor_notes
 from nfv_scheduler.scheduling import diagnosis
 from nfv_scheduler.scheduling.cloud import Cloud
 from nfv_scheduler.scheduling.numa import cell_fit, device_shortage
@@ -34,14 +35,15 @@ def explain(
     nearest_first = diagnosis.distances(checks, cloud.size).argsort(kind="stable").tolist()
     chosen = pipeline.select(cloud, request)
     fixes = tuple(find_fixes(inventory, cloud, pipeline, request, nearest_first)) if chosen is None else ()
-    moved = [move.server.request for fix in fixes for move in fix.moves]
+    moves = [move for fix in fixes for move in fix.moves]
     notes = request_notes(
         cloud,
         pipeline,
-        [request, *moved],
+        [request, *(move.server.request for move in moves)],
         depends_on_weights=chosen is not None,
         has_choice=bool(np.logical_and.reduce([check.passes for check in checks]).sum() > 1),
-        only_boots=not (is_listed or moved),
+        only_boots=not (is_listed or moves),
+        falls_short=chosen is None and not fixes,
     )
     return Explanation(
         request,
@@ -50,7 +52,7 @@ def explain(
         causes=diagnosis.hosts_by_cause(checks),
         fixes=fixes,
         inventory=inventory,
-        notes=notes,
+        notes=(*notes, *older_hypervisor_notes(inventory, moves)),
         locality=_locality(cloud, request.guest, checks),
     )
 

@@ -22,6 +22,7 @@ def request_notes(
     depends_on_weights: bool,
     has_choice: bool = True,
     only_boots: bool = False,
+    falls_short: bool = False,
 ) -> tuple[Note, ...]:
     """Say what was left out, and which group rules Nova would not keep for these requests."""
     notes = answer_notes(
@@ -31,6 +32,7 @@ def request_notes(
         depends_on_weights=depends_on_weights,
         has_choice=has_choice,
         only_boots=only_boots,
+        falls_short=falls_short,
     )
     # A question that names no project asks about just that: one that no aggregate names.
     notes = [note for note in notes if note.code != PROJECT_MISSING]

@@ -31,7 +31,7 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
     emptied, opened = [], []
     if goal is Goal.REPAIR:
         bound, stuck = repair(state, max_moves, budget)
-        falls_short = False
+        falls_short = bool(stuck)
     else:
         was_used = cloud.servers > 0
         bound = consolidate(state, max_moves, budget)
@@ -39,7 +39,7 @@ def rebalance(state: Relocation, goal: Goal, max_moves: int | None, budget: Budg
         emptied, opened = cloud.names[was_used & ~is_used].tolist(), cloud.names[is_used & ~was_used].tolist()
         falls_short = len(emptied) - len(opened) < bound
     timed_out = budget.expired
-    notes = _notes(state, stuck, budget, budget.expired, falls_short)
+    notes = _notes(state, stuck, budget, budget.expired, falls_short, finds_faults=goal is Goal.REPAIR)
     return Rebalancing(
         goal,
         state.moves,
@@ -105,14 +105,24 @@ def repair_for_audit(state: Relocation, budget: Budget) -> list[Note]:
 
 
 def _notes(
-    state: Relocation, stuck: Sequence[Server], budget: Budget, is_cut_short: bool, falls_short: bool = False
+    state: Relocation,
+    stuck: Sequence[Server],
+    budget: Budget,
+    is_cut_short: bool,
+    falls_short: bool = False,
+    finds_faults: bool = False,
 ) -> list[Note]:
     """Verify the moves that a search has made, and return the notes on them."""
     state.commit()
     # A move names its destination, and keeps every group rule even where the policy does not.
     tried = [server.request for server in (*(move.server for move in state.moves), *stuck)]
     notes = answer_notes(
-        state.cloud, state.pipeline, tried, depends_on_weights=False, falls_short=falls_short
+        state.cloud,
+        state.pipeline,
+        tried,
+        depends_on_weights=False,
+        falls_short=falls_short,
+        finds_faults=finds_faults,
     )
     if is_cut_short:
         notes.append(cut_short_note(budget))

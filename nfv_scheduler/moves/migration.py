@@ -44,7 +44,7 @@ def as_moves(inventory: Inventory, migrations: Iterable[Migration]) -> tuple[Mov
 
 
 def move_notes(inventory: Inventory, moves: Sequence[Move | Restart]) -> Iterator[Note]:
-    """Name the running servers that must be stopped to move, and the moves that cost redundancy."""
+    """Name the running servers that must be stopped to move, and the moves that cost redundancy or may fail."""
     names_by_cause: dict[str, list[str]] = {}
     for move in moves:
         if move.method is Method.COLD and move.server.is_running:
@@ -59,6 +59,25 @@ def move_notes(inventory: Inventory, moves: Sequence[Move | Restart]) -> Iterato
         yield Note(
             "move.weakens_redundancy",
             f"For want of another destination, a group loses redundancy by moving {_listed(weakening)}.",
+        )
+    yield from older_hypervisor_notes(inventory, moves)
+
+
+def older_hypervisor_notes(inventory: Inventory, moves: Sequence[Move | Restart]) -> Iterator[Note]:
+    """Name the live migrations that Nova's conductor refuses for the hosts' versions. 0 is an unknown one."""
+    version = {host.name: host.hypervisor_version for host in inventory.hosts}
+    if downgrades := [
+        f"{move.server.name} to {move.destination}"
+        for move in moves
+        if move.destination
+        and move.method is Method.LIVE
+        and 0 < version[move.destination] < version[move.server.host]
+    ]:
+        yield Note(
+            "move.older_hypervisor",
+            f"Nova refuses a live migration to an older hypervisor, as in moving {_listed(downgrades)}."
+            " Upgrade the destination first, migrate cold, or set"
+            " [workarounds] skip_hypervisor_version_check_on_lm.",
         )
 
 

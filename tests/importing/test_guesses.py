@@ -6,6 +6,7 @@ import json
 import pytest
 
 import nfv_scheduler as api
+from tests.builders import group, host, inventory, pinned
 from tests.importing import exports as made
 from tests.importing.test_requests import spec
 
@@ -180,3 +181,59 @@ def test_the_manuals_query_is_read_without_its_header(folder):
     cloud = api.import_cloud(folder(nodes=rows))
     assert [host.hypervisor_version for host in cloud.hosts] == [8002002, 9000000]
     assert cloud.unknown == {"failed_builds": ("h2",)}
+
+
+def repeats(result, words):
+    return any(words in note.text for note in result.notes)
+
+
+def guessing(cloud, *texts):
+    return dataclasses.replace(cloud, assumptions=texts, assumed_of=dict.fromkeys(texts, ("other",)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Servers are in groups, but no group is known.",
+        "The group of server other is unknown, and taken as deleted.",
+        "The members of group other are unknown, and taken as none.",
+        "The limit per host of group other is unknown, and taken as the most members now on one host.",
+        "The devices that servers hold on host a are inferred.",
+    ],
+)
+def test_a_repair_that_finds_nothing_repeats_the_guesses_that_may_hide_a_fault(text):
+    repair = api.rebalance(guessing(inventory([host("a"), host("b")], ("a", pinned())), text))
+    assert not repair.moves and repeats(repair, text)
+
+
+@pytest.mark.parametrize(
+    "text, holds_back",
+    [
+        ("The zone that server other asked for is unknown, and taken as the present one.", True),
+        ("The image of server other is taken to be unchanged since the boot.", True),
+        ("Flavors ask for traits, but those of host b are unknown.", True),
+        ("The PCI devices of host b are unknown, and taken as none.", True),
+        ("The image of server other is taken to ask for no trait, bus or machine type.", False),
+    ],
+)
+def test_a_search_that_falls_short_repeats_what_may_hold_any_server_back(text, holds_back):
+    """The large server would have room on c, but its zone keeps it on b, and so the pair together on a."""
+    pair = group(per_host=1)
+    hosts = [host("a", cpus=2, zone="east"), host("b", cpus=4, zone="east"), host("c", cpus=6, zone="west")]
+    servers = [api.Server(name, "a", pinned(), pair, zone="east") for name in ("one", "two")]
+    servers += [
+        api.Server("other", "b", pinned(4), zone="east"),
+        api.Server("far", "c", pinned(2), zone="west"),
+    ]
+    cloud = guessing(inventory(hosts, *servers), text)
+    repair, consolidation = api.rebalance(cloud), api.rebalance(cloud, goal="consolidate")
+    assert repair.stuck and not (repair.moves or consolidation.moves)
+    assert repeats(repair, text) == repeats(consolidation, text) == holds_back
+
+
+def test_an_explanation_with_no_fix_repeats_what_may_hold_any_server_back():
+    text = "The zone that server other asked for is unknown, and taken as the present one."
+    hosts = [host("a", cpus=1, zone="east"), host("b", cpus=0, zone="west")]
+    cloud = guessing(inventory(hosts, api.Server("other", "a", pinned(), zone="east")), text)
+    explanation = api.explain(cloud, pinned())
+    assert not explanation.fixes and repeats(explanation, text)

@@ -173,3 +173,11 @@ def test_explain_says_where_else_a_running_server_could_go(cloud):
     assert explain(inventory, server="held").causes == {"host.source": 1, "host.zone": 1}
     with pytest.raises(InputError, match=made.identity("h2")):
         explain(inventory, server="twin")
+
+
+def test_a_server_that_may_hold_the_stray_pins_bears_on_the_room_for_others(cloud):
+    server, words = made.server("a", "h1", "plain"), "image properties of server a"
+    may_be_pinned = import_cloud(cloud(server, pinned=(0, 1)))
+    assert any(words in note.text for note in explain(may_be_pinned, "plain").notes)
+    hosts_differ = import_cloud(cloud(server, metadata={"os_type": "windows"}))
+    assert not any(words in note.text for note in explain(hosts_differ, "plain").notes)

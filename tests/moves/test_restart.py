@@ -1,3 +1,6 @@
+import pytest
+
+from nfv_scheduler import maintain, what_if
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.restart import restart
 from nfv_scheduler.scheduling.cloud import Cloud
@@ -46,3 +49,21 @@ def test_a_server_that_breaks_a_limit_mends_it_if_it_can_and_otherwise_breaks_no
 def test_a_limit_with_no_group_does_not_trap_a_server():
     limited = flavor(1, 1, {"hw:cpu_policy": "dedicated", "nfv:max_per_host": "1"})
     assert restarted(inventory([host("h1"), host("h2")], ("h1", limited)), "h1") == ["h2"]
+
+
+@pytest.mark.parametrize(
+    "version, is_refused", [(8002002, True), (9000000, False), (9001000, False), (0, False)]
+)
+def test_a_live_move_to_an_older_hypervisor_is_named(version, is_refused):
+    hosts = [host("a", hypervisor_version=9000000), host("b", hypervisor_version=version)]
+    cloud = inventory(hosts, ("a", pinned()))
+
+    def is_named(result):
+        return any(note.code == "move.older_hypervisor" and "s0 to b" in note.text for note in result.notes)
+
+    assert (
+        is_named(what_if(cloud, hosts=["a"], drain=True))
+        == is_named(maintain(cloud, hosts=["a"]))
+        == is_refused
+    )
+    assert not is_named(what_if(cloud, hosts=["a"]))

@@ -26,10 +26,15 @@ class Unknown(TextEnum):
 
 
 class Topic(enum.Enum):
-    #: What some listed servers asked for, which counts only when one of them is placed again.
+    #: What some listed servers hold, and so what room is left for any other.
+    HOLDINGS = enum.auto()
+    #: What some listed servers asked for, taken as nothing. It counts only when one of them is placed again.
     OLD_REQUEST = enum.auto()
-    #: The same, but the guess holds them back, and so may be why a search falls short.
+    #: The same, but the guess may hold them back, and so be why a search falls short.
+    OLD_NEEDS = enum.auto()
     OLD_ZONE = enum.auto()
+    #: Some listed servers name a group that is not known.
+    LOST_GROUP = enum.auto()
     #: Who is in a group. Any listed server may be.
     MEMBERS = enum.auto()
     #: The limit of some groups. The guess is the strictest that can be true.
@@ -44,15 +49,17 @@ class Topic(enum.Enum):
 
 
 PHRASES = {
+    "and so to decide what it holds": Topic.HOLDINGS,
+    "pinned CPUs that no server is known to hold": Topic.HOLDINGS,
     "asked for is unknown, and taken as the present one": Topic.OLD_ZONE,
     "is taken to ask for no trait, bus or machine type": Topic.OLD_REQUEST,
-    "is taken to be unchanged since the boot.": Topic.OLD_REQUEST,
+    "is taken to be unchanged since the boot.": Topic.OLD_NEEDS,
     "The image properties of": Topic.OLD_REQUEST,
     "is taken to refuse no host": Topic.OLD_REQUEST,
     "are unknown, and taken to suit any cell": Topic.OLD_REQUEST,
-    "The physnet of a port of": Topic.OLD_REQUEST,
-    "are unknown, and taken from the devices held": Topic.OLD_REQUEST,
-    "is unknown, and taken as deleted": Topic.OLD_REQUEST,
+    "The physnet of a port of": Topic.OLD_NEEDS,
+    "are unknown, and taken from the devices held": Topic.OLD_NEEDS,
+    "is unknown, and taken as deleted": Topic.LOST_GROUP,
     "Servers are in groups, but no group is known": Topic.MEMBERS,
     "The members of": Topic.MEMBERS,
     "The limit per host of": Topic.GROUP_LIMIT,
@@ -66,8 +73,11 @@ PHRASES = {
     "The providers of": Topic.PROVIDERS,
     "which is not counted.": Topic.PROVIDERS,
 }
-_OF_SERVERS = (Topic.OLD_REQUEST, Topic.OLD_ZONE, Topic.PROVIDERS)
-_HOLDING_BACK = (Topic.OLD_ZONE, Topic.GROUP_LIMIT)
+_OF_SERVERS = (Topic.OLD_REQUEST, Topic.OLD_NEEDS, Topic.OLD_ZONE, Topic.LOST_GROUP, Topic.PROVIDERS)
+# These guesses only let servers move more freely than they may. Any other can keep one from moving.
+_LENIENT = (Topic.OLD_REQUEST, Topic.LOST_GROUP, Topic.MEMBERS)
+# These can hide a broken limit, or devices that are overbooked.
+_HIDING_FAULTS = (Topic.LOST_GROUP, Topic.MEMBERS, Topic.GROUP_LIMIT, Topic.DEVICE_COUNTS, Topic.PROVIDERS)
 
 
 def topic_of(text: str) -> Topic | None:
@@ -93,6 +103,8 @@ class Scope:
     has_listed: bool
     #: Whether it says that less can be done than was asked, which a server that stays may be the cause of.
     falls_short: bool = False
+    #: Whether it says what is wrong with the whole cloud, or that nothing is.
+    finds_faults: bool = False
 
 
 def bearing_on(
@@ -116,7 +128,9 @@ def bearing_on(
 
 def _bears_whole(topic: Topic, scope: Scope, subjects: Sequence[str] | None) -> bool:
     """Say whether an assumption bears on the answer, whichever servers it is about."""
-    if scope.falls_short and topic in _HOLDING_BACK:
+    if topic is Topic.HOLDINGS:
+        return True
+    if (scope.falls_short and topic not in _LENIENT) or (scope.finds_faults and topic in _HIDING_FAULTS):
         return True
     if topic is Topic.MEMBERS and scope.has_listed:
         return True

@@ -22,6 +22,7 @@ def guess_notes(
     kinds: Collection[Request],
     only_boots: bool,
     falls_short: bool,
+    finds_faults: bool,
 ) -> Iterator[Note]:
     """Yield the guesses that bear on placing these requests, of which ``kinds`` has one of each kind."""
     if not (cloud.assumptions or Unknown.HINTS in cloud.unknown):
@@ -31,7 +32,7 @@ def guess_notes(
         # A new server may be a listed one's namesake. Those of an imported history are listed nowhere, and count.
         servers -= {server.name for server in cloud.listed.servers}
     groups = {request.group.name for request in requests if request.group}
-    scope = Scope(kinds, groups, servers, bool(requests) and not only_boots, falls_short)
+    scope = Scope(kinds, groups, servers, bool(requests) and not only_boots, falls_short, finds_faults)
     yield from assumption_notes(bearing_on(scope, cloud.assumptions, cloud.assumed_of))
 
     unknown = servers.intersection(cloud.unknown.get(Unknown.HINTS, ()))

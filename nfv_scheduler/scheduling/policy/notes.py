@@ -39,6 +39,7 @@ def answer_notes(
     has_choice: bool = True,
     only_boots: bool = False,
     falls_short: bool = False,
+    finds_faults: bool = False,
 ) -> list[Note]:
     """List what bears on an answer about placing these requests, and is not modelled or not known.
 
@@ -46,6 +47,7 @@ def answer_notes(
     ``has_choice`` is false if no host in the answer was chosen from several.
     ``only_boots`` says that no request is a listed server's. Otherwise, give those of all the servers that the
     answer moves or strands. ``falls_short`` says that a search for moves did less than was asked.
+    ``finds_faults`` says that the answer tells what is wrong with the whole cloud.
     """
     requests = list(requests)
     # Requests that differ only in name, group and zone give the same notes, and a trace may have a million.
@@ -59,7 +61,7 @@ def answer_notes(
         *(_preset_notes(cloud, pipeline) if requests else ()),
         *_hint_notes(pipeline, requests),
         *_project_notes(cloud, pipeline, requests),
-        *guess_notes(cloud, pipeline, requests, kinds, only_boots, falls_short),
+        *guess_notes(cloud, pipeline, requests, kinds, only_boots, falls_short, finds_faults),
         *_flavor_notes(cloud, kinds),
         *device_notes(cloud, pipeline, kinds),
         *_image_notes(pipeline, kinds),

@@ -92,7 +92,8 @@ class Images:
             )
             if not (hosts_differ or may_be_pinned):
                 continue
-            if (today := self._of_today(server_id)) and shapes_guest(today) and not is_booted_known:
+            today = self._of_today(server_id)
+            if today is not None and not is_booted_known and (may_be_pinned or shapes_guest(today)):
                 text = (
                     "The image of {} is taken to be unchanged since the boot, and so to decide what it holds."
                 )
@@ -100,6 +101,11 @@ class Images:
                 text = "The image of {} is taken to be unchanged since the boot."
             elif is_booted_known:
                 text = "The image of {} is taken to ask for no trait, bus or machine type."
+            elif may_be_pinned:
+                text = (
+                    "The image properties of {} are unknown, and taken as none,"
+                    " beside pinned CPUs that no server is known to hold."
+                )
             else:
                 text = "The image properties of {} are unknown, and taken as none."
             assumptions.add(f"{text} Export: {commands.REQUEST_SPECS}", "server", server.name)
