@@ -101,11 +101,7 @@ class Images:
                 text = "The image of {} is taken to be unchanged since the boot."
             elif is_booted_known:
                 text = "The image of {} is taken to ask for no trait, bus or machine type."
-            elif may_be_pinned:
-                text = (
-                    "The image properties of {} are unknown, and taken as none,"
-                    " beside pinned CPUs that no server is known to hold."
-                )
             else:
-                text = "The image properties of {} are unknown, and taken as none."
+                doubt = ", beside pinned CPUs that no server is known to hold" if may_be_pinned else ""
+                text = f"The image properties of {{}} are unknown, and taken as none{doubt}."
             assumptions.add(f"{text} Export: {commands.REQUEST_SPECS}", "server", server.name)
