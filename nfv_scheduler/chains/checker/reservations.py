@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from nfv_scheduler.chains.availability.exposure import Claimant, Exposure
 from nfv_scheduler.chains.checker.routes import links_of
 from nfv_scheduler.chains.checker.traffic import Traffic, nics_crossed
-from nfv_scheduler.model.chains.placement import Backup, Instance, Route
+from nfv_scheduler.model.chains.placement import Backup, Instance
 
 # A link by its number, or a NIC by its site and host.
 _Channel = int | tuple[str, str]
@@ -30,9 +30,6 @@ def reserve(exposure: Exposure, traffic: Traffic) -> None:
         for spare in route.spares:
             for link in links_of(exposure.problem.network, spare.path):
                 traffic.link_kbps[link] += kbps_by_leg[spare.leg]
-        if exposure.parts.is_strict:
-            for leg, host in _legs_that_may_leave_their_host(stops, route):
-                traffic.nic_kbps[host] += kbps_by_leg[leg]
 
     reserved: dict[str, _Needs] = collections.defaultdict(collections.Counter)
     for (standby, _), need in needs.items():
@@ -54,14 +51,7 @@ def _detour_channels(exposure: Exposure, stops: _Stops, backup: Backup) -> Itera
         for link in links_of(exposure.problem.network, path):
             yield leg, link
         for nic in nics_crossed(neighbour, standby):
-            # On a neighbour's NIC, the detour takes the place of the leg. The paper's model books both.
+            # On a neighbour's NIC the detour takes the place of the leg, unless that neighbour was on the
+            # failed host too. The paper's model books both.
             if nic == (standby.site, standby.host) or not exposure.parts.is_strict:
                 yield leg, nic
-
-
-def _legs_that_may_leave_their_host(stops: _Stops, route: Route) -> Iterator[tuple[int, tuple[str, str]]]:
-    """Yield each leg within one host that has a backup at either end, with that host."""
-    for leg in sorted({backup.position + half for backup in route.backups for half in (0, 1)}):
-        start, end = stops[leg], stops[leg + 1]
-        if start and not nics_crossed(start, end):
-            yield leg, (start.site, start.host)

@@ -37,17 +37,17 @@ def test_kept_bandwidth_and_reservations_count():
     assert list(second.placement.rejected) == ["new"] and second.placement.chains == first.placement.chains
 
 
-@pytest.mark.parametrize(("nic_kbps", "is_met"), [(30, True), (29, False)])
-def test_a_nic_holds_each_leg_once_however_many_backups_may_send_it(nic_kbps, is_met):
-    # The chain's three legs all touch a0: in, between its two functions, and out.
+@pytest.mark.parametrize("second_host", ["a0", "a1"])
+def test_backups_need_no_room_on_the_nics_of_their_neighbours(second_host):
+    # One leg in and one out fill the NIC of each host of a primary.
     chain = Chain("x", "a", ("f", "g"), 10, "a", min_availability=0.99999)
-    sites = [site("a", 2, 1, 1, availability=0.999, nic_kbps=nic_kbps)]
+    sites = [site("a", 2, 1, 1, 1, availability=0.999, nic_kbps=20)]
     case = problem([], sites, [function("f"), function("g")], [chain])
-    instances = Instance("f-0", "f", "a", "a0"), Instance("g-0", "g", "a", "a0")
+    instances = Instance("f-0", "f", "a", "a0"), Instance("g-0", "g", "a", second_host)
     kept = ChainPlacement(instances, {"x": Route(("f-0", "g-0"), (("a",),) * 3)})
     [result] = protect_chains(case, keep=kept)
-    assert result.satisfied == is_met
-    assert check_placement(case, result.placement).nic_kbps["a", "a0"] == (30 if is_met else 20)
+    assert result.satisfied
+    assert max(FailureSimulator(case, result.placement).peak_kbps().values()) == 20
 
 
 def test_a_kept_chain_that_cannot_reach_its_target_stays_and_is_named():

@@ -12,17 +12,13 @@ from collections.abc import Collection, Sequence
 from nfv_scheduler.chains.availability.reserved_paths import ReservedPaths, Stop
 from nfv_scheduler.chains.protection.state.assignment import Assignment
 from nfv_scheduler.chains.protection.state.bandwidth import Bandwidth, ChainBookings, RouteBooking
-from nfv_scheduler.chains.protection.state.kept import KeptPaths
-from nfv_scheduler.chains.protection.state.standby import Standby, UsePlacement
+from nfv_scheduler.chains.protection.state.standby import Standby
 from nfv_scheduler.chains.routing import Path, hosts_crossed
 from nfv_scheduler.model.chains.network import UNLIMITED
 
 _PATHS_KEPT = 6
 # Breaks ties between paths towards emptier links, as a share of one hop.
 _CONGESTION = 0.2
-
-# A leg, and a host whose NIC it loads.
-_Crossing = tuple[int, int]
 
 
 class Care(enum.IntEnum):
@@ -101,8 +97,12 @@ class _ChainRouter:
         self._delays = [self._indexed.delay_us[a][b] for a, b in itertools.pairwise(self._nodes)]
 
     def route(self) -> bool:
-        has_legs = self._take_kept_legs(self._kept) if self._kept else self._route_legs()
-        if not has_legs:
+        if self._kept:
+            self._delays = [path.delay_us for path in self._kept.legs]
+            self._routing.add(self._chain, RouteBooking(None, 0, self._kept.legs, {}))
+            for leg, path in self._kept.spares:
+                self._routing.add(self._chain, RouteBooking(None, leg, (path,), {}))
+        elif not self._route_legs():
             return False
         for position, placement in enumerate(self._placements):
             if not all(self._route_detour(position, standby) for standby in placement.standbys):
@@ -110,17 +110,6 @@ class _ChainRouter:
         if (self._demand.needs_spares or self._care == Care.DOUBLED) and not self._double_legs():
             return False
         return not self._indexed.is_strict or self._join_backups()
-
-    def _take_kept_legs(self, kept: KeptPaths) -> bool:
-        """List the kept paths, which are booked already. Only new backups can add to their NICs."""
-        self._delays = [path.delay_us for path in kept.legs]
-        places = self._routing.assignment.kept.places
-        booked = self._inner_legs([places[use] for use in self._demand.uses])
-        added = [inner for inner in self._inner_legs(self._placements) if inner not in booked]
-        has_room = self._add_with_nics(RouteBooking(None, 0, kept.legs, {}), added)
-        for leg, path in kept.spares:
-            self._routing.add(self._chain, RouteBooking(None, leg, (path,), {}))
-        return has_room
 
     def _route_legs(self) -> bool:
         demand, nodes, delays = self._demand, self._nodes, self._delays
@@ -243,43 +232,19 @@ class _ChainRouter:
 
     def book(self, booking: RouteBooking) -> bool:
         """Book the route or a detour, with the NICs of the hosts that it passes. Return whether those had room."""
-        standby, position = booking.standby, booking.position
-        if standby:
-            booking = booking._replace(primary_host=self._placements[position].host)
-        if not self._routing.has_nics:
-            self._routing.add(self._chain, booking)
-            return True
-        hosts = self._hosts
+        routing, hosts, position, standby = self._routing, self._hosts, booking.position, booking.standby
         if standby:
             hosts = [hosts[position], standby.host, *hosts[position + 2 : position + 3]]
-        crossings = [
-            (leg, host)
-            for leg, (start, end) in enumerate(itertools.pairwise(hosts), position)
-            for host in hosts_crossed(start, end)
-        ]
-        if not standby:
-            crossings += self._inner_legs(self._placements)
-        elif self._indexed.is_strict:
-            # On a neighbour's NIC, the detour takes the place of the leg.
-            crossings = [(leg, host) for leg, host in crossings if host == standby.host]
-        return self._add_with_nics(booking, crossings)
-
-    def _inner_legs(self, placements: Sequence[UsePlacement]) -> list[_Crossing]:
-        """List the legs within one host that a backup at either end would lead over its NIC."""
-        if not self._indexed.is_strict:
-            return []
-        return [
-            (leg, before.host)
-            for leg, (before, after) in enumerate(itertools.pairwise(placements), 1)
-            if before.host == after.host and (before.standbys or after.standbys)
-        ]
-
-    def _add_with_nics(self, booking: RouteBooking, crossings: Sequence[_Crossing]) -> bool:
-        for leg, host in crossings:
-            nic = self._indexed.link_count + host
-            booking.kbps[nic] = booking.kbps.get(nic, 0) + self._demand.leg_kbps[leg]
-        self._routing.add(self._chain, booking)
-        return all(self._routing.free[channel] >= 0 for channel in booking.kbps)
+            booking = booking._replace(primary_host=self._placements[position].host)
+        if routing.has_nics:
+            for kbps, (start, end) in zip(self._demand.leg_kbps[position:], itertools.pairwise(hosts)):
+                for host in hosts_crossed(start, end):
+                    # On a neighbour's NIC, a detour takes the place of the leg.
+                    if not standby or host == standby.host or not self._indexed.is_strict:
+                        nic = self._indexed.link_count + host
+                        booking.kbps[nic] = booking.kbps.get(nic, 0) + kbps
+        routing.add(self._chain, booking)
+        return not routing.has_nics or all(routing.free[channel] >= 0 for channel in booking.kbps)
 
     def carry(self, path: Path, leg: int, load: dict[int, int]) -> None:
         """Add a leg's traffic over a path to a booking's load."""
