@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -49,44 +50,8 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
     targets = {chain: exposure.problem.chain_by_id[chain].min_availability for chain in exposure.uses}
     bounds = loss_bounds(exposure)
     undecided = [chain for chain in targets if not is_within(bounds[chain], targets[chain])]
-    wanted = dict.fromkeys([*undecided, *targets] if budget else undecided)
-    clock, grace = budget or Budget(_UNASKED_SECONDS), Budget(_GRACE_SECONDS)
-
-    def is_late() -> bool:
-        return clock.expired and grace.expired
-
-    found: dict[str, TrueLoss] = {}
-    enumeration = Enumeration(exposure, is_late)
-    for chain in wanted:
-        if (loss := enumeration.loss(chain)) is not None:
-            found[chain] = TrueLoss(loss)
-
-    too_large = [chain for chain in wanted if chain not in found]
-    branches = int(min(ALL_BRANCHES, BRANCHES_A_SECOND * clock.remaining)) // max(1, len(too_large))
-    for chain in too_large:
-        if not is_late():
-            is_enough = functools.partial(_is_narrow, target=targets[chain])
-            bracket = Bracket(exposure, chain, bounds[chain])
-            found[chain] = bracket.narrow(min(MOST_BRANCHES, branches), is_enough, is_late)
-
-    too_wide = {chain: found[chain] for chain in too_large if chain in found and _is_wide(found[chain])}
-    uses = sum(len(exposure.uses[chain]) + 1 for chain in too_wide)
-    samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * clock.remaining)) // max(1, uses)
-    rng = np.random.default_rng(clock.seed)
-
-    def simulate(chain: str, count: int) -> None:
-        if not is_late() and (simulated := simulate_loss(exposure, chain, count, rng, is_late)):
-            found[chain] = _cut_to(simulated, too_wide[chain])
-
-    # Every chain has a first look before any has a second, which takes far longer.
-    for chain in too_wide:
-        simulate(chain, max(BATCH, min(MOST_SAMPLES, samples)))
-    for chain, proven in too_wide.items():
-        if _straddles(found[chain], targets[chain]):
-            simulate(chain, 4 * MOST_SAMPLES)
-        # With no time to simulate, a wide bracket stands only if it proves more than the bound does.
-        if found[chain] is proven and proven.most >= bounds[chain] * (1 - ROUNDING):
-            del found[chain]
+    wanted = list(dict.fromkeys([*undecided, *targets] if budget else undecided))
+    found = _TrueLosses(exposure, targets, bounds, budget or Budget(_UNASKED_SECONDS)).of(wanted)
     return {
         chain: ChainAvailability(
             target,
@@ -97,6 +62,65 @@ def assess(exposure: Exposure, budget: Budget | None = None) -> dict[str, ChainA
         )
         for chain, target in targets.items()
     }
+
+
+class _TrueLosses:
+    """Gives each chain the closest method that there is time for."""
+
+    def __init__(
+        self,
+        exposure: Exposure,
+        targets: Mapping[str, float | None],
+        bounds: Mapping[str, float],
+        budget: Budget,
+    ) -> None:
+        self._exposure, self._targets, self._bounds = exposure, targets, bounds
+        self._budget, self._grace = budget, Budget(_GRACE_SECONDS)
+
+    def of(self, chains: Sequence[str]) -> dict[str, TrueLoss]:
+        """Return a figure for each chain of which more is known than its bound."""
+        enumeration = Enumeration(self._exposure, self._is_late)
+        exact = {chain: TrueLoss(loss) for chain in chains if (loss := enumeration.loss(chain)) is not None}
+        brackets = self._bracket([chain for chain in chains if chain not in exact])
+        wide = {chain: bracket for chain, bracket in brackets.items() if _is_wide(bracket)}
+        simulated = self._simulate(wide)
+        for chain in wide.keys() - simulated.keys():
+            # With no time to simulate, a wide bracket stands only if it proves more than the bound does.
+            if wide[chain].most >= self._bounds[chain] * (1 - ROUNDING):
+                del brackets[chain]
+        return exact | brackets | simulated
+
+    def _is_late(self) -> bool:
+        return self._budget.expired and self._grace.expired
+
+    def _bracket(self, chains: Sequence[str]) -> dict[str, TrueLoss]:
+        branches = int(min(ALL_BRANCHES, BRANCHES_A_SECOND * self._budget.remaining)) // max(1, len(chains))
+        found = {}
+        for chain in chains:
+            if not self._is_late():
+                is_enough = functools.partial(_is_narrow, target=self._targets[chain])
+                bracket = Bracket(self._exposure, chain, self._bounds[chain])
+                found[chain] = bracket.narrow(min(MOST_BRANCHES, branches), is_enough, self._is_late)
+        return found
+
+    def _simulate(self, brackets: Mapping[str, TrueLoss]) -> dict[str, TrueLoss]:
+        uses = sum(len(self._exposure.uses[chain]) + 1 for chain in brackets)
+        samples = int(min(ALL_SAMPLES, SAMPLES_A_SECOND * self._budget.remaining)) // max(1, uses)
+        rng, found = np.random.default_rng(self._budget.seed), {}
+
+        def look(chain: str, count: int) -> None:
+            if self._is_late():
+                return
+            if simulated := simulate_loss(self._exposure, chain, count, rng, self._is_late):
+                found[chain] = _cut_to(simulated, brackets[chain])
+
+        # Every chain has a first look before any has a second, which takes far longer.
+        for chain in brackets:
+            look(chain, max(BATCH, min(MOST_SAMPLES, samples)))
+        for chain, bracket in brackets.items():
+            if _straddles(found.get(chain, bracket), self._targets[chain]):
+                look(chain, 4 * MOST_SAMPLES)
+        return found
 
 
 def _straddles(found: TrueLoss, target: float | None) -> bool:

@@ -13,6 +13,7 @@ from nfv_scheduler.model.chains.placement import Instance
 from nfv_scheduler.model.chains.problem import ChainProblem
 from nfv_scheduler.model.host import HOST, RACK, domain_word
 from nfv_scheduler.model.inventory import Server
+from nfv_scheduler.model.units import first_names
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.policy.notes import unkept_rule_notes
 
@@ -52,10 +53,12 @@ def gap_warnings(gaps: Sequence[Gap], hinted: Mapping[str, Sequence[str]]) -> It
         pairs = [" with ".join(instance.server_name for instance in gap.pair) for gap in alike]
         place = "on one host" if key == HOST else "in one rack"
         reason = _CAUSES[cause].format(key=domain_word(key), rules=_site_rules(alike))
-        yield f"a later move may put a primary and its standby {place} ({_some(pairs)}): {reason}"
+        named = first_names(pairs, _PAIRS_SHOWN)
+        yield f"a later move may put a primary and its standby {place} ({named}): {reason}"
     if hinted:
+        named = first_names(list(hinted), _PAIRS_SHOWN)
         yield (
-            f"a different_host hint keeps {_some(list(hinted))} off the hosts of running partners, if Nova has"
+            f"a different_host hint keeps {named} off the hosts of running partners, if Nova has"
             " DifferentHostFilter; it binds no move of those partners, and no rack"
         )
 
@@ -78,8 +81,3 @@ def _site_rules(gaps: Sequence[Gap]) -> str:
     """Write the entries that give these pairs' groups a limit per rack."""
     patterns = dict.fromkeys(gap.group.id or glob.escape(gap.group.name) for gap in gaps if gap.group)
     return ", ".join(f"{{match: {json.dumps(pattern)}, max_per_rack: 1}}" for pattern in patterns)
-
-
-def _some(names: Sequence[str]) -> str:
-    text = ", ".join(names[:_PAIRS_SHOWN])
-    return f"{text} and {len(names) - _PAIRS_SHOWN:,} more" if len(names) > _PAIRS_SHOWN else text

@@ -11,6 +11,7 @@ from nfv_scheduler.chains.routing import NO_DELAY_LIMIT
 from nfv_scheduler.chains.slices.partial_slice import PartialSlice
 from nfv_scheduler.model.chains.network import mbps_text
 from nfv_scheduler.model.chains.slices import Rejection, RejectionCause
+from nfv_scheduler.model.units import first_names
 
 _NAMES_SHOWN = 3
 
@@ -115,7 +116,7 @@ def _name_cause(
     ]
     detail = f"no route to {subject} has {traffic} free"
     if full:
-        detail += f" (full: {_list_some(full)})"
+        detail += f" (full: {first_names(full, _NAMES_SHOWN)})"
     return Rejection(RejectionCause.BANDWIDTH, position, detail)
 
 
@@ -156,13 +157,6 @@ def _no_room(partial: PartialSlice, position: int, subject: str, sites: list[int
     # The example is the host that comes closest to fitting, judged by its scarcest resource.
     share_free = capacity.free[near] / np.maximum(need, 1)
     closest = int(near[share_free[:, need > 0].min(axis=1, initial=math.inf).argmax()])
-    names = _list_some([indexed.sites[site].name for site in sites])
+    names = first_names([indexed.sites[site].name for site in sites], _NAMES_SHOWN)
     example = f"{indexed.hosts[closest].name}: {capacity.why_not(function.name, closest)}"
     return Rejection(RejectionCause.CAPACITY, position, f"no room for {subject} at {names} ({example})")
-
-
-def _list_some(names: list[str]) -> str:
-    shown = ", ".join(names[:_NAMES_SHOWN])
-    if len(names) > _NAMES_SHOWN:
-        return f"{shown} and {len(names) - _NAMES_SHOWN} more"
-    return shown

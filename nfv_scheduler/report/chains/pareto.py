@@ -7,8 +7,8 @@ from typing import Any
 
 from nfv_scheduler.model.chains.pareto import FrontPoint, Objectives, ParetoFront, ParetoStudy, Quotients
 from nfv_scheduler.model.chains.placement import ChainMetrics
-from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import instances_table, list_some, usage_notes, usage_tables
+from nfv_scheduler.model.units import counted, first_names
+from nfv_scheduler.report.chains.verdicts import instances_table, usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View
 
 _OBSTACLES_SHOWN, _CHAINS_SHOWN = 20, 6
@@ -135,7 +135,7 @@ def _landmarks_table(front: ParetoFront) -> Table:
 
 def _obstacles_view(front: ParetoFront) -> View:
     rows = [
-        [obstacle.limit, list_some(obstacle.chains, _CHAINS_SHOWN), obstacle.detail]
+        [obstacle.limit, first_names(obstacle.chains, _CHAINS_SHOWN), obstacle.detail]
         for obstacle in front.obstacles[:_OBSTACLES_SHOWN]
     ]
     hidden = len(front.obstacles) - len(rows)

@@ -10,8 +10,8 @@ from typing import Any
 from nfv_scheduler.model.chains.availability import availability_text
 from nfv_scheduler.model.chains.protection import Protection, ProtectionAlgorithm
 from nfv_scheduler.model.explanations.note import Note
-from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import availability_table, list_some, usage_notes, usage_tables
+from nfv_scheduler.model.units import counted, first_names
+from nfv_scheduler.report.chains.verdicts import availability_table, usage_notes, usage_tables
 from nfv_scheduler.report.view import Table, View
 
 _ROWS_SHOWN = 30
@@ -55,7 +55,7 @@ def _headline(result: Protection) -> str:
     chains, backups = len(result.problem.chains), counted(result.backups, "backup")
     if not result.satisfied:
         failing = [*result.placement.rejected, *result.short_chains]
-        names = list_some(failing, 5)
+        names = first_names(failing, 5)
         return f"Targets are met for {_met(result):,} of {counted(chains, 'chain')}, with {backups}; not for {names}."
     answer = f"Every target is met, with {backups} for {counted(chains, 'chain')}"
     if result.lower_bound is None:

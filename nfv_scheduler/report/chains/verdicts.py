@@ -110,14 +110,6 @@ def verdicts_view(verdicts: Sequence[ChainVerdict]) -> View:
     )
 
 
-def list_some(names: Sequence[str], shown: int) -> str:
-    """Join the first few names, and count the others."""
-    text = ", ".join(names[:shown])
-    if len(names) > shown:
-        text += f" and {len(names) - shown:,} more"
-    return text
-
-
 def _verdicts_headline(verdicts: Sequence[ChainVerdict], violations: int) -> str:
     if len(verdicts) > 1:
         invalid = sum(not verdict.valid for verdict in verdicts)

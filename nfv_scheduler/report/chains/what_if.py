@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from nfv_scheduler.model.chains.availability import ChainFate, ChainOutage, ChainWhatIf, PartKind
-from nfv_scheduler.model.units import counted
-from nfv_scheduler.report.chains.verdicts import list_some
+from nfv_scheduler.model.units import counted, first_names
 from nfv_scheduler.report.view import Table, View, shortened
 
 _NAMES_SHOWN = 4
@@ -73,5 +72,5 @@ def _headline_of_one(outage: ChainOutage) -> str:
 
 def _summary(outage: ChainOutage) -> list[object]:
     surviving, at_risk, lost = (outage.chains(fate) for fate in ChainFate)
-    names = [list_some(chains, _NAMES_SHOWN) or None for chains in (at_risk, lost)]
+    names = [first_names(chains, _NAMES_SHOWN) or None for chains in (at_risk, lost)]
     return [_failed(outage), len(outage.instances), len(outage.impacts), len(surviving), *names]
