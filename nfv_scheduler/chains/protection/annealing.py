@@ -23,6 +23,7 @@ _HOT, _COLD = 1.2, 0.15
 # No move saves more hops than this, so a dearer one is refused before it is routed.
 _MOST_SAVED = 6.0
 _IDLE_ROUNDS = 6
+_HEAD_START_SECONDS = 2.0
 
 
 class AnnealingSearch:
@@ -39,8 +40,9 @@ class AnnealingSearch:
     def run(self, budget: Budget) -> Snapshot:
         """Search until the budget ends, or until several rounds have brought nothing."""
         self._build(InsertionStyle(self._pool_depth(), caution=3), budget)
-        if suits_pools(self._indexed):
-            self._remove_standbys(budget.share(0.03))
+        if suits_pools(self._indexed, budget):
+            # The first seconds of this gain most, and where links are tight the pools may gain nothing.
+            self._remove_standbys(budget.stage(min(_HEAD_START_SECONDS, 0.3 * budget.remaining)))
             PoolSearch(self._layout).run(self.least_backups, budget.share(0.85))
             self._keep_if_best(budget)
         idle = 0

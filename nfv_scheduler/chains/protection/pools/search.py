@@ -18,6 +18,8 @@ from nfv_scheduler.search.budget import Budget
 # Fewer uses need no such help, and more would not cool down in a minute.
 _USES = range(25, 201)
 _MOST_HOSTS = 500
+# Time for about six tries. With less, the layout's own search gets further.
+_LEAST_SECONDS_A_USE = 0.15
 # The range of the mean number of standbys to a pool, and the share of the hosts that a pool's users may fill.
 _DEPTHS, _FULLEST_POOL = (1.5, 1.9), 0.7
 # The energy of one hop of an average chain.
@@ -34,8 +36,10 @@ _ROUTINGS_A_CHAIN = 12
 _TOLL_STEP = 0.3
 
 
-def suits_pools(indexed: ProtectionProblem) -> bool:
-    """Say whether the pools' simple model describes the problem: lone hosts, and no throughput to share."""
+def suits_pools(indexed: ProtectionProblem, budget: Budget) -> bool:
+    """Say whether there is time for pools, and their simple model holds: lone hosts, and no throughput to share."""
+    if budget.remaining < _LEAST_SECONDS_A_USE * len(indexed.uses):
+        return False
     parts, problem = indexed.parts, indexed.problem
     has_plain_hosts = (
         indexed.capacity.is_plain and len(set(indexed.rack_of)) == len(indexed.hosts) <= _MOST_HOSTS
