@@ -147,6 +147,7 @@ def test_the_apis_and_one_export_give_what_all_the_exports_do(api, sample):
         (),
     )
     assert seats(live) == seats(exported)
+    assert "failed_builds" not in {*live.unknown, *exported.unknown}
 
 
 def test_the_apis_alone_give_estimates_and_a_history(api):

@@ -138,6 +138,8 @@ class _ApiReader:
                 node.cells, node.row = node.cells or source.cells, node.row or source.row
                 if node.free_devices is None:
                     node.free_devices = source.free_devices
+                if node.failed_builds is None:
+                    node.failed_builds = source.failed_builds
         for server_id, server in exported.servers.items():
             known = facts.servers.get(server_id)
             if known is None and server.is_deleted:
