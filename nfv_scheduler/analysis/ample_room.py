@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 
 from nfv_scheduler.model import mobility
 from nfv_scheduler.model.groups.group_rules import AtMost
-from nfv_scheduler.model.guests.request import NO_HINTS, Request
+from nfv_scheduler.model.guests.request import NO_HINTS, Request, kind_of
 from nfv_scheduler.model.mobility import Method
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.moves.spread import Spread
@@ -67,7 +67,7 @@ class AmpleRoom:
         return self._hosts_that_take(request) - self._closed_to_group[name]
 
     def _hosts_that_take(self, request: Request) -> int:
-        kind = (request.flavor, request.image, request.ports, request.zone, request.project)
+        kind = kind_of(request)
         if kind not in self._takers:
             self._takers[kind] = int(self._without_groups.passes(self._cloud, request).sum())
         return self._takers[kind]

@@ -22,6 +22,8 @@ from nfv_scheduler.scheduling.pipeline import Pipeline
 
 # Other orders are tried until this many restarts have been simulated for one outage.
 _RESTARTS_FOR_ORDERS = 1000
+# Sorting this many hosts by their room takes about as long as it saves in one restart.
+_HOSTS_SORTED_FOR_A_RESTART = 10
 
 
 class Outages:
@@ -33,6 +35,7 @@ class Outages:
         self._servers, self._cloud, self._pipeline, self._seed = inventory.servers, cloud, pipeline, seed
         self._state, self._is_drain = Relocation(inventory, cloud, pipeline, predicts_nova=True), is_drain
         self._spreads, self._ample_room = self._state.spreads, AmpleRoom(self._state)
+        self._displaced_so_far = 0
 
     def of(self, name: str, hosts: Sequence[int], thorough: bool = True, verified: bool = False) -> Outage:
         """Lose these hosts and restart their servers in name order. With ``thorough``, try many other orders.
@@ -40,6 +43,9 @@ class Outages:
         Ask for ``verified`` where the moves may be run, as that takes a second copy of the cloud.
         """
         displaced = self._in_name_order(index for host in hosts for index in self._state.on_host[host])
+        self._displaced_so_far += len(displaced)
+        if self._displaced_so_far * _HOSTS_SORTED_FOR_A_RESTART >= self._cloud.size:
+            self._cloud.keep_room_classes()
         with self._out_of_service(self._cloud, hosts):
             restarts, migrations = self._restarted(displaced)
             better, better_migrations = self._restarted(self._better_order(displaced, restarts, thorough))

@@ -121,11 +121,21 @@ class Relocation:
         before, spread = self.bookings[server], self.spread_of(server)
         weakens = spread is not None and spread.is_weakened_by(server, host)
         self.cloud.release(before)
+        has_arrived = self.arrive(server, host, methods, weakens, reason)
+        if not has_arrived:
+            self.cloud.restore(before)
+        return has_arrived
+
+    def arrive(
+        self, server: int, host: int, methods: tuple[Method, ...], weakens: bool, reason: str = ""
+    ) -> bool:
+        """Do the rest of ``enter`` for a server that the caller has released. If it fails, it stays released."""
+        before = self.bookings[server]
         after = self.cloud.book_moved(before, host)
         if scheduler_view.changes_page_size(before, after):
             methods = tuple(method for method in methods if method is not Method.LIVE)
         if not methods:
-            scheduler_view.rebook(self.cloud, after, before)
+            self.cloud.release(after)
             return False
         self.migrations.append(Migration(server, before.host, host, methods[0], weakens, reason))
         self._left_bookings.append(before)

@@ -13,7 +13,7 @@ from nfv_scheduler.moves import scheduler_view
 from nfv_scheduler.moves.migration import Migration
 from nfv_scheduler.moves.relocation import Relocation
 from nfv_scheduler.scheduling import diagnosis
-from nfv_scheduler.scheduling.fleet import Bools
+from nfv_scheduler.scheduling.fleet import Bools, Floats, Ints
 
 
 def restart(
@@ -79,21 +79,34 @@ def _restart_one(state: Relocation, server: int, is_drain: bool) -> bool:
     """Move a server to the policy's choice among the hosts that keep its redundancy, or else among the rest."""
     if _refusal(state, server, is_drain):
         return False
-    cloud, pipeline, booking = state.cloud, state.pipeline, state.bookings[server]
+    cloud, booking = state.cloud, state.bookings[server]
     weakening = state.weakening_hosts(server)
-    with scheduler_view.without_server(cloud, booking):
-        hosts = scheduler_view.destinations(cloud, pipeline, booking)
-        if not len(hosts):
-            hosts = scheduler_view.last_resorts(cloud, pipeline, booking)
-        weights = scheduler_view.weights(cloud, pipeline, booking, hosts)
     turns = state.method_turns(server) if is_drain else [(Method.EVACUATE,)]
-    choices = [(hosts, weights)]
-    if weakening.any():
-        weakens = weakening[hosts]
-        choices = [(hosts[among], weights[among]) for among in (~weakens, weakens)]
-    return any(
-        state.enter(server, host, methods)
-        for choice in choices
-        for methods in turns
-        for host in scheduler_view.heaviest_first(*choice)
-    )
+    # This is ``without_server``, except that the server is put back only if it finds no host.
+    choices = _choices(state, server, weakening) if scheduler_view.counts_itself(booking) else None
+    has_moved = False
+    cloud.release(booking)
+    try:
+        has_moved = any(
+            state.arrive(server, host, methods, weakens=bool(weakening[host]))
+            for choice in choices or _choices(state, server, weakening)
+            for methods in turns
+            for host in scheduler_view.heaviest_first(*choice)
+        )
+    finally:
+        if not has_moved:
+            cloud.restore(booking)
+    return has_moved
+
+
+def _choices(state: Relocation, server: int, weakening: Bools) -> list[tuple[Ints, Floats]]:
+    """Return the hosts that take a server, with their weights: those that keep its redundancy, then any others."""
+    cloud, pipeline, booking = state.cloud, state.pipeline, state.bookings[server]
+    hosts = scheduler_view.destinations(cloud, pipeline, booking)
+    if not len(hosts):
+        hosts = scheduler_view.last_resorts(cloud, pipeline, booking)
+    weights = scheduler_view.weights(cloud, pipeline, booking, hosts)
+    if not weakening.any():
+        return [(hosts, weights)]
+    weakens = weakening[hosts]
+    return [(hosts[among], weights[among]) for among in (~weakens, weakens)]

@@ -16,14 +16,16 @@ from nfv_scheduler.scheduling.fleet import Floats, Ints
 from nfv_scheduler.scheduling.pipeline import Pipeline
 
 
+def counts_itself(booking: Booking) -> bool:
+    """Nova's affinity filter counts a moving server's own host, so even a group's only member cannot leave."""
+    group = booking.request.group
+    return group is not None and group.policy == AFFINITY
+
+
 @contextlib.contextmanager
 def without_server(cloud: Cloud, booking: Booking) -> Iterator[None]:
-    """Show the cloud as the scheduler sees it when this server is to move: it is not its own peer.
-
-    Nova's affinity filter does count the server's own host, so even a group's only member cannot leave.
-    """
-    group = booking.request.group
-    if group and group.policy == AFFINITY:
+    """Show the cloud as the scheduler sees it when this server is to move: it is not its own peer."""
+    if counts_itself(booking):
         yield
         return
     cloud.release(booking)

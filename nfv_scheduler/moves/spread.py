@@ -170,7 +170,7 @@ class Spread:
 
     def _weakening_domains(self, member: int) -> Iterator[tuple[str, str]]:
         """Yield the domains whose loss would, with this member, cost too many, and more than its own does now."""
-        if member not in self.running:
+        if not self.redundancy or member not in self.running:
             return
         for rule in self.redundancy_limits:
             in_domains = self._running_counts.in_domains(rule.key)

@@ -15,6 +15,7 @@ from nfv_scheduler.scheduling.diagnosis import reasons_of
 from nfv_scheduler.scheduling.filters.pci import DeviceFilter
 from nfv_scheduler.scheduling.filters.resiliency import GroupFilter
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, Ints
+from nfv_scheduler.scheduling.joint_filters import joined
 from nfv_scheduler.scheduling.rules import Check, Dependence, Filter
 from nfv_scheduler.scheduling.stock.aggregate_filters import AggregateInstanceExtraSpecsFilter
 from nfv_scheduler.scheduling.stock.claim import DeviceClaim
@@ -83,7 +84,7 @@ class Pipeline:
         )
 
     def _filters_for(self, request: Request) -> list[Filter]:
-        """Return the filters less those that pass every host, as the request asks nothing of them."""
+        """Return the filters that ``passes`` asks: some joined, and none of which the request asks nothing."""
         shape = request.shape
         is_needed = (
             shape.guest.depends_on_devices,
@@ -93,7 +94,12 @@ class Pipeline:
         if is_needed not in self._filters_by_need:
             kinds = (DeviceFilter, GroupFilter, AggregateInstanceExtraSpecsFilter)
             idle = tuple(kind for kind, needed in zip(kinds, is_needed) if not needed)
-            self._filters_by_need[is_needed] = [rule for rule in self.filters if not isinstance(rule, idle)]
+            filters = [rule for rule in self.filters if not isinstance(rule, idle)]
+            # Only these two kinds of filter care which hosts the ones before them have left.
+            order_matters = shape.aggregate_specs or any(
+                rule.depends_on is Dependence.ANYTHING for rule in filters
+            )
+            self._filters_by_need[is_needed] = filters if order_matters else joined(filters)
         return self._filters_by_need[is_needed]
 
     @functools.cached_property

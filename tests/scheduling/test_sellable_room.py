@@ -7,6 +7,7 @@ from nfv_scheduler.model.host import Cell, Host, PagePool
 from nfv_scheduler.model.policies.presets import PRESETS
 from nfv_scheduler.model.resource import DEDICATED_CPUS, SMALL_PAGES
 from nfv_scheduler.scheduling.cloud import Cloud
+from nfv_scheduler.scheduling.fleet.host_classes import HostClasses
 from nfv_scheduler.scheduling.policy.build import build_pipeline
 from nfv_scheduler.scheduling.weighers.flavor_mix import MixImpact
 from nfv_scheduler.scheduling.weighers.sellable_room import scarcest_market, sellable_table
@@ -117,7 +118,7 @@ def test_each_page_size_is_a_pool_of_its_own():
 @pytest.mark.parametrize("gib, resource", [(2, DEDICATED_CPUS), (32, SMALL_PAGES)])
 def test_the_table_is_over_what_runs_out_first(gib, resource):
     cloud, shape = Cloud(inventory([host("a", 8, 64)])), pinned(2, gib).shape
-    assert scarcest_market(cloud, (shape,), np.ones(1), shape).resource == resource
+    assert scarcest_market(HostClasses(cloud), (shape,), np.ones(1), shape).resource == resource
 
 
 def test_odd_sizes_on_a_vast_host_need_only_a_short_table():

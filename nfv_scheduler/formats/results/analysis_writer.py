@@ -16,6 +16,7 @@ from nfv_scheduler.model.results.analysis import (
     Explanation,
     Fit,
     Fix,
+    GroupLoss,
     Headroom,
     Move,
     Outage,
@@ -160,6 +161,16 @@ def _restart(restart: Restart, inventory: Inventory) -> dict[str, Any]:
     }
 
 
+def _group_loss(loss: GroupLoss) -> dict[str, Any]:
+    return {
+        "group": loss.group,
+        "members": loss.members,
+        "surviving": loss.surviving,
+        "restarted": loss.restarted,
+        "needed": loss.needed,
+    }
+
+
 def _outage(outage: Outage, inventory: Inventory, is_drain: bool) -> dict[str, Any]:
     return {
         "name": outage.name,
@@ -167,6 +178,6 @@ def _outage(outage: Outage, inventory: Inventory, is_drain: bool) -> dict[str, A
         "below_need": [] if is_drain else [loss.group for loss in outage.below_need],
         "stranded": [restart.server.name for restart in outage.stranded],
         "restarts": [_restart(restart, inventory) for restart in outage.restarts],
-        "groups": [dataclasses.asdict(loss) for loss in outage.groups],
+        "groups": [_group_loss(loss) for loss in outage.groups],
         "better_order": [_restart(restart, inventory) for restart in outage.better_order],
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 from uuid import NAMESPACE_OID, UUID, uuid5
 
@@ -105,6 +105,11 @@ _FIELDS = tuple(field.name for field in dataclasses.fields(Request))
 def request_fields(source: object, **changes: object) -> dict[str, Any]:
     """Return what a request, a server or a component asks of the scheduler, to make one from another."""
     return {name: getattr(source, name) for name in _FIELDS} | changes
+
+
+def kind_of(request: Request) -> Hashable:
+    """Return a value that is equal for requests which the same hosts take, their groups and hints aside."""
+    return request.flavor, request.image, request.ports, request.zone, request.project
 
 
 def binding_rules(members: Iterable[Request]) -> dict[str, tuple[GroupRule, ...]]:

@@ -24,7 +24,7 @@ _MOST_HOSTS_LOOKED_UP = 32
 Result = TypeVar("Result")
 
 
-class _Unmemoised(PlacementSubset):
+class Unmemoised(PlacementSubset):
     """A few hosts, on which a nested ``per_host`` is cheaper computed than looked up."""
 
     def per_host(
@@ -89,7 +89,7 @@ class HostMemo:
             if isinstance(key, RoomKey) and len(stale) <= _MOST_HOSTS_LOOKED_UP:
                 self._refresh_by_room(fleet, entry, stale.tolist(), compute)
             elif len(stale):
-                entry.values[..., stale] = compute(_Unmemoised(fleet, stale))
+                entry.values[..., stale] = compute(Unmemoised(fleet, stale))
             entry.computed_at[stale] = self._clock
         self._entries[key] = entry
         return entry.values
@@ -98,7 +98,7 @@ class HostMemo:
         self, fleet: HostArrays, host: int, key: Hashable, compute: Callable[[Fleet], Result]
     ) -> Result:
         """Return ``compute`` of a fleet of this one host. It must keep the promise of a ``RoomKey``."""
-        known_as = (key, self._room(fleet, host))
+        known_as = (key, self.room(fleet, host))
         if known_as not in self._by_room:
             self._remember(known_as, compute(fleet.subset(slice(host, host + 1))))
         return self._by_room[known_as]
@@ -108,22 +108,22 @@ class HostMemo:
     ) -> None:
         unknown = []
         for host in stale:
-            known = self._by_room.get((entry.token, self._room(fleet, host)))
+            known = self._by_room.get((entry.token, self.room(fleet, host)))
             if known is None:
                 unknown.append(host)
             else:
                 entry.values[..., host] = known
         if unknown:
-            entry.values[..., unknown] = computed = compute(_Unmemoised(fleet, np.array(unknown)))
+            entry.values[..., unknown] = computed = compute(Unmemoised(fleet, np.array(unknown)))
             for column, host in enumerate(unknown):
-                self._remember((entry.token, self._room(fleet, host)), computed[..., column].copy())
+                self._remember((entry.token, self.room(fleet, host)), computed[..., column].copy())
 
     def _remember(self, known_as: tuple[Hashable, Hashable], result: Any) -> None:
         if len(self._by_room) >= _MAX_RESULTS_BY_ROOM:
             self._by_room.clear()
         self._by_room[known_as] = result
 
-    def _room(self, fleet: HostArrays, host: int) -> Hashable:
+    def room(self, fleet: HostArrays, host: int) -> Hashable:
         """Return a value that is equal for equal hosts which have the same free."""
         if host not in self._room_of_host:
             if host not in self._nature_of_host:

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from nfv_scheduler.model.host import Aggregate
 from nfv_scheduler.model.resource import Resource
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Ints, Objects, Subset
+from nfv_scheduler.scheduling.fleet.host_classes import ClassifiedFleet, HostClasses
 
 IMAGE_TYPE_PREFIX = "COMPUTE_IMAGE_TYPE_"
 
 
-class PlacementView(Fleet):
+class PlacementView(ClassifiedFleet):
     """A ``Cloud`` is one, and so is each of its subsets."""
 
     # [host]
@@ -88,6 +89,10 @@ class PlacementView(Fleet):
         """Return ``per_host``, of which only the parts of the wanted hosts need to be up to date."""
         return self.per_host(key, compute, fixed)
 
+    def classes_among(self, subset: Fleet, positions: Ints) -> HostClasses:
+        """Return ``classes`` for the subset that has the hosts at these positions."""
+        return HostClasses(subset)
+
     def subset(self, positions: Ints | slice) -> PlacementView:
         return PlacementSubset(self, positions)
 
@@ -110,3 +115,14 @@ class PlacementSubset(Subset, PlacementView):
 
     def holds_any(self, servers: Iterable[str]) -> Bools:
         return self._take(self._whole.holds_any(servers))
+
+    def classes(self) -> HostClasses:
+        if isinstance(self._positions, slice):
+            return HostClasses(self)
+        return self._whole.classes_among(self, self._positions)
+
+    def subset(self, positions: Ints | slice) -> PlacementView:
+        if isinstance(self._positions, slice):
+            return super().subset(positions)
+        # Read from the whole, so that a look at two hosts does not first gather all of this subset's.
+        return type(self)(self._whole, np.asarray(self._positions)[positions])

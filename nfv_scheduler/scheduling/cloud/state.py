@@ -28,10 +28,12 @@ from nfv_scheduler.scheduling.cloud.batches import Batches
 from nfv_scheduler.scheduling.cloud.device_books import chosen_devices
 from nfv_scheduler.scheduling.cloud.host_arrays import HostArrays, free_threads
 from nfv_scheduler.scheduling.cloud.listed import ListedServers
-from nfv_scheduler.scheduling.cloud.memo import HostMemo
+from nfv_scheduler.scheduling.cloud.memo import HostMemo, Unmemoised
 from nfv_scheduler.scheduling.cloud.placement_view import IMAGE_TYPE_PREFIX
 from nfv_scheduler.scheduling.cloud.provider_books import chosen_allocation
+from nfv_scheduler.scheduling.cloud.room_classes import RoomClasses
 from nfv_scheduler.scheduling.fleet import SPREAD, Bools, Fleet, Floats, Ints, Objects, object_array
+from nfv_scheduler.scheduling.fleet.host_classes import HostClasses
 from nfv_scheduler.scheduling.numa import cell_choice, cell_search
 
 
@@ -107,6 +109,8 @@ class Cloud(HostArrays):
         self._domains: dict[str, _Domains] = {}
         self._hosts_by_domain: dict[str, dict[str, Ints]] = {}
         self._memo = HostMemo(self.size)
+        #: None until ``keep_room_classes``.
+        self.room_classes: RoomClasses | None = None
         self._has_disk = np.array([host.disk_gib is not None for host in self.hosts], dtype=np.int64)
         self._ages = ServerAges(inventory)
         with collector_paused():
@@ -252,7 +256,7 @@ class Cloud(HostArrays):
         if not (len(guest.cells) > 1 and cell_search.pins_wrongly(one, guest)[0]):
             seats = cell_search.chosen_seats(one, guest) if guest.cells else ()
             self._lose_blocked_devices(host, guest, [seat.position for seat in seats or ()])
-            self._memo.touch(host)
+            self._touch(host)
 
     def release(self, booking: Booking) -> None:
         """Take a server off its host."""
@@ -309,7 +313,7 @@ class Cloud(HostArrays):
         for name, members in self.member_counts(group.name).in_domains(key).items():
             counts[domains.number_of.get(name, 0)] = members
         counts[0] = -1
-        return counts[domains.numbers]
+        return counts.take(domains.numbers)
 
     def demand(self) -> Mapping[Flavor, int]:
         return self._profile or self._running
@@ -329,6 +333,20 @@ class Cloud(HostArrays):
         self, wanted: Ints | slice, key: Hashable, compute: Callable[[Fleet], NDArray[Any]], fixed: bool
     ) -> NDArray[Any]:
         return self._memo.get(self, key, compute, None if fixed else wanted)
+
+    def keep_room_classes(self) -> None:
+        """From now on, sort the hosts by their room. That changes no answer, and pays over many decisions."""
+        if self.room_classes is None:
+            room_of, view_of = functools.partial(self._memo.room, self), functools.partial(Unmemoised, self)
+            self.room_classes = RoomClasses(self.size, room_of, view_of)
+
+    def classes_among(self, subset: Fleet, positions: Ints) -> HostClasses:
+        return self.room_classes.among(subset, positions) if self.room_classes else HostClasses(subset)
+
+    def _touch(self, host: int) -> None:
+        self._memo.touch(host)
+        if self.room_classes:
+            self.room_classes.touch(host)
 
     def _numbered_domains(self, key: str) -> _Domains:
         if key not in self._domains:
@@ -383,7 +401,7 @@ class Cloud(HostArrays):
         self._take_room(request.flavor, request.shape, booking.claims, host, sign)
         self._record(booking, sign)
         _count(self._running, request.flavor, sign)
-        self._memo.touch(host)
+        self._touch(host)
 
     def _take_room(
         self, flavor: Flavor, shape: Shape, claims: Sequence[CellClaim], hosts: int | Ints, count: int | Ints

@@ -15,6 +15,7 @@ from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.host import RACK
 from nfv_scheduler.model.resource import HOST_MEMORY
 from nfv_scheduler.scheduling.fleet import Bools, Fleet, Floats, RoomKey, totals
+from nfv_scheduler.scheduling.fleet.host_classes import HostClasses, classes_of
 from nfv_scheduler.scheduling.rules import Weigher
 from nfv_scheduler.scheduling.weighers.device_room import device_mix, device_slots
 from nfv_scheduler.scheduling.weighers.flavor_capacity import slots_and_losses
@@ -46,6 +47,8 @@ class _Mix(tuple[Shape, ...]):
 class MixImpact:
     """What one request would do to the room for the flavors in demand, on each candidate host."""
 
+    #: Each [host] below stands for one of these classes.
+    classes: HostClasses
     #: The shape of each flavor of the mix.
     shapes: tuple[Shape, ...]
     #: [flavor]: how many servers it has, the request included.
@@ -69,11 +72,14 @@ class MixImpact:
     has_devices: Bools | None
 
     @classmethod
-    def of(cls, fleet: Fleet, request: Request) -> MixImpact:
+    def of(cls, fleet: Fleet, request: Request, by_class: bool = False) -> MixImpact:
+        """Work it out for each host or, with ``by_class``, for each class that the fleet keeps."""
         counts = _mix(fleet, request)
         mix, placed = _Mix(flavor.shape for flavor in counts), request.shape
         demand = np.array(list(counts.values()), dtype=float)
-        market = scarcest_market(fleet, mix, demand, placed)
+        names_a_rack = RACK in [spec for shape in mix for spec, _ in shape.aggregate_specs]
+        classes = classes_of(fleet) if by_class and not names_a_rack else HostClasses(fleet)
+        market = scarcest_market(classes, mix, demand, placed)
         device_counts = device_mix(fleet, request)
         users = tuple(device_counts)
 
@@ -89,25 +95,26 @@ class MixImpact:
             return np.concatenate(parts, dtype=float)
 
         key = ("mix impact", mix, users, placed, market.resource)
-        names_a_rack = RACK in [spec for shape in mix for spec, _ in shape.aggregate_specs]
-        table = fleet.per_host(key if names_a_rack else RoomKey(key), compute)
+        table = classes.per_class(key if names_a_rack else RoomKey(key), compute)
+        columns = table.shape[-1]
         first_user, first_pool = 2 + 2 * len(mix), 2 + 2 * len(mix) + 2 * len(users)
         free, by_flavor, by_pool = table[:2], table[2:first_user], table[first_pool:]
-        slots, losses = by_flavor.reshape(2, -1, fleet.size)
-        free_in_all = np.maximum(free.sum(axis=1), 1)
+        slots, losses = by_flavor.reshape(2, -1, columns)
+        free_in_all = np.maximum(classes.total(free), 1)
         return cls(
+            classes=classes,
             shapes=mix,
             demand=demand,
             slots=slots,
             losses=losses,
             free=free,
             free_in_all=free_in_all,
-            supply=slots.sum(axis=1),
+            supply=classes.total(slots),
             size=(placed.vcpus / free_in_all[0] + placed.ram_mib / free_in_all[1]) / 2,
-            sellable_lost=market.share_lost(by_pool.reshape(2, -1, fleet.size), demand),
+            sellable_lost=market.share_lost(by_pool.reshape(2, -1, columns), demand),
             device_demand=np.array(list(device_counts.values()), dtype=float),
-            device_slots=table[first_user:first_pool].reshape(2, len(users), fleet.size),
-            has_devices=fleet.device_free.sum(axis=0) > 0 if fleet.has_devices else None,
+            device_slots=table[first_user:first_pool].reshape(2, len(users), columns),
+            has_devices=classes.read("has a free device", _has_free_device) if fleet.has_devices else None,
         )
 
     def cost(self) -> Floats:
@@ -125,7 +132,9 @@ class MixImpact:
     def _device_cost(self, has_devices: Bools, pressure: float) -> Floats:
         """Price the slots for guests with devices as those of a flavor, by their demand and their supply."""
         before, after = self.device_slots
-        slot_prices = self.device_demand / (before.sum(axis=1) + 1) ** 2
+        # These slots are fractions, whose sum depends on its order.
+        supply = self.classes.for_each_host(before).sum(axis=1)
+        slot_prices = self.device_demand / (supply + 1) ** 2
         lost = (slot_prices[:, None] * (before - after)).sum(axis=0)
         return _DEVICES * lost / pressure + _IDLE_DEVICES * self.size * has_devices
 
@@ -136,6 +145,10 @@ class MixImpact:
         """Between hosts that lose the same, the fuller wins: a host's share of all free room counts a little."""
         free_cpus, free_memory = self.free * (_FULLNESS / 2 / self.free_in_all[:, None])
         return free_cpus + free_memory
+
+
+def _has_free_device(hosts: Fleet) -> Bools:
+    return hosts.device_free.sum(axis=0) > 0
 
 
 def _mix(fleet: Fleet, request: Request) -> dict[Flavor, int]:
@@ -161,4 +174,5 @@ class FlavorMixWeigher(Weigher):
     """Prefers the host that loses the fewest slots of the flavors that are scarce for their demand."""
 
     def weigh(self, fleet: Fleet, request: Request) -> Floats:
-        return -MixImpact.of(fleet, request).cost()
+        impact = MixImpact.of(fleet, request, by_class=True)
+        return impact.classes.for_each_host(-impact.cost())

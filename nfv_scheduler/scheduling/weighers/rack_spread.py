@@ -21,11 +21,15 @@ class RackSpreadWeigher(Weigher):
         if group is None or not group.keeps_apart:
             return np.zeros(fleet.size)
         # Inside Nova, comparing the candidates' racks costs no query, and counting the members does.
-        racks = fleet.domains(RACK)
-        is_one_rack = racks[0] == racks[-1] and (racks == racks[0]).all()
-        if is_one_rack or not fleet.has_members(group):
+        if _is_one_rack(fleet) or not fleet.has_members(group):
             return np.zeros(fleet.size)
         return _weights(fleet.members_in_domain(group, RACK))
+
+
+def _is_one_rack(fleet: Fleet) -> bool:
+    # The two ends mostly settle it.
+    first, last = fleet.subset(np.array([0, fleet.size - 1])).domains(RACK)
+    return bool(first == last and (fleet.domains(RACK) == first).all())
 
 
 def _weights(members_in_rack: Ints) -> Floats:
@@ -37,4 +41,4 @@ def _weights(members_in_rack: Ints) -> Floats:
     for place, count in enumerate(sorted(counts, key=lambda count: _UNKNOWN_RACK if count < 0 else count)):
         # The emptiest racks weigh 1, the next 1/2, then 1/3: they lead by half the scale, however many follow.
         weight_of[count + 1] = 1 / (1 + place)
-    return weight_of[rows]
+    return weight_of.take(rows)

@@ -10,12 +10,14 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
+from operator import methodcaller
 
 import numpy as np
 
 from nfv_scheduler.model.guests.shape import Shape
 from nfv_scheduler.model.resource import HOST_MEMORY, HOST_VCPUS, Resource, Scope
-from nfv_scheduler.scheduling.fleet import Fleet, Floats, Ints
+from nfv_scheduler.scheduling.fleet import Floats, Ints
+from nfv_scheduler.scheduling.fleet.host_classes import HostClasses
 from nfv_scheduler.scheduling.weighers.room import BEFORE, limiting_needs, sources
 
 #: What a cell loses by waiting for a size that suits it better: this share of its worth for each guest.
@@ -45,9 +47,11 @@ class Market:
     #: How much the guest that is being placed takes.
     taken: int = 0
 
-    def scarcity(self, fleet: Fleet, demand: Floats) -> float:
+    def scarcity(self, classes: HostClasses, demand: Floats) -> float:
         """Return what the demand takes, as a multiple of what is free."""
-        free = sum(int(fleet.free(source).sum()) for source in self.sources)
+        free = 0
+        for source in self.sources:
+            free += int(classes.total(classes.read(source, methodcaller("free", source))).sum())
         return float(self.amounts @ demand) / max(free, 1)
 
     def share_lost(self, free: Floats, demand: Floats) -> Floats:
@@ -68,10 +72,10 @@ class Market:
         return (before - after).sum(axis=0) / max(self.taken / self.step, 1)
 
 
-def scarcest_market(fleet: Fleet, mix: tuple[Shape, ...], demand: Floats, placed: Shape) -> Market:
+def scarcest_market(classes: HostClasses, mix: tuple[Shape, ...], demand: Floats, placed: Shape) -> Market:
     """Of the resources that the guest needs, choose the one that will run out first."""
-    markets = _markets(mix, placed, fleet.huge_page_sizes)
-    return max(markets, key=lambda market: market.scarcity(fleet, demand))
+    markets = _markets(mix, placed, classes.fleet.huge_page_sizes)
+    return max(markets, key=lambda market: market.scarcity(classes, demand))
 
 
 @functools.lru_cache(maxsize=1024)

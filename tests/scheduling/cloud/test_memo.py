@@ -25,7 +25,7 @@ def with_twins(cloud):
 
 def assert_reuse_changes_nothing(monkeypatch, cloud, trace):
     reusing = replay_trace(cloud, trace)
-    monkeypatch.setattr(HostMemo, "_room", lambda memo, _, host: (host, memo._clock))
+    monkeypatch.setattr(HostMemo, "room", lambda memo, _, host: (host, memo._clock))
     computing = replay_trace(cloud, trace)
     assert (reusing.decisions, reusing.final) == (computing.decisions, computing.final)
 
