@@ -266,20 +266,26 @@ class _ChainRouter:
         if start == end:
             return Path((start,), (), 0)
         most_us, kbps, held = min(most_us, demand.leg_limits_us[leg]), demand.leg_kbps[leg], held or {}
-        free, capacity, tolls = routing.free, indexed.channel_kbps, routing.tolls
+        free, capacity, tolls, is_careful = (
+            routing.free,
+            indexed.channel_kbps,
+            routing.tolls,
+            bool(self._care),
+        )
 
         def cost_of(link: int) -> float:
             beyond = load.get(link, 0) + kbps - held.get(link, 0)
             if beyond > free[link] or link in avoid:
                 return math.inf
-            if self._care:
+            if is_careful:
                 # The shares that the link takes of the chain's time and of its allowed loss, and a little for the hop.
                 risk = indexed.parts.chance[indexed.parts.first_link + link] / demand.allowed_loss
                 return 1e-3 + indexed.graph.link_delay_us[link] / max(1, demand.slack_us) + min(risk, 1e6)
             # Only what goes beyond the standby's reservation is new, and it costs more on a fuller link.
             if beyond <= 0:
                 return 1e-6
-            return min(kbps, beyond) * tolls[link] * (1 + _CONGESTION * (1 - free[link] / capacity[link]))
+            new_kbps = beyond if beyond < kbps else kbps
+            return new_kbps * tolls[link] * (1 + _CONGESTION * (1 - free[link] / capacity[link]))
 
         best, least = None, math.inf
         for path in routing.usual_paths(start, end, _PATHS_KEPT):
@@ -289,7 +295,7 @@ class _ChainRouter:
                 if cost < least:
                     best, least = path, cost
         # The usual paths are short ones. If none will do, or reliability or price matters, search all links.
-        if best is None or (self._care and indexed.parts.links_fail) or indexed.problem.has_link_prices:
+        if best is None or (is_careful and indexed.parts.links_fail) or indexed.problem.has_link_prices:
             found = indexed.graph.cheapest_paths(
                 start, list(map(cost_of, range(indexed.link_count))), most_us
             )

@@ -59,10 +59,13 @@ class HostLoads:
         self._functions, self._assigner = indexed.problem.functions, indexed.assigner
         self._objective, self._host_factor = indexed.objective, indexed.host_factor
         self._loads: dict[tuple[str, int], list[Load]] = collections.defaultdict(list)
+        # The functions that boot an instance for each load, and so need no packing.
+        self._one_load_each = {name for name, function in self._functions.items() if not function.is_shared}
+        self._one_load_each -= {name for name, _ in kept.primaries}
         # By host, its new instances of each function, in the assigner's order.
         self._number_of = {name: number for number, name in enumerate(self._assigner.names)}
         self._counts: dict[int, list[int]] = collections.defaultdict(lambda: [0] * len(self._number_of))
-        #: By function and host, the room that each primary has left.
+        #: By function and host, the room that each primary has left, wherever loads are packed.
         self.room: dict[str, dict[int, list[int]]] = {name: {} for name in self._functions}
         for (name, host), primaries in kept.primaries.items():
             self.room[name][host] = list(primaries.values())
@@ -73,6 +76,8 @@ class HostLoads:
     def add(self, function: str, host: int, load: Load) -> None:
         if load is STANDBY_LOAD:
             self._count(function, host, 1, self._objective.standby_weight[function])
+        elif function in self._one_load_each:
+            self._count(function, host, 1, self._objective.primary_weight[function])
         else:
             self._loads[function, host].append(load)
             self._repack(function, host)
@@ -80,6 +85,8 @@ class HostLoads:
     def remove(self, function: str, host: int, load: Load) -> None:
         if load is STANDBY_LOAD:
             self._count(function, host, -1, self._objective.standby_weight[function])
+        elif function in self._one_load_each:
+            self._count(function, host, -1, self._objective.primary_weight[function])
         else:
             self._loads[function, host].remove(load)
             self._repack(function, host)
