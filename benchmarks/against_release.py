@@ -25,6 +25,7 @@ COMMANDS = {
     "replay {hosts} {trace} --policy nova-default": NO_SLOWER,
     "replay {hosts} {trace} --policy nfv": NO_SLOWER,
     "what-if {cloud} --each rack": 5,
+    "what-if {cloud} --each rack --format json": 5,
 }
 MOST_SECONDS_FOR_EACH_HOST = 120
 SECONDS_A_TURN = 0.1
@@ -76,8 +77,9 @@ def main(earlier: str) -> int:
             measured = f"{before:.1f} s, now {now:.1f} s: {before / now:.2f}x"
             print(command, measured, file=sys.stderr)
             targets.check(f"{command}: {wanted:.2g}x", measured, before / now >= wanted)
-        [seconds] = cpu_seconds("what-if {cloud} --each host", files, (ours, 1))
-        targets.check("what-if --each host", f"{seconds:.1f} s", seconds <= MOST_SECONDS_FOR_EACH_HOST)
+        for command in ("what-if {cloud} --each host", "what-if {cloud} --each host --format json"):
+            [seconds] = cpu_seconds(command, files, (ours, 1))
+            targets.check(command, f"{seconds:.1f} s", seconds <= MOST_SECONDS_FOR_EACH_HOST)
     return targets.finish()
 
 

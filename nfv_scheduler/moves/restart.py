@@ -82,14 +82,16 @@ def _restart_one(state: Relocation, server: int, is_drain: bool) -> bool:
     cloud, booking = state.cloud, state.bookings[server]
     weakening = state.weakening_hosts(server)
     turns = state.method_turns(server) if is_drain else [(Method.EVACUATE,)]
-    # This is ``without_server``, except that the server is put back only if it finds no host.
+    # The scheduler sees what ``without_server`` shows, but the server is put back only if it finds no host.
     choices = _choices(state, server, weakening) if scheduler_view.counts_itself(booking) else None
     has_moved = False
     cloud.release(booking)
     try:
+        if choices is None:
+            choices = _choices(state, server, weakening)
         has_moved = any(
             state.arrive(server, host, methods, weakens=bool(weakening[host]))
-            for choice in choices or _choices(state, server, weakening)
+            for choice in choices
             for methods in turns
             for host in scheduler_view.heaviest_first(*choice)
         )

@@ -40,7 +40,7 @@ class AtMost:
 
     def room(self, members_here: Count, has_members: bool) -> Count:
         """Return how many more members a domain may take. It is negative if the domain has too many."""
-        return self.count - members_here  # type: ignore[return-value]
+        return -members_here + self.count
 
     def excess(self, members: Mapping[str, int]) -> dict[str, int]:
         """Given the members in each domain, return how many must leave those that break the rule."""

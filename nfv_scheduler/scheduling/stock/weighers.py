@@ -48,7 +48,7 @@ class Weighing:
         scaled = (weights - lowest) / (highest - lowest)
         if override:
             return scaled * lowest_in_aggregates(fleet, override, self.multiplier)
-        return scaled if self.multiplier == 1 else scaled * self.multiplier
+        return scaled * self.multiplier
 
 
 def _soft(policy: str, sign: int) -> Weigh:
